@@ -1,0 +1,52 @@
+"""The online travelling salesman problem with predictions. Importing this registers its ids."""
+
+from oltsp_env.envs.registration import register as _register
+from oltsp_env.envs.timed_actions import TimedActions
+from oltsp_env.generators.locations import ClusteredLocations, UniformLocations
+from oltsp_env.generators.predictors import (
+    NoisyPredictions,
+    PerfectPredictions,
+    RandomPredictions,
+    ScaledPredictions,
+)
+from oltsp_env.generators.releases import AllAtOnce, BurstReleases, PoissonReleases, UniformReleases
+from oltsp_env.instance import Instance
+from oltsp_env.offline.optimum import offline_optimum
+from oltsp_env.offline.score import prediction_error
+from oltsp_env.readers.load import load_instance
+from oltsp_env.simulator.view import Move, View
+from oltsp_env.spaces.euclidean import Euclidean
+from oltsp_env.spaces.graph import Graph, Tree
+from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring, Star
+from oltsp_env.spaces.space import Space
+
+__all__ = [
+    "AllAtOnce",
+    "BurstReleases",
+    "ClusteredLocations",
+    "Euclidean",
+    "Flower",
+    "Graph",
+    "HalfLine",
+    "Instance",
+    "Line",
+    "Move",
+    "NoisyPredictions",
+    "PerfectPredictions",
+    "PoissonReleases",
+    "RandomPredictions",
+    "Ring",
+    "ScaledPredictions",
+    "Space",
+    "Star",
+    "TimedActions",
+    "Tree",
+    "UniformLocations",
+    "UniformReleases",
+    "View",
+    "load_instance",
+    "offline_optimum",
+    "prediction_error",
+]
+
+_register()

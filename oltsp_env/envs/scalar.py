@@ -1,0 +1,135 @@
+"""The environment behind `gym.make`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.envs.options import Options, last_info
+from oltsp_env.generators.arguments import as_instance, make_source
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.instance import Instance
+from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.observation import Observation, action_masks, observation_space
+from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
+from oltsp_env.simulator.view import View
+
+
+class OLTSPEnv(gym.Env[Observation, int]):
+    """The online travelling salesman problem with predictions.
+
+    Actions
+        `Discrete(2n + 2)`: wait, go to the origin, go to prediction i, go to location i.
+    Observations
+        Flags, times and distances, as float32 vectors. See docs/environment.md.
+    Rewards
+        Minus the time that passed; with `reward="ratio"`, minus the ratio at the end.
+    End
+        When every request is served and, if closed, the server is home.
+
+    Parameters
+    ----------
+    kind
+        The kind of space, or "instances".
+    score
+        Whether the last `info` has the optimum, the ratio and η.
+    pairwise
+        Whether observations hold the distances between requests.
+    step_limit
+        The step at which the environment finishes the route itself. By default 20n + 100.
+    **arguments
+        What to draw instances from: `space`, `n_requests`, `closed`, `locations`, `releases`,
+        `predictor` and their parameters, or `instances`.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        kind: str = "flower",
+        *,
+        reward: str = "time",
+        score: bool = True,
+        pairwise: bool = True,
+        step_limit: int | None = None,
+        render_mode: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        self._options = Options(reward, score, pairwise, step_limit)
+        self.source = make_source(kind, **arguments)
+        self.render_mode = render_mode
+        capacity = self.source.capacity
+        self._action_count = FIRST_PREDICTION + 2 * capacity
+        self.action_space = gym.spaces.Discrete(self._action_count)
+        self.observation_space = observation_space(capacity, pairwise)
+        self._episode = Episode(capacity, pairwise, self._options.step_limit)
+        self._stream: InstanceStream | None = None
+        self._started = self._running = False
+        self._detour: np.ndarray | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start on the next instance, or on `options["instance"]`."""
+        super().reset(seed=seed)
+        if seed is not None:
+            self._stream = None
+        given = checks.fields("options", options, (), ["instance"]) if options else {}
+        if given:
+            self._episode.start(Batch.of(as_instance(given["instance"])))
+        else:
+            self._stream = self._stream or InstanceStream(self.source, self.np_random)
+            [(batch, row, _)] = self._stream.take(1)
+            self._episode.start(batch, row)
+        self._started = self._running = True
+        self._detour = None
+        return self._episode.observe(), {}
+
+    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
+        if type(action) is not int:
+            action = checks.whole("action", np.asarray(action).item())
+        if not 0 <= action < self._action_count:
+            checks.whole("action", action, 0, self._action_count - 1)
+        detour, self._detour = self._detour, None
+        if detour is not None and action == WAIT:
+            observation, elapsed, done = self._episode.step_to(detour)
+        else:
+            observation, elapsed, done = self._episode.step(action)
+        if not done:
+            return observation, 0.0 if self._options.pays_ratio else -elapsed, False, False, {}
+        self._running = False
+        info = last_info(self._episode.server, self.instance if self._options.score else None)
+        reward = -info["ratio"] if self._options.pays_ratio else -elapsed
+        return observation, reward, True, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions do something."""
+        return action_masks(self._current.state.known)[0]
+
+    def wake_at(self, time: float | None) -> None:
+        """End whichever step is under way at `time`. It stands until then; None clears it."""
+        self._current.wake_at(time)
+
+    def head_for(self, point: Any) -> None:
+        """Make the next step, if its action is to wait, head for any point instead."""
+        self._detour = self._current.space.point(point, "target")
+
+    @property
+    def view(self) -> View:
+        """What is known so far, as a policy sees it."""
+        return self._current.view
+
+    @property
+    def instance(self) -> Instance:
+        """The ground truth of the current episode, for evaluation only."""
+        return self._current.instance
+
+    @property
+    def _current(self) -> Episode:
+        if not self._started:
+            raise gym.error.ResetNeeded("there is no episode yet: call reset() first")
+        return self._episode

@@ -1,0 +1,1 @@
+"""Random instances, from independent locations, releases and predictions."""

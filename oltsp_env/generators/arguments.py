@@ -1,0 +1,125 @@
+"""From an environment's keyword arguments to its source of instances."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.generators import locations, predictors, releases
+from oltsp_env.generators.sources import Generated, Listed, Source
+from oltsp_env.instance import Instance
+from oltsp_env.readers.load import load_instance
+from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
+from oltsp_env.spaces.space import Space
+
+MAX_REQUESTS = 100_000
+
+PARTS: dict[str, dict[str, Any]] = {
+    "locations": {
+        "uniform": locations.UniformLocations,
+        "clustered": locations.ClusteredLocations,
+    },
+    "releases": {
+        "uniform": releases.UniformReleases,
+        "poisson": releases.PoissonReleases,
+        "bursts": releases.BurstReleases,
+        "all-at-once": releases.AllAtOnce,
+    },
+    "predictor": {
+        "noisy": predictors.NoisyPredictions,
+        "perfect": predictors.PerfectPredictions,
+        "random": predictors.RandomPredictions,
+        "scaled": predictors.ScaledPredictions,
+    },
+}
+_IMPLIED_PREDICTORS = {"noise": "noisy", "share": "random", "eta": "scaled"}
+
+
+class _Arguments:
+    """Hands out arguments, and refuses those that nothing asked for."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.given = given
+        self.asked: dict[str, None] = {}
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self.asked[name] = None
+        return default if self.given.get(name) is None else self.given[name]
+
+    def some(self, names: list[str]) -> dict[str, Any]:
+        self.asked.update(dict.fromkeys(names))
+        return {name: self.given[name] for name in names if name in self.given}
+
+    def part(self, name: str, default: str | None) -> Any:
+        value = self.get(name, default)
+        if value is None or callable(value):
+            return value
+        build = checks.choice(name, value, PARTS[name])
+        return build(**self.some([field.name for field in dataclasses.fields(build)]))
+
+    def predictor(self, default: str | None) -> Any:
+        implied = (name for key, name in _IMPLIED_PREDICTORS.items() if key in self.given)
+        return self.part("predictor", next(implied, default))
+
+    def refuse_the_rest(self) -> None:
+        for name, value in self.given.items():
+            if name not in self.asked:
+                raise ValueError(
+                    f"argument {name}={checks.shown(value)} is unknown, or has no effect here; "
+                    f"these apply: {', '.join(self.asked)}"
+                )
+
+
+def make_source(kind: str, **given: Any) -> Source:
+    """The source for a kind of space, or for the kind "instances"."""
+    arguments = _Arguments(given)
+    source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
+    arguments.refuse_the_rest()
+    return source
+
+
+def _generated(kind: str, arguments: _Arguments) -> Generated:
+    count = arguments.get("n_requests", 10)
+    span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
+    fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
+    return Generated(
+        _space(kind, arguments),
+        checks.flag("closed", arguments.get("closed", True)),
+        fewest,
+        checks.whole("n_requests", span[1], fewest, MAX_REQUESTS),
+        arguments.part("locations", "uniform"),
+        arguments.part("releases", "uniform"),
+        arguments.predictor("noisy"),
+    )
+
+
+def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Generator], Space]:
+    space = arguments.get("space")
+    if space is None:
+        return default_space(kind, **arguments.some(list(KINDS[kind].default)))
+    if isinstance(space, str):
+        return checks.choice("space", space, {"random": KINDS[kind].random or default_space(kind)})
+    if isinstance(space, Space) or callable(space):
+        return space
+    return space_from_dict({"kind": kind, **space} if isinstance(space, Mapping) else space)
+
+
+def _listed(arguments: _Arguments) -> Listed:
+    given = arguments.get("instances")
+    if given is None:
+        raise ValueError("instances is required: pass a list of instances, or of their files")
+    instances = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(item, str | os.PathLike):
+            item = load_instance(item)
+        instances.append(as_instance(item))
+    if (closed := arguments.get("closed")) is not None:
+        instances = [instance.replace(closed=closed) for instance in instances]
+    return Listed(instances, arguments.predictor(None))
+
+
+def as_instance(value: Any) -> Instance:
+    return value if isinstance(value, Instance) else Instance.from_dict(value)

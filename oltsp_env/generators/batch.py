@@ -1,0 +1,47 @@
+"""Many instances on one space, as arrays."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from oltsp_env.instance import Instance
+from oltsp_env.spaces.space import Space
+
+
+class Batch(NamedTuple):
+    """Arrays indexed by [instance, request]. Instance k has the first `counts[k]` requests."""
+
+    space: Space
+    closed: bool
+    counts: np.ndarray
+    locations: np.ndarray
+    releases: np.ndarray
+    predictions: np.ndarray
+    context: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        return cls(
+            instance.space,
+            instance.closed,
+            np.array([instance.n]),
+            instance.locations[None].copy(),
+            instance.releases[None].copy(),
+            instance.predictions[None].copy(),
+            None if instance.context is None else instance.context[None].copy(),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.counts)
+
+    def instance(self, row: int) -> Instance:
+        used = row, slice(self.counts[row])
+        return Instance._of_checked(
+            self.space,
+            self.locations[used],
+            self.releases[used],
+            self.predictions[used],
+            self.closed,
+            None if self.context is None else self.context[used],
+        )

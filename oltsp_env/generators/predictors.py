@@ -1,0 +1,96 @@
+"""Where requests are expected."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.compiled import TIED
+from oltsp_env.generators.batch import Batch
+from oltsp_env.offline.tours import shortest_route
+from oltsp_env.spaces.space import Space
+
+
+class Predictor(Protocol):
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """A point for each of `batch.locations`."""
+
+
+@dataclass(frozen=True)
+class PerfectPredictions:
+    """The true locations."""
+
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        return batch.locations
+
+
+@dataclass(frozen=True)
+class NoisyPredictions:
+    """The true locations, moved along the space by Gaussian noise."""
+
+    noise: float = 0.05
+
+    def __post_init__(self) -> None:
+        checks.number("noise", self.noise, 0)
+
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        return batch.space.jitter(rng, batch.locations, self.noise)
+
+
+@dataclass(frozen=True)
+class RandomPredictions:
+    """Each true location is replaced by a uniform point, with probability `share`."""
+
+    share: float = 1.0
+    extent: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number("share", self.share, 0, 1)
+        checks.positive("extent", self.extent)
+
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        shape = batch.releases.shape
+        replaced = rng.random((*shape, 1)) < self.share
+        return np.where(replaced, batch.space.sample(rng, shape, self.extent), batch.locations)
+
+
+@dataclass(frozen=True)
+class ScaledPredictions:
+    """Random errors, scaled so that each instance has exactly the prediction error `eta`."""
+
+    eta: float = 0.1
+
+    def __post_init__(self) -> None:
+        checks.number("eta", self.eta, 0)
+
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        predictions = batch.locations.copy()
+        for points, count in zip(predictions, batch.counts, strict=True):
+            points[:count] = self._displace(rng, batch.space, points[:count], batch.closed)
+        return predictions
+
+    def _displace(
+        self, rng: np.random.Generator, space: Space, points: np.ndarray, closed: bool
+    ) -> np.ndarray:
+        budget = self.eta * shortest_route(space, space.origin, points, closed).length
+        if budget == 0:
+            return points
+        weights = np.abs(rng.normal(size=len(points)))
+        # Nearby targets give errors in every direction; far ones are the last resort.
+        for enough in (budget * weights.max() / weights.sum(), budget):
+            targets = space.far_from(rng, points, enough)
+            room = space.distance(points, targets)
+            if room.sum() * TIED >= budget:
+                return space.towards(points, targets, _share_out(budget, weights, room))
+        raise ValueError(
+            f"eta {self.eta:g} is out of reach: the space allows at most "
+            f"{self.eta * room.sum() / budget:.3g} on one of the instances"
+        )
+
+
+def _share_out(budget: float, weights: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Split a budget in proportion to the weights, but give none more than its room."""
+    levels = np.concatenate([[0.0], np.sort(room / weights)])
+    spent = np.minimum(levels[:, None] * weights, room).sum(axis=1)
+    return np.minimum(np.interp(budget, spent, levels) * weights, room)

@@ -1,0 +1,139 @@
+"""Where an environment's instances come from: generators, or a list of the user's own."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.locations import Locations
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.instance import Instance
+from oltsp_env.spaces.space import Space
+
+# Blocks double in size up to this many requests, so a seeded reset stays cheap.
+_BLOCK_REQUESTS = 16_384
+
+
+class Streams(NamedTuple):
+    """Independent random streams, so that changing one part leaves the others as they were."""
+
+    shapes: np.random.Generator
+    locations: np.random.Generator
+    releases: np.random.Generator
+    predictions: np.random.Generator
+
+
+class Source(Protocol):
+    @property
+    def capacity(self) -> int:
+        """The most requests that an instance can have."""
+
+    def draw(self, streams: Streams, size: int) -> Batch:
+        """From one to `size` fresh instances."""
+
+
+@dataclass(frozen=True)
+class Generated:
+    """Instances made of three independent parts, on one space or on a fresh one each."""
+
+    space: Space | Callable[[np.random.Generator], Space]
+    closed: bool
+    fewest: int
+    capacity: int
+    locations: Locations
+    releases: ReleaseProcess
+    predictor: Predictor
+
+    def draw(self, streams: Streams, size: int) -> Batch:
+        space = self.space
+        if not isinstance(space, Space):
+            space, size = space(streams.shapes), 1
+        counts = streams.shapes.integers(self.fewest, self.capacity + 1, size)
+        shape = size, self.capacity
+        drawn = self.locations(streams.locations, space, shape)
+        points, context = drawn if isinstance(drawn, tuple) else (drawn, None)
+        points = _checked_points("locations", points, space, shape)
+        times = np.zeros(shape)
+        for count in range(counts.min(), counts.max() + 1):
+            rows = np.flatnonzero(counts == count)
+            times[rows, :count] = self._release_times(streams.releases, (len(rows), count))
+        batch = Batch(space, self.closed, counts, points, times, points, context)
+        return with_predictions(batch, self.predictor, streams.predictions)
+
+    def _release_times(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        times = np.asarray(self.releases(rng, shape), float)
+        if times.shape != shape:
+            raise ValueError(f"releases must return the shape {shape}, got {times.shape}")
+        for extreme in (times.min(initial=0.0), times.max(initial=0.0)):
+            checks.number("a release time from releases", extreme, 0)
+        return times
+
+
+class Listed:
+    """Uniform draws from given instances, with new predictions if there is a predictor."""
+
+    def __init__(self, instances: Sequence[Instance], predictor: Predictor | None) -> None:
+        if not instances:
+            raise ValueError("instances must hold at least one instance, got none")
+        self.instances = list(instances)
+        self.predictor = predictor
+        self.capacity = max(instance.n for instance in instances)
+        self._batches = [Batch.of(instance) for instance in instances]
+
+    def draw(self, streams: Streams, size: int) -> Batch:
+        batch = self._batches[streams.shapes.integers(len(self._batches))]
+        if self.predictor is None:
+            return batch
+        return with_predictions(batch, self.predictor, streams.predictions)
+
+
+class InstanceStream:
+    """The endless sequence of instances that a source and a seed define.
+
+    It does not depend on how many are taken at a time, so scalar environments, vector
+    environments and commands all see the same instances.
+    """
+
+    def __init__(self, source: Source, rng: np.random.Generator) -> None:
+        self.source = source
+        seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(len(Streams._fields))
+        self._streams = Streams(*map(np.random.default_rng, seeds))
+        self._block = source.draw(self._streams, 1)
+        self._used = 0
+
+    def take(self, count: int) -> Iterator[tuple[Batch, int, int]]:
+        """The next `count` instances, as (batch, first row, number of rows)."""
+        while count:
+            if self._used == self._block.size:
+                largest = max(_BLOCK_REQUESTS // max(self.source.capacity, 1), 1)
+                self._block = self.source.draw(self._streams, min(2 * self._used, largest))
+                self._used = 0
+            taken = min(count, self._block.size - self._used)
+            self._used += taken
+            count -= taken
+            yield self._block, self._used - taken, taken
+
+    def instances(self, count: int) -> list[Instance]:
+        return [
+            batch.instance(row)
+            for batch, first, taken in self.take(count)
+            for row in range(first, first + taken)
+        ]
+
+
+def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generator) -> Batch:
+    guesses = predictor(rng, batch)
+    shape = batch.releases.shape
+    return batch._replace(predictions=_checked_points("predictor", guesses, batch.space, shape))
+
+
+def _checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]) -> np.ndarray:
+    points = np.asarray(values, float)
+    wanted = (*shape, space.width)
+    if points.shape != wanted and not (space.width == 1 and points.shape == shape):
+        raise ValueError(f"{field} must return the shape {wanted}, got {points.shape}")
+    return space.points(points.reshape(-1, space.width), f"a point from {field}").reshape(wanted)

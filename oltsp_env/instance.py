@@ -1,0 +1,157 @@
+"""An instance of the problem, and its file format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oltsp_env import checks
+from oltsp_env.spaces.catalog import space_from_dict
+from oltsp_env.spaces.space import Space
+
+FORMAT = "oltsp-instance"
+VERSION = 1
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Instance:
+    """Requests on a space. An instance is valid once it exists, and never changes.
+
+    Parameters
+    ----------
+    space
+        The metric space.
+    locations
+        Where each request appears (x), as points of the space.
+    releases
+        When each request appears (t). By default all do at time 0.
+    predictions
+        Where each request is expected (p). By default they are perfect.
+    closed
+        Whether the server must end at the origin.
+    context
+        For each request, the numbers that a predictor may see in advance.
+
+    Raises
+    ------
+    ValueError
+        If a point is off the space, or a release time is negative or not a number.
+    """
+
+    space: Space
+    locations: np.ndarray
+    releases: np.ndarray
+    predictions: np.ndarray
+    closed: bool
+    context: np.ndarray | None
+
+    def __init__(
+        self,
+        space: Space,
+        locations: ArrayLike,
+        releases: ArrayLike | None = None,
+        predictions: ArrayLike | None = None,
+        closed: bool = True,
+        context: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(space, Space):
+            raise ValueError(f"space must be a Space, got {checks.shown(space)}")
+        places = space.points(locations, "requests[{}].location")
+        n = len(places)
+        listed = [0.0] * n if releases is None else checks.sequence("releases", releases, n)
+        times = [checks.number(f"requests[{i}].release", t, 0) for i, t in enumerate(listed)]
+        guesses = places
+        if predictions is not None:
+            checks.sequence("predictions", predictions, n)
+            guesses = space.points(predictions, "requests[{}].prediction")
+        features = None if context is None or n == 0 else _read_context(context, n)
+        self._fill(space, places, np.array(times), guesses, checks.flag("closed", closed), features)
+
+    @classmethod
+    def _of_checked(cls, *values: Any) -> Self:
+        """An instance from fields that are known to be valid, in the constructor's order."""
+        instance = cls.__new__(cls)
+        instance._fill(*values)
+        return instance
+
+    def _fill(self, *values: Any) -> None:
+        for name, value in zip(self.__dataclass_fields__, values, strict=True):
+            if isinstance(value, np.ndarray):
+                value = value.copy()
+                value.flags.writeable = False
+            self.__dict__[name] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of_checked, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    @property
+    def n(self) -> int:
+        """The number of requests."""
+        return len(self.releases)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        return replace(self, **changes)
+
+    def first(self, count: int) -> Self:
+        """The instance cut to its first `count` requests."""
+        kept = slice(checks.whole("first", count))
+        return self.replace(
+            locations=self.locations[kept],
+            releases=self.releases[kept],
+            predictions=self.predictions[kept],
+            context=None if self.context is None else self.context[kept],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The instance in its JSON format."""
+        dump = self.space.dump_point
+        requests = [
+            {"location": dump(x), "release": float(t), "prediction": dump(p)}
+            for x, t, p in zip(self.locations, self.releases, self.predictions, strict=True)
+        ]
+        if self.context is not None:
+            for request, features in zip(requests, self.context, strict=True):
+                request["context"] = features.tolist()
+        head = {"format": FORMAT, "version": VERSION, "closed": self.closed}
+        return {**head, "space": self.space.to_dict(), "requests": requests}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the JSON format."""
+        if isinstance(data, Mapping):
+            checks.stored_format(data, FORMAT, VERSION)
+        checks.fields("instance", data, ["space", "requests"], ["format", "version", "closed"])
+        requests = [
+            checks.fields(f"requests[{i}]", item, ["location", "release"], ["prediction", "context"])
+            for i, item in enumerate(checks.sequence("requests", data["requests"]))
+        ]
+        context: Any = [request.get("context") for request in requests]
+        return cls(
+            space_from_dict(data["space"]),
+            [request["location"] for request in requests],
+            [request["release"] for request in requests],
+            [r["location"] if r.get("prediction") is None else r["prediction"] for r in requests],
+            data.get("closed", True),
+            context if any(features is not None for features in context) else None,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.space, self.closed, *self.releases.tolist()))
+
+    def __repr__(self) -> str:
+        return f"<{'closed' if self.closed else 'open'} Instance, n={self.n}, on {self.space!r}>"
+
+
+def _read_context(context: ArrayLike, n: int) -> np.ndarray:
+    rows: list[list[float]] = []
+    for i, features in enumerate(checks.sequence("context", context, n)):
+        field = f"requests[{i}].context"
+        listed = checks.sequence(field, features, len(rows[0]) if rows else None)
+        rows.append([checks.number(field, feature) for feature in listed])
+    return np.array(rows)

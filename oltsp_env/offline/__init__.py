@@ -1,0 +1,1 @@
+"""What a server that knows everything can achieve."""

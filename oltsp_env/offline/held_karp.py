@@ -1,0 +1,79 @@
+"""Held and Karp's dynamic program over subsets, with release times."""
+
+import numpy as np
+
+from oltsp_env.checks import TooLargeError
+from oltsp_env.compiled import TIED, kernel
+
+# The table takes 168 MB at this size.
+MAX_REQUESTS = 20
+
+
+def check_size(n: int, method: str, limit: int = MAX_REQUESTS) -> None:
+    if n > limit:
+        raise TooLargeError(f"{method} is limited to {limit} requests, got {n}")
+
+
+@kernel
+def arrival_table(
+    first_legs: np.ndarray, between: np.ndarray, releases: np.ndarray, deadlines: np.ndarray
+) -> np.ndarray:
+    """[subset, j]: the earliest arrival at j, outside the subset, after serving the subset.
+
+    A subset is a bit mask. Request i cannot be served later than `deadlines[i]`.
+    """
+    n = len(first_legs)
+    table = np.empty((1 << n, n))
+    table[0] = first_legs
+    for subset in range(1, 1 << n):
+        row = table[subset]
+        row[:] = np.inf
+        for last in range(n):
+            if subset >> last & 1:
+                served = max(table[subset ^ 1 << last, last], releases[last])
+                if served <= deadlines[last]:
+                    legs = between[last]
+                    for j in range(n):
+                        row[j] = min(row[j], served + legs[j])
+    return table
+
+
+@kernel
+def trace_back(
+    table: np.ndarray,
+    between: np.ndarray,
+    releases: np.ndarray,
+    deadlines: np.ndarray,
+    subset: int,
+    last_legs: np.ndarray,
+    order: np.ndarray,
+) -> float:
+    """Write the best order of a subset, which ends with one of `last_legs`. Returns its time."""
+    n = len(releases)
+    times = np.empty(n)
+    total = 0.0
+    for position in range(len(order) - 1, -1, -1):
+        times[:] = np.inf
+        for last in range(n):
+            if subset >> last & 1:
+                served = max(table[subset ^ 1 << last, last], releases[last])
+                if served <= deadlines[last]:
+                    times[last] = served + last_legs[last]
+        best, last = times.min(), n - 1
+        while not (subset >> last & 1 and times[last] <= best * TIED):
+            last -= 1
+        total = max(total, best)
+        order[position], subset, last_legs = last, subset ^ 1 << last, between[last]
+    return total
+
+
+@kernel
+def best_order(
+    first_legs: np.ndarray, between: np.ndarray, releases: np.ndarray, last_legs: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The earliest finish and its order. Ties break alike in every unit of length."""
+    n = len(first_legs)
+    deadlines = np.full(n, np.inf)
+    table = arrival_table(first_legs, between, releases, deadlines)
+    order = np.empty(n, np.int64)
+    return trace_back(table, between, releases, deadlines, (1 << n) - 1, last_legs, order), order

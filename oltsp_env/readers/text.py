@@ -1,0 +1,93 @@
+"""The one place where a file's bytes become text, and its words numbers."""
+
+import codecs
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from oltsp_env.checks import LARGEST_NUMBER, shown
+
+MAX_BYTES = 256 * 2**20
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Put the file's name before the message of any error about its content."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def read_text(path: FilePath) -> str:
+    """A file's text with plain line ends, in whichever encoding it was saved."""
+    with Path(path).open("rb") as file:
+        data = file.read(MAX_BYTES + 1) if os.fstat(file.fileno()).st_size <= MAX_BYTES else None
+    if data is None or len(data) > MAX_BYTES:
+        raise ValueError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
+    text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise ValueError("this is not a text file; save a spreadsheet as CSV")
+    if not text.strip():
+        raise ValueError("the file is empty")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:400]
+    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of ASCII is 0.
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Legacy code pages agree on digits and punctuation. Latin-1 keeps unlike names unlike.
+        try:
+            return data.decode("cp1252")
+        except UnicodeDecodeError:
+            return data.decode("latin-1")
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are neither empty nor comments, with their numbers."""
+    lines = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
+    return [(number, line) for number, line in lines if line and not line.startswith("#")]
+
+
+def parse_number(word: str, decimal_comma: bool = False) -> float | None:
+    """The finite number that a word spells, or None."""
+    word = word.strip().replace("\N{MINUS SIGN}", "-")
+    if decimal_comma:
+        word = word.replace(",", ".")
+    value = float(word) if _NUMBER.fullmatch(word) else math.nan
+    return value if abs(value) < LARGEST_NUMBER else None
+
+
+def numbers_on(line_number: int, line: str) -> list[float]:
+    """The numbers of a line, between white space."""
+    values = []
+    for word in line.split():
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", word):
+            raise ValueError(
+                f"line {line_number}: the comma in {word!r} may mark thousands or decimals; "
+                "write it with a decimal point and no thousands separator"
+            )
+        if (value := parse_number(word, decimal_comma=True)) is None:
+            raise ValueError(f"line {line_number}: {shown(word)} is not a finite number")
+        values.append(value)
+    return values

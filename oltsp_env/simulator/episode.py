@@ -1,0 +1,137 @@
+"""One episode, stepped by actions or by moves to any point."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.compiled import TOLERANCE, lean_kernel
+from oltsp_env.generators.batch import Batch
+from oltsp_env.instance import Instance
+from oltsp_env.simulator.rules import finish_if_served, idle_action, step, travel
+from oltsp_env.simulator.episodes import Episodes
+from oltsp_env.simulator.observation import Buffers, Observation, as_dict, new_buffers, observe
+from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
+from oltsp_env.simulator.view import View
+
+_ONLY = np.zeros(1, np.int64)
+
+
+class Leg(NamedTuple):
+    """From `start` on, the server headed for `target` and stayed once there, until the next leg."""
+
+    start: float
+    source: np.ndarray
+    target: np.ndarray
+
+
+class Episode:
+    """A simulator for one episode at a time. With `record`, it keeps the route in `legs`."""
+
+    def __init__(
+        self,
+        capacity: int,
+        pairwise: bool = False,
+        step_limit: int | None = None,
+        record: bool = False,
+    ) -> None:
+        self.pairwise, self.record = pairwise, record
+        self.state = Episodes(1, capacity, pairwise, step_limit)
+
+    def start(self, batch: Batch, row: int = 0) -> None:
+        self.state.load(_ONLY, batch, row)
+        self.space = batch.space
+        self.legs: list[Leg] = []
+        self._batch, self._row = batch, row
+        self._view: View | None = None
+        self._instance: Instance | None = None
+
+    @property
+    def instance(self) -> Instance:
+        if self._instance is None:
+            self._instance = self._batch.instance(self._row)
+        return self._instance
+
+    @property
+    def view(self) -> View:
+        """One object for the whole episode, and a new one for the next."""
+        if self._view is None:
+            self._view = View(self.space, self.state.known)
+        return self._view
+
+    @property
+    def server(self) -> Any:
+        return self.state.known.servers[0]
+
+    @property
+    def service_times(self) -> np.ndarray:
+        requests = self.state.known.requests[0, : self.server["count"]]
+        return np.where(requests["served"], requests["service_time"], np.nan)
+
+    def wake_at(self, time: float | None) -> None:
+        """Set the wake-up time. One that has come, or None, clears it."""
+        if time is None or time == math.inf or self.view.has_come(checks.number("until", time)):
+            time = math.inf
+        self.server["wake_time"] = time
+
+    def observe(self) -> Observation:
+        buffers = new_buffers(self.state.known)
+        observe(self.state.known, 0, buffers)
+        return as_dict(buffers, self.pairwise, 0)
+
+    def step(self, action: int) -> tuple[Observation, float, bool]:
+        """Take an action. Returns the observation, the time that passed, and whether it is over."""
+        if self.record:
+            return self.step_to(self.view.move_for(action).target)
+        state = self.state
+        buffers = new_buffers(state.known)
+        elapsed, done = _step(state.atlas, state.known, state.hidden, action, buffers)
+        return as_dict(buffers, self.pairwise, 0), elapsed, done
+
+    def step_to(self, target: Any) -> tuple[Observation, float, bool]:
+        """Like `step`, towards any point."""
+        before = self.view.time
+        self.move(target)
+        return self.observe(), self.view.time - before, bool(self.server["done"])
+
+    def move(self, target: Any) -> None:
+        """Take one step towards a point, leg by leg. None waits."""
+        known, server = self.state.known, self.server
+        point = None if target is None else self.space.point(target, "target")
+        if point is None or self.view.distance_to(point) <= TOLERANCE * server["time"]:
+            point = self._target_of(idle_action(known, 0, False))
+        server["steps"] += 1
+        self._travel(point)
+        while server["unserved"] and server["steps"] >= server["step_limit"]:
+            server["forced"], server["wake_time"] = True, math.inf
+            self._travel(self._target_of(idle_action(known, 0, True)))
+        if not server["unserved"]:
+            if server["closed"]:
+                self._note(self.space.origin)
+            finish_if_served(self.space.geometry, known, 0)
+
+    def _target_of(self, action: int) -> np.ndarray:
+        return self.state.known.targets[0, action, : self.space.width].copy()
+
+    def _note(self, target: np.ndarray) -> None:
+        if self.record:
+            self.legs.append(Leg(self.view.time, self._target_of(WAIT), target))
+
+    def _travel(self, target: np.ndarray) -> None:
+        self._note(target)
+        state = self.state
+        padded = np.zeros(state.known.targets.shape[-1])
+        padded[: target.size] = target
+        travel(self.space.geometry, state.known, state.hidden, 0, padded)
+
+
+@lean_kernel
+def _step(
+    atlas: Atlas, known: Known, hidden: Hidden, action: int, out: Buffers
+) -> tuple[float, bool]:
+    server = known.servers[0]
+    before = server.time
+    step(geometry_of(atlas, known, 0), known, hidden, 0, action)
+    observe(known, 0, out)
+    return server.time - before, server.done

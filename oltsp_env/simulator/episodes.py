@@ -1,0 +1,149 @@
+"""Any number of episodes side by side: their arrays, their spaces, and the loops over them."""
+
+import numpy as np
+
+from oltsp_env.compiled import lean_kernel
+from oltsp_env.generators.batch import Batch
+from oltsp_env.simulator.rules import begin, step
+from oltsp_env.simulator.observation import Buffers, observe
+from oltsp_env.simulator.state import (
+    FIRST_PREDICTION,
+    ORIGIN,
+    Atlas,
+    Hidden,
+    Known,
+    allocate,
+    geometry_of,
+)
+from oltsp_env.spaces.geometry import copy_point
+from oltsp_env.spaces.space import Space
+
+# Several times what any route needs, so that only stalling reaches the limit.
+_STEPS_PER_REQUEST, _SPARE_STEPS = 20, 100
+
+
+class Episodes:
+    """Room for `count` episodes of up to `capacity` requests, each on a space of its own."""
+
+    def __init__(
+        self, count: int, capacity: int, pairwise: bool, step_limit: int | None = None
+    ) -> None:
+        self.known, self.hidden = allocate(count, capacity, 0, pairwise)
+        self.step_limit = step_limit or _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
+        self._spaces: list[Space] = []
+
+    def load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
+        """Start the given episodes on consecutive rows of a batch."""
+        needed, capacity = batch.releases.shape[1], self.known.requests.shape[1]
+        if needed > capacity:
+            raise ValueError(
+                f"the instance has {needed} requests, but the environment has n_requests={capacity}"
+            )
+        self._widen(batch.space.width)
+        space = self._index_of(batch.space, episodes)
+        rows = batch.counts, batch.locations, batch.releases, batch.predictions
+        settings = space, batch.closed, self.step_limit
+        origin = batch.space.origin.copy()
+        _load(self.atlas, self.known, self.hidden, episodes, rows, first_row, origin, settings)
+
+    def _widen(self, width: int) -> None:
+        """Pad points with zeros, which change no distance, to fit the widest space."""
+        missing = width - self.known.targets.shape[-1]
+        if missing > 0:
+            targets, locations, scratch = (
+                np.concatenate([points, np.zeros((*points.shape[:-1], missing))], axis=-1)
+                for points in (self.known.targets, self.hidden.locations, self.hidden.scratch)
+            )
+            self.known = self.known._replace(targets=targets)
+            self.hidden = self.hidden._replace(locations=locations, scratch=scratch)
+
+    def _index_of(self, space: Space, ending: np.ndarray) -> int:
+        """Find a space in the atlas, or write it over one that is no longer in use."""
+        for index, held in enumerate(self._spaces):
+            if held is space:
+                return index
+        in_use = np.delete(self.known.servers["space"], ending)
+        if not self._spaces or not in_use.size:
+            self._spaces = [space]
+            self.atlas = Atlas(*(np.asarray(field)[None] for field in space.geometry))
+            return 0
+        index = int(np.bincount(in_use, minlength=len(self._spaces) + 1).argmin())
+        # A lone space lends its own tables to the atlas, so they are copied before any write.
+        borrowed = len(self._spaces) == 1
+        self._spaces[index : index + 1] = [space]
+        self.atlas = Atlas(
+            *(
+                _with_entry(stack.copy() if borrowed else stack, index, np.asarray(field))
+                for stack, field in zip(self.atlas, space.geometry, strict=True)
+            )
+        )
+        return index
+
+
+def _with_entry(stack: np.ndarray, index: int, entry: np.ndarray) -> np.ndarray:
+    if index >= len(stack) or np.greater(entry.shape, stack.shape[1:]).any():
+        depth = len(stack) if index < len(stack) else 2 * index
+        grown = np.zeros((depth, *map(max, entry.shape, stack.shape[1:])), stack.dtype)
+        grown[tuple(map(slice, stack.shape))] = stack
+        stack = grown
+    stack[(index, *map(slice, entry.shape))] = entry
+    return stack
+
+
+@lean_kernel
+def _write_point(source: np.ndarray, target: np.ndarray) -> None:
+    copy_point(source, target)
+    for axis in range(source.size, target.size):
+        target[axis] = 0.0
+
+
+@lean_kernel
+def _load(
+    atlas: Atlas,
+    known: Known,
+    hidden: Hidden,
+    episodes: np.ndarray,
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    first_row: int,
+    origin: np.ndarray,
+    settings: tuple[int, bool, int],
+) -> None:
+    counts, locations, releases, predictions = rows
+    for offset, episode in enumerate(episodes):
+        row, server = first_row + offset, known.servers[episode]
+        server.space, server.closed, server.step_limit = settings
+        server.count = counts[row]
+        _write_point(origin, known.targets[episode, ORIGIN])
+        for i in range(server.count):
+            _write_point(predictions[row, i], known.targets[episode, FIRST_PREDICTION + i])
+            _write_point(locations[row, i], hidden.locations[episode, i])
+            hidden.releases[episode, i] = releases[row, i]
+        begin(geometry_of(atlas, known, episode), known, hidden, episode)
+
+
+@lean_kernel
+def step_all(
+    atlas: Atlas,
+    known: Known,
+    hidden: Hidden,
+    actions: np.ndarray,
+    resting: np.ndarray,
+    rewards: np.ndarray,
+    done: np.ndarray,
+    out: Buffers,
+) -> None:
+    """Step and observe every episode, except that those `resting` are only observed."""
+    for episode in range(len(actions)):
+        server = known.servers[episode]
+        before = server.time
+        if not resting[episode]:
+            geometry = geometry_of(atlas, known, episode)
+            step(geometry, known, hidden, episode, actions[episode])
+        rewards[episode], done[episode] = before - server.time, server.done
+        observe(known, episode, out)
+
+
+@lean_kernel
+def observe_some(known: Known, episodes: np.ndarray, out: Buffers) -> None:
+    for episode in episodes:
+        observe(known, episode, out)

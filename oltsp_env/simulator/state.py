@@ -1,0 +1,100 @@
+"""The state of a number of episodes, as arrays that kernels update in place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import lean_kernel
+from oltsp_env.spaces.geometry import Geometry
+
+# Actions, which also index `Known.targets`. Waiting targets the server's own position.
+WAIT, ORIGIN, FIRST_PREDICTION = 0, 1, 2
+
+SERVER = np.dtype(
+    [
+        ("time", np.float64),
+        ("wake_time", np.float64),
+        ("count", np.int64),
+        ("unreleased", np.int64),
+        ("unserved", np.int64),
+        ("steps", np.int64),
+        ("step_limit", np.int64),
+        ("space", np.int64),  # index into the atlas
+        ("closed", np.bool_),
+        ("done", np.bool_),
+        ("forced", np.bool_),
+    ],
+    align=True,
+)
+REQUEST = np.dtype(
+    [
+        ("release_time", np.float64),
+        ("service_time", np.float64),
+        ("error", np.float64),
+        ("from_origin", np.float64),
+        ("released", np.bool_),
+        ("served", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Atlas(NamedTuple):
+    """The fields of `Geometry`, stacked and padded for all the spaces in use."""
+
+    notation: np.ndarray
+    edges: np.ndarray
+    between: np.ndarray
+    next_edge: np.ndarray
+
+
+class Known(NamedTuple):
+    """All that a policy may know. Observations and views are made from this alone."""
+
+    servers: np.ndarray  # [episode]
+    requests: np.ndarray  # [episode, request]
+    targets: np.ndarray  # [episode, action]: a location holds its prediction until released
+    reach: np.ndarray  # [episode, action]: distance from the server
+    pairwise: np.ndarray  # [episode, request, request], or empty when switched off
+
+
+class Hidden(NamedTuple):
+    """The future, and room to work in."""
+
+    locations: np.ndarray  # [episode, request]
+    releases: np.ndarray  # [episode, request]
+    next_release: np.ndarray  # [episode]
+    scratch: np.ndarray  # [episode]: a point
+
+
+def allocate(episodes: int, capacity: int, width: int, pairwise: bool) -> tuple[Known, Hidden]:
+    actions = FIRST_PREDICTION + 2 * capacity
+    side = capacity if pairwise else 0
+    known = Known(
+        np.zeros(episodes, SERVER),
+        np.zeros((episodes, capacity), REQUEST),
+        np.zeros((episodes, actions, width)),
+        np.zeros((episodes, actions)),
+        np.zeros((episodes, side, side), np.float32),
+    )
+    hidden = Hidden(
+        np.zeros((episodes, capacity, width)),
+        np.zeros((episodes, capacity)),
+        np.zeros(episodes),
+        np.zeros((episodes, width)),
+    )
+    return known, hidden
+
+
+@lean_kernel
+def first_location(known: Known) -> int:
+    """The action that goes to the location of request 0."""
+    return FIRST_PREDICTION + known.requests.shape[1]
+
+
+@lean_kernel
+def geometry_of(atlas: Atlas, known: Known, episode: int) -> Geometry:
+    space = known.servers[episode].space
+    return Geometry(
+        atlas.notation[space], atlas.edges[space], atlas.between[space], atlas.next_edge[space]
+    )

@@ -1,0 +1,149 @@
+"""What a policy sees, and what it answers."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, TOLERANCE
+from oltsp_env.simulator import observation
+from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known
+from oltsp_env.spaces.geometry import distance
+from oltsp_env.spaces.space import Space
+
+
+class Move(NamedTuple):
+    """Head for `target`, any point, but decide again no later than `until`.
+
+    A move also ends on arrival and at every release. Without a target the server waits.
+    """
+
+    target: Any = None
+    until: float = math.inf
+
+
+class View:
+    """What is known of an episode so far. It follows the episode, and its arrays are read-only.
+
+    Attributes
+    ----------
+    space, closed, n
+        The space, the variant and the number of requests.
+    position
+        The server's point.
+    predictions
+        The predicted point of each request.
+    best_guesses
+        Each request's location if it is released, and otherwise its prediction.
+    released, served
+        A flag for each request.
+    reach
+        The distance from the server to each of `best_guesses`.
+    """
+
+    def __init__(self, space: Space, known: Known, allowed: np.ndarray | None = None) -> None:
+        self.space = space
+        self._known = known
+        self._allowed = allowed
+        self._server = known.servers[0]
+        self.n = int(self._server["count"])
+        self.closed = bool(self._server["closed"])
+        self._first_location = FIRST_PREDICTION + known.requests.shape[1]
+        self._targets = _read_only(known.targets[0, :, : space.width])
+        self._requests = _read_only(known.requests[0, : self.n])
+        locations = slice(self._first_location, self._first_location + self.n)
+        self.position = self._targets[WAIT]
+        self.predictions = self._targets[FIRST_PREDICTION : FIRST_PREDICTION + self.n]
+        self.best_guesses = self._targets[locations]
+        self.reach = _read_only(known.reach[0, locations])
+        self.released = self._requests["released"]
+        self.served = self._requests["served"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copied slices would no longer follow the copied episode.
+        return type(self), (self.space, self._known, self._allowed)
+
+    @property
+    def time(self) -> float:
+        return float(self._server["time"])
+
+    @property
+    def steps_left(self) -> int:
+        """How many steps remain before the simulator finishes the route itself."""
+        return int(self._server["step_limit"] - self._server["steps"])
+
+    @property
+    def all_released(self) -> bool:
+        return bool(self._server["unreleased"] == 0)
+
+    @property
+    def pending(self) -> np.ndarray:
+        """The indices of the requests that are released and not yet served."""
+        return np.flatnonzero(self.released & ~self.served)
+
+    @property
+    def locations(self) -> np.ndarray:
+        """The location of each request, or NaN until it is released."""
+        return np.where(self.released[:, None], self.best_guesses, np.nan)
+
+    @property
+    def releases(self) -> np.ndarray:
+        """The release time of each request, or NaN until then."""
+        return np.where(self.released, self._requests["release_time"], np.nan)
+
+    def distance_to(self, point: np.ndarray) -> float:
+        return distance(self.space.geometry, self.position.copy(), self.space.point(point))
+
+    def is_at(self, point: np.ndarray) -> bool:
+        return self.distance_to(point) <= TOLERANCE * self.time
+
+    def has_come(self, time: float) -> bool:
+        """Whether it is `time` or later, within the tolerance."""
+        return time <= self.time * TIED
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions do something. Under a shield, which are allowed."""
+        if self._allowed is not None:
+            return self._allowed.copy()
+        return observation.action_masks(self._known)[0]
+
+    def restricted(self, allowed: np.ndarray) -> "View":
+        """The same view with other action masks."""
+        return View(self.space, self._known, allowed)
+
+    def observation(self) -> observation.Observation:
+        """The environment's observation, with pairwise distances."""
+        buffers = observation.new_buffers(self._known)
+        observation.observe(self._known, 0, buffers)
+        result = observation.as_dict(buffers, True, 0)
+        if not result["distances"].size:
+            pairwise = np.zeros((self._known.requests.shape[1],) * 2, np.float32)
+            pairwise[: self.n, : self.n] = self.space.distances(self.best_guesses)
+            result["distances"] = pairwise.ravel()
+        return result
+
+    def action_towards(self, request: int) -> int:
+        """The action that heads for the best guess of a request's location."""
+        return int(request + (self._first_location if self.released[request] else FIRST_PREDICTION))
+
+    def move_for(self, action: int) -> Move:
+        """The move that an action stands for."""
+        if action == WAIT or not observation.does_something(self._known, 0, int(action)):
+            return Move()
+        return Move(self._targets[action].copy())
+
+    def action_for(self, target: Any) -> int | None:
+        """The action that heads for a point, or None if there is none."""
+        if target is None or self.is_at(target):
+            return WAIT
+        same = (self._targets == self.space.point(target)).all(axis=1)
+        matches = np.flatnonzero(same & observation.action_masks(self._known)[0])
+        if not matches.size:
+            return None
+        return ORIGIN if matches[0] == ORIGIN else int(matches[-1])
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array = array.view()
+    array.flags.writeable = False
+    return array

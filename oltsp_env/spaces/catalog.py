@@ -1,0 +1,100 @@
+"""The eight kinds of space: read from a file's description, in a default shape, or at random."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.spaces.euclidean import Euclidean
+from oltsp_env.spaces.graph import Graph, Tree
+from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring, Star
+from oltsp_env.spaces.space import Space
+
+
+def _random_ring(rng: np.random.Generator) -> Ring:
+    return Ring(rng.uniform(1.5, 4.5))
+
+
+def _random_star(rng: np.random.Generator) -> Star:
+    return Star(rng.uniform(0.2, 0.8, rng.integers(3, 7)).tolist())
+
+
+def _random_flower(rng: np.random.Generator) -> Flower:
+    return Flower(rng.uniform(0.5, 1.5, rng.integers(1, 5)).tolist(), rng.uniform(0.1, 1.0))
+
+
+def _random_branches(rng: np.random.Generator) -> list[tuple[int, int, float]]:
+    return [(int(rng.integers(v)), v, rng.uniform(0.1, 0.5)) for v in range(1, rng.integers(5, 11))]
+
+
+def _random_tree(rng: np.random.Generator) -> Tree:
+    return Tree(_random_branches(rng))
+
+
+def _random_graph(rng: np.random.Generator) -> Graph:
+    branches = _random_branches(rng)
+    chords = [
+        (*rng.choice(len(branches) + 1, 2, replace=False).tolist(), rng.uniform(0.1, 0.6))
+        for _ in range(rng.integers(2, 6))
+    ]
+    return Graph(branches + chords)
+
+
+def _random_euclidean(rng: np.random.Generator) -> Euclidean:
+    return Euclidean(int(rng.integers(2, 4)))
+
+
+class Kind(NamedTuple):
+    build: Callable[..., Space]
+    default: dict[str, Any]  # every field that a file must give
+    random: Callable[[np.random.Generator], Space] | None = None  # None: there is one shape
+    optional: tuple[str, ...] = ()
+
+
+# Default sizes make a tour of ten requests take about as long as the default release horizon.
+_FIVE_LEAVES = [[parent, v, 0.25] for v, parent in enumerate([0, 0, 1, 1, 2, 2, 6, 6], 1)]
+_BLOCK = range(1, 9)  # the rim of a 3 × 3 grid around the origin
+_GRID = [[0, v, 0.4] for v in _BLOCK[::2]] + [[_BLOCK[i - 1], _BLOCK[i], 0.4] for i in range(8)]
+
+KINDS = {
+    "line": Kind(Line, {}),
+    "half-line": Kind(HalfLine, {}),
+    "ring": Kind(Ring, {"circumference": 3.0}, _random_ring),
+    "star": Kind(Star, {"rays": [0.5] * 4}, _random_star),
+    "tree": Kind(Tree, {"edges": _FIVE_LEAVES}, _random_tree, ("coordinates",)),
+    "flower": Kind(Flower, {"petals": [1, 1, 1], "stem": 0.5}, _random_flower),
+    "euclidean": Kind(Euclidean, {"dim": 2}, _random_euclidean),
+    "graph": Kind(Graph, {"edges": _GRID}, _random_graph, ("coordinates",)),
+}
+
+
+def space_from_dict(description: Any) -> Space:
+    """The space that an instance file describes."""
+    if not isinstance(description, Mapping):
+        raise ValueError(f"space must be an object, got {checks.shown(description)}")
+    kind = checks.choice("space kind", description.get("kind"), KINDS)
+    checks.fields("space", description, ["kind", *kind.default], kind.optional)
+    try:
+        text = json.dumps(description)
+    except TypeError:  # NumPy values
+        return _build(description)
+    return _build_once(text)
+
+
+def _build(description: Mapping[str, Any]) -> Space:
+    shape = {key: value for key, value in description.items() if key != "kind"}
+    return KINDS[description["kind"]].build(**shape)
+
+
+@lru_cache(maxsize=8)
+def _build_once(text: str) -> Space:
+    """Instances on one space share its tables of shortest paths."""
+    return _build(json.loads(text))
+
+
+def default_space(kind: str, **shape: Any) -> Space:
+    """The default space of a kind, with any of its fields replaced."""
+    return space_from_dict({"kind": kind, **checks.choice("kind", kind, KINDS).default, **shape})

@@ -1,0 +1,49 @@
+"""Euclidean space."""
+
+from typing import Any
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.spaces.geometry import COORDINATES, EDGE, Geometry
+from oltsp_env.spaces.space import Space
+
+MAX_DIMENSION = 10_000
+
+
+class Euclidean(Space):
+    """R^dim, with the origin at zero. Random points lie in a cube centred there."""
+
+    kind = "euclidean"
+
+    def __init__(self, dim: int = 2) -> None:
+        self.dim = checks.whole("dim", dim, 1, MAX_DIMENSION)
+        self.origin = np.zeros(self.dim)
+        self.origin.flags.writeable = False
+        self.geometry = Geometry(
+            COORDINATES, np.empty(0, EDGE), np.empty((0, 0)), np.empty((0, 0), np.uint32)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, "dim": self.dim}
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray((np.abs(points) < checks.LARGEST_NUMBER).all(axis=-1))
+
+    def dump_point(self, point: np.ndarray) -> Any:
+        return point.tolist()
+
+    def sample(
+        self, rng: np.random.Generator, shape: tuple[int, ...], extent: float = 1.0
+    ) -> np.ndarray:
+        return rng.uniform(-extent / 2, extent / 2, (*shape, self.dim))
+
+    def jitter(self, rng: np.random.Generator, points: np.ndarray, scale: float) -> np.ndarray:
+        return points + rng.normal(0.0, scale, points.shape)
+
+    def far_from(self, rng: np.random.Generator, points: np.ndarray, enough: float) -> np.ndarray:
+        directions = rng.normal(size=points.shape)
+        return points + enough * directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+
+    def _describe_points(self) -> str:
+        return f"a list of {self.dim} coordinates"

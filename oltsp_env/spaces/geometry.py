@@ -1,0 +1,149 @@
+"""The two geometries, compiled: distances and shortest paths in metric graphs and in R^d.
+
+A point is a row of floats: coordinates, or (edge, offset). On the line, the half-line and the
+ring it is one signed offset: along edge 0 if positive, along edge 1 if negative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, kernel, lean_kernel
+
+COORDINATES, EDGE_AND_OFFSET, SIGNED_OFFSET = range(3)
+EDGE = np.dtype([("tail", np.uint32), ("head", np.uint32), ("length", np.float64)])
+
+
+class Geometry(NamedTuple):
+    """What kernels know of a space. The arrays are empty for a Euclidean one."""
+
+    notation: int
+    edges: np.ndarray
+    between: np.ndarray  # [u, v]: distance between vertices
+    next_edge: np.ndarray  # [v, u]: first edge of the shortest path from u to v
+
+
+@lean_kernel
+def place(geometry: Geometry, point: np.ndarray) -> tuple[np.uint32, float]:
+    """The edge and offset of a point of a metric graph."""
+    if geometry.notation == SIGNED_OFFSET:
+        return np.uint32(point[0] < 0), abs(point[0])
+    return np.uint32(point[0]), point[1]
+
+
+@lean_kernel
+def put(geometry: Geometry, edge: np.uint32, offset: float, point: np.ndarray) -> None:
+    """Write an edge and an offset, kept on the edge despite rounding, into a point."""
+    offset = min(max(offset, 0.0), geometry.edges[edge].length)
+    if geometry.notation == SIGNED_OFFSET:
+        point[0] = 0.0 - offset if edge == 1 else offset
+    else:
+        point[0], point[1] = edge, offset
+
+
+@lean_kernel
+def copy_point(source: np.ndarray, target: np.ndarray) -> None:
+    for axis in range(source.size):
+        target[axis] = source[axis]
+
+
+@lean_kernel
+def _from_vertex(geometry: Geometry, vertex: int, edge: np.uint32, offset: float) -> float:
+    ends = geometry.edges[edge]
+    return min(
+        geometry.between[vertex, ends.tail] + offset,
+        geometry.between[vertex, ends.head] + (ends.length - offset),
+    )
+
+
+@lean_kernel
+def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
+    if geometry.notation == COORDINATES:
+        square = 0.0
+        for axis in range(a.size):
+            square += (a[axis] - b[axis]) ** 2
+        return np.sqrt(square)
+    edge_a, offset_a = place(geometry, a)
+    edge_b, offset_b = place(geometry, b)
+    ends = geometry.edges[edge_a]
+    via_vertices = min(
+        offset_a + _from_vertex(geometry, ends.tail, edge_b, offset_b),
+        (ends.length - offset_a) + _from_vertex(geometry, ends.head, edge_b, offset_b),
+    )
+    return min(via_vertices, abs(offset_a - offset_b) if edge_a == edge_b else np.inf)
+
+
+@lean_kernel
+def advance(
+    geometry: Geometry, a: np.ndarray, b: np.ndarray, length: float, out: np.ndarray
+) -> float:
+    """Write the point `length` along the shortest path from a to b into `out`, which may be a.
+
+    Returns how far along the path its last vertex lay, or 0 if it passed none.
+    """
+    total = distance(geometry, a, b)
+    length = min(length, total)
+    if geometry.notation == COORDINATES:
+        share = length / total if total > 0 else 0.0
+        for axis in range(a.size):
+            out[axis] = a[axis] + share * (b[axis] - a[axis])
+        return 0.0
+
+    edge, offset = place(geometry, a)
+    last_edge, last_offset = place(geometry, b)
+    if edge == last_edge and abs(last_offset - offset) <= total * TIED:
+        put(geometry, edge, offset + (length if last_offset > offset else -length), out)
+        return 0.0
+
+    ends = geometry.edges[edge]
+    backward = offset + _from_vertex(geometry, ends.tail, last_edge, last_offset) <= total * TIED
+    covered = offset if backward else ends.length - offset
+    if length <= covered:
+        put(geometry, edge, offset - length if backward else offset + length, out)
+        return 0.0
+
+    vertex = ends.tail if backward else ends.head
+    last = geometry.edges[last_edge]
+    forward = covered + geometry.between[vertex, last.tail] + last_offset <= total * TIED
+    entry = last.tail if forward else last.head
+    while vertex != entry:
+        edge = geometry.next_edge[entry, vertex]
+        ends = geometry.edges[edge]
+        rest = length - covered
+        if rest <= ends.length:
+            put(geometry, edge, rest if vertex == ends.tail else ends.length - rest, out)
+            return covered
+        covered += ends.length
+        vertex = ends.head if vertex == ends.tail else ends.tail
+    rest = length - covered
+    put(geometry, last_edge, rest if forward else last.length - rest, out)
+    return covered
+
+
+@kernel
+def paired_distances(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    result = np.empty(len(a))
+    for i in range(len(a)):
+        result[i] = distance(geometry, a[i], b[i])
+    return result
+
+
+@kernel
+def distance_matrix(geometry: Geometry, points: np.ndarray) -> np.ndarray:
+    result = np.zeros((len(points), len(points)))
+    for i in range(len(points)):
+        for j in range(i):
+            result[i, j] = result[j, i] = distance(geometry, points[i], points[j])
+    return result
+
+
+@kernel
+def advance_all(
+    geometry: Geometry, a: np.ndarray, b: np.ndarray, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    points, last_vertices = b.copy(), np.empty(len(a))
+    for i in range(len(a)):
+        last_vertices[i] = advance(geometry, a[i], b[i], lengths[i], points[i])
+        if lengths[i] >= distance(geometry, a[i], b[i]):
+            copy_point(b[i], points[i])
+    return points, last_vertices

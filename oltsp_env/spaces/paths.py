@@ -1,0 +1,53 @@
+"""Tables of a metric graph: the edges at each vertex, and all shortest paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, kernel
+
+
+class Incidence(NamedTuple):
+    """The edge ends at vertex v are `ends[first[v]:first[v + 1]]`: 2e at a tail, 2e + 1 at a head."""
+
+    first: np.ndarray
+    ends: np.ndarray
+
+
+def incidence(edges: np.ndarray) -> Incidence:
+    vertices = np.column_stack([edges["tail"], edges["head"]]).ravel()
+    first = np.concatenate([[0], np.cumsum(np.bincount(vertices))])
+    return Incidence(first, np.argsort(vertices, kind="stable"))
+
+
+def vertex_distances(edges: np.ndarray, vertex_count: int) -> np.ndarray:
+    from scipy.sparse import csgraph, csr_array
+
+    # A sparse matrix would add up parallel edges, and keeps the stored zeros that mark free ones.
+    direct = np.full((vertex_count, vertex_count), np.inf)
+    np.minimum.at(direct, (edges["tail"], edges["head"]), edges["length"])
+    linked = np.nonzero(np.isfinite(direct))
+    graph = csr_array((direct[linked], linked), shape=direct.shape)
+    between = csgraph.shortest_path(graph, directed=False)
+    return np.minimum(between, between.T, order="C")
+
+
+@kernel
+def first_edges(edges: np.ndarray, at: Incidence, between: np.ndarray) -> np.ndarray:
+    """[v, u]: the first edge from u to v. Among ties the fewest edges win, whatever the unit."""
+    next_edge = np.zeros(between.shape, np.uint32)
+    queue = np.empty(len(between), np.int64)
+    for goal in range(len(between)):
+        reached = np.zeros(len(between), np.bool_)
+        reached[goal], queue[0], done, queued = True, goal, 0, 1
+        while done < queued < len(between):
+            vertex = queue[done]
+            done += 1
+            for end in at.ends[at.first[vertex] : at.first[vertex + 1]]:
+                edge = edges[end // 2]
+                other = edge.tail if end % 2 else edge.head
+                is_shortest = between[goal, vertex] + edge.length <= between[goal, other] * TIED
+                if is_shortest and not reached[other]:
+                    reached[other], next_edge[goal, other], queue[queued] = True, end // 2, other
+                    queued += 1
+    return next_edge
