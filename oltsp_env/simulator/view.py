@@ -68,6 +68,11 @@ class View:
         return float(self._server["time"])
 
     @property
+    def wake_time(self) -> float:
+        """The wake-up time that is set, or infinity."""
+        return float(self._server["wake_time"])
+
+    @property
     def steps_left(self) -> int:
         """How many steps remain before the simulator finishes the route itself."""
         return int(self._server["step_limit"] - self._server["steps"])

@@ -27,9 +27,6 @@ class Euclidean(Space):
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "dim": self.dim}
 
-    def contains(self, points: np.ndarray) -> np.ndarray:
-        return np.asarray((np.abs(points) < checks.LARGEST_NUMBER).all(axis=-1))
-
     def dump_point(self, point: np.ndarray) -> Any:
         return point.tolist()
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oltsp_env.checks import LARGEST_NUMBER
 from oltsp_env.compiled import TIED, kernel, lean_kernel
 
 COORDINATES, EDGE_AND_OFFSET, SIGNED_OFFSET = range(3)
@@ -29,6 +30,28 @@ def place(geometry: Geometry, point: np.ndarray) -> tuple[np.uint32, float]:
     if geometry.notation == SIGNED_OFFSET:
         return np.uint32(point[0] < 0), abs(point[0])
     return np.uint32(point[0]), point[1]
+
+
+@lean_kernel
+def holds(geometry: Geometry, point: np.ndarray) -> bool:
+    """Whether a row of the right width is a point of the space."""
+    for value in point:
+        if not abs(value) < LARGEST_NUMBER:
+            return False
+    if geometry.notation == COORDINATES:
+        return True
+    edge, offset = place(geometry, point)
+    if edge >= len(geometry.edges) or (geometry.notation == EDGE_AND_OFFSET and edge != point[0]):
+        return False
+    return 0 <= offset <= geometry.edges[edge].length
+
+
+@lean_kernel
+def holds_all(geometry: Geometry, points: np.ndarray) -> bool:
+    misses = 0
+    for point in points:
+        misses += not holds(geometry, point)
+    return misses == 0
 
 
 @lean_kernel

@@ -79,15 +79,6 @@ class Graph(Space):
         drawing = {} if self.coordinates is None else {"coordinates": self.coordinates}
         return {"kind": self.kind, "edges": edges, **drawing}
 
-    def contains(self, points: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            edges, offsets = self.split(points)
-        valid = (edges >= 0) & (edges < len(self.edges))
-        if self.notation == EDGE_AND_OFFSET:
-            valid &= edges == points[..., 0]
-        on_edge = (offsets >= 0) & (offsets <= self.lengths.take(edges, mode="clip"))
-        return valid & on_edge & (offsets < checks.LARGEST_NUMBER)
-
     def dump_point(self, point: np.ndarray) -> Any:
         if self.notation == SIGNED_OFFSET:
             return float(point[0])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.compiled import TIED, TOLERANCE
-from oltsp_env.spaces.geometry import Geometry, advance_all, distance_matrix, paired_distances
+from oltsp_env.spaces.geometry import Geometry, advance_all, distance_matrix, holds, holds_all, paired_distances
 
 
 class Space(ABC):
@@ -29,10 +29,6 @@ class Space(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The space as in an instance file."""
-
-    @abstractmethod
-    def contains(self, points: np.ndarray) -> np.ndarray:
-        """Which points lie on the space."""
 
     @abstractmethod
     def dump_point(self, point: np.ndarray) -> Any:
@@ -58,9 +54,12 @@ class Space(ABC):
 
     def point(self, value: Any, field: str = "point") -> np.ndarray:
         """Read and check one point."""
+        is_row = type(value) is np.ndarray and value.shape == self.origin.shape
+        if is_row and value.dtype == float and holds(self.geometry, row := value.copy()):
+            return row
         parts = value if isinstance(value, list | tuple) or np.ndim(value) else [value]
         row = np.array([checks.number(field, part) for part in parts])
-        if row.size != self.width or not self.contains(row):
+        if row.size != self.width or not holds(self.geometry, row):
             raise ValueError(
                 f"{field} {checks.shown(value)} is not on the {self.kind} space, "
                 f"where a point is {self._describe_points()}"
@@ -70,8 +69,10 @@ class Space(ABC):
     def points(self, values: Any, field: str = "points[{}]") -> np.ndarray:
         """Read and check a list of points. `field` has a place for the index."""
         is_array = isinstance(values, np.ndarray) and values.dtype == float
-        if is_array and values.shape[1:] == (self.width,) and self.contains(values).all():
-            return np.array(values, order="C")
+        if is_array and values.shape[1:] == (self.width,):
+            points = np.array(values, order="C")
+            if holds_all(self.geometry, points):
+                return points
         listed = checks.sequence(field.format(":"), values)
         rows = [self.point(value, field.format(i)) for i, value in enumerate(listed)]
         return np.array(rows).reshape(len(rows), self.width)
@@ -110,9 +111,7 @@ class Space(ABC):
         if self.width == 1:
             arrays = [x if x.shape[-1:] == (1,) else x[..., None] for x in arrays]
         for points in arrays:
-            if points.shape[-1:] != (self.width,) or not self.contains(points).all():
-                for row in points.reshape(-1, points.shape[-1] if points.ndim else 1):
-                    self.point(row)
+            self.points(points.reshape(-1, points.shape[-1] if points.ndim else 1), "point")
         shape = np.broadcast_shapes(shape, *(points.shape[:-1] for points in arrays))
         paired = np.empty((2, *shape, self.width))
         paired[0], paired[1] = arrays

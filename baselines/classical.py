@@ -1,0 +1,84 @@
+"""Online algorithms that use no predictions."""
+
+import numpy as np
+
+from baselines.policy import Policy
+from baselines.tour import FreshTour, Tour
+from oltsp_env import Instance, Move, View, checks
+from oltsp_env.compiled import TIED
+
+
+class _TourPolicy(Policy):
+    closed_ratio: float
+
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        return self.closed_ratio if instance.closed else None
+
+
+class Replan(_TourPolicy):
+    """At every release, start on the shortest route through all that is pending."""
+
+    closed_ratio = 2.5
+
+    def reset(self, view: View) -> None:
+        self._tour = FreshTour()
+
+    def decide(self, view: View) -> Move:
+        return self._tour.move(view)
+
+
+class Ignore(_TourPolicy):
+    """Finish the current tour, whatever appears meanwhile, and then plan the next."""
+
+    closed_ratio = 2.5
+
+    def reset(self, view: View) -> None:
+        self._tour: Tour | None = None
+
+    def decide(self, view: View) -> Move:
+        if self._tour is not None and (stop := self._tour.next_stop(view)) is not None:
+            return Move(stop)
+        tour = Tour(view)
+        start = self._earliest_start(tour)
+        if not view.has_come(start):
+            self._tour = None
+            return Move(until=start)
+        self._tour = tour
+        return Move(tour.next_stop(view))
+
+    def _earliest_start(self, tour: Tour) -> float:
+        return 0.0
+
+
+class SmartStart(Ignore):
+    """Like Ignore, but start a tour at time t only if it will end by time θt."""
+
+    def __init__(self, theta: float = 2.0) -> None:
+        if checks.number("theta", theta) <= 1:
+            raise ValueError(f"theta must be above 1, got {theta}")
+        self.theta = theta
+        self.closed_ratio = max(theta, 1 + 1 / (theta - 1), theta / 2 + 1)
+
+    def _earliest_start(self, tour: Tour) -> float:
+        return tour.length / (self.theta - 1)
+
+
+class PlanAtHome(_TourPolicy):
+    """Plan only at the origin, and go there when a request appears farther out than the server."""
+
+    closed_ratio = 2.0
+
+    def reset(self, view: View) -> None:
+        self._tour: Tour | None = None
+        self._seen = np.zeros(view.n, bool)
+
+    def decide(self, view: View) -> Move:
+        origin = view.space.origin
+        fresh, self._seen = view.released & ~self._seen, view.released.copy()
+        farthest = view.space.distance(origin, view.best_guesses[fresh]).max(initial=0.0)
+        if farthest > view.distance_to(origin) * TIED:
+            self._tour = None
+        if view.is_at(origin):
+            self._tour = Tour(view)
+        stop = None if self._tour is None else self._tour.next_stop(view)
+        return Move(origin if stop is None else stop)

@@ -1,0 +1,1 @@
+"""Domination oracles: the sets of orders that SWAG chooses from."""

@@ -1,0 +1,25 @@
+"""The oracle that the paper sets out to replace: every order, from the start."""
+
+from itertools import permutations
+
+import numpy as np
+
+from baselines.oracles.oracle import Oracle
+from oltsp_env import Space
+from oltsp_env.offline.held_karp import check_size
+
+MAX_REQUESTS = 9
+
+
+class AllPermutations(Oracle):
+    def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
+        check_size(len(predictions), 'the oracle "all"', MAX_REQUESTS)
+        super().__init__(space, predictions, closed)
+        self._left = np.array(list(permutations(range(self.n))), np.int32)
+
+    def additions(self, released: np.ndarray) -> np.ndarray:
+        added, self._left = self._left, self._left[:0]
+        return added
+
+    def orders(self, codes: np.ndarray) -> np.ndarray:
+        return codes

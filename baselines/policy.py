@@ -1,0 +1,72 @@
+"""What a policy is, and how one plays a Gymnasium environment."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from oltsp_env import Instance, Move, View
+from oltsp_env.simulator.state import WAIT
+
+
+class Policy(ABC):
+    """Decides from a `View` alone. One object plays one episode at a time."""
+
+    _playing: View | None = None
+
+    def reset(self, view: View) -> None:  # noqa: B027
+        """Prepare for a new episode."""
+
+    @abstractmethod
+    def decide(self, view: View) -> Move:
+        """The next move. The server may not have made the last one."""
+
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        """The proven bound on this policy's ratio, if there is one."""
+        return None
+
+    def act(self, view: View) -> Move:
+        """`decide`, after a `reset` if the episode is new."""
+        if view is not self._playing:
+            self.reset(view)
+            self._playing = view
+        return self.decide(view)
+
+    def bind(self, env: gym.Env) -> "BoundPolicy":
+        """This policy as a Stable-Baselines3 style model for one environment."""
+        return BoundPolicy(self, env)
+
+
+class BoundPolicy:
+    """Turns a policy's moves into an environment's actions and wake-up times."""
+
+    def __init__(self, policy: Policy, env: gym.Env) -> None:
+        if not hasattr(getattr(env, "unwrapped", None), "wake_at"):
+            raise ValueError(f"env must be a single OLTSP environment, got {env!r}")
+        self.policy = policy
+        self._env: Any = env.unwrapped
+        self._is_timed = isinstance(env.action_space, gym.spaces.Tuple)
+        self._view: View | None = None
+
+    def predict(self, observation: Any = None, *_: Any, **__: Any) -> tuple[Any, None]:
+        """The action for the environment's current state."""
+        view = self._env.view
+        if view is self._view and view is not self.policy._playing:
+            raise RuntimeError("this policy is playing another episode: make one per environment")
+        self._view = view
+        move = self.policy.act(view)
+        action = prepare(self._env, move)
+        if self._is_timed:
+            return (action, np.array([move.until])), None
+        is_batch = isinstance(observation, dict) and np.ndim(observation.get("time")) == 2
+        return np.array([action]) if is_batch else action, None
+
+
+def prepare(env: Any, move: Move) -> int:
+    """Set up an unwrapped environment for a move, and return the action that makes it."""
+    env.wake_at(move.until)
+    action = env.view.action_for(move.target)
+    if action is None:
+        env.head_for(move.target)
+    return WAIT if action is None else action

@@ -1,0 +1,82 @@
+"""Playing one instance with one policy."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from baselines.policy import Policy
+from oltsp_env import Instance, Move, checks, offline_optimum, prediction_error
+from oltsp_env.generators.batch import Batch
+from oltsp_env.offline.optimum import Optimum
+from oltsp_env.offline.score import ratio
+from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.trajectory import waypoints
+
+
+class Result:
+    """A finished episode. What needs the offline optimum is computed when first read.
+
+    Attributes
+    ----------
+    makespan
+        When the episode ended.
+    service_times
+        When each request was served.
+    forced_finish
+        Whether the simulator finished the route, at the step limit.
+    """
+
+    def __init__(self, episode: Episode) -> None:
+        self.instance = episode.instance
+        self.makespan = float(episode.server["time"])
+        self.service_times = episode.service_times
+        self.forced_finish = bool(episode.server["forced"])
+        self._legs = episode.legs
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return offline_optimum(self.instance)
+
+    @property
+    def ratio(self) -> float:
+        return ratio(self.makespan, self.optimum.makespan)
+
+    @cached_property
+    def eta(self) -> float:
+        return prediction_error(self.instance)
+
+    @cached_property
+    def waypoints(self) -> tuple[np.ndarray, np.ndarray]:
+        """The trajectory as an array of times and an array of points."""
+        return waypoints(self.instance.space, self._legs, self.makespan, self.service_times)
+
+    @property
+    def trajectory(self) -> list[tuple[float, Any]]:
+        """(time, point) at every turn and stop, with points as in the file format."""
+        dump = self.instance.space.dump_point
+        return [(float(time), dump(point)) for time, point in zip(*self.waypoints, strict=True)]
+
+    def __repr__(self) -> str:
+        return f"<Result makespan={self.makespan:g} on {self.instance!r}>"
+
+
+def run(policy: Policy, instance: Instance, step_limit: int | None = None) -> Result:
+    """Play an instance. At `step_limit`, by default 20n + 100, the simulator finishes the route."""
+    if not isinstance(instance, Instance):
+        raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
+    episode = Episode(instance.n, step_limit=step_limit, record=True)
+    episode.start(Batch.of(instance))
+    return play(policy, episode)
+
+
+def play(policy: Policy, episode: Episode) -> Result:
+    if not isinstance(policy, Policy):
+        raise ValueError(f"policy must be a Policy, got {checks.shown(policy)}")
+    while not episode.server["done"]:
+        move = policy.act(episode.view)
+        if not isinstance(move, Move):
+            raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
+        episode.wake_at(move.until)
+        episode.move(move.target)
+    return Result(episode)

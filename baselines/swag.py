@@ -1,0 +1,99 @@
+"""SWAG and LA-SWAG: Algorithms 1 and 2 of the paper."""
+
+import numpy as np
+
+from baselines import bounds
+from baselines.oracles.choice import ORACLES, make_oracle
+from baselines.policy import Policy
+from baselines.start_rule import StartRule
+from baselines.tour import FreshTour
+from oltsp_env import Instance, Move, View, checks
+from oltsp_env.compiled import TIED
+
+
+class Swag(Policy):
+    """Strategically Wait And Go (Algorithm 1), planned on the predictions.
+
+    It waits at the origin until T, then takes the chosen order: to each prediction, where it waits
+    for the release, and on to the location.
+
+    Parameters
+    ----------
+    oracle
+        "auto", "general" or "all". See `make_oracle`.
+    shortcut
+        Go straight to a location that is known, and skip what was served in passing. The paper
+        remarks on this, but Algorithm 2 does not do it.
+
+    Attributes
+    ----------
+    start_time
+        T, once it has come. None before that, and if the breaking rule came first.
+    order
+        The chosen order σ₁, likewise.
+    """
+
+    def __init__(self, oracle: str = "auto", shortcut: bool = False) -> None:
+        checks.choice("oracle", oracle, ORACLES)
+        self.oracle = oracle
+        self.shortcut = checks.flag("shortcut", shortcut)
+        self.start_time: float | None = None
+        self.order: list[int] | None = None
+
+    def reset(self, view: View) -> None:
+        self.start_time = self.order = None
+        self._rule = StartRule(make_oracle(view.space, view.predictions, view.closed, self.oracle))
+        self._heard_until = -np.inf
+        self._done = 0
+        self._was_at_prediction = False
+
+    def decide(self, view: View) -> Move:
+        if view.served.all():
+            return Move()
+        if self.order is None:
+            self._listen(view)
+            if not view.has_come(self._rule.start_time):
+                return Move(view.space.origin, until=self._rule.start_time)
+            self.start_time = float(self._rule.start_time)
+            self.order = self._rule.chosen_order().tolist()
+        return self._follow(view, self.order)
+
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        return bounds.smoothness(eta)
+
+    def _listen(self, view: View) -> None:
+        """Tell the start rule of time 0 and of each release up to T, in order."""
+        releases = view.releases
+        for time in sorted({0.0, *releases[releases > self._heard_until].tolist()}):
+            if self._heard_until < time <= self._rule.start_time * TIED:
+                self._heard_until = time * TIED
+                self._rule.update(time, releases <= self._heard_until)
+
+    def _follow(self, view: View, order: list[int]) -> Move:
+        while True:
+            request = order[self._done]
+            prediction, location = view.predictions[request], view.best_guesses[request]
+            self._was_at_prediction |= view.is_at(prediction)
+            if not view.released[request] or not (self._was_at_prediction or self.shortcut):
+                return Move(prediction)
+            if not (view.is_at(location) or (self.shortcut and view.served[request])):
+                return Move(location)
+            self._done += 1
+            self._was_at_prediction = False
+
+
+class LASwag(Swag):
+    """Learning-Augmented SWAG (Algorithm 2): SWAG, with an optimal finish once all is released.
+
+    Its ratio is at most 3/2 + 5η, and never above 17/6. It takes the parameters of `Swag`.
+    """
+
+    def reset(self, view: View) -> None:
+        super().reset(view)
+        self._clean_up = FreshTour()
+
+    def decide(self, view: View) -> Move:
+        return self._clean_up.move(view) if view.all_released else super().decide(view)
+
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        return min(bounds.smoothness(eta), bounds.robustness(instance.space, instance.closed))
