@@ -17,6 +17,7 @@ _POLICIES: dict[str, Callable[[], Policy]] = {
     "plan-at-home": PlanAtHome,
     "nearest": Nearest,
 }
+NAMES = (*_POLICIES, "random")
 
 
 def make_policy(name: str, seed: int = 0) -> Policy:

@@ -59,7 +59,7 @@ class BoundPolicy:
         action = prepare(self._env, move)
         if self._is_timed:
             return (action, np.array([move.until])), None
-        is_batch = isinstance(observation, dict) and np.ndim(observation.get("time")) == 2
+        is_batch = isinstance(observation, dict) and np.ndim(observation.get("time", 0)) == 2
         return np.array([action]) if is_batch else action, None
 
 

@@ -23,9 +23,10 @@ def shown(value: Any) -> str:
 
 
 def number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not -math.inf < value < math.inf:
         raise ValueError(f"{field} must be a finite number, got {shown(value)}")
-    if not abs(value) < LARGEST_NUMBER:
+    if not -LARGEST_NUMBER < value < LARGEST_NUMBER:
         raise ValueError(f"{field} must be smaller than {LARGEST_NUMBER:g}, got {shown(value)}")
     if not low <= float(value) <= high:
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"

@@ -26,11 +26,16 @@ def kernel(function: Function) -> Function:
 
 
 def lean_kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, so slices need no reference counts."""
+    """Compile a function that neither allocates nor returns arrays, without reference counts."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def inlined(function: Function) -> Function:
+    """Paste a function into the kernels that call it, so it may return slices to either kind."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     if numba.config.DISABLE_JIT:
         return compiled

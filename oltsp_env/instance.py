@@ -125,7 +125,9 @@ class Instance:
             checks.stored_format(data, FORMAT, VERSION)
         checks.fields("instance", data, ["space", "requests"], ["format", "version", "closed"])
         requests = [
-            checks.fields(f"requests[{i}]", item, ["location", "release"], ["prediction", "context"])
+            checks.fields(
+                f"requests[{i}]", item, ["location", "release"], ["prediction", "context"]
+            )
             for i, item in enumerate(checks.sequence("requests", data["requests"]))
         ]
         context: Any = [request.get("context") for request in requests]

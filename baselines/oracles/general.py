@@ -52,7 +52,7 @@ def _write_orders(
     releases, deadlines = np.zeros(n), np.full(n, np.inf)
     orders = np.empty((len(codes), n), np.int32)
     for row in range(len(codes)):
-        current, before, order = codes[row, 0], np.int64(codes[row, 1]), orders[row]
+        current, before, order = codes[row, 0], int(codes[row, 1]), orders[row]
         if current == _ALL_RELEASED:
             trace_back(forward, legs.between, releases, deadlines, before, legs.last, order)
             continue

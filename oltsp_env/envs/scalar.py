@@ -9,7 +9,7 @@ from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.observation import Observation, action_masks, observation_space
@@ -17,7 +17,7 @@ from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
 from oltsp_env.simulator.view import View
 
 
-class OLTSPEnv(gym.Env[Observation, int]):
+class OLTSPEnv(gym.Env):
     """The online travelling salesman problem with predictions.
 
     Actions
@@ -48,7 +48,7 @@ class OLTSPEnv(gym.Env[Observation, int]):
 
     def __init__(
         self,
-        kind: str = "flower",
+        kind: str | Source = "flower",
         *,
         reward: str = "time",
         score: bool = True,

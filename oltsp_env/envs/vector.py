@@ -11,7 +11,7 @@ from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.episodes import Episodes, observe_some, step_all
 from oltsp_env.simulator.observation import (
@@ -50,7 +50,7 @@ class OLTSPVectorEnv(VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        kind: str = "flower",
+        kind: str | Source = "flower",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,

@@ -73,10 +73,13 @@ class _Arguments:
                 )
 
 
-def make_source(kind: str, **given: Any) -> Source:
-    """The source for a kind of space, or for the kind "instances"."""
+def make_source(kind: str | Source, **given: Any) -> Source:
+    """The source for a kind of space, or for the kind "instances". A source stands for itself."""
     arguments = _Arguments(given)
-    source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
+    if not isinstance(kind, str):
+        source = kind
+    else:
+        source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
     arguments.refuse_the_rest()
     return source
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Source(Protocol):
         """The most requests that an instance can have."""
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """From one to `size` fresh instances."""
+        """At least one fresh instance, and `size` of them if that is convenient."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,22 @@ class Listed:
         return with_predictions(batch, self.predictor, streams.predictions)
 
 
+class Mixture:
+    """Runs of instances from several sources, which take turns in proportion to their weights."""
+
+    # Runs of one source stay short, so that any stretch of the stream holds the whole mixture.
+    _LONGEST_RUN = 4
+
+    def __init__(self, sources: Sequence[Source], weights: Sequence[float]) -> None:
+        self.sources = list(sources)
+        self.capacity = max(source.capacity for source in sources)
+        self._thresholds = np.cumsum(weights) / np.sum(weights)
+
+    def draw(self, streams: Streams, size: int) -> Batch:
+        source = self.sources[int(np.searchsorted(self._thresholds, streams.shapes.random()))]
+        return source.draw(streams, self._LONGEST_RUN)
+
+
 class InstanceStream:
     """The endless sequence of instances that a source and a seed define.
 
@@ -116,6 +132,11 @@ class InstanceStream:
             self._used += taken
             count -= taken
             yield self._block, self._used - taken, taken
+
+    @classmethod
+    def seeded(cls, source: Source, seed: int) -> Self:
+        """The instances that an environment plays after `reset(seed=seed)`."""
+        return cls(source, np.random.default_rng(checks.whole("seed", seed)))
 
     def instances(self, count: int) -> list[Instance]:
         return [

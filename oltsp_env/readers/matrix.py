@@ -45,4 +45,6 @@ def from_distance_matrix(
     tails, heads = np.triu_indices(len(lengths), 1)
     edges = zip(tails.tolist(), heads.tolist(), lengths[tails, heads].tolist(), strict=True)
     space = Graph(list(edges), coordinates)
-    return Instance(space, [space.vertex(v) for v in range(1, len(lengths))], releases, None, closed)
+    return Instance(
+        space, [space.vertex(v) for v in range(1, len(lengths))], releases, None, closed
+    )

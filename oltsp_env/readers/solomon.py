@@ -24,7 +24,8 @@ def read_solomon(text: str) -> Instance:
     """Row 0 is the origin, and a customer's ready time is its release."""
     lines = numbered_lines(text)
     header = next(index for index, (_, line) in enumerate(lines) if _HEADER.match(line))
-    places, releases = [], []
+    places: list[tuple[float, float]] = []
+    releases = []
     for number, line in lines[header + 1 :]:
         values = checks.sequence(f"line {number}", numbers_on(number, line), len(_COLUMNS))
         row = dict(zip(_COLUMNS, values, strict=True))

@@ -9,9 +9,9 @@ from oltsp_env import checks
 from oltsp_env.compiled import TOLERANCE, lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
-from oltsp_env.simulator.rules import finish_if_served, idle_action, step, travel
 from oltsp_env.simulator.episodes import Episodes
 from oltsp_env.simulator.observation import Buffers, Observation, as_dict, new_buffers, observe
+from oltsp_env.simulator.rules import finish_if_served, idle_action, step, travel
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.simulator.view import View
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.generators.batch import Batch
-from oltsp_env.simulator.rules import begin, step
 from oltsp_env.simulator.observation import Buffers, observe
+from oltsp_env.simulator.rules import begin, step
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
     ORIGIN,
@@ -86,7 +86,7 @@ def _with_entry(stack: np.ndarray, index: int, entry: np.ndarray) -> np.ndarray:
         grown = np.zeros((depth, *map(max, entry.shape, stack.shape[1:])), stack.dtype)
         grown[tuple(map(slice, stack.shape))] = stack
         stack = grown
-    stack[(index, *map(slice, entry.shape))] = entry
+    stack[index, ...][tuple(map(slice, entry.shape))] = entry
     return stack
 
 

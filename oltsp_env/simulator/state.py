@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.compiled import lean_kernel
+from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.spaces.geometry import Geometry
 
 # Actions, which also index `Known.targets`. Waiting targets the server's own position.
@@ -92,7 +92,7 @@ def first_location(known: Known) -> int:
     return FIRST_PREDICTION + known.requests.shape[1]
 
 
-@lean_kernel
+@inlined
 def geometry_of(atlas: Atlas, known: Known, episode: int) -> Geometry:
     space = known.servers[episode].space
     return Geometry(

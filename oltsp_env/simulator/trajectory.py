@@ -11,7 +11,7 @@ from oltsp_env.spaces.space import Space
 
 
 def waypoints(
-    space: Space, legs: Sequence[Leg], end: float, stops: Sequence[float] = ()
+    space: Space, legs: Sequence[Leg], end: float, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time and point of every turn, of every stop, and of the times in `stops`.
 
@@ -28,10 +28,11 @@ def waypoints(
         # Half a cycle is as short either way round. A midpoint tells which way it was.
         marks += [(a + b) / 2 for a, b in pairwise([0.0, *marks]) if (b - a) * TIED >= ambiguous]
         inside = stops_in_order[(stops_in_order > leg.start) & (stops_in_order < until)]
-        for time in sorted({*(leg.start + mark for mark in marks), *inside}):
+        moments = {time: time - leg.start for time in inside} | {leg.start + m: m for m in marks}
+        for time, mark in sorted(moments.items()):
             if times[-1] * TIED < time and time * TIED < until:
                 times.append(time)
-                points.append(space.towards(leg.source, leg.target, time - leg.start))
+                points.append(space.towards(leg.source, leg.target, mark))
         times.append(until)
         points.append(space.towards(leg.source, leg.target, (until - leg.start) * TIED))
     for leg in legs:  # The simulator's own positions, free of the rounding above.

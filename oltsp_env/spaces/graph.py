@@ -148,7 +148,8 @@ class Tree(Graph):
         if len(self.edges) >= self.vertex_count:
             to_origin = self.geometry.next_edge[0, 1:]
             extra = np.setdiff1d(np.arange(len(self.edges)), to_origin)[0]
-            raise ValueError(f"edges[{extra}] = {list(edges[extra])} closes a cycle in the tree")
+            edge = list(self.edges[extra].item())
+            raise ValueError(f"edges[{extra}] = {edge} closes a cycle in the tree")
 
 
 def dump_length(length: float) -> float | None:

@@ -8,7 +8,7 @@ from oltsp_env.compiled import TIED, kernel
 
 
 class Incidence(NamedTuple):
-    """The edge ends at vertex v are `ends[first[v]:first[v + 1]]`: 2e at a tail, 2e + 1 at a head."""
+    """Vertex v has `ends[first[v]:first[v + 1]]`: 2e for the tail of edge e, 2e + 1 its head."""
 
     first: np.ndarray
     ends: np.ndarray

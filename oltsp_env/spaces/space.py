@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.compiled import TIED, TOLERANCE
-from oltsp_env.spaces.geometry import Geometry, advance_all, distance_matrix, holds, holds_all, paired_distances
+from oltsp_env.spaces.geometry import (
+    Geometry,
+    advance_all,
+    distance_matrix,
+    holds,
+    holds_all,
+    paired_distances,
+)
 
 
 class Space(ABC):

@@ -1,0 +1,22 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 300000 --out runs/agent.safetensors
+	$(BIN)/oltsp compare --env OLTSP-Flower-v0 --policies runs/agent.safetensors,replan,la-swag
+
+test: $(READY)
+	$(BIN)/python -m pytest --quiet --numprocesses auto
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy

@@ -1,0 +1,25 @@
+import json
+import os
+
+import pytest
+from click.testing import CliRunner
+
+from training.cli import main
+
+# Tests already run on every core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def oltsp():
+    """Runs the command and returns its JSON, or with `fails=True` its message."""
+
+    def invoke(*words, fails=False, as_json=True):
+        arguments = [*map(str, words), *(["--json"] if as_json else [])]
+        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert (result.exit_code != 0) == fails, result.output
+        if fails:
+            return result.stderr
+        return json.loads(result.stdout) if as_json else result.stdout
+
+    return invoke

@@ -1,0 +1,40 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LEARNING = {"torch", "stable_baselines3", "sb3_contrib", "training"}
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"), [("oltsp_env", LEARNING | {"baselines"}), ("baselines", LEARNING)]
+)
+def test_imports_go_one_way(package, forbidden):
+    files = list((ROOT / package).rglob("*.py"))
+    assert files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            assert not forbidden & {name.split(".")[0] for name in names}, file
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        (
+            "import gymnasium, baselines, training; gymnasium.make('OLTSP-Ring-v0').reset()",
+            ["torch", "matplotlib"],
+        ),
+        (
+            "from training.cli import main; main(['compare', '--help'], standalone_mode=False)",
+            ["torch", "numba"],
+        ),
+    ],
+)
+def test_heavy_packages_wait_until_needed(code, absent):
+    check = f"\nimport sys; assert not set({absent}) & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code + check], check=True, cwd=ROOT)

@@ -1,0 +1,72 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+from baselines import make_policy, run
+from oltsp_env import Instance, Line
+
+FLOWER = ["--env", "OLTSP-Flower-v0"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "line.json"
+    path.write_text(json.dumps(Instance(Line(), [2, -1, 9], [0, 6, 0]).to_dict()))
+    return path
+
+
+def test_solve(oltsp, file):
+    report = oltsp("solve", file, "--first", 2, "--open")
+    assert report == {"makespan": 6, "order": [0, 1], "exact": True, "lower_bound": 6}
+    assert "20" in oltsp("solve", file, as_json=False)
+
+
+def test_compare_reports_what_the_environments_instances_give(oltsp):
+    env, ratios = gym.make("OLTSP-Flower-v0", n_requests=5, noise=0.1), []
+    for episode in range(30):
+        env.reset(seed=None if episode else 7)
+        instance = env.unwrapped.instance
+        ratios.append([run(make_policy(name), instance).ratio for name in ("replan", "la-swag")])
+    ours, theirs = np.array(ratios).T
+    flags = [*FLOWER, "--n-requests", 5, "--noise", 0.1, "--episodes", 30, "--seed", 7]
+    row = oltsp("compare", *flags, "--policies", "replan")["policies"]["replan"]
+    assert (row["mean_ratio"], row["max_ratio"]) == pytest.approx((ours.mean(), ours.max()))
+    assert row["ci95"] == pytest.approx(stats.ttest_1samp(ours, 0).confidence_interval())
+    paired = stats.ttest_rel(ours, theirs).confidence_interval()
+    assert row["difference_to_la_swag"]["ci95"] == pytest.approx(paired)
+
+
+def test_compare_gives_the_same_numbers_for_any_count_of_workers(oltsp):
+    words = ["compare", *FLOWER, "--n-requests", "2-4", "--episodes", 250, "--policies", "random"]
+    assert oltsp(*words, "--workers", 1) == oltsp(*words, "--workers", 2)
+
+
+def test_a_file_is_not_repeated_to_fake_an_interval(oltsp, file):
+    report = oltsp("compare", file, "--episodes", 50)
+    assert (report["episodes"], report["policies"]["replan"]["ci95"]) == (1, None)
+    assert "la-swag" in oltsp("compare", file, as_json=False)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["compare", "--env", "OLTSP-Moon-v0"], "OLTSP-Moon-v0"),
+        (["compare", *FLOWER, "--policies", "best"], "'best'"),
+        (["compare", *FLOWER, "--noise", "nan"], "noise must be a finite number, got nan"),
+        (["compare", *FLOWER, "--petals", "1,-2"], "petals[1] must be at least 0, got -2"),
+        (["compare"], "--env"),
+        (["solve", "missing.json"], "missing.json"),
+    ],
+)
+def test_bad_input_is_one_line(oltsp, words, message):
+    assert message in oltsp(*words, fails=True)
+
+
+def test_a_short_run_learns_to_beat_random_actions(oltsp, tmp_path):
+    agent = tmp_path / "new" / "agent.safetensors"
+    assert oltsp("train-policy", *FLOWER, "--steps", 16384, "--out", agent)["steps"] == 16384
+    rows = oltsp("compare", *FLOWER, "--policies", f"{agent},random", "--episodes", 50)["policies"]
+    assert rows[str(agent)]["mean_ratio"] < 1.5 < rows["random"]["mean_ratio"]

@@ -1,0 +1,71 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+from oltsp_env.envs.registration import IDS
+from tests import cases
+from training import EquivariantPolicy, VecEnvAdapter
+
+SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
+
+
+def learns(model):
+    before = torch.nn.utils.parameters_to_vector(model.policy.parameters()).clone()
+    model.learn(128)
+    after = torch.nn.utils.parameters_to_vector(model.policy.parameters())
+    return bool(after.isfinite().all() and (after != before).any() and model.ep_info_buffer)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_checker_passes(env_id):
+    given = {"instances": cases.instances("ring", True, 5)} if "Instances" in env_id else {}
+    check_env(gym.make(env_id, **given))
+
+
+@pytest.mark.parametrize("policy", ["MultiInputPolicy", EquivariantPolicy])
+def test_plain_ppo_trains(policy):
+    assert learns(PPO(policy, gym.make("OLTSP-Flower-v0"), **SMALL))
+
+
+@pytest.mark.parametrize("start", ["fork", "forkserver"])
+def test_maskable_ppo_trains_in_subprocesses(start):
+    gym.make_vec("OLTSP-Flower-v0", 1024).reset(seed=0)
+    envs = make_vec_env(
+        "oltsp_env:OLTSP-Flower-v0",
+        2,
+        vec_env_cls=SubprocVecEnv,
+        vec_env_kwargs={"start_method": start},
+    )
+    try:
+        assert learns(MaskablePPO("MultiInputPolicy", envs, **SMALL))
+    finally:
+        envs.close()
+
+
+def test_the_adapter_reports_finished_episodes():
+    envs = VecEnvAdapter(gym.make_vec("OLTSP-Ring-v0", 4, autoreset_mode="SameStep", score=True))
+    envs.seed(0)
+    envs.reset()
+    finished = 0
+    for actions in np.random.default_rng(0).integers(22, size=(100, 4)):
+        observation, _, ended, infos = envs.step(actions)
+        for index in np.flatnonzero(ended):
+            info = infos[index]
+            assert observation["time"][index] == 0
+            assert info["terminal_observation"]["served"].all()
+            assert info["episode"]["r"] == pytest.approx(-info["ratio"] * info["optimum"])
+            finished += 1
+    assert finished > 4
+    assert learns(MaskablePPO(EquivariantPolicy, envs, **SMALL))
+
+
+def test_the_adapter_refuses_next_step_resets():
+    with pytest.raises(ValueError, match="SameStep"):
+        VecEnvAdapter(gym.make_vec("OLTSP-Ring-v0", 2))

@@ -1,0 +1,5 @@
+"""Learned policies."""
+
+from training.extras import require
+
+require("train")

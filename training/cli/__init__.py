@@ -1,0 +1,25 @@
+"""The `oltsp` command. Each subcommand imports what it needs when it runs, so help is instant."""
+
+from typing import Any
+
+import click
+
+from training.cli.compare import compare
+from training.cli.solve import solve
+from training.cli.train_policy import train_policy
+
+
+class _PlainErrors(click.Group):
+    """Prints bad input as one line, without a traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (ValueError, OSError, ModuleNotFoundError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_PlainErrors, commands=[solve, compare, train_policy])
+@click.version_option(package_name="oltsp")
+def main() -> None:
+    """The online travelling salesman problem with predictions."""

@@ -1,0 +1,15 @@
+"""Naming the extra that a missing package belongs to."""
+
+from importlib.util import find_spec
+
+_PACKAGES = {"train": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard")}
+
+
+def require(extra: str) -> None:
+    for package in _PACKAGES[extra]:
+        if find_spec(package) is None:
+            raise ModuleNotFoundError(
+                f"this needs {package}, from the extra '{extra}': "
+                f"run pip install '.[{extra}]' in a checkout of oltsp",
+                name=package,
+            )
