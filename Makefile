@@ -10,7 +10,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(READY)
-	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 300000 --out runs/agent.safetensors
+	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 250000 --out runs/agent.safetensors
 	$(BIN)/oltsp compare --env OLTSP-Flower-v0 --policies runs/agent.safetensors,replan,la-swag
 
 test: $(READY)

@@ -6,13 +6,19 @@ The nodes are the server, the origin and then the requests, at their best guesse
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from oltsp_env.compiled import kernel
+
 SERVER, ORIGIN, FIRST_REQUEST = 0, 1, 2
 RELATIONS = 7
-NODE_FEATURES = 12 + 2 * RELATIONS
+_OWN_FEATURES = 12
+NODE_FEATURES = _OWN_FEATURES + 2 * RELATIONS
 SUMMARY_FEATURES = 12
+# In units of the mean distance. Anything farther looks the same.
+_FARTHEST = 20.0
 
 
 class Scene(NamedTuple):
@@ -20,91 +26,171 @@ class Scene(NamedTuple):
     summary: Tensor  # [batch, feature]
     relations: Tensor  # [batch, relation, node, node]: how much each node hears from each other
     active: Tensor  # [batch, node]: 0 for padding and for served requests
+    useful: Tensor  # [batch, action]
+
+
+class _Seen(NamedTuple):
+    """The keys of the observation that matter here."""
+
+    time: np.ndarray
+    closed: np.ndarray
+    to_origin: np.ndarray
+    present: np.ndarray
+    released: np.ndarray
+    served: np.ndarray
+    error: np.ndarray
+    from_origin: np.ndarray
+    to_location: np.ndarray
+    distances: np.ndarray
 
 
 def scene(observation: Mapping[str, Tensor]) -> Scene:
-    present, released = observation["present"], observation["released"]
-    count = present.sum(1, keepdim=True).clamp(min=1)
-    distances = _distances(observation)
-    unit = distances[:, ORIGIN:, ORIGIN:].sum((1, 2))[:, None] / (count * (count + 1))
-    unit = torch.where(unit > 0, unit, observation["time"] + observation["to_origin"])
-    unit = torch.where(unit > 0, unit, 1.0)
-    distances = (distances / unit[..., None]).clamp(max=20)
-
-    def for_nodes(values: Tensor, server: float = 0.0, origin: float = 0.0) -> Tensor:
-        return torch.cat([values.new_tensor([server, origin]).expand(len(values), 2), values], 1)
-
-    pending, awaited = for_nodes(released - observation["served"]), for_nodes(present - released)
-    left = pending + awaited
-    active = for_nodes(present - observation["served"], 1.0, 1.0)
-    from_server, from_origin = distances[:, SERVER], distances[:, ORIGIN]
-    relations = _relations(distances) * (active[:, None] * (1 - torch.eye(left.shape[1])))[:, None]
-    crowds = (relations @ torch.stack([pending, awaited], 2)[:, None]).log1p()
-    nearest = (from_server + 100 * (1 - left)).amin(1, keepdim=True)
-    nearest_pending = (from_server + 100 * (1 - pending)).amin(1, keepdim=True)
-    outermost = (from_origin * left).amax(1, keepdim=True)
-    own = [
-        for_nodes(torch.zeros_like(present), server=1.0),
-        for_nodes(torch.zeros_like(present), origin=1.0),
-        pending,
-        awaited,
-        from_server,
-        from_origin,
-        torch.exp(-8 * from_server),
-        from_origin - from_origin[:, :1],
-        torch.exp(-2 * (from_server + from_origin[:, :1] - from_origin).abs()),
-        torch.exp(-6 * (from_server - nearest).abs()) * left,
-        torch.exp(-6 * (from_server - nearest_pending).abs()) * pending,
-        torch.exp(-6 * (outermost - from_origin).abs()) * left,
-    ]
-    nodes = torch.cat([torch.stack(own, 2), crowds.transpose(1, 2).flatten(2)], 2)
-    relations = relations / (1 + relations.sum(3, keepdim=True))
-    return Scene(nodes, _summary(observation, unit), relations, active)
+    seen = _Seen(*(observation[key].float().contiguous().cpu().numpy() for key in _Seen._fields))
+    device = observation["time"].device
+    return Scene(*(torch.from_numpy(array).to(device) for array in _describe(seen)))
 
 
-def _distances(observation: Mapping[str, Tensor]) -> Tensor:
-    batch, n = observation["present"].shape
-    requests = slice(FIRST_REQUEST, None)
-    distances = observation["time"].new_zeros(batch, n + FIRST_REQUEST, n + FIRST_REQUEST)
-    distances[:, SERVER, ORIGIN] = observation["to_origin"][:, 0]
-    distances[:, SERVER, requests] = observation["to_location"]
-    distances[:, ORIGIN, requests] = observation["from_origin"]
-    distances = distances + distances.transpose(1, 2)
-    distances[:, requests, requests] = observation["distances"].reshape(batch, n, n)
-    return distances
+@kernel
+def _describe(seen: _Seen) -> tuple[np.ndarray, ...]:
+    batch, n = seen.present.shape
+    size = FIRST_REQUEST + n
+    nodes = np.zeros((batch, size, NODE_FEATURES), np.float32)
+    summary = np.empty((batch, SUMMARY_FEATURES), np.float32)
+    relations = np.zeros((batch, RELATIONS, size, size), np.float32)
+    active = np.ones((batch, size), np.float32)
+    useful = np.zeros((batch, size + n), np.bool_)
+    pending, awaited, distances = np.zeros(size), np.zeros(size), np.zeros((size, size))
+    for row in range(batch):
+        for i in range(n):
+            node = FIRST_REQUEST + i
+            pending[node] = seen.released[row, i] - seen.served[row, i]
+            awaited[node] = seen.present[row, i] - seen.released[row, i]
+            active[row, node] = pending[node] + awaited[node]
+            useful[row, node] = awaited[node] > 0 and seen.to_location[row, i] > 0
+            useful[row, node + n] = pending[node] > 0
+        useful[row, SERVER] = awaited.sum() > 0
+        useful[row, ORIGIN] = useful[row, SERVER] and seen.to_origin[row, 0] > 0
+        unit = _scaled_distances(seen, row, distances)
+        _summarise(seen, row, unit, summary[row])
+        _describe_nodes(distances, pending, awaited, nodes[row])
+        _relate(distances, active[row], relations[row])
+        _count_and_normalise(relations[row], pending, awaited, nodes[row, :, _OWN_FEATURES:])
+    return nodes, summary, relations, active, useful
 
 
-def _relations(distances: Tensor) -> Tensor:
-    """Nearness at three ranges, and who lies on whose way from the server and from the origin."""
-    ways = []
-    for viewpoint in (SERVER, ORIGIN):
-        reach = distances[:, viewpoint]
-        on_the_way = torch.exp(-4 * (reach[:, None] + distances - reach[..., None]).clamp(0, 10))
-        ways += [on_the_way, on_the_way.transpose(1, 2)]
-    near = torch.exp(-1.5 * distances.clamp(max=5))
-    return torch.stack([near**4, near, torch.ones_like(near), *ways], 1)
+@kernel
+def _scaled_distances(seen: _Seen, row: int, out: np.ndarray) -> float:
+    """Write distances in units of the mean one among origin and requests, which is returned."""
+    n, count = seen.present.shape[1], max(seen.present[row].sum(), 1)
+    total = 2 * seen.from_origin[row].sum() + seen.distances[row].sum()
+    unit = total / (count * (count + 1)) or seen.time[row, 0] or 1.0
+    out[SERVER, ORIGIN] = out[ORIGIN, SERVER] = min(seen.to_origin[row, 0] / unit, _FARTHEST)
+    for i in range(n):
+        node = FIRST_REQUEST + i
+        out[SERVER, node] = out[node, SERVER] = min(seen.to_location[row, i] / unit, _FARTHEST)
+        out[ORIGIN, node] = out[node, ORIGIN] = min(seen.from_origin[row, i] / unit, _FARTHEST)
+        for j in range(n):
+            out[node, FIRST_REQUEST + j] = min(seen.distances[row, i * n + j] / unit, _FARTHEST)
+    return unit
 
 
-def _summary(observation: Mapping[str, Tensor], unit: Tensor) -> Tensor:
+@kernel
+def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
     """The clock, the pace of releases, and how wrong the released predictions were."""
-    present, released, served = (
-        observation[key].sum(1, keepdim=True) for key in ("present", "released", "served")
-    )
-    time, awaited = observation["time"] / unit, present - released
+    present, released = seen.present[row].sum(), seen.released[row].sum()
+    time, awaited = min(seen.time[row, 0] / unit, 1e3), present - released
     pace = time / (released + 1)
-    error = observation["error"].sum(1, keepdim=True) / unit / released.clamp(min=1)
-    features = [
-        observation["closed"],
-        present.log1p() / 2,
-        awaited.log1p() / 2,
-        (released - served).log1p() / 2,
-        released / present.clamp(min=1),
-        (awaited == 0).float(),
-        1 / (released + 1),
-        time.log1p() / 2,
-        pace.log1p() * 2,
-        (pace * awaited).log1p(),
-        error.clamp(max=3),
-        torch.tanh(5 * error),
-    ]
-    return torch.cat(features, 1).clamp(max=8)
+    error = seen.error[row].sum() / unit / max(released, 1)
+    values = (
+        np.float64(seen.closed[row, 0]),
+        np.log1p(present) / 2.0,
+        np.log1p(awaited) / 2.0,
+        np.log1p(released - seen.served[row].sum()) / 2.0,
+        released / max(present, 1.0),
+        np.float64(awaited == 0),
+        1 / (released + 1.0),
+        np.log1p(time) / 2,
+        np.log1p(pace) * 2,
+        np.log1p(pace * awaited),
+        min(error, 3.0),
+        np.tanh(5 * error),
+    )
+    for feature, value in enumerate(values):
+        out[feature] = value
+
+
+@kernel
+def _describe_nodes(
+    distances: np.ndarray, pending: np.ndarray, awaited: np.ndarray, out: np.ndarray
+) -> None:
+    from_server, from_origin = distances[SERVER], distances[ORIGIN]
+    nearest, nearest_pending, outermost = _FARTHEST, _FARTHEST, 0.0
+    for node in range(len(pending)):
+        if pending[node] or awaited[node]:
+            nearest, outermost = min(nearest, from_server[node]), max(outermost, from_origin[node])
+        if pending[node]:
+            nearest_pending = min(nearest_pending, from_server[node])
+    for node in range(len(pending)):
+        left = pending[node] + awaited[node]
+        values = (
+            np.float64(node == SERVER),
+            np.float64(node == ORIGIN),
+            pending[node],
+            awaited[node],
+            from_server[node],
+            from_origin[node],
+            _closeness(6 * from_server[node]),
+            from_origin[node] - from_origin[SERVER],
+            _closeness(2 * (from_server[node] + from_origin[SERVER] - from_origin[node])),
+            _closeness(4 * (from_server[node] - nearest)) * left,
+            _closeness(4 * (from_server[node] - nearest_pending)) * pending[node],
+            _closeness(4 * (outermost - from_origin[node])) * left,
+        )
+        for feature, value in enumerate(values):
+            out[node, feature] = value
+
+
+@kernel
+def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
+    """Nearness at three ranges, and who lies on whose way from the server and from the origin."""
+    for i in range(len(active)):
+        for j in range(len(active)):
+            if i == j or not (active[i] and active[j]):
+                continue
+            gap = distances[i, j]
+            weights = (
+                _closeness(6 * gap),
+                _closeness(1.5 * gap),
+                1.0,
+                _closeness(4 * (distances[SERVER, j] + gap - distances[SERVER, i])),
+                _closeness(4 * (distances[SERVER, i] + gap - distances[SERVER, j])),
+                _closeness(4 * (distances[ORIGIN, j] + gap - distances[ORIGIN, i])),
+                _closeness(4 * (distances[ORIGIN, i] + gap - distances[ORIGIN, j])),
+            )
+            for relation, weight in enumerate(weights):
+                out[relation, i, j] = weight
+
+
+@kernel
+def _count_and_normalise(
+    relations: np.ndarray, pending: np.ndarray, awaited: np.ndarray, crowds: np.ndarray
+) -> None:
+    """Note how many of each sort a node hears from, and turn its weights into an average."""
+    for relation in range(RELATIONS):
+        for i in range(len(pending)):
+            total, of_pending, of_awaited = 1.0, 0.0, 0.0
+            for j in range(len(pending)):
+                weight = relations[relation, i, j]
+                total += weight
+                of_pending += weight * pending[j]
+                of_awaited += weight * awaited[j]
+            crowds[i, 2 * relation] = np.sqrt(1 + of_pending) - 1
+            crowds[i, 2 * relation + 1] = np.sqrt(1 + of_awaited) - 1
+            for j in range(len(pending)):
+                relations[relation, i, j] *= 1 / total
+
+
+@kernel
+def _closeness(gap: float) -> float:
+    """Falls from 1 much as exp(-gap) does, at a fraction of the cost."""
+    return 1 / (1 + abs(gap) / 4) ** 4

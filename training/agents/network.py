@@ -29,15 +29,17 @@ class Network(nn.Module):
 
     def forward(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         """The logit of each action, and the value of the state."""
-        with torch.no_grad():
-            scene = features.scene(observation)
+        scene = features.scene(observation)
         summary = self.embed_summary(scene.summary)
         nodes = torch.relu(self.embed(scene.nodes) + summary[:, None])
         for one_round in self.rounds:
             nodes = one_round(nodes, summary, scene.relations)
         pooled = (scene.active[:, None] @ nodes)[:, 0] / scene.active.sum(1, keepdim=True)
         value = self.value(torch.cat([pooled, nodes[:, features.SERVER], summary], 1))
-        return _logits(self.score(nodes)[..., 0], observation), value
+        # The server's score is that of waiting. A request's counts for its best guess.
+        scores = self.score(nodes)[..., 0]
+        logits = torch.cat([scores, scores[:, FIRST_REQUEST:]], 1)
+        return torch.where(scene.useful, logits, _USELESS), value
 
 
 class _Round(nn.Module):
@@ -61,19 +63,3 @@ class _Round(nn.Module):
 
 def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
-
-
-def _logits(scores: Tensor, observation: Mapping[str, Tensor]) -> Tensor:
-    """The server's score is that of waiting. A request's goes to its best guess."""
-    released = observation["released"] > 0
-    awaited = (observation["present"] > 0) & ~released
-    pending = released & (observation["served"] == 0)
-    can_wait = awaited.any(1, keepdim=True)
-    useful = [
-        can_wait,
-        can_wait & (observation["to_origin"] > 0),
-        awaited & (observation["to_prediction"] > 0),
-        pending,
-    ]
-    logits = torch.cat([scores, scores[:, FIRST_REQUEST:]], 1)
-    return logits.masked_fill(~torch.cat(useful, 1), _USELESS)

@@ -26,7 +26,7 @@ TRAINING_SEEDS = 2**40
 
 _RESUME_FORMAT = "oltsp-policy-training"
 _ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
-_LEARNING_RATE = 1.5e-3
+_LEARNING_RATE = 1.2e-3
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def make_model(plan: Plan, steps_done: int = 0) -> MaskablePPO:
         RegretReward(VecEnvAdapter(envs)),
         learning_rate=lambda left: _LEARNING_RATE * max(left * share_left, 0.02),
         n_steps=_ROLLOUT_STEPS,
-        batch_size=512,
-        n_epochs=2,
+        batch_size=256,
+        n_epochs=1,
         gamma=1.0,
         gae_lambda=0.8,
         ent_coef=0.005,

@@ -12,7 +12,7 @@ _NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json")
 
 @click.command("train-policy")
 @flags.files
-@click.option("--steps", type=click.IntRange(1), default=300_000, show_default=True)
+@click.option("--steps", type=click.IntRange(1), default=250_000, show_default=True)
 @flags.seed
 @click.option("--out", type=flags.PATH, required=True, help="The checkpoint to write.")
 @click.option("--mixture", is_flag=True, help="Train on all spaces and many settings.")
