@@ -1,5 +1,6 @@
 """Whatever decides without learning: LA-SWAG, its oracles, and the policies to compare it with."""
 
+from baselines.adversaries import make_adversary
 from baselines.advice import LASwagWrapper
 from baselines.names import make_policy
 from baselines.oracles.choice import make_oracle
@@ -7,4 +8,12 @@ from baselines.policy import Policy
 from baselines.runner import run
 from baselines.swag import LASwag
 
-__all__ = ["LASwag", "LASwagWrapper", "Policy", "make_oracle", "make_policy", "run"]
+__all__ = [
+    "LASwag",
+    "LASwagWrapper",
+    "Policy",
+    "make_adversary",
+    "make_oracle",
+    "make_policy",
+    "run",
+]

@@ -7,11 +7,13 @@ import numpy as np
 
 from baselines.policy import Policy
 from oltsp_env import Instance, Move, checks, offline_optimum, prediction_error
+from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.offline.optimum import Optimum
 from oltsp_env.offline.score import ratio
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.trajectory import waypoints
+from oltsp_env.simulator.watched import WatchedEpisode
 
 
 class Result:
@@ -61,16 +63,19 @@ class Result:
         return f"<Result makespan={self.makespan:g} on {self.instance!r}>"
 
 
-def run(policy: Policy, instance: Instance, step_limit: int | None = None) -> Result:
-    """Play an instance. At `step_limit`, by default 20n + 100, the simulator finishes the route."""
-    if not isinstance(instance, Instance):
+def run(policy: Policy, instance: Instance | Adversary, step_limit: int | None = None) -> Result:
+    """Play an instance, or against an adversary, who then leaves one in `Result.instance`.
+
+    At `step_limit`, by default 20n + 100, the simulator finishes the route.
+    """
+    if isinstance(instance, Adversary):
+        episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
+        episode.start(instance.draw())
+    elif isinstance(instance, Instance):
+        episode = Episode(instance.n, step_limit=step_limit, record=True)
+        episode.start(Batch.of(instance))
+    else:
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
-    episode = Episode(instance.n, step_limit=step_limit, record=True)
-    episode.start(Batch.of(instance))
-    return play(policy, episode)
-
-
-def play(policy: Policy, episode: Episode) -> Result:
     if not isinstance(policy, Policy):
         raise ValueError(f"policy must be a Policy, got {checks.shown(policy)}")
     while not episode.server["done"]:

@@ -1,6 +1,7 @@
 """The waiting phase of Algorithm 1: when to start (T), and on which order (σ₁)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,17 @@ from oltsp_env.compiled import TIED, kernel
 from oltsp_env.offline.legs import Legs
 
 # Orders are written out this many requests at a time, and only their codes are kept.
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**22
+
+
+class _Orders(NamedTuple):
+    codes: np.ndarray
+    lengths: np.ndarray
+    first_halves: np.ndarray  # the requests that each reaches before ℓ/2, as bits
+
+    def shorter_than(self, length: float) -> "_Orders":
+        kept = self.lengths * TIED < length
+        return self if kept.all() else _Orders(*(rows[kept] for rows in self))
 
 
 class StartRule:
@@ -22,12 +33,12 @@ class StartRule:
 
     def __init__(self, oracle: Oracle) -> None:
         self._oracle = oracle
+        self._chunk_rows = max(_CHUNK_CELLS // max(oracle.n, 1), 1)
         self._released = np.zeros(oracle.n, bool)
         self._since = 0.0
         self._ready_length = np.inf
         self._ready_code: np.ndarray | None = None
-        # Rows of (codes, lengths, the requests in each order's first half as bits).
-        self._unready: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._unready: list[_Orders] = []
 
     @property
     def start_time(self) -> float:
@@ -36,15 +47,17 @@ class StartRule:
 
     def update(self, time: float, released: np.ndarray) -> None:
         self._since, self._released = time, released
+        for added in self._measured(self._oracle.additions(released)):
+            if self._unready and len(self._unready[-1].codes) < self._chunk_rows:
+                added = _Orders(*map(np.concatenate, zip(self._unready.pop(), added, strict=True)))
+            self._unready.append(added)
         missing = ~pack(released[None])[0]
-        for codes in self._chunks(self._oracle.additions(released)):
-            lengths, first_halves = _measure(self._oracle.legs, self._oracle.orders(codes))
-            self._unready.append((codes, lengths, first_halves))
         for codes, lengths, first_halves in self._unready:
             index = _shortest_ready(lengths, first_halves, missing, self._ready_length)
             if index >= 0:
                 self._ready_length, self._ready_code = lengths[index], codes[index].copy()
-        self._unready = [rows for old in self._unready if (rows := self._shorter(old))[1].size]
+        shorter = (orders.shorter_than(self._ready_length) for orders in self._unready)
+        self._unready = [orders for orders in shorter if len(orders.codes)]
 
     def chosen_order(self) -> np.ndarray:
         """The order that minimises (1 - β)ℓ, which is max(ℓ/2, its unreleased length)."""
@@ -58,16 +71,10 @@ class StartRule:
                 best, chosen = rests[index], orders[index]
         return chosen
 
-    def _chunks(self, codes: np.ndarray) -> Iterator[np.ndarray]:
-        rows = max(_CHUNK_CELLS // self._oracle.n, 1)
-        return (codes[first : first + rows] for first in range(0, len(codes), rows))
-
-    def _shorter(
-        self, rows: tuple[np.ndarray, np.ndarray, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        codes, lengths, first_halves = rows
-        kept = lengths * TIED < self._ready_length
-        return rows if kept.all() else (codes[kept], lengths[kept], first_halves[kept])
+    def _measured(self, codes: np.ndarray) -> Iterator[_Orders]:
+        for first in range(0, len(codes), self._chunk_rows):
+            chunk = codes[first : first + self._chunk_rows]
+            yield _Orders(chunk, *_measure(self._oracle.legs, self._oracle.orders(chunk)))
 
 
 @kernel

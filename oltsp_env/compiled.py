@@ -36,9 +36,12 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
     if numba.config.DISABLE_JIT:
         return compiled
+    _ignore_literals(compiled)
     chosen = numba.config.CACHE_DIR
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     numba.config.CACHE_DIR = os.path.join(chosen or user_cache, "oltsp", _fingerprint(function))
@@ -49,6 +52,14 @@ def _compile(function: Function, **options: Any) -> Function:
     finally:
         numba.config.CACHE_DIR = chosen
     return compiled
+
+
+def _ignore_literals(compiled: Any) -> None:
+    """Numba would compile a kernel anew for every constant that another kernel passes it."""
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template_for(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

@@ -59,6 +59,8 @@ def random_points(rng, space, n, style):
     shares = rng.integers(5, size=shape) / 4 if style == "ties" else rng.random(shape)
     if isinstance(space, Euclidean):
         return 4 * shares - 2
+    if style == "unequal":  # Crowd the ends of edges, where a cycle is not worth driving round.
+        shares = rng.beta(0.4, 0.4, n)
     edges = rng.integers(len(space.edges), size=n)
     if rng.random() < 0.5:  # Crowd the longest edge.
         edges[rng.random(n) < 0.6] = space.bounded_lengths(2.0).argmax()

@@ -6,18 +6,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.oracles.exhaustive import AllPermutations
+from baselines.oracles.flower import FlowerOracle
 from baselines.oracles.general import GeneralOracle
 from baselines.oracles.oracle import Oracle
+from baselines.oracles.ring import RingOracle
+from baselines.oracles.tree import TreeOracle
 from oltsp_env import Space, checks
 
+
+def _by_structure(space: Space, predictions: np.ndarray, closed: bool) -> Oracle:
+    if space.skeleton is None:
+        return GeneralOracle(space, predictions, closed)
+    is_petal = space.skeleton.limbs["is_petal"]
+    if not is_petal.any():
+        return TreeOracle(space, predictions, closed)
+    return (RingOracle if len(is_petal) == 1 else FlowerOracle)(space, predictions, closed)
+
+
 ORACLES: dict[str, Callable[[Space, np.ndarray, bool], Oracle]] = {
-    "auto": GeneralOracle,
+    "auto": _by_structure,
     "general": GeneralOracle,
     "all": AllPermutations,
 }
 
 
 def make_oracle(space: Space, predictions: ArrayLike, closed: bool, oracle: str = "auto") -> Oracle:
-    """A domination oracle. Its `permutations(released)` gives the set S(t) as rows of indices."""
+    """A domination oracle. Its `permutations(released)` gives the set S(t) as rows of indices.
+
+    "auto" takes the tree, ring or flower oracle wherever the space has that structure, however it
+    was written, and the general one elsewhere. "general" and "all" work on any space.
+    """
     build = checks.choice("oracle", oracle, ORACLES)
     return build(space, space.points(predictions, "predictions[{}]"), checks.flag("closed", closed))

@@ -7,6 +7,7 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
+from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source
@@ -15,6 +16,7 @@ from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.observation import Observation, action_masks, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
 from oltsp_env.simulator.view import View
+from oltsp_env.simulator.watched import WatchedEpisode
 
 
 class OLTSPEnv(gym.Env):
@@ -65,6 +67,8 @@ class OLTSPEnv(gym.Env):
         self.action_space = gym.spaces.Discrete(self._action_count)
         self.observation_space = observation_space(capacity, pairwise)
         self._episode = Episode(capacity, pairwise, self._options.step_limit)
+        if isinstance(self.source, Adversary):
+            self._episode = WatchedEpisode(self.source, pairwise, self._options.step_limit)
         self._stream: InstanceStream | None = None
         self._started = self._running = False
         self._detour: np.ndarray | None = None

@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
+from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source
@@ -74,6 +75,8 @@ class OLTSPVectorEnv(VectorEnv):
         self.max_episode_steps = max_episode_steps
         self._options = Options(reward, score, pairwise, step_limit)
         self.source = make_source(kind, **arguments)
+        if isinstance(self.source, Adversary):
+            raise ValueError("an adversary as releases needs vectorization_mode='sync'")
 
         capacity = self.source.capacity
         self._action_count = FIRST_PREDICTION + 2 * capacity

@@ -9,6 +9,7 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.generators import locations, predictors, releases
+from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.sources import Generated, Listed, Source
 from oltsp_env.instance import Instance
 from oltsp_env.readers.load import load_instance
@@ -76,8 +77,11 @@ class _Arguments:
 def make_source(kind: str | Source, **given: Any) -> Source:
     """The source for a kind of space, or for the kind "instances". A source stands for itself."""
     arguments = _Arguments(given)
+    source: Source
     if not isinstance(kind, str):
         source = kind
+    elif isinstance(given.get("releases"), Adversary):
+        source = arguments.get("releases")
     else:
         source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
     arguments.refuse_the_rest()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from oltsp_env import checks
 from oltsp_env.spaces import paths
 from oltsp_env.spaces.geometry import EDGE, EDGE_AND_OFFSET, SIGNED_OFFSET, Geometry
+from oltsp_env.spaces.skeleton import Skeleton, find_skeleton
 from oltsp_env.spaces.space import Space
 from oltsp_env.spaces.wander import lay_out, wander
 
@@ -55,6 +57,10 @@ class Graph(Space):
                 [checks.number(f"coordinates[{v}]", x) for x in checks.sequence("a place", xy, 2)]
                 for v, xy in enumerate(checks.sequence("coordinates", coordinates, len(between)))
             ]
+
+    @cached_property
+    def skeleton(self) -> Skeleton | None:
+        return find_skeleton(self.edges, self.incidence)
 
     def vertex(self, vertex: int) -> np.ndarray:
         """The point at a vertex."""

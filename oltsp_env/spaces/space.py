@@ -1,6 +1,7 @@
 """What every space offers."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from oltsp_env.spaces.geometry import (
     holds_all,
     paired_distances,
 )
+from oltsp_env.spaces.skeleton import Skeleton
 
 
 class Space(ABC):
@@ -32,6 +34,11 @@ class Space(ABC):
     @property
     def width(self) -> int:
         return self.origin.size
+
+    @cached_property
+    def skeleton(self) -> Skeleton | None:
+        """The structure that the fast algorithms need, if the space has it."""
+        return None
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import click
 from training.cli.compare import compare
 from training.cli.solve import solve
 from training.cli.train_policy import train_policy
+from training.cli.worst_case import worst_case
 
 
 class _PlainErrors(click.Group):
@@ -19,7 +20,7 @@ class _PlainErrors(click.Group):
             raise click.ClickException(str(error)) from error
 
 
-@click.group(cls=_PlainErrors, commands=[solve, compare, train_policy])
+@click.group(cls=_PlainErrors, commands=[solve, compare, train_policy, worst_case])
 @click.version_option(package_name="oltsp")
 def main() -> None:
     """The online travelling salesman problem with predictions."""

@@ -41,6 +41,8 @@ def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, dict):
+        return to_json(value)
     if isinstance(value, list):
         return " ".join(map(_cell, value))
     return f"{value:.9g}" if isinstance(value, float) else str(value)

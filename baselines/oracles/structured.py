@@ -1,0 +1,108 @@
+"""What the tree, ring and flower oracles share (Section 6).
+
+Each of their orders is a way to an unreleased request q, and then an optimal finish. A way is
+held as the set of released requests that it covers, which are served by the shortest route to q.
+Sets of requests are the bits of an integer.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from baselines.oracles.oracle import Oracle, pack
+from oltsp_env import Space
+from oltsp_env.checks import TooLargeError
+from oltsp_env.compiled import kernel
+from oltsp_env.offline.held_karp import check_size
+from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, describe, layout_of
+from oltsp_env.offline.linear_tsp import FREE, new_job, write_order
+
+MAX_REQUESTS = 3000
+MAX_WAYS = 50_000_000
+
+Ways = Iterator[tuple[int, Iterable[int]]]  # q, and the sets that ways to it cover
+
+
+class StructuredOracle(Oracle):
+    """A code is q, or n if all is released, followed by the covered set in words of 32 bits."""
+
+    def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
+        check_size(len(predictions), "a tree, ring or flower oracle", MAX_REQUESTS)
+        super().__init__(space, predictions, closed)
+        self.closed = closed
+        self._layout = layout_of(space, predictions)
+        self.chains = chains_of(self._layout)
+        self._check_work()
+        self._seen: list[set[int]] = [set() for _ in range(self.n + 1)]
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Derive what `ways` needs from `chains`."""
+
+    @abstractmethod
+    def ways(self, released: int, unreleased: int) -> Ways:
+        """The ways to each q that can be the first unreleased request of a sensible order."""
+
+    def additions(self, released: np.ndarray) -> np.ndarray:
+        mask = int.from_bytes(pack(released[None]).tobytes(), "little")
+        unreleased = (1 << self.n) - 1 - mask
+        words, codes = 1 + (self.n + 31) // 32, bytearray()
+        for current, ways in self.ways(mask, unreleased) if unreleased else [(self.n, [0])]:
+            fresh = {way & mask for way in ways} - self._seen[current]
+            self._seen[current] |= fresh
+            for way in sorted(fresh):
+                codes += (way << 32 | current).to_bytes(4 * words, "little")
+        return np.frombuffer(codes, "<u4").reshape(-1, words)
+
+    def orders(self, codes: np.ndarray) -> np.ndarray:
+        return _write_orders(self._layout, codes, ORIGIN_NODE if self.closed else FREE)
+
+    def _check_work(self) -> None:
+        """Refuse from an estimate of the ways over all releases: each leaf doubles them."""
+        inner = {chain.parent for chain in self.chains}
+        tips = sum(1 + c.is_petal for index, c in enumerate(self.chains) if index not in inner)
+        petals = [len(chain.points) for chain in self.chains if chain.is_petal]
+        turning_points = 1 if self.closed else max(petals, default=1)
+        ways = self.n * 2**tips * (tips + sum(petals) * turning_points)
+        if min(ways, 4 * 2**self.n) > MAX_WAYS:
+            raise TooLargeError(
+                f"an oracle is limited to {MAX_WAYS:,} orders, which {describe(self.chains)} "
+                "exceed: each leaf doubles their number, and each petal quadruples it"
+            )
+
+
+def members(requests: int) -> Iterator[int]:
+    while requests:
+        lowest = requests & -requests
+        yield lowest.bit_length() - 1
+        requests ^= lowest
+
+
+def unions(choices: Iterable[Iterable[int]], released: int) -> set[int]:
+    """The distinct sets of released requests that one option of each choice covers."""
+    covered = {0}
+    for choice in choices:
+        options = {option & released for option in choice}
+        covered = {so_far | option for so_far in covered for option in options}
+    return covered
+
+
+@kernel
+def _write_orders(layout: Layout, codes: np.ndarray, end: int) -> np.ndarray:
+    n, job = len(layout.node_of), new_job(layout.nodes)
+    orders = np.empty((len(codes), n), np.int32)
+    for row in range(len(codes)):
+        current, covered, order = codes[row, 0], codes[row, 1:], orders[row]
+        for request in range(n):
+            job.wanted[layout.node_of[request]] = covered[request >> 5] >> (request & 31) & 1
+        node, count = ORIGIN_NODE, 0
+        if current < n:
+            node = layout.node_of[current]
+            count = write_order(job, ORIGIN_NODE, node, order, count)
+            order[count], count = current, count + 1
+        for request in range(n):
+            job.wanted[layout.node_of[request]] ^= request != current
+        write_order(job, node, end, order, count)
+    return orders

@@ -1,0 +1,28 @@
+"""`python -m benchmarks [NAME...]` prints the tables of docs/performance.md."""
+
+from collections.abc import Iterable
+
+import click
+
+from benchmarks import scale
+
+TABLES = {"scale": scale.rows, "growth": scale.growth_rows}
+
+
+def print_markdown(rows: Iterable[list[str]]) -> None:
+    for index, row in enumerate(rows):
+        print("| " + " | ".join(row) + " |", flush=True)
+        if index == 0:
+            print("|---" * len(row) + "|")
+    print()
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(TABLES)))
+def main(names: tuple[str, ...]) -> None:
+    for name in names or TABLES:
+        print_markdown(TABLES[name]())
+
+
+if __name__ == "__main__":
+    main()

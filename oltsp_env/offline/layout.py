@@ -1,0 +1,122 @@
+"""Points on a skeleton, sorted once into the tree that the fast algorithms walk."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, kernel
+from oltsp_env.spaces.geometry import Geometry, place
+from oltsp_env.spaces.skeleton import ROOT, Skeleton
+from oltsp_env.spaces.space import Space
+
+NONE = -1
+ORIGIN_NODE = 0
+NODE = np.dtype(
+    [
+        ("parent", np.int64),  # on a petal: the hub
+        ("last", np.int64),  # the last node of its subtree, or of its petal
+        ("petal", np.int64),  # the first node of its petal, or NONE
+        ("point", np.int64),  # NONE for a vertex
+        ("depth", np.float64),  # from the origin, or on a petal from the hub
+        ("circumference", np.float64),
+    ]
+)
+
+
+class Layout(NamedTuple):
+    """The points and the vertices as nodes in depth-first order, so a subtree is a range."""
+
+    nodes: np.ndarray
+    node_of: np.ndarray  # [point]
+
+
+def layout_of(space: Space, points: np.ndarray) -> Layout:
+    assert space.skeleton is not None
+    return Layout(*_lay_out(space.geometry, space.skeleton, points.copy()))
+
+
+@kernel
+def _lay_out(
+    geometry: Geometry, skeleton: Skeleton, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    limbs, along = np.empty(len(points), np.int64), np.empty(len(points))
+    for i in range(len(points)):
+        edge, offset = place(geometry, points[i])
+        seat = skeleton.seats[edge]
+        limbs[i], along[i] = seat.limb, seat.start + seat.direction * offset
+    order = np.argsort(along, kind="mergesort")
+    order = order[np.argsort(limbs[order], kind="mergesort")]
+
+    nodes = np.empty(1 + len(points) + len(skeleton.limbs), NODE)
+    node_of, lower_node = np.empty(len(points), np.int64), np.empty(len(skeleton.limbs), np.int64)
+    _set(nodes, ORIGIN_NODE, NONE, NONE, NONE, 0.0, 0.0)
+    size, placed = 1, 0
+    for index, limb in enumerate(skeleton.limbs):
+        parent = ORIGIN_NODE if limb.parent == ROOT else lower_node[limb.parent]
+        petal, top = (size, 0.0) if limb.is_petal else (NONE, nodes[parent].depth)
+        while placed < len(order) and limbs[order[placed]] == index:
+            point = order[placed]
+            _set(nodes, size, parent, petal, point, top + along[point], limb.length)
+            node_of[point], parent = size, parent if limb.is_petal else size
+            size, placed = size + 1, placed + 1
+        if limb.is_petal:
+            for node in range(petal, size):
+                nodes[node].last = size - 1
+        elif limb.length < np.inf:
+            _set(nodes, size, parent, NONE, NONE, top + limb.length, 0.0)
+            lower_node[index], size = size, size + 1
+    for node in range(size - 1, 0, -1):
+        above = nodes[nodes[node].parent]
+        above.last = max(above.last, nodes[node].last)
+    return nodes[:size], node_of
+
+
+@kernel
+def _set(
+    nodes: np.ndarray, index: int, parent: int, petal: int, point: int, depth: float, size: float
+) -> None:
+    node = nodes[index]
+    node.parent, node.last, node.petal, node.point = parent, index, petal, point
+    node.depth, node.circumference = depth, size
+
+
+@dataclass
+class Chain:
+    """The points of a petal, or a run of points in the tree with no branch between them."""
+
+    parent: int  # the chain above, or NONE
+    is_petal: bool
+    points: list[int] = field(default_factory=list)  # away from the origin, or round the petal
+    first_half: int = 0  # how many of a petal's points come before its antipode
+
+
+def chains_of(layout: Layout) -> list[Chain]:
+    """The layout without what holds no point. A chain comes after the one above it."""
+    nodes = layout.nodes.tolist()
+    above = [NONE] * len(nodes)  # [node]: the nearest point's node at or above it, off the petals
+    children = dict.fromkeys(range(NONE, len(nodes)), 0)
+    for index, (parent, _, petal, point, *_) in enumerate(nodes[1:], 1):
+        above[index] = above[parent] if point == NONE or petal != NONE else index
+        children[above[parent]] += point != NONE and petal in (NONE, index)
+    chains: list[Chain] = []
+    chain_of = {NONE: NONE}
+    for index, (parent, _, petal, point, depth, circumference) in enumerate(nodes):
+        if point == NONE:
+            continue
+        top = above[parent]
+        starts = petal == index if petal != NONE else top == NONE or children[top] > 1
+        if starts:
+            chains.append(Chain(chain_of[top], petal != NONE))
+        chain_of[index] = len(chains) - 1
+        chains[-1].points.append(point)
+        chains[-1].first_half += petal != NONE and depth <= circumference / 2 * TIED
+    return chains
+
+
+def describe(chains: list[Chain]) -> str:
+    """The size of a layout, for a refusal."""
+    petals = sum(chain.is_petal for chain in chains)
+    leaves = len(set(range(len(chains))) - {chain.parent for chain in chains}) - petals
+    requests = sum(len(chain.points) for chain in chains)
+    return f"{requests} requests on {leaves} leaves and {petals} petals"

@@ -1,0 +1,195 @@
+"""The classical TSP on a layout, in linear time (Section 6.5).
+
+The tree is walked depth first. A petal is either driven round, or cut at one gap and walked as
+a line. Every point is served at its last visit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, TOLERANCE, kernel, lean_kernel
+from oltsp_env.offline.layout import NONE, ORIGIN_NODE
+
+FREE = -1
+_ROUND = -1
+
+
+class Job(NamedTuple):
+    """What to visit, and room to work in."""
+
+    nodes: np.ndarray
+    wanted: np.ndarray  # [node]
+    members: np.ndarray  # the nodes of one petal that a route must reach
+    offsets: np.ndarray  # theirs
+    path: np.ndarray  # nodes from the end up to the origin
+
+
+@kernel
+def new_job(nodes: np.ndarray) -> Job:
+    size = len(nodes)
+    members, path = np.empty(size, np.int64), np.empty(size, np.int64)
+    return Job(nodes, np.zeros(size, np.bool_), members, np.empty(size), path)
+
+
+@kernel
+def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> int:
+    """Append the wanted points to `out[:count]`, as the shortest route from start to end has them.
+
+    Start and end are nodes that are not wanted, or the end is FREE. Returns the new count.
+    """
+    if end == FREE:
+        end = _best_end(job, start)
+    petal = job.nodes[start].petal
+    if petal == NONE or petal != job.nodes[end].petal:
+        return _walk_tree(job, start, end, NONE, out, count)
+    hub = job.nodes[petal].parent
+    size, first, last = _gather(job, petal, start, end, _wanted_off(job, petal))
+    cut = _best_cut(job, petal, size, first, last)[1]
+    members = job.members[:size].copy()
+    for position in range(size):
+        node = members[_member_at(position, size, first, last, cut)]
+        if node == hub:
+            count = _walk_tree(job, hub, hub, petal, out, count)
+        elif job.wanted[node]:
+            out[count], count = job.nodes[node].point, count + 1
+    return count
+
+
+@lean_kernel
+def _walk_tree(job: Job, start: int, end: int, left_out: int, out: np.ndarray, count: int) -> int:
+    """Up from the start, then down from the origin to the end. A petal counts as one leaf."""
+    nodes, ends = job.nodes, (start, end)
+    node = start if nodes[start].petal == NONE else nodes[start].petal
+    goal = end if nodes[end].petal == NONE else nodes[end].petal
+    done = (0, -1) if left_out == NONE else (left_out, nodes[left_out].last)
+    while not node <= goal <= nodes[node].last:
+        count = _sweep(job, node, nodes[node].last, done, ends, out, count)
+        done, node = (node, nodes[node].last), nodes[node].parent
+    steps, node = 0, goal
+    while node != ORIGIN_NODE:
+        job.path[steps], steps, node = node, steps + 1, nodes[node].parent
+    for step in range(steps - 1, -1, -1):
+        child = job.path[step]
+        count = _sweep(job, nodes[child].last + 1, nodes[node].last, done, ends, out, count)
+        count = _sweep(job, node, child - 1, done, ends, out, count)
+        node = child
+    return _sweep(job, goal, nodes[goal].last, done, ends, out, count)
+
+
+@lean_kernel
+def _sweep(
+    job: Job,
+    low: int,
+    high: int,
+    done: tuple[int, int],
+    ends: tuple[int, int],
+    out: np.ndarray,
+    count: int,
+) -> int:
+    """Append a range of nodes backwards, which puts children before parents."""
+    while high >= low:
+        node = job.nodes[high]
+        if done[0] <= high <= done[1]:
+            high = done[0]
+        elif node.petal != NONE:
+            high = node.petal
+            entry = ends[0] if job.nodes[ends[0]].petal == high else node.parent
+            leave = ends[1] if job.nodes[ends[1]].petal == high else node.parent
+            count = _walk_petal(job, high, entry, leave, out, count)
+        elif job.wanted[high]:
+            out[count], count = node.point, count + 1
+        high -= 1
+    return count
+
+
+@lean_kernel
+def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, count: int) -> int:
+    size, first, last = _gather(job, petal, entry, leave, True)
+    cut = _best_cut(job, petal, size, first, last)[1]
+    for position in range(size):
+        node = job.members[_member_at(position, size, first, last, cut)]
+        if job.wanted[node]:
+            out[count], count = job.nodes[node].point, count + 1
+    return count
+
+
+@lean_kernel
+def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tuple[int, int, int]:
+    """List a petal's members. Returns their number, and the places of the entry and the exit."""
+    size, first, last = int(with_hub), 0, FREE if leave == FREE else 0
+    job.members[0], job.offsets[0] = job.nodes[petal].parent, 0.0
+    for node in range(petal, job.nodes[petal].last + 1):
+        first, last = size if node == entry else first, size if node == leave else last
+        if job.wanted[node] or node == entry or node == leave:  # noqa: SIM109
+            job.members[size], job.offsets[size], size = node, job.nodes[node].depth, size + 1
+    return size, first, last
+
+
+@lean_kernel
+def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[float, int, int]:
+    """The length of the best walk, the member that its gap comes before, and where it ends."""
+    offsets, circumference = job.offsets, job.nodes[petal].circumference
+    best, best_cut, best_last = circumference if first == last else np.inf, _ROUND, last
+    for cut in range(size):
+        before = cut - 1 if cut else size - 1
+        span = offsets[before] - offsets[cut] + (circumference if cut else 0.0)
+        entry = offsets[first] - offsets[cut] + (circumference if first < cut else 0.0)
+        if last == FREE:
+            length = span + min(entry, span - entry)
+            end = before if 2 * entry <= span + TOLERANCE * circumference else cut
+        else:
+            leave = offsets[last] - offsets[cut] + (circumference if last < cut else 0.0)
+            length, end = 2 * span - abs(entry - leave), last
+        if length + TOLERANCE * circumference < best:
+            best, best_cut, best_last = length, cut, end
+    return best, best_cut, best_last
+
+
+@lean_kernel
+def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int:
+    """The member served at a position of the walk: one side of the exit, then the other."""
+    if cut == _ROUND:
+        rank, cut = position + 1, first
+    else:
+        entry, leave = first - cut + size * (first < cut), last - cut + size * (last < cut)
+        if entry <= leave:
+            rank = position if position < leave else size - 1 - (position - leave)
+        else:
+            beyond = size - 1 - leave
+            rank = size - 1 - position if position < beyond else position - beyond
+    return cut + rank - size * (cut + rank >= size)
+
+
+@kernel
+def _wanted_off(job: Job, petal: int) -> bool:
+    return bool(job.wanted[:petal].any() or job.wanted[job.nodes[petal].last + 1 :].any())
+
+
+@kernel
+def _best_end(job: Job, start: int) -> int:
+    """The end that saves most against a route that returns to the start, or to its petal's hub."""
+    nodes, own_petal = job.nodes, job.nodes[start].petal
+    if own_petal != NONE and not _wanted_off(job, own_petal):
+        size, first, _ = _gather(job, own_petal, start, FREE, False)
+        return job.members[_best_cut(job, own_petal, size, first, FREE)[2]]
+    anchor = start if own_petal == NONE else nodes[start].parent
+    away = np.empty(len(nodes))
+    best, most = start, -1.0
+    for index, node in enumerate(nodes):
+        end, saving = index, -1.0
+        if node.petal == NONE:
+            if index <= anchor <= node.last:
+                away[index] = nodes[anchor].depth - node.depth
+            else:
+                away[index] = away[node.parent] + (node.depth - nodes[node.parent].depth)
+            saving = away[index] if job.wanted[index] else -1.0
+        elif node.petal == index and job.wanted[index : node.last + 1].any():
+            entry = start if index == own_petal else node.parent
+            size, first, _ = _gather(job, index, entry, FREE, True)
+            length, _, last = _best_cut(job, index, size, first, FREE)
+            back_at_hub = _best_cut(job, index, size, first, 0)[0]
+            end, saving = job.members[last], away[node.parent] + max(back_at_hub - length, 0.0)
+        if saving >= 0 and saving > most * TIED:
+            best, most = end, saving
+    return best

@@ -1,0 +1,73 @@
+"""An episode whose releases an adversary decides as it goes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.compiled import TIED
+from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.batch import Batch
+from oltsp_env.instance import Instance
+from oltsp_env.simulator.episode import Episode
+
+
+class WatchedEpisode(Episode):
+    """The adversary looks during a step without ending it, so the policy learns nothing of it."""
+
+    def __init__(
+        self, adversary: Adversary, pairwise: bool = False, step_limit: int | None = None
+    ) -> None:
+        super().__init__(adversary.capacity, pairwise, step_limit, record=True)
+        self._adversary = adversary
+
+    def start(self, batch: Batch, row: int = 0) -> None:
+        super().start(batch, row)
+        self._sightings: list[np.ndarray] = []
+        self._is_watched = bool(np.isinf(batch.releases[row]).any())
+        self._next_look = self._replay() if self._is_watched else math.inf
+
+    @property
+    def instance(self) -> Instance:
+        if not self._is_watched:
+            return super().instance
+        hidden = self.state.hidden
+        if np.isinf(hidden.releases).any():
+            raise ValueError("the adversary has not decided on every request yet")
+        locations = hidden.locations[0, :, : self.space.width]
+        return self._adversary.opening.replace(locations=locations, releases=hidden.releases[0])
+
+    def _travel(self, target: np.ndarray) -> None:
+        view = self.view
+        arrival = math.inf if view.is_at(target) else view.time + view.distance_to(target)
+        while self._next_look < math.inf:
+            end = min(arrival, view.wake_time, self.state.hidden.next_release[0])
+            if self._next_look > end * TIED:
+                break
+            self._sightings.append(
+                self.space.towards(view.position, target, self._next_look - view.time)
+            )
+            self._next_look = self._replay()
+        super()._travel(target)
+
+    def _replay(self) -> float:
+        """Run the script on all sightings so far, and return the time of its next look."""
+        hidden, now = self.state.hidden, 0.0
+
+        def release(request: int, time: float, location: Any) -> None:
+            hidden.releases[0, request] = checks.number("the adversary's release time", time, now)
+            hidden.locations[0, request, : self.space.width] = self.space.point(location)
+
+        script = self._adversary.script(release)
+        look = next(script, math.inf)
+        for sighting in self._sightings:
+            now = look
+            try:
+                look = checks.number("the adversary's next look", script.send(sighting), now)
+            except StopIteration:
+                look = math.inf
+        if look == math.inf and np.isinf(hidden.releases).any():
+            raise ValueError("the adversary's script ended before it released every request")
+        hidden.next_release[0] = hidden.releases[0, ~self.view.released].min(initial=math.inf)
+        return look

@@ -1,0 +1,70 @@
+"""Recognising the graphs that have fast algorithms: trees, with any cycles at one vertex.
+
+That covers the line, the half-line, the star, the ring and the flower, however they are written.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.spaces.paths import Incidence
+
+ROOT = -1
+# A limb is an edge of the tree, pointing away from the origin, or a whole cycle: a petal.
+LIMB = np.dtype([("parent", np.int64), ("length", np.float64), ("is_petal", np.bool_)], align=True)
+# The point at `offset` on an edge lies `start + direction * offset` along its limb.
+SEAT = np.dtype([("limb", np.int64), ("start", np.float64), ("direction", np.float64)])
+
+
+class Skeleton(NamedTuple):
+    limbs: np.ndarray  # in depth-first order
+    seats: np.ndarray  # [edge]
+
+
+def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
+    """The skeleton of a connected graph, or None if it has none."""
+    vertex_of_end = np.column_stack([edges["tail"], edges["head"]]).ravel().astype(int)
+    on_cycle = _cycle_edges(vertex_of_end, at)
+    degrees = np.diff(at.first)
+    is_junction = (degrees != 2) | (np.arange(len(degrees)) == 0)
+    if np.count_nonzero(is_junction[np.unique(vertex_of_end[on_cycle.repeat(2)])]) > 1:
+        return None
+
+    def ends_at(vertex: int) -> list[int]:
+        return at.ends[at.first[vertex] : at.first[vertex + 1]].tolist()
+
+    limbs: list[tuple[int, float, bool]] = []
+    seats, seated = np.zeros(len(edges), SEAT), np.zeros(len(edges), bool)
+    stack = [(end, ROOT) for end in reversed(ends_at(0))]
+    while stack:
+        end, parent = stack.pop()
+        if seated[end // 2]:
+            continue
+        start, length = vertex_of_end[end], 0.0
+        while True:  # One edge of the tree, or edge after edge round a petal.
+            edge, span = end // 2, edges["length"][end // 2]
+            seats[edge] = (len(limbs), length + span, -1) if end % 2 else (len(limbs), length, 1)
+            seated[edge], length, vertex = True, length + span, vertex_of_end[end ^ 1]
+            if not on_cycle[edge] or vertex == start:
+                break
+            [end] = set(ends_at(vertex)) - {end ^ 1}
+        if not on_cycle[edge]:
+            stack += [(onward, len(limbs)) for onward in reversed(ends_at(vertex))]
+        limbs.append((parent, length, on_cycle[edge]))
+    return Skeleton(np.array(limbs, LIMB), seats)
+
+
+def _cycle_edges(vertex_of_end: np.ndarray, at: Incidence) -> np.ndarray:
+    """The edges that remain when leaves are plucked until there are none."""
+    remains = np.ones(len(vertex_of_end) // 2, bool)
+    degrees = np.diff(at.first)
+    leaves = np.flatnonzero(degrees == 1).tolist()
+    while leaves:
+        leaf = leaves.pop()
+        for end in at.ends[at.first[leaf] : at.first[leaf + 1]]:
+            if remains[end // 2]:
+                remains[end // 2] = False
+                degrees[vertex_of_end[end ^ 1]] -= 1
+                if degrees[vertex_of_end[end ^ 1]] == 1:
+                    leaves.append(vertex_of_end[end ^ 1])
+    return remains
