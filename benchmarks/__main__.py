@@ -4,9 +4,15 @@ from collections.abc import Iterable
 
 import click
 
-from benchmarks import scale
+from benchmarks import scale, speed
 
-TABLES = {"scale": scale.rows, "growth": scale.growth_rows}
+TABLES = {
+    "steps": speed.step_rows,
+    "tasks": speed.task_rows,
+    "sizes": speed.size_rows,
+    "scale": scale.rows,
+    "growth": scale.growth_rows,
+}
 
 
 def print_markdown(rows: Iterable[list[str]]) -> None:

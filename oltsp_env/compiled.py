@@ -16,7 +16,6 @@ TIED = 1.0 + TOLERANCE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGES = ("oltsp_env", "baselines", "training")
 _fingerprints: dict[str, str] = {}
 
 
@@ -85,7 +84,7 @@ class _CompilationNotice(event.Listener):
     given = False
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith(_PACKAGES):
+        if not self.given and started.data["dispatcher"].py_func.__module__ in _fingerprints:
             self.given = True
             print("oltsp: compiling kernels; later runs load them from a cache", file=sys.stderr)
 

@@ -12,8 +12,9 @@ from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.instance import Instance
+from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import Episode
-from oltsp_env.simulator.observation import Observation, action_masks, observation_space
+from oltsp_env.simulator.observation import Observation, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
 from oltsp_env.simulator.view import View
 from oltsp_env.simulator.watched import WatchedEpisode

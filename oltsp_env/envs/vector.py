@@ -14,15 +14,9 @@ from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.instance import Instance
-from oltsp_env.simulator.episodes import Episodes, observe_some, step_all
-from oltsp_env.simulator.observation import (
-    Buffers,
-    Observation,
-    action_masks,
-    as_dict,
-    new_buffers,
-    observation_space,
-)
+from oltsp_env.simulator.actions import action_masks
+from oltsp_env.simulator.episodes import Episodes, step_all
+from oltsp_env.simulator.observation import Observation, as_dict, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
 _MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
@@ -86,7 +80,7 @@ class OLTSPVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
         self.episodes = Episodes(num_envs, capacity, pairwise, self._options.step_limit)
-        self._shared = None if checks.flag("copy", copy) else new_buffers(self.episodes.known)
+        self._copy = checks.flag("copy", copy)
         self._stream: InstanceStream | None = None
         self._ended = np.zeros(num_envs, bool)
         self._batches = np.empty(num_envs, object)
@@ -107,9 +101,7 @@ class OLTSPVectorEnv(VectorEnv):
         else:
             self._restart(everyone)
         self._ended[:] = False
-        buffers = self._buffers()
-        observe_some(self.episodes.known, everyone, buffers)
-        return as_dict(buffers, self._options.pairwise, slice(None)), {}
+        return self._observe(), {}
 
     def step(
         self, actions: Any
@@ -118,12 +110,9 @@ class OLTSPVectorEnv(VectorEnv):
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
         self._restart(np.flatnonzero(self._ended))
-        state, buffers = self.episodes, self._buffers()
+        state = self.episodes
         rewards, terminated = np.empty(self.num_envs), np.empty(self.num_envs, bool)
-        resting = self._ended
-        step_all(
-            state.atlas, state.known, state.hidden, actions, resting, rewards, terminated, buffers
-        )
+        step_all(state.atlas, state.known, state.hidden, actions, self._ended, rewards, terminated)
         truncated = np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
             truncated = state.known.servers["steps"] >= self.max_episode_steps
@@ -134,9 +123,8 @@ class OLTSPVectorEnv(VectorEnv):
         if not self._same_step:
             self._ended = ended
         elif ended.any():
-            info = self._restart_now(ended, buffers, info)
-        observation = as_dict(buffers, self._options.pairwise, slice(None))
-        return observation, rewards, terminated, truncated, info
+            info = self._restart_now(ended, info)
+        return self._observe(), rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """[episode, action]: which actions do something."""
@@ -158,12 +146,13 @@ class OLTSPVectorEnv(VectorEnv):
                 checks.whole("action", extreme, 0, self._action_count - 1)
         return actions
 
-    def _buffers(self) -> Buffers:
-        return self._shared or new_buffers(self.episodes.known)
+    def _observe(self) -> Observation:
+        rows = self.episodes.known.observations
+        return as_dict(rows.copy() if self._copy else rows, self.episodes.columns)
 
     def _load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
         self.episodes.load(episodes, batch, first_row)
-        holder = np.empty((), object)
+        holder = np.empty((), object)  # NumPy would unpack a bare tuple.
         holder[()] = batch
         self._batches[episodes] = holder
         self._rows[episodes] = np.arange(first_row, first_row + len(episodes))
@@ -186,16 +175,9 @@ class OLTSPVectorEnv(VectorEnv):
             info["_forced_finish"] = terminated.copy()
         return info
 
-    def _restart_now(
-        self, ended: np.ndarray, buffers: Buffers, info: dict[str, Any]
-    ) -> dict[str, Any]:
-        episodes = np.flatnonzero(ended)
-        last = Buffers(
-            buffers.server[:, episodes], buffers.requests[:, episodes], buffers.distances[episodes]
-        )
-        final = np.full(self.num_envs, None)
-        for row, episode in enumerate(episodes):
-            final[episode] = as_dict(last, self._options.pairwise, row)
+    def _restart_now(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+        episodes, final = np.flatnonzero(ended), np.full(self.num_envs, None)
+        for episode, row in zip(episodes, self.episodes.known.observations[episodes], strict=True):
+            final[episode] = as_dict(row, self.episodes.columns)
         self._restart(episodes)
-        observe_some(self.episodes.known, episodes, buffers)
         return {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}

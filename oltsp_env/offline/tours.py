@@ -42,5 +42,5 @@ def _route_on_layout(
     write_order(job, layout.node_of[n], ORIGIN_NODE if closed else FREE, order, 0)
     length, at = 0.0, n
     for point in order:
-        length, at = length + distance(geometry, stops[at], stops[point]), point
+        length, at = length + distance(geometry, stops[at], stops[point]), int(point)
     return length + (distance(geometry, stops[at], stops[n + 1]) if closed else 0.0), order

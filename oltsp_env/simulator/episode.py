@@ -9,9 +9,10 @@ from oltsp_env import checks
 from oltsp_env.compiled import TOLERANCE, lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
+from oltsp_env.simulator.actions import idle_action
 from oltsp_env.simulator.episodes import Episodes
-from oltsp_env.simulator.observation import Buffers, Observation, as_dict, new_buffers, observe
-from oltsp_env.simulator.rules import finish_if_served, idle_action, step, travel
+from oltsp_env.simulator.observation import Observation, as_dict
+from oltsp_env.simulator.rules import finish_if_served, step, travel
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.simulator.view import View
 
@@ -36,7 +37,7 @@ class Episode:
         step_limit: int | None = None,
         record: bool = False,
     ) -> None:
-        self.pairwise, self.record = pairwise, record
+        self.record = record
         self.state = Episodes(1, capacity, pairwise, step_limit)
 
     def start(self, batch: Batch, row: int = 0) -> None:
@@ -76,18 +77,15 @@ class Episode:
         self.server["wake_time"] = time
 
     def observe(self) -> Observation:
-        buffers = new_buffers(self.state.known)
-        observe(self.state.known, 0, buffers)
-        return as_dict(buffers, self.pairwise, 0)
+        return as_dict(self.state.known.observations[0].copy(), self.state.columns)
 
     def step(self, action: int) -> tuple[Observation, float, bool]:
         """Take an action. Returns the observation, the time that passed, and whether it is over."""
         if self.record:
             return self.step_to(self.view.move_for(action).target)
         state = self.state
-        buffers = new_buffers(state.known)
-        elapsed, done = _step(state.atlas, state.known, state.hidden, action, buffers)
-        return as_dict(buffers, self.pairwise, 0), elapsed, done
+        elapsed, done = _step(state.atlas, state.known, state.hidden, action)
+        return self.observe(), elapsed, done
 
     def step_to(self, target: Any) -> tuple[Observation, float, bool]:
         """Like `step`, towards any point."""
@@ -127,11 +125,8 @@ class Episode:
 
 
 @lean_kernel
-def _step(
-    atlas: Atlas, known: Known, hidden: Hidden, action: int, out: Buffers
-) -> tuple[float, bool]:
+def _step(atlas: Atlas, known: Known, hidden: Hidden, action: int) -> tuple[float, bool]:
     server = known.servers[0]
     before = server.time
     step(geometry_of(atlas, known, 0), known, hidden, 0, action)
-    observe(known, 0, out)
     return server.time - before, server.done

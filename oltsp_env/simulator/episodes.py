@@ -4,7 +4,7 @@ import numpy as np
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.generators.batch import Batch
-from oltsp_env.simulator.observation import Buffers, observe
+from oltsp_env.simulator.observation import columns
 from oltsp_env.simulator.rules import begin, step
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
@@ -29,6 +29,7 @@ class Episodes:
         self, count: int, capacity: int, pairwise: bool, step_limit: int | None = None
     ) -> None:
         self.known, self.hidden = allocate(count, capacity, 0, pairwise)
+        self.columns = columns(capacity, pairwise)
         self.step_limit = step_limit or _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
         self._spaces: list[Space] = []
 
@@ -117,7 +118,7 @@ def _load(
         for i in range(server.count):
             _write_point(predictions[row, i], known.targets[episode, FIRST_PREDICTION + i])
             _write_point(locations[row, i], hidden.locations[episode, i])
-            hidden.releases[episode, i] = releases[row, i]
+            hidden.requests[episode, i].upcoming = releases[row, i]
         begin(geometry_of(atlas, known, episode), known, hidden, episode)
 
 
@@ -130,9 +131,8 @@ def step_all(
     resting: np.ndarray,
     rewards: np.ndarray,
     done: np.ndarray,
-    out: Buffers,
 ) -> None:
-    """Step and observe every episode, except that those `resting` are only observed."""
+    """Step every episode that is not `resting`."""
     for episode in range(len(actions)):
         server = known.servers[episode]
         before = server.time
@@ -140,10 +140,3 @@ def step_all(
             geometry = geometry_of(atlas, known, episode)
             step(geometry, known, hidden, episode, actions[episode])
         rewards[episode], done[episode] = before - server.time, server.done
-        observe(known, episode, out)
-
-
-@lean_kernel
-def observe_some(known: Known, episodes: np.ndarray, out: Buffers) -> None:
-    for episode in episodes:
-        observe(known, episode, out)

@@ -1,102 +1,59 @@
-"""What an agent observes: a flat dictionary of float32 vectors, the same for every space."""
+"""What an agent observes: a flat dictionary of float32 vectors, the same for every space.
 
-from typing import NamedTuple
+The rules keep each episode's observation up to date in one row, so a step only copies it.
+"""
+
+from functools import cache
 
 import numpy as np
 from gymnasium import spaces
 
-from oltsp_env.compiled import lean_kernel
-from oltsp_env.simulator.rules import does_something
-from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, Known, first_location
-
+# A row has one number for each server key, n for each request key, and then the n² distances.
 SERVER_KEYS = ("time", "closed", "to_origin")
-TIME, CLOSED, TO_ORIGIN = range(len(SERVER_KEYS))
+TIME, CLOSED, TO_ORIGIN, FIRST_REQUEST_CELL = range(len(SERVER_KEYS) + 1)
 REQUEST_KEYS = (
+    "to_prediction",
+    "to_location",
     "present",
     "released",
     "served",
     "release_time",
     "error",
     "from_origin",
-    "to_prediction",
-    "to_location",
 )
-PRESENT, RELEASED, SERVED, RELEASE_TIME, ERROR, FROM_ORIGIN, TO_PREDICTION, TO_LOCATION = range(
-    len(REQUEST_KEYS)
-)
+TO_PREDICTION, TO_LOCATION, PRESENT, RELEASED, SERVED = range(5)
+RELEASE_TIME, ERROR, FROM_ORIGIN, DISTANCES = range(5, len(REQUEST_KEYS) + 1)
 _FLAGS = ("closed", "present", "released", "served")
 
 Observation = dict[str, np.ndarray]
 
 
-class Buffers(NamedTuple):
-    """The observations of a number of episodes, laid out so that each key is contiguous."""
-
-    server: np.ndarray  # [key, episode, 1]
-    requests: np.ndarray  # [key, episode, request]
-    distances: np.ndarray  # [episode, request * request]
-
-
-def new_buffers(known: Known) -> Buffers:
-    episodes, capacity = known.requests.shape
-    return Buffers(
-        np.empty((len(SERVER_KEYS), episodes, 1), np.float32),
-        np.empty((len(REQUEST_KEYS), episodes, capacity), np.float32),
-        np.empty((episodes, known.pairwise.shape[1] ** 2), np.float32),
-    )
-
-
-def as_dict(buffers: Buffers, pairwise: bool, episodes: int | slice) -> Observation:
-    columns = (*buffers.server[:, episodes], *buffers.requests[:, episodes])
-    observation = dict(zip(SERVER_KEYS + REQUEST_KEYS, columns, strict=True))
-    if pairwise:
-        observation["distances"] = buffers.distances[episodes]
-    return observation
-
-
-def observation_space(capacity: int, pairwise: bool) -> spaces.Dict:
+@cache
+def columns(capacity: int, pairwise: bool) -> dict[str, slice]:
+    """Where each key lies in a row."""
     sizes = dict.fromkeys(SERVER_KEYS, 1) | dict.fromkeys(REQUEST_KEYS, capacity)
     if pairwise:
         sizes["distances"] = capacity**2
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {key: slice(end - sizes[key], end) for key, end in zip(sizes, ends, strict=True)}
+
+
+def row_size(capacity: int, pairwise: bool) -> int:
+    return max(cells.stop for cells in columns(capacity, pairwise).values())
+
+
+def as_dict(rows: np.ndarray, keys: dict[str, slice]) -> Observation:
+    """Views of one row, or of many."""
+    if rows.ndim == 1:
+        return {key: rows[cells] for key, cells in keys.items()}
+    return {key: rows[:, cells] for key, cells in keys.items()}
+
+
+def observation_space(capacity: int, pairwise: bool) -> spaces.Dict:
     largest = float(np.finfo(np.float32).max)
     return spaces.Dict(
         {
-            key: spaces.Box(0.0, 1.0 if key in _FLAGS else largest, (size,), np.float32)
-            for key, size in sizes.items()
+            key: spaces.Box(0, 1 if key in _FLAGS else largest, (at.stop - at.start,), np.float32)
+            for key, at in columns(capacity, pairwise).items()
         }
     )
-
-
-@lean_kernel
-def observe(known: Known, episode: int, out: Buffers) -> None:
-    server, reach = known.servers[episode], known.reach[episode]
-    out.server[TIME, episode, 0] = server.time
-    out.server[CLOSED, episode, 0] = server.closed
-    out.server[TO_ORIGIN, episode, 0] = reach[ORIGIN]
-    features = out.requests[:, episode]
-    for i in range(known.requests.shape[1]):
-        request, present = known.requests[episode, i], i < server.count
-        features[PRESENT, i] = present
-        features[RELEASED, i] = request.released
-        features[SERVED, i] = request.served
-        features[RELEASE_TIME, i] = request.release_time
-        features[ERROR, i] = request.error
-        features[FROM_ORIGIN, i] = request.from_origin
-        features[TO_PREDICTION, i] = reach[FIRST_PREDICTION + i] if present else 0.0
-        features[TO_LOCATION, i] = reach[first_location(known) + i] if present else 0.0
-    pairwise, distances = known.pairwise[episode], out.distances[episode]
-    for cell in range(distances.size):
-        distances[cell] = pairwise.flat[cell]
-
-
-@lean_kernel
-def write_masks(known: Known, out: np.ndarray) -> None:
-    for episode in range(len(out)):
-        for action in range(out.shape[1]):
-            out[episode, action] = does_something(known, episode, action)
-
-
-def action_masks(known: Known) -> np.ndarray:
-    masks = np.empty(known.reach.shape, bool)
-    write_masks(known, masks)
-    return masks

@@ -3,6 +3,11 @@
 import numpy as np
 
 from oltsp_env.compiled import TIED, TOLERANCE, lean_kernel
+from oltsp_env.simulator.actions import idle_action, resolve
+from oltsp_env.simulator.observation import (
+    SERVED,
+)
+from oltsp_env.simulator.observer import observe_afresh, observe_release, observe_server
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
     ORIGIN,
@@ -10,8 +15,14 @@ from oltsp_env.simulator.state import (
     Hidden,
     Known,
     first_location,
+    observed,
 )
-from oltsp_env.spaces.geometry import Geometry, advance, copy_point, distance
+from oltsp_env.spaces.geometry import Geometry, advance, copy_point, distance, distances_from
+
+# The points of `Hidden.scratch`.
+_SOURCE, _TARGET, _PASSED = range(3)
+# Wider than the least distance that a step will move, so nothing pending is too close to go to.
+_NEAR = 2 * TOLERANCE
 
 
 @lean_kernel
@@ -25,50 +36,15 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
     locations = targets[first_location(known) :]
     for i in range(server.count):
         copy_point(targets[FIRST_PREDICTION + i], locations[i])
-    _measure_reach(geometry, known, episode)
-    for i in range(known.requests.shape[1]):
-        request = known.requests[episode, i]
+        hidden.requests[episode, i].barrier = np.inf
+    for request in known.requests[episode]:
         request.released = request.served = False
-        request.release_time = request.service_time = request.error = 0.0
-        request.from_origin = known.reach[episode, FIRST_PREDICTION + i] if i < server.count else 0
-    pairwise = known.pairwise[episode]
-    for i in range(len(pairwise)):
-        for j in range(i):
-            gap = distance(geometry, locations[i], locations[j]) if i < server.count else 0.0
-            pairwise[i, j] = pairwise[j, i] = gap
+        request.release_time = request.service_time = 0.0
+    known.reach[episode] = 0.0
+    _measure_reach(geometry, known, episode)
+    observe_afresh(geometry, known, episode)
     _release(geometry, known, hidden, episode)
-    _serve_here(known, episode)
-
-
-@lean_kernel
-def does_something(known: Known, episode: int, action: int) -> bool:
-    """The action mask."""
-    server = known.servers[episode]
-    if action == WAIT:
-        return server.unreleased > 0 or server.wake_time < np.inf or server.unserved == 0
-    moves = known.reach[episode, action] > TOLERANCE * server.time
-    if action < first_location(known):
-        return moves and action - FIRST_PREDICTION < server.count
-    return moves and known.requests[episode, action - first_location(known)].released
-
-
-@lean_kernel
-def idle_action(known: Known, episode: int, forced: bool) -> int:
-    """What stands in for an action that does nothing. A forced finish never waits by choice."""
-    if not forced and does_something(known, episode, WAIT):
-        return WAIT
-    action, nearest = WAIT, np.inf
-    for i in range(known.servers[episode].count):
-        request, reach = known.requests[episode, i], known.reach[episode, first_location(known) + i]
-        if request.released and not request.served and reach * TIED < nearest:
-            action, nearest = first_location(known) + i, reach
-    return action
-
-
-@lean_kernel
-def resolve(known: Known, episode: int, action: int) -> int:
-    """The action that is really taken."""
-    return action if does_something(known, episode, action) else idle_action(known, episode, False)
+    observe_server(known, episode)
 
 
 @lean_kernel
@@ -94,27 +70,28 @@ def travel(
     server, position = known.servers[episode], known.targets[episode, WAIT]
     if server.unserved == 0:
         return
-    length = distance(geometry, position, target)
+    _note_departure(known, hidden, episode, target)
+    length, travelled = distance(geometry, position, target), 0.0
     end = min(hidden.next_release[episode], server.wake_time)
     if length > TOLERANCE * server.time:
-        arrives = server.time + length <= end * TIED
-        travelled = length if arrives else end - server.time
-        end = server.time + length if arrives else end
-        last = _serve_in_passing(geometry, known, hidden, episode, target, length, travelled)
-        if server.unserved == 0:
-            end = known.requests[episode, last].service_time
-            copy_point(hidden.locations[episode, last], position)
-        elif arrives:
+        if server.time + length <= end * TIED:
+            travelled, end = length, server.time + length
             copy_point(target, position)
         else:
+            travelled = end - server.time
             advance(geometry, position, target, travelled, position)
+        _measure_reach(geometry, known, episode)
+    last = _serve_on_the_way(geometry, known, hidden, episode, travelled, end)
+    if server.unserved == 0:
+        end = known.requests[episode, last].service_time
+        copy_point(hidden.locations[episode, last], position)
         _measure_reach(geometry, known, episode)
     server.time = end
     if hidden.next_release[episode] <= end * TIED:
         _release(geometry, known, hidden, episode)
     if server.wake_time <= server.time * TIED:
         server.wake_time = np.inf
-    _serve_here(known, episode)
+    observe_server(known, episode)
 
 
 @lean_kernel
@@ -128,87 +105,82 @@ def finish_if_served(geometry: Geometry, known: Known, episode: int) -> None:
         server.time += reach[ORIGIN]
         copy_point(known.targets[episode, ORIGIN], known.targets[episode, WAIT])
         _measure_reach(geometry, known, episode)
+        observe_server(known, episode)
 
 
 @lean_kernel
 def _measure_reach(geometry: Geometry, known: Known, episode: int) -> None:
     targets, reach = known.targets[episode], known.reach[episode]
-    reach[ORIGIN] = distance(geometry, targets[WAIT], targets[ORIGIN])
-    for i in range(known.servers[episode].count):
-        prediction, location = FIRST_PREDICTION + i, first_location(known) + i
-        reach[prediction] = distance(geometry, targets[WAIT], targets[prediction])
-        reach[location] = distance(geometry, targets[WAIT], targets[location])
+    count, first = known.servers[episode].count, first_location(known)
+    position = targets[WAIT]
+    distances_from(geometry, position, targets[ORIGIN : FIRST_PREDICTION + count], reach[ORIGIN:])
+    distances_from(geometry, position, targets[first : first + count], reach[first:])
 
 
 @lean_kernel
-def _serve_in_passing(
-    geometry: Geometry,
-    known: Known,
-    hidden: Hidden,
-    episode: int,
-    target: np.ndarray,
-    length: float,
-    travelled: float,
+def _note_departure(known: Known, hidden: Hidden, episode: int, target: np.ndarray) -> None:
+    copy_point(known.targets[episode, WAIT], hidden.scratch[episode, _SOURCE])
+    copy_point(target, hidden.scratch[episode, _TARGET])
+    reach, future = known.reach[episode, first_location(known) :], hidden.requests[episode]
+    for i in range(known.servers[episode].count):
+        future[i].reach_before = reach[i] + future[i].barrier
+
+
+@lean_kernel
+def _serve_on_the_way(
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, travelled: float, end: float
 ) -> int:
-    """Serve what lies on the first `travelled` of the way. Returns the last served, or -1."""
-    server, position = known.servers[episode], known.targets[episode, WAIT]
-    slack = TOLERANCE * (server.time + travelled)
+    """Serve what was pending along the stretch just travelled. Returns the last served, or -1."""
+    server, points = known.servers[episode], hidden.scratch[episode]
+    reach, future = known.reach[episode, first_location(known) :], hidden.requests[episode]
+    slack = _NEAR * (end if end < np.inf else server.time)
     last, farthest = -1, -1.0
     for i in range(server.count):
-        request, reach = known.requests[episode, i], known.reach[episode, first_location(known) + i]
-        if not (request.released & ~request.served & (reach <= travelled + slack)):
+        before = future[i].reach_before
+        if before + reach[i] > travelled + 2 * slack:
             continue
-        location = hidden.locations[episode, i]
-        onward = distance(geometry, location, target)
-        if reach + onward > length * TIED + slack:
-            continue
-        if onward > 0:  # It lies on a shortest path, but perhaps not on the one taken.
-            advance(geometry, position, target, reach, hidden.scratch[episode])
-            if distance(geometry, hidden.scratch[episode], location) > slack:
+        if reach[i] > slack:  # It lies on a shortest path, but perhaps not on the one taken.
+            advance(geometry, points[_SOURCE], points[_TARGET], before, points[_PASSED])
+            if distance(geometry, points[_PASSED], hidden.locations[episode, i]) > slack:
                 continue
-        request.served, request.service_time = True, server.time + min(reach, travelled)
-        server.unserved -= 1
-        if reach > farthest:
-            last, farthest = i, reach
+        _serve(known, hidden, episode, i, min(server.time + before, end))
+        if before > farthest:
+            last, farthest = i, before
     return last
 
 
 @lean_kernel
 def _release(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> None:
     """Reveal the requests that are due. The clock catches up with those tied with it."""
-    server, due = known.servers[episode], known.servers[episode].time * TIED
-    upcoming = np.inf
+    server, future = known.servers[episode], hidden.requests[episode]
+    due, upcoming = server.time * TIED, np.inf
     for i in range(server.count):
-        release = hidden.releases[episode, i]
-        if ~known.requests[episode, i].released & (release <= due):
-            server.time = max(server.time, release)
-            _reveal(geometry, known, episode, i, hidden.locations[episode, i], release)
-        upcoming = min(upcoming, release if release > due else np.inf)
+        if future[i].upcoming <= due:
+            server.time = max(server.time, future[i].upcoming)
+            _reveal(geometry, known, hidden, episode, i)
+        upcoming = min(upcoming, future[i].upcoming)
     hidden.next_release[episode] = upcoming
 
 
 @lean_kernel
-def _reveal(
-    geometry: Geometry, known: Known, episode: int, i: int, location: np.ndarray, release: float
-) -> None:
+def _reveal(geometry: Geometry, known: Known, hidden: Hidden, episode: int, i: int) -> None:
     server, request = known.servers[episode], known.requests[episode, i]
-    targets, first = known.targets[episode], first_location(known)
+    future, location = hidden.requests[episode, i], hidden.locations[episode, i]
     server.unreleased -= 1
-    request.released, request.release_time = True, release
-    request.error = distance(geometry, location, targets[FIRST_PREDICTION + i])
-    request.from_origin = distance(geometry, targets[ORIGIN], location)
-    copy_point(location, targets[first + i])
-    known.reach[episode, first + i] = distance(geometry, targets[WAIT], location)
-    pairwise = known.pairwise[episode]
-    for j in range(min(len(pairwise), server.count)):
-        pairwise[i, j] = pairwise[j, i] = distance(geometry, location, targets[first + j])
+    request.released, request.release_time = True, future.upcoming
+    future.upcoming, future.barrier = np.inf, 0.0
+    targets, action = known.targets[episode], first_location(known) + i
+    copy_point(location, targets[action])
+    known.reach[episode, action] = distance(geometry, targets[WAIT], location)
+    observe_release(geometry, known, episode, i)
+    if known.reach[episode, action] <= _NEAR * server.time:
+        _serve(known, hidden, episode, i, server.time)
 
 
 @lean_kernel
-def _serve_here(known: Known, episode: int) -> None:
-    server = known.servers[episode]
-    for i in range(server.count):
-        request, reach = known.requests[episode, i], known.reach[episode, first_location(known) + i]
-        if request.released & ~request.served & (reach <= TOLERANCE * server.time):
-            request.served, request.service_time = True, server.time
-            server.unserved -= 1
+def _serve(known: Known, hidden: Hidden, episode: int, i: int, time: float) -> None:
+    request = known.requests[episode, i]
+    request.served, request.service_time = True, time
+    hidden.requests[episode, i].barrier = np.inf
+    known.servers[episode].unserved -= 1
+    observed(known, episode, SERVED)[i] = 1.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.compiled import inlined, lean_kernel
+from oltsp_env.simulator.observation import FIRST_REQUEST_CELL, row_size
 from oltsp_env.spaces.geometry import Geometry
 
 # Actions, which also index `Known.targets`. Waiting targets the server's own position.
@@ -30,12 +31,19 @@ REQUEST = np.dtype(
     [
         ("release_time", np.float64),
         ("service_time", np.float64),
-        ("error", np.float64),
-        ("from_origin", np.float64),
         ("released", np.bool_),
         ("served", np.bool_),
     ],
     align=True,
+)
+
+# Infinities stand in for flags here, which spares the loops branches that cannot be predicted.
+FUTURE = np.dtype(
+    [
+        ("upcoming", np.float64),  # the release time, and infinite once it has come
+        ("barrier", np.float64),  # 0 while the request is pending, and otherwise infinite
+        ("reach_before", np.float64),  # its distance when the step began, plus the barrier
+    ]
 )
 
 
@@ -55,33 +63,32 @@ class Known(NamedTuple):
     requests: np.ndarray  # [episode, request]
     targets: np.ndarray  # [episode, action]: a location holds its prediction until released
     reach: np.ndarray  # [episode, action]: distance from the server
-    pairwise: np.ndarray  # [episode, request, request], or empty when switched off
+    observations: np.ndarray  # [episode, cell]
 
 
 class Hidden(NamedTuple):
     """The future, and room to work in."""
 
     locations: np.ndarray  # [episode, request]
-    releases: np.ndarray  # [episode, request]
+    requests: np.ndarray  # [episode, request]
     next_release: np.ndarray  # [episode]
-    scratch: np.ndarray  # [episode]: a point
+    scratch: np.ndarray  # [episode]: three points
 
 
 def allocate(episodes: int, capacity: int, width: int, pairwise: bool) -> tuple[Known, Hidden]:
     actions = FIRST_PREDICTION + 2 * capacity
-    side = capacity if pairwise else 0
     known = Known(
         np.zeros(episodes, SERVER),
         np.zeros((episodes, capacity), REQUEST),
         np.zeros((episodes, actions, width)),
         np.zeros((episodes, actions)),
-        np.zeros((episodes, side, side), np.float32),
+        np.zeros((episodes, row_size(capacity, pairwise)), np.float32),
     )
     hidden = Hidden(
         np.zeros((episodes, capacity, width)),
-        np.zeros((episodes, capacity)),
+        np.zeros((episodes, capacity), FUTURE),
         np.zeros(episodes),
-        np.zeros((episodes, width)),
+        np.zeros((episodes, 3, width)),
     )
     return known, hidden
 
@@ -90,6 +97,12 @@ def allocate(episodes: int, capacity: int, width: int, pairwise: bool) -> tuple[
 def first_location(known: Known) -> int:
     """The action that goes to the location of request 0."""
     return FIRST_PREDICTION + known.requests.shape[1]
+
+
+@inlined
+def observed(known: Known, episode: int, key: int) -> np.ndarray:
+    """An episode's observation, from the first cell of a request key or of the distances on."""
+    return known.observations[episode, FIRST_REQUEST_CELL + key * known.requests.shape[1] :]
 
 
 @inlined

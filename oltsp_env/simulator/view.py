@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oltsp_env.compiled import TIED, TOLERANCE
-from oltsp_env.simulator import observation
+from oltsp_env.simulator.actions import action_masks, does_something
+from oltsp_env.simulator.observation import Observation, as_dict, columns
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known
 from oltsp_env.spaces.geometry import distance
 from oltsp_env.spaces.space import Space
@@ -110,22 +111,21 @@ class View:
         """Which actions do something. Under a shield, which are allowed."""
         if self._allowed is not None:
             return self._allowed.copy()
-        return observation.action_masks(self._known)[0]
+        return action_masks(self._known)[0]
 
     def restricted(self, allowed: np.ndarray) -> "View":
         """The same view with other action masks."""
         return View(self.space, self._known, allowed)
 
-    def observation(self) -> observation.Observation:
+    def observation(self) -> Observation:
         """The environment's observation, with pairwise distances."""
-        buffers = observation.new_buffers(self._known)
-        observation.observe(self._known, 0, buffers)
-        result = observation.as_dict(buffers, True, 0)
-        if not result["distances"].size:
-            pairwise = np.zeros((self._known.requests.shape[1],) * 2, np.float32)
+        capacity, row = self._known.requests.shape[1], self._known.observations[0].copy()
+        observation = as_dict(row, columns(capacity, True))
+        if not observation["distances"].size:
+            pairwise = np.zeros((capacity, capacity), np.float32)
             pairwise[: self.n, : self.n] = self.space.distances(self.best_guesses)
-            result["distances"] = pairwise.ravel()
-        return result
+            observation["distances"] = pairwise.ravel()
+        return observation
 
     def action_towards(self, request: int) -> int:
         """The action that heads for the best guess of a request's location."""
@@ -133,7 +133,7 @@ class View:
 
     def move_for(self, action: int) -> Move:
         """The move that an action stands for."""
-        if action == WAIT or not observation.does_something(self._known, 0, int(action)):
+        if action == WAIT or not does_something(self._known, 0, int(action)):
             return Move()
         return Move(self._targets[action].copy())
 
@@ -142,7 +142,7 @@ class View:
         if target is None or self.is_at(target):
             return WAIT
         same = (self._targets == self.space.point(target)).all(axis=1)
-        matches = np.flatnonzero(same & observation.action_masks(self._known)[0])
+        matches = np.flatnonzero(same & action_masks(self._known)[0])
         if not matches.size:
             return None
         return ORIGIN if matches[0] == ORIGIN else int(matches[-1])

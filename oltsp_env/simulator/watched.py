@@ -25,18 +25,18 @@ class WatchedEpisode(Episode):
     def start(self, batch: Batch, row: int = 0) -> None:
         super().start(batch, row)
         self._sightings: list[np.ndarray] = []
-        self._is_watched = bool(np.isinf(batch.releases[row]).any())
+        self._releases = batch.releases[row].copy()
+        self._is_watched = bool(np.isinf(self._releases).any())
         self._next_look = self._replay() if self._is_watched else math.inf
 
     @property
     def instance(self) -> Instance:
         if not self._is_watched:
             return super().instance
-        hidden = self.state.hidden
-        if np.isinf(hidden.releases).any():
+        if np.isinf(self._releases).any():
             raise ValueError("the adversary has not decided on every request yet")
-        locations = hidden.locations[0, :, : self.space.width]
-        return self._adversary.opening.replace(locations=locations, releases=hidden.releases[0])
+        locations = self.state.hidden.locations[0, :, : self.space.width]
+        return self._adversary.opening.replace(locations=locations, releases=self._releases)
 
     def _travel(self, target: np.ndarray) -> None:
         view = self.view
@@ -56,7 +56,7 @@ class WatchedEpisode(Episode):
         hidden, now = self.state.hidden, 0.0
 
         def release(request: int, time: float, location: Any) -> None:
-            hidden.releases[0, request] = checks.number("the adversary's release time", time, now)
+            self._releases[request] = checks.number("the adversary's release time", time, now)
             hidden.locations[0, request, : self.space.width] = self.space.point(location)
 
         script = self._adversary.script(release)
@@ -67,7 +67,8 @@ class WatchedEpisode(Episode):
                 look = checks.number("the adversary's next look", script.send(sighting), now)
             except StopIteration:
                 look = math.inf
-        if look == math.inf and np.isinf(hidden.releases).any():
+        if look == math.inf and np.isinf(self._releases).any():
             raise ValueError("the adversary's script ended before it released every request")
-        hidden.next_release[0] = hidden.releases[0, ~self.view.released].min(initial=math.inf)
+        upcoming = np.where(self.view.released, math.inf, self._releases)
+        hidden.requests["upcoming"][0], hidden.next_release[0] = upcoming, upcoming.min()
         return look

@@ -13,6 +13,7 @@ from oltsp_env.compiled import TIED, kernel, lean_kernel
 
 COORDINATES, EDGE_AND_OFFSET, SIGNED_OFFSET = range(3)
 EDGE = np.dtype([("tail", np.uint32), ("head", np.uint32), ("length", np.float64)])
+_NEVER = 1e300
 
 
 class Geometry(NamedTuple):
@@ -66,17 +67,43 @@ def put(geometry: Geometry, edge: np.uint32, offset: float, point: np.ndarray) -
 
 @lean_kernel
 def copy_point(source: np.ndarray, target: np.ndarray) -> None:
-    for axis in range(source.size):
+    last = source.size - 1
+    target[0], target[last] = source[0], source[last]  # Most points have no more to them.
+    for axis in range(1, last):
         target[axis] = source[axis]
 
 
+class _Exits(NamedTuple):
+    """A point of a metric graph, and the two vertices through which it can leave its edge."""
+
+    edge: np.uint32
+    tail: np.uint32
+    head: np.uint32
+    to_tail: float
+    to_head: float
+
+
 @lean_kernel
-def _from_vertex(geometry: Geometry, vertex: int, edge: np.uint32, offset: float) -> float:
+def _exits(geometry: Geometry, edge: np.uint32, offset: float) -> _Exits:
     ends = geometry.edges[edge]
-    return min(
-        geometry.between[vertex, ends.tail] + offset,
-        geometry.between[vertex, ends.head] + (ends.length - offset),
+    return _Exits(edge, ends.tail, ends.head, offset, ends.length - offset)
+
+
+@lean_kernel
+def _from_vertex(geometry: Geometry, vertex: np.uint32, b: _Exits) -> float:
+    row = geometry.between[vertex]
+    return min(row[b.tail] + b.to_tail, row[b.head] + b.to_head)
+
+
+@lean_kernel
+def _from_exits(geometry: Geometry, a: _Exits, point: np.ndarray) -> float:
+    edge, offset = place(geometry, point)
+    b = _exits(geometry, edge, offset)
+    via_vertices = min(
+        a.to_tail + _from_vertex(geometry, a.tail, b), a.to_head + _from_vertex(geometry, a.head, b)
     )
+    # Arithmetic in place of a branch, which no processor could predict.
+    return min(via_vertices, abs(a.to_tail - offset) + _NEVER * (a.edge != edge))
 
 
 @lean_kernel
@@ -86,14 +113,21 @@ def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
         for axis in range(a.size):
             square += (a[axis] - b[axis]) ** 2
         return np.sqrt(square)
-    edge_a, offset_a = place(geometry, a)
-    edge_b, offset_b = place(geometry, b)
-    ends = geometry.edges[edge_a]
-    via_vertices = min(
-        offset_a + _from_vertex(geometry, ends.tail, edge_b, offset_b),
-        (ends.length - offset_a) + _from_vertex(geometry, ends.head, edge_b, offset_b),
-    )
-    return min(via_vertices, abs(offset_a - offset_b) if edge_a == edge_b else np.inf)
+    edge, offset = place(geometry, a)
+    return _from_exits(geometry, _exits(geometry, edge, offset), b)
+
+
+@lean_kernel
+def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """`distance` to each of the points, with all that depends on `a` alone looked up once."""
+    if geometry.notation == COORDINATES:
+        for i in range(len(points)):
+            out[i] = distance(geometry, a, points[i])
+        return
+    edge, offset = place(geometry, a)
+    exits = _exits(geometry, edge, offset)
+    for i in range(len(points)):
+        out[i] = _from_exits(geometry, exits, points[i])
 
 
 @lean_kernel
@@ -118,15 +152,14 @@ def advance(
         put(geometry, edge, offset + (length if last_offset > offset else -length), out)
         return 0.0
 
-    ends = geometry.edges[edge]
-    backward = offset + _from_vertex(geometry, ends.tail, last_edge, last_offset) <= total * TIED
+    ends, last = geometry.edges[edge], _exits(geometry, last_edge, last_offset)
+    backward = offset + _from_vertex(geometry, ends.tail, last) <= total * TIED
     covered = offset if backward else ends.length - offset
     if length <= covered:
         put(geometry, edge, offset - length if backward else offset + length, out)
         return 0.0
 
     vertex = ends.tail if backward else ends.head
-    last = geometry.edges[last_edge]
     forward = covered + geometry.between[vertex, last.tail] + last_offset <= total * TIED
     entry = last.tail if forward else last.head
     while vertex != entry:
@@ -139,7 +172,7 @@ def advance(
         covered += ends.length
         vertex = ends.head if vertex == ends.tail else ends.tail
     rest = length - covered
-    put(geometry, last_edge, rest if forward else last.length - rest, out)
+    put(geometry, last_edge, rest if forward else geometry.edges[last_edge].length - rest, out)
     return covered
 
 

@@ -112,3 +112,24 @@ def test_the_vector_environment_refuses_bad_actions(actions):
     vector.reset(seed=0)
     with pytest.raises(ValueError, match="action"):
         vector.step(actions)
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_results_are_overwritten_only_on_request(copy):
+    vector = gym.make_vec("OLTSP-Flower-v0", 8, copy=copy)
+    vector.reset(seed=0)
+    vector.action_space.seed(0)
+    kept = vector.step(vector.action_space.sample())
+    snapshot = pickle.loads(pickle.dumps(kept))
+    for _ in range(60):
+        vector.step(vector.action_space.sample())
+    np.testing.assert_equal(kept[1:], snapshot[1:])
+    assert np.array_equal(kept[0]["time"], snapshot[0]["time"]) == copy
+
+
+def test_subprocesses_work_after_a_fork():
+    gym.make_vec("OLTSP-Flower-v0", 1024).reset(seed=0)
+    envs = gym.make_vec("OLTSP-Flower-v0", 2, "async", vector_kwargs={"context": "fork"})
+    envs.reset(seed=0)
+    assert (envs.step([1, 2])[1] < 0).all()
+    envs.close()

@@ -56,12 +56,19 @@ def _best_finishes(atlas: Atlas, known: Known, hidden: Hidden) -> np.ndarray:
     for episode, server in enumerate(known.servers):
         geometry, targets = geometry_of(atlas, known, episode), known.targets[episode]
         left = np.array([i for i in range(server.count) if not known.requests[episode, i].served])
-        left = left[np.argsort(hidden.releases[episode][left])[-_HINDSIGHT_REQUESTS:]]
-        points = hidden.locations[episode][left]
-        first, last = np.empty(len(left)), np.empty(len(left))
+        releases = np.array([_release_time(known, hidden, episode, i) for i in left])
+        latest = np.argsort(releases)[-_HINDSIGHT_REQUESTS:]
+        points = hidden.locations[episode][left[latest]]
+        first, last = np.empty(len(points)), np.empty(len(points))
         for i, point in enumerate(points):
             first[i] = server.time + distance(geometry, targets[WAIT], point)
             last[i] = distance(geometry, point, targets[ORIGIN]) * server.closed
         between = distance_matrix(geometry, points)
-        finishes[episode] = best_order(first, between, hidden.releases[episode][left], last)[0]
+        finishes[episode] = best_order(first, between, releases[latest], last)[0]
     return finishes
+
+
+@kernel
+def _release_time(known: Known, hidden: Hidden, episode: int, i: int) -> float:
+    request = known.requests[episode, i]
+    return request.release_time if request.released else hidden.requests[episode, i].upcoming
