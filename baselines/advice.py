@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from baselines.policy import prepare
+from baselines.policy import step_with
 from baselines.swag import LASwag
 from oltsp_env import Move
 
@@ -19,6 +19,8 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env, oracle: str = "auto") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, oracle=oracle)
         gym.Wrapper.__init__(self, env)
+        if not isinstance(env.action_space, gym.spaces.Discrete):
+            raise ValueError("put TimedActions outside LASwagWrapper, not inside it")
         self.policy = LASwag(oracle)
         self._move = Move()
         self._advice: int | None = None
@@ -28,15 +30,13 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, self._advised(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        base: Any = self.unwrapped
-        # LA-SWAG's alarm rings only in a step that takes its advice, and an earlier one stands.
-        follows = not isinstance(action, tuple) and action == self._advice
-        if follows:
-            own_alarm = base.view.wake_time
-            prepare(base, self._move._replace(until=min(self._move.until, own_alarm)))
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        if follows:
-            base.wake_at(own_alarm)
+        if action == self._advice:
+            # LA-SWAG's alarm rings only in a step that takes its advice.
+            until = min(self._move.until, self.get_wrapper_attr("view").wake_time)
+            result = step_with(self.env, Move(self._move.target, until))
+        else:
+            result = self.env.step(action)
+        observation, reward, terminated, truncated, info = result
         return observation, reward, terminated, truncated, self._advised(info)
 
     def _advised(self, info: dict[str, Any]) -> dict[str, Any]:

@@ -70,3 +70,12 @@ def prepare(env: Any, move: Move) -> int:
     if action is None:
         env.head_for(move.target)
     return WAIT if action is None else action
+
+
+def step_with(env: gym.Env, move: Move) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+    """Make a wrapper's own move. The agent's wake-up time stands again afterwards."""
+    base: Any = env.unwrapped
+    agents_own = base.view.wake_time
+    result = env.step(prepare(base, move))
+    base.wake_at(agents_own)
+    return result

@@ -1,10 +1,10 @@
-"""`python -m benchmarks [NAME...]` prints the tables of docs/performance.md."""
+"""`python -m benchmarks [NAME...]` prints the tables of docs/performance.md and docs/results.md."""
 
 from collections.abc import Iterable
 
 import click
 
-from benchmarks import scale, speed
+from benchmarks import results, scale, speed
 
 TABLES = {
     "steps": speed.step_rows,
@@ -12,6 +12,8 @@ TABLES = {
     "sizes": speed.size_rows,
     "scale": scale.rows,
     "growth": scale.growth_rows,
+    "policies": results.policy_rows,
+    "settings": results.setting_rows,
 }
 
 

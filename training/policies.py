@@ -1,21 +1,25 @@
-"""Every policy that the command can name, the learned ones included."""
+"""Loading learned policies."""
 
 import os
 from pathlib import Path
 
 from baselines import Policy, make_policy
-from baselines.names import NAMES
+from baselines.names import NAMES, PRETRAINED, SHIELD
+
+PRETRAINED_PATH = Path(__file__).with_name("weights") / "pretrained.safetensors"
 
 
-def load_policy(name: str | os.PathLike[str], seed: int = 0) -> Policy:
-    """The policy in a checkpoint, or any that `baselines.make_policy` knows."""
+def load_policy(name: str | os.PathLike[str]) -> Policy:
+    """The shipped agent, "pretrained", or the one in a checkpoint. Other names work too.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged, or holds something else.
+    """
     name = os.fspath(name)
-    if name in NAMES:
-        return make_policy(name, seed)
-    if not Path(name).exists():
-        raise ValueError(
-            f"policy must be one of {', '.join(NAMES)}, or a checkpoint's path; got {name!r}"
-        )
+    if name in NAMES or name.startswith(SHIELD):
+        return make_policy(name)
     from training.agents.learned import LearnedPolicy, load_network
 
-    return LearnedPolicy(load_network(Path(name)))
+    return LearnedPolicy(load_network(PRETRAINED_PATH if name == PRETRAINED else Path(name)))

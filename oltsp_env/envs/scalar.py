@@ -16,7 +16,7 @@ from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.observation import Observation, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
-from oltsp_env.simulator.view import View
+from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
 
 
@@ -93,14 +93,8 @@ class OLTSPEnv(gym.Env):
         return self._episode.observe(), {}
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if not self._running:
-            raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
-        if type(action) is not int:
-            action = checks.whole("action", np.asarray(action).item())
-        if not 0 <= action < self._action_count:
-            checks.whole("action", action, 0, self._action_count - 1)
-        detour, self._detour = self._detour, None
-        if detour is not None and action == WAIT:
+        action, detour = self._checked(action)
+        if detour is not None:
             observation, elapsed, done = self._episode.step_to(detour)
         else:
             observation, elapsed, done = self._episode.step(action)
@@ -110,6 +104,22 @@ class OLTSPEnv(gym.Env):
         info = last_info(self._episode.server, self.instance if self._options.score else None)
         reward = -info["ratio"] if self._options.pays_ratio else -elapsed
         return observation, reward, True, False, info
+
+    def move_for(self, action: int) -> Move:
+        """Use up an action and any `head_for`, and return the move that they stand for."""
+        action, detour = self._checked(action)
+        target = self.view.move_for(action).target if detour is None else detour
+        return Move(target, self.view.wake_time)
+
+    def _checked(self, action: Any) -> tuple[int, np.ndarray | None]:
+        if not self._running:
+            raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
+        if type(action) is not int:
+            action = checks.whole("action", np.asarray(action).item())
+        if not 0 <= action < self._action_count:
+            checks.whole("action", action, 0, self._action_count - 1)
+        detour, self._detour = self._detour, None
+        return action, detour if action == WAIT else None
 
     def action_masks(self) -> np.ndarray:
         """Which actions do something."""

@@ -38,6 +38,8 @@ class View:
         Each request's location if it is released, and otherwise its prediction.
     released, served
         A flag for each request.
+    action_targets
+        The point that each action heads for. Only those that the masks mark mean anything.
     reach
         The distance from the server to each of `best_guesses`.
     """
@@ -50,12 +52,12 @@ class View:
         self.n = int(self._server["count"])
         self.closed = bool(self._server["closed"])
         self._first_location = FIRST_PREDICTION + known.requests.shape[1]
-        self._targets = _read_only(known.targets[0, :, : space.width])
+        self.action_targets = _read_only(known.targets[0, :, : space.width])
         self._requests = _read_only(known.requests[0, : self.n])
         locations = slice(self._first_location, self._first_location + self.n)
-        self.position = self._targets[WAIT]
-        self.predictions = self._targets[FIRST_PREDICTION : FIRST_PREDICTION + self.n]
-        self.best_guesses = self._targets[locations]
+        self.position = self.action_targets[WAIT]
+        self.predictions = self.action_targets[FIRST_PREDICTION : FIRST_PREDICTION + self.n]
+        self.best_guesses = self.action_targets[locations]
         self.reach = _read_only(known.reach[0, locations])
         self.released = self._requests["released"]
         self.served = self._requests["served"]
@@ -135,13 +137,13 @@ class View:
         """The move that an action stands for."""
         if action == WAIT or not does_something(self._known, 0, int(action)):
             return Move()
-        return Move(self._targets[action].copy())
+        return Move(self.action_targets[action].copy())
 
     def action_for(self, target: Any) -> int | None:
         """The action that heads for a point, or None if there is none."""
         if target is None or self.is_at(target):
             return WAIT
-        same = (self._targets == self.space.point(target)).all(axis=1)
+        same = (self.action_targets == self.space.point(target)).all(axis=1)
         matches = np.flatnonzero(same & action_masks(self._known)[0])
         if not matches.size:
             return None

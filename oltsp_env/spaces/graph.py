@@ -96,10 +96,14 @@ class Graph(Space):
     def sample(
         self, rng: np.random.Generator, shape: tuple[int, ...], extent: float = 1.0
     ) -> np.ndarray:
+        return self.at_shares(rng.random(shape), extent)
+
+    def at_shares(self, shares: np.ndarray, extent: float) -> np.ndarray:
+        """The points at shares, from 0 to 1, of all edges laid end to end."""
         ends = np.cumsum(self.bounded_lengths(extent))
-        points = np.empty((math.prod(shape), self.width))
-        lay_out(self.geometry, ends, rng.random(len(points)) * ends[-1], points)
-        return points.reshape(*shape, self.width)
+        points = np.empty((shares.size, self.width))
+        lay_out(self.geometry, ends, shares.ravel() * ends[-1], points)
+        return points.reshape(*shares.shape, self.width)
 
     def jitter(self, rng: np.random.Generator, points: np.ndarray, scale: float) -> np.ndarray:
         moved = self.points(points.reshape(-1, self.width))

@@ -4,7 +4,7 @@ import pytest
 
 from baselines import Policy, make_policy, run
 from baselines.names import NAMES
-from oltsp_env import Instance, Line, Move, TimedActions
+from oltsp_env import Instance, Line, Move, TimedActions, UniformReleases
 from tests import cases, judges
 
 
@@ -18,7 +18,7 @@ def play_bound(policy, instance, wrap=lambda env: env):
 
 @cases.every_kind
 @cases.both_variants
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "shield:random"])
 def test_routes_are_real_and_keep_their_guarantee_in_any_unit(name, kind, closed):
     for instance in cases.instances(kind, closed, 12):
         policy = make_policy(name)
@@ -28,7 +28,8 @@ def test_routes_are_real_and_keep_their_guarantee_in_any_unit(name, kind, closed
         assert name == "random" or not result.forced_finish
         assert play_bound(make_policy(name), instance) == result.makespan
         for factor in (1e-6, 1e6):
-            rescaled = run(make_policy(name), cases.scaled(instance, factor))
+            policy = make_policy(name, releases=UniformReleases(3 * factor))
+            rescaled = run(policy, cases.scaled(instance, factor))
             assert rescaled.ratio == pytest.approx(result.ratio, rel=1e-9)
 
 

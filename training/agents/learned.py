@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,12 @@ def save_network(path: Path, network: Network, description: Mapping[str, Any]) -
 
 
 def load_network(path: Path) -> Network:
+    """Policies share one copy for as long as the file stays the same."""
+    return _read_network(path.absolute(), path.stat().st_mtime_ns if path.is_file() else None)
+
+
+@lru_cache(maxsize=8)
+def _read_network(path: Path, _modified: int | None) -> Network:
     tensors, description = checkpoints.read(path, FORMAT)
     with naming(path):
         shape = checks.fields("network", description.get("network"), ["width", "rounds"])

@@ -20,17 +20,21 @@ _VARIATIONS: list[tuple[float, dict[str, Any]]] = [
     (0.5, {"releases": "bursts"}),
     (4, {"space": "random"}),  # Its runs are a quarter as long.
 ]
-_CLOSED_FLOWER_BOOST = 6.0
+# The weight of the closed flower, or of a chosen focus, against 1 for each of the other fifteen.
+_USUAL_BOOST, _FOCUS_BOOST = 6.0, 30.0
 
 
-def general_mixture(**arguments: Any) -> Source:
-    """All eight spaces, open and closed, with many kinds of predictions and releases."""
+def general_mixture(focus: str | None = None, **arguments: Any) -> Source:
+    """All eight spaces, open and closed, with many kinds of predictions and releases.
+
+    A `focus`, which is a kind of space, gets two thirds of the weight in the given variant.
+    """
+    boosted = focus or "flower", arguments.pop("closed", True) if focus else True
+    boost = _FOCUS_BOOST if focus else _USUAL_BOOST
     sources, weights = [], []
     for kind in KINDS:
         for closed in (True, False):
             for weight, variation in _VARIATIONS:
                 sources.append(make_source(kind, **{"closed": closed, **variation, **arguments}))
-                weights.append(
-                    weight * (_CLOSED_FLOWER_BOOST if closed and kind == "flower" else 1)
-                )
+                weights.append(weight * (boost if (kind, closed) == boosted else 1))
     return Mixture(sources, weights)

@@ -4,18 +4,23 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, EveryNTimesteps
 from stable_baselines3.common.logger import configure
 
+from baselines import make_policy, run
+from oltsp_env import Instance
 from oltsp_env.envs.vector import OLTSPVectorEnv
-from oltsp_env.generators.sources import Source
+from oltsp_env.generators.sources import InstanceStream, Source
 from training import checkpoints
 from training.agents.adapter import VecEnvAdapter
-from training.agents.learned import save_network
+from training.agents.imitation import imitate
+from training.agents.learned import FORMAT, LearnedPolicy, save_network
+from training.agents.network import Network
 from training.agents.regret import RegretReward
 from training.agents.sb3_policy import EquivariantPolicy
 from training.files import writable
@@ -24,9 +29,10 @@ from training.progress import progress_bar
 # Training draws from seeds above this, so that no ordinary evaluation seed played a part in it.
 TRAINING_SEEDS = 2**40
 
+_LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _RESUME_FORMAT = "oltsp-policy-training"
 _ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
-_LEARNING_RATE = 1.2e-3
+_VALIDATION_EPISODES, _VALIDATIONS = 100, 10
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,11 @@ class Plan:
     command: str
     width: int = 48
     rounds: int = 3
+    learning_rate: float = 1.2e-3
+    batch_size: int = 256
+    start_from: Path | None = None
+    imitate: str | None = None
+    imitation_steps: int = 20_000
 
 
 def make_model(plan: Plan, steps_done: int = 0) -> MaskablePPO:
@@ -47,9 +58,9 @@ def make_model(plan: Plan, steps_done: int = 0) -> MaskablePPO:
     model = MaskablePPO(
         EquivariantPolicy,
         RegretReward(VecEnvAdapter(envs)),
-        learning_rate=lambda left: _LEARNING_RATE * max(left * share_left, 0.02),
+        learning_rate=lambda left: plan.learning_rate * max(left * share_left, 0.02),
         n_steps=_ROLLOUT_STEPS,
-        batch_size=256,
+        batch_size=plan.batch_size,
         n_epochs=1,
         gamma=1.0,
         gae_lambda=0.8,
@@ -78,19 +89,55 @@ def train_policy(
     policy: Any = model.policy
     if tensors:
         _restore_state(resume, policy, tensors)
+    else:
+        _warm_start(policy.network, plan)
+    origin = checkpoints.read(plan.start_from, FORMAT)[1] if plan.start_from else None
+    stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS - 1 - plan.seed)
+    held_out = stream.instances(_VALIDATION_EPISODES)
     model.set_logger(configure(str(log_dir or out.parent), ["tensorboard"] if log_dir else []))
 
     def save_state() -> None:
         description = {"command": plan.command, "steps": steps_done + model.num_timesteps}
         checkpoints.write(resume, _RESUME_FORMAT, _state_of(policy), description)
 
+    def validate() -> dict[str, float]:
+        scores = _validate(policy.network, held_out)
+        for name, score in scores.items():
+            model.logger.record(f"validation/{name}", score)
+        return scores
+
     with progress_bar("Training", plan.steps) as advance:
         advance(steps_done)
-        model.learn(plan.steps - steps_done, _Upkeep(advance, save_state, save_seconds))
-    report = {"steps": steps_done + model.num_timesteps, "seed": plan.seed}
-    save_network(out, policy.network, {"command": plan.command, **report})
+        callbacks: list[BaseCallback] = [_Upkeep(advance, save_state, save_seconds)]
+        if log_dir:
+            every = max(plan.steps // _VALIDATIONS, 1)
+            callbacks.append(EveryNTimesteps(every, ConvertCallback(lambda *_: bool(validate()))))
+        model.learn(plan.steps - steps_done, callbacks)
+    report: dict[str, Any] = {"steps": steps_done + model.num_timesteps, "seed": plan.seed}
+    save_network(out, policy.network, {"command": plan.command, **report, "started_from": origin})
     resume.unlink(missing_ok=True)
-    return {**report, "resumed_from": steps_done, "seconds": time.perf_counter() - started}
+    report |= {"resumed_from": steps_done, "validation": validate()}
+    model.logger.dump(model.num_timesteps)
+    model.logger.close()
+    return {**report, "seconds": time.perf_counter() - started}
+
+
+def _warm_start(network: Network, plan: Plan) -> None:
+    if plan.start_from is not None:
+        checkpoints.restore(plan.start_from, network, checkpoints.read(plan.start_from, FORMAT)[0])
+    if plan.imitate is not None:
+        teacher = make_policy(plan.imitate, plan.seed, getattr(plan.source, "releases", None))
+        stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
+        imitate(network, teacher, stream, plan.imitation_steps)
+
+
+def _validate(network: Network, instances: list[Instance]) -> dict[str, float]:
+    """The network's best allowed actions, on instances that training never draws."""
+    results = [run(LearnedPolicy(network), instance) for instance in instances]
+    scores = {"mean_makespan": fmean(result.makespan for result in results)}
+    if max(instance.n for instance in instances) <= _LARGEST_SCORED:
+        scores["mean_ratio"] = fmean(result.ratio for result in results)
+    return scores
 
 
 class _Upkeep(BaseCallback):

@@ -19,10 +19,11 @@ def compare(policies: list[str], episodes: int | None, seed: int, **given: Any) 
     """Run policies on the same instances, from --env or from FILES."""
     from training.cli import inputs, output
     from training.evaluation import compare as evaluation
-    from training.evaluation.workers import Workers
 
-    instances = inputs.instances_of(inputs.source_of(given), episodes, seed, default=1000)
-    report = evaluation.compare(instances, policies, seed, Workers(given["workers"]))
+    source = inputs.source_of(given)
+    instances = inputs.instances_of(source, episodes, seed, default=1000)
+    lineup = inputs.lineup_for(source, policies, seed)
+    report = evaluation.compare(instances, lineup, inputs.workers_of(given))
     if given["as_json"]:
         output.print_json(report)
         return

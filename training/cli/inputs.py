@@ -15,6 +15,8 @@ from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, with_predictions
 from training.cli.flags import ENVIRONMENT_KEYS
+from training.evaluation.episodes import Lineup
+from training.evaluation.workers import Workers
 
 Flags = Mapping[str, Any]
 
@@ -32,13 +34,17 @@ def read_files(flags: Flags) -> list[Instance]:
     return instances
 
 
+def kind_of(flags: Flags) -> str | None:
+    env = flags["env"]
+    return None if env is None else checks.choice("--env", env.removeprefix("oltsp_env:"), IDS)
+
+
 def source_of(flags: Flags) -> Source:
     """What `--env` or the files stand for."""
-    env, arguments = flags["env"], environment_arguments(flags)
-    kind = None if env is None else checks.choice("--env", env.removeprefix("oltsp_env:"), IDS)
+    kind, arguments = kind_of(flags), environment_arguments(flags)
     if flags.get("files"):
         if kind not in (None, "instances"):
-            raise ValueError(f"give either --env {env} or files, not both")
+            raise ValueError(f"give either --env {flags['env']} or files, not both")
         return make_source("instances", instances=read_files(flags), **arguments)
     if kind is None:
         raise ValueError("give --env ID, such as --env OLTSP-Flower-v0, or a file")
@@ -59,6 +65,15 @@ def instances_of(source: Source, episodes: int | None, seed: int, default: int) 
         with_predictions(Batch.of(listed[i % len(listed)]), source.predictor, rng).instance(0)
         for i in range(episodes or len(listed))
     ]
+
+
+def lineup_for(source: Source, names: list[str], seed: int) -> Lineup:
+    """The planner is told the release process, where there is one."""
+    return Lineup(names, seed, getattr(source, "releases", None))
+
+
+def workers_of(flags: Flags) -> Workers:
+    return Workers(flags["workers"])
 
 
 def command_line(leaving_out: Collection[str]) -> str:

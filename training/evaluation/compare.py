@@ -1,17 +1,17 @@
 """Mean ratios with intervals, and paired differences."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from baselines import run
+from baselines import LASwag, run
 from oltsp_env import Instance
 from oltsp_env.checks import TooLargeError
-from training.evaluation.episodes import Outcome, play_all, ratios
+from training.evaluation.episodes import Lineup, Outcome, play_all, ratios
 from training.evaluation.workers import Workers
-from training.policies import load_policy
 
 REFERENCE = "la-swag"
 
@@ -42,14 +42,12 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
 
 
-def compare(
-    instances: Sequence[Instance], policies: Sequence[str], seed: int, workers: Workers
-) -> dict[str, Any]:
+def compare(instances: Sequence[Instance], lineup: Lineup, workers: Workers) -> dict[str, Any]:
     """Every policy on the same instances, with its paired difference to LA-SWAG."""
-    names = list(policies)
+    names = list(lineup.names)
     if REFERENCE not in names and _reference_can_play(max(instances, key=lambda one: one.n)):
         names.append(REFERENCE)
-    outcomes = play_all(instances, names, seed, workers)
+    outcomes = play_all(instances, replace(lineup, names=names), workers)
     reference = outcomes.get(REFERENCE)
     return {
         "episodes": len(instances),
@@ -59,14 +57,14 @@ def compare(
                 **summarise(outcomes[name]),
                 "difference_to_la_swag": reference and paired_difference(outcomes[name], reference),
             }
-            for name in policies
+            for name in lineup.names
         },
     }
 
 
 def _reference_can_play(instance: Instance) -> bool:
     try:
-        run(load_policy(REFERENCE), instance)
+        run(LASwag(), instance)
     except TooLargeError:
         return False
     return True

@@ -1,0 +1,82 @@
+"""The shield around a policy, and around an environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines import bounds
+from baselines.policy import Policy, step_with
+from baselines.shield.guard import Guard
+from oltsp_env import Instance, Move, View, checks
+
+ROBUSTNESS = 3.0
+
+
+class Shield(Policy):
+    """Lets a policy drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
+
+    The policy's view has masks that show which actions are allowed.
+
+    Attributes
+    ----------
+    replacements
+        How many of the policy's moves were replaced in the current episode.
+    """
+
+    def __init__(self, policy: Policy) -> None:
+        if not isinstance(policy, Policy):
+            raise ValueError(f"policy must be a Policy, got {checks.shown(policy)}")
+        self.policy = policy
+        self.replacements = 0
+
+    def reset(self, view: View) -> None:
+        self._guard = Guard(view)
+        self._restricted = view.restricted(self._guard.allowed)
+        self.replacements = 0
+
+    def decide(self, view: View) -> Move:
+        self._guard.review()
+        move, replaced = self._guard.admit(self.policy.act(self._restricted))
+        self.replacements += replaced
+        return move
+
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        return min(bounds.smoothness(eta), ROBUSTNESS)
+
+
+class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Keeps any agent's ratio at most min(3/2 + 5η, 3).
+
+    `action_masks()` gives the allowed actions. Any other is replaced, and
+    `info["shield_replaced"]` says so. An allowed wait may end early, at its deadline.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        if not isinstance(env.action_space, gym.spaces.Discrete):
+            raise ValueError("put TimedActions outside ShieldWrapper, not inside it")
+        self._guard: Guard | None = None
+
+    def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(**kwargs)
+        self._guard = Guard(self.get_wrapper_attr("view"))
+        self._guard.review()
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        base: Any = self.unwrapped
+        move, replaced = self._running.admit(base.move_for(action))
+        observation, reward, terminated, truncated, info = step_with(self.env, move)
+        self._running.review()
+        return observation, reward, terminated, truncated, {**info, "shield_replaced": replaced}
+
+    def action_masks(self) -> np.ndarray:
+        return self._running.allowed.copy()
+
+    @property
+    def _running(self) -> Guard:
+        if self._guard is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._guard

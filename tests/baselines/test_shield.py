@@ -1,0 +1,144 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from baselines import Policy, Shield, ShieldWrapper, make_policy, run
+from baselines.shield.outlook import Outlook
+from oltsp_env import Instance, Line, Move, TimedActions
+from tests import cases, judges
+
+
+class Stubborn(Policy):
+    """Waits for as long as it may."""
+
+    def decide(self, view):
+        return Move(until=10 * view.time + 1 if view.steps_left > 99 else np.inf)
+
+
+class Farthest(Policy):
+    """Takes the longest move that the masks allow."""
+
+    def decide(self, view):
+        actions = np.flatnonzero(view.action_masks())
+        lengths = view.space.distance(view.position, view.action_targets[actions])
+        return view.move_for(actions[lengths.argmax()])
+
+
+class Fidget(Policy):
+    """Ignores the masks, and heads for random points for moments of any length."""
+
+    def reset(self, view):
+        self.rng = np.random.default_rng(view.n)
+
+    def decide(self, view):
+        until = view.time + 10 ** self.rng.uniform(-4, 1)
+        return Move(view.space.sample(self.rng, (1,), extent=9)[0], until)
+
+
+HOSTILE = {"random": lambda: make_policy("random"), "stubborn": Stubborn, "farthest": Farthest}
+HOSTILE["fidget"] = Fidget
+
+
+def excess(result):
+    return result.ratio - min(1.5 + 5 * result.eta, 3)
+
+
+@cases.every_kind
+@cases.both_variants
+@pytest.mark.parametrize("name", HOSTILE)
+def test_no_policy_passes_the_bound_under_the_shield(name, kind, closed):
+    for index, instance in enumerate(cases.instances(kind, closed, 40, seed=4)):
+        # A low limit makes the shield take over from those that stall.
+        result = run(Shield(HOSTILE[name]()), instance, step_limit=120 if index % 4 == 0 else 30)
+        assert excess(result) <= 1e-9
+        assert not result.forced_finish
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_without_the_shield_they_do(name):
+    results = [run(HOSTILE[name](), instance) for instance in cases.instances("flower", True, 20)]
+    assert max(map(excess, results)) > 0.5
+
+
+class Inspector(Policy):
+    """Compares the shield's conditions with their definition, over all orders."""
+
+    checked = 0
+
+    def decide(self, view):
+        if not view.all_released:
+            self.check(view, Outlook(view, 0.0))
+        return view.move_for(np.flatnonzero(view.action_masks())[-1])
+
+    def check(self, view, outlook):
+        def optimum_at(time):
+            releases = np.where(view.released, view.releases, time)
+            return judges.optimum(
+                Instance(view.space, view.best_guesses, releases, None, view.closed)
+            )
+
+        level, left = optimum_at(view.time), np.flatnonzero(~view.served)
+        assert outlook.level == pytest.approx(level)
+        matrix = judges.matrix_of(view.space, [*view.best_guesses, view.position])
+        home, shortest = matrix[0] * view.closed, np.inf
+        for order in left[judges.all_orders(len(left))] + 1:
+            legs = [*matrix[order[:-1], order[1:]], home[order[-1]]]
+            after = np.cumsum(legs[::-1])[::-1]
+            if (view.released[order - 1] | (after <= level / 2 + home[order] + 1e-11)).all():
+                shortest = min(shortest, matrix[-1, order[0]] + after[0])
+        by_order, by_home = outlook.deadlines(view.position[None])
+        assert by_order == pytest.approx([1.5 * level - shortest], abs=1e-9)
+        assert by_home == pytest.approx([level / 2 - matrix[0, -1]], abs=1e-9)
+        departure = outlook.departure()
+        assert departure == pytest.approx(max(view.time, optimum_at(departure) / 2))
+        self.checked += 1
+
+
+@cases.every_kind
+@cases.both_variants
+def test_the_conditions_equal_brute_force(kind, closed):
+    inspector = Inspector()
+    for instance in cases.instances(kind, closed, 8, most=5):
+        run(inspector, instance, step_limit=8)
+    assert inspector.checked
+
+
+@cases.every_kind
+@cases.both_variants
+def test_the_wrapper_replaces_exactly_what_its_masks_forbid(kind, closed):
+    pool, rng = cases.instances(kind, closed, 10), np.random.default_rng(0)
+    env = ShieldWrapper(gym.make("OLTSP-Instances-v0", instances=pool))
+    for instance in pool:
+        env.reset(options={"instance": instance})
+        info = {}
+        while "ratio" not in info:
+            action = rng.choice(np.flatnonzero(env.unwrapped.action_masks()))
+            allowed = env.action_masks()
+            assert allowed.any()
+            info = env.step(action)[4]
+            assert info["shield_replaced"] != allowed[action]
+        assert info["ratio"] <= min(1.5 + 5 * info["eta"], 3) + 1e-9
+
+
+def test_a_bound_policy_and_timed_actions_work_inside_the_wrapper():
+    env = TimedActions(ShieldWrapper(gym.make("OLTSP-Ring-v0", noise=0, n_requests=4)))
+    for seed in range(10):
+        (observation, info), model = env.reset(seed=seed), Fidget().bind(env)
+        while "ratio" not in info:
+            observation, _, _, _, info = env.step(model.predict(observation)[0])
+        assert info["ratio"] <= 1.5 + 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def test_the_wrapper_passes_the_checker():
+    check_env(ShieldWrapper(gym.make("OLTSP-Flower-v0", n_requests=4)), skip_render_check=True)
+
+
+def test_its_limits():
+    places = np.linspace(-1, 1, 19)
+    assert run(Shield(Farthest()), Instance(Line(), places[:16], abs(places[:16]))).ratio <= 1.5
+    with pytest.raises(ValueError, match="shield is limited to 18 requests, got 19"):
+        run(make_policy("shield:nearest"), Instance(Line(), places))
+    with pytest.raises(ValueError, match="step_limit above 6, got 5"):
+        run(make_policy("shield:nearest"), Instance(Line(), [1]), step_limit=5)
