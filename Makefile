@@ -12,6 +12,9 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 250000 --out runs/agent.safetensors
 	$(BIN)/oltsp compare --env OLTSP-Flower-v0 --policies runs/agent.safetensors,replan,la-swag
+	$(BIN)/oltsp train-predictor --env OLTSP-Flower-v0 --steps 1000 --out runs/predictor.safetensors
+	$(BIN)/oltsp smoothness --env OLTSP-Flower-v0 --predictor runs/predictor.safetensors \
+		--episodes 100 --tries 4 --out runs/smoothness
 
 test: $(READY)
 	$(BIN)/python -m pytest --quiet --numprocesses auto

@@ -2,6 +2,7 @@
 
 from oltsp_env.envs.registration import register as _register
 from oltsp_env.envs.timed_actions import TimedActions
+from oltsp_env.generators.habits import HabitualLocations
 from oltsp_env.generators.locations import ClusteredLocations, UniformLocations
 from oltsp_env.generators.predictors import (
     NoisyPredictions,
@@ -14,6 +15,8 @@ from oltsp_env.instance import Instance
 from oltsp_env.offline.optimum import offline_optimum
 from oltsp_env.offline.score import prediction_error
 from oltsp_env.readers.load import load_instance
+from oltsp_env.readers.logs.log import Log
+from oltsp_env.readers.logs.read import read_log
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
@@ -27,9 +30,11 @@ __all__ = [
     "Euclidean",
     "Flower",
     "Graph",
+    "HabitualLocations",
     "HalfLine",
     "Instance",
     "Line",
+    "Log",
     "Move",
     "NoisyPredictions",
     "PerfectPredictions",
@@ -47,6 +52,7 @@ __all__ = [
     "load_instance",
     "offline_optimum",
     "prediction_error",
+    "read_log",
 ]
 
 _register()

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
+from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,21 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.habits import HabitualLocations
 from oltsp_env.generators.sources import Generated, Listed, Source
 from oltsp_env.instance import Instance
 from oltsp_env.readers.load import load_instance
+from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 
-MAX_REQUESTS = 100_000
+MAX_REQUESTS = 10_000
 
 PARTS: dict[str, dict[str, Any]] = {
     "locations": {
         "uniform": locations.UniformLocations,
         "clustered": locations.ClusteredLocations,
+        "habits": HabitualLocations,
     },
     "releases": {
         "uniform": releases.UniformReleases,
@@ -54,7 +58,7 @@ class _Arguments:
         self.asked.update(dict.fromkeys(names))
         return {name: self.given[name] for name in names if name in self.given}
 
-    def part(self, name: str, default: str | None) -> Any:
+    def part(self, name: str, default: Any) -> Any:
         value = self.get(name, default)
         if value is None or callable(value):
             return value
@@ -62,6 +66,11 @@ class _Arguments:
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
 
     def predictor(self, default: str | None) -> Any:
+        given = self.get("predictor")
+        is_named = isinstance(given, str) and given in PARTS["predictor"]
+        if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
+            # Checkpoints belong to `training`, which offers its loader so that imports go one way.
+            return entry_points(group="oltsp.loaders")["predictor"].load()(given)
         implied = (name for key, name in _IMPLIED_PREDICTORS.items() if key in self.given)
         return self.part("predictor", next(implied, default))
 
@@ -92,14 +101,16 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
     count = arguments.get("n_requests", 10)
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
     fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
+    predictor = arguments.predictor("noisy")
     return Generated(
         _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
         fewest,
         checks.whole("n_requests", span[1], fewest, MAX_REQUESTS),
-        arguments.part("locations", "uniform"),
+        # A learned predictor brings the generator whose context it understands.
+        arguments.part("locations", getattr(predictor, "locations", None) or "uniform"),
         arguments.part("releases", "uniform"),
-        arguments.predictor("noisy"),
+        predictor,
     )
 
 
@@ -122,7 +133,7 @@ def _listed(arguments: _Arguments) -> Listed:
     for item in given if isinstance(given, list | tuple) else [given]:
         if isinstance(item, str | os.PathLike):
             item = load_instance(item)
-        instances.append(as_instance(item))
+        instances += item.instances() if isinstance(item, Log) else [as_instance(item)]
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
     return Listed(instances, arguments.predictor(None))

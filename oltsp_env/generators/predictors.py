@@ -12,6 +12,10 @@ from oltsp_env.offline.tours import shortest_route
 from oltsp_env.spaces.space import Space
 
 
+class OutOfReachError(ValueError):
+    """A bounded space has no room for so large an error."""
+
+
 class Predictor(Protocol):
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
         """A point for each of `batch.locations`."""
@@ -83,7 +87,7 @@ class ScaledPredictions:
             room = space.distance(points, targets)
             if room.sum() * TIED >= budget:
                 return space.towards(points, targets, _share_out(budget, weights, room))
-        raise ValueError(
+        raise OutOfReachError(
             f"eta {self.eta:g} is out of reach: the space allows at most "
             f"{self.eta * room.sum() / budget:.3g} on one of the instances"
         )

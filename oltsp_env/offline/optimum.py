@@ -47,6 +47,14 @@ def offline_optimum(instance: Instance) -> Optimum:
     return Optimum(makespan, order.tolist(), True, makespan)
 
 
+def is_exactly_solvable(instance: Instance) -> bool:
+    try:
+        _chains_if_cheaper(instance)
+    except TooLargeError:
+        return False
+    return True
+
+
 def _chains_if_cheaper(instance: Instance) -> list[Chain] | None:
     """The chains for the program over pieces, or None where Held-Karp costs less."""
     n = instance.n

@@ -23,6 +23,12 @@ def total_error(instance: Instance) -> float:
     return float(paired_distances(instance.space.geometry, *points).sum())
 
 
+def tour_length(instance: Instance) -> float:
+    """The shortest tour, or open path, through the locations (F)."""
+    space = instance.space
+    return shortest_route(space, space.origin, instance.locations, instance.closed).length
+
+
 def prediction_error(instance: Instance) -> float:
     """The error η: all predictions' distance from the truth, over the shortest tour F.
 
@@ -31,8 +37,7 @@ def prediction_error(instance: Instance) -> float:
     error = total_error(instance)
     if error == 0:
         return 0.0
-    space = instance.space
-    tour = shortest_route(space, space.origin, instance.locations, instance.closed).length
+    tour = tour_length(instance)
     return error / tour if tour else math.inf
 
 

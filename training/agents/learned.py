@@ -1,7 +1,6 @@
 """A trained network as a policy, and as a file."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from oltsp_env.readers.text import naming
 from oltsp_env.simulator.state import WAIT
 from training import checkpoints
 from training.agents.network import Network
+from training.learning import one_thread
 
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
@@ -48,17 +48,6 @@ class LearnedPolicy(Policy):
             action = WAIT
         self._tried.add(action)
         return view.move_for(action)
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Small inputs gain nothing from threads, and sums then round alike in every worker."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def save_network(path: Path, network: Network, description: Mapping[str, Any]) -> None:

@@ -24,10 +24,8 @@ from training.agents.network import Network
 from training.agents.regret import RegretReward
 from training.agents.sb3_policy import EquivariantPolicy
 from training.files import writable
+from training.learning import TRAINING_SEEDS
 from training.progress import progress_bar
-
-# Training draws from seeds above this, so that no ordinary evaluation seed played a part in it.
-TRAINING_SEEDS = 2**40
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _RESUME_FORMAT = "oltsp-policy-training"

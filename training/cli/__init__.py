@@ -5,8 +5,10 @@ from typing import Any
 import click
 
 from training.cli.compare import compare
+from training.cli.smoothness import smoothness
 from training.cli.solve import solve
 from training.cli.train_policy import train_policy
+from training.cli.train_predictor import train_predictor
 from training.cli.worst_case import worst_case
 
 
@@ -20,7 +22,10 @@ class _PlainErrors(click.Group):
             raise click.ClickException(str(error)) from error
 
 
-@click.group(cls=_PlainErrors, commands=[solve, compare, train_policy, worst_case])
+@click.group(
+    cls=_PlainErrors,
+    commands=[solve, compare, train_policy, train_predictor, smoothness, worst_case],
+)
 @click.version_option(package_name="oltsp")
 def main() -> None:
     """The online travelling salesman problem with predictions."""

@@ -25,7 +25,7 @@ def compare(policies: list[str], episodes: int | None, seed: int, **given: Any) 
     lineup = inputs.lineup_for(source, policies, seed)
     report = evaluation.compare(instances, lineup, inputs.workers_of(given))
     if given["as_json"]:
-        output.print_json(report)
+        output.print_json(report | inputs.row_counts())
         return
     rows = []
     for name, row in report["policies"].items():

@@ -45,19 +45,51 @@ _ENVIRONMENT_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("rays", _lengths, "L,L", "The star's rays; inf is unbounded [0.5,0.5,0.5,0.5]."),
     ("circumference", float, "L", "The ring's length [3]."),
     ("dim", int, "N", "The Euclidean dimension [2]."),
-    ("locations", str, "NAME", "uniform or clustered."),
+    ("locations", str, "NAME", "uniform, clustered or habits."),
+    ("customers", int, "N", "The number of customers with habits [20]."),
+    ("days", int, "N", "The number of kinds of day [3]."),
+    ("world", int, "N", "The seed of the habits [0]."),
     ("extent", float, "L", "How much of an unbounded edge or axis is used [1]."),
     ("clusters", int, "N", "The number of clusters [3]."),
-    ("spread", float, "L", "A cluster's standard deviation [0.08]."),
+    ("spread", float, "L", "The standard deviation of a cluster [0.08] or a habit."),
     ("releases", str, "NAME", "uniform, poisson, bursts or all-at-once."),
     ("horizon", float, "T", "The time over which requests appear [3]."),
     ("bursts", int, "N", "The number of bursts [3]."),
-    ("predictor", str, "NAME", "noisy, perfect, random or scaled."),
+    ("predictor", str, "NAME", "noisy, perfect, random, scaled, or a checkpoint."),
     ("noise", float, "L", "The standard deviation of noisy predictions [0.05]."),
     ("share", float, "X", "The share of predictions replaced at random."),
     ("eta", float, "X", "The error that predictions are scaled to."),
 ]
 ENVIRONMENT_KEYS = [name.replace("-", "_") for name, *_ in _ENVIRONMENT_ARGUMENTS]
+
+
+def _origin(text: str) -> str | list[float]:
+    return _lengths(text) if "," in text else text
+
+
+_LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
+    ("time", str, "COLUMN", "A log's release times: numbers, or dates, which count in minutes."),
+    ("xy", str, "X,Y", "A log's columns of the place, in the plane."),
+    ("lonlat", str, "LON,LAT", "A log's columns of the place, in degrees."),
+    ("prediction", str, "A,B", "A log's columns of the predicted place."),
+    ("context", str, "A,B", "A log's columns that a predictor may see."),
+    ("episode", str, "A,B", "A log's columns that an episode shares, or 'day'."),
+    ("rows", int, "N", "Cut a log's episodes into runs of N rows."),
+    ("speed", float, "V", "Distance for each unit of time; with --lonlat, in metres."),
+    ("origin", _origin, "X,Y", "A place, 'median' or 'first' (of each episode) [median]."),
+    ("join", PATH, "FILE", "A table to join to a log. Its columns are named STEM.COLUMN."),
+    ("on", str, "COLUMN", "The column to join on."),
+    ("decimal", str, "MARK", "'.' or ',', where a file's numbers leave it open."),
+]
+LOG_KEYS = ["day_first", *(name for name, *_ in _LOG_ARGUMENTS)]
+
+
+def _options(table: list[tuple[str, Any, str, str]]) -> list[Decorator]:
+    return [
+        click.option(f"--{name}", type=kind, metavar=metavar, help=text)
+        for name, kind, metavar, text in table
+    ]
+
 
 variant = click.option(
     "--closed/--open", default=None, help="Whether the server must end at the origin [closed]."
@@ -65,15 +97,14 @@ variant = click.option(
 environment = together(
     click.option("--env", metavar="ID", help="An environment, such as OLTSP-Flower-v0."),
     variant,
-    *(
-        click.option(f"--{name}", type=kind, metavar=metavar, help=text)
-        for name, kind, metavar, text in _ENVIRONMENT_ARGUMENTS
-    ),
+    *_options(_ENVIRONMENT_ARGUMENTS),
 )
-first = click.option(
-    "--first", type=click.IntRange(0), metavar="N", help="Keep a file's first N requests."
+reading = together(
+    click.option("--first", type=click.IntRange(0), metavar="N", help="Keep the first N requests."),
+    *_options(_LOG_ARGUMENTS),
+    click.option("--day-first/--month-first", default=None, help="How to read dates like 6/7."),
 )
-files = together(click.argument("files", nargs=-1, type=PATH), first)
+files = together(click.argument("files", nargs=-1, type=PATH), reading)
 seed = click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True)
 workers = click.option(
     "--workers", type=click.IntRange(1), metavar="N", help="Processes to use [one a core]."

@@ -3,19 +3,19 @@
 import json
 import os
 import shlex
+import warnings
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import click
-import numpy as np
 
-from oltsp_env import Instance, checks, load_instance
+from oltsp_env import Instance, Log, PerfectPredictions, checks, load_instance, read_log
 from oltsp_env.envs.registration import IDS
-from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream, Listed, Source, with_predictions
-from training.cli.flags import ENVIRONMENT_KEYS
-from training.evaluation.episodes import Lineup
+from oltsp_env.generators.arguments import PARTS, make_source
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS
+from training.evaluation.episodes import Lineup, repredicted
 from training.evaluation.workers import Workers
 
 Flags = Mapping[str, Any]
@@ -25,8 +25,62 @@ def environment_arguments(flags: Flags) -> dict[str, Any]:
     return {key: flags[key] for key in ("closed", *ENVIRONMENT_KEYS) if flags.get(key) is not None}
 
 
+def is_log(flags: Flags) -> bool:
+    return any(flags.get(key) is not None for key in LOG_KEYS if key != "decimal")
+
+
+def read_one_log(flags: Flags) -> Log:
+    if len(flags["files"]) != 1 or flags["time"] is None:
+        raise ValueError("the flags for a log need one file, and --time COLUMN")
+    arguments = {key: flags[key] for key in LOG_KEYS if flags[key] is not None}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        log = read_log(flags["files"][0], **arguments)
+    for warning in caught:
+        click.echo(warning.message, err=True)
+    skipped = {reason: len(lines) for reason, lines in log.skipped.items()}
+    click.get_current_context().meta["rows"] = {"used": len(log), "skipped": skipped}
+    return log
+
+
+def row_counts() -> dict[str, Any]:
+    """What became of a log's rows, for the report."""
+    meta = click.get_current_context().meta
+    return {"rows": meta["rows"]} if "rows" in meta else {}
+
+
+def _unseen_rows(log: Log, predictor: str | None) -> Log:
+    """A predictor that learned from a log is judged on later rows only, read in the same way."""
+    if predictor is None or predictor in PARTS["predictor"]:
+        return log
+    from training import load_predictor
+
+    seen = getattr(load_predictor(predictor), "log", None)
+    if seen is None:
+        return log
+    for key, value in log.frame.items():
+        if seen[key] != value:
+            raise ValueError(
+                f"{predictor} was trained with the {key} {checks.shown(seen[key])}, but this log "
+                f"has {checks.shown(value)}; use the same --origin, --speed and --context"
+            )
+    later = log.only(log.times > seen["trained_until"])
+    click.echo(f"Using the {len(later)} rows later than the predictor's training.", err=True)
+    return later
+
+
+def only_one(instances: list[Instance]) -> Instance:
+    if len(instances) != 1:
+        raise ValueError(f"this takes one instance, but the input holds {len(instances)}")
+    return instances[0]
+
+
 def read_files(flags: Flags) -> list[Instance]:
-    instances = [load_instance(path) for path in flags["files"]]
+    if is_log(flags):
+        log = _unseen_rows(read_one_log(flags), flags.get("predictor"))
+        instances = log.instances()
+    else:
+        instances = [load_instance(path) for path in flags["files"]]
     if flags["first"] is not None:
         instances = [instance.first(flags["first"]) for instance in instances]
     if flags["closed"] is not None:
@@ -48,8 +102,9 @@ def source_of(flags: Flags) -> Source:
         return make_source("instances", instances=read_files(flags), **arguments)
     if kind is None:
         raise ValueError("give --env ID, such as --env OLTSP-Flower-v0, or a file")
-    if flags.get("first") is not None:
-        raise ValueError("--first applies to files; with --env, use --n-requests")
+    for key in ("first", *LOG_KEYS):
+        if flags.get(key) is not None:
+            raise ValueError(f"--{key.replace('_', '-')} applies to files, not to --env")
     return make_source(kind, **arguments)
 
 
@@ -60,11 +115,15 @@ def instances_of(source: Source, episodes: int | None, seed: int, default: int) 
     listed = source.instances
     if source.predictor is None:
         return listed[:episodes]
-    rng = np.random.default_rng(seed)
-    return [
-        with_predictions(Batch.of(listed[i % len(listed)]), source.predictor, rng).instance(0)
-        for i in range(episodes or len(listed))
-    ]
+    in_turn = [listed[index % len(listed)] for index in range(episodes or len(listed))]
+    return repredicted(in_turn, source.predictor, seed)
+
+
+def without_predictor(source: Source) -> Source:
+    """The same instances with their own predictions, which are perfect if they are generated."""
+    if isinstance(source, Generated):
+        return replace(source, predictor=PerfectPredictions())
+    return Listed(source.instances, None) if isinstance(source, Listed) else source
 
 
 def lineup_for(source: Source, names: list[str], seed: int) -> Lineup:

@@ -38,11 +38,14 @@ def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:
     return "-" if ends is None else f"[{ends[0]:{spec}}, {ends[1]:{spec}}]"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, spec: str = ".9g") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
-        return to_json(value)
+        if "format" in value:
+            return to_json(value)
+        named = ((key.replace("_", " "), item) for key, item in value.items() if item is not None)
+        return ", ".join(f"{key} {_cell(item, '.4g')}" for key, item in named) or "none"
     if isinstance(value, list):
-        return " ".join(map(_cell, value))
-    return f"{value:.9g}" if isinstance(value, float) else str(value)
+        return " ".join(_cell(item, spec) for item in value)
+    return format(value, spec) if isinstance(value, float) else str(value)

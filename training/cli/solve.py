@@ -9,7 +9,7 @@ from training.cli import flags
 
 @click.command()
 @click.argument("file", type=flags.PATH)
-@flags.first
+@flags.reading
 @flags.variant
 @flags.as_json
 def solve(file: Any, as_json: bool, **given: Any) -> None:
@@ -19,5 +19,5 @@ def solve(file: Any, as_json: bool, **given: Any) -> None:
     from oltsp_env import offline_optimum
     from training.cli import inputs, output
 
-    [instance] = inputs.read_files({**given, "files": [file]})
+    instance = inputs.only_one(inputs.read_files({**given, "files": [file]}))
     output.print_report(asdict(offline_optimum(instance)), as_json)

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines import Policy, make_policy, run
 from oltsp_env import Instance, offline_optimum, prediction_error
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.sources import with_predictions
+from oltsp_env.offline.optimum import is_exactly_solvable
 from oltsp_env.offline.score import ratio
 from training.evaluation.workers import Workers
 
 # Tasks are cut, and their policies seeded, in the same way for any number of workers.
-_EPISODES_PER_TASK = 100
+_REQUESTS_A_TASK = 500
 
 
 class Outcome(NamedTuple):
@@ -38,22 +42,49 @@ class Lineup:
         return make_policy(name, self.seed + offset, self.releases)
 
 
+def exactly_solvable(instances: Sequence[Instance]) -> list[Instance]:
+    return [instance for instance in instances if is_exactly_solvable(instance)]
+
+
+def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
+    rng = np.random.default_rng(seed)
+    return [with_predictions(Batch.of(one), predictor, rng).instance(0) for one in instances]
+
+
 def play_all(
-    instances: Sequence[Instance], lineup: Lineup, workers: Workers
+    instances: Sequence[Instance],
+    lineup: Lineup,
+    workers: Workers,
+    predictor: Predictor | None = None,
 ) -> dict[str, list[Outcome]]:
-    for name in lineup.names:
-        lineup.build(name)  # A wrong name is refused before any work.
-    tasks = [
-        (instances[first : first + _EPISODES_PER_TASK], lineup, first)
-        for first in range(0, len(instances), _EPISODES_PER_TASK)
-    ]
-    parts = workers.map("Playing", _play_some, tasks)
+    """Each policy's outcomes, with the instances' own predictions or with those of `predictor`."""
+    parts = workers.map("Playing", _outcomes_of, tasks_for(instances, lineup, predictor))
     return {name: [outcome for part in parts for outcome in part[name]] for name in lineup.names}
 
 
-def _play_some(
-    instances: Sequence[Instance], lineup: Lineup, offset: int
-) -> dict[str, list[Outcome]]:
+def tasks_for(
+    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None
+) -> list[tuple[Any, ...]]:
+    """The arguments of each call to `play_task`."""
+    for name in lineup.names:
+        lineup.build(name)  # A wrong name is refused before any work.
+    size = max(_REQUESTS_A_TASK // max(max(instance.n for instance in instances), 10), 1)
+    return [
+        (instances[first : first + size], lineup, predictor, first)
+        for first in range(0, len(instances), size)
+    ]
+
+
+def _outcomes_of(*task: Any) -> dict[str, list[Outcome]]:
+    return play_task(*task)[1]
+
+
+def play_task(
+    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None, offset: int
+) -> tuple[Sequence[Instance], dict[str, list[Outcome]]]:
+    """The instances as they were played, and the outcomes."""
+    if predictor is not None:
+        instances = repredicted(instances, predictor, [lineup.seed, offset])
     policies = {name: lineup.build(name, offset) for name in lineup.names}
     outcomes: dict[str, list[Outcome]] = {name: [] for name in policies}
     for instance in instances:
@@ -70,7 +101,7 @@ def _play_some(
                     result.forced_finish,
                 )
             )
-    return outcomes
+    return instances, outcomes
 
 
 def ratios(outcomes: Sequence[Outcome]) -> np.ndarray:

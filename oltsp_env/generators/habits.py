@@ -1,0 +1,84 @@
+"""Locations that can be learned from context."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.offline.tours import shortest_route
+from oltsp_env.spaces.space import Space
+
+# The default spread is set so that ten requests on a closed tour have this best possible η.
+_TARGET_ETA, _TYPICAL_REQUESTS = 0.1, 10
+# How far a kind of day moves a spot, as a share of the mean distance between customers.
+_SHIFT = 0.4
+_MEDIAN_SAMPLES, _MEDIAN_CANDIDATES = 4000, 100
+
+
+@dataclass(frozen=True)
+class HabitualLocations:
+    """Customers with habitual spots that shift with the kind of day, plus Gaussian noise.
+
+    A request's context is its customer and the episode's kind of day, both one-hot. The spots
+    depend on `world` and the space alone, so they are the same for every seed.
+    """
+
+    customers: int = 20
+    days: int = 3
+    spread: float | None = None
+    world: int = 0
+    extent: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.whole("customers", self.customers, 1, 1000)
+        checks.whole("days", self.days, 1, 100)
+        checks.whole("world", self.world)
+        checks.positive("extent", self.extent)
+        if self.spread is not None:
+            checks.number("spread", self.spread, 0)
+
+    def __call__(
+        self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        spots, spread = _habits(self, space)
+        who = rng.integers(self.customers, size=shape)
+        day = np.broadcast_to(rng.integers(self.days, size=(shape[0], 1)), shape)
+        context = np.concatenate([np.eye(self.customers)[who], np.eye(self.days)[day]], axis=-1)
+        return space.jitter(rng, spots[who, day], spread), context
+
+    def best_predictor(self, space: Space) -> Predictor:
+        """The median of each true distribution, estimated from a few thousand of its draws."""
+        spots, spread = _habits(self, space)
+        rng, medians = np.random.default_rng(self.world), spots.copy()
+        for median in medians.reshape(-1, space.width):
+            draws = space.jitter(rng, np.tile(median, (_MEDIAN_SAMPLES, 1)), spread)
+            candidates = np.vstack([median, draws[:_MEDIAN_CANDIDATES]])
+            median[:] = candidates[space.distance(candidates[:, None], draws).sum(1).argmin()]
+
+        def predict(rng: np.random.Generator, batch: Batch) -> np.ndarray:
+            assert batch.context is not None
+            who, day = np.split(batch.context, [self.customers], axis=-1)
+            return medians[who.argmax(-1), day.argmax(-1)]
+
+        return predict
+
+
+@lru_cache(maxsize=16)
+def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, float]:
+    """The spots, by customer and day, and the standard deviation around them."""
+    rng = np.random.default_rng(settings.world)
+    homes = space.sample(rng, (settings.customers, 1), settings.extent)
+    apart = space.distance(*space.sample(rng, (2, 200), settings.extent)).mean()
+    spots = space.jitter(rng, homes.repeat(settings.days, axis=1), _SHIFT * apart)
+    if settings.spread is not None:
+        return spots, settings.spread
+    rounds = rng.choice(spots.reshape(-1, space.width), (30, _TYPICAL_REQUESTS))
+    tour = np.mean([shortest_route(space, space.origin, stops, True).length for stops in rounds])
+    if tour == 0:
+        return spots, 0.0
+    trial = tour / 100
+    error = space.distance(rounds, space.jitter(rng, rounds, trial)).sum(axis=1).mean()
+    return spots, float(trial * _TARGET_ETA * tour / error)

@@ -1,0 +1,67 @@
+"""The usable rows of a log, and how they become episodes."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.instance import Instance
+from oltsp_env.spaces.euclidean import Euclidean
+
+_PLANE = Euclidean(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Rows in order of time, with places measured in travel time from the origin.
+
+    Attributes
+    ----------
+    skipped
+        For each reason, the lines that could not be used.
+    frame
+        The origin, the speed and the context's features: what a trained predictor relies on.
+    """
+
+    times: np.ndarray
+    places: np.ndarray
+    predictions: np.ndarray
+    context: np.ndarray
+    episodes: np.ndarray  # [row]: a number that the rows of one episode share
+    run_length: int | None
+    skipped: dict[str, list[int]]
+    frame: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def instances(self, closed: bool = True) -> list[Instance]:
+        """One for each episode, whose clock starts at its first request."""
+        order = np.argsort(self.episodes, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(self.episodes[order])) + 1)
+        length = self.run_length or max(len(self), 1)
+        runs = [rows[k : k + length] for rows in groups for k in range(0, len(rows), length)]
+        return [self._instance(rows, closed) for rows in sorted(runs, key=lambda rows: rows[0])]
+
+    def split(self, share: float = 0.7) -> tuple[Self, Self]:
+        """The earliest `share` of the rows, and the rest."""
+        is_early = np.arange(len(self)) < int(checks.number("share", share, 0, 1) * len(self))
+        return self.only(is_early), self.only(~is_early)
+
+    def only(self, rows: np.ndarray) -> Self:
+        fields = ("times", "places", "predictions", "context", "episodes")
+        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+
+    def _instance(self, rows: np.ndarray, closed: bool) -> Instance:
+        start = self.predictions[rows[0]] if self.frame["origin"] == "first" else 0.0
+        # Numbered by time, the requests would give away the order of their releases.
+        rows = np.random.default_rng(rows[0]).permutation(rows)
+        return Instance(
+            _PLANE,
+            self.places[rows] - start,
+            self.times[rows] - self.times[rows].min(),
+            self.predictions[rows] - start,
+            closed,
+            self.context[rows] if self.context.shape[1] else None,
+        )

@@ -1,0 +1,69 @@
+"""The figure of a smoothness study."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from baselines import bounds
+from training.evaluation.smoothness import ADVERSARY, GIVEN, LEARNED, NOISE, Study
+from training.files import replacing
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_LEFT_ETA, _RIGHT_ETA = 0.5, 1.0
+
+
+def draw_study(study: Study, paths: list[Path]) -> None:
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    worst, mean = figure.subplots(1, 2)
+    _draw_bounds(worst, study)
+    for index, policy in enumerate(study.policies):
+        _draw_policy(worst, mean, study, policy, _COLOURS[index % len(_COLOURS)])
+    for axes, title, limit in ((worst, "Worst", _LEFT_ETA), (mean, "Mean", _RIGHT_ETA)):
+        axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.", label="Replan, mean")
+        axes.set(xlabel="prediction error η", ylabel="ratio to the offline optimum")
+        axes.set(
+            xlim=(-0.01 * limit, 1.02 * limit), title=f"{title} of {len(study.instances)} instances"
+        )
+        axes.spines[["top", "right"]].set_visible(False)
+        legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, fontsize=8)
+        legend.set_frame_on(False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    worst.set_ylim(bottom=1)
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=200)
+
+
+def _draw_bounds(axes: Axes, study: Study) -> None:
+    cap = max(bounds.robustness(one.space, one.closed) for one in study.instances)
+    etas = np.array([0, (cap - bounds.CONSISTENCY) / bounds.SLOPE, _LEFT_ETA])
+    label = f"LA-SWAG's bound: min(3/2 + 5η, {cap:.3g})"
+    axes.plot(etas, np.minimum(bounds.CONSISTENCY + bounds.SLOPE * etas, cap), "k", label=label)
+    label = "lower bound 3/2 + η/2: worst case of any\npolicy; open, general metrics, η ≤ 1/3"
+    axes.plot([0, 1 / 3], [1.5, 1.5 + 1 / 6], "k:", label=label)
+
+
+def _draw_policy(worst: Axes, mean: Axes, study: Study, policy: str, colour: str) -> None:
+    # Matplotlib hides a label that starts with an underscore.
+    name = f" {policy}" if policy.startswith("_") else policy
+    episodes = [
+        one for series in study.series if series.policy == policy for one in series.outcomes
+    ]
+    cloud = [one.eta for one in episodes], [one.ratio for one in episodes]
+    worst.scatter(*cloud, s=3, color=colour, alpha=0.12, linewidths=0, rasterized=True)
+    for family, style in ((NOISE, "o-"), (ADVERSARY, "^--")):
+        curve = study.curve(policy, family)
+        etas, label = [series.mean_eta for series in curve], f"{name}, {family}"
+        worst.plot(etas, [s.max_ratio for s in curve], style, color=colour, ms=4, label=label)
+        mean.plot(etas, [s.mean_ratio for s in curve], style, color=colour, ms=4, label=label)
+    for family, label, marker in ((LEARNED, "predictor as it learns", "*"), (GIVEN, "given", "D")):
+        if curve := study.curve(policy, family):
+            etas, means = [s.mean_eta for s in curve], [s.mean_ratio for s in curve]
+            mean.plot(etas, means, ".:", color=colour, linewidth=1)
+            beyond = f" (η = {etas[-1]:.3g}, off the scale)" if etas[-1] > _RIGHT_ETA else ""
+            label = f"{name}, {label}{beyond}"
+            style = {"marker": marker, "ms": 11 if marker == "*" else 6, "mec": "k"}
+            mean.plot(etas[-1:], means[-1:], ":", color=colour, label=label, **style)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Predictors that are learned: for accuracy, for the decision, and for harm."""

@@ -1,0 +1,70 @@
+"""Training for harm: REINFORCE teaches the adversary which lies to try."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from baselines import Policy, run
+from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.offline.score import tour_length
+from training.learning import one_thread
+from training.predictors.harmful import FEATURES, Lies
+from training.progress import progress_bar
+
+_TRIES, _INSTANCES_A_STEP = 6, 4
+# It learns every budget in this range, since a study sweeps them.
+_BUDGETS = 0.02, 0.3
+_ENTROPY_BONUS = 0.002
+
+
+class LieScorer(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Linear(FEATURES, 32), nn.Tanh(), nn.Linear(32, 32), nn.Tanh(), nn.Linear(32, 1)
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.layers(features)[..., 0]
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        with torch.no_grad(), one_thread():
+            return self.forward(torch.from_numpy(features)).numpy()
+
+
+def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: int) -> LieScorer:
+    torch.manual_seed(seed)
+    rng, scorer = np.random.default_rng(seed), LieScorer()
+    optimizer = torch.optim.Adam(scorer.parameters(), 5e-3)
+    with progress_bar("Training", episodes) as advance, one_thread():
+        for _ in range(-(-episodes // (_TRIES * _INSTANCES_A_STEP))):
+            optimizer.zero_grad()
+            for instance in stream.instances(_INSTANCES_A_STEP):
+                if tour_length(instance) > 0:
+                    lies = Lies(instance, rng.uniform(*_BUDGETS), rng)
+                    _loss(scorer, lies, victim, rng).backward()
+                advance(_TRIES)
+            optimizer.step()
+    return scorer
+
+
+def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generator) -> Tensor:
+    """Several tries on one instance are each other's baseline."""
+    useless = torch.from_numpy(lies.room == 0)
+    scores = scorer.forward(torch.from_numpy(lies.features())).masked_fill(useless, -1e4)
+    makespans, likelihoods = [], []
+    for _ in range(_TRIES):
+        instance, told = lies.tell(scores.detach().numpy(), rng)
+        makespans.append(run(victim, instance).makespan)
+        likelihoods.append(_log_likelihood(scores, told))
+    gains = torch.tensor(makespans) / np.mean(makespans) - 1
+    entropy = torch.distributions.Categorical(logits=scores.flatten()).entropy()
+    return -(gains * torch.stack(likelihoods)).mean() - _ENTROPY_BONUS * entropy
+
+
+def _log_likelihood(scores: Tensor, told: list[int]) -> Tensor:
+    total, unused = torch.zeros(()), list(range(len(scores)))
+    for lie in told:
+        total = total + scores.flatten()[lie] - scores[unused].logsumexp((0, 1))
+        unused.remove(lie // scores.shape[1])
+    return total

@@ -1,0 +1,61 @@
+"""A model behind the predictor interface."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.habits import HabitualLocations
+from training.learning import one_thread
+from training.predictors.model import PlaceModel
+
+
+@dataclass
+class LearnedPredictor:
+    """Predicts from context alone.
+
+    Attributes
+    ----------
+    locations
+        The generator that it learned from, which an environment then uses by default.
+    log
+        If it learned from a log: that log's frame, and the time of the last row it saw.
+    history
+        Its weights at earlier steps of training.
+    """
+
+    model: PlaceModel
+    locations: HabitualLocations | None = None
+    log: dict[str, Any] | None = None
+    history: dict[int, dict[str, torch.Tensor]] = field(default_factory=dict)
+
+    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        if batch.space != self.model.space:
+            raise ValueError(f"the predictor was trained on {self.model.space}, not {batch.space}")
+        if not batch.releases.size:
+            return batch.predictions
+        given = 0 if batch.context is None else batch.context.shape[-1]
+        if batch.context is None or given != self.model.features:
+            raise ValueError(
+                f"the predictor needs a context of {self.model.features} features for each "
+                f"request, got {given}"
+            )
+        return self.predict(batch.context)
+
+    def predict(self, context: np.ndarray) -> np.ndarray:
+        with torch.no_grad(), one_thread():
+            return self.model.predict(torch.tensor(context, dtype=torch.float64))
+
+    def remember(self, step: int) -> None:
+        self.history[step] = copy.deepcopy(self.model.state_dict())
+
+    def checkpoints(self) -> dict[int, "LearnedPredictor"]:
+        """The predictor as it was at each remembered step."""
+        earlier = {}
+        for step, weights in sorted(self.history.items()):
+            earlier[step] = replace(self, model=copy.deepcopy(self.model), history={})
+            earlier[step].model.load_state_dict(weights)
+        return earlier

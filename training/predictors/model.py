@@ -1,0 +1,123 @@
+"""A network from a request's context to a point of the space."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from oltsp_env import Euclidean, Space
+
+ANCHORS = 256
+_HIDDEN = 128
+
+
+class PlaceModel(nn.Module, ABC):
+    centre: Tensor
+    spread: Tensor
+    unit: Tensor
+
+    def __init__(self, space: Space, features: int, outputs: int) -> None:
+        super().__init__()
+        self.space, self.features = space, features
+        self.register_buffer("centre", torch.zeros(features, dtype=torch.float64))
+        self.register_buffer("spread", torch.ones(features, dtype=torch.float64))
+        self.register_buffer("unit", torch.ones((), dtype=torch.float64))
+        self.direct = nn.Linear(features, outputs)
+        self.hidden = nn.Sequential(
+            nn.Linear(features, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, outputs, bias=False)
+        )
+
+    def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
+        """Take the scales of the training data. Flags stay 0 and 1, however rare."""
+        is_flag = np.isin(context, (0, 1)).all(axis=0)
+        spread = context.std(axis=0)
+        self.centre[:] = torch.from_numpy(np.where(is_flag, 0.0, context.mean(axis=0)))
+        self.spread[:] = torch.from_numpy(np.where(is_flag | (spread == 0), 1.0, spread))
+        self.unit.fill_(self.space.distance(locations, locations[::-1]).mean() or 1.0)
+
+    def forward(self, context: Tensor) -> Tensor:
+        scaled = ((context - self.centre) / self.spread).float()
+        return self.direct(scaled) + self.hidden(scaled)
+
+    @abstractmethod
+    def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
+        """What training lowers, in units of the typical distance."""
+
+    @abstractmethod
+    def predict(self, context: Tensor) -> np.ndarray:
+        """The best guess for each context."""
+
+
+class CoordinateModel(PlaceModel):
+    """In Euclidean space, minimising the distance itself leads to the geometric median."""
+
+    middle: Tensor
+
+    def __init__(self, space: Space, features: int) -> None:
+        super().__init__(space, features, space.width)
+        self.register_buffer("middle", torch.zeros(space.width, dtype=torch.float64))
+
+    def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
+        super().calibrate(context, locations)
+        self.middle[:] = torch.from_numpy(np.median(locations, axis=0))
+
+    def points(self, context: Tensor) -> Tensor:
+        return self.middle + self.unit * self(context).double()
+
+    def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
+        return (self.points(context) - torch.from_numpy(locations)).norm(dim=-1).mean() / self.unit
+
+    def predict(self, context: Tensor) -> np.ndarray:
+        return self.points(context).detach().numpy()
+
+
+class AnchorModel(PlaceModel):
+    """A graph has no coordinates to average, so this learns a distribution over anchor points.
+
+    It predicts that distribution's median: the anchor with the least expected distance.
+    """
+
+    anchors: Tensor
+    between: Tensor
+
+    def __init__(self, space: Space, features: int) -> None:
+        super().__init__(space, features, ANCHORS)
+        self.register_buffer("anchors", torch.from_numpy(np.tile(space.origin, (ANCHORS, 1))))
+        self.register_buffer("between", torch.zeros(ANCHORS, ANCHORS), persistent=False)
+        self.register_load_state_dict_post_hook(_measure_anchors)
+
+    def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
+        super().calibrate(context, locations)
+        self.anchors[:] = torch.from_numpy(spread_out(self.space, locations, ANCHORS))
+        _measure_anchors(self)
+
+    def expected_distances(self, context: Tensor) -> Tensor:
+        return self(context).softmax(-1) @ self.between
+
+    def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
+        """The expected distance alone has flat false minima; the likelihood leads out of them."""
+        gaps = self.space.distance(locations[:, None], self.anchors.numpy()) / self.unit.item()
+        distances, logits = torch.from_numpy(gaps).float(), self(context)
+        expected = (logits.softmax(-1) * distances).sum(-1).mean()
+        return expected + nn.functional.cross_entropy(logits, distances.argmin(-1))
+
+    def predict(self, context: Tensor) -> np.ndarray:
+        return self.anchors[self.expected_distances(context).argmin(-1)].numpy()
+
+
+def _measure_anchors(model: AnchorModel, *_: object) -> None:
+    model.between[:] = torch.from_numpy(model.space.distances(model.anchors.numpy())) / model.unit
+
+
+def new_model(space: Space, features: int) -> PlaceModel:
+    return (CoordinateModel if isinstance(space, Euclidean) else AnchorModel)(space, features)
+
+
+def spread_out(space: Space, points: np.ndarray, count: int) -> np.ndarray:
+    """Some of the points, each as far as it can be from those chosen before."""
+    chosen, gaps = [], np.full(len(points), np.inf)
+    for _ in range(count):
+        chosen.append(points[gaps.argmax()])
+        gaps = np.minimum(gaps, space.distance(points, chosen[-1]))
+    return np.array(chosen)

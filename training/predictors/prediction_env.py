@@ -1,0 +1,90 @@
+"""An environment in which the agent is the predictor."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines import Policy, make_policy, run
+from oltsp_env import Graph, Instance, checks
+from oltsp_env.generators.arguments import make_source
+from oltsp_env.generators.sources import InstanceStream, Source
+
+_ANCHORS = 256
+
+
+class PredictionEnv(gym.Env):
+    """One step an episode: see the contexts, give the predictions, and a policy drives.
+
+    Actions
+        On a graph, an index into `anchors` for each request. In Euclidean space, coordinates.
+    Observations
+        The requests' contexts in a row, padded with zeros.
+    Rewards
+        Minus the policy's ratio.
+
+    Parameters
+    ----------
+    kind, **arguments
+        What to draw instances from, as for the other environments. Locations default to "habits".
+    anchors
+        The points that can be predicted on a graph. By default they are evenly spaced.
+    """
+
+    def __init__(
+        self,
+        kind: str | Source = "flower",
+        policy: str | Policy = "la-swag",
+        anchors: np.ndarray | None = None,
+        **arguments: Any,
+    ) -> None:
+        if isinstance(kind, str) and kind != "instances":
+            arguments.setdefault("locations", "habits")
+        self._source = make_source(kind, **arguments)
+        self.policy = make_policy(policy) if isinstance(policy, str) else policy
+        example = InstanceStream.seeded(self._source, 0).instances(20)
+        contexts = [instance.context for instance in example if instance.context is not None]
+        if not contexts or len({instance.space for instance in example}) > 1:
+            raise ValueError("the instances must have contexts, and share one space")
+        space, capacity = example[0].space, self._source.capacity
+        self._shape = capacity, contexts[0].shape[1]
+        limit = checks.LARGEST_NUMBER / 2
+        self.observation_space = gym.spaces.Box(-limit, limit, (np.prod(self._shape),), np.float64)
+        self.anchors = None
+        if isinstance(space, Graph):
+            evenly = space.at_shares((np.arange(_ANCHORS) + 0.5) / _ANCHORS, 1.0)
+            self.anchors = evenly if anchors is None else space.points(anchors)
+            self.action_space = gym.spaces.MultiDiscrete([len(self.anchors)] * capacity)
+        else:
+            self.action_space = gym.spaces.Box(-limit, limit, (capacity * space.width,))
+        self._stream: InstanceStream | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        if seed is not None or self._stream is None:
+            self._stream = InstanceStream(self._source, self.np_random)
+        [self.instance] = self._stream.instances(1)
+        return self._observe(), {}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        result = run(self.policy, self._with_predictions(np.asarray(action)))
+        info = {"ratio": result.ratio, "eta": result.eta}
+        return self._observe(), -result.ratio, True, False, info
+
+    def _with_predictions(self, action: np.ndarray) -> Instance:
+        instance = self.instance
+        if self.anchors is None:
+            points = action.astype(float).reshape(-1, instance.space.width)
+        elif action in self.action_space:
+            points = self.anchors[action]
+        else:
+            raise ValueError(f"action must index the anchors, got {checks.shown(action)}")
+        return instance.replace(predictions=points[: instance.n])
+
+    def _observe(self) -> np.ndarray:
+        context = np.zeros(self._shape)
+        if self.instance.context is not None:
+            context[: self.instance.n] = self.instance.context
+        return context.ravel()

@@ -1,0 +1,121 @@
+"""One run of `train-predictor`: train for an objective, and measure on instances kept apart."""
+
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any
+
+from oltsp_env import HabitualLocations, Instance, Log, prediction_error
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.offline.score import total_error
+from training.evaluation.compare import paired_difference, summarise
+from training.evaluation.episodes import Lineup, Outcome, exactly_solvable, play_all, repredicted
+from training.evaluation.workers import Workers
+from training.learning import TRAINING_SEEDS
+from training.predictors.accuracy import train_for_accuracy
+from training.predictors.decision import train_for_decision
+from training.predictors.harm import train_for_harm
+from training.predictors.harmful import HarmfulPredictions
+from training.predictors.learned import LearnedPredictor
+
+_TRAINING_REQUESTS, _TEST_EPISODES, _HARM_TEST_EPISODES = 60_000, 1000, 200
+
+Report = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Data:
+    """`source` draws only from what may be trained on. `speed` turns lengths into a log's units."""
+
+    source: Source
+    train: list[Instance]
+    test: list[Instance]
+    habits: HabitualLocations | None = None
+    log: dict[str, Any] | None = None
+
+    @classmethod
+    def generated(cls, source: Generated, seed: int) -> "Data":
+        count = _TRAINING_REQUESTS // max(source.capacity, 1)
+        train = InstanceStream.seeded(source, TRAINING_SEEDS + seed).instances(count)
+        test = InstanceStream.seeded(source, seed).instances(_TEST_EPISODES)
+        habits = source.locations if isinstance(source.locations, HabitualLocations) else None
+        return cls(source, train, test, habits)
+
+    @classmethod
+    def listed(cls, train: list[Instance], test: list[Instance]) -> "Data":
+        if not train or not test:
+            raise ValueError("there are too few instances to keep some apart for testing")
+        return cls(Listed(exactly_solvable(train) or train, None), train, test)
+
+    @classmethod
+    def logged(cls, log: Log, share: float, closed: bool) -> "Data":
+        early, late = log.split(share)
+        data = cls.listed(early.instances(closed), late.instances(closed))
+        return replace(data, log={**log.frame, "trained_until": float(early.times[-1])})
+
+
+def for_accuracy(data: Data, steps: int, seed: int) -> tuple[LearnedPredictor, Report]:
+    trained = train_for_accuracy(data.train, steps, seed)
+    predictor = replace(trained, locations=data.habits, log=data.log)
+    return predictor, _accuracy_report(predictor, data)
+
+
+def for_decision(
+    start: LearnedPredictor, data: Data, lineup: Lineup, episodes: int, workers: Workers
+) -> tuple[LearnedPredictor, Report]:
+    [name] = lineup.names
+    tuned = train_for_decision(start, data.source, lineup.build(name), episodes, lineup.seed)
+    report = _accuracy_report(tuned, data)
+    report["eta"]["accurate"] = _errors(start, data)["eta"]
+    pair = {"accurate": start, "learned": tuned}
+    return tuned, report | _ratio_report(pair, exactly_solvable(data.test), lineup, workers)[0]
+
+
+def for_harm(
+    data: Data, eta: float, lineup: Lineup, episodes: int, workers: Workers
+) -> tuple[HarmfulPredictions, Report]:
+    [name] = lineup.names
+    stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + lineup.seed)
+    untrained = HarmfulPredictions(eta, name, releases=lineup.releases)
+    scorer = train_for_harm(stream, lineup.build(name), episodes, lineup.seed)
+    pair = {"untrained": untrained, "learned": replace(untrained, scorer=scorer)}
+    test = exactly_solvable(data.test)[:_HARM_TEST_EPISODES]
+    report, outcomes = _ratio_report(dict(pair), test, lineup, workers)
+    etas = {label: fmean(one.eta for one in played) for label, played in outcomes.items()}
+    return pair["learned"], {"eta": {**etas, "best_possible": None}, **report}
+
+
+def _accuracy_report(predictor: LearnedPredictor, data: Data) -> Report:
+    path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
+    best = data.habits and _errors(data.habits.best_predictor(data.test[0].space), data)
+    rows = {"untrained": path[0], "learned": _errors(predictor, data), "best_possible": best}
+    if data.log:
+        rows["given"] = _errors(None, data) if any(map(total_error, data.test)) else None
+    return {
+        **{key: {label: row and row[key] for label, row in rows.items()} for key in path[0]},
+        "test_requests": sum(instance.n for instance in data.test),
+        "checkpoints": [{"step": step, **row} for step, row in path.items()],
+    }
+
+
+def _errors(predictor: Predictor | None, data: Data) -> dict[str, Any]:
+    """The mean distance over all test requests, and the mean η where it is exact."""
+    instances = data.test if predictor is None else repredicted(data.test, predictor, 0)
+    speed = data.log["speed"] if data.log else 1.0
+    distance = sum(map(total_error, instances)) / max(sum(one.n for one in instances), 1)
+    etas = [prediction_error(instance) for instance in exactly_solvable(instances)]
+    return {"eta": fmean(etas) if etas else None, "mean_distance": speed * distance}
+
+
+def _ratio_report(
+    pair: dict[str, Any], test: list[Instance], lineup: Lineup, workers: Workers
+) -> tuple[Report, dict[str, list[Outcome]]]:
+    if not test:
+        raise ValueError("no test episode is small enough for the exact methods; try --rows 10")
+    [name] = lineup.names
+    outcomes = {
+        label: play_all(test, lineup, workers, predictor)[name] for label, predictor in pair.items()
+    }
+    before, after = outcomes.values()
+    ratios = {label: summarise(played)["mean_ratio"] for label, played in outcomes.items()}
+    return {"ratio": ratios, "ratio_change": paired_difference(after, before)}, outcomes
