@@ -6,13 +6,15 @@ from baselines.policy import Policy
 from baselines.tour import FreshTour, Tour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
+from oltsp_env.offline.tours import has_exact_tours
 
 
 class _TourPolicy(Policy):
     closed_ratio: float
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        return self.closed_ratio if instance.closed else None
+        is_proven = instance.closed and has_exact_tours(instance.space, instance.n)
+        return self.closed_ratio if is_proven else None
 
 
 class Replan(_TourPolicy):

@@ -54,7 +54,7 @@ class Planner(Policy):
             )
         masks = view.action_masks()
         actions = [
-            WAIT if view.is_at(view.best_guesses[i]) else view.action_towards(i) for i in left
+            WAIT if view.is_at(view.best_guesses[i]) else view.action_towards(int(i)) for i in left
         ]
         costs = np.where(masks[actions], self._costs, np.inf)
         # Of equally good first stops, the nearest keeps most options open.

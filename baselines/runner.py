@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import Policy
-from oltsp_env import Instance, Move, checks, offline_optimum, prediction_error
+from oltsp_env import Instance, Move, checks
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
-from oltsp_env.offline.optimum import Optimum
-from oltsp_env.offline.score import ratio
+from oltsp_env.offline.score import Interval, Yardstick, lower_end
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.trajectory import waypoints
 from oltsp_env.simulator.watched import WatchedEpisode
@@ -34,19 +33,30 @@ class Result:
         self.makespan = float(episode.server["time"])
         self.service_times = episode.service_times
         self.forced_finish = bool(episode.server["forced"])
+        self._yardstick = Yardstick(self.instance)
         self._legs = episode.legs
-
-    @cached_property
-    def optimum(self) -> Optimum:
-        return offline_optimum(self.instance)
 
     @property
     def ratio(self) -> float:
-        return ratio(self.makespan, self.optimum.makespan)
+        """If this is not `exact`, a warning says so, and it is the lower end of its interval."""
+        return lower_end("the ratio", self.ratio_interval)
 
-    @cached_property
+    @property
     def eta(self) -> float:
-        return prediction_error(self.instance)
+        """Likewise."""
+        return lower_end("η", self.eta_interval)
+
+    @property
+    def ratio_interval(self) -> Interval:
+        return self._yardstick.ratio(self.makespan)
+
+    @property
+    def eta_interval(self) -> Interval:
+        return self._yardstick.eta
+
+    @property
+    def exact(self) -> bool:
+        return self._yardstick.info(self.makespan)["exact"]
 
     @cached_property
     def waypoints(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,17 @@
 """Following a shortest route through the requests that are waiting."""
 
+import warnings
 from collections import deque
 
 import numpy as np
 
 from oltsp_env import Move, View
-from oltsp_env.offline.tours import shortest_route
+from oltsp_env.offline.tours import has_exact_tours, shortest_route
+
+HEURISTIC_NOTICE = (
+    "with more than 20 requests pending on a general metric, tours are heuristic, "
+    "so the algorithm's guarantee is gone"
+)
 
 
 class Tour:
@@ -14,6 +20,8 @@ class Tour:
     def __init__(self, view: View) -> None:
         pending = view.pending
         route = shortest_route(view.space, view.position, view.best_guesses[pending], view.closed)
+        if not has_exact_tours(view.space, len(pending)):
+            warnings.warn(HEURISTIC_NOTICE, stacklevel=1)
         self.length = route.length
         self._requests = deque(pending[route.order].tolist())
 

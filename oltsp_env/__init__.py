@@ -17,6 +17,8 @@ from oltsp_env.offline.score import prediction_error
 from oltsp_env.readers.load import load_instance
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.read import read_log
+from oltsp_env.readers.matrix import from_distance_matrix
+from oltsp_env.readers.roads import from_networkx
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
@@ -49,6 +51,8 @@ __all__ = [
     "UniformLocations",
     "UniformReleases",
     "View",
+    "from_distance_matrix",
+    "from_networkx",
     "load_instance",
     "offline_optimum",
     "prediction_error",

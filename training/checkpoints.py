@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import checks
-from oltsp_env.readers.load import parse_json
+from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming
 from training.extras import require
 from training.files import replacing

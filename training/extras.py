@@ -2,7 +2,10 @@
 
 from importlib.util import find_spec
 
-_PACKAGES = {"train": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard")}
+_PACKAGES = {
+    "train": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard"),
+    "cluster": ("distributed",),
+}
 
 
 def require(extra: str) -> None:

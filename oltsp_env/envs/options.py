@@ -4,7 +4,7 @@ from typing import Any
 
 from oltsp_env import checks
 from oltsp_env.instance import Instance
-from oltsp_env.offline.score import score as score_of
+from oltsp_env.offline.score import Yardstick
 
 
 class Options:
@@ -17,4 +17,4 @@ class Options:
 
 def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:
     info = {"makespan": float(server["time"]), "forced_finish": bool(server["forced"])}
-    return info if scored is None else info | score_of(scored, info["makespan"])
+    return info if scored is None else info | Yardstick(scored).info(info["makespan"])

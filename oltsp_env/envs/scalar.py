@@ -47,7 +47,7 @@ class OLTSPEnv(gym.Env):
         `predictor` and their parameters, or `instances`.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
@@ -63,11 +63,14 @@ class OLTSPEnv(gym.Env):
         self._options = Options(reward, score, pairwise, step_limit)
         self.source = make_source(kind, **arguments)
         self.render_mode = render_mode
+        if render_mode is not None:
+            checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
+        self._viewer: Any = None
         capacity = self.source.capacity
         self._action_count = FIRST_PREDICTION + 2 * capacity
         self.action_space = gym.spaces.Discrete(self._action_count)
         self.observation_space = observation_space(capacity, pairwise)
-        self._episode = Episode(capacity, pairwise, self._options.step_limit)
+        self._episode = Episode(capacity, pairwise, self._options.step_limit, bool(render_mode))
         if isinstance(self.source, Adversary):
             self._episode = WatchedEpisode(self.source, pairwise, self._options.step_limit)
         self._stream: InstanceStream | None = None
@@ -90,6 +93,8 @@ class OLTSPEnv(gym.Env):
             self._episode.start(batch, row)
         self._started = self._running = True
         self._detour = None
+        if self.render_mode == "human":
+            self.render()
         return self._episode.observe(), {}
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -98,12 +103,30 @@ class OLTSPEnv(gym.Env):
             observation, elapsed, done = self._episode.step_to(detour)
         else:
             observation, elapsed, done = self._episode.step(action)
+        if self.render_mode == "human":
+            self.render()
         if not done:
             return observation, 0.0 if self._options.pays_ratio else -elapsed, False, False, {}
         self._running = False
         info = last_info(self._episode.server, self.instance if self._options.score else None)
         reward = -info["ratio"] if self._options.pays_ratio else -elapsed
         return observation, reward, True, False, info
+
+    def render(self) -> Any:
+        """The episode so far, showing only what is known: an RGB array, or a window's update."""
+        if self.render_mode is None:
+            gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
+            return None
+        from oltsp_env.rendering.story import Story
+        from oltsp_env.rendering.viewer import Viewer
+
+        in_window = self.render_mode == "human"
+        self._viewer = self._viewer or Viewer(in_window, self.metadata["render_fps"])
+        return self._viewer.draw(Story.of(self._current))
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
 
     def move_for(self, action: int) -> Move:
         """Use up an action and any `head_for`, and return the move that they stand for."""

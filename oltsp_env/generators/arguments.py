@@ -118,8 +118,14 @@ def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Gene
     space = arguments.get("space")
     if space is None:
         return default_space(kind, **arguments.some(list(KINDS[kind].default)))
-    if isinstance(space, str):
-        return checks.choice("space", space, {"random": KINDS[kind].random or default_space(kind)})
+    if space == "random":
+        return KINDS[kind].random or default_space(kind)
+    if isinstance(space, str | os.PathLike):
+        if not os.path.isfile(space):
+            raise ValueError(
+                f"space must be a Space, its fields, a file or 'random'; got {space!r}"
+            )
+        return load_instance(space).space
     if isinstance(space, Space) or callable(space):
         return space
     return space_from_dict({"kind": kind, **space} if isinstance(space, Mapping) else space)

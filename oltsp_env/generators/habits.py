@@ -8,7 +8,7 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import Predictor
-from oltsp_env.offline.tours import shortest_route
+from oltsp_env.offline.score import tour_length
 from oltsp_env.spaces.space import Space
 
 # The default spread is set so that ten requests on a closed tour have this best possible η.
@@ -76,7 +76,7 @@ def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, floa
     if settings.spread is not None:
         return spots, settings.spread
     rounds = rng.choice(spots.reshape(-1, space.width), (30, _TYPICAL_REQUESTS))
-    tour = np.mean([shortest_route(space, space.origin, stops, True).length for stops in rounds])
+    tour = np.mean([tour_length(space, stops, True) for stops in rounds])
     if tour == 0:
         return spots, 0.0
     trial = tour / 100

@@ -8,7 +8,7 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.compiled import TIED
 from oltsp_env.generators.batch import Batch
-from oltsp_env.offline.tours import shortest_route
+from oltsp_env.offline.score import tour_length
 from oltsp_env.spaces.space import Space
 
 
@@ -77,7 +77,7 @@ class ScaledPredictions:
     def _displace(
         self, rng: np.random.Generator, space: Space, points: np.ndarray, closed: bool
     ) -> np.ndarray:
-        budget = self.eta * shortest_route(space, space.origin, points, closed).length
+        budget = self.eta * tour_length(space, points, closed)
         if budget == 0:
             return points
         weights = np.abs(rng.normal(size=len(points)))

@@ -1,53 +1,40 @@
 """Reading an instance from a file, whose content tells its format."""
 
-import json
-import re
-from typing import Any
-
+from oltsp_env import checks
 from oltsp_env.instance import Instance
+from oltsp_env.readers.json_text import parse_json
+from oltsp_env.readers.matrix import read_matrix
+from oltsp_env.readers.roads import is_graphml, read_graphml
 from oltsp_env.readers.solomon import is_solomon, read_solomon
 from oltsp_env.readers.text import FilePath, naming, read_text
 from oltsp_env.readers.tsplib import is_tsplib, read_tsplib
 
 
-def load_instance(path: FilePath) -> Instance:
-    """Read an instance in JSON, Solomon or TSPLIB/VRPLIB format.
+def load_instance(path: FilePath, decimal: str | None = None) -> Instance:
+    """Read an instance in JSON, Solomon, TSPLIB/VRPLIB or GraphML format, or a distance matrix.
+
+    `decimal` is a matrix's decimal mark, "." or ",", where its numbers leave that open.
 
     Raises
     ------
     ValueError
         If the file is damaged. The message has the file, the line or field, and the cause.
     """
+    checks.choice("decimal", decimal or ".", dict.fromkeys(".,"))
     with naming(path):
         text = read_text(path)
         if text.lstrip().startswith(("{", "[")):
             return Instance.from_dict(parse_json(text))
+        if is_graphml(text):
+            return read_graphml(text)
         if is_solomon(text):
             return read_solomon(text)
         if is_tsplib(text):
             return read_tsplib(text)
-        raise ValueError("the format is none of JSON, Solomon and TSPLIB/VRPLIB")
-
-
-MAX_NESTING = 32
-
-
-def parse_json(text: str) -> Any:
-    depth = 0
-    for token in re.finditer(r'"(?:[^"\\\n]|\\.)*+"?|[][{}]', text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
-        if depth > MAX_NESTING:
-            raise ValueError(f"the JSON is nested deeper than the limit of {MAX_NESTING}")
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in result:
-            raise ValueError(f"the field {key!r} appears twice in one object")
-        result[key] = value
-    return result
+        if (instance := read_matrix(text, decimal)) is not None:
+            return instance
+        raise ValueError(
+            "the format is none of JSON, Solomon, TSPLIB, GraphML and a square distance matrix "
+            "with zeros on its diagonal; for a log of requests, name its columns with --time and "
+            "--xy or --lonlat (in Python, use read_log)"
+        )

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oltsp_env.checks import TooLargeError
+from oltsp_env.checks import TooLargeError, shown
 from oltsp_env.instance import Instance
+from oltsp_env.readers.table import decimal_mark, read_number, read_numbers, rows_of
 from oltsp_env.spaces.graph import Graph
 
 # A complete graph on this many vertices has half a million edges.
@@ -48,3 +49,30 @@ def from_distance_matrix(
     return Instance(
         space, [space.vertex(v) for v in range(1, len(lengths))], releases, None, closed
     )
+
+
+def read_matrix(text: str, decimal: str | None) -> Instance | None:
+    """A square table of numbers, with or without labels. None if the text is no such thing."""
+    lines = text[:1_000_000].split("\n")[:100]
+    delimiter = next((mark for mark in ";\t|," if sum(mark in line for line in lines) > 1), " ")
+    rows = list(rows_of(text, delimiter))
+    used = [index for row in rows[-MAX_PLACES:] for index, cell in enumerate(row.cells) if cell]
+    if not used:
+        return None
+    end = max(used) + 1
+    # The zeros of the diagonal tell whether the first column holds labels.
+    for start in (min(used), min(used) + 1):
+        body = rows[start - end :]
+        diagonal = [row.cells[start + k : start + k + 1] for k, row in enumerate(body)]
+        is_zero = [
+            bool(cell) and read_number(cell[0].replace(",", "."), ".") == 0 for cell in diagonal
+        ]
+        if len(body) == end - start > 1 and all(is_zero):
+            check_places(len(body))
+            cells = [(row.cells + [""] * end)[start:end] for row in body]
+            mark = decimal or decimal_mark((cell for row in cells for cell in row), delimiter)
+            matrix = np.array([read_numbers(row, mark) for row in cells])
+            for i, j in np.argwhere(np.isnan(matrix))[:1]:
+                raise ValueError(f"line {body[i].line}: {shown(cells[i][j])} is not a number")
+            return from_distance_matrix(matrix)
+    return None

@@ -57,7 +57,7 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 def read_table(text: str, wanted: Iterable[str]) -> Table:
     """The header is the first line, under any delimiter, with the most of the wanted columns."""
-    if text.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*\Z', text):
+    if text.count('"') % 2 and re.search(r'(^|[,;\t|\n])"[^"]*\Z', text):
         line = text.count("\n", 0, text.rindex('"')) + 1
         raise ValueError(f"line {line}: a quotation mark is not closed")
     names = {plain_name(name) for name in wanted}

@@ -11,6 +11,7 @@ from pathlib import Path
 from oltsp_env.checks import LARGEST_NUMBER, shown
 
 MAX_BYTES = 256 * 2**20
+MAX_NESTING = 32
 
 FilePath = str | os.PathLike[str]
 

@@ -111,6 +111,8 @@ class Graph(Space):
         return moved.reshape(points.shape)
 
     def far_from(self, rng: np.random.Generator, points: np.ndarray, enough: float) -> np.ndarray:
+        if not len(points):
+            return points
         edges = np.arange(len(self.edges))
         own_edge, own_offset = self.split(points[:, None])
         spans = self.bounded_lengths(enough + own_offset.max(initial=0.0))

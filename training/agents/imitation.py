@@ -39,7 +39,8 @@ def imitate(network: Network, teacher: Policy, stream: InstanceStream, steps: in
 def _demonstrations(
     teacher: Policy, stream: InstanceStream, steps: int
 ) -> tuple[dict[str, torch.Tensor], torch.Tensor]:
-    episode, seen, actions = Episode(stream.source.capacity, pairwise=True), [], []
+    episode, seen = Episode(stream.source.capacity, pairwise=True), []
+    actions: list[int] = []
     with progress_bar("Watching the teacher", steps) as advance:
         while len(actions) < steps:
             [(batch, row, _)] = stream.take(1)

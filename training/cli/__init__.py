@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from training.cli.compare import compare
+from training.cli.render import render
 from training.cli.smoothness import smoothness
 from training.cli.solve import solve
 from training.cli.train_policy import train_policy
@@ -24,7 +25,7 @@ class _PlainErrors(click.Group):
 
 @click.group(
     cls=_PlainErrors,
-    commands=[solve, compare, train_policy, train_predictor, smoothness, worst_case],
+    commands=[solve, compare, train_policy, train_predictor, smoothness, worst_case, render],
 )
 @click.version_option(package_name="oltsp")
 def main() -> None:

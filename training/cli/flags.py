@@ -39,7 +39,7 @@ def _space(text: str) -> Any:
 
 _ENVIRONMENT_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("n-requests", _count_or_range, "N", "Requests an episode, or a range such as 5-10 [10]."),
-    ("space", _space, "SPACE", "A space as JSON, or 'random' for a fresh one each episode."),
+    ("space", _space, "SPACE", "JSON, a file, or 'random' for a fresh one each episode."),
     ("petals", _lengths, "L,L", "The flower's petals [1,1,1]."),
     ("stem", float, "L", "The flower's stem [0.5]."),
     ("rays", _lengths, "L,L", "The star's rays; inf is unbounded [0.5,0.5,0.5,0.5]."),
@@ -106,8 +106,9 @@ reading = together(
 )
 files = together(click.argument("files", nargs=-1, type=PATH), reading)
 seed = click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True)
-workers = click.option(
-    "--workers", type=click.IntRange(1), metavar="N", help="Processes to use [one a core]."
+workers = together(
+    click.option("--workers", type=click.IntRange(1), metavar="N", help="Processes [one a core]."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 

@@ -80,7 +80,7 @@ def read_files(flags: Flags) -> list[Instance]:
         log = _unseen_rows(read_one_log(flags), flags.get("predictor"))
         instances = log.instances()
     else:
-        instances = [load_instance(path) for path in flags["files"]]
+        instances = [load_instance(path, flags["decimal"]) for path in flags["files"]]
     if flags["first"] is not None:
         instances = [instance.first(flags["first"]) for instance in instances]
     if flags["closed"] is not None:
@@ -132,7 +132,7 @@ def lineup_for(source: Source, names: list[str], seed: int) -> Lineup:
 
 
 def workers_of(flags: Flags) -> Workers:
-    return Workers(flags["workers"])
+    return Workers(flags["workers"], flags["scheduler"])
 
 
 def command_line(leaving_out: Collection[str]) -> str:

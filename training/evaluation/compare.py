@@ -33,13 +33,23 @@ def paired_difference(outcomes: Sequence[Outcome], other: Sequence[Outcome]) -> 
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    mean, interval = mean_and_interval(ratios(outcomes))
-    return {
+    """If not `exact`, the mean and the worst are the lower ends of the intervals beside them."""
+    lows, highs = ratios(outcomes), np.array([outcome.ratio_at_most for outcome in outcomes])
+    mean, interval = mean_and_interval(lows)
+    summary: dict[str, Any] = {
         "mean_ratio": mean,
         "ci95": interval,
-        "max_ratio": float(ratios(outcomes).max()),
+        "max_ratio": float(lows.max()),
+        "exact": bool((lows == highs).all()),
         "forced_finishes": sum(outcome.forced_finish for outcome in outcomes),
+        "heuristic_tours": any(outcome.heuristic_tours for outcome in outcomes),
     }
+    if not summary["exact"]:
+        upper_mean, upper_interval = mean_and_interval(highs)
+        summary["ci95"] = interval and upper_interval and [interval[0], upper_interval[1]]
+        summary["mean_ratio_interval"] = [mean, upper_mean]
+        summary["max_ratio_interval"] = [float(lows.max()), float(highs.max())]
+    return summary
 
 
 def compare(instances: Sequence[Instance], lineup: Lineup, workers: Workers) -> dict[str, Any]:
@@ -48,18 +58,14 @@ def compare(instances: Sequence[Instance], lineup: Lineup, workers: Workers) -> 
     if REFERENCE not in names and _reference_can_play(max(instances, key=lambda one: one.n)):
         names.append(REFERENCE)
     outcomes = play_all(instances, replace(lineup, names=names), workers)
-    reference = outcomes.get(REFERENCE)
-    return {
-        "episodes": len(instances),
-        "mean_eta": float(np.mean([outcome.eta for outcome in outcomes[names[0]]])),
-        "policies": {
-            name: {
-                **summarise(outcomes[name]),
-                "difference_to_la_swag": reference and paired_difference(outcomes[name], reference),
-            }
-            for name in lineup.names
-        },
-    }
+    reference, any_policy = outcomes.get(REFERENCE), outcomes[names[0]]
+    summaries = {name: summarise(outcomes[name]) for name in lineup.names}
+    for name, summary in summaries.items():
+        difference = reference and summary["exact"] and paired_difference(outcomes[name], reference)
+        summary["difference_to_la_swag"] = difference or None
+    low, high = np.mean([(one.eta, one.eta_at_most) for one in any_policy], axis=0).tolist()
+    eta = {"mean_eta": low} if low == high else {"mean_eta_interval": [low, high]}
+    return {"episodes": len(instances), **eta, "policies": summaries}
 
 
 def _reference_can_play(instance: Instance) -> bool:

@@ -1,5 +1,6 @@
 """Playing the same instances with several policies."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import Policy, make_policy, run
-from oltsp_env import Instance, offline_optimum, prediction_error
+from baselines.tour import HEURISTIC_NOTICE
+from oltsp_env import Instance
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.generators.sources import with_predictions
 from oltsp_env.offline.optimum import is_exactly_solvable
-from oltsp_env.offline.score import ratio
+from oltsp_env.offline.score import Yardstick
 from training.evaluation.workers import Workers
 
 # Tasks are cut, and their policies seeded, in the same way for any number of workers.
@@ -21,13 +23,15 @@ _REQUESTS_A_TASK = 500
 
 
 class Outcome(NamedTuple):
-    """One policy's episode."""
+    """One policy's episode. The ratio and η are exact if they equal their upper ends."""
 
-    makespan: float
     ratio: float
+    ratio_at_most: float
     eta: float
+    eta_at_most: float
     bound: float | None
     forced_finish: bool
+    heuristic_tours: bool
 
 
 @dataclass(frozen=True)
@@ -88,19 +92,15 @@ def play_task(
     policies = {name: lineup.build(name, offset) for name in lineup.names}
     outcomes: dict[str, list[Outcome]] = {name: [] for name in policies}
     for instance in instances:
-        optimum, eta = offline_optimum(instance).makespan, prediction_error(instance)
+        yardstick = Yardstick(instance)
         for name, policy in policies.items():
-            result = run(policy, instance)
-            bound = policy.guarantee(instance, eta)
-            outcomes[name].append(
-                Outcome(
-                    result.makespan,
-                    ratio(result.makespan, optimum),
-                    eta,
-                    bound,
-                    result.forced_finish,
-                )
-            )
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.filterwarnings("always", HEURISTIC_NOTICE)
+                result = run(policy, instance)
+            is_heuristic = any(str(warning.message) == HEURISTIC_NOTICE for warning in caught)
+            bound = policy.guarantee(instance, yardstick.eta[1])
+            figures = *yardstick.ratio(result.makespan), *yardstick.eta, bound
+            outcomes[name].append(Outcome(*figures, result.forced_finish, is_heuristic))
     return instances, outcomes
 
 

@@ -72,7 +72,7 @@ def _evolve(
 ) -> Instance:
     def loss(genes: np.ndarray) -> float:
         # A fresh policy each time, so that a random one replays too.
-        return -min(run(build(), arena.instance(genes, n)).ratio, np.finfo(np.float32).max)
+        return -min(run(build(), arena.instance(genes, n)).ratio, 1e30)
 
     genes = arena.gene_count(n)
     found = differential_evolution(

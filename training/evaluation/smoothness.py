@@ -15,7 +15,7 @@ from training.predictors.harmful import HarmfulPredictions
 NOISE, ADVERSARY, LEARNED, GIVEN = "noise", "adversary", "learned", "given"
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
-# Beyond this error, 3/2 + 5η is above every robustness bound but that of the open variant.
+# From about this error on, the robustness bound is the lower one.
 INFORMATIVE = 0.25
 _SLACK = 1 + 1e-9
 

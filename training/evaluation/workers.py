@@ -1,34 +1,55 @@
-"""Spreading work over processes."""
+"""Spreading work over processes, or over a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
 
+from training.extras import require
 from training.progress import progress_bar
 
 T = TypeVar("T")
 
+_CONNECT_SECONDS = 10
+
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` local processes, by default one for each core."""
+    """`count` local processes, by default one for each core, or the cluster at `scheduler`."""
 
     count: int | None = None
+    scheduler: str | None = None
 
     def map(
         self, description: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
     ) -> list[T]:
         """Results in the order of the tasks. A task's result must depend on its arguments alone."""
+        # As arguments, joblib would scatter the data to one worker, and lose it if that one died.
+        calls = [joblib.delayed(partial(function, *task))() for task in tasks]
         results = []
-        with progress_bar(description, len(tasks)) as advance:
-            for result in self._results(function, tasks):
+        with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
+            for result in joblib.Parallel(return_as="generator", batch_size=1)(calls):
                 results.append(result)
                 advance(1)
         return results
 
-    def _results(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
-        count = min(self.count or joblib.cpu_count(), max(len(tasks), 1))
-        parallel = joblib.Parallel(count, return_as="generator", max_nbytes=None)
-        yield from parallel(joblib.delayed(function)(*task) for task in tasks)
+    @contextmanager
+    def _backend(self, tasks: int) -> Iterator[None]:
+        if self.scheduler is None:
+            count = min(self.count or joblib.cpu_count(), max(tasks, 1))
+            with joblib.parallel_config("loky", n_jobs=count, max_nbytes=None):
+                yield
+            return
+        if self.count is not None:
+            raise ValueError("give either --workers or --scheduler: a cluster has its own workers")
+        require("cluster")
+        from distributed import Client
+
+        with (
+            Client(self.scheduler, timeout=_CONNECT_SECONDS) as client,
+            joblib.parallel_config("dask", client=client, n_jobs=-1),
+        ):
+            yield

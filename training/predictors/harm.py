@@ -6,7 +6,6 @@ from torch import Tensor, nn
 
 from baselines import Policy, run
 from oltsp_env.generators.sources import InstanceStream
-from oltsp_env.offline.score import tour_length
 from training.learning import one_thread
 from training.predictors.harmful import FEATURES, Lies
 from training.progress import progress_bar
@@ -40,8 +39,8 @@ def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: 
         for _ in range(-(-episodes // (_TRIES * _INSTANCES_A_STEP))):
             optimizer.zero_grad()
             for instance in stream.instances(_INSTANCES_A_STEP):
-                if tour_length(instance) > 0:
-                    lies = Lies(instance, rng.uniform(*_BUDGETS), rng)
+                lies = Lies(instance, rng.uniform(*_BUDGETS), rng)
+                if lies.room.any():
                     _loss(scorer, lies, victim, rng).backward()
                 advance(_TRIES)
             optimizer.step()

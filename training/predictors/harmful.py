@@ -19,7 +19,7 @@ class Lies:
 
     def __init__(self, instance: Instance, eta: float, rng: np.random.Generator) -> None:
         self._instance, space, points, n = instance, instance.space, instance.locations, instance.n
-        self._tour = tour_length(instance)
+        self._tour = tour_length(space, points, instance.closed)
         self._budget = eta * self._tour
         shared = np.vstack([points, space.origin])
         far = space.far_from(rng, points, self._budget)
@@ -84,9 +84,9 @@ class HarmfulPredictions:
         return predictions
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
-        if self.eta * tour_length(instance) == 0:
-            return instance.replace(predictions=instance.locations)
         lies = Lies(instance, self.eta, rng)
+        if not lies.room.any():
+            return instance.replace(predictions=instance.locations)
         scores = np.zeros(lies.room.shape) if self.scorer is None else self.scorer(lies.features())
         trials = [lies.tell(scores, rng)[0] for _ in range(self.tries)]
         victim = make_policy(self.policy, releases=self.releases)

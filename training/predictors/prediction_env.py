@@ -11,6 +11,7 @@ from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream, Source
 
 _ANCHORS = 256
+_LARGEST = 1e18  # Gymnasium wants finite bounds.
 
 
 class PredictionEnv(gym.Env):
@@ -48,7 +49,7 @@ class PredictionEnv(gym.Env):
             raise ValueError("the instances must have contexts, and share one space")
         space, capacity = example[0].space, self._source.capacity
         self._shape = capacity, contexts[0].shape[1]
-        limit = checks.LARGEST_NUMBER / 2
+        limit = _LARGEST
         self.observation_space = gym.spaces.Box(-limit, limit, (np.prod(self._shape),), np.float64)
         self.anchors = None
         if isinstance(space, Graph):

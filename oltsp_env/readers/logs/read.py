@@ -100,7 +100,7 @@ def read_log(
     points = (_in_metres(points, centre) if lonlat else points - centre) / speed
     numbers: dict[tuple[Any, ...], int] = {}
     episodes = [numbers.setdefault(tuple(key[row] for key in keys), len(numbers)) for row in usable]
-    matrix = np.array(list(features.values())).reshape(len(features), len(times)).T[usable]
+    matrix = np.array(list(features.values()), float).reshape(len(features), len(times)).T[usable]
     start = "first" if isinstance(origin, str) and origin == "first" else centre.tolist()
     frame = {"origin": start, "speed": speed, "features": list(features)}
     places, predictions = points[:, 0], points[:, 1]

@@ -1,0 +1,1 @@
+"""Pictures of episodes. Importing a module of this package imports matplotlib."""

@@ -1,0 +1,129 @@
+"""Where the points of a space go on the page."""
+
+import numpy as np
+
+from oltsp_env.spaces.graph import Graph
+from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring
+from oltsp_env.spaces.space import Space
+
+_CURVE_POINTS, _LAYOUT_ROUNDS = 49, 200
+
+
+class Embedding:
+    """Each edge is a curve in the plane. Euclidean space shows its first two coordinates.
+
+    Unbounded edges are drawn far enough to hold `points`.
+    """
+
+    def __init__(self, space: Space, points: np.ndarray) -> None:
+        self.space = space
+        self.curves = np.empty((0, 2, 2))
+        if isinstance(space, Graph):
+            edges, offsets = space.split(points)
+            farthest = offsets[np.isinf(space.lengths[edges])].max(initial=0.0)
+            self._lengths = space.bounded_lengths(1.1 * farthest or 1.0)
+            self.curves = _curves(space, self._lengths)
+        everything = np.vstack([self.curves.reshape(-1, 2), self(points), self(space.origin[None])])
+        self.low, self.high = everything.min(axis=0), everything.max(axis=0)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        if not isinstance(self.space, Graph):
+            return np.pad(points[:, :2], ((0, 0), (0, max(2 - points.shape[1], 0))))
+        edges, offsets = self.space.split(points)
+        lengths, last = self._lengths[edges], self.curves.shape[1] - 1
+        along = last * offsets / np.where(lengths > 0, lengths, 1.0)
+        before = np.minimum(along.astype(int), last - 1)
+        start, end = self.curves[edges, before], self.curves[edges, before + 1]
+        return start + (along - before)[:, None] * (end - start)
+
+    def holds(self, space: Space, points: np.ndarray) -> bool:
+        if space != self.space:
+            return False
+        drawn = self(points)
+        return bool(((self.low <= drawn) & (drawn <= self.high)).all())
+
+
+def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
+    """[edge, sample, x or y], evenly spaced along each curve."""
+    shares = np.linspace(0, 1, _CURVE_POINTS)
+    if isinstance(space, Ring):
+        return _plane(1j * lengths[:, None] / (2 * np.pi) * (1 - np.exp(-2j * np.pi * shares)))
+    places = _vertex_places(space, lengths)
+    tails, heads = space.edges["tail"], space.edges["head"]
+    pairs = np.sort(np.column_stack([tails, heads]), axis=1)
+    _, bundle, sizes = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
+    if sizes.max() == 1 and (tails != heads).all():
+        shares = shares[[0, -1]]
+    curves = places[tails, None] + shares * (places[heads] - places[tails])[:, None]
+    for edge in np.flatnonzero((sizes[bundle] > 1) | (tails == heads)):
+        siblings = np.flatnonzero(bundle == bundle[edge])
+        rank, (u, v) = int(np.searchsorted(siblings, edge)), pairs[edge]
+        if u == v:
+            others = places[np.setdiff1d(pairs[(pairs == u).any(axis=1)], u)] - places[u]
+            curves[edge] += _petal(rank, len(siblings), others, lengths[edge], shares)
+        else:
+            bow = 0.35 * (rank - (len(siblings) - 1) / 2) * np.sin(np.pi * shares)
+            curves[edge] += 1j * (places[v] - places[u]) * bow
+    return _plane(curves)
+
+
+def _petal(
+    rank: int, count: int, neighbours: np.ndarray, length: float, shares: np.ndarray
+) -> np.ndarray:
+    """One of `count` petals, which fan out away from a vertex's neighbours."""
+    away = np.angle(-neighbours.sum()) if neighbours.sum() else np.pi / 2
+    spacing = min(2 * np.pi / (count + bool(neighbours.size) * 0.7), 1.9)
+    angles = away - spacing * (rank - (count - 1) / 2) - 0.95 * spacing * (shares - 0.5)
+    outline = np.sin(np.pi * shares) * np.exp(1j * angles)
+    travelled = np.concatenate([[0], np.abs(np.diff(outline)).cumsum()])
+    return np.interp(shares, travelled / travelled[-1], outline) * length / travelled[-1]
+
+
+def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
+    """As complex numbers."""
+    if space.coordinates is not None:
+        return np.array(space.coordinates) @ [1, 1j]
+    if isinstance(space, Line | HalfLine):
+        return np.array([0, lengths[0], -lengths[0]], complex)
+    if isinstance(space, Flower):
+        return np.array([0, -1j * lengths[-1]])
+    if len(space.edges) < space.vertex_count:
+        return _radial_places(space, lengths)
+    return _places_by_distance(space, lengths)
+
+
+def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
+    """A tree with true lengths, each edge pointing at the middle of its leaves' sector."""
+    assert space.skeleton is not None
+    limbs, edge_of = space.skeleton.limbs, np.argsort(space.skeleton.seats["limb"])
+    is_leaf = ~np.isin(np.arange(len(limbs)), limbs["parent"])
+    first_leaf, leaves = is_leaf.cumsum() - is_leaf, np.append(is_leaf, 0).astype(int)
+    for limb in reversed(range(len(limbs))):
+        leaves[limbs["parent"][limb]] += leaves[limb]
+    places = np.zeros(space.vertex_count, complex)
+    for limb, edge in enumerate(edge_of):
+        top, bottom, _ = space.edges[edge]
+        if space.skeleton.seats["direction"][edge] < 0:
+            top, bottom = bottom, top
+        angle = 2 * np.pi * (first_leaf[limb] + leaves[limb] / 2) / leaves[-1]
+        places[bottom] = places[top] + lengths[edge] * np.exp(1j * angle)
+    return places
+
+
+def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
+    """Stress majorisation, from classical scaling."""
+    edges, count = space.edges, space.vertex_count
+    wanted = Graph(list(zip(edges["tail"], edges["head"], lengths, strict=True))).geometry.between
+    centred = wanted**2 - (wanted**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(-(centred - centred.mean(axis=1, keepdims=True)) / 2)
+    axes = (vectors * np.sqrt(np.abs(values)))[:, ::-1]
+    places = axes[:, 0] + 1j * axes[:, min(1, count - 1)]
+    places += 0.01 * wanted.max() * np.exp(1j * np.arange(count))  # parts those that coincide
+    for _ in range(min(_LAYOUT_ROUNDS, 10**8 // count**2)):
+        gaps = places[:, None] - places
+        places = (wanted * np.exp(1j * np.angle(gaps))).mean(axis=1)
+    return places
+
+
+def _plane(numbers: np.ndarray) -> np.ndarray:
+    return np.stack([numbers.real, numbers.imag], axis=-1)

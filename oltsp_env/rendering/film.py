@@ -1,0 +1,62 @@
+"""Several episodes on one instance, side by side: as a still picture or as an animation."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib import animation
+from matplotlib.figure import Figure
+
+from oltsp_env import checks
+from oltsp_env.rendering.diagram import draw_diagram
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.panel import Panel, add_legend
+from oltsp_env.rendering.story import Story
+
+FRAMES_A_SECOND = 12.5  # A GIF counts in hundredths of a second.
+_WRITERS = {".gif": "pillow", ".mp4": "ffmpeg", ".png": None, ".pdf": None, ".svg": None}
+_PANELS_A_ROW, _LAST_FRAMES = 4, 12
+
+
+def writer_for(path: Path) -> str | None:
+    """The writer of an animation, or None for a still picture."""
+    name = checks.choice("the file's suffix", path.suffix.lower(), _WRITERS)
+    if name and not animation.writers.is_available(name):
+        raise ValueError(f"{path.suffix} needs {name}, which is not installed; a .gif does not")
+    return name
+
+
+def save(
+    stories: Sequence[Story], path: Path, frames: int, advance: Callable[[float], None]
+) -> None:
+    """An animation's clock runs at one speed, to the end of the longest story."""
+    name, space = writer_for(path), stories[0].space
+    is_diagram = name is None and space.kind in ("line", "half-line", "ring")
+    rows, columns = -(-len(stories) // _PANELS_A_ROW), min(len(stories), _PANELS_A_ROW)
+    figure = Figure((3.4 * columns, 3.7 * rows + 0.3), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=is_diagram, sharey=is_diagram, squeeze=False)
+    for spare in grid.flat[len(stories) :]:
+        spare.remove()
+    embedding = Embedding(space, np.vstack([story.extent for story in stories]))
+    panels = []
+    for axes, story in zip(grid.flat, stories, strict=False):
+        if is_diagram:
+            draw_diagram(axes, story)
+        else:
+            panels.append(Panel(axes, embedding))
+            panels[-1].show(story, np.inf)
+    add_legend(figure)
+    if name is None:
+        figure.savefig(path, dpi=150)
+        advance(frames)
+        return
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    end = max(story.times[-1] for story in stories)
+    writer = animation.writers[name](FRAMES_A_SECOND)  # type: ignore[call-arg, arg-type]
+    with writer.saving(figure, path, dpi=80):
+        for time in [*np.linspace(0, end, frames), *[end] * _LAST_FRAMES]:
+            for panel, story in zip(panels, stories, strict=True):
+                panel.show(story, time)
+            writer.grab_frame()
+            advance(frames / (frames + _LAST_FRAMES))

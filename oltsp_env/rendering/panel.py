@@ -1,0 +1,67 @@
+"""A map of the space, with an episode on it at one moment."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.story import PREDICTED, SERVED, SERVER, WAITING, Story
+
+_TRAIL_POINTS, _ERROR_POINTS = 300, 12
+_MANY_EDGES = 100
+
+
+class Panel:
+    def __init__(self, axes: Axes, embedding: Embedding) -> None:
+        self.embedding = embedding
+        centre, sides = (embedding.low + embedding.high) / 2, embedding.high - embedding.low
+        half = 0.56 * (sides.max() or 1.0)
+        axes.set(
+            xlim=(centre[0] - half, centre[0] + half), ylim=(centre[1] - half, centre[1] + half)
+        )
+        axes.set_aspect("equal")
+        axes.set_axis_off()
+        width = 3.0 if len(embedding.curves) < _MANY_EDGES else 0.5
+        axes.add_collection(LineCollection(list(embedding.curves), colors="0.87", linewidths=width))
+        self._trail = LineCollection([], linewidths=2.5, zorder=2)
+        axes.add_collection(self._trail)
+        axes.plot(*embedding(embedding.space.origin[None]).T, "ks", ms=5, label="origin")
+        [self._predicted] = axes.plot(
+            [], [], "o", mfc="none", mec=PREDICTED, ms=7, label="predicted"
+        )
+        [self._errors] = axes.plot([], [], ":", color="k", linewidth=1.3, label="error")
+        [self._waiting] = axes.plot([], [], "o", color=WAITING, ms=7, label="waiting")
+        [self._served] = axes.plot([], [], "o", color=SERVED, ms=5, label="served")
+        [self._server] = axes.plot([], [], "D", color=SERVER, mec="w", ms=9, label="server")
+        self._title = axes.set_title(" \n ", fontsize=10, parse_math=False)
+
+    def show(self, story: Story, time: float) -> None:
+        place, time = self.embedding, min(time, story.times[-1])
+        released, served = story.releases <= time, story.service_times <= time
+        self._predicted.set_data(*place(story.predictions[~served]).T)
+        self._waiting.set_data(*place(story.locations[released & ~served]).T)
+        self._served.set_data(*place(story.locations[served]).T)
+        guesses, truths = story.predictions[released, None], story.locations[released, None]
+        marks = story.space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
+        errors = place(story.space.towards(guesses, truths, marks).reshape(-1, story.space.width))
+        gaps = np.arange(_ERROR_POINTS, len(errors), _ERROR_POINTS)
+        self._errors.set_data(*np.insert(errors, gaps, np.nan, axis=0).T)
+
+        moments = story.moments(time, _TRAIL_POINTS)
+        trail = place(story.positions(moments))
+        colours = np.tile(to_rgba(SERVER), (len(moments) - 1, 1))
+        colours[:, 3] = 0.15 + 0.75 * (moments[1:] / (time or 1.0)) ** 4  # The past fades.
+        self._trail.set_segments(list(np.stack([trail[:-1], trail[1:]], axis=1)))
+        self._trail.set_color(list(colours))
+        self._server.set_data(*trail[-1:].T)
+        self._title.set_text(f"{story.title}\nt = {time:.4g}, served {served.sum()}/{len(served)}")
+
+
+def add_legend(figure: Figure) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    columns = len(labels) if figure.get_figwidth() > 6 else 3
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+    )

@@ -1,0 +1,48 @@
+"""What there is to draw of an episode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.trajectory import waypoints
+from oltsp_env.spaces.space import Space
+
+SERVER, WAITING, SERVED, PREDICTED = "#0072B2", "#D55E00", "#009E73", "#777777"
+
+
+class Story(NamedTuple):
+    """A route and its requests. What has not happened has the time NaN."""
+
+    title: str
+    space: Space
+    times: np.ndarray
+    points: np.ndarray
+    predictions: np.ndarray
+    locations: np.ndarray
+    releases: np.ndarray
+    service_times: np.ndarray
+
+    @classmethod
+    def of(cls, episode: Episode, title: str = "") -> "Story":
+        """A recorded episode so far, with no more than its policy knows."""
+        view, served = episode.view, episode.service_times
+        route = waypoints(view.space, episode.legs, view.time, served)
+        requests = view.predictions, view.best_guesses, view.releases, served
+        return cls(title, view.space, *route, *(np.array(part) for part in requests))
+
+    @property
+    def extent(self) -> np.ndarray:
+        """Every point that a picture must hold."""
+        return np.vstack([self.points, self.predictions, self.locations])
+
+    def positions(self, times: np.ndarray) -> np.ndarray:
+        before = np.searchsorted(self.times, times, side="right") - 1
+        after = np.minimum(before + 1, len(self.times) - 1)
+        return self.space.towards(
+            self.points[before], self.points[after], times - self.times[before]
+        )
+
+    def moments(self, end: float, count: int) -> np.ndarray:
+        """Even times up to `end`, and those of the turns, so that corners stay sharp."""
+        return np.union1d(np.linspace(0, end, count), self.times[self.times <= end])

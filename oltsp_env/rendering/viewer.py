@@ -1,0 +1,60 @@
+"""An environment's frames."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.panel import Panel, add_legend
+from oltsp_env.rendering.story import Story
+
+_FIGURE: dict[str, Any] = {"figsize": (4.8, 5.6), "dpi": 100, "layout": "constrained"}
+
+
+class Viewer:
+    """Draws off screen, or in a window where there is a screen. A copy starts out blank."""
+
+    def __init__(self, in_window: bool, frames_a_second: float) -> None:
+        self._in_window, self._frames_a_second = in_window, frames_a_second
+        self._figure: Any = None
+        self._panel: Panel | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._in_window, self._frames_a_second)
+
+    def draw(self, story: Story) -> np.ndarray | None:
+        figure, panel = self._figure or self._open(), self._panel
+        if (
+            panel is None
+            or len(story.times) == 1
+            or not panel.embedding.holds(story.space, story.extent)
+        ):
+            figure.clear()
+            self._panel = panel = Panel(figure.subplots(), Embedding(story.space, story.extent))
+            add_legend(figure)
+        panel.show(story, story.times[-1])
+        figure.canvas.draw()
+        if not self._in_window:
+            return np.array(figure.canvas.buffer_rgba())[..., :3].copy()
+        if figure.canvas.required_interactive_framework:
+            figure.show()
+            figure.canvas.start_event_loop(1 / self._frames_a_second)
+        return None
+
+    def close(self) -> None:
+        if self._in_window and self._figure is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = self._panel = None
+
+    def _open(self) -> Figure:
+        if self._in_window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(**_FIGURE)
+        else:
+            self._figure = FigureCanvasAgg(Figure(**_FIGURE)).figure
+        return self._figure
