@@ -38,3 +38,22 @@ def test_imports_go_one_way(package, forbidden):
 def test_heavy_packages_wait_until_needed(code, absent):
     check = f"\nimport sys; assert not set({absent}) & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code + check], check=True, cwd=ROOT)
+
+
+def test_without_the_extras_the_rest_works_and_they_are_named(tmp_path):
+    absent = ["torch", "stable_baselines3", "sb3_contrib", "safetensors", "ortools", "distributed"]
+    code = f"import sys; sys.modules.update(dict.fromkeys({absent}))"
+    code += "; from training.cli import main; main()"
+    ring = ["--env", "OLTSP-Ring-v0", "--n-requests", "2"]
+    for words, extra in [
+        (["smoothness", *ring, "--episodes", "2", "--workers", "1", "--out", "study"], None),
+        (["compare", *ring, "--policies", "pretrained"], "train"),
+        (["train-policy", *ring, "--out", "agent"], "train"),
+        (["train-predictor", *ring, "--out", "predictor"], "train"),
+        (["compare", *ring, "--scheduler", "127.0.0.1:1"], "cluster"),
+    ]:
+        command = [sys.executable, "-c", code, *words]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode == 0) == (extra is None), done.stderr
+        assert extra is None or f"the extra '{extra}'" in done.stderr
+        assert "Traceback" not in done.stderr

@@ -33,7 +33,7 @@ def save(
     name, space = writer_for(path), stories[0].space
     is_diagram = name is None and space.kind in ("line", "half-line", "ring")
     rows, columns = -(-len(stories) // _PANELS_A_ROW), min(len(stories), _PANELS_A_ROW)
-    figure = Figure((3.4 * columns, 3.7 * rows + 0.3), layout="constrained")
+    figure = Figure((3.4 * columns, 4.0 * rows + 0.4), layout="constrained")
     grid = figure.subplots(rows, columns, sharex=is_diagram, sharey=is_diagram, squeeze=False)
     for spare in grid.flat[len(stories) :]:
         spare.remove()

@@ -1,7 +1,15 @@
+import networkx
 import numpy as np
 import pytest
 
-from oltsp_env import Euclidean, Instance, load_instance, offline_optimum
+from oltsp_env import (
+    Euclidean,
+    Instance,
+    from_distance_matrix,
+    from_networkx,
+    load_instance,
+    offline_optimum,
+)
 from tests import cases
 
 SOLOMON = """TINY
@@ -121,3 +129,43 @@ def test_damage_is_named(load, content, message):
 def test_published_optima(name, first, closed, published):
     instance = load_instance(cases.DATA / name).first(first).replace(closed=closed)
     assert offline_optimum(instance).makespan == pytest.approx(published, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0,1.5,2\n1.5,0,3\n2,3,0\n",
+        "0  1.5 2\n1.5 0  3\n2 3 0",
+        "Distances, km\n\n;A;B;C\nA;0;1,5;2\nB;1,5;0,0;3\nC;2;3;0\n",
+        ",0,1,2\n0,0,1.5,2\n1,1.5,0,3\n2,2,3,0\n",
+        "a\tb\tc\n0\t1.5\t2\t\n1.5\t0\t3\t\n2\t3\t0\t\n",
+    ],
+)
+def test_a_distance_matrix(load, content):
+    assert load(content) == from_distance_matrix([[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]])
+
+
+def test_one_way_streets_are_driven_both_ways(load):
+    streets = networkx.MultiDiGraph()
+    streets.add_nodes_from((name, {"x": str(x), "y": "0"}) for x, name in enumerate("abc"))
+    for tail, head, length in [("a", "b", "4"), ("b", "a", "4"), ("c", "b", "1.5")]:
+        streets.add_edge(tail, head, length=length)
+    space = from_networkx(streets, origin="b")
+    assert (len(space.edges), space.coordinates) == (2, [[1, 0], [0, 0], [2, 0]])
+    assert space.distance(space.origin, [space.node("a"), space.node("c")]).tolist() == [4, 1.5]
+    text = "\n".join(networkx.generate_graphml(streets))
+    assert offline_optimum(load(text.encode("utf-16"))).makespan == 11
+    for damaged, message in [
+        (text[:-30], r"line \d+"),
+        (text.replace(">1.5<", ">far<"), "'length' of the edge from 'c' to 'b'.*'far'"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "entities"),
+        ("<a>" * 99, "nested deeper"),
+    ]:
+        with pytest.raises(ValueError, match=f"instance.txt: .*{message}"):
+            load(damaged)
+
+
+@cases.needs_data
+def test_the_public_road_network():
+    space = load_instance(cases.DATA / "roads" / "nyc_graph.graphml").space
+    assert (len(space.coordinates), len(space.edges)) == (46, 73)

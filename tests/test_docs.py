@@ -1,0 +1,44 @@
+"""Runs every Python sample and every `oltsp` command in the manual, page by page."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks_of(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def has_samples(page):
+    return any(kind == "python" or "oltsp " in code for kind, code in blocks_of(page))
+
+
+@pytest.mark.parametrize("page", [*filter(has_samples, PAGES)], ids=lambda page: page.name)
+def test_the_samples_run(page, tmp_path, monkeypatch, oltsp):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, code in blocks_of(page):
+        if kind == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif kind == "json":
+            Path("instance.json").write_text(code)
+        for line in code.replace("\\\n", " ").splitlines():
+            if kind == "sh" and line.startswith("oltsp "):
+                assert oltsp(*shlex.split(line, comments=True)[1:], as_json=False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_exist(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for path in re.findall(r"`((?:oltsp_env|baselines|training|tests)/[\w/.]*)`", text):
+        assert (ROOT / path).exists(), path
+    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
+    for name in re.findall(r"`(test_\w+)`", text):
+        assert f"def {name}(" in tests, name
