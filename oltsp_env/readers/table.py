@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -16,7 +17,7 @@ from oltsp_env.readers.text import parse_number
 DELIMITERS = ",;\t|"
 MAX_ROWS = 5_000_000
 _HEADER_WITHIN = 50
-_SPACES_IN_NUMBER = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}\b)")
+_SPACES_IN_NUMBER = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
 _GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+" for mark in ",."}
 _OTHER_MARK = {",": ".", ".": ","}
 
@@ -33,7 +34,7 @@ class Table(NamedTuple):
 
 
 def plain_name(name: str) -> str:
-    return re.sub(r"[\s_]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
@@ -46,7 +47,7 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
                 raise ValueError(f"line {line}: a quotation mark is not closed")
             if line > MAX_ROWS:
                 raise ValueError(f"the table is longer than the limit of {MAX_ROWS:,} lines")
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = [unicodedata.normalize("NFKC", cell).strip() for cell in cells]
             if any(trimmed) and not trimmed[0].startswith("# "):
                 yield Row(line, trimmed)
             line = reader.line_num + 1
@@ -87,7 +88,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
             marks = [mark for mark in ".," if not np.isnan(read_number(cell, mark))]
             if len(marks) == 1:
                 votes[marks[0]] += 1
-            elif marks and ("," in cell or delimiter == ";"):
+            elif marks and ("," in cell or delimiter not in ", "):
                 doubtful = cell
     if doubtful and not votes:
         raise ValueError(

@@ -53,7 +53,7 @@ def save(
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     end = max(story.times[-1] for story in stories)
-    writer = animation.writers[name](FRAMES_A_SECOND)  # type: ignore[call-arg, arg-type]
+    writer = animation.writers[name](FRAMES_A_SECOND)  # type: ignore[arg-type]
     with writer.saving(figure, path, dpi=80):
         for time in [*np.linspace(0, end, frames), *[end] * _LAST_FRAMES]:
             for panel, story in zip(panels, stories, strict=True):

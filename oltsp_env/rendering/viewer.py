@@ -25,7 +25,8 @@ class Viewer:
         return type(self), (self._in_window, self._frames_a_second)
 
     def draw(self, story: Story) -> np.ndarray | None:
-        figure, panel = self._figure or self._open(), self._panel
+        figure: Any = self._figure or self._open()
+        panel = self._panel
         if (
             panel is None
             or len(story.times) == 1

@@ -50,6 +50,7 @@ def dated(spelling):
         CLEAN.replace("1500.5", '"1,500.5"'),
         CLEAN.replace(",", ";").replace("1500.5", "1.500,5"),
         CLEAN.upper(),
+        CLEAN.replace("Zoë", "zoe\u0308", 1),
         "Deliveries, March\n\n" + CLEAN.replace("\n", "\n,,,,\n"),
         dated("3/{}/24 "),
         dated("{}.03.2024 "),
@@ -78,6 +79,17 @@ def test_unusable_rows_are_counted_and_reported(read):
     assert (len(log), log.skipped) == (4, {why: [line] for line, why in enumerate(reasons, 6)})
 
 
+def test_a_skipped_row_leaves_no_trace_in_the_context(read):
+    with pytest.warns(UserWarning, match="a row of totals"):
+        log = read(CLEAN + "Total,2024-03-15,1550.5,10,all\n", context="shop")
+    assert log.frame["features"] == ["shop=a", "shop=b"]
+
+
+def test_a_spreadsheets_serial_dates_do_not_pass_in_silence(read):
+    with pytest.warns(UserWarning, match="count in days"):
+        read("when,x,y\n45364.5,1,1\n", episode=())
+
+
 def test_doubt_is_settled_by_a_flag(read):
     dates = dated("{}/03/2024 ").replace("13/", "01/").replace("14/", "02/")
     with pytest.raises(ValueError, match="--day-first or --month-first"):
@@ -86,6 +98,8 @@ def test_doubt_is_settled_by_a_flag(read):
     numbers = CLEAN.replace(",", ";").replace("1500.5", "1,500")
     with pytest.raises(ValueError, match=r"'1,500'.*--decimal"):
         read(numbers)
+    with pytest.raises(ValueError, match=r"'1.500'.*--decimal"):
+        read(numbers.replace(",", ".").replace(";", "\t"))
     assert [read(numbers, decimal=mark).places.max() for mark in ".,"] == [150, 4]
 
 

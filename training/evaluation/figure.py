@@ -65,5 +65,5 @@ def _draw_policy(worst: Axes, mean: Axes, study: Study, policy: str, colour: str
             mean.plot(etas, means, ".:", color=colour, linewidth=1)
             beyond = f" (η = {etas[-1]:.3g}, off the scale)" if etas[-1] > _RIGHT_ETA else ""
             label = f"{name}, {label}{beyond}"
-            style = {"marker": marker, "ms": 11 if marker == "*" else 6, "mec": "k"}
-            mean.plot(etas[-1:], means[-1:], ":", color=colour, label=label, **style)  # type: ignore[arg-type]
+            size = 11 if marker == "*" else 6
+            mean.plot(etas[-1:], means[-1:], f"{marker}:", c=colour, ms=size, mec="k", label=label)

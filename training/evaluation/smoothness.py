@@ -93,7 +93,7 @@ def slope(curve: list[tuple[float, float]]) -> float | None:
     kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
     if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():
         return None
-    return float(np.polyfit(*kept.T, 1)[0])
+    return float(np.polyfit(kept[:, 0], kept[:, 1], 1)[0])
 
 
 def sweep(

@@ -56,7 +56,7 @@ def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generato
         instance, told = lies.tell(scores.detach().numpy(), rng)
         makespans.append(run(victim, instance).makespan)
         likelihoods.append(_log_likelihood(scores, told))
-    gains = torch.tensor(makespans) / np.mean(makespans) - 1
+    gains = torch.tensor(makespans) / float(np.mean(makespans)) - 1
     entropy = torch.distributions.Categorical(logits=scores.flatten()).entropy()
     return -(gains * torch.stack(likelihoods)).mean() - _ENTROPY_BONUS * entropy
 

@@ -26,7 +26,9 @@ def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -
     if isinstance(predictor, HarmfulPredictions):
         assert isinstance(predictor.scorer, LieScorer)
         states: dict[Any, Any] = {_FINAL: predictor.scorer.state_dict()}
-        details = {"harm": {key: getattr(predictor, key) for key in ("eta", "policy", "tries")}}
+        details: dict[str, Any] = {
+            "harm": {key: getattr(predictor, key) for key in ("eta", "policy", "tries")}
+        }
     else:
         states = {_FINAL: predictor.model.state_dict(), **predictor.history}
         details = {

@@ -21,6 +21,11 @@ class Columns:
         width = max(index + 1 for index, name in enumerate(["-", *table.header]) if name) - 1
         self.reject([len(row.cells) < width for row in table.rows], "too few fields")
         self.reject([any(row.cells[len(table.header) :]) for row in table.rows], "too many fields")
+        self.reject([_is_total(row.cells) for row in table.rows], "a row of totals")
+
+    def labels(self, name: str) -> list[str]:
+        """A column of names, in which letter case means nothing."""
+        return [cell.casefold() for cell in self[name]]
 
     def __contains__(self, name: str) -> bool:
         return plain_name(name) in self._cells
@@ -39,11 +44,11 @@ class Columns:
 
     def join(self, path: FilePath, key: str) -> None:
         """Add another table's columns, as `stem.name`, by a column that both have."""
-        own_keys = self[key]
+        own_keys = self.labels(key)
         with naming(path):
             other = Columns(path, [key])
             row_of: dict[str, int] = {}
-            for row, value in enumerate(other[key]):
+            for row, value in enumerate(other.labels(key)):
                 if problem := other.problems[row]:
                     raise ValueError(f"line {other.lines[row]}: {problem}")
                 if row_of.setdefault(value, row) != row:
@@ -57,6 +62,10 @@ class Columns:
             ]
             self._cells[plain_name(f"{Path(path).stem}.{name}")] = joined
             self._cells.setdefault(name, joined)
+
+
+def _is_total(cells: list[str]) -> bool:
+    return next(filter(None, cells)).casefold().rstrip(":") in ("total", "totals", "grand total")
 
 
 def _by_name(table: Table) -> dict[str, list[str] | None]:

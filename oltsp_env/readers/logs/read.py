@@ -87,20 +87,35 @@ def read_log(
         if lonlat:
             off_earth = (np.abs(points) > [180, 90, 180, 90]).any(axis=1)
             columns.reject(off_earth, "longitude or latitude is out of range")
-        features = dict(one for name in context for one in _features(columns, name, mark))
+        measures = {
+            name: _numbers(columns, name, mark)
+            for name in context
+            if _is_numeric(columns[name], mark)
+        }
         keys = [_episode_keys(columns, name, days) for name in episode]
         usable, skipped = _sort_out(columns)
+        usable = usable[np.argsort(times[usable], kind="stable")]
+        features: dict[str, np.ndarray] = {}
+        for name in context:
+            features |= (
+                {name: measures[name][usable]}
+                if name in measures
+                else _one_hot(columns, name, usable)
+            )
     for reason, lines in skipped.items():
         count = f"{len(lines)} of {len(columns.lines)} rows"
         warnings.warn(f"{path}: skipped {count}: {reason} (first on line {lines[0]})", stacklevel=2)
 
-    usable = usable[np.argsort(times[usable], kind="stable")]
+    if days is None and _looks_like_serial_dates(times[usable]):
+        message = f"{time} looks like a spreadsheet's dates; as plain numbers they count in days"
+        warnings.warn(f"{path}: {message}", stacklevel=2)
+
     points = points[usable].reshape(-1, 2, 2)
     centre = _centre(origin, points[:, 0])
     points = (_in_metres(points, centre) if lonlat else points - centre) / speed
     numbers: dict[tuple[Any, ...], int] = {}
     episodes = [numbers.setdefault(tuple(key[row] for key in keys), len(numbers)) for row in usable]
-    matrix = np.array(list(features.values()), float).reshape(len(features), len(times)).T[usable]
+    matrix = np.array(list(features.values()), float).reshape(len(features), len(usable)).T
     start = "first" if isinstance(origin, str) and origin == "first" else centre.tolist()
     frame = {"origin": start, "speed": speed, "features": list(features)}
     places, predictions = points[:, 0], points[:, 1]
@@ -113,8 +128,13 @@ def _listed(names: Names) -> list[str]:
     return names.split(",") if isinstance(names, str) else list(names)
 
 
-def _mostly_numbers(cells: list[str], values: np.ndarray) -> bool:
-    return bool(2 * np.isfinite(values).sum() > sum(map(bool, cells)))
+def _is_numeric(cells: list[str], mark: str) -> bool:
+    return bool(2 * np.isfinite(read_numbers(cells, mark)).sum() > sum(map(bool, cells)))
+
+
+def _looks_like_serial_dates(times: np.ndarray) -> bool:
+    """Days since 1900, from about 1995 to 2050, with a time of day."""
+    return bool(times.min() > 35_000 and times.max() < 55_000 and (times % 1).any())
 
 
 def _numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
@@ -127,23 +147,20 @@ def _numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
 def _times(
     columns: Columns, name: str, mark: str, day_first: bool | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    if _mostly_numbers(columns[name], read_numbers(columns[name], mark)):
+    if _is_numeric(columns[name], mark):
         return _numbers(columns, name, mark), None
     minutes, days = read_dates(columns[name], day_first)
     columns.reject(np.isnan(minutes), f"{name} is not a time")
     return minutes, days
 
 
-def _features(columns: Columns, name: str, mark: str) -> list[tuple[str, np.ndarray]]:
-    cells = columns[name]
-    if _mostly_numbers(cells, read_numbers(cells, mark)):
-        return [(name, _numbers(columns, name, mark))]
-    categories, codes = np.unique(cells, return_inverse=True)
+def _one_hot(columns: Columns, name: str, rows: np.ndarray) -> dict[str, np.ndarray]:
+    categories, codes = np.unique(np.array(columns.labels(name))[rows], return_inverse=True)
     if len(categories) > MAX_CATEGORIES:
         raise ValueError(
             f"the context {name} has {len(categories)} values; the limit is {MAX_CATEGORIES}"
         )
-    return [(f"{name}={value}", codes == code) for code, value in enumerate(categories)]
+    return {f"{name}={value}": codes == code for code, value in enumerate(categories)}
 
 
 def _episode_keys(columns: Columns, name: str, days: np.ndarray | None) -> Sequence[Any]:
@@ -152,7 +169,7 @@ def _episode_keys(columns: Columns, name: str, days: np.ndarray | None) -> Seque
             raise ValueError("episodes by day need dates in the time column, not numbers")
         return days.tolist()
     columns.reject([not cell for cell in columns[name]], f"{name} is empty")
-    return columns[name]
+    return columns.labels(name)
 
 
 def _sort_out(columns: Columns) -> tuple[np.ndarray, dict[str, list[int]]]:
