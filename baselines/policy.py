@@ -46,12 +46,13 @@ class BoundPolicy:
             raise ValueError(f"env must be a single OLTSP environment, got {env!r}")
         self.policy = policy
         self._env: Any = env.unwrapped
+        self._outer = env
         self._is_timed = isinstance(env.action_space, gym.spaces.Tuple)
         self._view: View | None = None
 
     def predict(self, observation: Any = None, *_: Any, **__: Any) -> tuple[Any, None]:
         """The action for the environment's current state."""
-        view = self._env.view
+        view = self._outer.get_wrapper_attr("view")  # A shield's has its masks.
         if view is self._view and view is not self.policy._playing:
             raise RuntimeError("this policy is playing another episode: make one per environment")
         self._view = view
@@ -59,7 +60,10 @@ class BoundPolicy:
         action = prepare(self._env, move)
         if self._is_timed:
             return (action, np.array([move.until])), None
-        is_batch = isinstance(observation, dict) and np.ndim(observation.get("time", 0)) == 2
+        is_batch = (
+            np.ndim(observation.get("time", 0) if isinstance(observation, dict) else observation)
+            == 2
+        )
         return np.array([action]) if is_batch else action, None
 
 

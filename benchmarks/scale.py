@@ -1,10 +1,10 @@
 """LA-SWAG and the exact optimum on large instances, and how their time grows."""
 
-import resource
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,9 @@ def measure(kind: str, closed: bool, n: int, with_optimum: bool) -> list[str]:
     whole = slowest(play, kind, **arguments)
     half = slowest(play, kind, **arguments | {"n_requests": n // 2})
     optimum = f"{slowest(offline_optimum, kind, **arguments):.2f}" if with_optimum else "-"
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would report the parent's peak, which a child inherits.
+    status = Path("/proc/self/status").read_text()
+    megabytes = int(status.split("VmHWM:")[1].split()[0]) / 1024
     return [f"{whole:.2f}", optimum, f"{megabytes:.0f}", f"{np.log2(whole / half):.1f}"]
 
 

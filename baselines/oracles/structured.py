@@ -51,8 +51,8 @@ class StructuredOracle(Oracle):
         words, codes = 1 + (self.n + 31) // 32, bytearray()
         for current, ways in self.ways(mask, unreleased) if unreleased else [(self.n, [0])]:
             fresh = {way & mask for way in ways} - self._seen[current]
-            self._seen[current] |= fresh
             for way in sorted(fresh):
+                self._seen[current].add(way)
                 codes += (way << 32 | current).to_bytes(4 * words, "little")
         return np.frombuffer(codes, "<u4").reshape(-1, words)
 

@@ -61,7 +61,9 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(**kwargs)
-        self._guard = Guard(self.get_wrapper_attr("view"))
+        view = self.env.get_wrapper_attr("view")
+        self._guard = Guard(view)
+        self.view = view.restricted(self._guard.allowed)
         self._guard.review()
         return observation, info
 

@@ -1,5 +1,6 @@
 """Where requests are expected."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -61,7 +62,7 @@ class RandomPredictions:
 
 @dataclass(frozen=True)
 class ScaledPredictions:
-    """Random errors, scaled so that each instance has exactly the prediction error `eta`."""
+    """Gaussian errors, scaled so that each instance has exactly the prediction error `eta`."""
 
     eta: float = 0.1
 
@@ -80,21 +81,20 @@ class ScaledPredictions:
         budget = self.eta * tour_length(space, points, closed)
         if budget == 0:
             return points
-        weights = np.abs(rng.normal(size=len(points)))
-        # Nearby targets give errors in every direction; far ones are the last resort.
-        for enough in (budget * weights.max() / weights.sum(), budget):
-            targets = space.far_from(rng, points, enough)
+        # Noise has no favourite direction. Far points do, so they are the last resort.
+        for targets in _ever_farther(rng, space, points, budget):
             room = space.distance(points, targets)
             if room.sum() * TIED >= budget:
-                return space.towards(points, targets, _share_out(budget, weights, room))
+                return space.towards(points, targets, room * budget / room.sum())
         raise OutOfReachError(
             f"eta {self.eta:g} is out of reach: the space allows at most "
             f"{self.eta * room.sum() / budget:.3g} on one of the instances"
         )
 
 
-def _share_out(budget: float, weights: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Split a budget in proportion to the weights, but give none more than its room."""
-    levels = np.concatenate([[0.0], np.sort(room / weights)])
-    spent = np.minimum(levels[:, None] * weights, room).sum(axis=1)
-    return np.minimum(np.interp(budget, spent, levels) * weights, room)
+def _ever_farther(
+    rng: np.random.Generator, space: Space, points: np.ndarray, budget: float
+) -> Iterator[np.ndarray]:
+    for factor in (1.5, 2, 3, 4, 6):
+        yield space.jitter(rng, points, factor * budget / len(points))
+    yield space.far_from(rng, points, budget)

@@ -1,5 +1,7 @@
 """Reading an instance from a file, whose content tells its format."""
 
+import re
+
 from oltsp_env import checks
 from oltsp_env.instance import Instance
 from oltsp_env.readers.json_text import parse_json
@@ -23,7 +25,7 @@ def load_instance(path: FilePath, decimal: str | None = None) -> Instance:
     checks.choice("decimal", decimal or ".", dict.fromkeys(".,"))
     with naming(path):
         text = read_text(path)
-        if text.lstrip().startswith(("{", "[")):
+        if re.match(r"\s*(\{|\[\s*[][{])", text):
             return Instance.from_dict(parse_json(text))
         if is_graphml(text):
             return read_graphml(text)

@@ -51,6 +51,17 @@ def from_distance_matrix(
     )
 
 
+def _check_labels(labels: list[str], line: int) -> None:
+    """A matrix whose first 0 is damaged looks just like a smaller one with numbers for labels."""
+    numbers = read_numbers([label.replace(",", ".") for label in labels], ".")
+    counts_up = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    if np.isfinite(numbers).all() and not counts_up:
+        raise ValueError(
+            f"line {line}: the first column may be labels or distances; start the diagonal with 0, "
+            "or use labels that are text or count up from 0 or 1"
+        )
+
+
 def read_matrix(text: str, decimal: str | None) -> Instance | None:
     """A square table of numbers, with or without labels. None if the text is no such thing."""
     lines = text[:1_000_000].split("\n")[:100]
@@ -69,6 +80,8 @@ def read_matrix(text: str, decimal: str | None) -> Instance | None:
         ]
         if len(body) == end - start > 1 and all(is_zero):
             check_places(len(body))
+            if start > min(used):
+                _check_labels([row.cells[start - 1] for row in body], body[0].line)
             cells = [(row.cells + [""] * end)[start:end] for row in body]
             mark = decimal or decimal_mark((cell for row in cells for cell in row), delimiter)
             matrix = np.array([read_numbers(row, mark) for row in cells])

@@ -29,8 +29,8 @@ def read_solomon(text: str) -> Instance:
     for number, line in lines[header + 1 :]:
         values = checks.sequence(f"line {number}", numbers_on(number, line), len(_COLUMNS))
         row = dict(zip(_COLUMNS, values, strict=True))
-        if not places and row["number"] > 1:
-            raise ValueError(f"line {number}: the first row must be the depot, numbered 0")
+        if not places and row["number"] > 0 and (row["number"] > 1 or row["demand"]):
+            raise ValueError(f"line {number}: the first row must be the depot, which is missing")
         places.append((row["x"], row["y"]))
         releases.append(checks.number(f"line {number}: READY TIME", row["ready time"], 0))
     if not places:

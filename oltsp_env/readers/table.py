@@ -34,21 +34,23 @@ class Table(NamedTuple):
 
 
 def plain_name(name: str) -> str:
-    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip(" \t#").casefold())
 
 
 def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """The rows that are neither empty nor comments, with their cells trimmed."""
+    """The rows that are not empty, with their cells trimmed."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            if strict and reader.line_num - line > _HEADER_WITHIN:
+            # Two stray quotation marks would swallow the rows between them into one cell.
+            swallows = (cell.count(delimiter) >= len(cells) - 1 for cell in cells if "\n" in cell)
+            if strict and reader.line_num > line and any(swallows):
                 raise ValueError(f"line {line}: a quotation mark is not closed")
             if line > MAX_ROWS:
                 raise ValueError(f"the table is longer than the limit of {MAX_ROWS:,} lines")
             trimmed = [unicodedata.normalize("NFKC", cell).strip() for cell in cells]
-            if any(trimmed) and not trimmed[0].startswith("# "):
+            if any(trimmed):
                 yield Row(line, trimmed)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -86,5 +86,8 @@ def _parse(text: str) -> tuple[dict[str, Any], list[float]]:
     for name, rows in sections.items():
         if name != "DEPOT_SECTION":
             rows.sort(key=lambda row: row[0])
+        numbers = {row[0] for row in rows if len(row) > 2}
+        if name == "NODE_COORD_SECTION" and len(numbers) < len(rows):
+            raise ValueError(f"each row of {name} needs its own number, then the coordinates")
         fields += [name, *(" ".join(map(repr, row)) for row in rows)]
     return parse_vrplib("\n".join(fields), compute_edge_weights=False), weights

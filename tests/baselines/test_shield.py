@@ -7,6 +7,8 @@ from baselines import Policy, Shield, ShieldWrapper, make_policy, run
 from baselines.shield.outlook import Outlook
 from oltsp_env import Instance, Line, Move, TimedActions
 from tests import cases, judges
+from training.evaluation.search import Arena, worst_case
+from training.evaluation.workers import Workers
 
 
 class Stubborn(Policy):
@@ -142,3 +144,21 @@ def test_its_limits():
         run(make_policy("shield:nearest"), Instance(Line(), places))
     with pytest.raises(ValueError, match="step_limit above 6, got 5"):
         run(make_policy("shield:nearest"), Instance(Line(), [1]), step_limit=5)
+
+
+@cases.both_variants
+@pytest.mark.parametrize("name", ["random", "stubborn", "farthest"])
+def test_nor_does_the_search_get_them_past_it(name, closed):
+    for max_eta in (0.0, 0.05, None):
+        arena = Arena(Line(), closed, max_eta)
+        found = worst_case(lambda: Shield(HOSTILE[name]()), arena, [2], 200, 0, Workers(1))
+        assert excess(found) <= 1e-9
+
+
+def test_a_bound_policy_sees_the_wrappers_masks():
+    env = ShieldWrapper(gym.make("OLTSP-Flower-v0", n_requests=4))
+    for seed in range(10):
+        (observation, info), model = env.reset(seed=seed), Farthest().bind(env)
+        while "ratio" not in info:
+            observation, _, _, _, info = env.step(model.predict(observation)[0])
+        assert info["makespan"] == run(Shield(Farthest()), env.unwrapped.instance).makespan

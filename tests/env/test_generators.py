@@ -57,6 +57,15 @@ def test_predictions_are_scaled_to_eta(kind, closed, eta):
         assert prediction_error(instance) == pytest.approx(eta)
 
 
+def test_scaled_errors_do_not_lean_towards_the_origin():
+    instances, space = draw(500, eta=0.05), draw(1)[0].space
+    guessed, true = (
+        space.distance(space.origin, field(instances, name))
+        for name in ("predictions", "locations")
+    )
+    assert np.mean(guessed < true) == pytest.approx(0.5, abs=0.03)
+
+
 def test_a_random_space_is_fresh_each_episode():
     assert len({str(instance.space.to_dict()) for instance in draw(9, "tree", space="random")}) == 9
 

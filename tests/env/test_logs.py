@@ -1,3 +1,5 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -58,6 +60,13 @@ def dated(spelling):
         dated("{} Mar 2024 "),
         dated("2024-03-{}T"),
         CLEAN.replace("15:05", "3:05 PM"),
+        dated("Wed {}/03/2024 "),
+        dated("{} 03 2024 "),
+        dated("{}.03.2024 ").replace(":", "."),
+        dated("202403{}").replace(":", ""),
+        re.sub(r"2024-03-(..) (.....)", r"\2 \1/03/2024", CLEAN),
+        "# " + CLEAN,
+        CLEAN.replace("Al", "# 1"),
     ],
 )
 def test_a_log_reads_alike_however_it_was_saved(read, content):
@@ -109,6 +118,8 @@ def test_doubt_is_settled_by_a_flag(read):
         (CLEAN, {"time": "hour"}, "no column 'hour', only: courier, when"),
         (CLEAN.replace("shop", "x"), {}, "two columns are named 'x'"),
         (CLEAN.replace("Al", '"Al', 1), {}, "line 3: a quotation mark"),
+        (CLEAN.replace(",b", ',"b'), {}, "line 2: a quotation mark"),
+        (re.sub(r"(:\d\d)", r"\1 XST", CLEAN), {}, "when is not a time"),
         (CLEAN.split("\n")[0], {}, "no row can be used"),
     ],
 )

@@ -100,6 +100,9 @@ def test_matrix_layouts(load, layout, weights):
         (SOLOMON.replace("13.5", "1e"), "line 11: '1e'"),
         (SOLOMON.replace("7.5", "-7"), "line 11: READY TIME.*-7"),
         (SOLOMON[:-10], "line 12"),
+        (SOLOMON.replace("  0  10    10  0  0    99  0", ""), "line 11: .*depot"),
+        (VRPLIB.replace("3 10 8", "2 10 8"), "its own number"),
+        (",4,5\n4,0,7\n5,7,0", "labels or distances"),
         (VRPLIB.replace("3 10 8\n", ""), "2 rows, but DIMENSION is 3"),
         (VRPLIB.replace("3 10 8", "3 10"), "line 8"),
         (VRPLIB.replace("EUC_2D", "XRAY1"), "EDGE_WEIGHT_TYPE.*XRAY1"),
@@ -136,7 +139,7 @@ def test_published_optima(name, first, closed, published):
     [
         "0,1.5,2\n1.5,0,3\n2,3,0\n",
         "0  1.5 2\n1.5 0  3\n2 3 0",
-        "Distances, km\n\n;A;B;C\nA;0;1,5;2\nB;1,5;0,0;3\nC;2;3;0\n",
+        "[km] distances\n\n;A;B;C\nA;0;1,5;2\nB;1,5;0,0;3\nC;2;3;0\n",
         ",0,1,2\n0,0,1.5,2\n1,1.5,0,3\n2,2,3,0\n",
         "a\tb\tc\n0\t1.5\t2\t\n1.5\t0\t3\t\n2\t3\t0\t\n",
     ],

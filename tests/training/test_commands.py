@@ -58,6 +58,8 @@ def test_a_file_is_not_repeated_to_fake_an_interval(oltsp, file):
         (["compare", *FLOWER, "--noise", "nan"], "noise must be a finite number, got nan"),
         (["compare", *FLOWER, "--petals", "1,-2"], "petals[1] must be at least 0, got -2"),
         (["compare"], "--env"),
+        (["worst-case", *FLOWER, "--predictor", "perfect"], "--predictor does not apply"),
+        (["train-predictor", *FLOWER, "--space", "random", "--out", "unused"], "one space"),
         (["solve", "missing.json"], "missing.json"),
     ],
 )
@@ -70,3 +72,10 @@ def test_a_short_run_learns_to_beat_random_actions(oltsp, tmp_path):
     assert oltsp("train-policy", *FLOWER, "--steps", 16384, "--out", agent)["steps"] == 16384
     rows = oltsp("compare", *FLOWER, "--policies", f"{agent},random", "--episodes", 50)["policies"]
     assert rows[str(agent)]["mean_ratio"] < 1.5 < rows["random"]["mean_ratio"]
+
+
+def test_first_keeps_a_logs_earliest_rows(oltsp, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("t,x,y\n" + "".join(f"{t},{t},0\n" for t in reversed(range(12))))
+    flags = "--time", "t", "--xy", "x,y", "--origin", "0,0", "--first", 3
+    assert oltsp("solve", log, *flags)["makespan"] == 4

@@ -6,8 +6,12 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
+from baselines import make_policy
+from oltsp_env import Instance, Line
 from oltsp_env.envs.registration import IDS
 from tests import cases
 from training import EquivariantPolicy, VecEnvAdapter
@@ -69,3 +73,9 @@ def test_the_adapter_reports_finished_episodes():
 def test_the_adapter_refuses_next_step_resets():
     with pytest.raises(ValueError, match="SameStep"):
         VecEnvAdapter(gym.make_vec("OLTSP-Ring-v0", 2))
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, gym.wrappers.FlattenObservation])
+def test_evaluate_policy_takes_a_bound_policy(wrap):
+    env = Monitor(wrap(gym.make("OLTSP-Instances-v0", instances=[Instance(Line(), [1], [2])])))
+    assert evaluate_policy(make_policy("replan").bind(env), env, 2) == (-4, 0)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import click
+import numpy as np
 
 from oltsp_env import Instance, Log, PerfectPredictions, checks, load_instance, read_log
 from oltsp_env.envs.registration import IDS
@@ -38,6 +39,8 @@ def read_one_log(flags: Flags) -> Log:
         log = read_log(flags["files"][0], **arguments)
     for warning in caught:
         click.echo(warning.message, err=True)
+    if flags["first"] is not None:
+        log = log.only(np.arange(len(log)) < flags["first"])
     skipped = {reason: len(lines) for reason, lines in log.skipped.items()}
     click.get_current_context().meta["rows"] = {"used": len(log), "skipped": skipped}
     return log
@@ -62,7 +65,8 @@ def _unseen_rows(log: Log, predictor: str | None) -> Log:
         if seen[key] != value:
             raise ValueError(
                 f"{predictor} was trained with the {key} {checks.shown(seen[key])}, but this log "
-                f"has {checks.shown(value)}; use the same --origin, --speed and --context"
+                f"has {checks.shown(value)}; use the same --origin, --speed and --context, "
+                "and a text context with the same values"
             )
     later = log.only(log.times > seen["trained_until"])
     click.echo(f"Using the {len(later)} rows later than the predictor's training.", err=True)

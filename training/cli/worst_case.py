@@ -7,6 +7,18 @@ import click
 
 from training.cli import flags
 
+_FIXED_IN_A_SEARCH = {
+    "closed",
+    "n_requests",
+    "extent",
+    "space",
+    "petals",
+    "stem",
+    "rays",
+    "circumference",
+    "dim",
+}
+
 
 @click.command("worst-case")
 @click.option("--adversary", metavar="NAME", help="smoothness, open-line or trade-off.")
@@ -56,6 +68,8 @@ def _search(name: str, seed: int, given: dict[str, Any]) -> tuple[Any, dict[str,
     from training.cli import inputs
     from training.evaluation import search
 
+    for key in inputs.environment_arguments(given).keys() - _FIXED_IN_A_SEARCH:
+        raise ValueError(f"--{key} does not apply: the search chooses it, within --max-eta")
     source = inputs.source_of(given)
     [example] = inputs.instances_of(source, 1, seed, 1)
     arena = search.Arena(example.space, example.closed, given["max_eta"], given["extent"] or 1.0)

@@ -10,10 +10,10 @@ from training.learning import one_thread
 from training.predictors.harmful import FEATURES, Lies
 from training.progress import progress_bar
 
-_TRIES, _INSTANCES_A_STEP = 6, 4
+_TRIES, _INSTANCES_A_STEP = 8, 4
 # It learns every budget in this range, since a study sweeps them.
 _BUDGETS = 0.02, 0.3
-_ENTROPY_BONUS = 0.002
+_ENTROPY_BONUS = 0.0005
 
 
 class LieScorer(nn.Module):
@@ -48,7 +48,7 @@ def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: 
 
 
 def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generator) -> Tensor:
-    """Several tries on one instance are each other's baseline."""
+    """Only the worst of several tries is ever used, so only that one earns its lead."""
     useless = torch.from_numpy(lies.room == 0)
     scores = scorer.forward(torch.from_numpy(lies.features())).masked_fill(useless, -1e4)
     makespans, likelihoods = [], []
@@ -56,7 +56,8 @@ def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generato
         instance, told = lies.tell(scores.detach().numpy(), rng)
         makespans.append(run(victim, instance).makespan)
         likelihoods.append(_log_likelihood(scores, told))
-    gains = torch.tensor(makespans) / float(np.mean(makespans)) - 1
+    runner_up = sorted(makespans)[-2]
+    gains = (torch.tensor(makespans) / runner_up - 1).clamp(min=0)
     entropy = torch.distributions.Categorical(logits=scores.flatten()).entropy()
     return -(gains * torch.stack(likelihoods)).mean() - _ENTROPY_BONUS * entropy
 

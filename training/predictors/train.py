@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from oltsp_env import HabitualLocations, Instance, Log, prediction_error
+from oltsp_env import HabitualLocations, Instance, Log, Space, prediction_error
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from oltsp_env.offline.score import total_error
@@ -18,7 +18,7 @@ from training.predictors.harm import train_for_harm
 from training.predictors.harmful import HarmfulPredictions
 from training.predictors.learned import LearnedPredictor
 
-_TRAINING_REQUESTS, _TEST_EPISODES, _HARM_TEST_EPISODES = 60_000, 1000, 200
+_TRAINING_REQUESTS, _TEST_EPISODES, _HARM_TEST_EPISODES = 60_000, 1000, 500
 
 Report = dict[str, Any]
 
@@ -35,6 +35,8 @@ class Data:
 
     @classmethod
     def generated(cls, source: Generated, seed: int) -> "Data":
+        if not isinstance(source.space, Space):
+            raise ValueError("a predictor learns one space, so --space random does not apply")
         count = _TRAINING_REQUESTS // max(source.capacity, 1)
         train = InstanceStream.seeded(source, TRAINING_SEEDS + seed).instances(count)
         test = InstanceStream.seeded(source, seed).instances(_TEST_EPISODES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.readers.logs.columns import Columns
-from oltsp_env.readers.logs.dates import read_dates
+from oltsp_env.readers.logs.dates import are_compact_dates, read_dates
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.table import decimal_mark, read_numbers
 from oltsp_env.readers.text import FilePath, naming
@@ -147,7 +147,7 @@ def _numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
 def _times(
     columns: Columns, name: str, mark: str, day_first: bool | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    if _is_numeric(columns[name], mark):
+    if _is_numeric(columns[name], mark) and not are_compact_dates(columns[name]):
         return _numbers(columns, name, mark), None
     minutes, days = read_dates(columns[name], day_first)
     columns.reject(np.isnan(minutes), f"{name} is not a time")
