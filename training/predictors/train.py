@@ -25,7 +25,7 @@ Report = dict[str, Any]
 
 @dataclass(frozen=True)
 class Data:
-    """`source` draws only from what may be trained on. `speed` turns lengths into a log's units."""
+    """`source` draws only from what may be trained on."""
 
     source: Source
     train: list[Instance]
