@@ -15,7 +15,7 @@ from oltsp_env import Space
 from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.held_karp import check_size
-from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, describe, layout_of
+from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, count_tips, describe, layout_of
 from oltsp_env.offline.linear_tsp import FREE, new_job, write_order
 
 MAX_REQUESTS = 3000
@@ -61,8 +61,7 @@ class StructuredOracle(Oracle):
 
     def _check_work(self) -> None:
         """Refuse from an estimate of the ways over all releases: each leaf doubles them."""
-        inner = {chain.parent for chain in self.chains}
-        tips = sum(1 + c.is_petal for index, c in enumerate(self.chains) if index not in inner)
+        tips = count_tips(self.chains)
         petals = [len(chain.points) for chain in self.chains if chain.is_petal]
         turning_points = 1 if self.closed else max(petals, default=1)
         ways = self.n * 2**tips * (tips + sum(petals) * turning_points)

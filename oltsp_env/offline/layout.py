@@ -114,9 +114,15 @@ def chains_of(layout: Layout) -> list[Chain]:
     return chains
 
 
+def count_tips(chains: list[Chain]) -> int:
+    """The leaves, and two for each petal: the ends that snipping it would leave."""
+    inner = {chain.parent for chain in chains}
+    return sum(1 + chain.is_petal for index, chain in enumerate(chains) if index not in inner)
+
+
 def describe(chains: list[Chain]) -> str:
     """The size of a layout, for a refusal."""
     petals = sum(chain.is_petal for chain in chains)
-    leaves = len(set(range(len(chains))) - {chain.parent for chain in chains}) - petals
+    leaves = count_tips(chains) - 2 * petals
     requests = sum(len(chain.points) for chain in chains)
     return f"{requests} requests on {leaves} leaves and {petals} petals"

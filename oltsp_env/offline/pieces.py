@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.compiled import kernel
-from oltsp_env.offline.layout import NONE, Chain
+from oltsp_env.offline.layout import NONE, Chain, count_tips
 from oltsp_env.offline.legs import Legs
 
 # About 6 bytes a state for the way back, and some 20 s in all.
@@ -49,8 +49,7 @@ def count_states(chains: list[Chain], closed: bool) -> float:
         pairs = size * (size - 1) // 2
         below[chain.parent] *= 1 + size + pairs if chain.is_petal else size + below[index]
         detached += pairs if chain.is_petal else pairs + size * below[index]
-    branching = {chain.parent for chain in chains}
-    edges = sum(1 + chain.is_petal for index, chain in enumerate(chains) if index not in branching)
+    edges = count_tips(chains)
     states = below[NONE] * edges + (0 if closed else detached * min(edges + 1, 2 * len(chains)))
     return states if _strides(chains)[-1] < 2**63 else math.inf
 
