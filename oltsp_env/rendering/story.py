@@ -24,12 +24,12 @@ class Story(NamedTuple):
     service_times: np.ndarray
 
     @classmethod
-    def of(cls, episode: Episode, title: str = "") -> "Story":
+    def of(cls, episode: Episode) -> "Story":
         """A recorded episode so far, with no more than its policy knows."""
         view, served = episode.view, episode.service_times
         route = waypoints(view.space, episode.legs, view.time, served)
         requests = view.predictions, view.best_guesses, view.releases, served
-        return cls(title, view.space, *route, *(np.array(part) for part in requests))
+        return cls("", view.space, *route, *(np.array(part) for part in requests))
 
     @property
     def extent(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.compiled import TOLERANCE, lean_kernel
+from oltsp_env.compiled import lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import idle_action
@@ -97,7 +97,7 @@ class Episode:
         """Take one step towards a point, leg by leg. None waits."""
         known, server = self.state.known, self.server
         point = None if target is None else self.space.point(target, "target")
-        if point is None or self.view.distance_to(point) <= TOLERANCE * server["time"]:
+        if point is None or self.view.is_at(point):
             point = self._target_of(idle_action(known, 0, False))
         server["steps"] += 1
         self._travel(point)

@@ -49,15 +49,16 @@ class PredictionEnv(gym.Env):
             raise ValueError("the instances must have contexts, and share one space")
         space, capacity = example[0].space, self._source.capacity
         self._shape = capacity, contexts[0].shape[1]
-        limit = _LARGEST
-        self.observation_space = gym.spaces.Box(-limit, limit, (np.prod(self._shape),), np.float64)
+        self.observation_space = gym.spaces.Box(
+            -_LARGEST, _LARGEST, (np.prod(self._shape),), np.float64
+        )
         self.anchors = None
         if isinstance(space, Graph):
             evenly = space.at_shares((np.arange(_ANCHORS) + 0.5) / _ANCHORS, 1.0)
             self.anchors = evenly if anchors is None else space.points(anchors)
             self.action_space = gym.spaces.MultiDiscrete([len(self.anchors)] * capacity)
         else:
-            self.action_space = gym.spaces.Box(-limit, limit, (capacity * space.width,))
+            self.action_space = gym.spaces.Box(-_LARGEST, _LARGEST, (capacity * space.width,))
         self._stream: InstanceStream | None = None
 
     def reset(
