@@ -4,12 +4,12 @@ from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from baselines.classical import Ignore, PlanAtHome, Replan, SmartStart
+from baselines.la_swag.swag import LASwag, Swag
 from baselines.planner import Planner
 from baselines.policy import Policy
+from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
+from baselines.rivals.simple import Nearest, RandomPolicy
 from baselines.shield.shielded import Shield
-from baselines.simple import Nearest, RandomPolicy
-from baselines.swag import LASwag, Swag
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
 

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines import bounds
+from baselines.la_swag import bounds
 from baselines.policy import Policy, step_with
 from baselines.shield.guard import Guard
 from oltsp_env import Instance, Move, View, checks

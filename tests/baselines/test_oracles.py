@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from baselines import LASwag, make_oracle, run
-from baselines.oracles.ring import Petal
-from baselines.oracles.tree import Branches
+from baselines.la_swag.oracles.ring import Petal
+from baselines.la_swag.oracles.tree import Branches
 from oltsp_env import Flower, Graph, Instance, Star, offline_optimum
 from tests import cases, judges
 

@@ -4,7 +4,8 @@ import json
 import numpy as np
 import pytest
 
-from baselines import LASwag, bounds, run
+from baselines import LASwag, run
+from baselines.la_swag import bounds
 from oltsp_env import load_instance
 from training.evaluation.smoothness import break_even, slope
 from training.files import replacing, write_csv

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines import bounds
+from baselines.la_swag import bounds
 from training.evaluation.smoothness import ADVERSARY, GIVEN, LEARNED, NOISE, Study
 from training.files import replacing
 

@@ -3,7 +3,7 @@
 from itertools import accumulate
 from operator import or_
 
-from baselines.oracles.structured import StructuredOracle, Ways, members
+from baselines.la_swag.oracles.structured import StructuredOracle, Ways, members
 from oltsp_env.offline.layout import Chain
 
 

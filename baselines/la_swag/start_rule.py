@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle, pack
 from oltsp_env.compiled import TIED, kernel
 from oltsp_env.offline.legs import Legs
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from baselines.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle, pack
 from oltsp_env import Space
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.held_karp import arrival_table, check_size, trace_back

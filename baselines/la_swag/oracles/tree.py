@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from baselines.oracles.structured import StructuredOracle, Ways, unions
+from baselines.la_swag.oracles.structured import StructuredOracle, Ways, unions
 from oltsp_env.offline.layout import NONE, Chain
 
 

@@ -1,8 +1,8 @@
 """The oracle for flowers, and for trees with cycles at one vertex (Sections 6.3, 6.4)."""
 
-from baselines.oracles.ring import Petal
-from baselines.oracles.structured import StructuredOracle, Ways, members, unions
-from baselines.oracles.tree import Branches
+from baselines.la_swag.oracles.ring import Petal
+from baselines.la_swag.oracles.structured import StructuredOracle, Ways, members, unions
+from baselines.la_swag.oracles.tree import Branches
 from oltsp_env.offline.layout import NONE
 
 

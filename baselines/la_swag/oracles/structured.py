@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from baselines.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle, pack
 from oltsp_env import Space
 from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import kernel

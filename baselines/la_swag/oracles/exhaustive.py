@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from baselines.oracles.oracle import Oracle
+from baselines.la_swag.oracles.oracle import Oracle
 from oltsp_env import Space
 from oltsp_env.offline.held_karp import check_size
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.oracles.exhaustive import AllPermutations
-from baselines.oracles.flower import FlowerOracle
-from baselines.oracles.general import GeneralOracle
-from baselines.oracles.oracle import Oracle
-from baselines.oracles.ring import RingOracle
-from baselines.oracles.tree import TreeOracle
+from baselines.la_swag.oracles.exhaustive import AllPermutations
+from baselines.la_swag.oracles.flower import FlowerOracle
+from baselines.la_swag.oracles.general import GeneralOracle
+from baselines.la_swag.oracles.oracle import Oracle
+from baselines.la_swag.oracles.ring import RingOracle
+from baselines.la_swag.oracles.tree import TreeOracle
 from oltsp_env import Space, checks
 
 

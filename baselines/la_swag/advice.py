@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from baselines.la_swag.swag import LASwag
 from baselines.policy import step_with
-from baselines.swag import LASwag
 from oltsp_env import Move
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from baselines import bounds
-from baselines.oracles.choice import ORACLES, make_oracle
+from baselines.la_swag import bounds
+from baselines.la_swag.oracles.choice import ORACLES, make_oracle
+from baselines.la_swag.start_rule import StartRule
 from baselines.policy import Policy
-from baselines.start_rule import StartRule
 from baselines.tour import FreshTour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
