@@ -5,7 +5,7 @@ from baselines.la_swag.advice import LASwagWrapper
 from baselines.la_swag.oracles.choice import make_oracle
 from baselines.la_swag.swag import LASwag
 from baselines.names import make_policy
-from baselines.planner import Planner
+from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.runner import run
 from baselines.shield.shielded import Shield, ShieldWrapper

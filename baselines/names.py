@@ -5,7 +5,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from baselines.la_swag.swag import LASwag, Swag
-from baselines.planner import Planner
+from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
 from baselines.rivals.simple import Nearest, RandomPolicy
@@ -31,6 +31,7 @@ def make_policy(name: str, seed: int = 0, releases: ReleaseProcess | None = None
     """The policy with a given name, or in a checkpoint. "shield:" may come before either.
 
     `seed` is for "random" and "planner", and `releases` is the process that the planner assumes.
+    Without one, it extrapolates the pace so far.
     """
     name = str(name)
     if name.startswith(SHIELD):

@@ -26,6 +26,13 @@ class Policy(ABC):
         """The proven bound on this policy's ratio, if there is one."""
         return None
 
+    def rests_on_search(self, instance: Instance) -> bool:
+        """Whether its guarantee needs exact answers that, on this instance, a search stands in for.
+
+        `guarantee` is then None.
+        """
+        return False
+
     def act(self, view: View) -> Move:
         """`decide`, after a `reset` if the episode is new."""
         if view is not self._playing:

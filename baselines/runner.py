@@ -26,9 +26,12 @@ class Result:
         When each request was served.
     forced_finish
         Whether the simulator finished the route, at the step limit.
+    rests_on_search
+        Whether a search stood in for exact answers that the policy's guarantee needs.
     """
 
-    def __init__(self, episode: Episode) -> None:
+    def __init__(self, episode: Episode, rests_on_search: bool = False) -> None:
+        self.rests_on_search = rests_on_search
         self.instance = episode.instance
         self.makespan = float(episode.server["time"])
         self.service_times = episode.service_times
@@ -38,12 +41,12 @@ class Result:
 
     @property
     def ratio(self) -> float:
-        """If this is not `exact`, a warning says so, and it is the lower end of its interval."""
+        """If this is not `exact`, a warning says so, and it is to the best known route."""
         return lower_end("the ratio", self.ratio_interval)
 
     @property
     def eta(self) -> float:
-        """Likewise."""
+        """Likewise, to the best known tour."""
         return lower_end("η", self.eta_interval)
 
     @property
@@ -94,4 +97,4 @@ def run(policy: Policy, instance: Instance | Adversary, step_limit: int | None =
             raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
         episode.wake_at(move.until)
         episode.move(move.target)
-    return Result(episode)
+    return Result(episode, policy.rests_on_search(episode.instance))

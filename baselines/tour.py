@@ -1,43 +1,60 @@
 """Following a shortest route through the requests that are waiting."""
 
-import warnings
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from oltsp_env import Move, View
-from oltsp_env.offline.tours import has_exact_tours, shortest_route
+from oltsp_env.offline.solver import Effort, solve
+from oltsp_env.offline.trip import Trip
 
-HEURISTIC_NOTICE = (
-    "with more than 20 requests pending on a general metric, tours are heuristic, "
-    "so the algorithm's guarantee is gone"
-)
+# A policy that searches at every decision takes minutes for one episode of this size.
+MAX_SEARCHED = 2000
+# Rounds of search for each request that is new to a tour, and for each one on the last tour.
+_ROUNDS_IF_NEW, _ROUNDS_IF_LAST = 25, 15
+
+
+def places_in(requests: np.ndarray, order: Iterable[int]) -> np.ndarray:
+    """An order of requests as indices into the sorted `requests`, without those not among them."""
+    listed = np.fromiter(order, np.int64)
+    if not (listed.size and requests.size):
+        return listed[:0]
+    places = requests.searchsorted(listed).clip(max=len(requests) - 1)
+    return places[requests[places] == listed]
 
 
 class Tour:
-    """The shortest route from the server through what is pending now, and home if closed."""
+    """The shortest route from the server through what is pending now, and home if closed.
 
-    def __init__(self, view: View) -> None:
+    Where it is not `exact`, it comes from a search that begins with the order `start_from`.
+    """
+
+    def __init__(self, view: View, start_from: Iterable[int] = ()) -> None:
         pending = view.pending
-        route = shortest_route(view.space, view.position, view.best_guesses[pending], view.closed)
-        if not has_exact_tours(view.space, len(pending)):
-            warnings.warn(HEURISTIC_NOTICE, stacklevel=1)
-        self.length = route.length
-        self._requests = deque(pending[route.order].tolist())
+        known = places_in(pending, start_from)
+        rounds = _ROUNDS_IF_NEW * (len(pending) - len(known))
+        rounds += _ROUNDS_IF_LAST * len(pending) * view.all_released
+        trip = Trip(view.space, view.position, view.best_guesses[pending], view.closed)
+        route = solve(trip, Effort(rounds, insists=True), known)
+        self.length, self.exact = route.finish, route.exact
+        self.requests = deque(pending[route.order].tolist())
 
     def next_stop(self, view: View) -> np.ndarray | None:
         """Where to head, or None once the tour is over."""
-        while self._requests and view.served[self._requests[0]]:
-            self._requests.popleft()
-        if self._requests:
-            return view.best_guesses[self._requests[0]]
+        while self.requests and view.served[self.requests[0]]:
+            self.requests.popleft()
+        if self.requests:
+            return view.best_guesses[self.requests[0]]
         return view.space.origin if view.closed and not view.is_at(view.space.origin) else None
 
 
 class FreshTour:
     """A tour that is planned anew after each release, and when the server has left it."""
 
-    def __init__(self) -> None:
+    def __init__(self, start_from: Iterable[int] = ()) -> None:
+        self.exact = True
+        self._order = start_from
         self._tour: Tour | None = None
         self._stop: np.ndarray | None = None
         self._released = 0
@@ -46,6 +63,7 @@ class FreshTour:
         released = int(np.count_nonzero(view.released))
         on_course = self._stop is not None and view.is_at(self._stop)
         if self._tour is None or released != self._released or not on_course:
-            self._tour, self._released = Tour(view), released
+            self._tour, self._released = Tour(view, self._order), released
+            self._order, self.exact = self._tour.requests, self._tour.exact
         self._stop = self._tour.next_stop(view)
         return Move(self._stop)

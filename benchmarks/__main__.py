@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import click
 
-from benchmarks import results, scale, speed
+from benchmarks import results, scale, solver, speed
 
 TABLES = {
     "steps": speed.step_rows,
@@ -12,6 +12,12 @@ TABLES = {
     "sizes": speed.size_rows,
     "scale": scale.rows,
     "growth": scale.growth_rows,
+    "search": solver.search_rows,
+    "known": solver.known_rows,
+    "proofs": solver.proof_rows,
+    "oracles": results.oracle_rows,
+    "large": results.large_rows,
+    "episodes": scale.episode_rows,
     "policies": results.policy_rows,
     "settings": results.setting_rows,
 }

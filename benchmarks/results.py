@@ -4,19 +4,22 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from baselines import make_policy
+import numpy as np
+
+from baselines import LASwag, make_policy, run
 from baselines.names import NAMES
-from oltsp_env import Flower
+from benchmarks.settings import SEED, draw, flower_30, plane, ring_100, streets_50
+from oltsp_env import Flower, UniformReleases
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import KINDS
-from training.evaluation.compare import paired_difference, summarise
-from training.evaluation.episodes import Lineup, Outcome, play_all
-from training.evaluation.search import Arena, worst_case
+from training.evaluation.arena import Arena
+from training.evaluation.episodes import play_all
+from training.evaluation.lineup import Lineup
+from training.evaluation.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.search import worst_of
 from training.evaluation.workers import Workers
 
-# Used for nothing but these tables.
-SEED = 20261221
 EPISODES = 2000
 
 SETTINGS: list[tuple[str, dict[str, Any]]] = [
@@ -33,7 +36,9 @@ SETTINGS: list[tuple[str, dict[str, Any]]] = [
 def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcome]]:
     episodes = EPISODES // 10 if arguments.get("n_requests") == 40 else EPISODES
     instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(episodes)
-    return play_all(instances, Lineup(names, SEED), Workers())
+    return play_all(
+        instances, Lineup.of(names, SEED, UniformReleases(arguments.get("horizon", 3))), Workers()
+    )
 
 
 def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
@@ -49,7 +54,7 @@ def policy_rows() -> Iterator[list[str]]:
     for name in sorted(names, key=lambda name: summaries[name]["mean_ratio"]):
         row, build = summaries[name], partial(make_policy, name)
         searched = (
-            worst_case(build, Arena(Flower(), True, most), [2, 3], 1500, SEED, Workers()).ratio
+            worst_of(build, Arena(Flower(), True, most), [2, 3], 1500, SEED, Workers()).ratio
             for most in (0.0, None)
         )
         yield [
@@ -73,4 +78,38 @@ def setting_rows() -> Iterator[list[str]]:
             *(f"{summarise(outcomes)['mean_ratio']:.3f}" for outcomes in (ours, *others)),
             *(difference(ours, theirs) for theirs in others),
             str(summarise(ours)["forced_finishes"]),
+        ]
+
+
+def oracle_rows() -> Iterator[list[str]]:
+    yield ["setting", "instances", "searched oracle's makespan over the exact one's", "its worst"]
+    sources = {"plane 13": plane(13), "flower 30": flower_30(), "ring 100": ring_100()}
+    for name, source in sources.items():
+        shares = [
+            run(LASwag("search"), one).makespan / run(LASwag(), one).makespan
+            for one in draw(source, 60)
+        ]
+        margin = 2 * np.std(shares, ddof=1) / np.sqrt(len(shares))
+        yield [name, "60", f"{np.mean(shares):.3f} ± {margin:.3f}", f"{max(shares):.2f}"]
+
+
+def large_rows() -> Iterator[list[str]]:
+    names = ["planner", "shield:planner", "untold", "la-swag"]
+    yield ["setting", "instances", "Replan", *names]
+    for label, source, count in [
+        ("plane 50", plane(50), 40),
+        ("plane 100", plane(100), 20),
+        ("streets 50", streets_50(), 40),
+        ("plane 50, random predictions", plane(50, predictor="random"), 40),
+    ]:
+        entrants = {name: name for name in ["replan", *names]} | {"untold": make_policy("planner")}
+        played = play_all(
+            draw(source, count), Lineup.of(entrants, SEED, source.releases), Workers()
+        )
+        mean = f"{summarise(played['replan'])['mean_ratio']:.3f}"
+        yield [
+            label,
+            str(count),
+            mean,
+            *(difference(played[name], played["replan"]) for name in names),
         ]

@@ -1,6 +1,7 @@
 """LA-SWAG and the exact optimum on large instances, and how their time grows."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -9,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines import LASwag, run
+from baselines import LASwag, make_policy, run
+from benchmarks.settings import draw, plane
 from oltsp_env import Instance, offline_optimum
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
@@ -51,15 +53,18 @@ def play(instance: Instance) -> None:
     run(LASwag(), instance)
 
 
+def peak_megabytes() -> str:
+    # getrusage would report the parent's peak, which a child inherits.
+    status = Path("/proc/self/status").read_text()
+    return f"{int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f}"
+
+
 def measure(kind: str, closed: bool, n: int, with_optimum: bool) -> list[str]:
     arguments = {"closed": closed, "n_requests": n}
     whole = slowest(play, kind, **arguments)
     half = slowest(play, kind, **arguments | {"n_requests": n // 2})
     optimum = f"{slowest(offline_optimum, kind, **arguments):.2f}" if with_optimum else "-"
-    # getrusage would report the parent's peak, which a child inherits.
-    status = Path("/proc/self/status").read_text()
-    megabytes = int(status.split("VmHWM:")[1].split()[0]) / 1024
-    return [f"{whole:.2f}", optimum, f"{megabytes:.0f}", f"{np.log2(whole / half):.1f}"]
+    return [f"{whole:.2f}", optimum, peak_megabytes(), f"{np.log2(whole / half):.1f}"]
 
 
 def rows() -> Iterator[list[str]]:
@@ -85,3 +90,24 @@ def growth_rows() -> Iterator[list[str]]:
             factor = f"× {(high / low) ** (1 / (many - few)):.1f}"
             variant = "closed" if closed else "open"
             yield [kind, variant, str(n), f"{few} {field}", str(many), factor, f"× {paper}"]
+
+
+def time_episodes(name: str, n: int, count: int) -> tuple[float, str]:
+    warnings.simplefilter("ignore")
+    policy = make_policy(name, releases=plane(n).releases)
+    run(policy, *draw(plane(30), 1))  # loads the kernels
+    started = time.process_time()
+    for instance in draw(plane(n), count):
+        run(policy, instance)
+    return (time.process_time() - started) / count, peak_megabytes()
+
+
+def episode_rows() -> Iterator[list[str]]:
+    yield ["policy", "plane 100: seconds", "to Replan", "plane 1,000: seconds", "peak MB"]
+    replan = None
+    for name in ["replan", "la-swag", "planner", "shield:planner"]:
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            usual = fresh.submit(time_episodes, name, 100, 5).result()[0]
+            large, peak = fresh.submit(time_episodes, name, 1000, 1).result()
+        replan = replan or usual
+        yield [f"`{name}`", f"{usual:.2f}", f"{usual / replan:.1f}", f"{large:.0f}", peak]

@@ -15,7 +15,12 @@ LARGEST_NUMBER = 1e30
 
 
 class TooLargeError(ValueError):
-    """An instance is beyond the limit of an exponential method."""
+    """An instance is beyond the limit of a method."""
+
+
+def size(n: int, method: str, limit: int) -> None:
+    if n > limit:
+        raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}")
 
 
 def shown(value: Any) -> str:

@@ -29,6 +29,11 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def lean_routine(function: Function) -> Function:
+    """A `lean_kernel` that is too long to be compiled again into each of its callers."""
+    return _compile(function, _nrt=False)
+
+
 def inlined(function: Function) -> Function:
     """Paste a function into the kernels that call it, so it may return slices to either kind."""
     return _compile(function, inline="always")

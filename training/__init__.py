@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from training.agents.adapter import VecEnvAdapter
     from training.agents.sb3_policy import EquivariantPolicy
+    from training.evaluation.comparison import compare
+    from training.evaluation.harmful import HarmfulPredictions
+    from training.evaluation.search import worst_case
+    from training.evaluation.sweep import smoothness
     from training.policies import load_policy
-    from training.predictors.harmful import HarmfulPredictions
     from training.predictors.prediction_env import PredictionEnv
     from training.predictors.storage import load_predictor
 
@@ -16,17 +19,23 @@ __all__ = [
     "HarmfulPredictions",
     "PredictionEnv",
     "VecEnvAdapter",
+    "compare",
     "load_policy",
     "load_predictor",
+    "smoothness",
+    "worst_case",
 ]
 
 # Imported on first use, so that the command starts without numba or torch.
 _MODULES = {
     "EquivariantPolicy": "agents.sb3_policy",
     "VecEnvAdapter": "agents.adapter",
+    "compare": "evaluation.comparison",
+    "smoothness": "evaluation.sweep",
+    "worst_case": "evaluation.search",
     "load_policy": "policies",
     "load_predictor": "predictors.storage",
-    "HarmfulPredictions": "predictors.harmful",
+    "HarmfulPredictions": "evaluation.harmful",
     "PredictionEnv": "predictors.prediction_env",
 }
 

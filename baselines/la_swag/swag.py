@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.la_swag import bounds
-from baselines.la_swag.oracles.choice import ORACLES, make_oracle
+from baselines.la_swag.oracles.choice import ORACLES, has_exact_oracle, make_oracle
 from baselines.la_swag.start_rule import StartRule
 from baselines.policy import Policy
 from baselines.tour import FreshTour
@@ -20,7 +20,7 @@ class Swag(Policy):
     Parameters
     ----------
     oracle
-        "auto", "general" or "all". See `make_oracle`.
+        "auto", "general", "all" or "search". See `make_oracle`.
     shortcut
         Go straight to a location that is known, and skip what was served in passing. The paper
         remarks on this, but Algorithm 2 does not do it.
@@ -59,7 +59,11 @@ class Swag(Policy):
         return self._follow(view, self.order)
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        return bounds.smoothness(eta)
+        return None if self.rests_on_search(instance) else bounds.smoothness(eta)
+
+    def rests_on_search(self, instance: Instance) -> bool:
+        known = instance.space, instance.predictions, instance.closed
+        return self.oracle == "search" or not has_exact_oracle(*known)
 
     def _listen(self, view: View) -> None:
         """Tell the start rule of time 0 and of each release up to T, in order."""
@@ -85,15 +89,21 @@ class Swag(Policy):
 class LASwag(Swag):
     """Learning-Augmented SWAG (Algorithm 2): SWAG, with an optimal finish once all is released.
 
-    Its ratio is at most 3/2 + 5η, and never above 17/6. It takes the parameters of `Swag`.
+    Its ratio is at most 3/2 + 5η, and never above 17/6, unless its oracle is a search.
+    It takes the parameters of `Swag`.
     """
 
     def reset(self, view: View) -> None:
         super().reset(view)
-        self._clean_up = FreshTour()
+        self._clean_up: FreshTour | None = None
 
     def decide(self, view: View) -> Move:
-        return self._clean_up.move(view) if view.all_released else super().decide(view)
+        if not view.all_released:
+            return super().decide(view)
+        self._clean_up = self._clean_up or FreshTour(self.order or ())
+        return self._clean_up.move(view)
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
+        if self.rests_on_search(instance):
+            return None
         return min(bounds.smoothness(eta), bounds.robustness(instance.space, instance.closed))

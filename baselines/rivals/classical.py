@@ -1,20 +1,45 @@
 """Online algorithms that use no predictions."""
 
+import warnings
+
 import numpy as np
 
 from baselines.policy import Policy
 from baselines.tour import FreshTour, Tour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
-from oltsp_env.offline.tours import has_exact_tours
+from oltsp_env.offline.solver import ALWAYS_EXACT, has_exact_tours
+
+HEURISTIC_NOTICE = (
+    f"with more than {ALWAYS_EXACT} requests pending on a general metric, tours come from a "
+    "search, so the algorithm's guarantee is gone"
+)
 
 
 class _TourPolicy(Policy):
     closed_ratio: float
 
+    def reset(self, view: View) -> None:
+        self._tour: Tour | None = None
+        self._last_planned: Tour | None = None
+
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        is_proven = instance.closed and has_exact_tours(instance.space, instance.n)
+        is_proven = instance.closed and not self.rests_on_search(instance)
         return self.closed_ratio if is_proven else None
+
+    def rests_on_search(self, instance: Instance) -> bool:
+        return instance.closed and not has_exact_tours(instance.space, instance.n)
+
+    def _plan(self, view: View) -> Tour:
+        tour = Tour(view, self._last_planned.requests if self._last_planned else ())
+        _warn_unless(tour.exact)
+        self._last_planned = tour
+        return tour
+
+
+def _warn_unless(exact: bool) -> None:
+    if not exact:
+        warnings.warn(HEURISTIC_NOTICE, stacklevel=1)
 
 
 class Replan(_TourPolicy):
@@ -23,10 +48,12 @@ class Replan(_TourPolicy):
     closed_ratio = 2.5
 
     def reset(self, view: View) -> None:
-        self._tour = FreshTour()
+        self._fresh = FreshTour()
 
     def decide(self, view: View) -> Move:
-        return self._tour.move(view)
+        move = self._fresh.move(view)
+        _warn_unless(self._fresh.exact)
+        return move
 
 
 class Ignore(_TourPolicy):
@@ -34,13 +61,10 @@ class Ignore(_TourPolicy):
 
     closed_ratio = 2.5
 
-    def reset(self, view: View) -> None:
-        self._tour: Tour | None = None
-
     def decide(self, view: View) -> Move:
         if self._tour is not None and (stop := self._tour.next_stop(view)) is not None:
             return Move(stop)
-        tour = Tour(view)
+        tour = self._plan(view)
         start = self._earliest_start(tour)
         if not view.has_come(start):
             self._tour = None
@@ -71,7 +95,7 @@ class PlanAtHome(_TourPolicy):
     closed_ratio = 2.0
 
     def reset(self, view: View) -> None:
-        self._tour: Tour | None = None
+        super().reset(view)
         self._seen = np.zeros(view.n, bool)
 
     def decide(self, view: View) -> Move:
@@ -81,6 +105,6 @@ class PlanAtHome(_TourPolicy):
         if farthest > view.distance_to(origin) * TIED:
             self._tour = None
         if view.is_at(origin):
-            self._tour = Tour(view)
+            self._tour = self._plan(view)
         stop = None if self._tour is None else self._tour.next_stop(view)
         return Move(origin if stop is None else stop)

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.la_swag import bounds
 from baselines.policy import Policy, step_with
+from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
 from oltsp_env import Instance, Move, View, checks
 
@@ -16,7 +17,8 @@ ROBUSTNESS = 3.0
 class Shield(Policy):
     """Lets a policy drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
 
-    The policy's view has masks that show which actions are allowed.
+    The policy's view has masks that show which actions are allowed. Past 18 requests the bound
+    rests on a search, and loosens by that search's error.
 
     Attributes
     ----------
@@ -42,7 +44,10 @@ class Shield(Policy):
         return move
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        return min(bounds.smoothness(eta), ROBUSTNESS)
+        return None if self.rests_on_search(instance) else min(bounds.smoothness(eta), ROBUSTNESS)
+
+    def rests_on_search(self, instance: Instance) -> bool:
+        return instance.n > MAX_EXACT
 
 
 class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -50,6 +55,7 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     `action_masks()` gives the allowed actions. Any other is replaced, and
     `info["shield_replaced"]` says so. An allowed wait may end early, at its deadline.
+    Past 18 requests the bound rests on a search, as for `Shield`.
     """
 
     def __init__(self, env: gym.Env) -> None:

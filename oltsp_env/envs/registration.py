@@ -1,6 +1,12 @@
 """The Gymnasium ids."""
 
+from typing import Any
+
 import gymnasium as gym
+
+from oltsp_env import checks
+from oltsp_env.generators.arguments import make_source
+from oltsp_env.generators.sources import Source
 
 KINDS = ("line", "half-line", "ring", "star", "tree", "flower", "euclidean", "graph", "instances")
 IDS = {f"OLTSP-{kind.title().replace('-', '')}-v0": kind for kind in KINDS}
@@ -14,3 +20,12 @@ def register() -> None:
             vector_entry_point="oltsp_env.envs.vector:OLTSPVectorEnv",
             kwargs={"kind": kind},
         )
+
+
+def kind_of(env_id: str) -> str:
+    return checks.choice("env", env_id.removeprefix("oltsp_env:"), IDS)
+
+
+def source_for(env_id: str, **arguments: Any) -> Source:
+    """What `gym.make` would draw instances from."""
+    return make_source(kind_of(env_id), **arguments)

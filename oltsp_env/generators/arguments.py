@@ -40,6 +40,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "scaled": predictors.ScaledPredictions,
     },
 }
+DEFAULT_PREDICTOR = predictors.NoisyPredictions()
 _IMPLIED_PREDICTORS = {"noise": "noisy", "share": "random", "eta": "scaled"}
 
 
@@ -65,7 +66,7 @@ class _Arguments:
         build = checks.choice(name, value, PARTS[name])
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
 
-    def predictor(self, default: str | None) -> Any:
+    def predictor(self, default: Any) -> Any:
         given = self.get("predictor")
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
@@ -97,16 +98,20 @@ def make_source(kind: str | Source, **given: Any) -> Source:
     return source
 
 
-def _generated(kind: str, arguments: _Arguments) -> Generated:
-    count = arguments.get("n_requests", 10)
+def request_range(count: Any) -> tuple[int, int]:
+    """The fewest and the most requests that `n_requests` allows."""
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
     fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
-    predictor = arguments.predictor("noisy")
+    return fewest, checks.whole("n_requests", span[1], fewest, MAX_REQUESTS)
+
+
+def _generated(kind: str, arguments: _Arguments) -> Generated:
+    sizes = request_range(arguments.get("n_requests", 10))
+    predictor = arguments.predictor(DEFAULT_PREDICTOR)
     return Generated(
         _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
-        fewest,
-        checks.whole("n_requests", span[1], fewest, MAX_REQUESTS),
+        *sizes,
         # A learned predictor brings the generator whose context it understands.
         arguments.part("locations", getattr(predictor, "locations", None) or "uniform"),
         arguments.part("releases", "uniform"),

@@ -6,7 +6,6 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from oltsp_env.offline.legs import Legs
-from oltsp_env.offline.lower_bounds import is_integral
 
 # Lengths are rounded down to this many steps in the known makespan, which keeps the bound true.
 _RESOLUTION = 10**7
@@ -17,7 +16,8 @@ def tighten(
 ) -> tuple[float, np.ndarray]:
     """A lower bound and the solver's best order, given an order that finishes at `upper`."""
     n = len(releases)
-    scale = 1.0 if is_integral(legs, releases) and upper < 2**40 else _RESOLUTION / upper
+    is_whole = legs.are_whole() and (releases % 1 == 0).all()
+    scale = 1.0 if is_whole and upper < 2**40 else _RESOLUTION / upper
     costs = np.zeros((n + 1, n + 1))  # Node n is the origin. Its arcs include the first wait.
     costs[:n, :n], costs[n, :n] = legs.between, np.maximum(legs.first, releases)
     costs[:n, n] = legs.last

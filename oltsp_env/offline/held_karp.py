@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import TIED, kernel
+from oltsp_env.offline.legs import Legs
 
 # The table takes 168 MB at this size.
 MAX_REQUESTS = 20
-
-
-def check_size(n: int, method: str, limit: int = MAX_REQUESTS) -> None:
-    if n > limit:
-        raise TooLargeError(f"{method} is limited to {limit} requests, got {n}")
 
 
 @kernel
@@ -77,3 +72,38 @@ def best_order(
     table = arrival_table(first_legs, between, releases, deadlines)
     order = np.empty(n, np.int64)
     return trace_back(table, between, releases, deadlines, (1 << n) - 1, last_legs, order), order
+
+
+@kernel
+def finishes_by_first(legs: Legs, releases: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """For each of `firsts`, the earliest finish of an order that begins with it."""
+    n, finishes = len(releases), np.empty(len(firsts))
+    for index, first in enumerate(firsts):
+        served, between = max(legs.first[first], releases[first]), np.empty((n - 1, n - 1))
+        arrivals, times, last = np.empty(n - 1), np.empty(n - 1), np.empty(n - 1)
+        for i in range(n - 1):
+            other = i + (i >= first)
+            arrivals[i], times[i] = served + legs.between[first, other], releases[other]
+            last[i] = legs.last[other]
+            for j in range(n - 1):
+                between[i, j] = legs.between[other, j + (j >= first)]
+        finish = best_order(arrivals, between, times, last)[0]
+        finishes[index] = finish if n > 1 else served + legs.last[first]
+    return finishes
+
+
+class CappedEndings:
+    """The shortest orders from anywhere that leave at most `caps[i]` to go after request i."""
+
+    def __init__(self, legs: Legs, caps: np.ndarray) -> None:
+        self._between, self._caps, self._zeros = legs.between, caps, np.zeros(len(caps))
+        self._table = arrival_table(legs.last, legs.between, self._zeros, caps)  # backwards
+        each = np.arange(len(caps))
+        after = self._table[(len(self._table) - 1) ^ 1 << each, each]
+        self.after_first = np.where(after <= caps, after, np.inf)
+
+    def order_from(self, first_legs: np.ndarray) -> np.ndarray:
+        backwards, everything = np.empty(len(first_legs), np.int64), len(self._table) - 1
+        table, between = self._table, self._between
+        trace_back(table, between, self._zeros, self._caps, everything, first_legs, backwards)
+        return backwards[::-1]

@@ -14,6 +14,14 @@ class Legs(NamedTuple):
     between: np.ndarray  # [i, j]
     last: np.ndarray  # [i]: to the origin if closed, and otherwise 0
 
+    def among(self, kept: np.ndarray) -> "Legs":
+        """The legs through some of the points, in the given numbering."""
+        between = np.ascontiguousarray(self.between[np.ix_(kept, kept)])
+        return Legs(self.first[kept], between, self.last[kept])
+
+    def are_whole(self) -> bool:
+        return all((values % 1 == 0).all() for values in self)
+
 
 def legs_of(space: Space, start: np.ndarray, points: np.ndarray, closed: bool) -> Legs:
     """The legs from `start` through points that are known to lie on the space."""

@@ -1,26 +1,20 @@
 """The offline optimum, OPT."""
 
+import math
 import time
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-import numpy as np
-
 from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
-from oltsp_env.compiled import TIED
 from oltsp_env.instance import Instance
-from oltsp_env.offline import held_karp, pieces
-from oltsp_env.offline.annealing import good_order
-from oltsp_env.offline.layout import Chain, chains_of, describe, layout_of
-from oltsp_env.offline.legs import Legs, finish_time, legs_of
-from oltsp_env.offline.lower_bounds import lower_bound
+from oltsp_env.offline.proof.endings import MAX_REQUESTS as MOST_PROVABLE
+from oltsp_env.offline.solver import Effort, Route, solve, solve_exactly
+from oltsp_env.offline.trip import Trip
 
-# Up to here Held-Karp is done before the pieces could be counted and set up.
-_ALWAYS_HELD_KARP = 12
-# How many cells of Held-Karp's table cost as much as one state of the pieces.
-_CELLS_PER_STATE = 10
-_ANNEALING_EFFORT, _SOLVER_SECONDS, _SOLVER_REQUESTS = 4000, 10.0, 150
+STATES = 400_000
+_ROUNDS_A_REQUEST, _ENOUGH_ROUNDS, _FEWEST_ROUNDS_A_REQUEST = 400, 20_000, 40
+_CP_SAT_REQUESTS = 150
 
 
 @dataclass(frozen=True)
@@ -37,84 +31,60 @@ class Optimum:
     lower_bound: float
     limit: str | None = None
 
+    @classmethod
+    def of(cls, route: Route) -> "Optimum":
+        if route.exact:
+            return cls(route.finish, route.order.tolist(), True, route.finish)
+        return cls(route.finish, route.order.tolist(), False, route.lower_bound, route.limit)
+
 
 def offline_optimum(
-    instance: Instance, time_limit: float | None = None, require_exact: bool = False
+    instance: Instance,
+    time_limit: float | None = None,
+    require_exact: bool = False,
+    effort: float = 1.0,
 ) -> Optimum:
     """The earliest finish of a server that knows every request in advance.
 
-    Beyond the exact methods, this is a good route and a lower bound, found in a second or two.
+    Beyond the exact methods it searches for a route, and then tries to prove that none is better.
+    Where that fails, the result is the best known route and a proven lower bound.
 
     Parameters
     ----------
     time_limit
-        Until how many seconds from the start CP-SAT may go on closing the gap, if it is installed.
-        By default 10 on a general metric, and 0 on a tree, ring or flower.
+        Until how many seconds from the start CP-SAT may go on closing a gap, if it is installed.
+        By default it does not run, and the result does not depend on the clock.
     require_exact
-        Refuse at once an instance that is beyond the exact methods.
+        Refuse an instance whose optimum is not proven.
+    effort
+        Multiplies the rounds of the search and the states of the proof.
     """
-    if time_limit is not None:
-        checks.number("time_limit", time_limit, 0)
-    if instance.n == 0:
-        return Optimum(0.0, [], True, 0.0)
-    space, releases, limit = instance.space, instance.releases.copy(), None
-    try:
-        chains = _chains_if_cheaper(instance)
-    except TooLargeError as refusal:
-        if require_exact:
-            raise
-        limit = str(refusal)
-    legs = legs_of(space, space.origin, instance.locations, instance.closed)
-    if limit:
-        default = _SOLVER_SECONDS if space.skeleton is None else 0.0
-        return bounded_optimum(legs, releases, default if time_limit is None else time_limit, limit)
-    if chains is None:
-        makespan, order = held_karp.best_order(legs.first, legs.between, releases, legs.last)
-    else:
-        makespan, order = pieces.best_order(chains, legs, releases, instance.closed)
-    return Optimum(makespan, order.tolist(), True, makespan)
-
-
-def bounded_optimum(legs: Legs, releases: np.ndarray, seconds: float, limit: str) -> Optimum:
-    started = time.monotonic()
-    makespan, order = good_order(legs, releases, _ANNEALING_EFFORT)
-    bound = lower_bound(legs, releases, makespan)
-    seconds -= time.monotonic() - started
-    if bound * TIED < makespan and seconds > 0 and len(order) <= _SOLVER_REQUESTS:
-        if find_spec("ortools") is None:
-            limit += "; the extra 'bounds' (OR-Tools) may narrow the gap"
-        else:
-            from oltsp_env.offline.cp_sat import tighten
-
-            proven, found = tighten(legs, releases, order, makespan, seconds)
-            order = min(order, found, key=lambda one: finish_time(legs, releases, one))
-            makespan, bound = finish_time(legs, releases, order), max(bound, proven)
-    if makespan <= bound * TIED:
-        return Optimum(makespan, order.tolist(), True, makespan)
-    return Optimum(makespan, order.tolist(), False, bound, limit)
-
-
-def is_exactly_solvable(instance: Instance) -> bool:
-    try:
-        _chains_if_cheaper(instance)
-    except TooLargeError:
-        return False
-    return True
-
-
-def _chains_if_cheaper(instance: Instance) -> list[Chain] | None:
-    """The chains for the program over pieces, or None where Held-Karp costs less."""
-    n = instance.n
-    if n <= _ALWAYS_HELD_KARP or instance.space.skeleton is None:
-        held_karp.check_size(n, "the exact optimum on a general metric")
-        return None
-    chains = chains_of(layout_of(instance.space, instance.locations))
-    states = pieces.count_states(chains, instance.closed)
-    if n <= held_karp.MAX_REQUESTS and n * 2**n < _CELLS_PER_STATE * states:
-        return None
-    if states > pieces.MAX_STATES:
+    deadline = time.monotonic() + checks.number("time_limit", time_limit or 0, 0)
+    trip, factor = Trip.of(instance), checks.positive("effort", effort)
+    if require_exact and (instance.space.skeleton is not None or instance.n > MOST_PROVABLE):
+        return Optimum.of(solve_exactly(trip))
+    rounds, states = math.ceil(factor * usual_rounds(trip.n)), math.ceil(factor * STATES)
+    route = solve(trip, Effort(rounds, states, insists=True))
+    if not route.exact and trip.n <= _CP_SAT_REQUESTS and time.monotonic() < deadline:
+        route = _with_cp_sat(trip, route, deadline - time.monotonic())
+    if require_exact and not route.exact:
         raise TooLargeError(
-            f"the exact optimum is limited to {pieces.MAX_STATES:,} states, "
-            f"which {describe(chains)} exceed"
+            f"{route.limit}, and the proof left the optimum in "
+            f"[{route.lower_bound:.9g}, {route.finish:.9g}]; more effort may close the gap"
         )
-    return chains
+    return Optimum.of(route)
+
+
+def usual_rounds(n: int) -> int:
+    """About a second's search, up to a few hundred requests."""
+    return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), _FEWEST_ROUNDS_A_REQUEST * n)
+
+
+def _with_cp_sat(trip: Trip, route: Route, seconds: float) -> Route:
+    if find_spec("ortools") is None:
+        return route._replace(limit=f"{route.limit}; time_limit needs the extra 'bounds'")
+    from oltsp_env.offline.cp_sat import tighten
+
+    proven, found = tighten(trip.legs, trip.releases, route.order, route.finish, max(seconds, 0))
+    order = trip.best_of([route.order, found])
+    return Route(trip.finish_of(order), order, max(route.lower_bound, proven), route.limit)

@@ -5,21 +5,25 @@ Beyond the exact methods each is an interval. No time limit is involved, so runs
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from oltsp_env.compiled import TIED
 from oltsp_env.instance import Instance
-from oltsp_env.offline.held_karp import check_size
-from oltsp_env.offline.legs import legs_of
-from oltsp_env.offline.optimum import Optimum, bounded_optimum, offline_optimum
-from oltsp_env.offline.tours import has_exact_tours, shortest_route
+from oltsp_env.offline.optimum import STATES, Optimum, usual_rounds
+from oltsp_env.offline.solver import Effort, Route, has_exact_tours, solve, solve_exactly
+from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.geometry import paired_distances
 from oltsp_env.spaces.space import Space
 
 Interval = tuple[float, float]
+
+# Every episode is scored, so its proof gets a small share of the usual states.
+_STATES = STATES // 10
+# A tour has no releases, which makes it easier to find.
+_TOUR_SHARE = 0.25
 
 
 class Yardstick:
@@ -30,31 +34,25 @@ class Yardstick:
 
     @cached_property
     def optimum(self) -> Optimum:
-        return offline_optimum(self._instance, time_limit=0)
+        effort = Effort(usual_rounds(self._instance.n), _STATES, insists=True)
+        return Optimum.of(solve(Trip.of(self._instance), effort))
 
     @cached_property
     def eta(self) -> Interval:
-        instance, space = self._instance, self._instance.space
-        if (error := total_error(instance)) == 0:
-            return 0.0, 0.0
-        if has_exact_tours(space, instance.n):
-            longest = shortest = tour_length(space, instance.locations, instance.closed)
-        else:
-            legs = legs_of(space, space.origin, instance.locations, instance.closed)
-            tour = bounded_optimum(legs, np.zeros(instance.n), 0.0, "")
-            longest, shortest = tour.makespan, tour.lower_bound
-        return error / longest if longest else math.inf, error / shortest if shortest else math.inf
+        return eta_interval(self._instance)
+
+    def best_known(self, makespan: float) -> float:
+        """A route that is being judged is itself a route, so it bounds the optimum too."""
+        optimum = self.optimum
+        return optimum.makespan if optimum.exact else min(optimum.makespan, makespan)
 
     def ratio(self, makespan: float) -> Interval:
-        optimum = self.optimum
-        # The route that is being judged is itself a route, so it bounds the optimum too.
-        longest = optimum.makespan if optimum.exact else min(optimum.makespan, makespan)
-        return ratio(makespan, longest), ratio(makespan, optimum.lower_bound)
+        return ratio(makespan, self.best_known(makespan)), ratio(makespan, self.optimum.lower_bound)
 
     def info(self, makespan: float) -> dict[str, Any]:
         """What the last `info` of an episode says about its makespan."""
         ratios, exact = self.ratio(makespan), self.optimum.exact and self.eta[0] == self.eta[1]
-        best = self.optimum.makespan if exact else min(self.optimum.makespan, makespan)
+        best = self.best_known(makespan)
         info = {"optimum": best, "ratio": ratios[0], "eta": self.eta[0], "exact": exact}
         if exact:
             return info
@@ -79,10 +77,33 @@ def total_error(instance: Instance) -> float:
 
 
 def tour_length(space: Space, points: np.ndarray, closed: bool) -> float:
-    """The exact shortest tour, or open path, through the points (F)."""
-    if not has_exact_tours(space, len(points)):
-        check_size(len(points), "the exact tour that η is measured against")
-    return shortest_route(space, space.origin, points, closed).length
+    """The shortest tour, or open path, through the points (F), or else the best known one."""
+    return _tour(space, points, closed).finish
+
+
+def has_exact_tour(instance: Instance) -> bool:
+    return _tour(instance.space, instance.locations, instance.closed).exact
+
+
+def eta_interval(instance: Instance) -> Interval:
+    if (error := total_error(instance)) == 0:
+        return 0.0, 0.0
+    tour = _tour(instance.space, instance.locations, instance.closed)
+    longest, shortest = tour.finish, tour.finish if tour.exact else tour.lower_bound
+    return error / longest if longest else math.inf, error / shortest if shortest else math.inf
+
+
+def _tour(space: Space, points: np.ndarray, closed: bool) -> Route:
+    if has_exact_tours(space, len(points)):
+        return solve_exactly(Trip(space, space.origin, points, closed))
+    return _searched_tour(space, points.tobytes(), closed)
+
+
+@lru_cache(maxsize=1024)
+def _searched_tour(space: Space, points: bytes, closed: bool) -> Route:
+    """A study asks for the same tour with every set of predictions."""
+    trip = Trip(space, space.origin, np.frombuffer(points).reshape(-1, space.width), closed)
+    return solve(trip, Effort(int(_TOUR_SHARE * usual_rounds(trip.n)), _STATES))
 
 
 def prediction_error(instance: Instance) -> float:
@@ -91,7 +112,7 @@ def prediction_error(instance: Instance) -> float:
     It is 0 when no prediction is off, and otherwise infinite when F is 0. Where F is only
     bounded, a warning gives η's interval, and its lower end is returned.
     """
-    return lower_end("η", Yardstick(instance).eta)
+    return lower_end("η", eta_interval(instance))
 
 
 def lower_end(name: str, interval: Interval) -> float:

@@ -133,6 +133,10 @@ class View:
         """The action that heads for the best guess of a request's location."""
         return int(request + (self._first_location if self.released[request] else FIRST_PREDICTION))
 
+    def actions_towards(self) -> np.ndarray:
+        """`action_towards` for every request."""
+        return np.arange(self.n) + np.where(self.released, self._first_location, FIRST_PREDICTION)
+
     def move_for(self, action: int) -> Move:
         """The move that an action stands for."""
         if action == WAIT or not does_something(self._known, 0, int(action)):

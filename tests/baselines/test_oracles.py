@@ -111,7 +111,6 @@ def test_the_bounds_hold_beyond_held_karp(kind, closed):
         assert 1 <= result.ratio <= policy.guarantee(instance, result.eta) + 1e-9
 
 
-def test_too_many_leaves_are_refused():
-    instance = Instance(Star([1] * 40), [[ray, 1] for ray in range(40)])
-    with pytest.raises(ValueError, match=r"limited to .* 40 leaves"):
-        run(LASwag(), instance)
+def test_too_many_leaves_go_to_the_search():
+    instance = Instance(Star([1] * 40), [[ray, 1] for ray in range(40)], np.arange(40))
+    assert run(LASwag(), instance).rests_on_search

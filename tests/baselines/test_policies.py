@@ -21,12 +21,12 @@ def play_bound(policy, instance, wrap=lambda env: env):
 @pytest.mark.parametrize("name", [*NAMES, "shield:random"])
 def test_routes_are_real_and_keep_their_guarantee_in_any_unit(name, kind, closed):
     for instance in cases.instances(kind, closed, 12):
-        policy = make_policy(name)
+        policy = make_policy(name, releases=UniformReleases())
         result = run(policy, instance)
         judges.check_route(instance, result)
         assert 1 <= result.ratio <= (policy.guarantee(instance, result.eta) or np.inf) + 1e-9
         assert name == "random" or not result.forced_finish
-        assert play_bound(make_policy(name), instance) == result.makespan
+        assert play_bound(make_policy(name, 0, UniformReleases()), instance) == result.makespan
         for factor in (1e-6, 1e6):
             policy = make_policy(name, releases=UniformReleases(3 * factor))
             rescaled = run(policy, cases.scaled(instance, factor))
@@ -79,3 +79,15 @@ def test_one_policy_cannot_silently_play_two_episodes():
 def test_an_unknown_name_is_refused():
     with pytest.raises(ValueError, match=r"policy.*'best'"):
         make_policy("best")
+
+
+@pytest.mark.filterwarnings("ignore:with more than 20")
+@pytest.mark.parametrize("kind", ["euclidean", "graph", "flower"])
+@pytest.mark.parametrize("name", ["replan", "smart-start", "planner", "shield:nearest"])
+def test_large_routes_are_real_and_need_no_unit(name, kind):
+    for instance in cases.instances(kind, kind != "graph", 2, most=30, fewest=22):
+        result = run(make_policy(name), instance)
+        judges.check_route(instance, result)
+        assert not result.forced_finish
+        rescaled = run(make_policy(name), cases.scaled(instance, 1024))
+        assert rescaled.makespan == pytest.approx(1024 * result.makespan, rel=1e-9)

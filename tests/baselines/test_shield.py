@@ -4,10 +4,14 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from baselines import Policy, Shield, ShieldWrapper, make_policy, run
-from baselines.shield.outlook import Outlook
+from baselines.shield import guard
+from baselines.shield.exact import ExactOutlook
 from oltsp_env import Instance, Line, Move, TimedActions
+from oltsp_env.offline import solver
+from oltsp_env.offline.score import total_error
 from tests import cases, judges
-from training.evaluation.search import Arena, worst_case
+from training.evaluation.arena import Arena
+from training.evaluation.search import worst_of
 from training.evaluation.workers import Workers
 
 
@@ -70,7 +74,9 @@ class Inspector(Policy):
 
     def decide(self, view):
         if not view.all_released:
-            self.check(view, Outlook(view, 0.0))
+            outlook = ExactOutlook(view)
+            outlook.review(None)
+            self.check(view, outlook)
         return view.move_for(np.flatnonzero(view.action_masks())[-1])
 
     def check(self, view, outlook):
@@ -140,8 +146,8 @@ def test_the_wrapper_passes_the_checker():
 def test_its_limits():
     places = np.linspace(-1, 1, 19)
     assert run(Shield(Farthest()), Instance(Line(), places[:16], abs(places[:16]))).ratio <= 1.5
-    with pytest.raises(ValueError, match="shield is limited to 18 requests, got 19"):
-        run(make_policy("shield:nearest"), Instance(Line(), places))
+    with pytest.raises(ValueError, match="shield is limited to 2,000 requests, got 2,001"):
+        run(make_policy("shield:nearest"), Instance(Line(), np.ones(2001)))
     with pytest.raises(ValueError, match="step_limit above 6, got 5"):
         run(make_policy("shield:nearest"), Instance(Line(), [1]), step_limit=5)
 
@@ -151,7 +157,7 @@ def test_its_limits():
 def test_nor_does_the_search_get_them_past_it(name, closed):
     for max_eta in (0.0, 0.05, None):
         arena = Arena(Line(), closed, max_eta)
-        found = worst_case(lambda: Shield(HOSTILE[name]()), arena, [2], 200, 0, Workers(1))
+        found = worst_of(lambda: Shield(HOSTILE[name]()), arena, [2], 200, 0, Workers(1))
         assert excess(found) <= 1e-9
 
 
@@ -162,3 +168,75 @@ def test_a_bound_policy_sees_the_wrappers_masks():
         while "ratio" not in info:
             observation, _, _, _, info = env.step(model.predict(observation)[0])
         assert info["makespan"] == run(Shield(Farthest()), env.unwrapped.instance).makespan
+
+
+@pytest.fixture
+def witnessed(monkeypatch):
+    """Small instances take the path of large ones, where brute force can judge them."""
+    monkeypatch.setattr(guard, "MAX_EXACT", 0)
+    monkeypatch.setattr(solver, "_BEFORE_SEARCH", 0)
+
+
+@cases.every_kind
+@cases.both_variants
+@pytest.mark.parametrize("name", HOSTILE)
+def test_a_search_that_finds_the_optimum_keeps_the_bound(name, kind, closed, witnessed):
+    for instance in cases.instances(kind, closed, 10, seed=5):
+        result = run(Shield(HOSTILE[name]()), instance, step_limit=30)
+        assert result.makespan <= min(1.5 + 5 * result.eta, 3) * judges.optimum(instance) * (
+            1 + 1e-7
+        )
+        assert not result.forced_finish
+
+
+@cases.every_kind
+@cases.both_variants
+def test_a_weak_search_keeps_the_general_bound(kind, closed, witnessed, monkeypatch):
+    def hardly_search(course, start_from, *_):
+        return np.append(start_from, np.delete(np.arange(len(course.releases) - 2), start_from))
+
+    monkeypatch.setattr(solver, "search", hardly_search)
+    monkeypatch.setattr(solver, "solve_exactly", refusing_all_but_empty_trips(solver.solve_exactly))
+    levels = []
+    for instance in cases.instances(kind, closed, 15, most=7, fewest=4, seed=6):
+        optimum, error = judges.optimum(instance), total_error(instance)
+        for hostile in HOSTILE.values():
+            shield = Shield(hostile())
+            result = run(shield, instance, step_limit=40)
+            level = shield._guard.outlook.level
+            bound = max(1.5 * level, optimum + level / 2 + error) + 2 * error
+            assert result.makespan <= bound * (1 + 1e-9)
+            assert not result.forced_finish
+            levels.append(level - optimum - 2 * error)
+    assert max(levels) > 0, "the search was not weak enough to matter"
+
+
+def refusing_all_but_empty_trips(solve_exactly):
+    def refuse(trip, start_from=None):
+        if start_from is not None and trip.n:
+            raise solver.TooLargeError
+        return solve_exactly(trip)
+
+    return refuse
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_past_18_requests_the_bound_rests_on_a_search(name):
+    env = gym.make("OLTSP-Ring-v0", n_requests=30, noise=0)
+    env.reset(seed=0)
+    shield = Shield(HOSTILE[name]())
+    result = run(shield, env.unwrapped.instance, step_limit=200)
+    assert result.ratio <= 1.5 * 1.01
+    assert result.rests_on_search
+    assert shield.guarantee(result.instance, 0) is None
+
+
+def test_the_masks_of_a_large_episode_say_what_is_replaced():
+    env, rng = ShieldWrapper(gym.make("OLTSP-Graph-v0", n_requests=25)), np.random.default_rng(0)
+    info, replaced = env.reset(seed=0)[1], []
+    while "ratio" not in info:
+        action = rng.choice(np.flatnonzero(env.unwrapped.action_masks()))
+        allowed, info = env.action_masks(), env.step(action)[4]
+        assert info["shield_replaced"] != allowed[action]
+        replaced.append(info["shield_replaced"])
+    assert 0 < sum(replaced) < len(replaced)

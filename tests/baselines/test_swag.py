@@ -53,7 +53,7 @@ def test_the_bounds_hold(oracle, kind, closed):
 
 @cases.every_kind
 @cases.both_variants
-@pytest.mark.parametrize("oracle", ORACLES)
+@pytest.mark.parametrize("oracle", [*ORACLES, "search"])
 def test_the_start_and_the_order_are_algorithm_1_on_the_whole_set(oracle, kind, closed):
     for instance in cases.instances(kind, closed, 30, fewest=1, seed=2):
         policy = make_policy("swag")
@@ -106,7 +106,30 @@ def test_the_advice_carries_on_after_a_departure():
     assert stops == [(1, -1), (2, 0), (2.5, 0), (4.5, 2), (7.5, -1), (9, -1)]
 
 
-@pytest.mark.parametrize(("oracle", "n"), [("all", 10), ("general", 21), ("auto", 21)])
+@pytest.mark.parametrize(("oracle", "n"), [("all", 10), ("general", 21)])
 def test_exponential_oracles_refuse_large_instances(oracle, n):
     with pytest.raises(ValueError, match=f"limited to {n - 1} requests, got {n}"):
         run(LASwag(oracle), Instance(Euclidean(), np.ones((n, 2))))
+
+
+def test_the_searched_oracle_is_as_good_as_the_general_one_on_average():
+    env, ratios = gym.make("OLTSP-Euclidean-v0", n_requests=13), []
+    for seed in range(30):
+        env.reset(seed=seed)
+        ratios.append([run(LASwag(o), env.unwrapped.instance).ratio for o in ("search", "general")])
+    searched, general = np.mean(ratios, axis=0)
+    assert searched == pytest.approx(general, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "arguments"), [("OLTSP-Euclidean-v0", {}), ("OLTSP-Star-v0", {"rays": [1] * 60})]
+)
+def test_auto_searches_past_the_exact_oracles_and_claims_no_bound(env_id, arguments):
+    env = gym.make(env_id, n_requests=40, noise=0, **arguments)
+    env.reset(seed=0)
+    instance, policy = env.unwrapped.instance, LASwag()
+    result = run(policy, instance)
+    judges.check_route(instance, result)
+    assert result.makespan == run(LASwag("search"), instance).makespan
+    assert (result.rests_on_search, policy.guarantee(instance, 0)) == (True, None)
+    assert not run(policy, instance.first(8)).rests_on_search

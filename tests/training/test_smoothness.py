@@ -7,7 +7,7 @@ import pytest
 from baselines import LASwag, run
 from baselines.la_swag import bounds
 from oltsp_env import load_instance
-from training.evaluation.smoothness import break_even, slope
+from training.evaluation.study import break_even, slope
 from training.files import replacing, write_csv
 
 STUDY = ["smoothness", "--env", "OLTSP-Star-v0", "--n-requests", 4, "--episodes", 8, "--tries", 2]
@@ -44,7 +44,7 @@ def test_reading_a_curve():
 
 
 def test_text_stays_text_in_a_csv(tmp_path):
-    write_csv(tmp_path / "a.csv", ["name", "value"], [{"name": "=1+1", "value": -1}])
+    write_csv(tmp_path / "a.csv", [{"name": "=1+1", "value": -1}])
     assert (tmp_path / "a.csv").read_text().splitlines()[1] == "'=1+1,-1"
 
 

@@ -5,19 +5,16 @@ import os
 import shlex
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any
 
 import click
 import numpy as np
 
-from oltsp_env import Instance, Log, PerfectPredictions, checks, load_instance, read_log
+from oltsp_env import Instance, Log, checks, load_instance, read_log
 from oltsp_env.envs.registration import IDS
 from oltsp_env.generators.arguments import PARTS, make_source
-from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.generators.sources import Source
 from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS
-from training.evaluation.episodes import Lineup, repredicted
-from training.evaluation.workers import Workers
 
 Flags = Mapping[str, Any]
 
@@ -112,31 +109,11 @@ def source_of(flags: Flags) -> Source:
     return make_source(kind, **arguments)
 
 
-def instances_of(source: Source, episodes: int | None, seed: int, default: int) -> list[Instance]:
-    """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""
-    if not isinstance(source, Listed):
-        return InstanceStream.seeded(source, seed).instances(episodes or default)
-    listed = source.instances
-    if source.predictor is None:
-        return listed[:episodes]
-    in_turn = [listed[index % len(listed)] for index in range(episodes or len(listed))]
-    return repredicted(in_turn, source.predictor, seed)
-
-
-def without_predictor(source: Source) -> Source:
-    """The same instances with their own predictions, which are perfect if they are generated."""
-    if isinstance(source, Generated):
-        return replace(source, predictor=PerfectPredictions())
-    return Listed(source.instances, None) if isinstance(source, Listed) else source
-
-
-def lineup_for(source: Source, names: list[str], seed: int) -> Lineup:
-    """The planner is told the release process, where there is one."""
-    return Lineup(names, seed, getattr(source, "releases", None))
-
-
-def workers_of(flags: Flags) -> Workers:
-    return Workers(flags["workers"], flags["scheduler"])
+def run_arguments(flags: Flags) -> dict[str, Any]:
+    """The flags that the public functions take under the same names."""
+    if flags["workers"] is not None and flags["scheduler"] is not None:
+        raise ValueError("give either --workers or --scheduler: a cluster has its own workers")
+    return {key: flags[key] for key in ("episodes", "seed", "workers", "scheduler") if key in flags}
 
 
 def command_line(leaving_out: Collection[str]) -> str:

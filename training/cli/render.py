@@ -25,14 +25,15 @@ def render(policies: list[str], out: Path, frames: int, seed: int, **given: Any)
     """
     from oltsp_env.rendering import film
     from training.cli import inputs, output
+    from training.evaluation.setting import Setting
     from training.evaluation.stories import stories_of
     from training.files import replacing
     from training.progress import progress_bar
 
     film.writer_for(out)
-    source = inputs.source_of(given)
-    [instance] = inputs.instances_of(source, 1, seed, default=1)
-    stories = stories_of(instance, inputs.lineup_for(source, policies, seed))
+    setting = Setting.of(inputs.source_of(given))
+    [instance] = setting.instances(1, seed, default=1)
+    stories = stories_of(instance, setting.lineup(policies, seed))
     with replacing(out) as draft, progress_bar("Drawing", frames) as advance:
         film.save(stories, draft, frames, advance)
     output.print_report({"path": str(out)}, given["as_json"])

@@ -12,9 +12,10 @@ from training.cli import flags
 @flags.reading
 @flags.variant
 @click.option(
-    "--time-limit", type=float, metavar="SECONDS", help="For CP-SAT, beyond the exact methods [10]."
+    "--time-limit", type=float, metavar="SECONDS", help="Let CP-SAT work on a gap for this long."
 )
-@click.option("--require-exact", is_flag=True, help="Refuse what is beyond the exact methods.")
+@click.option("--require-exact", is_flag=True, help="Refuse an optimum that is not proven.")
+@click.option("--effort", type=float, default=1.0, help="Multiplies the search and the proof [1].")
 @flags.as_json
 def solve(file: Any, as_json: bool, **given: Any) -> None:
     """Find the offline optimum of an instance."""
@@ -22,12 +23,13 @@ def solve(file: Any, as_json: bool, **given: Any) -> None:
 
     from oltsp_env import offline_optimum
     from training.cli import inputs, output
+    from training.evaluation.tables import interval
 
     instance = inputs.only_one(inputs.read_files({**given, "files": [file]}))
-    optimum = offline_optimum(instance, given["time_limit"], given["require_exact"])
+    optimum = offline_optimum(
+        instance, given["time_limit"], given["require_exact"], given["effort"]
+    )
     report = {key: value for key, value in asdict(optimum).items() if value is not None}
     if not (optimum.exact or as_json):
-        report = {
-            "optimum": output.interval((optimum.lower_bound, optimum.makespan), ".9g")
-        } | report
+        report = {"optimum": interval((optimum.lower_bound, optimum.makespan), ".9g")} | report
     output.print_report(report | inputs.row_counts(), as_json)

@@ -37,15 +37,16 @@ def train_predictor(objective: str, seed: int, out: Path, **given: Any) -> None:
 
     require("train")
     from training.cli import inputs, output
+    from training.evaluation.setting import Setting
+    from training.evaluation.workers import Workers
     from training.files import writable
     from training.predictors import storage, train
 
     writable(out)
     budget = given.pop("eta") if objective == "harm" else None
     data = _data(given, objective, seed)
-    lineup = inputs.lineup_for(data.source, [given["policy"]], seed)
-    lineup.build(given["policy"])  # A wrong name is refused before any work.
-    effort = lineup, given["episodes"] or 10_000, inputs.workers_of(given)
+    lineup = Setting(data.source).lineup(given["policy"], seed)
+    effort = lineup, given["episodes"] or 10_000, Workers(given["workers"], given["scheduler"])
     predictor: storage.Stored
     if objective == "harm":
         predictor, report = train.for_harm(data, 0.1 if budget is None else budget, *effort)
@@ -57,8 +58,7 @@ def train_predictor(objective: str, seed: int, out: Path, **given: Any) -> None:
     storage.save_predictor(out, predictor, {"command": command, "seed": seed})
     report = {**report, **inputs.row_counts(), "path": str(out)}
     if not given["as_json"] and "checkpoints" in report:
-        key = "mean_distance" if report["eta"]["learned"] is None else "eta"
-        report["checkpoints"] = [f"{row[key]:.3g}" for row in report["checkpoints"]]
+        report["checkpoints"] = [f"{row['eta']:.3g}" for row in report["checkpoints"]]
     output.print_report(report, given["as_json"])
 
 

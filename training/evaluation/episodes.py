@@ -1,53 +1,62 @@
 """Playing the same instances with several policies."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import Policy, make_policy, run
-from baselines.tour import HEURISTIC_NOTICE
+from baselines import Policy, run
+from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import Instance
+from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.predictors import Predictor
-from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.predictors import OutOfReachError, Predictor
 from oltsp_env.generators.sources import with_predictions
-from oltsp_env.offline.optimum import is_exactly_solvable
-from oltsp_env.offline.score import Yardstick
+from oltsp_env.offline.score import Interval, Yardstick, eta_interval
+from oltsp_env.simulator.episode import Episode
+from training.evaluation.lineup import Lineup
+from training.evaluation.outcomes import Outcome, Play, judge
 from training.evaluation.workers import Workers
 
 # Tasks are cut, and their policies seeded, in the same way for any number of workers.
 _REQUESTS_A_TASK = 500
+# Past this size an episode takes long enough to be a task of its own.
+_LONE_SIZE = 100
+
+Plays = dict[str, list[Play]]
 
 
-class Outcome(NamedTuple):
-    """One policy's episode. The ratio and η are exact if they equal their upper ends."""
+class Task(NamedTuple):
+    """Some instances, from the episode `offset` on. `predictor` replaces their predictions."""
 
-    ratio: float
-    ratio_at_most: float
-    eta: float
-    eta_at_most: float
-    bound: float | None
-    forced_finish: bool
-    heuristic_tours: bool
+    instances: Sequence[Instance]
+    offset: int
+    lineup: Lineup
+    predictor: Predictor | None = None
 
+    def as_played(self) -> Sequence[Instance]:
+        if self.predictor is None:
+            return self.instances
+        return repredicted(self.instances, self.predictor, [self.lineup.seed, self.offset])
 
-@dataclass(frozen=True)
-class Lineup:
-    """Policies by name, with what they need to be built anew in any process."""
+    def optima(self) -> list[Interval]:
+        """Each instance's proven lower bound and best found makespan."""
+        optima = (Yardstick(instance).optimum for instance in self.instances)
+        return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
-    names: Sequence[str]
-    seed: int = 0
-    releases: ReleaseProcess | None = None
-
-    def build(self, name: str, offset: int = 0) -> Policy:
-        return make_policy(name, self.seed + offset, self.releases)
-
-
-def exactly_solvable(instances: Sequence[Instance]) -> list[Instance]:
-    return [instance for instance in instances if is_exactly_solvable(instance)]
+    def play(self) -> Plays:
+        try:
+            instances = self.as_played()
+        except OutOfReachError:
+            return {}
+        etas = [eta_interval(instance) for instance in instances]
+        plays = {}
+        for name in self.lineup.names:
+            policy = self.lineup.build(name, self.offset)
+            plays[name] = [_play(policy, *pair) for pair in zip(instances, etas, strict=True)]
+        return plays
 
 
 def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
@@ -56,53 +65,78 @@ def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) 
 
 
 def play_all(
-    instances: Sequence[Instance],
-    lineup: Lineup,
-    workers: Workers,
-    predictor: Predictor | None = None,
+    instances: Sequence[Instance], lineup: Lineup, workers: Workers
 ) -> dict[str, list[Outcome]]:
-    """Each policy's outcomes, with the instances' own predictions or with those of `predictor`."""
-    parts = workers.map("Playing", _outcomes_of, tasks_for(instances, lineup, predictor))
-    return {name: [outcome for part in parts for outcome in part[name]] for name in lineup.names}
+    return play_each(instances, [(lineup, None)], workers)[0]
+
+
+def play_each(
+    instances: Sequence[Instance],
+    runs: Sequence[tuple[Lineup, Predictor | None]],
+    workers: Workers,
+) -> list[dict[str, list[Outcome]]]:
+    """The outcomes of each lineup under its predictor. The optima are found once, for all.
+
+    A run comes back empty if the space has no room for its predictor's errors.
+    """
+    for lineup in {tuple(lineup.names): lineup for lineup, _ in runs}.values():
+        check_fit(instances, lineup)
+    groups = [tasks_for(instances, *run) for run in runs]
+    jobs: list[Any] = [task.play for group in groups for task in group]
+    results = iter(workers.map("Playing", jobs + [task.optima for task in groups[0]]))
+    played = [joined([next(results) for _ in group]) for group in groups]
+    optima = [optimum for part in results for optimum in part]
+    judged = iter(judge([plays for run in played for plays in run.values()], optima))
+    return [{name: next(judged) for name in run} for run in played]
 
 
 def tasks_for(
-    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None
-) -> list[tuple[Any, ...]]:
-    """The arguments of each call to `play_task`."""
+    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None = None
+) -> list[Task]:
+    largest = max(instance.n for instance in instances)
+    size = 1 if largest > _LONE_SIZE else _REQUESTS_A_TASK // max(largest, 10)
+    firsts = range(0, len(instances), size)
+    return [Task(instances[first : first + size], first, lineup, predictor) for first in firsts]
+
+
+def joined(parts: Sequence[Plays]) -> Plays:
+    names = parts[0] if all(parts) else {}
+    return {name: [play for part in parts for play in part[name]] for name in names}
+
+
+def check_fit(instances: Sequence[Instance], lineup: Lineup) -> None:
+    """Refuse before any long work if a policy cannot start on the largest instance."""
+    index = max(range(len(instances)), key=lambda index: instances[index].n)
+    episode = Episode(instances[index].n)
+    episode.start(Batch.of(instances[index]))
     for name in lineup.names:
-        lineup.build(name)  # A wrong name is refused before any work.
-    size = max(_REQUESTS_A_TASK // max(max(instance.n for instance in instances), 10), 1)
-    return [
-        (instances[first : first + size], lineup, predictor, first)
-        for first in range(0, len(instances), size)
-    ]
+        try:
+            lineup.build(name).reset(episode.view)
+        except TooLargeError as refusal:
+            raise TooLargeError(
+                f"{name} cannot play episode {index}: {refusal}. Leave it out, or play fewer "
+                "requests at a time: --n-requests N, --first N, or --rows N for a log"
+            ) from None
 
 
-def _outcomes_of(*task: Any) -> dict[str, list[Outcome]]:
-    return play_task(*task)[1]
+def _play(policy: Policy, instance: Instance, eta: Interval) -> Play:
+    with tour_notices() as notices:
+        result = run(policy, instance)
+    bound = policy.guarantee(instance, eta[1])
+    flags = result.rests_on_search, result.forced_finish, bool(notices)
+    return Play(result.makespan, *eta, bound, *flags)
 
 
-def play_task(
-    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None, offset: int
-) -> tuple[Sequence[Instance], dict[str, list[Outcome]]]:
-    """The instances as they were played, and the outcomes."""
-    if predictor is not None:
-        instances = repredicted(instances, predictor, [lineup.seed, offset])
-    policies = {name: lineup.build(name, offset) for name in lineup.names}
-    outcomes: dict[str, list[Outcome]] = {name: [] for name in policies}
-    for instance in instances:
-        yardstick = Yardstick(instance)
-        for name, policy in policies.items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.filterwarnings("always", HEURISTIC_NOTICE)
-                result = run(policy, instance)
-            is_heuristic = any(str(warning.message) == HEURISTIC_NOTICE for warning in caught)
-            bound = policy.guarantee(instance, yardstick.eta[1])
-            figures = *yardstick.ratio(result.makespan), *yardstick.eta, bound
-            outcomes[name].append(Outcome(*figures, result.forced_finish, is_heuristic))
-    return instances, outcomes
-
-
-def ratios(outcomes: Sequence[Outcome]) -> np.ndarray:
-    return np.array([outcome.ratio for outcome in outcomes])
+@contextmanager
+def tour_notices() -> Iterator[list[Any]]:
+    """Collects the warnings of searched tours, which a report gives once, and shows the others."""
+    notices: list[Any] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+        warnings.filterwarnings("always", HEURISTIC_NOTICE)
+        warnings.showwarning = lambda message, *where, **named: (
+            notices.append(message)
+            if str(message) == HEURISTIC_NOTICE
+            else show(message, *where, **named)
+        )
+        yield notices

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.la_swag import bounds
-from training.evaluation.smoothness import ADVERSARY, GIVEN, LEARNED, NOISE, Study
+from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, Study
 from training.files import replacing
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -17,12 +17,13 @@ _LEFT_ETA, _RIGHT_ETA = 0.5, 1.0
 def draw_study(study: Study, paths: list[Path]) -> None:
     figure = Figure(figsize=(10, 5.2), layout="constrained")
     worst, mean = figure.subplots(1, 2)
+    yardstick = "offline optimum" if study.exact else "best known route"
     _draw_bounds(worst, study)
     for index, policy in enumerate(study.policies):
         _draw_policy(worst, mean, study, policy, _COLOURS[index % len(_COLOURS)])
     for axes, title, limit in ((worst, "Worst", _LEFT_ETA), (mean, "Mean", _RIGHT_ETA)):
         axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.", label="Replan, mean")
-        axes.set(xlabel="prediction error η", ylabel="ratio to the offline optimum")
+        axes.set(xlabel="prediction error η", ylabel=f"ratio to the {yardstick}")
         axes.set(
             xlim=(-0.01 * limit, 1.02 * limit), title=f"{title} of {len(study.instances)} instances"
         )
@@ -40,7 +41,7 @@ def draw_study(study: Study, paths: list[Path]) -> None:
 def _draw_bounds(axes: Axes, study: Study) -> None:
     cap = max(bounds.robustness(one.space, one.closed) for one in study.instances)
     etas = np.array([0, (cap - bounds.CONSISTENCY) / bounds.SLOPE, _LEFT_ETA])
-    label = f"LA-SWAG's bound: min(3/2 + 5η, {cap:.3g})"
+    label = f"LA-SWAG's bound, with an exact oracle:\nmin(3/2 + 5η, {cap:.3g})"
     axes.plot(etas, np.minimum(bounds.CONSISTENCY + bounds.SLOPE * etas, cap), "k", label=label)
     label = "lower bound 3/2 + η/2: worst case of any\npolicy; open, general metrics, η ≤ 1/3"
     axes.plot([0, 1 / 3], [1.5, 1.5 + 1 / 6], "k:", label=label)
@@ -52,7 +53,7 @@ def _draw_policy(worst: Axes, mean: Axes, study: Study, policy: str, colour: str
     episodes = [
         one for series in study.series if series.policy == policy for one in series.outcomes
     ]
-    cloud = [one.eta for one in episodes], [one.ratio for one in episodes]
+    cloud = [one.play.eta for one in episodes], [one.ratio for one in episodes]
     worst.scatter(*cloud, s=3, color=colour, alpha=0.12, linewidths=0, rasterized=True)
     for family, style in ((NOISE, "o-"), (ADVERSARY, "^--")):
         curve = study.curve(policy, family)

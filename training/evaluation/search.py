@@ -1,88 +1,136 @@
 """Searching for the instance on which a policy does worst."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
 from baselines import Policy, run
 from baselines.runner import Result
-from oltsp_env import Graph, Instance, Line, Space, prediction_error
+from oltsp_env import Instance, checks
+from oltsp_env.generators.arguments import request_range
+from oltsp_env.offline.score import ratio
+from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
+from oltsp_env.offline.trip import Trip
+from training.evaluation.arena import Arena
+from training.evaluation.episodes import check_fit, tour_notices
+from training.evaluation.setting import Setting
 from training.evaluation.workers import Workers
 
+USUAL_SIZES = (1, 2, 2, 2, 3, 4)
 _POPULATION_PER_GENE = 8
-# Keeps a scaled error below its budget in spite of rounding.
-_JUST_UNDER = 1 - 1e-9
+_EVOLVING_EVALUATIONS, _CLIMBING_EVALUATIONS = 6000, 200
+_SEED_SIZE, _SEED_EVALUATIONS, _CLIMBING_ROUNDS_A_REQUEST = 2, 1000, 20
+_WORST_RATIO = 1e30
 
-
-@dataclass(frozen=True)
-class Arena:
-    """What the search may vary: every location, release and prediction, up to `max_eta`."""
-
-    space: Space
-    closed: bool
-    max_eta: float | None = None
-    extent: float = 1.0
-
-    @property
-    def genes_per_point(self) -> int:
-        return 1 if isinstance(self.space, Graph) else self.space.width
-
-    def gene_count(self, n: int) -> int:
-        return n * (1 + self.genes_per_point * (1 if self.max_eta == 0 else 2))
-
-    def instance(self, genes: np.ndarray, n: int) -> Instance:
-        """The instance that numbers from 0 to 1 stand for."""
-        space, points = self.space, self._points(genes[n:].reshape(-1, self.genes_per_point))
-        locations, predictions = points[:n], points[-n:]
-        # Releases may come as late as a separate round trip to every point would end.
-        horizon = 2 * space.distance(space.origin, points).sum()
-        instance = Instance(space, locations, genes[:n] * horizon, predictions, self.closed)
-        if self.max_eta and (eta := prediction_error(instance)) > self.max_eta:
-            errors = space.distance(locations, predictions) * self.max_eta / eta * _JUST_UNDER
-            return instance.replace(predictions=space.towards(locations, predictions, errors))
-        return instance
-
-    def _points(self, genes: np.ndarray) -> np.ndarray:
-        space = self.space
-        if isinstance(space, Line):
-            return (2 * genes - 1) * self.extent
-        if not isinstance(space, Graph):
-            return (genes - 0.5) * self.extent
-        return space.at_shares(genes[:, 0], self.extent)
+Build = Callable[[], Policy]
 
 
 def worst_case(
-    build: Callable[[], Policy],
+    policy: Any = "la-swag",
+    env: Any = None,
+    *,
+    max_eta: float | None = None,
+    n_requests: int | Sequence[int] | None = None,
+    evaluations: int | None = None,
+    seed: int = 0,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    **arguments: Any,
+) -> Result:
+    """Search for the instance with the highest ratio, and return the policy's episode on it.
+
+    What it finds is a lower bound on the true worst case. `env` gives the space and the variant.
+    It takes the parameters of `compare`, for one policy, and these.
+
+    Parameters
+    ----------
+    max_eta
+        The largest prediction error allowed.
+    n_requests
+        A size, or a range of them. By default it makes six runs on 1 to 4 requests.
+    evaluations
+        The episodes in each run: by default 6,000, or 200 past 20 requests.
+    """
+    setting = Setting.of(env, **arguments)
+    lineup = setting.lineup([policy], seed)
+    arena = Arena.of(setting, seed, max_eta)
+    sizes = [min(size, max(setting.source.capacity, 1)) for size in USUAL_SIZES]
+    if n_requests is not None:
+        fewest, most = request_range(n_requests)
+        span = range(checks.whole("n_requests", most, 1), max(fewest, 1) - 1, -1)
+        sizes = [span[run % len(span)] for run in range(max(len(sizes), len(span)))]
+    if evaluations is not None:
+        checks.whole("evaluations", evaluations, 1)
+    check_fit([arena.padded(None, max(sizes))], lineup)
+    build = partial(lineup.build, lineup.names[0])
+    return worst_of(build, arena, sizes, evaluations, seed, Workers.of(workers, scheduler))
+
+
+def worst_of(
+    build: Build,
     arena: Arena,
     sizes: Sequence[int],
-    evaluations: int,
+    evaluations: int | None,
     seed: int,
     workers: Workers,
 ) -> Result:
-    """The worst of one differential evolution for each size: a lower bound on the true worst."""
-    tasks = [(build, arena, n, evaluations, [seed, index]) for index, n in enumerate(sizes)]
-    results = [run(build(), found) for found in workers.map("Searching", _evolve, tasks)]
-    return max(results, key=lambda result: result.ratio)
+    """The worst of one run for each size."""
+    jobs = [
+        partial(
+            evolve if n <= ALWAYS_EXACT else _climb, build, arena, n, evaluations, [seed, index]
+        )
+        for index, n in enumerate(sizes)
+    ]
+    results = [run(build(), found) for found in workers.map("Searching", jobs)]
+    return max(results, key=lambda result: result.ratio_interval[0])
 
 
-def _evolve(
-    build: Callable[[], Policy], arena: Arena, n: int, evaluations: int, seed: list[int]
+def evolve(
+    build: Build, arena: Arena, n: int, evaluations: int | None, seed: list[int]
 ) -> Instance:
     def loss(genes: np.ndarray) -> float:
         # A fresh policy each time, so that a random one replays too.
-        return -min(run(build(), arena.instance(genes, n)).ratio, 1e30)
+        return -min(run(build(), arena.instance(genes, n)).ratio, _WORST_RATIO)
 
     genes = arena.gene_count(n)
+    generations = (evaluations or _EVOLVING_EVALUATIONS) // (_POPULATION_PER_GENE * genes)
     found = differential_evolution(
         loss,
         [(0, 1)] * genes,
         popsize=_POPULATION_PER_GENE,
-        maxiter=max(evaluations // (_POPULATION_PER_GENE * genes) - 1, 1),
+        maxiter=max(generations - 1, 1),
         recombination=0.9,
         tol=1e-6,
         polish=False,
         rng=np.random.default_rng(seed),
     )
     return arena.instance(found.x, n)
+
+
+def _climb(
+    build: Build, arena: Arena, n: int, evaluations: int | None, seed: list[int]
+) -> Instance:
+    """A population of large instances would cost too much, so this improves a single one.
+
+    Runs take turns to start from a small worst case and from a random instance.
+    """
+
+    def score(instance: Instance) -> float:
+        best = solve(Trip.of(instance), Effort(_CLIMBING_ROUNDS_A_REQUEST * n)).finish
+        with tour_notices():
+            return ratio(run(build(), instance).makespan, best)
+
+    rng = np.random.default_rng(seed)
+    if seed[-1] % 2:
+        worst = arena.typical(n, rng)
+    else:
+        worst = arena.padded(evolve(build, arena, _SEED_SIZE, _SEED_EVALUATIONS, seed), n)
+    highest = score(worst)
+    for _ in range((evaluations or _CLIMBING_EVALUATIONS) - 1):
+        trial = arena.varied(worst, rng)
+        if (value := score(trial)) >= highest:
+            worst, highest = trial, value
+    return worst

@@ -3,9 +3,9 @@
 from baselines import Policy, run
 from baselines.runner import Result
 from oltsp_env import Instance, Move, View
-from oltsp_env.offline.score import Yardstick
+from oltsp_env.offline.score import Yardstick, ratio
 from oltsp_env.rendering.story import Story
-from training.evaluation.episodes import Lineup
+from training.evaluation.lineup import Lineup
 
 
 class _Clairvoyant(Policy):
@@ -19,12 +19,14 @@ class _Clairvoyant(Policy):
 
 
 def stories_of(instance: Instance, lineup: Lineup) -> list[Story]:
-    yardstick, stories = Yardstick(instance), []
-    for name in lineup.names:
-        result = run(lineup.build(name), instance)
-        low, high = yardstick.ratio(result.makespan)
-        ratio = f"{low:.2f}" if low == high else f"{low:.2f} to {high:.2f}"
-        stories.append(_story(f"{name}: ratio {ratio}", result))
+    results = {name: run(lineup.build(name), instance) for name in lineup.names}
+    yardstick = Yardstick(instance)
+    best_known = yardstick.best_known(min(result.makespan for result in results.values()))
+    label = "ratio" if yardstick.optimum.exact else "to best known"
+    stories = [
+        _story(f"{name}: {label} {ratio(result.makespan, best_known):.2f}", result)
+        for name, result in results.items()
+    ]
     best = run(_Clairvoyant(instance, yardstick.optimum.order), instance)
     title = "offline optimum" if yardstick.optimum.exact else "best offline route found"
     return [*stories, _story(title, best)]

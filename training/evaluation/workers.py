@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import joblib
 
+from oltsp_env import checks
 from training.extras import require
 from training.progress import progress_bar
-
-T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 
@@ -23,12 +22,17 @@ class Workers:
     count: int | None = None
     scheduler: str | None = None
 
-    def map(
-        self, description: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
-    ) -> list[T]:
-        """Results in the order of the tasks. A task's result must depend on its arguments alone."""
+    @classmethod
+    def of(cls, count: int | None, scheduler: str | None) -> "Workers":
+        """From a public function's arguments, where one worker is only the default."""
+        if count is not None:
+            count = checks.whole("workers", count, 1)
+        return cls(None if scheduler and count == 1 else count, scheduler)
+
+    def map(self, description: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Results in the order of the tasks. A task's result must depend on nothing outside it."""
         # As arguments, joblib would scatter the data to one worker, and lose it if that one died.
-        calls = [joblib.delayed(partial(function, *task))() for task in tasks]
+        calls = [joblib.delayed(partial(task))() for task in tasks]
         results = []
         with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
             for result in joblib.Parallel(return_as="generator", batch_size=1)(calls):
@@ -44,7 +48,7 @@ class Workers:
                 yield
             return
         if self.count is not None:
-            raise ValueError("give either --workers or --scheduler: a cluster has its own workers")
+            raise ValueError("give either workers or a scheduler: a cluster has its own workers")
         require("cluster")
         from distributed import Client
 

@@ -70,7 +70,8 @@ class _AgainstStart(gym.Wrapper):
         instance = self._base.instance
         if instance.context is not None:
             instance = instance.replace(predictions=self._start.predict(instance.context))
-        gain = reward + run(self._base.policy, instance).ratio
+        makespan = info["makespan"] or np.nan
+        gain = reward * (1 - run(self._base.policy, instance).makespan / makespan)
         return observation, gain if np.isfinite(gain) else 0.0, terminated, truncated, info
 
 

@@ -6,8 +6,8 @@ from torch import Tensor, nn
 
 from baselines import Policy, run
 from oltsp_env.generators.sources import InstanceStream
+from training.evaluation.harmful import FEATURES, Lies
 from training.learning import one_thread
-from training.predictors.harmful import FEATURES, Lies
 from training.progress import progress_bar
 
 _TRIES, _INSTANCES_A_STEP = 8, 4

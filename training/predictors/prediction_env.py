@@ -22,7 +22,7 @@ class PredictionEnv(gym.Env):
     Observations
         The requests' contexts in a row, padded with zeros.
     Rewards
-        Minus the policy's ratio.
+        Minus the policy's ratio, to the best known route where the optimum is not proven.
 
     Parameters
     ----------
@@ -72,8 +72,9 @@ class PredictionEnv(gym.Env):
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         result = run(self.policy, self._with_predictions(np.asarray(action)))
-        info = {"ratio": result.ratio, "eta": result.eta}
-        return self._observe(), -result.ratio, True, False, info
+        ratio, eta = result.ratio_interval[0], result.eta_interval[0]
+        info = {"makespan": result.makespan, "ratio": ratio, "eta": eta, "exact": result.exact}
+        return self._observe(), -ratio, True, False, info
 
     def _with_predictions(self, action: np.ndarray) -> Instance:
         instance = self.instance

@@ -10,8 +10,8 @@ from oltsp_env.generators.habits import HabitualLocations
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
 from training import checkpoints
+from training.evaluation.harmful import HarmfulPredictions
 from training.predictors.harm import LieScorer
-from training.predictors.harmful import HarmfulPredictions
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import new_model
 

@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from oltsp_env import HabitualLocations, Instance, Log, Space, prediction_error
+from oltsp_env import HabitualLocations, Instance, Log, Space
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
-from oltsp_env.offline.score import total_error
-from training.evaluation.compare import paired_difference, summarise
-from training.evaluation.episodes import Lineup, Outcome, exactly_solvable, play_all, repredicted
+from oltsp_env.offline.score import eta_interval, has_exact_tour, total_error
+from training.evaluation.episodes import play_each, repredicted
+from training.evaluation.harmful import HarmfulPredictions
+from training.evaluation.lineup import Lineup
+from training.evaluation.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.workers import Workers
 from training.learning import TRAINING_SEEDS
 from training.predictors.accuracy import train_for_accuracy
 from training.predictors.decision import train_for_decision
 from training.predictors.harm import train_for_harm
-from training.predictors.harmful import HarmfulPredictions
 from training.predictors.learned import LearnedPredictor
 
 _TRAINING_REQUESTS, _TEST_EPISODES, _HARM_TEST_EPISODES = 60_000, 1000, 500
@@ -39,7 +40,7 @@ class Data:
             raise ValueError("a predictor learns one space, so --space random does not apply")
         count = _TRAINING_REQUESTS // max(source.capacity, 1)
         train = InstanceStream.seeded(source, TRAINING_SEEDS + seed).instances(count)
-        test = InstanceStream.seeded(source, seed).instances(_TEST_EPISODES)
+        test = InstanceStream.seeded(source, seed).instances(min(_TEST_EPISODES, count // 3))
         habits = source.locations if isinstance(source.locations, HabitualLocations) else None
         return cls(source, train, test, habits)
 
@@ -47,7 +48,7 @@ class Data:
     def listed(cls, train: list[Instance], test: list[Instance]) -> "Data":
         if not train or not test:
             raise ValueError("there are too few instances to keep some apart for testing")
-        return cls(Listed(exactly_solvable(train) or train, None), train, test)
+        return cls(Listed(train, None), train, test)
 
     @classmethod
     def logged(cls, log: Log, share: float, closed: bool) -> "Data":
@@ -70,7 +71,7 @@ def for_decision(
     report = _accuracy_report(tuned, data)
     report["eta"]["accurate"] = _errors(start, data)["eta"]
     pair = {"accurate": start, "learned": tuned}
-    return tuned, report | _ratio_report(pair, exactly_solvable(data.test), lineup, workers)[0]
+    return tuned, report | _ratio_report(pair, data.test, lineup, workers)[0]
 
 
 def for_harm(
@@ -81,9 +82,9 @@ def for_harm(
     untrained = HarmfulPredictions(eta, name, releases=lineup.releases)
     scorer = train_for_harm(stream, lineup.build(name), episodes, lineup.seed)
     pair = {"untrained": untrained, "learned": replace(untrained, scorer=scorer)}
-    test = exactly_solvable(data.test)[:_HARM_TEST_EPISODES]
+    test = data.test[:_HARM_TEST_EPISODES]
     report, outcomes = _ratio_report(dict(pair), test, lineup, workers)
-    etas = {label: fmean(one.eta for one in played) for label, played in outcomes.items()}
+    etas = {label: fmean(one.play.eta for one in played) for label, played in outcomes.items()}
     return pair["learned"], {"eta": {**etas, "best_possible": None}, **report}
 
 
@@ -95,29 +96,30 @@ def _accuracy_report(predictor: LearnedPredictor, data: Data) -> Report:
         rows["given"] = _errors(None, data) if any(map(total_error, data.test)) else None
     return {
         **{key: {label: row and row[key] for label, row in rows.items()} for key in path[0]},
+        "eta_is_exact": all(has_exact_tour(instance) for instance in data.test),
         "test_requests": sum(instance.n for instance in data.test),
         "checkpoints": [{"step": step, **row} for step, row in path.items()],
     }
 
 
 def _errors(predictor: Predictor | None, data: Data) -> dict[str, Any]:
-    """The mean distance over all test requests, and the mean η where it is exact."""
+    """The mean distance over all test requests, and the mean η to the best known tours."""
     instances = data.test if predictor is None else repredicted(data.test, predictor, 0)
     speed = data.log["speed"] if data.log else 1.0
     distance = sum(map(total_error, instances)) / max(sum(one.n for one in instances), 1)
-    etas = [prediction_error(instance) for instance in exactly_solvable(instances)]
-    return {"eta": fmean(etas) if etas else None, "mean_distance": speed * distance}
+    return {
+        "eta": fmean(eta_interval(instance)[0] for instance in instances),
+        "mean_distance": speed * distance,
+    }
 
 
 def _ratio_report(
     pair: dict[str, Any], test: list[Instance], lineup: Lineup, workers: Workers
 ) -> tuple[Report, dict[str, list[Outcome]]]:
-    if not test:
-        raise ValueError("no test episode is small enough for the exact methods; try --rows 10")
     [name] = lineup.names
-    outcomes = {
-        label: play_all(test, lineup, workers, predictor)[name] for label, predictor in pair.items()
-    }
+    judged = play_each(test, [(lineup, predictor) for predictor in pair.values()], workers)
+    outcomes = {label: played[name] for label, played in zip(pair, judged, strict=True)}
     before, after = outcomes.values()
     ratios = {label: summarise(played)["mean_ratio"] for label, played in outcomes.items()}
-    return {"ratio": ratios, "ratio_change": paired_difference(after, before)}, outcomes
+    report = {"ratio": ratios, "ratio_is_exact": summarise(after)["exact"]}
+    return report | {"ratio_change": paired_difference(after, before)}, outcomes

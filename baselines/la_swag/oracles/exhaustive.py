@@ -5,15 +5,14 @@ from itertools import permutations
 import numpy as np
 
 from baselines.la_swag.oracles.oracle import Oracle
-from oltsp_env import Space
-from oltsp_env.offline.held_karp import check_size
+from oltsp_env import Space, checks
 
 MAX_REQUESTS = 9
 
 
 class AllPermutations(Oracle):
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
-        check_size(len(predictions), 'the oracle "all"', MAX_REQUESTS)
+        checks.size(len(predictions), 'the oracle "all"', MAX_REQUESTS)
         super().__init__(space, predictions, closed)
         self._left = np.array(list(permutations(range(self.n))), np.int32)
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from baselines.la_swag.oracles.oracle import Oracle, pack
-from oltsp_env import Space
+from oltsp_env import Space, checks
 from oltsp_env.compiled import kernel
-from oltsp_env.offline.held_karp import arrival_table, check_size, trace_back
+from oltsp_env.offline.held_karp import MAX_REQUESTS, arrival_table, trace_back
 from oltsp_env.offline.legs import Legs
 
 _ALL_RELEASED = -1
@@ -17,7 +17,7 @@ class GeneralOracle(Oracle):
     """A code (u, R') stands for the shortest way through R' to u, then the shortest finish."""
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
-        check_size(len(predictions), 'the oracle "general"')
+        checks.size(len(predictions), 'the oracle "general"', MAX_REQUESTS)
         super().__init__(space, predictions, closed)
         self._seen = np.zeros(1 << self.n, np.int32)  # [R']: each u so far, as a bit
 

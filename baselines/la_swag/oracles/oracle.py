@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oltsp_env import Space, checks
-from oltsp_env.offline.legs import legs_of
+from oltsp_env.offline.trip import Trip
 
 
 class Oracle(ABC):
@@ -17,7 +17,8 @@ class Oracle(ABC):
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         self.n = len(predictions)
-        self.legs = legs_of(space, space.origin, predictions, closed)
+        self.trip = Trip(space, space.origin, predictions, closed)
+        self.legs = self.trip.legs
         self._given = np.empty((0, self.n), np.int32)
 
     @abstractmethod

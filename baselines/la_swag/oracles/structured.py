@@ -12,10 +12,8 @@ import numpy as np
 
 from baselines.la_swag.oracles.oracle import Oracle, pack
 from oltsp_env import Space
-from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import kernel
-from oltsp_env.offline.held_karp import check_size
-from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, count_tips, describe, layout_of
+from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, count_tips, layout_of
 from oltsp_env.offline.linear_tsp import FREE, new_job, write_order
 
 MAX_REQUESTS = 3000
@@ -28,12 +26,10 @@ class StructuredOracle(Oracle):
     """A code is q, or n if all is released, followed by the covered set in words of 32 bits."""
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
-        check_size(len(predictions), "a tree, ring or flower oracle", MAX_REQUESTS)
-        super().__init__(space, predictions, closed)
         self.closed = closed
         self._layout = layout_of(space, predictions)
         self.chains = chains_of(self._layout)
-        self._check_work()
+        super().__init__(space, predictions, closed)
         self._seen: list[set[int]] = [set() for _ in range(self.n + 1)]
         self.prepare()
 
@@ -59,17 +55,16 @@ class StructuredOracle(Oracle):
     def orders(self, codes: np.ndarray) -> np.ndarray:
         return _write_orders(self._layout, codes, ORIGIN_NODE if self.closed else FREE)
 
-    def _check_work(self) -> None:
-        """Refuse from an estimate of the ways over all releases: each leaf doubles them."""
-        tips = count_tips(self.chains)
-        petals = [len(chain.points) for chain in self.chains if chain.is_petal]
-        turning_points = 1 if self.closed else max(petals, default=1)
-        ways = self.n * 2**tips * (tips + sum(petals) * turning_points)
-        if min(ways, 4 * 2**self.n) > MAX_WAYS:
-            raise TooLargeError(
-                f"an oracle is limited to {MAX_WAYS:,} orders, which {describe(self.chains)} "
-                "exceed: each leaf doubles their number, and each petal quadruples it"
-            )
+
+def is_within_limits(space: Space, predictions: np.ndarray, closed: bool) -> bool:
+    """From an estimate of the ways over all releases: each leaf doubles them."""
+    n = len(predictions)
+    if n > MAX_REQUESTS or 4 * 2**n <= MAX_WAYS:
+        return n <= MAX_REQUESTS
+    chains = chains_of(layout_of(space, predictions))
+    tips, petals = count_tips(chains), [len(chain.points) for chain in chains if chain.is_petal]
+    turning_points = 1 if closed else max(petals, default=1)
+    return n * 2**tips * (tips + sum(petals) * turning_points) <= MAX_WAYS
 
 
 def members(requests: int) -> Iterator[int]:

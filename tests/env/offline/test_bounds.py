@@ -6,13 +6,12 @@ import pytest
 
 from baselines import make_policy, run
 from oltsp_env import Euclidean, Instance, Star, load_instance, offline_optimum, prediction_error
-from oltsp_env.offline import cp_sat, lower_bounds
-from oltsp_env.offline.annealing import good_order
-from oltsp_env.offline.legs import finish_time, legs_of
+from oltsp_env.offline import cp_sat
+from oltsp_env.offline.trip import Trip
 from tests import cases, judges
 
 
-def large(n=30):
+def large(n=90):
     rng = np.random.default_rng(0)
     places = rng.random((n, 2))
     return Instance(Euclidean(), places, 4 * rng.random(n), places + 0.01)
@@ -20,21 +19,32 @@ def large(n=30):
 
 @cases.every_kind
 @cases.both_variants
-def test_the_route_and_both_bounds_enclose_the_optimum(kind, closed, monkeypatch):
-    monkeypatch.setattr(lower_bounds, "_EXACT_SUBSET", 2)
+def test_cp_sat_encloses_the_optimum(kind, closed):
     for instance in cases.instances(kind, closed, 15, most=7, fewest=3):
-        legs = legs_of(instance.space, instance.space.origin, instance.locations, closed)
-        releases, optimum = instance.releases.copy(), judges.optimum(instance)
-        makespan, order = good_order(legs, releases, 4000)
-        assert sorted(order) == list(range(instance.n))
-        assert makespan == pytest.approx(optimum, rel=0.02)
-        assert lower_bounds.lower_bound(legs, releases, 2 * optimum) <= optimum * (1 + 1e-11)
-        if optimum:
-            order = np.arange(instance.n)
-            upper = finish_time(legs, releases, order)
-            bound, order = cp_sat.tighten(legs, releases, order, upper, seconds=60)
+        if optimum := judges.optimum(instance):
+            trip, order = Trip.of(instance), np.arange(instance.n)
+            bound, order = cp_sat.tighten(
+                trip.legs, trip.releases, order, trip.finish_of(order), 60
+            )
             assert optimum * (1 - 1e-4) <= bound <= optimum * (1 + 1e-11)
-            assert finish_time(legs, releases, order) == pytest.approx(optimum, rel=1e-4)
+            assert trip.finish_of(order) == pytest.approx(optimum, rel=1e-4)
+
+
+def test_cp_sat_runs_only_when_given_time(monkeypatch):
+    calls = []
+    monkeypatch.setattr(cp_sat, "tighten", lambda *given: calls.append(given) or (0.0, given[2]))
+    offline_optimum(large(), effort=0.01)
+    assert not calls
+    offline_optimum(large(), time_limit=600, effort=0.01)
+    assert len(calls) == 1
+
+
+def test_more_effort_proves_more_and_an_unproven_optimum_can_be_refused():
+    assert offline_optimum(large(30), require_exact=True).exact
+    with pytest.raises(ValueError, match="the proof left the optimum in"):
+        offline_optimum(large(30), require_exact=True, effort=1e-4)
+    with pytest.raises(ValueError, match="limited to 20 requests, got 90"):
+        offline_optimum(large(), require_exact=True)
 
 
 def test_what_is_not_exact_says_so():
@@ -72,8 +82,7 @@ def test_published_figures():
     found = offline_optimum(load_instance(cases.DATA / "tsplib" / "ulysses22.tsp"))
     assert (found.makespan, found.exact) == (7013, True)
     found = offline_optimum(load_instance(cases.DATA / "solomon" / "R101.txt").first(40), 0)
-    assert 420 <= found.lower_bound < found.makespan <= 1.01 * 468.64
-    assert not found.exact
+    assert 443.8 <= found.lower_bound <= found.makespan <= 468.64
     for name, published in {
         "att48": 10628,
         "bayg29": 1610,

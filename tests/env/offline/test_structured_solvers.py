@@ -8,7 +8,8 @@ from oltsp_env.offline import held_karp, pieces
 from oltsp_env.offline.layout import chains_of, layout_of
 from oltsp_env.offline.legs import finish_time, legs_of
 from oltsp_env.offline.linear_tsp import new_job, write_order
-from oltsp_env.offline.tours import shortest_route
+from oltsp_env.offline.solver import solve_exactly
+from oltsp_env.offline.trip import Trip
 from tests import cases
 
 
@@ -22,10 +23,10 @@ def test_the_linear_tsp_from_any_point(kind, closed):
     for instance in cases.instances(kind, closed, 400, most=10, fewest=2):
         start, points = instance.locations[0], instance.locations[1:]
         legs, zeros = legs_of(instance.space, start, points, closed), np.zeros(len(points))
-        route = shortest_route(instance.space, start, points, closed)
+        route = solve_exactly(Trip(instance.space, start, points, closed))
         assert sorted(route.order) == list(range(len(points)))
-        assert route.length == pytest.approx(by_held_karp(legs, zeros), rel=1e-9)
-        assert route.length == pytest.approx(finish_time(legs, zeros, route.order))
+        assert route.finish == pytest.approx(by_held_karp(legs, zeros), rel=1e-9)
+        assert route.finish == pytest.approx(finish_time(legs, zeros, route.order))
 
 
 @cases.structured_kinds

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines import make_policy, run
+from baselines import Policy, run
 from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.score import tour_length
+from training.evaluation.episodes import tour_notices
+from training.evaluation.lineup import Lineup
 
 FEATURES = 10
 
@@ -68,7 +70,7 @@ class HarmfulPredictions:
     """
 
     eta: float = 0.1
-    policy: str = "la-swag"
+    policy: str | Policy = "la-swag"
     tries: int = 8
     scorer: Callable[[np.ndarray], np.ndarray] | None = None
     releases: ReleaseProcess | None = None
@@ -89,5 +91,6 @@ class HarmfulPredictions:
             return instance.replace(predictions=instance.locations)
         scores = np.zeros(lies.room.shape) if self.scorer is None else self.scorer(lies.features())
         trials = [lies.tell(scores, rng)[0] for _ in range(self.tries)]
-        victim = make_policy(self.policy, releases=self.releases)
-        return max(trials, key=lambda trial: run(victim, trial).makespan)
+        victim = Lineup({"victim": self.policy}, releases=self.releases).build("victim")
+        with tour_notices():
+            return max(trials, key=lambda trial: run(victim, trial).makespan)

@@ -1,0 +1,1 @@
+"""A strong baseline that learns nothing: planning over sampled futures."""

@@ -1,0 +1,86 @@
+"""Guesses at when and where the requests that are still to come will appear.
+
+Each future keeps its random numbers for the whole episode. So it changes only as far as the news
+demands, and the route that was planned for it stays good.
+"""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from oltsp_env import View
+from oltsp_env.compiled import TIED
+from oltsp_env.generators.releases import ReleaseProcess
+
+_DRAWS, _FEW = 512, 5
+# Steps of this size spread any number of the first futures evenly.
+_GOLDEN = (5**0.5 - 1) / 2
+# How many known points a stray request chooses its direction from.
+_DIRECTIONS = 8
+# Past this share of the mean distance between requests, a prediction is not worth going to.
+_TRUSTED_ERROR = 0.5
+
+
+class Futures:
+    def __init__(
+        self, view: View, count: int, process: ReleaseProcess | None, rng: np.random.Generator
+    ) -> None:
+        self._view, self._count, self._rng = view, count, rng
+        self._turns = rng.random((count, view.n))
+        self._paces = (rng.random() + np.arange(count) * _GOLDEN) % 1
+        self._draws = np.empty((0, view.n))
+        if process is not None:
+            self._draws = np.sort(np.asarray(process(rng, (_DRAWS, view.n)), float), axis=1)
+        self._places = np.tile(view.predictions, (count, 1, 1))
+        self._errors_used = 0
+        # Among many requests the first errors show soon, and are worth waiting for.
+        self.trusts_predictions = view.n <= _FEW
+
+    def releases(self) -> np.ndarray:
+        """[future, request]: the release time, which is 0 for those that are out."""
+        awaited = np.flatnonzero(~self._view.released)
+        releases, turns = np.zeros(self._turns.shape), self._turns[:, awaited]
+        times = self._like_the_draws(turns)
+        releases[:, awaited] = self._at_the_pace(turns) if times is None else times
+        return releases
+
+    def locations(self) -> np.ndarray:
+        """[future, request]: the point, which strays from its prediction as others have done."""
+        view = self._view
+        released = np.flatnonzero(view.released)
+        if len(released) > 1.5 * self._errors_used:
+            self._errors_used = len(released)
+            self._stray(
+                view.space.distance(view.predictions[released], view.best_guesses[released])
+            )
+        return np.where(view.released[:, None], view.best_guesses, self._places)
+
+    def _like_the_draws(self, turns: np.ndarray) -> np.ndarray | None:
+        """The times to come in those draws of the process that are most like what has happened."""
+        awaited, n = turns.shape[1], self._view.n
+        later = np.count_nonzero(self._draws > self._view.time, axis=1)
+        usable = np.flatnonzero(later)
+        if not usable.size:
+            return None
+        alike = usable[np.argsort(np.abs(later[usable] - awaited), kind="stable")[: self._count]]
+        rows = np.resize(alike, self._count)[:, None]
+        shares = (turns.argsort().argsort() + self._paces[:, None]) / awaited
+        return self._draws[rows, n - later[rows] + (shares * later[rows]).astype(int)]
+
+    def _at_the_pace(self, turns: np.ndarray) -> np.ndarray:
+        """Times as if requests went on coming as fast as they have, which is itself uncertain."""
+        view = self._view
+        arrivals = np.count_nonzero(view.releases > 0)
+        gaps = view.time / gammaincinv(arrivals + 1, self._paces)
+        return view.time + turns * (turns.shape[1] + 1) * gaps[:, None]
+
+    def _stray(self, errors: np.ndarray) -> None:
+        """Move each prediction by one of the errors, towards a known point that is far enough."""
+        view, rng = self._view, self._rng
+        lengths = rng.choice(errors, self._turns.shape)
+        goals = view.best_guesses[rng.integers(view.n, size=(_DIRECTIONS, *lengths.shape))]
+        room = view.space.distance(view.predictions, goals)
+        reached = np.minimum(room, lengths)
+        chosen = np.argmax(reached * TIED >= reached.max(axis=0), axis=0)
+        goal = np.take_along_axis(goals, chosen[None, ..., None], axis=0)[0]
+        self.trusts_predictions = bool(errors.mean() <= _TRUSTED_ERROR * room.mean())
+        self._places = view.space.towards(view.predictions, goal, lengths)

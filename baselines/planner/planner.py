@@ -1,0 +1,107 @@
+"""The planner's choice of a first stop."""
+
+import numpy as np
+
+from baselines.planner.futures import Futures
+from baselines.policy import Policy
+from baselines.tour import MAX_SEARCHED, FreshTour, places_in
+from oltsp_env import Move, View, checks
+from oltsp_env.compiled import TIED, TOLERANCE
+from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.offline.solver import Effort, solve, weigh_first_stops, weighs_exactly
+from oltsp_env.offline.trip import Trip
+from oltsp_env.simulator.state import WAIT
+
+_ROUNDS_A_RELEASE, _FIRST_ROUNDS_A_REQUEST = 6, 2
+# A sampled future's slack is luck, so a plan should also be short.
+_THRIFT = 30
+_NEAREST = 3
+_FEWER_SAMPLES_PAST = 64
+
+
+class Planner(Policy):
+    """Heads for the request that is best to serve first, on average over sampled futures.
+
+    In each future, the requests still to come get release times, and locations that are as far
+    from their predictions as those so far have been. It has no guarantee.
+
+    Parameters
+    ----------
+    releases
+        The process that it samples times from. Without one it extrapolates the pace so far.
+    samples
+        How many futures each decision weighs. Past 64 requests it takes half as many.
+    """
+
+    def __init__(
+        self, releases: ReleaseProcess | None = None, samples: int = 16, seed: int = 0
+    ) -> None:
+        self.releases = releases
+        self.samples = checks.whole("samples", samples, 1)
+        self._rng = np.random.default_rng(seed)
+
+    def reset(self, view: View) -> None:
+        checks.size(view.n, "the planner", MAX_SEARCHED)
+        count = self.samples if view.n <= _FEWER_SAMPLES_PAST else -(-self.samples // 2)
+        self._futures = Futures(view, count, self.releases, self._rng)
+        self._orders = [np.empty(0, np.int64)] * count
+        self._clean_up: FreshTour | None = None
+        self._situation = -1, -1
+        self._goal: np.ndarray | None = None
+
+    def decide(self, view: View) -> Move:
+        if view.all_released:
+            self._clean_up = self._clean_up or FreshTour(self._orders[0])
+            return self._clean_up.move(view)
+        left, masks = np.flatnonzero(~view.served), view.action_masks()
+        is_here = view.reach[left] <= TOLERANCE * view.time
+        allowed = masks[np.where(is_here, WAIT, view.actions_towards()[left])]
+        # With no news, a second opinion would only make it dither.
+        situation = int(np.count_nonzero(view.released)), len(left)
+        if situation != self._situation or self._goal is None or not view.is_at(self._goal):
+            self._costs = self._mean_costs(view, left, allowed, situation[0] - self._situation[0])
+            self._situation = situation
+        if not self._futures.trusts_predictions:
+            if not view.pending.size:
+                return Move(_centre(view))
+            allowed &= view.released[left]
+        costs = np.where(allowed, self._costs, np.inf)
+        # Of equally good first stops, the nearest keeps most options open.
+        reach = np.where(costs <= costs.min() * TIED, view.reach[left], np.inf)
+        self._goal = view.best_guesses[left[np.argmax(reach <= reach.min() * TIED)]].copy()
+        return Move(self._goal)
+
+    def _mean_costs(
+        self, view: View, left: np.ndarray, allowed: np.ndarray, news: int
+    ) -> np.ndarray:
+        """For each request that is left, the cost of serving it first; infinite if not tried."""
+        futures = zip(self._futures.locations(), self._futures.releases(), strict=True)
+        trips = [
+            Trip(view.space, view.position, places[left], view.closed, times[left], view.time)
+            for places, times in futures
+        ]
+        firsts, orders = np.arange(len(left)), [left[:0]] * len(trips)
+        if not weighs_exactly(len(left)):
+            orders = [self._replan(k, trip, left, news) for k, trip in enumerate(trips)]
+            reach = np.where(view.released[left] & allowed, view.reach[left], np.inf)
+            nearest = np.argsort(reach, kind="stable")[:_NEAREST]
+            firsts = np.union1d([order[0] for order in orders], nearest[reach[nearest] < np.inf])
+        costs = np.full(len(left), np.inf)
+        plans = zip(trips, orders, strict=True)
+        costs[firsts] = np.mean([weigh_first_stops(*plan, firsts, _THRIFT) for plan in plans], 0)
+        return costs
+
+    def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
+        start = places_in(left, self._orders[future])
+        rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))
+        effort = Effort(rounds, thrift=_THRIFT, seed=int(self._rng.integers(2**32)))
+        order = solve(trip, effort, start).order
+        self._orders[future] = left[order]
+        return order
+
+
+def _centre(view: View) -> np.ndarray:
+    """The known point that is nearest to the others on average: the best place to wait."""
+    points = np.vstack([view.space.origin, view.best_guesses])
+    totals = view.space.distances(points).sum(axis=1)
+    return points[np.argmax(totals <= totals.min() * TIED)]

@@ -1,0 +1,37 @@
+"""The settings that several tables share."""
+
+from pathlib import Path
+from typing import Any
+
+from oltsp_env import Instance
+from oltsp_env.generators.arguments import make_source
+from oltsp_env.generators.sources import InstanceStream, Source
+
+# Used for nothing but these tables.
+SEED = 20261221
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+# Requests appear over about the time of one tour.
+_HORIZONS = {13: 3, 20: 4, 30: 4.7, 40: 5.4, 50: 6, 100: 8, 200: 11, 500: 17, 1000: 24}
+
+
+def plane(n: int, **changes: Any) -> Source:
+    noise = {} if changes else {"noise": 0.03 if n <= 20 else 0.02 if n <= 50 else 0.01}
+    return make_source("euclidean", n_requests=n, **{"horizon": _HORIZONS[n], **noise, **changes})
+
+
+def ring_100() -> Source:
+    return make_source("ring", n_requests=100, noise=0.01)
+
+
+def flower_30() -> Source:
+    return make_source("flower", n_requests=30, noise=0.02)
+
+
+def streets_50() -> Source:
+    roads = DATA / "roads" / "nyc_graph.graphml"
+    return make_source("graph", space=roads, n_requests=50, horizon=5000, noise=15)
+
+
+def draw(source: Source, count: int) -> list[Instance]:
+    return InstanceStream.seeded(source, SEED).instances(count)

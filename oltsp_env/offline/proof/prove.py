@@ -1,0 +1,121 @@
+"""From a good route to a lower bound, which meets it if the route is the best.
+
+Leaving requests out never delays a route, so a bound for the latest few holds for all. They decide
+most of the finish, and are far quicker to settle.
+"""
+
+import math
+
+import numpy as np
+
+from oltsp_env.compiled import TOLERANCE
+from oltsp_env.offline.legs import Legs, finish_time
+from oltsp_env.offline.proof.endings import MAX_REQUESTS, Thresholds, grow
+from oltsp_env.offline.proof.trees import tune_tolls
+from oltsp_env.offline.search.iterate import search
+from oltsp_env.offline.search.walk import course_of
+
+_THRESHOLDS = 16
+_TOLL_ROUNDS, _QUICK_TOLL_ROUNDS, _MOST_TOLL_WORK = 200, 40, 10**8
+_FEWEST, _MORE, _SEARCH_ROUNDS = 12, 4, 500
+# Most attempts get this share of the states. A last one gets all, if it has few requests or the
+# gap is small.
+_USUAL_SHARE, _ALWAYS_TRIED, _SMALL_GAP = 1 / 32, 32, 0.03
+_ATTEMPTS = 8
+# Rounding moves a sum of a thousand lengths by less than this share.
+_ROUNDING = TOLERANCE / 2
+
+
+def prove(
+    legs: Legs, releases: np.ndarray, order: np.ndarray, states: int
+) -> tuple[float, np.ndarray]:
+    """A lower bound and an order, which is no worse than the one given."""
+    earliest = np.maximum(legs.first, releases)
+    by_time = np.argsort(earliest, kind="stable")
+    waits = bool((releases > legs.first).any())
+    proof = _Proof(legs._replace(first=earliest).among(by_time), np.argsort(by_time)[order], waits)
+    n = len(order)
+    counts = [*range(_FEWEST, min(n, MAX_REQUESTS), _MORE)] * waits + [n] * (n <= MAX_REQUESTS)
+    for count in counts:
+        helped = proof.is_done or proof.tighten(count, math.ceil(states * _USUAL_SHARE), False)
+        if not helped and count >= proof.decisive:
+            break
+    for count in counts:
+        is_hopeful = count <= _ALWAYS_TRIED or proof.bound >= (1 - _SMALL_GAP) * proof.finish
+        if proof.is_done or not is_hopeful or not proof.tighten(count, states, True):
+            break
+    return proof.safe_bound(), by_time[proof.order]
+
+
+def tied_tour(legs: Legs, upper: float, states: int) -> np.ndarray | None:
+    """The very order that Held-Karp would give without releases, unless that takes more states."""
+    backwards, target = Legs(legs.last, legs.between, legs.first), upper * (1 + 1000 * TOLERANCE)
+    thresholds = _tuned(backwards, target, 1, _QUICK_TOLL_ROUNDS)[1]
+    order = grow(backwards, thresholds, target, states, math.nextafter(target, 0))[1]
+    return None if order is None else order[::-1]
+
+
+class _Proof:
+    """Requests are numbered by their earliest service, which `legs.first` holds."""
+
+    def __init__(self, legs: Legs, order: np.ndarray, waits: bool) -> None:
+        self._legs, self._is_whole = legs, legs.are_whole()
+        self._thresholds = _THRESHOLDS if waits else 1
+        self.order, self.finish = order, finish_time(legs, legs.first, order)
+        by_trees, thresholds = _tuned(legs, self.finish, self._thresholds, _TOLL_ROUNDS)
+        self.bound = max(by_trees, float((legs.first + legs.last).max()))
+        self.decisive = len(order) - thresholds.firsts[0]  # how many give the tightest tree
+
+    @property
+    def is_done(self) -> bool:
+        return self.bound >= self._just_before(self.finish)
+
+    def safe_bound(self) -> float:
+        if self.is_done:
+            return self.finish
+        bound = self.bound * (1 - _ROUNDING)
+        return float(math.ceil(bound)) if self._is_whole else bound
+
+    def tighten(self, count: int, states: int, all_or_nothing: bool) -> bool:
+        """Bound the finish by that of the latest `count` requests. Returns whether more may help.
+
+        With `all_or_nothing` it tries only to show that the route is the best.
+        """
+        dropped = len(self.order) - count
+        legs = self._legs.among(np.arange(dropped, len(self.order)))
+        order = self.order[self.order >= dropped] - dropped
+        for _ in range(_ATTEMPTS):
+            order = search(course_of(legs, legs.first, 0.0), order, _SEARCH_ROUNDS, 0, count)
+            finish = finish_time(legs, legs.first, order)
+            if not dropped and finish < self.finish:
+                self.order, self.finish = order, finish
+            target = self._just_before(min(finish, self.finish))
+            if target <= self.bound or (all_or_nothing and finish < self._just_before(self.finish)):
+                return True
+            known = math.nextafter(target, 0) if all_or_nothing else self.bound
+            thresholds = _tuned(legs, finish, self._thresholds, _TOLL_ROUNDS)[1]
+            bound, found = grow(legs, thresholds, target, states, known)
+            if found is None:
+                self.bound = bound if bound > known else self.bound
+                return bound > known
+            order = found
+        return False
+
+    def _just_before(self, finish: float) -> float:
+        """If no route ends before this, none ends before `finish`, as far as lengths can tell."""
+        if self._is_whole and finish < 1e8:
+            return finish - 0.999
+        return finish * (1 - _ROUNDING)
+
+
+def _tuned(legs: Legs, upper: float, count: int, rounds: int) -> tuple[float, Thresholds]:
+    """The best bound of `count` thresholds, and those, the tightest first."""
+    n = len(legs.first)
+    firsts = np.unique(np.arange(count) * n // count)
+    tolls = np.zeros((len(firsts), n))
+    rounds = max(min(rounds, _MOST_TOLL_WORK // n**2), 1)
+    bounds = np.array(
+        [tune_tolls(legs, at, upper, rounds, tolls[k]) for k, at in enumerate(firsts)]
+    )
+    ranks = np.argsort(-bounds, kind="stable")
+    return float(bounds.max()), Thresholds(firsts[ranks], tolls[ranks])

@@ -1,0 +1,88 @@
+"""Held and Karp's bound on a path: a spanning tree and two end legs, with a toll at each request.
+
+A path passes every toll twice, so any tolls give a bound. Subgradient steps tune them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import kernel, lean_routine
+from oltsp_env.offline.legs import Legs
+
+_LAST_STEP = 0.005
+
+
+class Grove(NamedTuple):
+    """Room for Prim's algorithm."""
+
+    members: np.ndarray  # the requests to span, in any order
+    costs: np.ndarray  # [k]: the cheapest link from `members[k]` into the tree
+    links: np.ndarray  # [k]: the request at its other end
+
+
+@kernel
+def new_grove(n: int) -> Grove:
+    return Grove(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64))
+
+
+@lean_routine
+def span(between: np.ndarray, tolls: np.ndarray, grove: Grove, count: int) -> float:
+    """The weight of a least tree on the first `count` members, less twice their tolls.
+
+    Afterwards `links[k]` is the parent of `members[k]`, for all but the last of them.
+    """
+    members, costs, links = grove
+    total = 0.0
+    for k in range(count):
+        costs[k] = np.inf
+        total -= 2 * tolls[members[k]]
+    for outside in range(count - 1, 0, -1):
+        newest, nearest, least = members[outside], 0, np.inf
+        legs, toll = between[newest], tolls[newest]
+        for k in range(outside):
+            request = np.uint64(members[k])  # Unsigned, it needs no check for a negative index.
+            cost = legs[request] + toll + tolls[request]
+            links[k] = newest if cost < costs[k] else links[k]
+            costs[k] = min(cost, costs[k])
+            nearest, least = k if costs[k] < least else nearest, min(costs[k], least)
+        total, last = total + least, outside - 1
+        members[nearest], members[last] = members[last], members[nearest]
+        links[nearest], links[last] = links[last], links[nearest]
+        costs[nearest] = costs[last]
+    return total
+
+
+@kernel
+def tune_tolls(legs: Legs, first: int, upper: float, rounds: int, best_tolls: np.ndarray) -> float:
+    """Bound the paths through the requests from `first` on, and leave the tolls that do so.
+
+    `upper` is the finish of any route. It only steers the steps.
+    """
+    n = len(legs.first)
+    grove, tolls, excess = new_grove(n), np.zeros(n), np.zeros(n)
+    best, step = -np.inf, 1.0
+    for _ in range(rounds):
+        entry = leave = first
+        for i in range(first, n):
+            grove.members[i - first], excess[i] = i, -2.0
+            entry = i if legs.first[i] + tolls[i] < legs.first[entry] + tolls[entry] else entry
+            leave = i if legs.last[i] + tolls[i] < legs.last[leave] + tolls[leave] else leave
+        bound = span(legs.between, tolls, grove, n - first)
+        bound += legs.first[entry] + tolls[entry] + legs.last[leave] + tolls[leave]
+        excess[entry] += 1
+        excess[leave] += 1
+        for k in range(n - first - 1):
+            excess[grove.members[k]] += 1
+            excess[grove.links[k]] += 1
+        squares = 0.0
+        for i in range(first, n):
+            squares += excess[i] ** 2
+            best_tolls[i] = tolls[i] if bound > best else best_tolls[i]
+        best = max(best, bound)
+        if squares == 0 or bound >= upper:
+            break
+        for i in range(first, n):
+            tolls[i] += step * (upper - bound) / squares * excess[i]
+        step *= _LAST_STEP ** (1 / rounds)
+    return best

@@ -1,0 +1,95 @@
+"""The search's main loop: kick the route, descend, and keep what simulated annealing accepts."""
+
+import numpy as np
+
+from oltsp_env.compiled import kernel
+from oltsp_env.offline.search.kicks import kick, recreate, roll, swap_stretches
+from oltsp_env.offline.search.moves import Exchange, descend, exchange
+from oltsp_env.offline.search.walk import Course, copy_stops, cost, cost_of, new_walk, retime
+
+# The least thrift that steers the search, whatever the caller asks for in the end.
+_STEERING_THRIFT = 3
+# The first temperature, in mean legs, and the share of it that is left at the end of a run.
+_HEAT, _COOLING = 7.0, 0.015
+# Rounds for each request. With fewer, heat only spoils the route. With more, a new run gains more.
+_ROUNDS_TO_HEAT, _ROUNDS_A_RUN = 40, 80
+
+
+def search(
+    course: Course, start_from: np.ndarray, rounds: int, thrift: int, seed: int
+) -> np.ndarray:
+    """The cheapest order that `rounds` kicks find.
+
+    Requests that `start_from` lacks are first put where they cost least, the earliest first.
+    """
+    n = len(course.releases) - 2
+    stops = np.concatenate([[n], start_from, [n + 1]], dtype=np.int64)
+    if len(start_from) < n:
+        missing = np.delete(np.arange(n), start_from)
+        stops = np.append(stops, missing[np.argsort(course.releases[missing], kind="stable")])
+    runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
+    heat = _HEAT * min(rounds / (_ROUNDS_TO_HEAT * n), 1.0)
+    dice = np.array([seed], np.uint64)
+    _iterate(course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift, dice)
+    return stops[1:-1]
+
+
+@kernel
+def _iterate(
+    course: Course,
+    best: np.ndarray,
+    placed: int,
+    runs: int,
+    rounds: int,
+    heat: float,
+    thrift: int,
+    dice: np.ndarray,
+) -> None:
+    walk, current, steering = new_walk(best), best.copy(), max(thrift, _STEERING_THRIFT)
+    recreate(course, walk, placed, steering, dice)
+    retime(course, walk, len(best))
+    copy_stops(walk.stops, best)
+    least, cooling = cost_of(walk, thrift), _COOLING ** (1 / max(rounds, 1))
+    for run in range(runs):
+        for _ in range(len(best) if run else 0):
+            swap_stretches(walk, dice)
+        accepted, temperature = 0, 0.0
+        for turn in range(rounds + 1):
+            if turn:
+                copy_stops(current, walk.stops)
+                kick(course, walk, steering, dice)
+            descend(course, walk, steering, 1)
+            if cost_of(walk, thrift) < least:
+                least = cost_of(walk, thrift)
+                copy_stops(walk.stops, best)
+            mean_leg = cost(walk.driven[-1], 0, 0) / len(best)
+            temperature = temperature * cooling if turn else heat * mean_leg
+            leeway = -temperature * np.log((1 + roll(dice, 1024)) / 1024)
+            if not turn or cost_of(walk, steering) <= accepted + leeway:
+                accepted = cost_of(walk, steering)
+                copy_stops(walk.stops, current)
+    if thrift < steering:
+        walk = new_walk(best)
+        descend(course, walk, thrift, 1)
+        copy_stops(walk.stops, best)
+
+
+@kernel
+def costs_by_first(
+    course: Course, order: np.ndarray, firsts: np.ndarray, thrift: int
+) -> np.ndarray:
+    """For each of `firsts`, the cost of a good order once that request is moved to its front."""
+    n = len(order)
+    stops, costs = np.empty(n + 2, np.int64), np.empty(len(firsts))
+    stops[0], stops[n + 1] = n, n + 1
+    copy_stops(order, stops[1:])
+    walk = new_walk(stops)
+    for index in range(len(firsts)):
+        copy_stops(stops, walk.stops)
+        retime(course, walk, n + 2)
+        walk.restless[:] = False
+        place = walk.places[firsts[index]]
+        exchange(walk, Exchange(1, place, place + 1, False, False))
+        descend(course, walk, thrift, 2)
+        costs[index] = cost_of(walk, thrift) / cost(1, 0, 0)
+    return costs

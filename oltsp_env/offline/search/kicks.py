@@ -1,0 +1,88 @@
+"""The random changes that take a search out of a local optimum."""
+
+import numpy as np
+
+from oltsp_env.compiled import inlined, lean_kernel, lean_routine
+from oltsp_env.offline.search.moves import Exchange, exchange
+from oltsp_env.offline.search.walk import Course, Walk, cost, list_neighbours, retime
+
+_SWAP_PERCENT = 25
+_LONGEST_STRING, _MOST_STRINGS = 6, 4
+# An insertion overlooks one good place in this many, so that it does not just undo the ruin.
+_BLINK = 20
+_TAKEN_OUT = -1
+
+
+@lean_kernel
+def roll(dice: np.ndarray, sides: int) -> int:
+    """A random number below `sides`, from Knuth's linear congruential generator."""
+    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(dice[0] >> np.uint64(33)) * sides >> 31  # type: ignore[return-value]
+
+
+@lean_routine
+def swap_stretches(walk: Walk, dice: np.ndarray) -> None:
+    inner = len(walk.stops) - 2
+    a, b, c = 1 + roll(dice, inner + 1), 1 + roll(dice, inner + 1), 1 + roll(dice, inner + 1)
+    low, high = min(a, b, c), max(a, b, c)
+    middle = a + b + c - low - high
+    exchange(walk, Exchange(low, middle, high, roll(dice, 3) == 0, roll(dice, 3) == 0))
+
+
+@lean_kernel
+def _ruin(course: Course, walk: Walk, dice: np.ndarray) -> int:
+    """Take out strings of requests around a random one. Returns the size of what is left.
+
+    Those taken out wait behind the end of the walk, in a random order.
+    """
+    size = len(walk.stops)
+    for place in range(size):
+        walk.places[walk.stops[place]] = place
+    centre = roll(dice, size - 2)
+    list_neighbours(course, centre)
+    stop, nearest = centre, course.neighbours[centre]
+    for _ in range(1 + roll(dice, _MOST_STRINGS)):
+        if walk.places[stop] != _TAKEN_OUT:
+            length = 1 + roll(dice, _LONGEST_STRING)
+            first = walk.places[stop] - roll(dice, length)
+            for place in range(max(first, 1), min(first + length, size - 1)):
+                walk.places[walk.stops[place]] = _TAKEN_OUT
+                walk.restless[walk.stops[place - 1]] = walk.restless[walk.stops[place + 1]] = True
+        stop = nearest[roll(dice, len(nearest))]
+    kept = 0
+    for place in range(size):
+        stop = walk.stops[place]
+        if walk.places[stop] != _TAKEN_OUT:
+            walk.stops[place], walk.stops[kept], kept = walk.stops[kept], stop, kept + 1
+    for place in range(kept, size):
+        other = place + roll(dice, size - place)
+        walk.stops[place], walk.stops[other] = walk.stops[other], walk.stops[place]
+    return kept
+
+
+@lean_routine
+def recreate(course: Course, walk: Walk, size: int, thrift: int, dice: np.ndarray) -> None:
+    """Put each stop that waits behind the first `size` where it costs least."""
+    stops, driven = walk.stops, walk.driven
+    for end in range(size, len(stops)):
+        retime(course, walk, end)
+        stop, least, best = stops[end], 2**62, end - 1
+        distances, release = course.distances[stop], course.releases[stop]
+        for place in range(1, end):
+            into, onward = distances[stops[place - 1]], distances[stops[place]]
+            left = onward + driven[end - 1] - driven[place]
+            finish = max(max(walk.served[place - 1] + into, release) + left, walk.forced[place])
+            price = cost(finish, driven[place - 1] + into + left, thrift)
+            if price < least and roll(dice, _BLINK):
+                least, best = price, place
+        for place in range(end, best, -1):
+            stops[place] = stops[place - 1]
+        stops[best], walk.restless[stop] = stop, True
+
+
+@inlined
+def kick(course: Course, walk: Walk, thrift: int, dice: np.ndarray) -> None:
+    if roll(dice, 100) < _SWAP_PERCENT:
+        swap_stretches(walk, dice)
+    else:
+        recreate(course, walk, _ruin(course, walk, dice), thrift, dice)

@@ -1,0 +1,133 @@
+"""Local search. Its one move is an exchange, of which 2-opt and Or-opt are the cases tried."""
+
+from typing import NamedTuple
+
+from oltsp_env.compiled import lean_kernel, lean_routine
+from oltsp_env.offline.search.walk import Course, Walk, cost, cost_of, list_neighbours, retime
+
+_LONGEST_SHIFTED = 3
+
+
+class Exchange(NamedTuple):
+    """The stretches of places [low, middle) and [middle, high) swap, and each may be reversed.
+
+    With an empty early stretch, it just reverses the late one.
+    """
+
+    low: int
+    middle: int
+    high: int
+    reverses_early: bool
+    reverses_late: bool
+
+
+@lean_routine
+def descend(course: Course, walk: Walk, thrift: int, fixed: int) -> None:
+    """Make exchanges at the restless stops until none helps. The first `fixed` places stay."""
+    size, moved = len(walk.stops), True
+    retime(course, walk, size)
+    while moved:
+        moved = False
+        for stop in range(size):
+            while walk.restless[stop]:
+                walk.restless[stop] = False
+                moved |= _improve_at(course, walk, stop, thrift, fixed)
+
+
+@lean_routine
+def exchange(walk: Walk, move: Exchange) -> None:
+    """Make the move, and stir the stops beside its cuts."""
+    low, middle, high = move.low, move.middle, move.high
+    for cut in (low, middle, high):
+        walk.restless[walk.stops[cut - 1]] = walk.restless[walk.stops[cut]] = True
+    if not move.reverses_early:
+        _reverse(walk, low, middle)
+    if not move.reverses_late:
+        _reverse(walk, middle, high)
+    _reverse(walk, low, high)
+
+
+@lean_kernel
+def _reverse(walk: Walk, low: int, high: int) -> None:
+    for k in range((high - low) // 2):
+        left, right = low + k, high - 1 - k
+        walk.stops[left], walk.stops[right] = walk.stops[right], walk.stops[left]
+
+
+@lean_kernel
+def _improve_at(course: Course, walk: Walk, stop: int, thrift: int, fixed: int) -> bool:
+    """Make the best exchange that puts a stop beside a neighbour, if it lowers the cost."""
+    list_neighbours(course, stop)
+    here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, thrift)
+    least, best = present, Exchange(0, 0, 0, False, False)
+    for neighbour in course.neighbours[stop]:
+        there = walk.places[neighbour]
+        for after in range(2):
+            for shape in range(2 * _LONGEST_SHIFTED):
+                move = _joining(here, there, after, shape)
+                if fixed <= move.low <= move.middle < move.high < size:
+                    price = _price(course, walk, move, thrift, least)
+                    if price < least:
+                        least, best = price, move
+    if least < present:
+        exchange(walk, best)
+        retime(course, walk, size)
+    return least < present
+
+
+@lean_kernel
+def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
+    """An exchange that opens the gap before or `after` the place `there` for the place `here`.
+
+    Shape 0 is 2-opt. The others shift a few stops, which begin or end at `here`.
+    """
+    gap = there + after
+    if shape == 0:
+        low, high = min(here + after, gap), max(here + after, gap)
+        return Exchange(low, low, high, False, True)
+    begins_here, more = shape % 2 == 1, shape // 2
+    first, end = (here, here + more + 1) if begins_here else (here - more, here + 1)
+    reverses = begins_here != (after == 1)
+    if gap <= first:
+        return Exchange(gap, first, end, False, reverses)
+    return Exchange(first, end, gap, reverses, False)
+
+
+@lean_kernel
+def _price(course: Course, walk: Walk, move: Exchange, thrift: int, to_beat: int) -> int:
+    """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
+    low, middle, high = move.low, move.middle, move.high
+    stops, driven = walk.stops, walk.driven
+    late = (high - 1, middle) if move.reverses_late else (middle, high - 1)
+    early = (middle - 1, low) if move.reverses_early else (low, middle - 1)
+    if low == middle:
+        early = late[1], late[1]
+    # The lengths that are left after the move: at the early stretch, the late one, and before.
+    at_early = driven[-1] - driven[high] + course.distances[stops[early[1]], stops[high]]
+    at_early += abs(driven[early[1]] - driven[early[0]])
+    at_late = at_early + course.distances[stops[late[1]], stops[early[0]]]
+    at_late += driven[high - 1] - driven[middle]
+    left = at_late + course.distances[stops[low - 1], stops[late[0]]]
+    finish = max(walk.served[low - 1] + left, walk.forced[high])
+    length = driven[low - 1] + left
+    if cost(finish, length, thrift) >= to_beat:  # Most moves end here, in constant time.
+        return to_beat
+    too_late = (to_beat - thrift * length) // 100 + 1
+    finish = _forced_by(course, walk, late, at_late, finish, too_late)
+    return cost(_forced_by(course, walk, early, at_early, finish, too_late), length, thrift)
+
+
+@lean_kernel
+def _forced_by(
+    course: Course, walk: Walk, ends: tuple[int, int], left: int, finish: int, too_late: int
+) -> int:
+    """Raise a finish to what a stretch's releases force, with `left` to go as it begins."""
+    place, last = ends
+    entered, direction = walk.driven[place], 1 if place < last else -1
+    while finish < too_late:
+        to_go = left - abs(walk.driven[place] - entered)
+        finish = max(finish, course.releases[walk.stops[place]] + to_go)
+        if place == last:
+            break
+        place += direction
+    return finish

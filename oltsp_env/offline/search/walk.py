@@ -1,0 +1,113 @@
+"""A route under search, with the running sums that price a change to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import kernel, lean_kernel, lean_routine
+from oltsp_env.offline.legs import Legs
+
+_LONGEST_LEG = 2**30
+NEIGHBOURS = 10
+UNLISTED = -1
+
+
+class Course(NamedTuple):
+    """The question in whole steps. Its stops are the requests, then the start, then the end."""
+
+    distances: np.ndarray  # [stop, stop]
+    releases: np.ndarray  # [stop]
+    neighbours: np.ndarray  # [stop]: the nearest other stops, or UNLISTED until they are needed
+    step: float  # the length of a step
+    start: float  # the time from which `releases` count
+
+
+class Walk(NamedTuple):
+    stops: np.ndarray  # [place]: from the start to the end
+    places: np.ndarray  # [stop]
+    driven: np.ndarray  # [place]: the length up to it
+    served: np.ndarray  # [place]: the time at which it is served
+    forced: np.ndarray  # [place]: the finish that the releases from there on force
+    restless: np.ndarray  # [stop]: whether a move at it may still help
+
+
+def course_of(legs: Legs, releases: np.ndarray, time: float) -> Course:
+    n = len(releases)
+    longest = max(part.max(initial=0.0) for part in legs) or 1.0
+    # A start that is longer before the last release than any route takes changes nothing.
+    start = max(time, releases.max() - (n + 1) * longest)
+    step = longest / _LONGEST_LEG
+    times = np.zeros(n + 2, np.int64)
+    times[:n] = np.rint(np.maximum(releases - start, 0.0) / step)
+    distances = np.zeros((n + 2, n + 2), np.int32)
+    _write_steps(legs, 1 / step, distances)
+    neighbours = np.full((n + 2, min(NEIGHBOURS, n + 1)), UNLISTED, np.int32)
+    return Course(distances, times, neighbours, float(step), float(start))
+
+
+@lean_kernel
+def _write_steps(legs: Legs, scale: float, out: np.ndarray) -> None:
+    n = len(legs.first)
+    for i in range(n):
+        for j in range(n):
+            out[i, j] = legs.between[i, j] * scale + 0.5
+        out[i, n] = out[n, i] = legs.first[i] * scale + 0.5
+        out[i, n + 1] = out[n + 1, i] = legs.last[i] * scale + 0.5
+
+
+@kernel
+def new_walk(stops: np.ndarray) -> Walk:
+    """A walk whose stops are all restless, and whose sums are yet to be filled in."""
+    return Walk(
+        stops.copy(), stops.copy(), stops.copy(), stops.copy(), stops.copy(), np.ones_like(stops)
+    )
+
+
+@lean_kernel
+def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
+@lean_routine
+def retime(course: Course, walk: Walk, size: int) -> None:
+    """Bring the sums up to date for a walk of `size` stops."""
+    at = walk.stops[0]
+    length, time = 0, course.releases[at]
+    for place in range(size):
+        stop = walk.stops[place]
+        leg = course.distances[at, stop]
+        at, length, time = stop, length + leg, max(time + leg, course.releases[stop])
+        walk.places[stop], walk.driven[place], walk.served[place] = place, length, time
+    finish = 0
+    for place in range(size - 1, -1, -1):
+        finish = max(finish, course.releases[walk.stops[place]] + length - walk.driven[place])
+        walk.forced[place] = finish
+
+
+@lean_kernel
+def cost(finish: int, length: int, thrift: int) -> int:
+    """Waiting hides most changes from the finish, so `thrift` percent of the length counts too."""
+    return 100 * finish + thrift * length
+
+
+@lean_kernel
+def cost_of(walk: Walk, thrift: int) -> int:
+    return cost(walk.served[-1], walk.driven[-1], thrift)
+
+
+@lean_routine
+def list_neighbours(course: Course, stop: int) -> None:
+    """List a stop's neighbours, nearest first, unless that is done."""
+    nearest, distances, count = course.neighbours[stop], course.distances[stop], 0
+    if nearest[0] != UNLISTED:
+        return
+    for other in range(len(distances)):
+        is_full = count == len(nearest)
+        if other == stop or (is_full and distances[other] >= distances[nearest[-1]]):
+            continue
+        count += not is_full
+        rank = count - 1
+        while rank and distances[nearest[rank - 1]] > distances[other]:
+            nearest[rank], rank = nearest[rank - 1], rank - 1
+        nearest[rank] = other

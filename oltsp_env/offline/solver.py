@@ -1,0 +1,130 @@
+"""The one door to the solvers. It takes the cheapest method that serves, and says what is exact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.checks import TooLargeError
+from oltsp_env.compiled import TIED
+from oltsp_env.offline import held_karp, pieces
+from oltsp_env.offline.layout import chains_of, describe, layout_of
+from oltsp_env.offline.layout_tours import shortest_order
+from oltsp_env.offline.legs import Legs
+from oltsp_env.offline.proof.prove import prove, tied_tour
+from oltsp_env.offline.search.iterate import costs_by_first, search
+from oltsp_env.offline.trip import Trip
+from oltsp_env.spaces.space import Space
+
+# On any space, a caller who insists gets an exact answer up to this many requests.
+ALWAYS_EXACT = held_karp.MAX_REQUESTS
+# Up to here Held-Karp costs less than a search, than counting the pieces, and than a proof.
+_BEFORE_SEARCH, _BEFORE_PIECES, _BEFORE_PROOF = 10, 12, 14
+# How many cells of Held-Karp's table cost as much as one state of the pieces.
+_CELLS_PER_STATE = 10
+_TOUR_ROUNDS, _TOUR_STATES = 20, 3000
+_NO_ORDER = np.empty(0, np.int64)
+
+
+class Effort(NamedTuple):
+    """How hard to try. Nothing counts in seconds, so no answer depends on the clock."""
+
+    rounds: int  # of the search
+    states: int = 0  # that the proof may hold for one length of ending; 0 proves nothing
+    insists: bool = False  # on an exact method wherever one is within its limit
+    thrift: int = 0  # the percentage of its length that the search adds to a route's finish
+    seed: int = 0
+
+
+class Route(NamedTuple):
+    finish: float
+    order: np.ndarray
+    lower_bound: float
+    limit: str | None = None  # what kept an exact method from a caller who insisted
+
+    @property
+    def exact(self) -> bool:
+        return self.finish <= self.lower_bound * TIED
+
+
+def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Route:
+    """How soon a trip can finish, and in which order.
+
+    `start_from` is an order of some or all of the points. Without thrift, one of all is never
+    made worse.
+    """
+    limit, is_linear = None, trip.is_tour and trip.space.skeleton is not None
+    if effort.insists or trip.n <= _BEFORE_SEARCH or is_linear:
+        try:
+            return solve_exactly(trip, start_from)
+        except TooLargeError as refusal:
+            limit = str(refusal)
+    order = search(trip.course, start_from, effort.rounds, effort.thrift, effort.seed)
+    if len(start_from) == trip.n and not effort.thrift:  # The search rounds its lengths.
+        order = trip.best_of([order, start_from])
+    bound = 0.0
+    if effort.states:
+        bound, order = prove(trip.timed_legs, trip.releases, order, effort.states)
+    return Route(trip.finish_of(order), order, bound, limit)
+
+
+def solve_exactly(trip: Trip, start_from: np.ndarray = _NO_ORDER) -> Route:
+    """Refuses at once, with a `TooLargeError`, where no method is sure to end."""
+    finish, order = _best_order(trip, start_from)
+    return Route(finish, order, finish)
+
+
+def solve_by_table(trip: Trip) -> Route:
+    """Held-Karp's answer, for a caller whose ties must break alike on every kind of space."""
+    legs = trip.timed_legs
+    finish, order = held_karp.best_order(legs.first, legs.between, trip.releases, legs.last)
+    return Route(finish, order, finish)
+
+
+def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
+    """The exact answer from every start at once, for a few requests."""
+    return held_karp.CappedEndings(legs, caps)
+
+
+def has_exact_tours(space: Space, n: int) -> bool:
+    return n <= ALWAYS_EXACT or space.skeleton is not None
+
+
+def weigh_first_stops(trip: Trip, order: np.ndarray, firsts: np.ndarray, thrift: int) -> np.ndarray:
+    """What the trip costs if it begins with each of `firsts`, given a good order for it.
+
+    For a few points this is the exact finish. Otherwise it includes `thrift`, as in `Effort`.
+    """
+    if weighs_exactly(trip.n):
+        return held_karp.finishes_by_first(trip.timed_legs, trip.releases, firsts)
+    course = trip.course
+    return course.start + course.step * costs_by_first(course, order, firsts, thrift)
+
+
+def weighs_exactly(n: int) -> bool:
+    return n <= _BEFORE_SEARCH
+
+
+def _best_order(trip: Trip, start_from: np.ndarray) -> tuple[float, np.ndarray]:
+    space, n = trip.space, trip.n
+    if not n:
+        return trip.time + float(space.distance(trip.start, space.origin)) * trip.closed, _NO_ORDER
+    if space.skeleton is not None and trip.is_tour:
+        length, order = shortest_order(space, trip.start, trip.points, trip.closed)
+        return trip.time + length, order
+    if space.skeleton is not None and n > _BEFORE_PIECES and (trip.start == space.origin).all():
+        chains = chains_of(layout_of(space, trip.points))
+        states = pieces.count_states(chains, trip.closed)
+        if n > ALWAYS_EXACT or n * 2**n >= _CELLS_PER_STATE * states:
+            if states > pieces.MAX_STATES:
+                raise TooLargeError(
+                    f"the exact optimum is limited to {pieces.MAX_STATES:,} states, "
+                    f"which {describe(chains)} exceed"
+                )
+            return pieces.best_order(chains, trip.timed_legs, trip.releases, trip.closed)
+    checks.size(n, "an optimum that is sure to be exact on a general metric", ALWAYS_EXACT)
+    if trip.is_tour and n > _BEFORE_PROOF:
+        upper = trip.finish_of(search(trip.course, start_from, _TOUR_ROUNDS, 0, 0))
+        if (tour := tied_tour(trip.timed_legs, upper, _TOUR_STATES)) is not None:
+            return trip.finish_of(tour), tour
+    return solve_by_table(trip)[:2]

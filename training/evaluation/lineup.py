@@ -1,0 +1,78 @@
+"""The policies that are compared, in a form that any process can build them from."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from baselines import Policy, make_policy
+from oltsp_env import checks
+from oltsp_env.generators.releases import ReleaseProcess
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """Each label's policy or its name. The planner is told `releases`."""
+
+    entrants: Mapping[str, str | Policy]
+    seed: int = 0
+    releases: ReleaseProcess | None = None
+
+    @classmethod
+    def of(cls, policies: Any, seed: int = 0, releases: ReleaseProcess | None = None) -> "Lineup":
+        """From one policy or name, a list of them, or a dictionary that labels them."""
+        if not isinstance(policies, Mapping):
+            policies = _labelled(policies if isinstance(policies, list | tuple) else [policies])
+        if not policies:
+            raise ValueError("policies must hold at least one policy, got none")
+        entrants = {str(label): _entrant(one) for label, one in policies.items()}
+        lineup = cls(entrants, checks.whole("seed", seed), releases)
+        for label in entrants:
+            lineup.build(label)  # A wrong name is refused before any work.
+        return lineup
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.entrants)
+
+    def only(self, label: str) -> "Lineup":
+        return replace(self, entrants={label: self.entrants[label]})
+
+    def label_of(self, name: str) -> str | None:
+        """The label under which the policy with a name plays, if it does."""
+        return next((label for label, one in self.entrants.items() if one == name), None)
+
+    def including(self, name: str) -> "Lineup":
+        if self.label_of(name) is not None:
+            return self
+        return replace(self, entrants={**self.entrants, _unused(name, self.entrants): name})
+
+    def build(self, label: str, offset: int = 0) -> Policy:
+        """A fresh policy, so that a task's results do not depend on the tasks before it."""
+        entrant = self.entrants[label]
+        if isinstance(entrant, str):
+            return make_policy(entrant, self.seed + offset, self.releases)
+        try:
+            return copy.deepcopy(entrant)
+        except TypeError:  # It holds a file or a lock, and can only play in this process.
+            return entrant
+
+
+def _entrant(given: Any) -> str | Policy:
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else given
+
+
+def _labelled(policies: Iterable[Any]) -> dict[str, Any]:
+    labelled: dict[str, Any] = {}
+    for one in policies:
+        if isinstance(one, str | os.PathLike):
+            labelled[os.fspath(one)] = one
+        else:
+            labelled[_unused(getattr(one, "__name__", type(one).__name__), labelled)] = one
+    return labelled
+
+
+def _unused(label: str, taken: Mapping[str, Any]) -> str:
+    numbered = (f"{label} {number}" for number in range(2, len(taken) + 2))
+    return next(one for one in (label, *numbered) if one not in taken)

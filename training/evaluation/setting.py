@@ -1,0 +1,55 @@
+"""What an evaluation plays on: an id, an environment, or instances."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from oltsp_env import Instance, PerfectPredictions, checks
+from oltsp_env.envs.registration import source_for
+from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.arguments import make_source
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from training.evaluation.episodes import repredicted
+from training.evaluation.lineup import Lineup
+
+
+@dataclass(frozen=True)
+class Setting:
+    source: Source
+
+    @classmethod
+    def of(cls, env: Any, instances: Any = None, **arguments: Any) -> "Setting":
+        if instances is not None:
+            return cls(make_source("instances", instances=instances, **arguments))
+        if env is None:
+            raise ValueError("give env, which is an id or an environment, or instances")
+        if isinstance(env, str):
+            return cls(source_for(env, **arguments))
+        return cls(make_source(env, **arguments))
+
+    def lineup(self, policies: Any, seed: int) -> Lineup:
+        """The planner is told the release process, where there is one."""
+        return Lineup.of(policies, seed, getattr(self.source, "releases", None))
+
+    def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
+        """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""
+        source = self.source
+        if episodes is not None:
+            episodes = checks.whole("episodes", episodes, 1)
+        if isinstance(source, Adversary):
+            raise ValueError("an adversary has no instances to share: play it with baselines.run")
+        if not isinstance(source, Listed):
+            return InstanceStream.seeded(source, seed).instances(episodes or default)
+        listed = source.instances
+        if source.predictor is None:
+            return listed[:episodes]
+        in_turn = [listed[index % len(listed)] for index in range(episodes or len(listed))]
+        return repredicted(in_turn, source.predictor, seed)
+
+    def without_predictor(self) -> "Setting":
+        """The same instances with their own predictions, which are perfect if generated."""
+        source = self.source
+        if isinstance(source, Generated):
+            source = replace(source, predictor=PerfectPredictions())
+        elif isinstance(source, Listed):
+            source = Listed(source.instances, None)
+        return replace(self, source=source)

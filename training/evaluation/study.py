@@ -1,0 +1,152 @@
+"""A smoothness study's results: how the ratio grew with the prediction error."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env import Instance
+from training.evaluation.outcomes import Outcome, ratios
+from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, search_note
+from training.files import write_csv, write_json
+
+FORMAT, VERSION = "oltsp-smoothness", 1
+NOISE, ADVERSARY, LEARNED, GIVEN = "noise", "adversary", "learned", "given"
+# From about this error on, the robustness bound is the lower one.
+INFORMATIVE = 0.25
+FIGURE = "smoothness.png"
+_FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio", "bound"))
+
+
+class Series(NamedTuple):
+    policy: str
+    family: str
+    label: str
+    outcomes: list[Outcome]
+
+    @property
+    def mean_eta(self) -> float:
+        return float(np.mean([outcome.play.eta for outcome in self.outcomes]))
+
+    @property
+    def mean_ratio(self) -> float:
+        return float(ratios(self.outcomes).mean())
+
+    @property
+    def max_ratio(self) -> float:
+        return float(ratios(self.outcomes).max())
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Report):
+    """What `smoothness` found. It prints as a table."""
+
+    instances: Sequence[Instance]
+    series: list[Series]
+    replan: float  # Replan's mean ratio, which no prediction changes
+    violations: list[tuple[str, Instance]]
+    remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
+
+    @property
+    def exact(self) -> bool:
+        return all(outcome.exact for outcome in self.series[0].outcomes)
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(series.policy for series in self.series))
+
+    def curve(self, policy: str, family: str) -> list[Series]:
+        return [one for one in self.series if (one.policy, one.family) == (policy, family)]
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A dictionary for each policy, predictor and episode, as `pandas.DataFrame` takes them."""
+        return [
+            _FIRST_COLUMNS
+            | {"policy": series.policy, "predictor": series.label, "episode": episode}
+            | outcome.to_dict()
+            for series in self.series
+            for episode, outcome in enumerate(series.outcomes)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `oltsp smoothness --json` prints."""
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            **self.remarks,
+            "episodes": len(self.instances),
+            "too_large": 0,
+            "exact": self.exact,
+            "replan": self.replan,
+            "policies": {name: self.findings(name) for name in self.policies},
+            "violations": len(self.violations),
+            "points": self.rows,
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the JSON, the CSV, the figure and the instance of each violation."""
+        from training.evaluation.figure import draw_study
+
+        out = Path(folder)
+        self.remarks["figure"] = str(out / FIGURE)
+        for number, (_, instance) in enumerate(self.violations, 1):
+            write_json(out / f"violation-{number}.json", instance.to_dict())
+        write_json(out / "smoothness.json", self.to_dict())
+        write_csv(out / "smoothness.csv", [{"version": VERSION} | row for row in self.rows])
+        draw_study(self, [out / FIGURE, (out / FIGURE).with_suffix(".pdf")])
+
+    def tables(self) -> list[Table]:
+        findings = {name: self.findings(name) for name in self.policies}
+        replan = f"beats Replan ({self.replan:.3f})"
+        header = ["policy", "mean at η = 0", replan, "slope: mean", "worst (proven: 5)"]
+        notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
+        if not self.exact:
+            notes.append(BEST_KNOWN_NOTE)
+        if searched := [name for name, found in findings.items() if found["rests_on_search"]]:
+            notes.append(search_note(searched))
+        if "figure" in self.remarks:
+            notes.append(f"Figure: {self.remarks['figure']}")
+        return [Table(header, [[name, *_cells(one)] for name, one in findings.items()], notes)]
+
+    def findings(self, policy: str) -> dict[str, Any]:
+        noise = self.curve(policy, NOISE)
+        attacked = noise[:1] + self.curve(policy, ADVERSARY)
+        return {
+            "mean_ratio_at_eta_0": noise[0].mean_ratio,
+            "break_even_eta": break_even([(s.mean_eta, s.mean_ratio) for s in noise], self.replan),
+            "largest_eta_tried": noise[-1].mean_eta,
+            "mean_slope": slope([(s.mean_eta, s.mean_ratio) for s in noise]),
+            "worst_slope": slope([(s.mean_eta, s.max_ratio) for s in attacked]),
+            "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
+        }
+
+
+def _cells(found: dict[str, Any]) -> list[str]:
+    pays = {None: f"beyond η = {found['largest_eta_tried']:.2g}", 0.0: "at no η"}
+    eta, slopes = found["break_even_eta"], (found["mean_slope"], found["worst_slope"])
+    return [
+        f"{found['mean_ratio_at_eta_0']:.3f}",
+        pays.get(eta) or f"up to η = {eta:.2f}",
+        *("-" if slope is None else f"{slope:.2f}" for slope in slopes),
+    ]
+
+
+def break_even(curve: list[tuple[float, float]], level: float) -> float | None:
+    """The error at which a curve first reaches a level: 0 if it starts there, None if never."""
+    for index, (eta, ratio) in enumerate(curve):
+        if ratio >= level:
+            last_eta, last_ratio = curve[max(index - 1, 0)]
+            return float(np.interp(level, [last_ratio, ratio], [last_eta, eta]))
+    return None
+
+
+def slope(curve: list[tuple[float, float]]) -> float | None:
+    """By least squares, where the bound is informative."""
+    kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
+    if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():
+        return None
+    return float(np.polyfit(kept[:, 0], kept[:, 1], 1)[0])

@@ -1,0 +1,106 @@
+"""Running a smoothness study: the same instances under ever worse predictions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from oltsp_env import Instance, ScaledPredictions
+from oltsp_env.generators.arguments import DEFAULT_PREDICTOR
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.offline.score import total_error
+from training.evaluation.episodes import play_each, tasks_for
+from training.evaluation.harmful import HarmfulPredictions
+from training.evaluation.lineup import Lineup
+from training.evaluation.outcomes import Outcome
+from training.evaluation.setting import Setting
+from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, Series, Study
+from training.evaluation.workers import Workers
+
+NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+_SLACK = 1 + 1e-9
+
+
+class Probe(NamedTuple):
+    """One way of predicting. None keeps the instances' own predictions."""
+
+    family: str
+    label: str
+    predictor: Predictor | None
+
+
+def smoothness(
+    policies: Any = "la-swag",
+    env: Any = None,
+    *,
+    instances: Any = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    adversary: HarmfulPredictions | None = None,
+    tries: int = 8,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    **arguments: Any,
+) -> Study:
+    """Measure how each policy's ratio grows with the prediction error.
+
+    It takes the parameters of `compare`, with 100 episodes by default, and these.
+
+    Parameters
+    ----------
+    adversary
+        A predictor that was trained for harm. By default the adversary is untrained.
+    tries
+        The adversary's attempts on each instance.
+    """
+    setting = Setting.of(env, instances, **arguments)
+    lineup = setting.lineup(policies, seed)
+    drawn = setting.without_predictor().instances(episodes, seed, default=100)
+    own = getattr(setting.source, "predictor", None)
+    if adversary is None:
+        adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
+    if not isinstance(adversary, HarmfulPredictions):
+        raise ValueError("the adversary must be a predictor that was trained for harm")
+    runs = [(probe, lineup) for probe in _shared_probes(drawn, own)]
+    for name in lineup.names:
+        attack = partial(replace, adversary, policy=lineup.entrants[name], releases=lineup.releases)
+        for eta in BUDGETS:
+            probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
+            runs.append((probe, lineup.only(name)))
+    runs.append((Probe(GIVEN, GIVEN, None), replace(lineup, entrants={"replan": "replan"})))
+    return _sweep(drawn, runs, Workers.of(workers, scheduler))
+
+
+def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
+    """Noise, the instances' own predictions, and the source's predictor if one was chosen."""
+    probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
+    if any(map(total_error, instances)):
+        probes.append(Probe(GIVEN, GIVEN, None))
+    if hasattr(own, "checkpoints"):
+        earlier = own.checkpoints().items()
+        probes += [Probe(LEARNED, f"{LEARNED} {step}", then) for step, then in earlier]
+    elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
+        probes.append(Probe(GIVEN, getattr(own, "__name__", str(own)), own))
+    return probes
+
+
+def _sweep(
+    instances: Sequence[Instance], runs: list[tuple[Probe, Lineup]], workers: Workers
+) -> Study:
+    """The last run is Replan's."""
+    played = play_each(instances, [(lineup, probe.predictor) for probe, lineup in runs], workers)
+    series, violations = [], []
+    for (probe, lineup), by_name in zip(runs, played, strict=True):
+        for name, outcomes in by_name.items():
+            series.append(Series(name, probe.family, probe.label, outcomes))
+            if broken := [k for k, outcome in enumerate(outcomes) if _is_violation(outcome)]:
+                tasks = tasks_for(instances, lineup, probe.predictor)
+                again = [instance for task in tasks for instance in task.as_played()]
+                violations += [(name, again[k]) for k in broken]
+    return Study(instances, series[:-1], series[-1].mean_ratio, violations)
+
+
+def _is_violation(outcome: Outcome) -> bool:
+    """Proven: the least that the ratio can be passes the bound at the most that η can be."""
+    return outcome.play.bound is not None and outcome.ratio > outcome.play.bound * _SLACK
