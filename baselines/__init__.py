@@ -4,6 +4,7 @@ from baselines.adversaries import make_adversary
 from baselines.la_swag.advice import LASwagWrapper
 from baselines.la_swag.oracles.choice import make_oracle
 from baselines.la_swag.swag import LASwag
+from baselines.models.model import as_policy
 from baselines.names import make_policy
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
@@ -17,6 +18,7 @@ __all__ = [
     "Policy",
     "Shield",
     "ShieldWrapper",
+    "as_policy",
     "make_adversary",
     "make_oracle",
     "make_policy",

@@ -106,5 +106,5 @@ def make_adversary(name: str, **arguments: Any) -> Adversary:
     "smoothness" takes `eta`, "open-line" takes `n_requests`, and "trade-off" takes nothing.
     """
     build = checks.choice("adversary", name, ADVERSARIES)
-    checks.fields(f"the adversary {name}", arguments, (), inspect.signature(build).parameters)
+    checks.arguments(f"the adversary {name}", arguments, inspect.signature(build).parameters)
     return build(**arguments)

@@ -14,6 +14,7 @@ class Policy(ABC):
     """Decides from a `View` alone. One object plays one episode at a time."""
 
     _playing: View | None = None
+    _step_limit: int | None = None  # that of the environment which a model was trained on
 
     def reset(self, view: View) -> None:  # noqa: B027
         """Prepare for a new episode."""
@@ -67,11 +68,17 @@ class BoundPolicy:
         action = prepare(self._env, move)
         if self._is_timed:
             return (action, np.array([move.until])), None
-        is_batch = (
-            np.ndim(observation.get("time", 0) if isinstance(observation, dict) else observation)
-            == 2
-        )
+        is_batch = _is_batch_of_one(observation, self._outer.observation_space)
         return np.array([action]) if is_batch else action, None
+
+
+def _is_batch_of_one(observation: Any, space: Any) -> bool:
+    """A stack of frames has a leading axis too, but so has its space."""
+    while isinstance(observation, dict) and isinstance(space, gym.spaces.Dict):
+        key = next(key for key in observation if key in space.spaces)
+        observation, space = observation[key], space[key]
+    shape = np.shape(observation)
+    return len(shape) > len(space.shape or (1,)) and shape[0] == 1
 
 
 def prepare(env: Any, move: Move) -> int:

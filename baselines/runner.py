@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policy import Policy
+from baselines.models.model import as_policy
 from oltsp_env import Instance, Move, checks
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
@@ -76,11 +76,14 @@ class Result:
         return f"<Result makespan={self.makespan:g} on {self.instance!r}>"
 
 
-def run(policy: Policy, instance: Instance | Adversary, step_limit: int | None = None) -> Result:
+def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = None) -> Result:
     """Play an instance, or against an adversary, who then leaves one in `Result.instance`.
 
-    At `step_limit`, by default 20n + 100, the simulator finishes the route.
+    `policy` may also be a model, as for `as_policy`. At `step_limit`, by default 20n + 100 or that
+    of the model's environment, the simulator finishes the route.
     """
+    policy = as_policy(policy)
+    step_limit = step_limit or policy._step_limit
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
         episode.start(instance.draw())
@@ -89,8 +92,6 @@ def run(policy: Policy, instance: Instance | Adversary, step_limit: int | None =
         episode.start(Batch.of(instance))
     else:
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
-    if not isinstance(policy, Policy):
-        raise ValueError(f"policy must be a Policy, got {checks.shown(policy)}")
     while not episode.server["done"]:
         move = policy.act(episode.view)
         if not isinstance(move, Move):

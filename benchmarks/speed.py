@@ -106,7 +106,7 @@ def _seconds_of(*command: str) -> Timer:
 def _training_seconds() -> tuple[float, float]:
     """In the environment and its adapter, and in all."""
     from oltsp_env.generators.arguments import make_source
-    from training.agents.train import Plan, make_model
+    from training.agents.plan import Plan, make_model
 
     model: Any = make_model(Plan(make_source("flower"), 60_000, 0, "benchmark"))
     model.learn(4096)

@@ -1,5 +1,6 @@
 """The online travelling salesman problem with predictions. Importing this registers its ids."""
 
+from oltsp_env.envs.action_mask import ActionMask
 from oltsp_env.envs.registration import register as _register
 from oltsp_env.envs.timed_actions import TimedActions
 from oltsp_env.generators.habits import HabitualLocations
@@ -19,6 +20,7 @@ from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.read import read_log
 from oltsp_env.readers.matrix import from_distance_matrix
 from oltsp_env.readers.roads import from_networkx
+from oltsp_env.siblings import warn_of_shadows as _warn_of_shadows
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
@@ -26,6 +28,7 @@ from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring, Star
 from oltsp_env.spaces.space import Space
 
 __all__ = [
+    "ActionMask",
     "AllAtOnce",
     "BurstReleases",
     "ClusteredLocations",
@@ -60,3 +63,4 @@ __all__ = [
 ]
 
 _register()
+_warn_of_shadows()

@@ -18,6 +18,19 @@ class TooLargeError(ValueError):
     """An instance is beyond the limit of a method."""
 
 
+class UnknownArgumentError(TypeError, ValueError):
+    """Other libraries probe for arguments, and listen for Python's own error and words."""
+
+
+def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:
+    for name, value in given.items():
+        if name not in known:
+            raise UnknownArgumentError(
+                f"{function} got an unexpected keyword argument {name!r}: {name}={shown(value)} is "
+                f"unknown, or has no effect here; these apply: {', '.join(known) or 'none'}"
+            )
+
+
 def size(n: int, method: str, limit: int) -> None:
     if n > limit:
         raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}")

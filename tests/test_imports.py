@@ -57,3 +57,8 @@ def test_without_the_extras_the_rest_works_and_they_are_named(tmp_path):
         assert (done.returncode == 0) == (extra is None), done.stderr
         assert extra is None or f"the extra '{extra}'" in done.stderr
         assert "Traceback" not in done.stderr
+
+
+def test_evaluation_does_not_import_the_predictors():
+    for file in (ROOT / "training" / "evaluation").glob("*.py"):
+        assert "training.predictors" not in file.read_text(encoding="utf-8"), file

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from training.agents.adapter import VecEnvAdapter
     from training.agents.sb3_policy import EquivariantPolicy
+    from training.agents.train import train_policy
     from training.evaluation.comparison import compare
     from training.evaluation.harmful import HarmfulPredictions
     from training.evaluation.search import worst_case
     from training.evaluation.sweep import smoothness
-    from training.policies import load_policy
+    from training.policies import load_policy, save_policy
     from training.predictors.prediction_env import PredictionEnv
     from training.predictors.storage import load_predictor
 
@@ -22,7 +23,9 @@ __all__ = [
     "compare",
     "load_policy",
     "load_predictor",
+    "save_policy",
     "smoothness",
+    "train_policy",
     "worst_case",
 ]
 
@@ -33,6 +36,8 @@ _MODULES = {
     "compare": "evaluation.comparison",
     "smoothness": "evaluation.sweep",
     "worst_case": "evaluation.search",
+    "save_policy": "policies",
+    "train_policy": "agents.train",
     "load_policy": "policies",
     "load_predictor": "predictors.storage",
     "HarmfulPredictions": "evaluation.harmful",
@@ -43,4 +48,5 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'training' has no attribute {name!r}")
+    import_module("oltsp_env.siblings").require_siblings()
     return getattr(import_module(f"training.{_MODULES[name]}"), name)

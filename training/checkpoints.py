@@ -24,7 +24,7 @@ Tensors = dict[str, torch.Tensor]
 
 
 def write(path: Path, kind: str, tensors: Tensors, description: Mapping[str, Any]) -> None:
-    tensors = {name: tensor.detach().contiguous() for name, tensor in tensors.items()}
+    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
     text = json.dumps({"format": kind, "version": VERSION, **description})
     with replacing(path) as draft:
         draft.write_bytes(save(tensors, {"description": text, "sha256": _digest(text, tensors)}))

@@ -1,7 +1,7 @@
 """What all training runs share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from training.extras import require
 
@@ -13,11 +13,15 @@ import torch  # noqa: E402
 TRAINING_SEEDS = 2**40
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread() -> AbstractContextManager[None]:
     """Small inputs gain nothing from threads, and sums then round alike in every worker."""
+    return torch_threads(1)
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
     threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+    torch.set_num_threads(count)
     try:
         yield
     finally:

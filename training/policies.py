@@ -1,16 +1,20 @@
-"""Loading learned policies."""
+"""Loading and saving learned policies."""
 
 import os
 from pathlib import Path
+from typing import Any
 
-from baselines import Policy, make_policy
-from baselines.names import NAMES, PRETRAINED, SHIELD
+from gymnasium import spaces
 
-PRETRAINED_PATH = Path(__file__).with_name("weights") / "pretrained.safetensors"
+from baselines import Policy, as_policy, make_policy
+from baselines.names import NAMES, PRETRAINED, SB3, SHIELD
+from oltsp_env.readers.text import naming
+
+WEIGHTS = Path(__file__).with_name("weights")
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
-    """The shipped agent, "pretrained", or the one in a checkpoint. Other names work too.
+    """A shipped agent, "pretrained" or "pretrained-v0", or the one in a checkpoint. Other names work too.
 
     Raises
     ------
@@ -20,6 +24,34 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
     name = os.fspath(name)
     if name in NAMES or name.startswith(SHIELD):
         return make_policy(name)
-    from training.agents.learned import LearnedPolicy, load_network
+    if name.startswith(SB3):
+        from training.agents.zipped import load_zip
 
-    return LearnedPolicy(load_network(PRETRAINED_PATH if name == PRETRAINED else Path(name)))
+        model = load_zip(Path(name.removeprefix(SB3)))
+        with naming(Path(name)):
+            return as_policy(model)
+    from training.agents.storage import load_learned
+
+    return load_learned(WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name))
+
+
+def save_policy(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model that was trained with `EquivariantPolicy` as a checkpoint, which has no pickle.
+
+    Raises
+    ------
+    ValueError
+        If the model has another kind of network.
+    """
+    from training.agents.sb3_policy import EquivariantPolicy
+    from training.agents.storage import save_network
+
+    policy = getattr(model, "policy", model)
+    if not isinstance(policy, EquivariantPolicy):
+        raise ValueError(
+            f"save_policy takes a model with an EquivariantPolicy, not a {type(policy).__name__}; "
+            f"save any other with model.save(PATH), and name it {SB3}PATH"
+        )
+    capacity = spaces.flatdim(policy.action_space) // 2 - 1
+    about = {"steps": getattr(model, "num_timesteps", None), "sizes": [1, capacity]}
+    save_network(Path(path), policy.network, about)

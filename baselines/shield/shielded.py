@@ -6,16 +6,17 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.la_swag import bounds
+from baselines.models.model import as_policy
 from baselines.policy import Policy, step_with
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
-from oltsp_env import Instance, Move, View, checks
+from oltsp_env import Instance, Move, View
 
 ROBUSTNESS = 3.0
 
 
 class Shield(Policy):
-    """Lets a policy drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
+    """Lets a policy or a model drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
 
     The policy's view has masks that show which actions are allowed. Past 18 requests the bound
     rests on a search, and loosens by that search's error.
@@ -26,10 +27,8 @@ class Shield(Policy):
         How many of the policy's moves were replaced in the current episode.
     """
 
-    def __init__(self, policy: Policy) -> None:
-        if not isinstance(policy, Policy):
-            raise ValueError(f"policy must be a Policy, got {checks.shown(policy)}")
-        self.policy = policy
+    def __init__(self, policy: Any) -> None:
+        self.policy = as_policy(policy)
         self.replacements = 0
 
     def reset(self, view: View) -> None:

@@ -11,7 +11,7 @@ class Options:
     def __init__(self, reward: str, score: bool, pairwise: bool, step_limit: int | None) -> None:
         self.pays_ratio = checks.choice("reward", reward, {"time": False, "ratio": True})
         self.score = checks.flag("score", score) or self.pays_ratio
-        checks.flag("pairwise", pairwise)
+        self.pairwise = checks.flag("pairwise", pairwise)
         self.step_limit = None if step_limit is None else checks.whole("step_limit", step_limit, 1)
 
 

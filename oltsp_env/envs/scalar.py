@@ -7,10 +7,11 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
+from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.generators.sources import InstanceStream, Source, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import Episode
@@ -20,7 +21,7 @@ from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
 
 
-class OLTSPEnv(gym.Env):
+class OLTSPEnv(HasSpec, gym.Env):
     """The online travelling salesman problem with predictions.
 
     Actions
@@ -60,7 +61,7 @@ class OLTSPEnv(gym.Env):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self._options = Options(reward, score, pairwise, step_limit)
+        self.options = Options(reward, score, pairwise, step_limit)
         self.source = make_source(kind, **arguments)
         self.render_mode = render_mode
         if render_mode is not None:
@@ -70,9 +71,9 @@ class OLTSPEnv(gym.Env):
         self._action_count = FIRST_PREDICTION + 2 * capacity
         self.action_space = gym.spaces.Discrete(self._action_count)
         self.observation_space = observation_space(capacity, pairwise)
-        self._episode = Episode(capacity, pairwise, self._options.step_limit, bool(render_mode))
+        self._episode = Episode(capacity, pairwise, self.options.step_limit, bool(render_mode))
         if isinstance(self.source, Adversary):
-            self._episode = WatchedEpisode(self.source, pairwise, self._options.step_limit)
+            self._episode = WatchedEpisode(self.source, pairwise, self.options.step_limit)
         self._stream: InstanceStream | None = None
         self._started = self._running = False
         self._detour: np.ndarray | None = None
@@ -82,13 +83,11 @@ class OLTSPEnv(gym.Env):
     ) -> tuple[Observation, dict[str, Any]]:
         """Start on the next instance, or on `options["instance"]`."""
         super().reset(seed=seed)
-        if seed is not None:
-            self._stream = None
         given = checks.fields("options", options, (), ["instance"]) if options else {}
         if given:
             self._episode.start(Batch.of(as_instance(given["instance"])))
         else:
-            self._stream = self._stream or InstanceStream(self.source, self.np_random)
+            self._stream = stream_for(self.source, self.np_random, self._stream)
             [(batch, row, _)] = self._stream.take(1)
             self._episode.start(batch, row)
         self._started = self._running = True
@@ -106,10 +105,10 @@ class OLTSPEnv(gym.Env):
         if self.render_mode == "human":
             self.render()
         if not done:
-            return observation, 0.0 if self._options.pays_ratio else -elapsed, False, False, {}
+            return observation, 0.0 if self.options.pays_ratio else -elapsed, False, False, {}
         self._running = False
-        info = last_info(self._episode.server, self.instance if self._options.score else None)
-        reward = -info["ratio"] if self._options.pays_ratio else -elapsed
+        info = last_info(self._episode.server, self.instance if self.options.score else None)
+        reward = -info["ratio"] if self.options.pays_ratio else -elapsed
         return observation, reward, True, False, info
 
     def render(self) -> Any:

@@ -9,20 +9,21 @@ from gymnasium.vector.utils import batch_space
 
 from oltsp_env import checks
 from oltsp_env.envs.options import Options, last_info
+from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.generators.sources import InstanceStream, Listed, Source, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episodes import Episodes, step_all
 from oltsp_env.simulator.observation import Observation, as_dict, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
-_MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
+_MODES = {mode.value: mode for mode in AutoresetMode}
 
 
-class OLTSPVectorEnv(VectorEnv):
+class OLTSPVectorEnv(HasSpec, VectorEnv):
     """Many episodes of `OLTSPEnv`, stepped in one compiled loop.
 
     It takes the same arguments, except that `score` is off by default, and these.
@@ -30,7 +31,7 @@ class OLTSPVectorEnv(VectorEnv):
     Parameters
     ----------
     autoreset_mode
-        Whether a finished episode restarts in the next step or in the same one.
+        Whether a finished episode restarts in the next step, in the same one, or only by `reset`.
     max_episode_steps
         The step at which an episode is truncated, if any.
     copy
@@ -61,13 +62,13 @@ class OLTSPVectorEnv(VectorEnv):
         name = getattr(autoreset_mode, "value", autoreset_mode)
         mode = checks.choice("autoreset_mode", name, _MODES)
         self.metadata = {**self.metadata, "autoreset_mode": mode}
-        self._same_step = mode == AutoresetMode.SAME_STEP
+        self.autoreset_mode = mode
         if max_episode_steps is not None:
             checks.whole("max_episode_steps", max_episode_steps, 1)
         if render_mode is not None:
             raise ValueError(f"render_mode={render_mode!r} needs vectorization_mode='sync'")
         self.max_episode_steps = max_episode_steps
-        self._options = Options(reward, score, pairwise, step_limit)
+        self.options = Options(reward, score, pairwise, step_limit)
         self.source = make_source(kind, **arguments)
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
@@ -79,37 +80,54 @@ class OLTSPVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
-        self.episodes = Episodes(num_envs, capacity, pairwise, self._options.step_limit)
-        self._copy = checks.flag("copy", copy)
+        self.episodes = Episodes(num_envs, capacity, pairwise, self.options.step_limit)
+        self.copy = checks.flag("copy", copy)
+        self._started = False
         self._stream: InstanceStream | None = None
+        self._own_streams: dict[int, InstanceStream] = {}  # of the episodes that share none
         self._ended = np.zeros(num_envs, bool)
         self._batches = np.empty(num_envs, object)
         self._rows = np.zeros(num_envs, int)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start every episode on the next instance, or on one of `options["instances"]`."""
-        super().reset(seed=seed)
-        if seed is not None or self._stream is None:
-            self._stream = InstanceStream(self.source, self.np_random)
-        everyone = np.arange(self.num_envs)
-        if options:
-            given = checks.fields("options", options, ["instances"])["instances"]
-            for index, item in enumerate(checks.sequence("instances", given, self.num_envs)):
-                self._load(everyone[index : index + 1], Batch.of(as_instance(item)), 0)
+        """Start every episode on the next instance.
+
+        Parameters
+        ----------
+        seed
+            One for all episodes, or a list with one for each. An episode with a seed of its own
+            plays the instances that a single environment would.
+        options
+            "instance" for all episodes or "instances" with one for each, to be played instead,
+            and "reset_mask", which marks the episodes to start.
+        """
+        given = checks.fields("options", options or {}, (), ["instance", "instances", "reset_mask"])
+        chosen = self._chosen(given.get("reset_mask"))
+        self._seed(seed, chosen)
+        if given.keys() - {"reset_mask"}:
+            listed = given.get("instances", [given.get("instance")] * self.num_envs)
+            instances = checks.sequence("instances", listed, self.num_envs)
+            for episode in chosen:
+                self._load(np.array([episode]), Batch.of(as_instance(instances[episode])), 0)
         else:
-            self._restart(everyone)
-        self._ended[:] = False
+            self._restart(chosen)
+        self._ended[chosen], self._started = False, True
         return self._observe(), {}
 
     def step(
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        if self._stream is None:
+        if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
-        self._restart(np.flatnonzero(self._ended))
+        if (over := np.flatnonzero(self._ended)).size:
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise gym.error.ResetNeeded(
+                    f"episode {over[0]} has ended: call reset(options={{'reset_mask': ended}})"
+                )
+            self._restart(over)
         state = self.episodes
         rewards, terminated = np.empty(self.num_envs), np.empty(self.num_envs, bool)
         step_all(state.atlas, state.known, state.hidden, actions, self._ended, rewards, terminated)
@@ -117,10 +135,10 @@ class OLTSPVectorEnv(VectorEnv):
         if self.max_episode_steps is not None:
             truncated = state.known.servers["steps"] >= self.max_episode_steps
         info = self._last_infos(terminated)
-        if self._options.pays_ratio:
+        if self.options.pays_ratio:
             rewards = -info.get("ratio", np.zeros(self.num_envs))
         ended = terminated | truncated
-        if not self._same_step:
+        if self.autoreset_mode != AutoresetMode.SAME_STEP:
             self._ended = ended
         elif ended.any():
             info = self._restart_now(ended, info)
@@ -133,6 +151,52 @@ class OLTSPVectorEnv(VectorEnv):
     def instance(self, episode: int) -> Instance:
         """The ground truth of one running episode, for evaluation only."""
         return self._batches[episode].instance(self._rows[episode])
+
+    def call(self, name: str, *arguments: Any, **named: Any) -> tuple[Any, ...]:
+        """What each episode's own environment would answer, as in Gymnasium's `SyncVectorEnv`."""
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        if name == "instance":
+            return tuple(map(self.instance, range(self.num_envs)))
+        if name in ("reset", "step"):
+            raise ValueError(f"call {name}() on the vector environment itself")
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        return (value(*arguments, **named) if callable(value) else value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def _chosen(self, mask: Any) -> np.ndarray:
+        if mask is None:
+            return np.arange(self.num_envs)
+        flags = np.asarray(mask)
+        if flags.shape != (self.num_envs,) or flags.dtype != bool:
+            raise ValueError(
+                f"reset_mask must be {self.num_envs} booleans, got {checks.shown(mask)}"
+            )
+        if not (self._started or flags.all()):
+            raise gym.error.ResetNeeded("the first reset() must start every episode")
+        return np.flatnonzero(flags)
+
+    def _seed(self, seed: Any, chosen: np.ndarray) -> None:
+        if not np.ndim(seed):
+            super().reset(seed=None if seed is None else checks.whole("seed", seed))
+            return
+        seeds = checks.sequence("seed", seed, self.num_envs)
+        self._follow_generator()
+        for episode in (k for k in chosen.tolist() if seeds[k] is not None):
+            own = self._own_streams.get(episode)
+            source = own.source if own else self.source
+            self._own_streams[episode] = InstanceStream.seeded(source, seeds[episode])
+
+    def _follow_generator(self) -> InstanceStream:
+        stream = stream_for(self.source, self.np_random, self._stream)
+        if stream is not self._stream:
+            in_turn = isinstance(self.source, Listed) and self.source.in_turn
+            shares = self.source.dealt(self.num_envs) if in_turn else []  # type: ignore[attr-defined]
+            self._own_streams = {k: InstanceStream(one, stream.rng) for k, one in enumerate(shares)}
+            self._stream = stream
+        return stream
 
     def _checked(self, given: Any) -> np.ndarray:
         actions = np.asarray(given)
@@ -148,7 +212,7 @@ class OLTSPVectorEnv(VectorEnv):
 
     def _observe(self) -> Observation:
         rows = self.episodes.known.observations
-        return as_dict(rows.copy() if self._copy else rows, self.episodes.columns)
+        return as_dict(rows.copy() if self.copy else rows, self.episodes.columns)
 
     def _load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
         self.episodes.load(episodes, batch, first_row)
@@ -158,15 +222,20 @@ class OLTSPVectorEnv(VectorEnv):
         self._rows[episodes] = np.arange(first_row, first_row + len(episodes))
 
     def _restart(self, episodes: np.ndarray) -> None:
-        assert self._stream is not None
-        for batch, first_row, count in self._stream.take(len(episodes)):
+        shared = self._follow_generator()
+        if self._own_streams:
+            for episode in episodes.tolist():
+                [(batch, row, _)] = self._own_streams.get(episode, shared).take(1)
+                self._load(np.array([episode]), batch, row)
+            return
+        for batch, first_row, count in shared.take(len(episodes)):
             self._load(episodes[:count], batch, first_row)
             episodes = episodes[count:]
 
     def _last_infos(self, terminated: np.ndarray) -> dict[str, Any]:
         servers = self.episodes.known.servers
         info: dict[str, Any] = {}
-        if self._options.score:
+        if self.options.score:
             for episode in np.flatnonzero(terminated).tolist():
                 self._add_info(info, last_info(servers[episode], self.instance(episode)), episode)
         elif terminated.any():

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
-from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from oltsp_env.generators.sources import Generated, Listed, Source
 from oltsp_env.instance import Instance
 from oltsp_env.readers.load import load_instance
 from oltsp_env.readers.logs.log import Log
+from oltsp_env.siblings import loader
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 
@@ -63,6 +63,9 @@ class _Arguments:
         value = self.get(name, default)
         if value is None or callable(value):
             return value
+        if isinstance(value, Mapping):  # as in a spec's JSON
+            fields = dict(value)
+            return checks.choice(name, fields.pop("name", None), PARTS[name])(**fields)
         build = checks.choice(name, value, PARTS[name])
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
 
@@ -70,18 +73,9 @@ class _Arguments:
         given = self.get("predictor")
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
-            # Checkpoints belong to `training`, which offers its loader so that imports go one way.
-            return entry_points(group="oltsp.loaders")["predictor"].load()(given)
+            return loader("predictor")(given)
         implied = (name for key, name in _IMPLIED_PREDICTORS.items() if key in self.given)
         return self.part("predictor", next(implied, default))
-
-    def refuse_the_rest(self) -> None:
-        for name, value in self.given.items():
-            if name not in self.asked:
-                raise ValueError(
-                    f"argument {name}={checks.shown(value)} is unknown, or has no effect here; "
-                    f"these apply: {', '.join(self.asked)}"
-                )
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
@@ -94,7 +88,7 @@ def make_source(kind: str | Source, **given: Any) -> Source:
         source = arguments.get("releases")
     else:
         source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
-    arguments.refuse_the_rest()
+    checks.arguments("the environment", given, arguments.asked)
     return source
 
 
@@ -147,7 +141,8 @@ def _listed(arguments: _Arguments) -> Listed:
         instances += item.instances() if isinstance(item, Log) else [as_instance(item)]
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
-    return Listed(instances, arguments.predictor(None))
+    in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
+    return Listed(instances, arguments.predictor(None), in_turn)
 
 
 def as_instance(value: Any) -> Instance:

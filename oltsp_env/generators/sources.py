@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -18,13 +18,15 @@ from oltsp_env.spaces.space import Space
 _BLOCK_REQUESTS = 16_384
 
 
-class Streams(NamedTuple):
+@dataclass
+class Streams:
     """Independent random streams, so that changing one part leaves the others as they were."""
 
     shapes: np.random.Generator
     locations: np.random.Generator
     releases: np.random.Generator
     predictions: np.random.Generator
+    draws: int = 0  # how many batches have come before
 
 
 class Source(Protocol):
@@ -74,21 +76,36 @@ class Generated:
 
 
 class Listed:
-    """Uniform draws from given instances, with new predictions if there is a predictor."""
+    """Given instances, at random or `in_turn`, with new predictions if there is a predictor."""
 
-    def __init__(self, instances: Sequence[Instance], predictor: Predictor | None) -> None:
+    def __init__(
+        self, instances: Sequence[Instance], predictor: Predictor | None, in_turn: bool = False
+    ) -> None:
         if not instances:
             raise ValueError("instances must hold at least one instance, got none")
         self.instances = list(instances)
-        self.predictor = predictor
+        self.predictor, self.in_turn = predictor, in_turn
         self.capacity = max(instance.n for instance in instances)
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        batch = self._batches[streams.shapes.integers(len(self._batches))]
+        count = len(self._batches)
+        batch = self._batches[
+            streams.draws % count if self.in_turn else streams.shapes.integers(count)
+        ]
         if self.predictor is None:
             return batch
         return with_predictions(batch, self.predictor, streams.predictions)
+
+    def dealt(self, hands: int) -> list["Listed"]:
+        """A share for each of several environments. The last ones take what is left over, as they
+        do in Stable-Baselines3's `evaluate_policy`.
+        """
+        listed, over = self.instances, len(self.instances) % hands
+        shares = [listed[hand : len(listed) - over : hands] for hand in range(hands)]
+        for back in range(1, over + 1):
+            shares[-back].append(listed[-back])
+        return [Listed(share or listed, self.predictor, True) for share in shares]
 
 
 class Mixture:
@@ -115,9 +132,9 @@ class InstanceStream:
     """
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
-        self.source = source
-        seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(len(Streams._fields))
-        self._streams = Streams(*map(np.random.default_rng, seeds))
+        self.source, self.rng = source, rng
+        seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(4)
+        self._streams = Streams(*(np.random.default_rng(seed) for seed in seeds))  # type: ignore[arg-type]
         self._block = source.draw(self._streams, 1)
         self._used = 0
 
@@ -126,6 +143,7 @@ class InstanceStream:
         while count:
             if self._used == self._block.size:
                 largest = max(_BLOCK_REQUESTS // max(self.source.capacity, 1), 1)
+                self._streams.draws += 1
                 self._block = self.source.draw(self._streams, min(2 * self._used, largest))
                 self._used = 0
             taken = min(count, self._block.size - self._used)
@@ -146,6 +164,13 @@ class InstanceStream:
         ]
 
 
+def stream_for(
+    source: Source, rng: np.random.Generator, running: InstanceStream | None
+) -> InstanceStream:
+    """The running stream, or a new one once a seed or an assignment has replaced the generator."""
+    return running if running and running.rng is rng else InstanceStream(source, rng)
+
+
 def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generator) -> Batch:
     guesses = predictor(rng, batch)
     shape = batch.releases.shape
@@ -158,3 +183,12 @@ def _checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...
     if points.shape != wanted and not (space.width == 1 and points.shape == shape):
         raise ValueError(f"{field} must return the shape {wanted}, got {points.shape}")
     return space.points(points.reshape(-1, space.width), f"a point from {field}").reshape(wanted)
+
+
+def size_range(source: Source) -> tuple[int, int]:
+    """The fewest and the most requests that a source's instances have."""
+    if isinstance(source, Mixture):
+        return min(size_range(one)[0] for one in source.sources), source.capacity
+    if isinstance(source, Listed):
+        return min(instance.n for instance in source.instances), source.capacity
+    return getattr(source, "fewest", source.capacity), source.capacity

@@ -25,11 +25,13 @@ class Legs(NamedTuple):
 
 def legs_of(space: Space, start: np.ndarray, points: np.ndarray, closed: bool) -> Legs:
     """The legs from `start` through points that are known to lie on the space."""
-    return Legs(*_measure(space.geometry, start.copy(), points.copy(), space.origin.copy(), closed))
+    return Legs(
+        *measure_legs(space.geometry, start.copy(), points.copy(), space.origin.copy(), closed)
+    )
 
 
 @kernel
-def _measure(
+def measure_legs(
     geometry: Geometry, start: np.ndarray, points: np.ndarray, origin: np.ndarray, closed: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first, last = np.empty(len(points)), np.empty(len(points))

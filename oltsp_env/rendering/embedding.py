@@ -36,11 +36,14 @@ class Embedding:
         start, end = self.curves[edges, before], self.curves[edges, before + 1]
         return start + (along - before)[:, None] * (end - start)
 
-    def holds(self, space: Space, points: np.ndarray) -> bool:
+    def is_that_of(self, space: Space, points: np.ndarray) -> bool:
+        """Whether it equals `Embedding(space, points)`, which may take long to lay out."""
         if space != self.space:
             return False
-        drawn = self(points)
-        return bool(((self.low <= drawn) & (drawn <= self.high)).all())
+        if isinstance(space, Graph) and np.isfinite(space.lengths).all():
+            return True
+        other = Embedding(space, points)
+        return np.array_equal([other.low, other.high], [self.low, self.high])
 
 
 def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:

@@ -10,7 +10,9 @@ from oltsp_env.rendering.embedding import Embedding
 from oltsp_env.rendering.panel import Panel, add_legend
 from oltsp_env.rendering.story import Story
 
-_FIGURE: dict[str, Any] = {"figsize": (4.8, 5.6), "dpi": 100, "layout": "constrained"}
+_FIGURE: dict[str, Any] = {"figsize": (4.8, 5.6), "dpi": 100}
+# A layout engine would nudge the map at every drawing.
+_MAP = 0.02, 0.1, 0.96, 0.81
 
 
 class Viewer:
@@ -27,13 +29,9 @@ class Viewer:
     def draw(self, story: Story) -> np.ndarray | None:
         figure: Any = self._figure or self._open()
         panel = self._panel
-        if (
-            panel is None
-            or len(story.times) == 1
-            or not panel.embedding.holds(story.space, story.extent)
-        ):
+        if panel is None or not panel.embedding.is_that_of(story.space, story.extent):
             figure.clear()
-            self._panel = panel = Panel(figure.subplots(), Embedding(story.space, story.extent))
+            self._panel = panel = Panel(figure.add_axes(_MAP), Embedding(story.space, story.extent))
             add_legend(figure)
         panel.show(story, story.times[-1])
         figure.canvas.draw()

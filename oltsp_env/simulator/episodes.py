@@ -4,6 +4,7 @@ import numpy as np
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.observation import columns
 from oltsp_env.simulator.rules import begin, step
 from oltsp_env.simulator.state import (
@@ -40,14 +41,20 @@ class Episodes:
             raise ValueError(
                 f"the instance has {needed} requests, but the environment has n_requests={capacity}"
             )
-        self._widen(batch.space.width)
+        self.widen(batch.space.width)
         space = self._index_of(batch.space, episodes)
         rows = batch.counts, batch.locations, batch.releases, batch.predictions
         settings = space, batch.closed, self.step_limit
         origin = batch.space.origin.copy()
         _load(self.atlas, self.known, self.hidden, episodes, rows, first_row, origin, settings)
 
-    def _widen(self, width: int) -> None:
+    def load_from(self, stream: InstanceStream, episodes: np.ndarray) -> None:
+        """Start the given episodes on the stream's next instances."""
+        for batch, first_row, count in stream.take(len(episodes)):
+            self.load(episodes[:count], batch, first_row)
+            episodes = episodes[count:]
+
+    def widen(self, width: int) -> None:
         """Pad points with zeros, which change no distance, to fit the widest space."""
         missing = width - self.known.targets.shape[-1]
         if missing > 0:

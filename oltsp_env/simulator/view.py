@@ -8,7 +8,7 @@ import numpy as np
 from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.simulator.actions import action_masks, does_something
 from oltsp_env.simulator.observation import Observation, as_dict, columns
-from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known
+from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Atlas, Known
 from oltsp_env.spaces.geometry import distance
 from oltsp_env.spaces.space import Space
 
@@ -119,15 +119,19 @@ class View:
         """The same view with other action masks."""
         return View(self.space, self._known, allowed)
 
-    def observation(self) -> Observation:
-        """The environment's observation, with pairwise distances."""
+    def observation(self, pairwise: bool = True) -> Observation:
+        """The environment's observation, by default with the distances between requests."""
         capacity, row = self._known.requests.shape[1], self._known.observations[0].copy()
-        observation = as_dict(row, columns(capacity, True))
-        if not observation["distances"].size:
-            pairwise = np.zeros((capacity, capacity), np.float32)
-            pairwise[: self.n, : self.n] = self.space.distances(self.best_guesses)
-            observation["distances"] = pairwise.ravel()
+        observation = as_dict(row, columns(capacity, pairwise))
+        if pairwise and not observation["distances"].size:
+            between = np.zeros((capacity, capacity), np.float32)
+            between[: self.n, : self.n] = self.space.distances(self.best_guesses)
+            observation["distances"] = between.ravel()
         return observation
+
+    def as_batch(self) -> tuple[Atlas, Known]:
+        """What is known, for kernels that take any number of episodes."""
+        return Atlas(*(np.asarray(field)[None] for field in self.space.geometry)), self._known
 
     def action_towards(self, request: int) -> int:
         """The action that heads for the best guess of a request's location."""

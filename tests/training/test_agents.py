@@ -15,9 +15,9 @@ from oltsp_env.generators.sources import InstanceStream
 from tests import cases, judges
 from training import EquivariantPolicy, VecEnvAdapter, checkpoints, load_policy
 from training.agents import regret
+from training.agents.equivariant.network import Network
 from training.agents.imitation import imitate
 from training.agents.learned import FORMAT
-from training.agents.network import Network
 from training.policies import PRETRAINED_PATH
 
 FLOWER = ["--env", "OLTSP-Flower-v0"]

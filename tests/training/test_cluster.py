@@ -6,6 +6,8 @@ import time
 import pytest
 from distributed import Client, LocalCluster
 
+import training
+
 RING = ["--env", "OLTSP-Ring-v0", "--n-requests", 4]
 
 
@@ -45,3 +47,9 @@ def test_also_when_a_worker_is_killed_midway(oltsp, cluster):
     assert oltsp(*words, "--scheduler", cluster.scheduler_address) == local
     killer.join()
     assert killed
+
+
+def test_a_function_of_the_users_plays_on_a_cluster(cluster):
+    given = {"policies": lambda observation: 0, "env": "OLTSP-Ring-v0", "episodes": 60}
+    remote = training.compare(**given, scheduler=cluster.scheduler_address)
+    assert remote.rows == training.compare(**given).rows

@@ -1,64 +1,73 @@
-"""A warm start: teaching the network another policy's moves."""
+"""A warm start: teaching a network another policy's moves."""
+
+from typing import Any
 
 import numpy as np
 import torch
+from torch.utils.data import default_collate
 
 from baselines import Policy
 from oltsp_env import Move, View
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.state import FIRST_PREDICTION
-from training.agents.features import scene
-from training.agents.network import Network
+from training.agents.learned import LearnedPolicy, agent_for
 from training.progress import progress_bar
 
 _EPOCHS, _BATCH = 4, 128
+# A network gives an action that it never takes a score below this.
+_NEVER = -1e3
 
 
-def imitate(network: Network, teacher: Policy, stream: InstanceStream, steps: int) -> float:
+def imitate(network: Any, teacher: Policy, stream: InstanceStream, steps: int) -> float:
     """Fit the network to `steps` of the teacher's moves. Returns the share it then agrees with."""
-    observations, actions = _demonstrations(teacher, stream, steps)
+    device = next(network.parameters()).device
+    lessons = _demonstrations(agent_for(network.cpu()), teacher, stream, steps)
     optimizer = torch.optim.Adam(network.parameters(), 2e-3)
     agreed = taught = 0
     for _ in range(_EPOCHS):
         agreed = taught = 0
-        for rows in torch.randperm(steps).split(_BATCH):
-            batch = {key: values[rows] for key, values in observations.items()}
+        for rows in torch.randperm(len(lessons)).split(_BATCH) if lessons else ():
+            seen, wanted = default_collate([lessons[row] for row in rows])
+            logits = network(seen)[0]
             # Moves that the network never makes, such as to a served request, teach nothing.
-            known = scene(batch).useful[torch.arange(len(rows)), actions[rows]]
-            if not known.any():
-                continue
-            logits, wanted = network(batch)[0][known], actions[rows][known]
-            optimizer.zero_grad()
-            torch.nn.functional.cross_entropy(logits, wanted).backward()
-            optimizer.step()
-            agreed, taught = agreed + int((logits.argmax(1) == wanted).sum()), taught + len(wanted)
+            known = logits[torch.arange(len(rows)), wanted] > _NEVER
+            if known.any():
+                optimizer.zero_grad()
+                torch.nn.functional.cross_entropy(logits[known], wanted[known]).backward()
+                optimizer.step()
+            agreed += int((logits.argmax(1) == wanted)[known].sum())
+            taught += int(known.sum())
+    network.to(device)
     return agreed / max(taught, 1)
 
 
 def _demonstrations(
-    teacher: Policy, stream: InstanceStream, steps: int
-) -> tuple[dict[str, torch.Tensor], torch.Tensor]:
-    episode, seen = Episode(stream.source.capacity, pairwise=True), []
-    actions: list[int] = []
+    pupil: LearnedPolicy, teacher: Policy, stream: InstanceStream, steps: int
+) -> list[tuple[Any, int]]:
+    """What the pupil would see, and which of its scores stands for the teacher's move."""
+    episode, lessons, watched = Episode(stream.source.capacity), [], 0
     with progress_bar("Watching the teacher", steps) as advance:
-        while len(actions) < steps:
+        while watched < steps:
             [(batch, row, _)] = stream.take(1)
             episode.start(batch, row)
-            while not episode.server["done"] and len(actions) < steps:
-                move = teacher.act(episode.view)
-                seen.append(episode.observe())
-                actions.append(_as_action(episode.view, move, stream.source.capacity))
+            pupil.reset(view := episode.view)
+            watched += not view.n
+            while view.n and not view.served.all() and watched < steps:
+                move, (seen, actions) = teacher.act(view), pupil.inputs(view)
+                for slot in np.flatnonzero(actions == _as_action(view, move))[:1].tolist():
+                    one = {k: v[0] for k, v in seen.items()} if isinstance(seen, dict) else seen[0]
+                    lessons.append((one, slot))
                 episode.wake_at(move.until)
                 episode.move(move.target)
+                watched += 1
                 advance(1)
-    observations = {key: torch.from_numpy(np.stack([one[key] for one in seen])) for key in seen[0]}
-    return observations, torch.tensor(actions)
+    return lessons
 
 
-def _as_action(view: View, move: Move, capacity: int) -> int:
-    """The network heads for a request's best guess, whichever of its points the teacher chose."""
-    action = view.action_for(move.target) or 0
+def _as_action(view: View, move: Move) -> int:
+    """A network heads for a request's best guess, whichever of its points the teacher chose."""
+    action, capacity = view.action_for(move.target) or 0, len(view.action_targets) // 2 - 1
     if action < FIRST_PREDICTION:
         return action
     return view.action_towards((action - FIRST_PREDICTION) % capacity)

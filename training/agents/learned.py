@@ -1,23 +1,24 @@
-"""A trained network as a policy, and as a file."""
+"""A trained network as a policy."""
 
-from collections.abc import Mapping
-from functools import lru_cache
-from pathlib import Path
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
 from baselines import Policy
-from oltsp_env import Move, View, checks
-from oltsp_env.readers.text import naming
+from baselines.tour import FreshTour
+from oltsp_env import Move, View
 from oltsp_env.simulator.state import WAIT
-from training import checkpoints
-from training.agents.network import Network
+from training.agents.local.candidates import UNITS
+from training.agents.local.features import describe
+from training.agents.local.network import LocalNetwork
 from training.learning import one_thread
 
-FORMAT = "oltsp-policy"
-MAX_WIDTH, MAX_ROUNDS = 1024, 16
+# A size is far from those of the training if it is off by this factor.
+_FAR = 2.5
 
 
 class LearnedPolicy(Policy):
@@ -25,22 +26,42 @@ class LearnedPolicy(Policy):
 
     If it picks the same action twice with no release or service between, it is going in circles,
     and waits instead.
+
+    Attributes
+    ----------
+    sizes
+        The fewest and the most requests that it was trained on, if that is known.
+    finish
+        Whether the solver takes over once all requests are out.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    finish = False
+
+    def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
+        self.network, self.sizes = network, sizes
+
+    @abstractmethod
+    def inputs(self, view: View) -> tuple[Any, np.ndarray]:
+        """What the network sees, as a batch of one, and the action for each of its scores."""
 
     def reset(self, view: View) -> None:
+        if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
+            trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
+            message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
+            warnings.warn(message, stacklevel=1)
         self._events = -1
         self._tried: set[int] = set()
+        self._clean_up = FreshTour()
 
     def decide(self, view: View) -> Move:
         if view.served.all():
             return Move()
-        observation = {key: torch.from_numpy(row[None]) for key, row in view.observation().items()}
+        if self.finish and view.all_released:
+            return self._clean_up.move(view)
+        seen, actions = self.inputs(view)
         with torch.inference_mode(), one_thread():
-            logits = self.network(observation)[0][0].numpy()
-        action = int(np.where(view.action_masks(), logits, -np.inf).argmax())
+            scores = self.network(seen)[0][0].numpy()
+        action = int(actions[np.where(view.action_masks()[actions], scores, -np.inf).argmax()])
         events = np.count_nonzero(view.released) + np.count_nonzero(view.served)
         if events != self._events:
             self._events, self._tried = int(events), set()
@@ -50,23 +71,23 @@ class LearnedPolicy(Policy):
         return view.move_for(action)
 
 
-def save_network(path: Path, network: Network, description: Mapping[str, Any]) -> None:
-    checkpoints.write(path, FORMAT, network.state_dict(), {"network": network.shape, **description})
+class EquivariantAgent(LearnedPolicy):
+    def inputs(self, view: View) -> tuple[Any, np.ndarray]:
+        seen = {key: torch.from_numpy(row[None]) for key, row in view.observation().items()}
+        return seen, np.arange(len(view.action_targets))
 
 
-def load_network(path: Path) -> Network:
-    """Policies share one copy for as long as the file stays the same."""
-    return _read_network(path.absolute(), path.stat().st_mtime_ns if path.is_file() else None)
+class LocalAgent(LearnedPolicy):
+    finish = True
+
+    def reset(self, view: View) -> None:
+        super().reset(view)
+        self._units, self._batch = np.array([(0, 0, -1)], UNITS), view.as_batch()
+
+    def inputs(self, view: View) -> tuple[Any, np.ndarray]:
+        seen, actions = describe(*self._batch, self._units)
+        return torch.from_numpy(seen), actions[0]
 
 
-@lru_cache(maxsize=8)
-def _read_network(path: Path, _modified: int | None) -> Network:
-    tensors, description = checkpoints.read(path, FORMAT)
-    with naming(path):
-        shape = checks.fields("network", description.get("network"), ["width", "rounds"])
-        width = checks.whole("width", shape["width"], 6, MAX_WIDTH)
-        rounds = checks.whole("rounds", shape["rounds"], 1, MAX_ROUNDS)
-    with torch.random.fork_rng():  # Loading must not move the caller's random stream.
-        network = Network(width, rounds)
-    checkpoints.restore(path, network, tensors)
-    return network
+def agent_for(network: Any, sizes: Sequence[int] | None = None) -> LearnedPolicy:
+    return (LocalAgent if isinstance(network, LocalNetwork) else EquivariantAgent)(network, sizes)

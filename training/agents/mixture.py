@@ -1,10 +1,19 @@
 """The mixture of settings on which one network learns to play them all."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from oltsp_env import Space
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Mixture, Source
-from oltsp_env.spaces.catalog import KINDS
+from oltsp_env.offline.solver import Effort, solve
+from oltsp_env.offline.trip import Trip
+from oltsp_env.spaces.catalog import KINDS, default_space
+from oltsp_env.spaces.streets import random_streets
+
+Settings = Iterator[tuple[float, str, dict[str, Any]]]  # a weight, a kind and arguments
 
 # Each setting's weight, and how it departs from an environment's defaults.
 _VARIATIONS: list[tuple[float, dict[str, Any]]] = [
@@ -23,18 +32,64 @@ _VARIATIONS: list[tuple[float, dict[str, Any]]] = [
 # The weight of the closed flower, or of a chosen focus, against 1 for each of the other fifteen.
 _USUAL_BOOST, _FOCUS_BOOST = 6.0, 30.0
 
+# Larger instances get this share of the steps, in this many settings drawn from the lists below.
+_LARGE_SHARE, _LARGE_SETTINGS = 0.5, 400
+_SIZES = (15, 20, 20, 30, 30, 50, 50, 50, 70, 100, 100, 130)
+_SPACES = (*["euclidean"] * 7, "streets", "streets", "ring", "ring", "flower", "flower")
+_RARE_SPACES = ("line", "half-line", "star", "tree", "graph")
+_HORIZONS_IN_TOURS = (0.25, 0.5, 0.7, 0.85, 1, 1, 1, 1, 1.2, 1.5, 2.5)
+_NOISES_IN_LEGS = (0, 0.1, 0.2, 0.2, 0.3, 0.3, 1)
+_RANDOM_SHARES = (*[0] * 10, 0.3, 1, 1)
 
-def general_mixture(focus: str | None = None, **arguments: Any) -> Source:
+
+def general_mixture(focus: str | None = None, large: bool = True, **arguments: Any) -> Source:
     """All eight spaces, open and closed, with many kinds of predictions and releases.
 
-    A `focus`, which is a kind of space, gets two thirds of the weight in the given variant.
+    A `focus`, which is a kind of space, gets two thirds of the small instances in the given
+    variant. With `large`, and unless `arguments` say more than that, sizes go up to 130.
     """
-    boosted = focus or "flower", arguments.pop("closed", True) if focus else True
+    closed = arguments.pop("closed", True) if focus else True
+    settings = list(_small(focus, closed))
+    if large and not arguments:
+        steps = 10 * sum(weight for weight, *_ in settings) * _LARGE_SHARE / (1 - _LARGE_SHARE)
+        settings += [(share * steps, *rest) for share, *rest in _large()]  # type: ignore[misc]
+    sources = [make_source(kind, **{**given, **arguments}) for _, kind, given in settings]
+    return Mixture(sources, [weight for weight, *_ in settings])
+
+
+def _small(focus: str | None, focus_closed: bool) -> Settings:
     boost = _FOCUS_BOOST if focus else _USUAL_BOOST
-    sources, weights = [], []
     for kind in KINDS:
         for closed in (True, False):
+            factor = boost if (kind, closed) == (focus or "flower", focus_closed) else 1
             for weight, variation in _VARIATIONS:
-                sources.append(make_source(kind, **{"closed": closed, **variation, **arguments}))
-                weights.append(weight * (boost if (kind, closed) == boosted else 1))
-    return Mixture(sources, weights)
+                yield weight * factor, kind, {"closed": closed, **variation}
+
+
+def _large() -> Settings:
+    """Each gets an equal share of the steps."""
+    rng = np.random.default_rng(0)
+    for _ in range(_LARGE_SETTINGS):
+        kind, n = (
+            str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES)),
+            int(rng.choice(_SIZES)),
+        )
+        space: Space = (
+            random_streets(rng, int(rng.integers(5, 11)))
+            if kind == "streets"
+            else default_space(kind)
+        )
+        tour = solve(Trip(space, space.origin, space.sample(rng, (n,)), True), Effort(20)).finish
+        arguments = {"space": space, "n_requests": n, "closed": bool(rng.random() < 0.75)}
+        arguments["horizon"] = tour * rng.choice(_HORIZONS_IN_TOURS)
+        arguments["releases"] = str(
+            rng.choice(["uniform", "poisson", "bursts"], p=[0.8, 0.08, 0.12])
+        )
+        if rng.random() < 0.2:
+            arguments |= {"locations": "clustered", "clusters": int(rng.integers(3, 9))}
+            arguments["horizon"] = 0.6 * arguments["horizon"]  # type: ignore[operator]
+        share = rng.choice(_RANDOM_SHARES)
+        arguments |= (
+            {"share": share} if share else {"noise": rng.choice(_NOISES_IN_LEGS) * tour / n}
+        )
+        yield 1 / (n * _LARGE_SETTINGS), "graph" if kind == "streets" else kind, arguments

@@ -1,141 +1,171 @@
-"""Training the network with MaskablePPO, in a way that survives being killed."""
+"""Training an agent with PPO, in a way that survives being killed."""
 
+import copy
+import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import torch
-from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, EveryNTimesteps
 from stable_baselines3.common.logger import configure
 
-from baselines import make_policy, run
-from oltsp_env import Instance
-from oltsp_env.envs.vector import OLTSPVectorEnv
-from oltsp_env.generators.sources import InstanceStream, Source
+from baselines import run
+from oltsp_env import checks
+from oltsp_env.generators.sources import InstanceStream, size_range
 from training import checkpoints
-from training.agents.adapter import VecEnvAdapter
 from training.agents.imitation import imitate
-from training.agents.learned import FORMAT, LearnedPolicy, save_network
-from training.agents.network import Network
-from training.agents.regret import RegretReward
-from training.agents.sb3_policy import EquivariantPolicy
+from training.agents.learned import agent_for
+from training.agents.mixture import general_mixture
+from training.agents.plan import ENVIRONMENTS, Plan, make_model
+from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
+from training.evaluation.setting import Setting
 from training.files import writable
-from training.learning import TRAINING_SEEDS
+from training.learning import TRAINING_SEEDS, torch_threads
 from training.progress import progress_bar
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _RESUME_FORMAT = "oltsp-policy-training"
-_ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
-_VALIDATION_EPISODES, _VALIDATIONS = 100, 10
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What decides the outcome of a run. `command` tells one run from another."""
-
-    source: Source
-    steps: int
-    seed: int
-    command: str
-    width: int = 48
-    rounds: int = 3
-    learning_rate: float = 1.2e-3
-    batch_size: int = 256
-    start_from: Path | None = None
-    imitate: str | None = None
-    imitation_steps: int = 20_000
-
-
-def make_model(plan: Plan, steps_done: int = 0) -> MaskablePPO:
-    envs = OLTSPVectorEnv(_ENVIRONMENTS, plan.source, autoreset_mode="SameStep")
-    share_left = 1 - steps_done / plan.steps
-    model = MaskablePPO(
-        EquivariantPolicy,
-        RegretReward(VecEnvAdapter(envs)),
-        learning_rate=lambda left: plan.learning_rate * max(left * share_left, 0.02),
-        n_steps=_ROLLOUT_STEPS,
-        batch_size=plan.batch_size,
-        n_epochs=1,
-        gamma=1.0,
-        gae_lambda=0.8,
-        ent_coef=0.005,
-        policy_kwargs={"width": plan.width, "rounds": plan.rounds},
-        seed=plan.seed,
-        device="cpu",
-    )
-    assert model.env is not None
-    model.env.seed(TRAINING_SEEDS * (1 + steps_done) + plan.seed)
-    return model
+_VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
 
 
 def train_policy(
-    plan: Plan, out: Path, log_dir: Path | None = None, save_seconds: float = 30.0
+    env: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    steps: int = 250_000,
+    seed: int = 0,
+    mixture: Mapping[str, Any] | None = None,
+    log_dir: str | os.PathLike[str] | None = None,
+    save_every: float = 30.0,
+    threads: int = 1,
+    device: str = "cpu",
+    command: str | None = None,
+    **settings: Any,
 ) -> dict[str, Any]:
-    """Train, and write the network to `out`.
+    """Train an agent, write it to `out`, and return a report of the run.
 
-    Until then the state of the run is kept in `out` + ".resume", from which the same command
-    carries on.
+    Until then the state of the run is kept in `out` + ".resume", every `save_every` seconds. The
+    same call carries on from there.
+
+    Parameters
+    ----------
+    env
+        An id or an environment to draw instances from.
+    mixture
+        Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
+        be a `focus`, which is a kind of space, and any arguments of the environments.
+    command
+        What tells this run from another that left a ".resume" file.
+    **settings
+        `width`, `rounds`, `learning_rate`, `batch_size`, `start_from`, `imitate` and
+        `imitation_steps`, as the command's flags.
     """
-    started = time.perf_counter()
-    resume = writable(out).with_name(out.name + ".resume")
-    tensors, steps_done = _saved_state(resume, plan)
-    model = make_model(plan, steps_done)
-    policy: Any = model.policy
-    if tensors:
-        _restore_state(resume, policy, tensors)
+    path = writable(Path(out))
+    command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {settings})"
+    resume = path.with_name(path.name + ".resume")
+    tensors, saved = _saved_state(resume, command)
+    start_from = settings.get("start_from")
+    origin = checkpoints.read(Path(start_from), FORMAT)[1] if start_from else None
+    kind = kind_of(saved or origin or {"network": {"kind": LOCAL}})
+    if mixture is None:
+        source = Setting.of(env).source
     else:
-        _warm_start(policy.network, plan)
-    origin = checkpoints.read(plan.start_from, FORMAT)[1] if plan.start_from else None
-    stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS - 1 - plan.seed)
-    held_out = stream.instances(_VALIDATION_EPISODES)
-    model.set_logger(configure(str(log_dir or out.parent), ["tensorboard"] if log_dir else []))
+        source = general_mixture(large=kind == LOCAL, **mixture)
+    plan = Plan(source, checks.whole("steps", steps, 1), seed, command, kind, device, **settings)
+    with torch_threads(checks.whole("threads", threads, 1)):
+        return _Run(plan, resume, saved.get("steps", 0)).train(
+            tensors, origin, path, log_dir, save_every
+        )
 
-    def save_state() -> None:
-        description = {"command": plan.command, "steps": steps_done + model.num_timesteps}
-        checkpoints.write(resume, _RESUME_FORMAT, _state_of(policy), description)
 
-    def validate() -> dict[str, float]:
-        scores = _validate(policy.network, held_out)
+class _Run:
+    def __init__(self, plan: Plan, resume: Path, steps_done: int) -> None:
+        self._started = time.perf_counter()
+        self._plan, self._resume, self._steps_before = plan, resume, steps_done
+        self._model = make_model(plan, steps_done)
+        self._policy: Any = self._model.policy
+        self._network = self._policy.features_extractor.network
+
+    def train(
+        self,
+        tensors: checkpoints.Tensors,
+        origin: dict[str, Any] | None,
+        out: Path,
+        log_dir: str | os.PathLike[str] | None,
+        save_seconds: float,
+    ) -> dict[str, Any]:
+        plan, model = self._plan, self._model
+        self._restore(tensors) if tensors else self._warm_start()
+        model.set_logger(configure(str(log_dir or out.parent), ["tensorboard"] if log_dir else []))
+        with progress_bar("Training", plan.steps) as advance:
+            advance(self._steps_before)
+            callbacks: list[BaseCallback] = [_Upkeep(advance, self._save_state, save_seconds)]
+            if log_dir:
+                validation = ConvertCallback(lambda *_: bool(self._validate()))
+                callbacks.append(EveryNTimesteps(max(plan.steps // _VALIDATIONS, 1), validation))
+            model.learn(plan.steps - self._steps_before, callbacks)
+        report: dict[str, Any] = {"steps": self._steps(), "seed": plan.seed}
+        sizes = [*size_range(plan.source), *(sizes_of(origin or {}) or ())]
+        about = {"command": plan.command, "sizes": [min(sizes), max(sizes)], "started_from": origin}
+        save_network(out, self._network, about | report)
+        self._resume.unlink(missing_ok=True)
+        report |= {"resumed_from": self._steps_before, "validation": self._validate()}
+        model.logger.dump(model.num_timesteps)
+        model.logger.close()
+        return {**report, "seconds": time.perf_counter() - self._started, "path": str(out)}
+
+    def _steps(self) -> int:
+        return self._steps_before + self._model.num_timesteps
+
+    def _warm_start(self) -> None:
+        plan = self._plan
+        if plan.start_from is not None:
+            path = Path(plan.start_from)
+            checkpoints.restore(path, self._network, checkpoints.read(path, FORMAT)[0])
+        if plan.imitate is not None:
+            lineup = Setting(plan.source).lineup(plan.imitate, plan.seed)
+            stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
+            imitate(self._network, lineup.build(lineup.names[0]), stream, plan.imitation_steps)
+
+    def _validate(self) -> dict[str, float]:
+        """The network's best allowed actions, on instances that training never draws."""
+        source = self._plan.source
+        count = min(_VALIDATION_EPISODES, -(-_VALIDATION_REQUESTS // max(source.capacity, 1)))
+        stream = InstanceStream.seeded(source, TRAINING_SEEDS - 1 - self._plan.seed)
+        agent = agent_for(copy.deepcopy(self._network).cpu())
+        results = [run(agent, instance) for instance in stream.instances(count)]
+        scores = {"mean_makespan": fmean(result.makespan for result in results)}
+        if small := [result for result in results if result.instance.n <= _LARGEST_SCORED]:
+            scores["mean_ratio"] = fmean(result.ratio for result in small)
         for name, score in scores.items():
-            model.logger.record(f"validation/{name}", score)
+            self._model.logger.record(f"validation/{name}", score)
         return scores
 
-    with progress_bar("Training", plan.steps) as advance:
-        advance(steps_done)
-        callbacks: list[BaseCallback] = [_Upkeep(advance, save_state, save_seconds)]
-        if log_dir:
-            every = max(plan.steps // _VALIDATIONS, 1)
-            callbacks.append(EveryNTimesteps(every, ConvertCallback(lambda *_: bool(validate()))))
-        model.learn(plan.steps - steps_done, callbacks)
-    report: dict[str, Any] = {"steps": steps_done + model.num_timesteps, "seed": plan.seed}
-    save_network(out, policy.network, {"command": plan.command, **report, "started_from": origin})
-    resume.unlink(missing_ok=True)
-    report |= {"resumed_from": steps_done, "validation": validate()}
-    model.logger.dump(model.num_timesteps)
-    model.logger.close()
-    return {**report, "seconds": time.perf_counter() - started}
+    def _save_state(self) -> None:
+        moments = {
+            f"adam/{index}/{name}": value
+            for index, state in self._policy.optimizer.state_dict()["state"].items()
+            for name, value in state.items()
+        }
+        about = {
+            "command": self._plan.command,
+            "steps": self._steps(),
+            "network": self._network.shape,
+        }
+        checkpoints.write(self._resume, _RESUME_FORMAT, self._network.state_dict() | moments, about)
 
-
-def _warm_start(network: Network, plan: Plan) -> None:
-    if plan.start_from is not None:
-        checkpoints.restore(plan.start_from, network, checkpoints.read(plan.start_from, FORMAT)[0])
-    if plan.imitate is not None:
-        teacher = make_policy(plan.imitate, plan.seed, getattr(plan.source, "releases", None))
-        stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
-        imitate(network, teacher, stream, plan.imitation_steps)
-
-
-def _validate(network: Network, instances: list[Instance]) -> dict[str, float]:
-    """The network's best allowed actions, on instances that training never draws."""
-    results = [run(LearnedPolicy(network), instance) for instance in instances]
-    scores = {"mean_makespan": fmean(result.makespan for result in results)}
-    if max(instance.n for instance in instances) <= _LARGEST_SCORED:
-        scores["mean_ratio"] = fmean(result.ratio for result in results)
-    return scores
+    def _restore(self, tensors: checkpoints.Tensors) -> None:
+        weights, optimizer = {}, self._policy.optimizer.state_dict()
+        for key, tensor in tensors.items():
+            if key.startswith("adam/"):
+                _, index, name = key.split("/")
+                optimizer["state"].setdefault(int(index), {})[name] = tensor
+            else:
+                weights[key] = tensor
+        checkpoints.restore(self._resume, self._network, weights)
+        self._policy.optimizer.load_state_dict(optimizer)
 
 
 class _Upkeep(BaseCallback):
@@ -154,38 +184,17 @@ class _Upkeep(BaseCallback):
             self._saved_at = time.monotonic()
 
     def _on_step(self) -> bool:
-        self._advance(_ENVIRONMENTS)
+        self._advance(ENVIRONMENTS)
         return True
 
 
-def _saved_state(path: Path, plan: Plan) -> tuple[checkpoints.Tensors, int]:
+def _saved_state(path: Path, command: str) -> tuple[checkpoints.Tensors, dict[str, Any]]:
     if not path.exists():
-        return {}, 0
+        return {}, {}
     tensors, description = checkpoints.read(path, _RESUME_FORMAT)
-    if description["command"] != plan.command:
+    if description["command"] != command:
         raise ValueError(
             f"{path} holds an unfinished run of another command ({description['command']}); "
             "finish that, delete the file, or choose another --out"
         )
-    return tensors, description["steps"]
-
-
-def _state_of(policy: Any) -> checkpoints.Tensors:
-    moments = {
-        f"adam/{index}/{name}": value
-        for index, state in policy.optimizer.state_dict()["state"].items()
-        for name, value in state.items()
-    }
-    return policy.network.state_dict() | moments
-
-
-def _restore_state(path: Path, policy: Any, tensors: Mapping[str, torch.Tensor]) -> None:
-    weights, optimizer = {}, policy.optimizer.state_dict()
-    for key, tensor in tensors.items():
-        if key.startswith("adam/"):
-            _, index, name = key.split("/")
-            optimizer["state"].setdefault(int(index), {})[name] = tensor
-        else:
-            weights[key] = tensor
-    checkpoints.restore(path, policy.network, weights)
-    policy.optimizer.load_state_dict(optimizer)
+    return tensors, description

@@ -119,7 +119,7 @@ def policies(default: str) -> Decorator:
         type=_names,
         default=default,
         metavar="A,B",
-        help=f"Names or checkpoints [{default}].",
+        help=f"Names, checkpoints, sb3:PATH or MODULE:NAME [{default}].",
     )
 
 

@@ -1,14 +1,20 @@
 """`oltsp train-policy`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from training.cli import flags
 
-_NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json")
-_PLAN_KEYS = (
+_NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json", "threads", "device")
+_PASSED_ON = (
+    "steps",
+    "seed",
+    "out",
+    "log_dir",
+    "save_every",
+    "threads",
+    "device",
     "width",
     "rounds",
     "learning_rate",
@@ -24,7 +30,7 @@ _PLAN_KEYS = (
 @click.option("--steps", type=click.IntRange(1), default=250_000, show_default=True)
 @flags.seed
 @click.option("--out", type=flags.PATH, required=True, help="The checkpoint to write.")
-@click.option("--mixture", is_flag=True, help="All spaces and many settings, mostly on --env.")
+@click.option("--mixture", is_flag=True, help="All spaces, sizes and many settings.")
 @click.option("--start-from", type=flags.PATH, help="A checkpoint to go on from.")
 @click.option("--imitate", metavar="POLICY", help="Start by imitating this policy.")
 @click.option("--imitation-steps", type=click.IntRange(1), default=20_000, show_default=True)
@@ -40,21 +46,24 @@ _PLAN_KEYS = (
     metavar="SECONDS",
     help="How often to save the state that an interrupted run resumes from [30].",
 )
+@click.option("--threads", type=click.IntRange(1), default=1, help="PyTorch's threads [1].")
+@click.option("--device", default="cpu", help="Where the network learns, such as cuda [cpu].")
 @flags.environment
 @flags.as_json
-def train_policy(steps: int, seed: int, out: Path, mixture: bool, **given: Any) -> None:
-    """Train an agent with MaskablePPO. After an interruption, the same command resumes."""
-    from training.agents import train
-    from training.agents.mixture import general_mixture
+def train_policy(mixture: bool, **given: Any) -> None:
+    """Train an agent with PPO. After an interruption, the same command resumes."""
+    import training
     from training.cli import inputs, output
 
+    arguments = {key: given[key] for key in _PASSED_ON}
     if mixture and given["files"]:
         raise ValueError("--mixture generates its instances, so it takes no files")
     if mixture:
-        source = general_mixture(inputs.kind_of(given), **inputs.environment_arguments(given))
+        arguments["mixture"] = {
+            "focus": inputs.kind_of(given),
+            **inputs.environment_arguments(given),
+        }
     else:
-        source = inputs.source_of(given)
-    command = inputs.command_line(_NO_EFFECT_ON_WEIGHTS)
-    plan = train.Plan(source, steps, seed, command, **{key: given[key] for key in _PLAN_KEYS})
-    report = train.train_policy(plan, out, given["log_dir"], given["save_every"])
-    output.print_report({**report, "path": str(out)}, given["as_json"])
+        arguments["env"] = inputs.source_of(given)
+    report = training.train_policy(**arguments, command=inputs.command_line(_NO_EFFECT_ON_WEIGHTS))
+    output.print_report(report, given["as_json"])

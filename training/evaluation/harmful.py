@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from baselines import Policy, run
+from baselines import run
 from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
@@ -70,7 +71,7 @@ class HarmfulPredictions:
     """
 
     eta: float = 0.1
-    policy: str | Policy = "la-swag"
+    policy: Any = "la-swag"
     tries: int = 8
     scorer: Callable[[np.ndarray], np.ndarray] | None = None
     releases: ReleaseProcess | None = None
@@ -91,6 +92,9 @@ class HarmfulPredictions:
             return instance.replace(predictions=instance.locations)
         scores = np.zeros(lies.room.shape) if self.scorer is None else self.scorer(lies.features())
         trials = [lies.tell(scores, rng)[0] for _ in range(self.tries)]
-        victim = Lineup({"victim": self.policy}, releases=self.releases).build("victim")
+        lineup = self.policy
+        if not isinstance(lineup, Lineup):
+            lineup = Lineup.of([self.policy], releases=self.releases)
+        victim = lineup.build(lineup.names[0])
         with tour_notices():
             return max(trials, key=lambda trial: run(victim, trial).makespan)

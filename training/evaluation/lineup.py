@@ -7,27 +7,37 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from baselines import Policy, make_policy
+from baselines.models.model import policy_for
+from baselines.models.puppet import Puppet, Shape
+from baselines.models.wrappers import base_of
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
 
 
 @dataclass(frozen=True)
 class Lineup:
-    """Each label's policy or its name. The planner is told `releases`."""
+    """Each label's policy or its name. The planner is told `releases`.
+
+    A function that is imported by name gets the observations of an environment with `shape`.
+    """
 
     entrants: Mapping[str, str | Policy]
     seed: int = 0
     releases: ReleaseProcess | None = None
+    shape: Shape | None = None
 
     @classmethod
-    def of(cls, policies: Any, seed: int = 0, releases: ReleaseProcess | None = None) -> "Lineup":
+    def of(
+        cls, policies: Any, seed: int = 0, releases: ReleaseProcess | None = None, env: Any = None
+    ) -> "Lineup":
         """From one policy or name, a list of them, or a dictionary that labels them."""
         if not isinstance(policies, Mapping):
             policies = _labelled(policies if isinstance(policies, list | tuple) else [policies])
         if not policies:
             raise ValueError("policies must hold at least one policy, got none")
-        entrants = {str(label): _entrant(one) for label, one in policies.items()}
-        lineup = cls(entrants, checks.whole("seed", seed), releases)
+        entrants = {str(label): _entrant(one, env) for label, one in policies.items()}
+        shape = None if env is None else Shape.of(base_of(env))
+        lineup = cls(entrants, checks.whole("seed", seed), releases, shape)
         for label in entrants:
             lineup.build(label)  # A wrong name is refused before any work.
         return lineup
@@ -52,15 +62,16 @@ class Lineup:
         """A fresh policy, so that a task's results do not depend on the tasks before it."""
         entrant = self.entrants[label]
         if isinstance(entrant, str):
-            return make_policy(entrant, self.seed + offset, self.releases)
+            env = self.shape and Puppet(self.shape)
+            return make_policy(entrant, self.seed + offset, self.releases, env)
         try:
             return copy.deepcopy(entrant)
-        except TypeError:  # It holds a file or a lock, and can only play in this process.
+        except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
             return entrant
 
 
-def _entrant(given: Any) -> str | Policy:
-    return os.fspath(given) if isinstance(given, str | os.PathLike) else given
+def _entrant(given: Any, env: Any) -> str | Policy:
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else policy_for(given, env)
 
 
 def _labelled(policies: Iterable[Any]) -> dict[str, Any]:

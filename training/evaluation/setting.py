@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from baselines.models.puppet import Puppet, Shape
+from baselines.models.wrappers import base_of
 from oltsp_env import Instance, PerfectPredictions, checks
 from oltsp_env.envs.registration import source_for
 from oltsp_env.generators.adversary import Adversary
@@ -15,20 +17,23 @@ from training.evaluation.lineup import Lineup
 @dataclass(frozen=True)
 class Setting:
     source: Source
+    env: Any = None  # the user's, for the models that were trained on it
 
     @classmethod
     def of(cls, env: Any, instances: Any = None, **arguments: Any) -> "Setting":
+        given = None if env is None or isinstance(env, str) or hasattr(env, "draw") else env
         if instances is not None:
-            return cls(make_source("instances", instances=instances, **arguments))
+            return cls(make_source("instances", instances=instances, **arguments), given)
         if env is None:
             raise ValueError("give env, which is an id or an environment, or instances")
         if isinstance(env, str):
             return cls(source_for(env, **arguments))
-        return cls(make_source(env, **arguments))
+        return cls(make_source(env if given is None else base_of(env).source, **arguments), given)
 
     def lineup(self, policies: Any, seed: int) -> Lineup:
         """The planner is told the release process, where there is one."""
-        return Lineup.of(policies, seed, getattr(self.source, "releases", None))
+        env = Puppet(Shape(self.source.capacity)) if self.env is None else self.env
+        return Lineup.of(policies, seed, getattr(self.source, "releases", None), env)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""

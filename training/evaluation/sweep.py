@@ -64,7 +64,7 @@ def smoothness(
         raise ValueError("the adversary must be a predictor that was trained for harm")
     runs = [(probe, lineup) for probe in _shared_probes(drawn, own)]
     for name in lineup.names:
-        attack = partial(replace, adversary, policy=lineup.entrants[name], releases=lineup.releases)
+        attack = partial(replace, adversary, policy=replace(lineup.only(name), seed=0))
         for eta in BUDGETS:
             probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
             runs.append((probe, lineup.only(name)))

@@ -1,5 +1,7 @@
 """Spreading work over processes, or over a Dask cluster."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,8 +33,9 @@ class Workers:
 
     def map(self, description: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         """Results in the order of the tasks. A task's result must depend on nothing outside it."""
+        here = (None, []) if self.scheduler else (os.getcwd(), sys.path)
         # As arguments, joblib would scatter the data to one worker, and lose it if that one died.
-        calls = [joblib.delayed(partial(task))() for task in tasks]
+        calls = [joblib.delayed(partial(_run, task, *here))() for task in tasks]
         results = []
         with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
             for result in joblib.Parallel(return_as="generator", batch_size=1)(calls):
@@ -57,3 +60,11 @@ class Workers:
             joblib.parallel_config("dask", client=client, n_jobs=-1),
         ):
             yield
+
+
+def _run(task: Callable[[], Any], folder: str | None, path: list[str]) -> Any:
+    """A local worker outlives a call, and must follow the caller to where its files are now."""
+    if folder is not None:
+        os.chdir(folder)
+    sys.path.extend(entry for entry in path if entry not in sys.path)
+    return task()

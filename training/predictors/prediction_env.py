@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines import Policy, make_policy, run
+from baselines import Policy, as_policy, make_policy, run
 from oltsp_env import Graph, Instance, checks
 from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.generators.sources import InstanceStream, Source, stream_for
 
 _ANCHORS = 256
 _LARGEST = 1e18  # Gymnasium wants finite bounds.
@@ -42,7 +42,7 @@ class PredictionEnv(gym.Env):
         if isinstance(kind, str) and kind != "instances":
             arguments.setdefault("locations", "habits")
         self._source = make_source(kind, **arguments)
-        self.policy = make_policy(policy) if isinstance(policy, str) else policy
+        self.policy = make_policy(policy) if isinstance(policy, str) else as_policy(policy)
         example = InstanceStream.seeded(self._source, 0).instances(20)
         contexts = [instance.context for instance in example if instance.context is not None]
         if not contexts or len({instance.space for instance in example}) > 1:
@@ -65,8 +65,7 @@ class PredictionEnv(gym.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        if seed is not None or self._stream is None:
-            self._stream = InstanceStream(self._source, self.np_random)
+        self._stream = stream_for(self._source, self.np_random, self._stream)
         [self.instance] = self._stream.instances(1)
         return self._observe(), {}
 

@@ -30,12 +30,12 @@ def search(
     runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
     heat = _HEAT * min(rounds / (_ROUNDS_TO_HEAT * n), 1.0)
     dice = np.array([seed], np.uint64)
-    _iterate(course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift, dice)
+    iterate(course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift, dice)
     return stops[1:-1]
 
 
 @kernel
-def _iterate(
+def iterate(
     course: Course,
     best: np.ndarray,
     placed: int,
@@ -45,6 +45,7 @@ def _iterate(
     thrift: int,
     dice: np.ndarray,
 ) -> None:
+    """Improve the stops in `best`, of which those behind the first `placed` have no place yet."""
     walk, current, steering = new_walk(best), best.copy(), max(thrift, _STEERING_THRIFT)
     recreate(course, walk, placed, steering, dice)
     retime(course, walk, len(best))

@@ -31,28 +31,27 @@ class Walk(NamedTuple):
     restless: np.ndarray  # [stop]: whether a move at it may still help
 
 
+@kernel
 def course_of(legs: Legs, releases: np.ndarray, time: float) -> Course:
-    n = len(releases)
-    longest = max(part.max(initial=0.0) for part in legs) or 1.0
-    # A start that is longer before the last release than any route takes changes nothing.
-    start = max(time, releases.max() - (n + 1) * longest)
-    step = longest / _LONGEST_LEG
-    times = np.zeros(n + 2, np.int64)
-    times[:n] = np.rint(np.maximum(releases - start, 0.0) / step)
-    distances = np.zeros((n + 2, n + 2), np.int32)
-    _write_steps(legs, 1 / step, distances)
-    neighbours = np.full((n + 2, min(NEIGHBOURS, n + 1)), UNLISTED, np.int32)
-    return Course(distances, times, neighbours, float(step), float(start))
-
-
-@lean_kernel
-def _write_steps(legs: Legs, scale: float, out: np.ndarray) -> None:
-    n = len(legs.first)
+    n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
+        longest, latest = max(longest, legs.first[i], legs.last[i]), max(latest, releases[i])
+        for j in range(i):
+            longest = max(longest, legs.between[i, j])
+    # A start that is longer before the last release than any route takes changes nothing.
+    start, step = max(time, latest - (n + 1) * longest), (longest or 1.0) / _LONGEST_LEG
+    times, distances = np.zeros(n + 2, np.int64), np.zeros((n + 2, n + 2), np.int32)
+    scale = 1 / step
+    for i in range(n):
+        times[i] = max(releases[i] - start, 0.0) * scale + 0.5
         for j in range(n):
-            out[i, j] = legs.between[i, j] * scale + 0.5
-        out[i, n] = out[n, i] = legs.first[i] * scale + 0.5
-        out[i, n + 1] = out[n + 1, i] = legs.last[i] * scale + 0.5
+            distances[i, j] = legs.between[i, j] * scale + 0.5
+        distances[i, n] = distances[n, i] = legs.first[i] * scale + 0.5
+        distances[i, n + 1] = distances[n + 1, i] = legs.last[i] * scale + 0.5
+    neighbours = np.empty((n + 2, min(NEIGHBOURS, n + 1)), np.int32)
+    for stop in range(n + 2):
+        neighbours[stop, 0] = UNLISTED
+    return Course(distances, times, neighbours, step, start)
 
 
 @kernel

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from training.agents import features
-from training.agents.features import FIRST_REQUEST, RELATIONS
+from training.agents.equivariant import features
+from training.agents.equivariant.features import FIRST_REQUEST, RELATIONS
 
 # Very unlikely, yet above the value that MaskablePPO gives a masked action.
 _USELESS = -1e4

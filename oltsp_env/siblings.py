@@ -1,0 +1,44 @@
+"""Reaching the packages `baselines` and `training`, whose names a user's own files often take."""
+
+import warnings
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+_HOME = Path(__file__).resolve().parents[1]
+
+
+def loader(name: str) -> Any:
+    """A function that `training` offers as an entry point, so that imports go one way."""
+    require_siblings()
+    return entry_points(group="oltsp.loaders")[name].load()
+
+
+def require_siblings() -> None:
+    for message in _shadows():
+        raise ModuleNotFoundError(message)
+
+
+def warn_of_shadows() -> None:
+    """An import of the user's own file would fail later, in a place that cannot explain it."""
+    for message in _shadows():
+        warnings.warn(message, stacklevel=3)
+
+
+def _shadows() -> list[str]:
+    messages = []
+    for package in ("baselines", "training"):
+        try:
+            spec = find_spec(package)
+        except ValueError:  # It was imported in a way that left no trace of its file.
+            continue
+        if spec is None:
+            continue
+        found = Path(spec.origin or next(iter(spec.submodule_search_locations or [""])))
+        if not found.resolve().is_relative_to(_HOME / package):
+            messages.append(
+                f"{found} hides oltsp's package {package!r}, since Python finds it first. "
+                "Rename it, or work in another folder"
+            )
+    return messages

@@ -1,0 +1,1 @@
+"""The network that scores a few candidates in local units, at a cost of n a decision."""

@@ -1,0 +1,82 @@
+"""What decides the outcome of a training run, and the model that carries it out."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+
+from oltsp_env.envs.vector import OLTSPVectorEnv
+from oltsp_env.generators.sources import Source
+from training.agents.adapter import VecEnvAdapter
+from training.agents.hindsight import RegretReward
+from training.agents.local.network import LocalNetwork
+from training.agents.local.practice import Practice
+from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
+from training.agents.storage import LOCAL
+from training.learning import TRAINING_SEEDS
+
+ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
+# The learning rate falls evenly, to this share of what it was.
+_LAST_RATE = 0.02
+# With a reward in hindsight, what a step did shows soon.
+_TRACE = 0.6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`command` tells one run from another, and `kind` names the network."""
+
+    source: Source
+    steps: int
+    seed: int
+    command: str
+    kind: str = LOCAL
+    device: str = "cpu"
+    width: int = 48
+    rounds: int = 3
+    learning_rate: float = 1.2e-3
+    batch_size: int = 256
+    start_from: str | os.PathLike[str] | None = None
+    imitate: Any = None
+    imitation_steps: int = 20_000
+
+
+def make_model(plan: Plan, steps_done: int = 0) -> Any:
+    share_left = 1 - steps_done / plan.steps
+    settings: dict[str, Any] = {
+        "learning_rate": lambda left: plan.learning_rate * max(left * share_left, _LAST_RATE),
+        "n_steps": _ROLLOUT_STEPS,
+        "batch_size": plan.batch_size,
+        "n_epochs": 1,
+        "gamma": 1.0,  # Any discount would reward putting off the cost of waiting.
+        "gae_lambda": _TRACE,
+        "ent_coef": 0.005,
+        "seed": plan.seed,
+        "device": _usable(plan.device),
+    }
+    model: Any
+    if plan.kind == LOCAL:
+        torch.manual_seed(plan.seed)
+        own = {"network": LocalNetwork(plan.width, plan.rounds)}
+        own |= {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}  # type: ignore[dict-item]
+        practice = Practice(plan.source, ENVIRONMENTS)
+        model = PPO(CandidatePolicy, practice, policy_kwargs=own, **settings)
+    else:
+        envs = VecEnvAdapter(OLTSPVectorEnv(ENVIRONMENTS, plan.source, autoreset_mode="SameStep"))
+        shape = {"width": plan.width, "rounds": plan.rounds}
+        model = MaskablePPO(EquivariantPolicy, RegretReward(envs), policy_kwargs=shape, **settings)
+    model.env.seed(TRAINING_SEEDS * (1 + steps_done) + plan.seed)
+    return model
+
+
+def _usable(device: str) -> str:
+    """Stable-Baselines3 would fall back on the CPU without a word."""
+    try:
+        torch.zeros(1, device="cpu" if device == "auto" else device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"the device {device!r} cannot be used: {cause}") from None
+    return device

@@ -1,0 +1,65 @@
+"""Agents as checkpoints."""
+
+import re
+import zipfile
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from oltsp_env import checks
+from oltsp_env.readers.text import naming
+from training import checkpoints
+from training.agents.equivariant.network import Network
+from training.agents.learned import LearnedPolicy, agent_for
+from training.agents.local.network import LocalNetwork
+
+FORMAT = "oltsp-policy"
+MAX_WIDTH, MAX_ROUNDS = 1024, 16
+LOCAL, EQUIVARIANT = "local", "equivariant"
+NETWORKS: dict[str, Any] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
+
+
+def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> None:
+    checkpoints.write(path, FORMAT, network.state_dict(), {"network": network.shape, **description})
+
+
+def load_learned(path: Path) -> LearnedPolicy:
+    """Policies share one network for as long as the file stays the same."""
+    if zipfile.is_zipfile(path):
+        raise ValueError(
+            f"{path} is a zip file, as Stable-Baselines3 saves them. Loading one runs the code in "
+            f"it, so if you trust it, name it sb3:{path}"
+        )
+    return agent_for(*_read(path.absolute(), path.stat().st_mtime_ns if path.is_file() else None))
+
+
+def kind_of(description: Mapping[str, Any]) -> str:
+    """A file that names no kind of network is from the time when there was one."""
+    return description.get("network", {}).get("kind", EQUIVARIANT)
+
+
+def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
+    """The sizes of the training. Where a file does not record them, its command may tell."""
+    if "sizes" in description:
+        return description["sizes"]
+    command = description.get("command", "")
+    if found := re.search(r"--n-requests (\d+)(?:,(\d+))?", command):
+        return [int(found[1]), int(found[2] or found[1])]
+    return [2, 10] if "--mixture" in command else [10, 10] if "--env" in command else None
+
+
+@lru_cache(maxsize=8)
+def _read(path: Path, _modified: int | None) -> tuple[Any, list[int] | None]:
+    tensors, description = checkpoints.read(path, FORMAT)
+    with naming(path):
+        shape = checks.fields("network", description.get("network"), ["width", "rounds"], ["kind"])
+        build = checks.choice("the network's kind", kind_of(description), NETWORKS)
+        width = checks.whole("width", shape["width"], 6, MAX_WIDTH)
+        rounds = checks.whole("rounds", shape["rounds"], 1, MAX_ROUNDS)
+    with torch.random.fork_rng([]):  # Loading must not move the caller's random stream.
+        network = build(width, rounds)
+    checkpoints.restore(path, network, tensors)
+    return network, sizes_of(description)

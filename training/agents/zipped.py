@@ -1,0 +1,46 @@
+"""Models that Stable-Baselines3 saved. Its zip files hold pickles, so loading one runs its code."""
+
+import json
+import zipfile
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO
+
+from oltsp_env.readers.text import naming
+
+# The algorithms that share a kind of policy also share its `predict`.
+_BY_MODULE: dict[str, Any] = {
+    "maskable": MaskablePPO,
+    "training.agents": MaskablePPO,
+    "recurrent": RecurrentPPO,
+    "qrdqn": QRDQN,
+    "dqn": DQN,
+}
+
+
+def load_zip(path: Path) -> Any:
+    """Like `model.save`, this adds ".zip" to a name that lacks it."""
+    if not path.is_file():
+        path = path.with_name(path.name + ".zip") if path.suffix != ".zip" else path
+    with naming(path):
+        if not path.is_file():
+            raise ValueError("there is no such file")
+        return _load(path.absolute(), path.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=4)
+def _load(path: Path, _modified: int) -> Any:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")):
+            return MaskablePPO.load(path, device="cpu")
+        module = data["policy_class"]["__module__"]
+    except (zipfile.BadZipFile, KeyError):
+        raise ValueError("the file is damaged, or is not a Stable-Baselines3 model") from None
+    is_on_policy = "n_steps" in data and "buffer_size" not in data
+    known = (kind for part, kind in _BY_MODULE.items() if part in module)
+    return next(known, PPO if is_on_policy else DQN).load(path, device="cpu")
