@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,tables,dev]'
 	touch $@
 
 demo: $(READY)

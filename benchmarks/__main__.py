@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import click
 
-from benchmarks import results, scale, solver, speed
+from benchmarks import logs, results, scale, solver, speed
 
 TABLES = {
     "steps": speed.step_rows,
@@ -18,6 +18,7 @@ TABLES = {
     "oracles": results.oracle_rows,
     "large": results.large_rows,
     "episodes": scale.episode_rows,
+    "logs": logs.rows,
     "policies": results.policy_rows,
     "settings": results.setting_rows,
 }

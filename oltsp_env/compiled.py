@@ -1,14 +1,13 @@
 """How kernels are compiled and cached, and the one tolerance they share."""
 
-import hashlib
-import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+
+from oltsp_env import kernel_cache
 
 # Two lengths or times tie when they differ by less than this share of their size.
 TOLERANCE = 1e-12
@@ -16,7 +15,7 @@ TIED = 1.0 + TOLERANCE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_fingerprints: dict[str, str] = {}
+_modules: set[str] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -40,61 +39,55 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(
-        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )
-    if numba.config.DISABLE_JIT:
-        return compiled
-    _ignore_literals(compiled)
-    chosen = numba.config.CACHE_DIR
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    numba.config.CACHE_DIR = os.path.join(chosen or user_cache, "oltsp", _fingerprint(function))
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # Nowhere is writable, so each process compiles for itself.
-    finally:
-        numba.config.CACHE_DIR = chosen
+    known = {name: value for name, value in options.items() if _is_option(name)}
+    known |= {"no_cfunc_wrapper": True} if _is_option("no_cfunc_wrapper") else {}
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **known)
+    if not numba.config.DISABLE_JIT:
+        _modules.add(function.__module__)
+        _ignore_literals(compiled)
+        kernel_cache.enable(compiled)
     return compiled
+
+
+# What follows leans on parts of numba that are not public. Without them, all is only slower.
+
+
+def _is_option(name: str) -> bool:
+    try:
+        return name == "inline" or hasattr(numba.core.cpu.CPUTargetOptions, name)
+    except AttributeError:
+        return False
 
 
 def _ignore_literals(compiled: Any) -> None:
     """Numba would compile a kernel anew for every constant that another kernel passes it."""
-    template_for = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: template_for(
-        tuple(map(numba.types.unliteral, args)), kws
-    )
+    with suppress(AttributeError):
+        template_for, plain = compiled.get_call_template, numba.types.unliteral
+        compiled.get_call_template = lambda args, kws: template_for(tuple(map(plain, args)), kws)
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash a kernel's module and those it imports kernels from.
+def _announce_compilation() -> None:
+    from numba.core import event
 
-    Numba watches only a kernel's own file, and would go on running a stale copy of a callee.
-    """
-    module = function.__module__
-    if module not in _fingerprints:
-        digest = hashlib.sha1(usedforsecurity=False)
-        for file in (__file__, function.__code__.co_filename):
-            digest.update(Path(file).read_bytes())
-        for value in function.__globals__.values():
-            if isinstance(value, numba.core.dispatcher.Dispatcher):
-                digest.update(_fingerprints.get(value.py_func.__module__, "").encode())
-        _fingerprints[module] = digest.hexdigest()[:12]
-    return _fingerprints[module]
+    class Notice(event.Listener):
+        """Explains the pause, once, when a kernel is not in the cache."""
 
+        given = False
 
-class _CompilationNotice(event.Listener):
-    """Explains the pause, once, when a kernel is not in the cache."""
+        def on_start(self, started: Any) -> None:
+            function = getattr(started.data.get("dispatcher"), "py_func", None)
+            if not self.given and getattr(function, "__module__", None) in _modules:
+                self.given = True
+                print(
+                    "oltsp: compiling kernels; later runs load them from a cache", file=sys.stderr
+                )
+                kernel_cache.prune()
 
-    given = False
+        def on_end(self, ended: Any) -> None:
+            pass
 
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__ in _fingerprints:
-            self.given = True
-            print("oltsp: compiling kernels; later runs load them from a cache", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
+    event.register("numba:compile", Notice())
 
 
-event.register("numba:compile", _CompilationNotice())
+with suppress(ImportError, AttributeError):
+    _announce_compilation()

@@ -13,6 +13,8 @@ from oltsp_env.spaces.space import Space
 
 FORMAT = "oltsp-instance"
 VERSION = 1
+# A context with more features than this keeps the floats that it came in, which may be small.
+WIDE_CONTEXT = 64
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -151,6 +153,10 @@ class Instance:
 
 
 def _read_context(context: ArrayLike, n: int) -> np.ndarray:
+    if isinstance(context, np.ndarray) and context.dtype.kind == "f" and context.ndim == 2:
+        largest = float(np.abs(context).max(initial=0))
+        if len(context) == n and largest < checks.LARGEST_NUMBER:
+            return context if context.shape[1] > WIDE_CONTEXT else context.astype(float)
     rows: list[list[float]] = []
     for i, features in enumerate(checks.sequence("context", context, n)):
         field = f"requests[{i}].context"

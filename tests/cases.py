@@ -10,6 +10,7 @@ from oltsp_env import Euclidean, Flower, Graph, HalfLine, Instance, Line, Ring, 
 KINDS = ["line", "half-line", "ring", "star", "tree", "flower", "euclidean", "graph"]
 STRUCTURED = ["line", "half-line", "ring", "star", "tree", "flower", "rooted-flower"]
 DATA = Path(__file__).parents[2] / "shared" / "data"
+RELEASED = Path(__file__).with_name("released")
 
 every_kind = pytest.mark.parametrize("kind", [*KINDS, "rooted-flower"])
 structured_kinds = pytest.mark.parametrize("kind", STRUCTURED)

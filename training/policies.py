@@ -14,7 +14,7 @@ WEIGHTS = Path(__file__).with_name("weights")
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
-    """A shipped agent, "pretrained" or "pretrained-v0", or the one in a checkpoint. Other names work too.
+    """The agent "pretrained" or "pretrained-v0", or one in a checkpoint. Other names work too.
 
     Raises
     ------

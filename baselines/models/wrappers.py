@@ -115,7 +115,8 @@ class _Tiled(gym.ObservationWrapper):
         super().__init__(env)
         self.observation_space, self._count = wrapper.single_observation_space, wrapper.num_envs
         self._wrapper = _frozen(wrapper, {id(wrapper.env): VectorEnv()})
-        self._wrapper.env.num_envs = self._count
+        for name in ("num_envs", "observation_space", "single_observation_space"):
+            setattr(self._wrapper.env, name, getattr(wrapper.env, name))
 
     def observation(self, observation: Any) -> Any:
         batch = _batch(self.env.observation_space, observation, self._count)

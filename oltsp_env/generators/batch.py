@@ -28,7 +28,7 @@ class Batch(NamedTuple):
             instance.locations[None].copy(),
             instance.releases[None].copy(),
             instance.predictions[None].copy(),
-            None if instance.context is None else instance.context[None].copy(),
+            None if instance.context is None else instance.context[None],
         )
 
     @property

@@ -1,15 +1,20 @@
 """A distance matrix as a space."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oltsp_env.checks import TooLargeError, shown
 from oltsp_env.instance import Instance
-from oltsp_env.readers.table import decimal_mark, read_number, read_numbers, rows_of
+from oltsp_env.readers.table import decimal_mark, read_numbers, rows_of
 from oltsp_env.spaces.graph import Graph
 
 # A complete graph on this many vertices has half a million edges.
 MAX_PLACES = 1000
+_NO_DISTANCE = re.compile(
+    r"[\W_x]*|\+?inf(inity)?|#?n/?an?|null|none|m|-1|9{3,}|10{5,}|1e\+?\d+", re.I
+)
 
 
 def check_places(count: int) -> None:
@@ -53,9 +58,8 @@ def from_distance_matrix(
 
 def _check_labels(labels: list[str], line: int) -> None:
     """A matrix whose first 0 is damaged looks just like a smaller one with numbers for labels."""
-    numbers = read_numbers([label.replace(",", ".") for label in labels], ".")
-    counts_up = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    if np.isfinite(numbers).all() and not counts_up:
+    numbers = _loosely(labels)
+    if np.isfinite(numbers).all() and not _count_up(numbers):
         raise ValueError(
             f"line {line}: the first column may be labels or distances; start the diagonal with 0, "
             "or use labels that are text or count up from 0 or 1"
@@ -71,21 +75,50 @@ def read_matrix(text: str, decimal: str | None) -> Instance | None:
     if not used:
         return None
     end = max(used) + 1
-    # The zeros of the diagonal tell whether the first column holds labels.
+    # The diagonal tells whether the first column holds labels.
     for start in (min(used), min(used) + 1):
         body = rows[start - end :]
-        diagonal = [row.cells[start + k : start + k + 1] for k, row in enumerate(body)]
-        is_zero = [
-            bool(cell) and read_number(cell[0].replace(",", "."), ".") == 0 for cell in diagonal
-        ]
-        if len(body) == end - start > 1 and all(is_zero):
-            check_places(len(body))
-            if start > min(used):
-                _check_labels([row.cells[start - 1] for row in body], body[0].line)
-            cells = [(row.cells + [""] * end)[start:end] for row in body]
-            mark = decimal or decimal_mark((cell for row in cells for cell in row), delimiter)
-            matrix = np.array([read_numbers(row, mark) for row in cells])
-            for i, j in np.argwhere(np.isnan(matrix))[:1]:
-                raise ValueError(f"line {body[i].line}: {shown(cells[i][j])} is not a number")
-            return from_distance_matrix(matrix)
+        cells = (
+            [(row.cells + [""] * end)[start:end] for row in body]
+            if len(body) == end - start
+            else []
+        )
+        if len(cells) < 2 or not _is_diagonal([row[k] for k, row in enumerate(cells)]):
+            continue
+        first_column = [row[0] for row in cells[1:]]
+        if not _is_zero(cells[0][0]) and np.isnan(_loosely(first_column)).all():
+            continue  # The corner above the labels has the diagonal's mark.
+        check_places(len(body))
+        if start > min(used):
+            _check_labels([row.cells[start - 1] for row in body], body[0].line)
+        elif not _is_zero(cells[0][0]) and len(cells) > 2 and _count_up(_loosely(first_column)):
+            raise ValueError(
+                f"line {body[0].line}: the first row and column may be labels or distances; "
+                "write 0 on the diagonal, or a name in the corner"
+            )
+        for k, row in enumerate(cells):
+            row[k] = "0"
+        mark = decimal or decimal_mark((cell for row in cells for cell in row), delimiter)
+        matrix = np.array([read_numbers(row, mark) for row in cells])
+        for i, j in np.argwhere(np.isnan(matrix))[:1]:
+            raise ValueError(f"line {body[i].line}: {shown(cells[i][j])} is not a number")
+        return from_distance_matrix(matrix)
     return None
+
+
+def _is_diagonal(cells: list[str]) -> bool:
+    """All zeros, or all one mark for "no distance"."""
+    is_marked = len({cell.casefold() for cell in cells}) == 1 and _NO_DISTANCE.fullmatch(cells[0])
+    return bool(is_marked) or all(map(_is_zero, cells))
+
+
+def _is_zero(cell: str) -> bool:
+    return _loosely([cell])[0] == 0
+
+
+def _loosely(cells: list[str]) -> np.ndarray:
+    return read_numbers([cell.replace(",", ".") for cell in cells], ".")
+
+
+def _count_up(numbers: np.ndarray) -> bool:
+    return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())

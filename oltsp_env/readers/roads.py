@@ -1,5 +1,6 @@
 """Road networks, from networkx and from GraphML."""
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 from xml.parsers import expat
@@ -35,16 +36,22 @@ def from_networkx(graph: Any, origin: Hashable = None, length: str = "length") -
     index = {name: number for number, name in enumerate(names)}
     edges: list[tuple[int, int, float]] = []
     seen = set()
+    # GraphML leaves a value out where it is the default of its key.
+    edge_default, node_default = (graph.graph.get(f"{of}_default", {}) for of in ("edge", "node"))
     for tail, head, data in graph.edges(data=True):
         field = f"the {length!r} of the edge from {checks.shown(tail)} to {checks.shown(head)}"
-        edge = index[tail], index[head], checks.number(field, _number(data.get(length)), 0)
+        edge = (
+            index[tail],
+            index[head],
+            checks.number(field, _number((edge_default | data).get(length)), 0),
+        )
         if not (graph.is_directed() and (edge[1], edge[0], f"{edge[2]:.9g}") in seen):
             edges.append(edge)
             seen.add((edge[0], edge[1], f"{edge[2]:.9g}"))
     for name in names:
         if not graph.degree(name):
             raise ValueError(f"the graph is disconnected: no edge meets node {checks.shown(name)}")
-    places: Any = [_place(graph.nodes[name]) for name in names]
+    places: Any = [_place(node_default | graph.nodes[name]) for name in names]
     network = RoadNetwork(edges, places if all(places) else None)
     network.names = names
     return network
@@ -59,6 +66,8 @@ def read_graphml(text: str) -> Instance:
     import networkx
 
     _check_xml(text := text.lstrip())
+    # networkx knows no default for a key that is for all elements, and here only lengths matter.
+    text = re.sub(r"<key\b[^>]*>", lambda key: re.sub(r"for=.all.", 'for="edge"', key[0]), text)
     try:
         graph = networkx.parse_graphml(text, force_multigraph=True)
     except (networkx.NetworkXError, KeyError) as error:
@@ -68,7 +77,7 @@ def read_graphml(text: str) -> Instance:
 
 
 def _check_xml(text: str) -> None:
-    parser, depth = expat.ParserCreate(), 0
+    parser, depth, graphs = expat.ParserCreate(), 0, 0
 
     def nest(change: int) -> None:
         nonlocal depth
@@ -76,10 +85,17 @@ def _check_xml(text: str) -> None:
         if depth > MAX_NESTING:
             raise ValueError(f"the XML is nested deeper than the limit of {MAX_NESTING}")
 
+    def enter(name: str, _: Any) -> None:
+        nonlocal graphs
+        graphs += name == "graph"
+        if graphs > 1:  # networkx would read the first alone.
+            raise ValueError(f"line {parser.CurrentLineNumber}: the file has a second graph")
+        nest(1)
+
     def refuse_entity(*_: Any) -> None:
         raise ValueError(f"line {parser.CurrentLineNumber}: XML entities are not allowed")
 
-    parser.StartElementHandler = lambda *_: nest(1)
+    parser.StartElementHandler = enter
     parser.EndElementHandler = lambda *_: nest(-1)
     parser.EntityDeclHandler = refuse_entity
     try:

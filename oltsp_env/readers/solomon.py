@@ -1,7 +1,4 @@
-"""Solomon's benchmark files.
-
-vrplib reads their tables as integers, and turns a decimal into -1 without a word.
-"""
+"""Solomon's benchmark files, and those of Dumas and others in the same style."""
 
 import re
 
@@ -26,9 +23,17 @@ def read_solomon(text: str) -> Instance:
     header = next(index for index, (_, line) in enumerate(lines) if _HEADER.match(line))
     places: list[tuple[float, float]] = []
     releases = []
-    for number, line in lines[header + 1 :]:
-        values = checks.sequence(f"line {number}", numbers_on(number, line), len(_COLUMNS))
-        row = dict(zip(_COLUMNS, values, strict=True))
+    rows, previous = lines[header + 1 :], None
+    for index, (number, line) in enumerate(rows):
+        values = [] if line.upper() in ("EOF", "END") else numbers_on(number, line)
+        if previous is not None and _is_end(values, previous):
+            if any(rest.upper() not in ("EOF", "END") for _, rest in rows[index + 1 :]):
+                raise ValueError(f"line {number} ends the table, but more rows follow")
+            break
+        row = dict(
+            zip(_COLUMNS, checks.sequence(f"line {number}", values, len(_COLUMNS)), strict=True)
+        )
+        previous = row["number"]
         if not places and row["number"] > 0 and (row["number"] > 1 or row["demand"]):
             raise ValueError(f"line {number}: the first row must be the depot, which is missing")
         places.append((row["x"], row["y"]))
@@ -36,3 +41,10 @@ def read_solomon(text: str) -> Instance:
     if not places:
         raise ValueError(f"line {lines[header][0]}: no rows follow the header")
     return Instance(Euclidean(2), np.array(places)[1:] - places[0], releases[1:])
+
+
+def _is_end(values: list[float], previous: float) -> bool:
+    """A row of zeros whose number is out of turn, such as Dumas' 999, or that number alone."""
+    if len(values) == len(_COLUMNS):
+        return not any(values[1:]) and (values[0] != previous + 1 or values[0] == 999)
+    return not any(values[1:]) and values[:1] in ([], [-1], [999], [9999])

@@ -41,8 +41,8 @@ def read_text(path: FilePath) -> str:
         raise ValueError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise ValueError("this is not a text file; save a spreadsheet as CSV")
-    if not text.strip():
+        raise ValueError("this is not a text file; save a spreadsheet as CSV or xlsx")
+    if not text or text.isspace():
         raise ValueError("the file is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

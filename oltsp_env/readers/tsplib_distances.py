@@ -1,4 +1,4 @@
-"""TSPLIB's distance functions and matrix layouts (Reinelt, 1991), which vrplib mostly lacks."""
+"""TSPLIB's distance functions and matrix layouts (Reinelt, 1991)."""
 
 from collections.abc import Callable
 

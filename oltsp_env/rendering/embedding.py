@@ -55,6 +55,7 @@ def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
     tails, heads = space.edges["tail"], space.edges["head"]
     pairs = np.sort(np.column_stack([tails, heads]), axis=1)
     _, bundle, sizes = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
+    bundle = bundle.ravel()  # NumPy 2.0.0 gives a column.
     if sizes.max() == 1 and (tails != heads).all():
         shares = shares[[0, -1]]
     curves = places[tails, None] + shares * (places[heads] - places[tails])[:, None]

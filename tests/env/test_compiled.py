@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 HEAD = "from oltsp_env.compiled import kernel\n"
 
 
@@ -25,3 +27,39 @@ def test_the_cache_is_announced_kept_outside_the_package_and_never_stale(tmp_pat
     (package / "callee.py").write_text(HEAD + "@kernel\ndef inner():\n    return 2\n")
     assert run(package, cache) == (2, True)
     assert sorted(file.name for file in package.iterdir()) == ["callee.py", "caller.py"]
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = tmp_path / "package"
+    folder.mkdir()
+    (folder / "caller.py").write_text(
+        HEAD + "from keys import LAST\n@kernel\ndef outer():\n    return LAST\n"
+    )
+    (folder / "keys.py").write_text("from sizes import SIZE\nLAST = SIZE - 1\n")
+    (folder / "sizes.py").write_text("SIZE = 2\n")
+    return folder
+
+
+def test_a_constant_from_afar_is_never_stale_and_old_kernels_are_pruned(package, tmp_path):
+    assert run(package, tmp_path) == (1, True)
+    [old] = {file.parents[1] for file in tmp_path.rglob("caller*.nbi")}
+    os.utime(old, (0, 0))
+    (package / "sizes.py").write_text("SIZE = 3\n")
+    assert run(package, tmp_path) == (2, True)
+    assert not old.exists()
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbc", 100)])
+def test_a_cut_file_is_compiled_again(package, tmp_path, suffix, kept):
+    run(package, tmp_path)
+    [file] = tmp_path.rglob(f"caller*.{suffix}")
+    file.write_bytes(file.read_bytes()[:kept])
+    assert [run(package, tmp_path), run(package, tmp_path)] == [(1, True), (1, False)]
+
+
+def test_kernels_run_without_numbas_private_parts(package, tmp_path):
+    gone = "import numba.core.event as e, numba.core.cpu as c, numba\n"
+    gone += "del e.register, c.CPUTargetOptions.no_cfunc_wrapper\n"
+    (package / "caller.py").write_text(gone + (package / "caller.py").read_text())
+    assert run(package, tmp_path) == (1, False)

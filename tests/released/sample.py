@@ -1,4 +1,6 @@
-"""Seeded instances, optima and routes. `sample.json` is what this printed at commit dbc441f."""
+"""Seeded instances, optima and routes. `sample.json` is what this printed at commit dbc441f,
+where nothing was renamed yet.
+"""
 
 import json
 
@@ -11,6 +13,7 @@ import oltsp_env
 CLASSICAL = ["replan", "ignore", "smart-start", "plan-at-home", "nearest"]
 EXACT = [*CLASSICAL, "la-swag", "swag"]
 SMALL = [*EXACT, "shield:nearest", "shield:random", "pretrained"]
+RENAMED = {"pretrained": "pretrained-v0"}
 KINDS = ["Line", "HalfLine", "Ring", "Star", "Tree", "Flower", "Euclidean", "Graph"]
 
 SETTINGS = {
@@ -39,7 +42,7 @@ def record(kind, arguments, names):
             row["optimum"] = [optimum.makespan, fingerprint(optimum.order)]
             row["eta"] = [oltsp_env.prediction_error(instance)]
         for name in names:
-            result = baselines.run(baselines.make_policy(name), instance)
+            result = baselines.run(baselines.make_policy(RENAMED.get(name, name)), instance)
             row[name] = [result.makespan, fingerprint(result.service_times)]
         rows.append(row)
     return rows

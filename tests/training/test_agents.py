@@ -14,12 +14,14 @@ from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
 from tests import cases, judges
 from training import EquivariantPolicy, VecEnvAdapter, checkpoints, load_policy
-from training.agents import regret
+from training.agents import hindsight
 from training.agents.equivariant.network import Network
 from training.agents.imitation import imitate
-from training.agents.learned import FORMAT
-from training.policies import PRETRAINED_PATH
+from training.agents.local.network import LocalNetwork
+from training.agents.storage import FORMAT
+from training.policies import WEIGHTS
 
+PRETRAINED_PATH = WEIGHTS / "pretrained.safetensors"
 FLOWER = ["--env", "OLTSP-Flower-v0"]
 
 
@@ -32,7 +34,7 @@ def logits_after_waiting(instance, capacity=None):
     env = gym.make("OLTSP-Instances-v0", instances=[roomy])
     env.reset(options={"instance": instance})
     observation = {key: torch.from_numpy(row[None]) for key, row in env.step(0)[0].items()}
-    logits = load_policy("pretrained").network(observation)[0][0].detach().numpy()
+    logits = load_policy("pretrained-v0").network(observation)[0][0].detach().numpy()
     return logits[:2], logits[2:].reshape(2, -1)[:, : instance.n]
 
 
@@ -96,22 +98,23 @@ def test_damaged_and_mismatched_weights_are_named(tmp_path):
 
 def test_the_regret_of_an_episode_sums_to_its_ratio():
     vector = gym.make_vec("OLTSP-Graph-v0", 4, autoreset_mode="SameStep", score=True, n_requests=5)
-    envs = regret.RegretReward(VecEnvAdapter(vector))
+    envs = hindsight.RegretReward(VecEnvAdapter(vector))
     envs.reset()
     losses, finished = np.zeros(4), 0
     for actions in np.random.default_rng(0).integers(12, size=(80, 4)):
         _, rewards, ended, infos = envs.step(actions)
-        losses -= (rewards + regret._STEP_COST) / regret._REWARD_SCALE
+        losses -= (rewards + hindsight._STEP_COST) / hindsight._REWARD_SCALE
         for index in np.flatnonzero(ended):
             assert losses[index] == pytest.approx(infos[index]["ratio"] - 1, abs=1e-4)
             losses[index], finished = 0, finished + 1
     assert finished > 4
 
 
-def test_imitation_learns_the_teachers_moves():
+@pytest.mark.parametrize("kind", [Network, LocalNetwork])
+def test_imitation_learns_the_teachers_moves(kind):
     torch.manual_seed(0)
     stream = InstanceStream.seeded(make_source("flower", n_requests=(3, 6)), 0)
-    assert imitate(Network(), make_policy("nearest"), stream, 4000) > 0.9
+    assert imitate(kind(), make_policy("nearest"), stream, 4000) > 0.9
 
 
 def test_an_agent_trains_inside_the_shield():

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -7,6 +10,7 @@ from scipy import stats
 
 from baselines import make_policy, run
 from oltsp_env import Instance, Line
+from training.cli import main
 
 FLOWER = ["--env", "OLTSP-Flower-v0"]
 
@@ -79,3 +83,17 @@ def test_first_keeps_a_logs_earliest_rows(oltsp, tmp_path):
     log.write_text("t,x,y\n" + "".join(f"{t},{t},0\n" for t in reversed(range(12))))
     flags = "--time", "t", "--xy", "x,y", "--origin", "0,0", "--first", 3
     assert oltsp("solve", log, *flags)["makespan"] == 4
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_any_console_can_show_a_report(encoding, file):
+    command = [sys.executable, "-c", "from training.cli import main; main()", "compare", file]
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": encoding}, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Mean eta" in done.stdout.decode(encoding) or "Mean η" in done.stdout.decode()
+
+
+def test_every_help_text_is_ascii(oltsp):
+    assert all(oltsp(name, "--help", as_json=False).isascii() for name in main.commands)

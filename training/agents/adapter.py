@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
@@ -31,7 +31,7 @@ class VecEnvAdapter(VecEnv):
         self.envs = envs
         self._is_native = isinstance(self._base, OLTSPVectorEnv)
         # A rollout keeps each observation until after the next step.
-        self._must_copy = envs is not envs.unwrapped or not self._base.copy
+        self._must_copy = isinstance(envs, VectorWrapper) or not getattr(self._base, "copy", False)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._returns = np.zeros(self.num_envs)
         self._lengths = np.zeros(self.num_envs, int)

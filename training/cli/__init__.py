@@ -11,10 +11,15 @@ from training.cli.solve import solve
 from training.cli.train_policy import train_policy
 from training.cli.train_predictor import train_predictor
 from training.cli.worst_case import worst_case
+from training.console import make_streams_safe
 
 
 class _PlainErrors(click.Group):
     """Prints bad input as one line, without a traceback."""
+
+    def main(self, *arguments: Any, **named: Any) -> Any:
+        make_streams_safe()
+        return super().main(*arguments, **named)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

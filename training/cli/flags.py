@@ -68,7 +68,8 @@ def _origin(text: str) -> str | list[float]:
 
 
 _LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
-    ("time", str, "COLUMN", "A log's release times: numbers, or dates, which count in minutes."),
+    ("time", str, "COLUMN", "A log's release times: numbers or dates; or DATE,TIME."),
+    ("unix", str, "UNIT", "seconds or milliseconds, if a log's times are Unix time."),
     ("xy", str, "X,Y", "A log's columns of the place, in the plane."),
     ("lonlat", str, "LON,LAT", "A log's columns of the place, in degrees."),
     ("prediction", str, "A,B", "A log's columns of the predicted place."),

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from training.console import printable
+
 BEST_KNOWN_NOTE = "Some optima are not proven, so ratios are to the best known routes."
 
 
@@ -16,10 +18,11 @@ class Table(NamedTuple):
 
     def as_text(self) -> str:
         """Plain lines, which no terminal's width folds."""
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        head = [self.header, ["-" * width for width in widths]] if any(self.header) else []
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [*head, *self.rows]]
-        return "\n".join([*filter(None, [self.title]), *lines, *self.notes])
+        header, *rows = ([printable(cell) for cell in row] for row in (self.header, *self.rows))
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        head = [header, ["-" * width for width in widths]] if any(self.header) else []
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [*head, *rows]]
+        return printable("\n".join([*filter(None, [self.title]), *lines, *self.notes]))
 
     def as_html(self) -> str:
         def tagged(tag: str, texts: Sequence[str]) -> str:

@@ -1,7 +1,9 @@
 """Spreading work over processes, or over a Dask cluster."""
 
 import os
+import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -38,16 +40,23 @@ class Workers:
         calls = [joblib.delayed(partial(_run, task, *here))() for task in tasks]
         results = []
         with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
-            for result in joblib.Parallel(return_as="generator", batch_size=1)(calls):
-                results.append(result)
-                advance(1)
+            running = joblib.Parallel(return_as="generator", batch_size=1)(calls)
+            try:
+                for result in running:
+                    results.append(result)
+                    advance(1)
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # of tasks that an interruption ends
+                    running.close()
         return results
 
     @contextmanager
     def _backend(self, tasks: int) -> Iterator[None]:
         if self.scheduler is None:
             count = min(self.count or joblib.cpu_count(), max(tasks, 1))
-            with joblib.parallel_config("loky", n_jobs=count, max_nbytes=None):
+            with joblib.parallel_config(
+                "loky", n_jobs=count, max_nbytes=None, initializer=_ignore_ctrl_c
+            ):
                 yield
             return
         if self.count is not None:
@@ -68,3 +77,8 @@ def _run(task: Callable[[], Any], folder: str | None, path: list[str]) -> Any:
         os.chdir(folder)
     sys.path.extend(entry for entry in path if entry not in sys.path)
     return task()
+
+
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to every process. The caller then ends its workers in good order."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -42,7 +42,7 @@ def train_for_accuracy(instances: Sequence[Instance], steps: int, seed: int) -> 
     torch.manual_seed(seed)
     rng, space = np.random.default_rng(seed), instances[0].space
     model = new_model(space, context.shape[1])
-    model.calibrate(context[:20_000], locations[:20_000])
+    model.calibrate(context[:20_000].astype(float), locations[:20_000])
     predictor = LearnedPredictor(model)
     optimizer = torch.optim.AdamW(model.parameters(), _LEARNING_RATE)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)

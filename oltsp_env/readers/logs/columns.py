@@ -1,78 +1,103 @@
 """The named columns of a log, and the rows that cannot be used."""
 
+import os
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from oltsp_env.checks import shown
-from oltsp_env.readers.table import Table, plain_name, read_table
-from oltsp_env.readers.text import FilePath, naming, read_text
+from oltsp_env.readers.logs import frames
+from oltsp_env.readers.logs.column import Column
+from oltsp_env.readers.logs.sheet import Sheet, read_sheet
+from oltsp_env.readers.table import plain_name
+from oltsp_env.readers.text import naming, read_text
+
+_USABLE = -1
+
+
+def name_of(source: Any) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "table"
 
 
 class Columns:
-    """Cells by column name. `problems` has the first thing found wrong with each row."""
+    """Columns by name, of which only the `wanted` and the `also` are read."""
 
-    def __init__(self, path: FilePath, wanted: list[str]) -> None:
-        table = read_table(read_text(path), wanted)
-        self.delimiter = table.delimiter
-        self.lines = np.array([row.line for row in table.rows], int)
-        self.problems: list[str | None] = [None] * len(table.rows)
-        self._cells = _by_name(table)
-        width = max(index + 1 for index, name in enumerate(["-", *table.header]) if name) - 1
-        self.reject([len(row.cells) < width for row in table.rows], "too few fields")
-        self.reject([any(row.cells[len(table.header) :]) for row in table.rows], "too many fields")
-        self.reject([_is_total(row.cells) for row in table.rows], "a row of totals")
-
-    def labels(self, name: str) -> list[str]:
-        """A column of names, in which letter case means nothing."""
-        return [cell.casefold() for cell in self[name]]
+    def __init__(self, source: Any, wanted: Collection[str], also: Collection[str] = ()) -> None:
+        names = set(map(plain_name, wanted))
+        sheet = _read(source, names, names.union(map(plain_name, also)))
+        self.delimiter, self.lines = sheet.delimiter, sheet.lines
+        self._wanted = list(wanted)
+        self._columns = {name: sheet.columns.get(k) for k, name in enumerate(sheet.header) if name}
+        self._doubled = {name for name in self._columns if sheet.header.count(name) > 1}
+        self._reasons: list[str] = []
+        self._problems = np.full(len(self.lines), _USABLE, np.int16)  # each row's first
+        for flaw, lines in sheet.flaws.items():
+            self.reject(np.isin(self.lines, lines), flaw)
 
     def __contains__(self, name: str) -> bool:
-        return plain_name(name) in self._cells
+        return plain_name(name) in self._columns
 
-    def __getitem__(self, name: str) -> list[str]:
-        if name not in self:
-            raise ValueError(f"there is no column {shown(name)}, only: {', '.join(self._cells)}")
-        cells = self._cells[plain_name(name)]
-        if cells is None:
+    def __getitem__(self, name: str) -> Column:
+        if (column := self._columns.get(plain_name(name))) is None:
+            raise ValueError(f"there is no column {shown(name)}, only: {', '.join(self._columns)}")
+        if plain_name(name) in self._doubled:
             raise ValueError(f"two columns are named {shown(name)}")
-        return cells
+        return column
 
-    def reject(self, rows: list[bool] | np.ndarray, reason: str) -> None:
-        for index in np.flatnonzero(rows).tolist():
-            self.problems[index] = self.problems[index] or reason
+    @property
+    def is_usable(self) -> np.ndarray:
+        return self._problems == _USABLE
 
-    def join(self, path: FilePath, key: str) -> None:
+    def reject(self, rows: np.ndarray, reason: str) -> None:
+        if reason not in self._reasons:
+            self._reasons.append(reason)
+        self._problems[rows & self.is_usable] = self._reasons.index(reason)
+
+    def skipped(self) -> dict[str, list[int]]:
+        """The lines that were rejected for each reason, in the order of the first of each."""
+        lines = {
+            why: self.lines[self._problems == k].tolist() for k, why in enumerate(self._reasons)
+        }
+        return {why: lines[why] for why in sorted(filter(lines.get, lines), key=lines.__getitem__)}
+
+    def join(self, source: Any, key: str) -> None:
         """Add another table's columns, as `stem.name`, by a column that both have."""
-        own_keys = self.labels(key)
-        with naming(path):
-            other = Columns(path, [key])
+        own_keys, own_codes = self[key].labels()
+        file = Path(name_of(source))
+        prefix = plain_name(f"{file.stem}.")
+        with naming(name_of(source)):
+            other = Columns(
+                source, [key], [plain_name(n).removeprefix(prefix) for n in self._wanted]
+            )
+            keys, codes = other[key].labels()
+            for reason, lines in other.skipped().items():
+                raise ValueError(f"line {lines[0]}: {reason}")
             row_of: dict[str, int] = {}
-            for row, value in enumerate(other.labels(key)):
-                if problem := other.problems[row]:
-                    raise ValueError(f"line {other.lines[row]}: {problem}")
+            for row, value in enumerate(keys[codes]):
                 if row_of.setdefault(value, row) != row:
                     raise ValueError(f"line {other.lines[row]}: {key} {shown(value)} appears twice")
-        self.reject(
-            [value not in row_of for value in own_keys], f"{key} is not in {Path(path).name}"
-        )
-        for name, cells in other._cells.items():
-            joined = cells and [
-                cells[row_of[value]] if value in row_of else "" for value in own_keys
-            ]
-            self._cells[plain_name(f"{Path(path).stem}.{name}")] = joined
-            self._cells.setdefault(name, joined)
+        rows = np.array([row_of.get(value, -1) for value in own_keys], np.int64)[own_codes]
+        self.reject(rows < 0, f"{key} is not in {file.name}")
+        for name, column in other._columns.items():
+            joined = column and column.at(rows)
+            for alias in [prefix + name] + [name] * (name not in self._columns):
+                self._columns[alias] = joined
+                self._doubled |= {alias} if name in other._doubled else set()
 
 
-def _is_total(cells: list[str]) -> bool:
-    return next(filter(None, cells)).casefold().rstrip(":") in ("total", "totals", "grand total")
-
-
-def _by_name(table: Table) -> dict[str, list[str] | None]:
-    """None marks a name that several columns share."""
-    columns: dict[str, list[str] | None] = {}
-    for index, name in enumerate(table.header):
-        cells = [row.cells[index] if index < len(row.cells) else "" for row in table.rows]
-        if name:
-            columns[name] = None if name in columns else cells
-    return columns
+def _read(source: Any, wanted: Collection[str], kept: Collection[str]) -> Sheet:
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return frames.sheet_of_frame(source, kept)
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(f"a log must be a file's path or a pandas DataFrame, got {shown(source)}")
+    path, mark = Path(source), b""
+    if path.is_file():  # A pipe can be read only once.
+        with path.open("rb") as file:
+            mark = file.read(4)
+    if mark == b"PAR1":
+        return frames.read_parquet(path, kept)
+    if mark == b"PK\x03\x04":
+        return frames.read_workbook(path, wanted, kept)
+    return read_sheet(read_text(path), wanted, kept)

@@ -1,60 +1,111 @@
 """A column of dates, as minutes."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from oltsp_env.checks import shown
+from oltsp_env.readers.logs.column import END, Column
+from oltsp_env.readers.logs.moments import (
+    COMPACT,
+    DAY_AND_MONTH,
+    LEAP_YEAR,
+    Moment,
+    parse_moment,
+    respelt,
+)
 
-_DAY_AND_MONTH = re.compile(r"(?<![^\s,])(\d\d?)[-/.](\d\d?)(?:[-/.](\d{4}|\d\d)|\.)?(?=[\sT,]|$)")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+# A cell, split around the minutes and seconds of its clock. A colon after a sign is an offset's.
+_AROUND_MINUTES = re.compile(
+    rf"([^:{END}]*+)(?:(?<=\d)(?<![+-]\d\d)(?<![+-]\d):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?![\d:]|[.,]\d))?"
+    rf"([^{END}]*){END}"
+)
 _EPOCH = datetime(1970, 1, 1)
+_WORDS = {"year": "a year", "month": "a date", "day": "a date", "hour": "a time of day"}
 
 
-def read_dates(cells: Sequence[str], day_first: bool | None) -> tuple[np.ndarray, np.ndarray]:
-    """Minutes since 1970, and the number of each one's day by its own clock. NaN if unreadable."""
-    cells = [_respelt(cell) for cell in cells]
-    distinct = list(dict.fromkeys(cells))
-    # Without a year, 1 March follows 28 February unless the log itself has a 29th.
-    has_leap_day = any(re.search(r"\b(0?2[-/.]29|29[-/.]0?2)\b", cell) for cell in distinct)
-    year = 2000 if has_leap_day else 2001
+class Dates(NamedTuple):
+    minutes: np.ndarray  # since 1970, or NaN if unreadable
+    days: np.ndarray  # a number for each one's day, by its own clock
+    lacking: dict[str, np.ndarray]  # which cells lack each part that others have
+
+
+def read_dates(column: Column, day_first: bool | None) -> Dates:
+    hours, codes, seconds = _by_hour(column)
+    cells = [respelt(hour) for hour in hours]
     if day_first is None:
-        day_first = _is_day_first(distinct)
-    moments = {cell: _parse(cell, day_first, year) for cell in distinct}
-    zoned = {moment.tzinfo is not None: cell for cell, moment in moments.items() if moment}
+        day_first = _is_day_first(cells)
+    moments = [parse_moment(cell, day_first) for cell in cells]
+    read = {cell: moment for cell, moment in zip(cells, moments, strict=True) if moment}
+    zoned = {moment.offset is not None: cell for cell, moment in read.items()}
     if len(zoned) > 1:
-        raise ValueError(
-            f"{shown(zoned[True])} has a time zone, and {shown(zoned[False])} has none"
+        [with_zone, without] = (
+            _example(column, codes, cells.index(zoned[k])) for k in (True, False)
         )
-    values = {cell: _minutes_and_day(moment) for cell, moment in moments.items()}
-    minutes, days = np.array([values[cell] for cell in cells]).reshape(-1, 2).T
-    return minutes, days
+        raise ValueError(f"{shown(with_zone)} has a time zone, and {shown(without)} has none")
+    # Without a year, 1 March follows 28 February unless the log itself has a 29th.
+    is_leap = any((one.local.month, one.local.day) == (2, 29) for one in read.values())
+    values = np.array([_seconds_and_day(moment, is_leap) for moment in moments]).reshape(-1, 2)
+    lacking: dict[str, np.ndarray] = {}
+    for part, word in reversed(_WORDS.items()):
+        if any(part not in moment.lacks for moment in read.values()):
+            lacks = np.array([bool(moment and part in moment.lacks) for moment in moments])
+            lacking[word] = lacking.get(word, False) | lacks[codes]
+    return Dates((values[codes, 0] + seconds) / 60, values[codes, 1], lacking)
 
 
-def are_compact_dates(cells: Sequence[str]) -> bool:
+def are_compact_dates(column: Column) -> bool:
     """Whether a column of numbers is really dates such as 20240313 or 202403131030."""
-    return all(_COMPACT.fullmatch(cell) for cell in cells if cell)
+    return all(COMPACT.fullmatch(cell) for cell in column.cells() if cell)
 
 
-def _respelt(cell: str) -> str:
-    """Rewrite the spellings that the parsers below would misread."""
-    if found := _COMPACT.fullmatch(cell):
-        return "{}-{}-{} {}:{}:{}".format(*found.groups("00"))
-    cell = re.sub(r"^(\d\d?) (\d\d?) (\d{4})\b", r"\1/\2/\3", cell)
-    if ":" in cell:
+def joined_dates(dates: Column, clocks: Column) -> Column:
+    """A date and a time of day from two columns. A spreadsheet's date comes with a midnight."""
+    days = {
+        cell: respelt(re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell)) for cell in set(dates.cells())
+    }
+    pairs = zip(dates.cells(), clocks.cells(), strict=True)
+    return Column.of([f"{days[day]} {_as_clock(clock)}".strip() for day, clock in pairs])
+
+
+def _as_clock(cell: str) -> str:
+    """Digits alone are an hour, or hours and minutes as in 930, or those and seconds."""
+    if not cell.isdigit():
         return cell
-    dotted_time = r"(?<=[\d.,][\sT])\d\d?\.\d\d(\.\d\d)?(?=\s*[AaPp][Mm]$|$)"
-    return re.sub(dotted_time, lambda time: time[0].replace(".", ":"), cell)
+    digits = cell + "00" if len(cell) <= 2 else cell
+    digits = digits.zfill(len(digits) + len(digits) % 2)
+    return ":".join(digits[k : k + 2] for k in range(0, len(digits), 2))
 
 
-def _is_day_first(cells: list[str]) -> bool:
+def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The distinct cells once cut to the full hour, each cell's index, and the seconds cut off.
+
+    A parser that knows every spelling is slow, and a long log has far fewer hours than cells.
+    """
+    if column.typed is not None:
+        column = Column.of(list(column.cells()))
+    hours: dict[str, int] = {}
+    codes, seconds = [np.empty(0, np.int64)], [np.empty(0)]
+    for block in column.blocks:
+        parts = _AROUND_MINUTES.findall(block)
+        cut = [f"{head}:00{tail}" if minute else head + tail for head, minute, _, tail in parts]
+        codes.append(np.array([hours.setdefault(cell, len(hours)) for cell in cut]))
+        seconds.append(np.array([60 * int(m or 0) + float(s or 0) for _, m, s, _ in parts]))
+    return list(hours), np.concatenate(codes), np.concatenate(seconds)
+
+
+def _example(column: Column, codes: np.ndarray, code: int) -> str:
+    return next(cell for cell, own in zip(column.cells(), codes, strict=True) if own == code)
+
+
+def _is_day_first(cells: Sequence[str]) -> bool:
     dates = {
-        (int(found[1]), int(found[2]), found[3]): cell
+        (int(found[1]), int(found[2]), found[3]): found[0]
         for cell in cells
-        if (found := _DAY_AND_MONTH.search(cell))
+        if (found := DAY_AND_MONTH.search(cell))
     }
     day_leads = any(first > 12 >= second for first, second, _ in dates)
     month_leads = any(second > 12 >= first for first, second, _ in dates)
@@ -70,31 +121,12 @@ def _is_day_first(cells: list[str]) -> bool:
     return False
 
 
-def _parse(cell: str, day_first: bool, default_year: int) -> datetime | None:
-    from dateutil import parser
-
-    if found := _DAY_AND_MONTH.search(cell):
-        month, day = (found[2], found[1]) if day_first else (found[1], found[2])
-        year = int(found[3] or default_year)
-        year += 0 if year > 99 else 1900 if year > 68 else 2000
-        if int(month) > 12:
-            return None
-        rest = f"{cell[: found.start()]} {cell[found.end() :].lstrip(',T')}"
-        cell = " ".join([f"{year}-{int(month):02}-{int(day):02}", *rest.split()])
-    elif not re.search(r"\d[-/.:]\d|[A-Za-z]{3}|\d{8}", cell):
-        return None  # dateutil would take a bare number for a day.
-    try:
-        return datetime.fromisoformat(cell)
-    except ValueError:
-        try:
-            with warnings.catch_warnings(action="error", category=parser.UnknownTimezoneWarning):
-                return parser.parse(cell, default=datetime(default_year, 1, 1))
-        except (ValueError, OverflowError, parser.UnknownTimezoneWarning):
-            return None
-
-
-def _minutes_and_day(moment: datetime | None) -> tuple[float, float]:
+def _seconds_and_day(moment: Moment | None, is_leap: bool) -> tuple[float, float]:
     if moment is None:
         return np.nan, np.nan
-    epoch = _EPOCH if moment.tzinfo is None else _EPOCH.replace(tzinfo=UTC)
-    return (moment - epoch).total_seconds() / 60, moment.toordinal()
+    local = moment.local
+    if "year" in moment.lacks and not is_leap:
+        local = local.replace(year=LEAP_YEAR + 1)
+    return (
+        local - timedelta(seconds=moment.offset or 0) - _EPOCH
+    ).total_seconds(), local.toordinal()

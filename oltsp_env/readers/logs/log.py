@@ -1,18 +1,18 @@
 """The usable rows of a log, and how they become episodes."""
 
-from dataclasses import dataclass, replace
+import copy
 from typing import Any, Self
 
 import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.instance import Instance
+from oltsp_env.readers.logs.context import Feature, matrix_of
 from oltsp_env.spaces.euclidean import Euclidean
 
 _PLANE = Euclidean(2)
 
 
-@dataclass(frozen=True, eq=False)
 class Log:
     """Rows in order of time, with places measured in travel time from the origin.
 
@@ -24,14 +24,28 @@ class Log:
         The origin, the speed and the context's features: what a trained predictor relies on.
     """
 
-    times: np.ndarray
-    places: np.ndarray
-    predictions: np.ndarray
-    context: np.ndarray
-    episodes: np.ndarray  # [row]: a number that the rows of one episode share
-    run_length: int | None
-    skipped: dict[str, list[int]]
-    frame: dict[str, Any]
+    def __init__(
+        self,
+        times: np.ndarray,
+        places: np.ndarray,
+        predictions: np.ndarray,
+        context: np.ndarray | list[Feature],
+        episodes: np.ndarray,
+        run_length: int | None,
+        skipped: dict[str, list[int]],
+        frame: dict[str, Any],
+    ) -> None:
+        self.times, self.places, self.predictions = times, places, predictions
+        self.episodes = episodes  # [row]: a number that the rows of one episode share
+        self.run_length, self.skipped, self.frame = run_length, skipped, frame
+        if isinstance(context, np.ndarray):
+            context = [Feature("", values) for values in context.T]
+        self._features = context
+
+    @property
+    def context(self) -> np.ndarray:
+        """[row, feature], with text one-hot. It is written out anew each time."""
+        return matrix_of(self._features, np.arange(len(self)))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -50,8 +64,11 @@ class Log:
         return self.only(is_early), self.only(~is_early)
 
     def only(self, rows: np.ndarray) -> Self:
-        fields = ("times", "places", "predictions", "context", "episodes")
-        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+        part = copy.copy(self)
+        for name in ("times", "places", "predictions", "episodes"):
+            setattr(part, name, getattr(self, name)[rows])
+        part._features = [one._replace(values=one.values[rows]) for one in self._features]
+        return part
 
     def _instance(self, rows: np.ndarray, closed: bool) -> Instance:
         start = self.predictions[rows[0]] if self.frame["origin"] == "first" else 0.0
@@ -63,5 +80,5 @@ class Log:
             self.times[rows] - self.times[rows].min(),
             self.predictions[rows] - start,
             closed,
-            self.context[rows] if self.context.shape[1] else None,
+            matrix_of(self._features, rows, compact=True) if self._features else None,
         )

@@ -1,28 +1,31 @@
 """Reading a log."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.readers.logs.columns import Columns
-from oltsp_env.readers.logs.dates import are_compact_dates, read_dates
+from oltsp_env.readers.logs.columns import Columns, name_of
+from oltsp_env.readers.logs.context import Feature
 from oltsp_env.readers.logs.log import Log
-from oltsp_env.readers.table import decimal_mark, read_numbers
-from oltsp_env.readers.text import FilePath, naming
-
-MAX_CATEGORIES = 1000
-_EARTH_RADIUS = 6_371_008.8  # metres
+from oltsp_env.readers.logs.places import centre_of, in_metres, missing_fixes, strays
+from oltsp_env.readers.logs.times import doubt_about, read_numbers, read_times
+from oltsp_env.readers.table import decimal_mark
+from oltsp_env.readers.text import naming
 
 Names = str | Sequence[str]
 
+# In the plane, fewer rows than this say too little about where places usually are.
+_FEWEST_FOR_STRAYS = 10
+
 
 def read_log(
-    path: FilePath,
+    path: Any,
     *,
-    time: str,
+    time: Names,
     xy: Names = (),
     lonlat: Names = (),
     prediction: Names = (),
@@ -31,17 +34,21 @@ def read_log(
     rows: int | None = None,
     speed: float | None = None,
     origin: str | Sequence[float] = "median",
-    join: FilePath | None = None,
+    join: Any = None,
     on: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    unix: str | None = None,
 ) -> Log:
-    """Read a CSV or TSV with a request in each row. It warns of rows that it cannot use.
+    """Read a table with a request in each row. It warns of rows that it cannot use.
 
     Parameters
     ----------
+    path
+        A CSV, TSV, Parquet or xlsx file, or a pandas DataFrame.
     time
-        The column of release times: numbers, or dates, which count in minutes.
+        The column of release times: numbers, or dates, which count in minutes. It may be two
+        columns, of the date and of the time of day.
     xy, lonlat
         The two columns of the place, in the plane or in degrees. Give one of them.
     prediction
@@ -60,6 +67,8 @@ def read_log(
         Another table, and the column that links it. Its columns are named `stem.column`.
     day_first, decimal
         What to assume where dates or numbers can be read in two ways.
+    unix
+        "seconds" or "milliseconds", if the times are Unix time. They then count in minutes.
     """
     xy, lonlat, prediction, context, episode = map(
         _listed, (xy, lonlat, prediction, context, episode)
@@ -75,52 +84,57 @@ def read_log(
     speed = checks.positive("speed", 1.0 if speed is None else speed)
     run_length = None if rows is None else checks.whole("rows", rows, 1)
 
-    with naming(path):
-        columns = Columns(path, [time, *numeric, *context, *episode])
-        if join is not None and on is not None:
+    source = name_of(path)
+    with naming(source):
+        whole_time = [time] if isinstance(time, str) else []  # A column's name may hold a comma.
+        wanted = [*whole_time, *_listed(time), *numeric, *context, *episode]
+        columns = Columns(path, wanted, [on] if on else [])
+        if on is not None:
             columns.join(join, on)
-        cells = (cell for name in {time, *numeric, *context} for cell in columns[name])
-        mark = decimal or decimal_mark(cells, columns.delimiter)
+        clock = whole_time if whole_time and whole_time[0] in columns else _listed(time)
+        mark = decimal or _mark_of(columns, numeric, [*clock, *context], bool(lonlat))
         checks.choice("decimal", mark, dict.fromkeys(".,"))
-        times, days = _times(columns, time, mark, day_first)
-        points = np.column_stack([_numbers(columns, name, mark) for name in numeric])
-        if lonlat:
-            off_earth = (np.abs(points) > [180, 90, 180, 90]).any(axis=1)
-            columns.reject(off_earth, "longitude or latitude is out of range")
-        measures = {
-            name: _numbers(columns, name, mark)
-            for name in context
-            if _is_numeric(columns[name], mark)
-        }
-        keys = [_episode_keys(columns, name, days) for name in episode]
-        usable, skipped = _sort_out(columns)
-        usable = usable[np.argsort(times[usable], kind="stable")]
-        features: dict[str, np.ndarray] = {}
-        for name in context:
-            features |= (
-                {name: measures[name][usable]}
-                if name in measures
-                else _one_hot(columns, name, usable)
-            )
-    for reason, lines in skipped.items():
-        count = f"{len(lines)} of {len(columns.lines)} rows"
-        warnings.warn(f"{path}: skipped {count}: {reason} (first on line {lines[0]})", stacklevel=2)
+        times = read_times(columns, clock, mark, day_first, unix)
+        points = _points(columns, place, prediction, mark, bool(lonlat))
+        measured = [name for name in context if columns[name].is_numeric(mark)]
+        measures = {name: read_numbers(columns, name, mark) for name in measured}
+        keys = [_episode_keys(columns, name, times.days) for name in episode]
+        for reason, cells in times.lacking.items():
+            columns.reject(cells, reason)
+        usable, skipped = np.flatnonzero(columns.is_usable), columns.skipped()
+        if not usable.size:
+            reasons = (f"line {lines[0]}: {reason}" for reason, lines in skipped.items())
+            raise ValueError(f"no row can be used ({next(reasons, 'there are none')})")
+        usable = usable[np.argsort(times.values[usable], kind="stable")]
+        features = [
+            Feature(name, measures[name][usable])
+            if name in measures
+            else Feature.of_text(name, columns[name], usable)
+            for name in dict.fromkeys(context)
+        ]
+    lines, total, points = columns.lines[usable], len(columns.lines), points[usable]
+    del columns  # It holds the text of a long log.
+    centre = centre_of(origin, points[:, 0])
+    points = (in_metres(points, centre) if lonlat else points - centre) / speed
 
-    if days is None and _looks_like_serial_dates(times[usable]):
-        message = f"{time} looks like a spreadsheet's dates; as plain numbers they count in days"
-        warnings.warn(f"{path}: {message}", stacklevel=2)
+    notes = [
+        f"skipped {len(at)} of {total} rows: {why} (first on line {at[0]})"
+        for why, at in skipped.items()
+    ]
+    if times.days is None and (doubt := doubt_about(clock[0], times.values[usable])):
+        notes.append(doubt)
+    if lonlat or len(usable) >= _FEWEST_FOR_STRAYS:
+        notes += _stray_notes(points, lines)
+    for note in notes:
+        warnings.warn(f"{source}: {note}", stacklevel=2)
 
-    points = points[usable].reshape(-1, 2, 2)
-    centre = _centre(origin, points[:, 0])
-    points = (_in_metres(points, centre) if lonlat else points - centre) / speed
-    numbers: dict[tuple[Any, ...], int] = {}
-    episodes = [numbers.setdefault(tuple(key[row] for key in keys), len(numbers)) for row in usable]
-    matrix = np.array(list(features.values()), float).reshape(len(features), len(usable)).T
     start = "first" if isinstance(origin, str) and origin == "first" else centre.tolist()
-    frame = {"origin": start, "speed": speed, "features": list(features)}
-    places, predictions = points[:, 0], points[:, 1]
+    names = [name for feature in features for name in feature.names]
+    frame = {"origin": start, "speed": speed, "features": names}
+    episodes = _numbered([key[usable] for key in keys], len(usable))
+    places, predictions = points[:, 0], points[:, -1]
     return Log(
-        times[usable], places, predictions, matrix, np.array(episodes), run_length, skipped, frame
+        times.values[usable], places, predictions, features, episodes, run_length, skipped, frame
     )
 
 
@@ -128,75 +142,55 @@ def _listed(names: Names) -> list[str]:
     return names.split(",") if isinstance(names, str) else list(names)
 
 
-def _is_numeric(cells: list[str], mark: str) -> bool:
-    return bool(2 * np.isfinite(read_numbers(cells, mark)).sum() > sum(map(bool, cells)))
+def _mark_of(columns: Columns, places: list[str], others: list[str], in_degrees: bool) -> str:
+    def cells(names: list[str]) -> Iterator[str]:
+        return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])
+
+    if in_degrees:
+        return decimal_mark(cells(others), columns.delimiter, cells(places))
+    return decimal_mark(cells(places + others), columns.delimiter)
 
 
-def _looks_like_serial_dates(times: np.ndarray) -> bool:
-    """Days since 1900, from about 1995 to 2050, with a time of day."""
-    return bool(times.min() > 35_000 and times.max() < 55_000 and (times % 1).any())
+def _points(
+    columns: Columns, place: list[str], prediction: list[str], mark: str, in_degrees: bool
+) -> np.ndarray:
+    """[row, the place and then any prediction, axis]."""
+    axes = [read_numbers(columns, name, mark) for name in place + prediction]
+    points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)
+    if in_degrees:
+        off_earth = (np.abs(points) > [180, 90]).any(axis=(1, 2))
+        columns.reject(off_earth, "longitude or latitude is out of range")
+        columns.reject(missing_fixes(points), "0,0 is a missing fix")
+    return points
 
 
-def _numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
-    values = read_numbers(columns[name], mark)
-    columns.reject([not cell for cell in columns[name]], f"{name} is empty")
-    columns.reject(np.isnan(values), f"{name} is not a number")
-    return values
+def _stray_notes(points: np.ndarray, lines: np.ndarray) -> list[str]:
+    notes = []
+    for word, own in zip(("place", "prediction"), points.swapaxes(0, 1), strict=False):
+        if far := sorted(lines[strays(own)].tolist()):
+            listed = ", ".join(f"line {line}" for line in far[:5]) + " and more" * (len(far) > 5)
+            notes.append(f"a {word} lies far from the others, and is kept: {listed}")
+    return notes
 
 
-def _times(
-    columns: Columns, name: str, mark: str, day_first: bool | None
-) -> tuple[np.ndarray, np.ndarray | None]:
-    if _is_numeric(columns[name], mark) and not are_compact_dates(columns[name]):
-        return _numbers(columns, name, mark), None
-    minutes, days = read_dates(columns[name], day_first)
-    columns.reject(np.isnan(minutes), f"{name} is not a time")
-    return minutes, days
-
-
-def _one_hot(columns: Columns, name: str, rows: np.ndarray) -> dict[str, np.ndarray]:
-    categories, codes = np.unique(np.array(columns.labels(name))[rows], return_inverse=True)
-    if len(categories) > MAX_CATEGORIES:
-        raise ValueError(
-            f"the context {name} has {len(categories)} values; the limit is {MAX_CATEGORIES}"
-        )
-    return {f"{name}={value}": codes == code for code, value in enumerate(categories)}
-
-
-def _episode_keys(columns: Columns, name: str, days: np.ndarray | None) -> Sequence[Any]:
+def _episode_keys(columns: Columns, name: str, days: np.ndarray | None) -> np.ndarray:
     if name == "day" and name not in columns:
         if days is None:
-            raise ValueError("episodes by day need dates in the time column, not numbers")
-        return days.tolist()
-    columns.reject([not cell for cell in columns[name]], f"{name} is empty")
-    return columns.labels(name)
+            raise ValueError(
+                "episodes by day need dates in the time column, not numbers; "
+                "for Unix time, pass --unix seconds or --unix milliseconds (in Python, unix=)"
+            )
+        return days
+    names, codes = columns[name].labels()
+    columns.reject((names == "")[codes], f"{name} is empty")
+    return codes
 
 
-def _sort_out(columns: Columns) -> tuple[np.ndarray, dict[str, list[int]]]:
-    skipped: dict[str, list[int]] = {}
-    for line, problem in zip(columns.lines.tolist(), columns.problems, strict=True):
-        if problem:
-            skipped.setdefault(problem, []).append(line)
-    usable = np.flatnonzero([problem is None for problem in columns.problems])
-    if not usable.size:
-        reasons = (f"line {lines[0]}: {reason}" for reason, lines in skipped.items())
-        raise ValueError(f"no row can be used ({next(reasons, 'there are none')})")
-    return usable, skipped
-
-
-def _centre(origin: str | Sequence[float], places: np.ndarray) -> np.ndarray:
-    if isinstance(origin, str):
-        checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))
-        return np.quantile(places, 0.5, axis=0, method="lower")
-    return np.array([checks.number("origin", x) for x in checks.sequence("origin", origin, 2)])
-
-
-def _in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The azimuthal equidistant projection, which is exact from the centre and close near it."""
-    east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
-    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
-    x = np.cos(latitude) * np.sin(east)
-    y = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(east)
-    up = sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(east)
-    stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
-    return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]
+def _numbered(keys: list[np.ndarray], count: int) -> np.ndarray:
+    """One number for the rows that share all keys, counting up as they first appear."""
+    numbers = np.zeros(count, np.int64)
+    for key in keys:
+        values, codes = np.unique(key, return_inverse=True)
+        _, firsts, codes = np.unique(numbers * len(values) + codes, True, True)
+        numbers = firsts.argsort().argsort()[codes]
+    return numbers

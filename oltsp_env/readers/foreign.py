@@ -1,0 +1,25 @@
+"""Files of related problems, which look like ours and mean something else."""
+
+import re
+
+from oltsp_env.readers.text import numbered_lines
+
+PICKUP_AND_DELIVERY = (
+    "this is a pickup and delivery instance, as by Li and Lim: each load must be fetched before it "
+    "is delivered, which is another problem"
+)
+_TSP_RD = (
+    "this is a TSP-rd instance: its release dates are those of goods at the depot, not of requests "
+    "at their places, which is another problem"
+)
+
+
+def refuse_other_problems(text: str) -> None:
+    head = text[:10_000]
+    if re.search(r"^\s*<(DIMENSION|VERTICES)>", head, re.I | re.M) and "RELEASE" in head.upper():
+        raise ValueError(_TSP_RD)
+    rows = [line.split() for _, line in numbered_lines(head)[:4]]
+    is_numeric = all(re.fullmatch(r"-?[\d.]+", word) for row in rows for word in row)
+    # Vehicles, capacity and speed; then numbered tasks, which end in their two siblings.
+    if is_numeric and [len(row) for row in rows] == [3, 9, 9, 9] and rows[3][0] == "2":
+        raise ValueError(PICKUP_AND_DELIVERY)

@@ -1,0 +1,86 @@
+"""One column of a log, held so that millions of cells take little room."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from oltsp_env.checks import LARGEST_NUMBER
+from oltsp_env.readers.table import read_number
+
+BLOCK = 4096
+END = "\0"
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-{mark}{END}]") for mark in ".,"}
+
+
+def block_of(cells: Iterable[str]) -> str:
+    return END.join(cells) + END
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each block is the text of many cells, each followed by END.
+
+    A cell that was a number in its source is in `typed`, where the others are NaN, and has no text.
+    """
+
+    blocks: list[str]
+    typed: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, cells: Sequence[str], typed: np.ndarray | None = None) -> "Column":
+        return cls([block_of(cells[k : k + BLOCK]) for k in range(0, len(cells), BLOCK)], typed)
+
+    def texts(self) -> Iterator[str]:
+        return chain.from_iterable(block[:-1].split(END) for block in self.blocks)
+
+    def cells(self) -> Iterator[str]:
+        """Like `texts`, with the typed numbers written out."""
+        if self.typed is None:
+            return self.texts()
+        pairs = zip(self.texts(), self.typed.tolist(), strict=True)
+        return (text if x != x else repr(x).removesuffix(".0") for text, x in pairs)
+
+    @cached_property
+    def is_blank(self) -> np.ndarray:
+        blank = ~np.fromiter(map(bool, self.texts()), bool)
+        return blank if self.typed is None else blank & np.isnan(self.typed)
+
+    def numbers(self, mark: str) -> np.ndarray:
+        """NaN where a cell is no number."""
+        values = np.concatenate([np.empty(0), *(_numbers_in(block, mark) for block in self.blocks)])
+        if self.typed is not None:
+            values = np.where(np.isnan(self.typed), values, self.typed)
+        return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
+
+    def is_numeric(self, mark: str) -> bool:
+        """Whether most of its filled cells are numbers, going by an even sample of a long one."""
+        step = 1 if self.typed is not None else 1 + len(self.blocks) // 4
+        sample = Column(self.blocks[::step], self.typed)
+        return bool(2 * np.isfinite(sample.numbers(mark)).sum() > (~sample.is_blank).sum())
+
+    def labels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted distinct cells, in which letter case means nothing, and each cell's index."""
+        seen: dict[str, int] = {}
+        codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in self.cells()), np.int64)
+        folded = np.array([cell.casefold() for cell in seen], object)
+        names, merged = np.unique(folded, return_inverse=True)
+        return names, merged[codes]
+
+    def at(self, rows: np.ndarray) -> "Column":
+        """The cells of some rows, where the row -1 is blank."""
+        texts = np.array([*self.texts(), ""], object)[rows].tolist()
+        return Column.of(texts, None if self.typed is None else np.append(self.typed, np.nan)[rows])
+
+
+def _numbers_in(block: str, mark: str) -> np.ndarray:
+    if not _NOT_PLAIN[mark].search(block):
+        try:
+            cells = block.replace(mark, ".")[:-1].split(END)
+            return np.array([cell or "nan" for cell in cells], float)
+        except ValueError:
+            pass  # Some cell is damaged, and the careful way finds which.
+    return np.array([read_number(cell, mark) for cell in block[:-1].split(END)])

@@ -1,0 +1,55 @@
+"""What a predictor may see of each row, with text kept as codes until it is needed one-hot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.instance import WIDE_CONTEXT
+from oltsp_env.readers.logs.column import Column
+
+MAX_CATEGORIES = 1000
+
+
+class Feature(NamedTuple):
+    """A column of numbers, or of indices into `categories`."""
+
+    name: str
+    values: np.ndarray
+    categories: list[str] | None = None
+
+    @classmethod
+    def of_text(cls, name: str, column: Column, rows: np.ndarray) -> "Feature":
+        names, codes = column.labels()
+        used, values = np.unique(codes[rows], return_inverse=True)
+        if len(used) > MAX_CATEGORIES:
+            raise ValueError(
+                f"the context {name} has {len(used)} values; the limit is {MAX_CATEGORIES}"
+            )
+        return cls(name, values, names[used].tolist())
+
+    @property
+    def names(self) -> list[str]:
+        if self.categories is None:
+            return [self.name]
+        return [f"{self.name}={category}" for category in self.categories]
+
+
+def matrix_of(features: list[Feature], rows: np.ndarray, compact: bool = False) -> np.ndarray:
+    """[row, feature], where each category is a feature of its own.
+
+    If `compact`, a wide one takes the smallest floats that hold it exactly.
+    """
+    widths = [len(feature.categories or [feature.name]) for feature in features]
+    kind: type = np.float64
+    if compact and sum(widths) > WIDE_CONTEXT:
+        numbers = np.array([one.values[rows] for one in features if one.categories is None])
+        with np.errstate(over="ignore"):
+            kinds = np.float16, np.float32, np.float64
+            kind = next(one for one in kinds if (numbers.astype(one) == numbers).all())
+    matrix: np.ndarray = np.zeros((len(rows), sum(widths)), kind)
+    for feature, first in zip(features, np.cumsum([0, *widths]), strict=False):
+        if feature.categories is None:
+            matrix[:, first] = feature.values[rows]
+        else:
+            matrix[np.arange(len(rows)), first + feature.values[rows]] = 1
+    return matrix

@@ -1,0 +1,129 @@
+"""A log's cells by column, from a pandas DataFrame, a Parquet file or an xlsx workbook."""
+
+import zipfile
+from collections.abc import Collection
+from datetime import timedelta
+from decimal import Decimal
+from importlib.util import find_spec
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oltsp_env.readers.logs.column import END, Column
+from oltsp_env.readers.logs.sheet import (
+    HEADER_WITHIN,
+    TOTALS,
+    Sheet,
+    check_length,
+    clean,
+    header_merit,
+    is_total,
+)
+from oltsp_env.readers.table import Row, plain_name
+from oltsp_env.readers.text import MAX_BYTES
+
+# As in a CSV file, the header is line 1.
+_FIRST_LINE = 2
+# Past this, a float would give neighbouring identifiers one value.
+_LARGEST_EXACT = 2**53
+
+
+def sheet_of_frame(frame: Any, kept: Collection[str]) -> Sheet:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    return _sheet(frame, list(map(str, frame.columns)), _FIRST_LINE, kept)
+
+
+def read_parquet(path: Path, kept: Collection[str]) -> Sheet:
+    _require("Parquet", "pandas", "pyarrow")
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(path)
+        check_length(file.metadata.num_rows)
+        names = file.schema_arrow.names
+        table = file.read([name for name in names if plain_name(name) in kept])
+    except (pyarrow.ArrowException, OSError) as error:
+        raise ValueError(f"the Parquet file is damaged: {error}") from None
+    sheet = sheet_of_frame(table.to_pandas(ignore_metadata=True, integer_object_nulls=True), kept)
+    unread = [name for name in map(plain_name, names) if name not in kept]
+    return sheet._replace(header=sheet.header + unread)
+
+
+def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) -> Sheet:
+    """The worksheet with the most of the wanted columns, and of those the first."""
+    _require("xlsx", "pandas", "openpyxl")
+    import pandas
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 8 * MAX_BYTES:
+                raise ValueError(f"unpacked, it passes the limit of {8 * MAX_BYTES >> 20} MiB")
+        settings = {"header": None, "dtype": object, "keep_default_na": False, "na_values": [""]}
+        frames = pandas.read_excel(path, sheet_name=None, engine="openpyxl", **settings).values()
+    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
+        raise ValueError(f"this is a zip file, but no whole xlsx workbook ({error})") from None
+    candidates = [
+        (frame, Row(line, [str(cell) for cell in cells]))
+        for frame in frames
+        for line, cells in enumerate(frame.head(HEADER_WITHIN).fillna("").to_numpy(), 1)
+    ]
+    if not candidates:
+        raise ValueError("the workbook is empty")
+    most = max(header_merit(row, wanted)[0] for _, row in candidates)
+    frame = next(frame for frame, row in candidates if header_merit(row, wanted)[0] == most)
+    rows = (row for owner, row in candidates if owner is frame)
+    head = max(rows, key=lambda row: header_merit(row, wanted))
+    return _sheet(frame.iloc[head.line :], head.cells, head.line + 1, kept)
+
+
+def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str]) -> Sheet:
+    check_length(len(frame))
+    is_filled = frame.notna().any(axis=1).to_numpy()
+    lines, frame = first_line + np.flatnonzero(is_filled), frame[is_filled]
+    header = list(map(plain_name, names))
+    columns = {k: _column(frame.iloc[:, k]) for k, name in enumerate(header) if name in kept}
+    first = frame.iloc[:, 0].tolist() if header and frame.dtypes.iloc[0].kind in "OSU" else []
+    totals = [
+        lines[k] for k, cell in enumerate(first) if isinstance(cell, str) and is_total([cell])
+    ]
+    return Sheet(header, columns, lines, {TOTALS: totals})
+
+
+def _column(series: Any) -> Column:
+    """Numbers stay numbers, a duration counts in minutes, and all else becomes text."""
+    if series.dtype.kind == "m":
+        series = series.dt.total_seconds() / 60
+    if series.dtype.kind == "f" or (
+        series.dtype.kind in "iu" and series.abs().max() < _LARGEST_EXACT
+    ):
+        return Column.of([""] * len(series), series.to_numpy(float, na_value=np.nan))
+    if series.dtype.kind == "M":
+        return Column.of(series.astype(str).where(series.notna(), "").tolist())
+    cells = series.astype(object).where(series.notna(), "").tolist()
+    typed = np.array([np.nan if type(cell) is str else _number(cell) for cell in cells])
+    is_text = np.isnan(typed).tolist()
+    texts = [
+        str(cell).replace(END, "") if text else ""
+        for cell, text in zip(cells, is_text, strict=True)
+    ]
+    return Column.of(clean(texts), None if all(is_text) else typed)
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, timedelta):
+        return cell.total_seconds() / 60
+    is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+    return float(cell) if is_number and abs(float(cell)) < _LARGEST_EXACT else np.nan
+
+
+def _require(kind: str, *packages: str) -> None:
+    for package in packages:
+        if find_spec(package) is None:
+            raise ModuleNotFoundError(
+                f"{kind} needs {package}, from the extra 'tables': "
+                "run pip install '.[tables]' in a checkout of oltsp",
+                name=package,
+            )

@@ -1,0 +1,91 @@
+"""One date or time, in any spelling, with nothing taken from the machine or made up in silence."""
+
+import re
+from datetime import datetime
+from typing import Any, NamedTuple
+
+DAY_AND_MONTH = re.compile(r"(?<![^\s,])(\d\d?)[-/.](\d\d?)(?:[-/.](\d{4}|\d\d)|\.)?(?=[\sT,]|$)")
+COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+_CLOCK = re.compile(
+    r"(\d:\d\d(:\d\d)?|(?<=\d)T\d{2,6}(?![\d:]))([.,]\d+(?![\d/]|[-.]\d\d?[-.]))?(\s*[ap]\.?m\b\.?)?",
+    re.I,
+)
+_ZONE = re.compile(
+    r"(?:(?<![a-z])(?:GMT|UTC?|Z)(?![a-z])(?:\s*(?P<sign>[+-])\s*(?P<size>[\d:.]+))?"
+    r"|(?<!\S)(?P<bare_sign>[+-])(?P<bare_size>[\d:]+)(?![\d/.:-]))"
+    r"(?:\s*(?:\([^)]*\)|\[[^]]*\]|(?-i:[A-Z]{1,4}T|UTC)\b))?",  # the zone's name, said again
+    re.I,
+)
+_OFFSET = re.compile(r"([01]?\d)(?::?([0-5]\d)(?::00)?)?")
+# A leap year, and defaults that differ from it in every part, to show which parts a cell has.
+LEAP_YEAR = 2000
+_DEFAULTS = datetime(LEAP_YEAR, 1, 1), datetime(2004, 3, 2, 1)
+PARTS = ("year", "month", "day", "hour")
+
+
+class Moment(NamedTuple):
+    local: datetime
+    offset: int | None  # seconds east of UTC
+    lacks: frozenset[str]
+
+
+def respelt(cell: str) -> str:
+    """Rewrite the spellings that the parsers would misread."""
+    if found := COMPACT.fullmatch(cell):
+        clock = " {}:{}:{}".format(*found.groups("00")[3:]) if found[4] else ""
+        return "{}-{}-{}".format(*found.groups()) + clock
+    cell = re.sub(r"^(\d\d?) (\d\d?) (\d{4})\b", r"\1/\2/\3", cell.replace("\N{MINUS SIGN}", "-"))
+    if ":" in cell:
+        return cell
+    dotted_time = r"(?<=[\d.,][\sT])\d\d?\.\d\d(\.\d\d)?(?=\s*[AaPp][Mm]$|$)"
+    return re.sub(dotted_time, lambda time: time[0].replace(".", ":"), cell)
+
+
+def parse_moment(cell: str, day_first: bool) -> Moment | None:
+    """A year that is not given is `LEAP_YEAR`."""
+    try:
+        cell, offset = _without_zone(cell)
+        lacks = set()
+        if found := DAY_AND_MONTH.search(cell):
+            month, day = (found[2], found[1]) if day_first else (found[1], found[2])
+            year = int(found[3] or LEAP_YEAR)
+            year += 0 if year > 99 else 1900 if year > 68 else 2000
+            lacks = set() if found[3] else {"year"}
+            if int(month) > 12:
+                return None
+            rest = f"{cell[: found.start()]} {cell[found.end() :].lstrip(',T')}"
+            cell = " ".join([f"{year}-{int(month):02}-{int(day):02}", *rest.split()])
+        elif not re.search(r"\d[-/.:]\d|[A-Za-z]{3}|\d{8}|\d ?[AaPp][Mm]", cell):
+            return None  # dateutil would take a bare number for a day.
+        local, missing = _parse(cell)
+    except (ValueError, OverflowError):
+        return None
+    return Moment(local, offset, frozenset(lacks | missing))
+
+
+def _without_zone(cell: str) -> tuple[str, int | None]:
+    """dateutil reads GMT+2 as west of Greenwich, and a zone's name by the machine's own zone."""
+    clock = _CLOCK.search(cell)
+    zone = clock and _ZONE.search(cell[clock.end() :])
+    if not (clock and zone):
+        return cell, None
+    size = _OFFSET.fullmatch(zone["size"] or zone["bare_size"] or "0")
+    if size is None:
+        raise ValueError
+    sign = -1 if "-" in (zone["sign"], zone["bare_sign"]) else 1
+    rest = f"{cell[: clock.end() + zone.start()]} {cell[clock.end() + zone.end() :]}"
+    return rest.strip(), sign * (3600 * int(size[1]) + 60 * int(size[2] or 0))
+
+
+def _parse(cell: str) -> tuple[datetime, set[str]]:
+    from dateutil import parser
+
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", cell):
+        return datetime.fromisoformat(cell), set()
+    one, other = (parser.parse(cell, default=day, tzinfos=_refuse_a_zone) for day in _DEFAULTS)
+    return one, {part for part in PARTS if getattr(one, part) != getattr(other, part)}
+
+
+def _refuse_a_zone(name: Any, offset: Any) -> None:
+    if name is not None or offset is not None:
+        raise ValueError

@@ -1,0 +1,47 @@
+"""A log's places: fixes that cannot be right, the origin, and degrees as metres."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oltsp_env import checks
+
+_EARTH_RADIUS = 6_371_008.8  # metres
+# Degrees from 0,0, within which a log may really have a fix there.
+_NEAR_ZERO = 2.0
+# A stray is among this share of the farthest places, and this many times as far out as the rest.
+_STRAY_SHARE, _STRAY_FACTOR = 0.05, 8.0
+
+
+def missing_fixes(degrees: np.ndarray) -> np.ndarray:
+    """[row]: whether one of its points is 0,0, which a receiver gives when it has no fix."""
+    is_zero = (degrees == 0).all(axis=-1)
+    others = degrees[~is_zero & np.isfinite(degrees).all(axis=-1)] if is_zero.any() else degrees[:0]
+    is_elsewhere = len(others) and np.abs(np.median(others, axis=0)).max() > _NEAR_ZERO
+    return is_zero.any(axis=1) & bool(is_elsewhere)
+
+
+def strays(places: np.ndarray) -> np.ndarray:
+    """The rows whose place is far from all but a few others."""
+    radii = np.hypot(*(places - np.median(places, axis=0)).T)
+    outer = np.sort(radii)[-2 - int(_STRAY_SHARE * len(radii)) :]
+    jumps = np.flatnonzero((outer[1:] > _STRAY_FACTOR * outer[:-1]) & (outer[:-1] > 0))
+    return np.flatnonzero(radii > outer[jumps[0]]) if jumps.size and len(radii) > 3 else jumps[:0]
+
+
+def centre_of(origin: str | Sequence[float], places: np.ndarray) -> np.ndarray:
+    if isinstance(origin, str):
+        checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))
+        return np.quantile(places, 0.5, axis=0, method="lower")
+    return np.array([checks.number("origin", x) for x in checks.sequence("origin", origin, 2)])
+
+
+def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The azimuthal equidistant projection, which is exact from the centre and close near it."""
+    east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
+    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    x = np.cos(latitude) * np.sin(east)
+    y = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(east)
+    up = sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(east)
+    stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
+    return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]

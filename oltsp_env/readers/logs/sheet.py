@@ -1,0 +1,122 @@
+"""A log's cells by column, from delimited text."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.readers.logs.column import BLOCK, Column, block_of
+from oltsp_env.readers.table import DELIMITERS, Row, check_quotes, plain_name, reader_of, rows_of
+
+MAX_LINES = 5_000_000
+HEADER_WITHIN = 50
+TOO_FEW, TOO_MANY, TOTALS = "too few fields", "too many fields", "a row of totals"
+_TOTAL = re.compile(r"(grand )?totals?:*", re.IGNORECASE)
+# Only a row that starts like this can be empty or a total.
+_STARTS = frozenset(["", "tot", "gra"])
+
+
+class Sheet(NamedTuple):
+    """The rows below the header that are not empty."""
+
+    header: list[str]  # as `plain_name` gives them
+    columns: dict[int, Column]  # by place in the header, for those that were wanted
+    lines: np.ndarray
+    flaws: dict[str, list[int]]  # the lines that are malformed in each way
+    delimiter: str = ","
+
+
+def check_length(lines: int) -> None:
+    if lines > MAX_LINES:
+        raise ValueError(f"the table is longer than the limit of {MAX_LINES:,} lines")
+
+
+def header_merit(row: Row, wanted: Collection[str]) -> tuple[int, int, int]:
+    """The header is the first line with the most of the wanted columns."""
+    return (
+        len(set(map(plain_name, row.cells)).intersection(wanted)),
+        sum(map(bool, row.cells)),
+        -row.line,
+    )
+
+
+def is_total(cells: Iterable[str]) -> bool:
+    return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
+
+
+def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> Sheet:
+    """Find the header by the names `wanted`, under any delimiter, and read the columns `kept`."""
+    check_length(text.count("\n") + (not text.endswith("\n")))
+    last_quote = text.rfind('"')
+    if text.count('"') % 2 and text[last_quote - 1 : last_quote] in f"{DELIMITERS}\n":
+        line = text.count("\n", 0, last_quote) + 1
+        raise ValueError(f"line {line}: a quotation mark is not closed")
+    candidates = [
+        (delimiter, row)
+        for delimiter in DELIMITERS
+        for row in islice(rows_of(text[:1_000_000], delimiter, strict=False), HEADER_WITHIN)
+    ]
+    if not candidates:
+        raise ValueError("the table has no header")
+    delimiter, head = max(candidates, key=lambda candidate: header_merit(candidate[1], wanted))
+    header = [plain_name(cell) for cell in head.cells]
+    columns = {place: Column([]) for place, name in enumerate(header) if name in kept}
+    flaws: dict[str, list[int]] = {TOO_FEW: [], TOO_MANY: [], TOTALS: []}
+    lines = [np.empty(0, np.int64)]
+    for numbers, rows in _blocks(text, delimiter, head.line):
+        numbers, rows = _regular(numbers, rows, header, flaws)
+        lines.append(numbers)
+        for place, column in columns.items() if rows else ():
+            column.blocks.append(block_of(clean([row[place] for row in rows])))
+    return Sheet(header, columns, np.concatenate(lines), flaws, delimiter)
+
+
+def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
+    """The rows after a line, many at a time, with the line on which each begins."""
+    reader, done = reader_of(text, delimiter), 0
+    try:
+        while rows := list(islice(reader, BLOCK)):
+            lines = np.arange(done + 1, done + len(rows) + 1)
+            if reader.line_num > lines[-1]:
+                breaks = np.array([sum(cell.count("\n") for cell in row) for row in rows])
+                lines += breaks.cumsum() - breaks
+                for index in np.flatnonzero(breaks):
+                    check_quotes(lines[index], rows[index], delimiter)
+            done, first = reader.line_num, int(lines.searchsorted(after, "right"))
+            yield lines[first:], rows[first:]
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num}: {error}") from None
+
+
+def _regular(
+    lines: np.ndarray, rows: list[list[str]], header: list[str], flaws: dict[str, list[int]]
+) -> tuple[np.ndarray, list[list[str]]]:
+    """Drop the empty rows, note the malformed ones, and pad the short ones."""
+    width, is_kept = len(header), np.ones(len(rows), bool)
+    named = max((place + 1 for place, name in enumerate(header) if name), default=0)
+
+    doubtful = [
+        k
+        for k, row in enumerate(rows)
+        if len(row) != width or row[0].lstrip()[:3].lower() in _STARTS
+    ]
+    for k in doubtful:
+        cells, line = clean(rows[k]), int(lines[k])
+        is_kept[k] = any(cells)
+        found = {TOO_FEW: len(cells) < named, TOO_MANY: any(cells[width:]), TOTALS: is_total(cells)}
+        for flaw in (flaw for flaw, holds in found.items() if holds and is_kept[k]):
+            flaws[flaw].append(line)
+        rows[k] = cells + [""] * (width - len(cells))
+    if is_kept.all():
+        return lines, rows
+    return lines[is_kept], [row for row, kept in zip(rows, is_kept, strict=True) if kept]
+
+
+def clean(cells: Sequence[str]) -> list[str]:
+    if not "".join(cells).isascii():
+        cells = [unicodedata.normalize("NFKC", cell) for cell in cells]
+    return list(map(str.strip, cells))

@@ -1,0 +1,36 @@
+"""The matrix format of the TSP with time windows: n, the distances, and each node's window."""
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.instance import Instance
+from oltsp_env.readers.matrix import check_places, from_distance_matrix
+from oltsp_env.readers.text import numbered_lines, numbers_on
+
+
+def read_tsptw(text: str) -> Instance | None:
+    """A window opens at the release. None if the text is not in this format."""
+    lines = numbered_lines(text)
+    start = next((k for k, (_, line) in enumerate(lines[:5]) if line.isdecimal()), None)
+    if start is None:
+        return None
+    count, rest = int(lines[start][1]), lines[start + 1 :]
+    if count < 2 or len(rest) <= count or len(rest[0][1].split()) != count:
+        return None
+    if len(rest[count][1].split()) != 2:
+        return None
+    check_places(count)
+    if len(rest) != 2 * count:
+        raise ValueError(f"{count} nodes need as many time windows, but {len(rest) - count} follow")
+    sizes = [count] * count + [2] * count
+    rows = [
+        checks.sequence(f"line {number}", numbers_on(number, line), size)
+        for (number, line), size in zip(rest, sizes, strict=True)
+    ]
+    matrix = np.array(rows[:count])
+    if matrix.diagonal().any():
+        raise ValueError(
+            "the diagonal is not 0, so this TSPTW matrix has service times added to its distances; "
+            "subtract each row's diagonal entry from that row"
+        )
+    return from_distance_matrix(matrix, [opening for opening, _ in rows[count + 1 :]])
