@@ -53,7 +53,8 @@ def rows() -> Iterator[list[str]]:
             ),
         ]:
             table.to_csv(path, index=False, date_format=style)
-            call = f"oltsp_env.read_log({str(path)!r}, time='placed', lonlat='lon,lat', speed=1, {more})"
+            columns = f"time='placed', lonlat='lon,lat', speed=1, {more}"
+            call = f"oltsp_env.read_log({str(path)!r}, {columns})"
             seconds, memory = measure("oltsp_env", call)
             theirs = measure("pandas", f"pandas.read_csv({str(path)!r})")
             yield [

@@ -36,7 +36,8 @@ def naming(path: FilePath) -> Iterator[None]:
 def read_text(path: FilePath) -> str:
     """A file's text with plain line ends, in whichever encoding it was saved."""
     with Path(path).open("rb") as file:
-        data = file.read(MAX_BYTES + 1) if os.fstat(file.fileno()).st_size <= MAX_BYTES else None
+        size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+        data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else None
     if data is None or len(data) > MAX_BYTES:
         raise ValueError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a")

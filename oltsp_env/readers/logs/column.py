@@ -4,20 +4,27 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from oltsp_env.checks import LARGEST_NUMBER
 from oltsp_env.readers.table import read_number
 
-BLOCK = 4096
+BLOCK, _BLOCK_LETTERS = 4096, 2**16
 END = "\0"
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-{mark}{END}]") for mark in ".,"}
 
 
 def block_of(cells: Iterable[str]) -> str:
     return END.join(cells) + END
+
+
+def codes_of(cells: list[str], seen: dict[str, int]) -> np.ndarray:
+    """Number the cells by their first appearance, going on from those already `seen`."""
+    for cell in dict.fromkeys(cells):
+        seen.setdefault(cell, len(seen))
+    return np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,17 @@ class Column:
     @classmethod
     def of(cls, cells: Sequence[str], typed: np.ndarray | None = None) -> "Column":
         return cls([block_of(cells[k : k + BLOCK]) for k in range(0, len(cells), BLOCK)], typed)
+
+    def append(self, cells: Sequence[str]) -> None:
+        if self.blocks and len(self.blocks[-1]) < _BLOCK_LETTERS:
+            self.blocks[-1] += block_of(cells)
+        else:
+            self.blocks.append(block_of(cells))
+
+    def followed_by(self, other: "Column") -> "Column":
+        if self.typed is None and other.typed is None:
+            return Column(self.blocks + other.blocks)
+        return Column.of([*self.cells(), *other.cells()])
 
     def texts(self) -> Iterator[str]:
         return chain.from_iterable(block[:-1].split(END) for block in self.blocks)
@@ -65,7 +83,10 @@ class Column:
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The sorted distinct cells, in which letter case means nothing, and each cell's index."""
         seen: dict[str, int] = {}
-        codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in self.cells()), np.int64)
+        cells, parts = self.cells(), [np.empty(0, np.int64)]
+        while some := list(islice(cells, BLOCK)):
+            parts.append(codes_of(some, seen))
+        codes = np.concatenate(parts)
         folded = np.array([cell.casefold() for cell in seen], object)
         names, merged = np.unique(folded, return_inverse=True)
         return names, merged[codes]
@@ -80,7 +101,8 @@ def _numbers_in(block: str, mark: str) -> np.ndarray:
     if not _NOT_PLAIN[mark].search(block):
         try:
             cells = block.replace(mark, ".")[:-1].split(END)
-            return np.array([cell or "nan" for cell in cells], float)
+            filled = [cell or "nan" for cell in cells] if "" in cells else cells
+            return np.fromiter(map(float, filled), float, len(cells))
         except ValueError:
             pass  # Some cell is damaged, and the careful way finds which.
     return np.array([read_number(cell, mark) for cell in block[:-1].split(END)])

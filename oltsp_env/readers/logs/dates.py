@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.checks import shown
-from oltsp_env.readers.logs.column import END, Column
+from oltsp_env.readers.logs.column import END, Column, codes_of
 from oltsp_env.readers.logs.moments import (
     COMPACT,
     DAY_AND_MONTH,
@@ -18,11 +18,10 @@ from oltsp_env.readers.logs.moments import (
     respelt,
 )
 
-# A cell, split around the minutes and seconds of its clock. A colon after a sign is an offset's.
-_AROUND_MINUTES = re.compile(
-    rf"([^:{END}]*+)(?:(?<=\d)(?<![+-]\d\d)(?<![+-]\d):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?![\d:]|[.,]\d))?"
-    rf"([^{END}]*){END}"
-)
+# The minutes and seconds of a cell's clock, with its digits written as 0. A colon after a sign is
+# an offset's.
+_MINUTES = re.compile(r"[^:]*0(?<![+-]00)(?<![+-]0):(00)(?::(00)(?:\.(0+))?)?(?![0:]|[.,]0)")
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _EPOCH = datetime(1970, 1, 1)
 _WORDS = {"year": "a year", "month": "a date", "day": "a date", "hour": "a time of day"}
 
@@ -90,11 +89,31 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
     hours: dict[str, int] = {}
     codes, seconds = [np.empty(0, np.int64)], [np.empty(0)]
     for block in column.blocks:
-        parts = _AROUND_MINUTES.findall(block)
-        cut = [f"{head}:00{tail}" if minute else head + tail for head, minute, _, tail in parts]
-        codes.append(np.array([hours.setdefault(cell, len(hours)) for cell in cut]))
-        seconds.append(np.array([60 * int(m or 0) + float(s or 0) for _, m, s, _ in parts]))
+        cut, cut_off = _cut_to_the_hour(block)
+        codes.append(codes_of(cut[:-1].split(END), hours))
+        seconds.append(cut_off)
     return list(hours), np.concatenate(codes), np.concatenate(seconds)
+
+
+def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
+    """Cells that differ only in their digits have the clock in one place, and are cut at once."""
+    letters = np.frombuffer(block.encode("utf-32-le"), "<u4").copy()
+    starts = np.append(0, np.flatnonzero(letters == ord(END))[:-1] + 1)
+    shapes: dict[str, int] = {}
+    shape_of, seconds = (
+        codes_of(block.translate(_ZEROS)[:-1].split(END), shapes),
+        np.zeros(len(starts)),
+    )
+    for shape, code in shapes.items():
+        if clock := _MINUTES.match(shape):
+            rows = np.flatnonzero(shape_of == code)
+            places = [place for group in (1, 2, 3) for place in range(*clock.span(group))]
+            digits = letters[starts[rows, None] + places] - ord("0")
+            is_valid = (digits[:, :3:2] < 6).all(axis=1)
+            worth = [600, 60, *(10.0 ** (1 - k) for k in range(len(places) - 2))]
+            seconds[rows[is_valid]] = (digits[is_valid] * worth).sum(axis=1)
+            letters[starts[rows[is_valid], None] + places] = ord("0")
+    return letters.tobytes().decode("utf-32-le"), seconds
 
 
 def _example(column: Column, codes: np.ndarray, code: int) -> str:

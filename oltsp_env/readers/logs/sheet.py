@@ -5,19 +5,22 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.readers.logs.column import BLOCK, Column, block_of
+from oltsp_env.readers.logs.column import END, Column, block_of
 from oltsp_env.readers.table import DELIMITERS, Row, check_quotes, plain_name, reader_of, rows_of
 
 MAX_LINES = 5_000_000
 HEADER_WITHIN = 50
+# More rows would outlive a round of the garbage collector, which would then keep going over them.
+_ROWS_AT_ONCE = 600
 TOO_FEW, TOO_MANY, TOTALS = "too few fields", "too many fields", "a row of totals"
 _TOTAL = re.compile(r"(grand )?totals?:*", re.IGNORECASE)
 # Only a row that starts like this can be empty or a total.
-_STARTS = frozenset(["", "tot", "gra"])
+_DOUBTFUL = re.compile(rf"{END}\s*({END}|tot|gra)", re.IGNORECASE)
 
 
 class Sheet(NamedTuple):
@@ -71,7 +74,7 @@ def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> She
         numbers, rows = _regular(numbers, rows, header, flaws)
         lines.append(numbers)
         for place, column in columns.items() if rows else ():
-            column.blocks.append(block_of(clean([row[place] for row in rows])))
+            column.append(clean(list(map(itemgetter(place), rows))))
     return Sheet(header, columns, np.concatenate(lines), flaws, delimiter)
 
 
@@ -79,7 +82,7 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
     """The rows after a line, many at a time, with the line on which each begins."""
     reader, done = reader_of(text, delimiter), 0
     try:
-        while rows := list(islice(reader, BLOCK)):
+        while rows := list(islice(reader, _ROWS_AT_ONCE)):
             lines = np.arange(done + 1, done + len(rows) + 1)
             if reader.line_num > lines[-1]:
                 breaks = np.array([sum(cell.count("\n") for cell in row) for row in rows])
@@ -99,13 +102,13 @@ def _regular(
     width, is_kept = len(header), np.ones(len(rows), bool)
     named = max((place + 1 for place, name in enumerate(header) if name), default=0)
 
-    doubtful = [
-        k
-        for k, row in enumerate(rows)
-        if len(row) != width or row[0].lstrip()[:3].lower() in _STARTS
-    ]
-    for k in doubtful:
-        cells, line = clean(rows[k]), int(lines[k])
+    firsts = block_of(["", *map(itemgetter(0), rows)]) if set(map(len, rows)) == {width} else None
+    if firsts is not None and not _DOUBTFUL.search(firsts):
+        return lines, rows
+    for k, row in enumerate(rows):
+        if len(row) == width and not _DOUBTFUL.match(block_of(["", row[0]])):
+            continue
+        cells, line = clean(row), int(lines[k])
         is_kept[k] = any(cells)
         found = {TOO_FEW: len(cells) < named, TOO_MANY: any(cells[width:]), TOTALS: is_total(cells)}
         for flaw in (flaw for flaw, holds in found.items() if holds and is_kept[k]):
