@@ -1,5 +1,6 @@
 """Policies by the names that the command takes."""
 
+import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,9 @@ from baselines.models.model import policy_for
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
+from baselines.rivals.mrin import Mrin
 from baselines.rivals.simple import Nearest, RandomPolicy
+from baselines.rivals.trusting import LarId, LarTrust, PredictReplan, SmartTrust
 from baselines.shield.shielded import Shield
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
@@ -20,7 +23,8 @@ from oltsp_env.siblings import loader
 SHIELD, SB3 = "shield:", "sb3:"
 PRETRAINED = ("pretrained", "pretrained-v0")
 
-_PLAIN: dict[str, Callable[[], Policy]] = {
+# These play any instance. The others need predicted times, or one space.
+_GENERAL: dict[str, Callable[..., Policy]] = {
     "la-swag": LASwag,
     "swag": Swag,
     "replan": Replan,
@@ -28,8 +32,17 @@ _PLAIN: dict[str, Callable[[], Policy]] = {
     "smart-start": SmartStart,
     "plan-at-home": PlanAtHome,
     "nearest": Nearest,
+    "random": RandomPolicy,
+    "planner": Planner,
 }
-NAMES = (*_PLAIN, "random", "planner")
+BUILT_IN: dict[str, Callable[..., Policy]] = {
+    **_GENERAL,
+    **{kind.name: kind for kind in (PredictReplan, SmartTrust, LarTrust, LarId)},
+    "mrin": Mrin,
+}
+NAMES = tuple(_GENERAL)
+_PARAMETERS = re.compile(r"(.*?)((?::\w+=[^:=]*)*)")
+_LETTERS = {"α": "alpha", "θ": "theta"}
 _IMPORTED = re.compile(r"([^\W\d][\w.]*|.+\.py):[^\W\d][\w.]*")
 
 
@@ -38,6 +51,7 @@ def make_policy(
 ) -> Policy:
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 
+    Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search".
     "sb3:PATH" loads a Stable-Baselines3 zip, and "MODULE:NAME" imports a policy or a model. Both
     run the code in those files.
 
@@ -53,15 +67,40 @@ def make_policy(
     name = str(name)
     if name.startswith(SHIELD):
         return Shield(make_policy(name.removeprefix(SHIELD), seed, releases, env))
-    if name in _PLAIN:
-        return _PLAIN[name]()
-    if name in ("random", "planner"):
-        return RandomPolicy(seed) if name == "random" else Planner(releases, seed=seed)
-    if name in PRETRAINED or name.startswith(SB3) or Path(name).is_file():
+    base, given = _split(name)
+    if base in BUILT_IN:
+        takes = inspect.signature(BUILT_IN[base]).parameters
+        checks.arguments(base, given, [key for key in takes if key != "releases"])
+        told = {
+            key: value for key, value in (("seed", seed), ("releases", releases)) if key in takes
+        }
+        return BUILT_IN[base](**told | given)
+    if name.startswith(SB3):
         return loader("checkpoint")(name)
+    if base in PRETRAINED or Path(base).is_file():
+        checks.arguments(base, given, ["finish"])
+        policy = loader("checkpoint")(base)
+        policy.finish = checks.flag("finish", given.get("finish", policy.finish))
+        return policy
     if _IMPORTED.fullmatch(name):
         return policy_for(imported(name), env)
     raise ValueError(
-        f"policy must be one of {', '.join(NAMES + PRETRAINED)}, a checkpoint's path, "
+        f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "
         f"{SB3}PATH or MODULE:NAME, with or without {SHIELD!r} before it; got {checks.shown(name)}"
     )
+
+
+def _split(name: str) -> tuple[str, dict[str, Any]]:
+    """A name, and the parameters behind it."""
+    found = _PARAMETERS.fullmatch(name)
+    if found is None or Path(name).is_file():
+        return name, {}
+    pairs = (pair.split("=") for pair in found[2].split(":")[1:])
+    return found[1], {_LETTERS.get(key, key): _value(text) for key, text in pairs}
+
+
+def _value(text: str) -> Any:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)

@@ -13,6 +13,7 @@ from oltsp_env.simulator.state import WAIT
 class Policy(ABC):
     """Decides from a `View` alone. One object plays one episode at a time."""
 
+    needs_predicted_releases = False
     _playing: View | None = None
     _step_limit: int | None = None  # that of the environment which a model was trained on
 
@@ -37,9 +38,12 @@ class Policy(ABC):
     def act(self, view: View) -> Move:
         """`decide`, after a `reset` if the episode is new."""
         if view is not self._playing:
-            self.reset(view)
-            self._playing = view
+            self._begin(view)
         return self.decide(view)
+
+    def _begin(self, view: View) -> None:
+        self.reset(view)
+        self._playing = view
 
     def bind(self, env: gym.Env) -> "BoundPolicy":
         """This policy as a Stable-Baselines3 style model for one environment."""

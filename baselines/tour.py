@@ -25,17 +25,24 @@ def places_in(requests: np.ndarray, order: Iterable[int]) -> np.ndarray:
 
 
 class Tour:
-    """The shortest route from the server through what is pending now, and home if closed.
+    """The shortest route from the server, or from `start`, through what is pending now.
 
     Where it is not `exact`, it comes from a search that begins with the order `start_from`.
     """
 
-    def __init__(self, view: View, start_from: Iterable[int] = ()) -> None:
+    def __init__(
+        self, view: View, start_from: Iterable[int] = (), start: np.ndarray | None = None
+    ) -> None:
         pending = view.pending
         known = places_in(pending, start_from)
         rounds = _ROUNDS_IF_NEW * (len(pending) - len(known))
         rounds += _ROUNDS_IF_LAST * len(pending) * view.all_released
-        trip = Trip(view.space, view.position, view.best_guesses[pending], view.closed)
+        trip = Trip(
+            view.space,
+            view.position if start is None else start,
+            view.best_guesses[pending],
+            view.closed,
+        )
         route = solve(trip, Effort(rounds, insists=True), known)
         self.length, self.exact = route.finish, route.exact
         self.requests = deque(pending[route.order].tolist())

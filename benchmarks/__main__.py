@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import click
 
-from benchmarks import logs, results, scale, solver, speed
+from benchmarks import large, learning, logs, results, scale, solver, speed, times
 
 TABLES = {
     "steps": speed.step_rows,
@@ -16,7 +16,11 @@ TABLES = {
     "known": solver.known_rows,
     "proofs": solver.proof_rows,
     "oracles": results.oracle_rows,
-    "large": results.large_rows,
+    "planner": large.planner_rows,
+    "agent": large.agent_rows,
+    "times": times.rows,
+    "learning": learning.rows,
+    "worst": results.worst_rows,
     "episodes": scale.episode_rows,
     "logs": logs.rows,
     "policies": results.policy_rows,

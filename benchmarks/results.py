@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines import LASwag, make_policy, run
 from baselines.names import NAMES
-from benchmarks.settings import SEED, draw, flower_30, plane, ring_100, streets_50
+from benchmarks.settings import SEED, draw, flower_30, plane, ring_100
 from oltsp_env import Flower, UniformReleases
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
@@ -20,7 +20,7 @@ from training.evaluation.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.search import worst_of
 from training.evaluation.workers import Workers
 
-EPISODES = 2000
+EPISODES, SETTING_EPISODES = 2000, 500
 
 SETTINGS: list[tuple[str, dict[str, Any]]] = [
     *((kind, {"closed": closed}) for kind in KINDS for closed in (True, False)),
@@ -33,8 +33,10 @@ SETTINGS: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcome]]:
-    episodes = EPISODES // 10 if arguments.get("n_requests") == 40 else EPISODES
+def play(
+    names: list[str], kind: str, episodes: int = EPISODES, **arguments: Any
+) -> dict[str, list[Outcome]]:
+    episodes = episodes // 10 if arguments.get("n_requests") == 40 else episodes
     instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(episodes)
     return play_all(
         instances, Lineup.of(names, SEED, UniformReleases(arguments.get("horizon", 3))), Workers()
@@ -47,37 +49,46 @@ def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
 
 
 def policy_rows() -> Iterator[list[str]]:
-    yield ["policy", "mean", "to Replan", "worst seen", "forced", "searched, η = 0", "searched"]
-    names = ["pretrained", "shield:pretrained", "shield:planner", *NAMES]
+    yield ["policy", "mean", "to Replan", "worst seen", "forced"]
+    names = ["pretrained", "pretrained-v0", "shield:pretrained", "shield:planner", *NAMES]
     outcomes = play(names, "flower")
     summaries = {name: summarise(outcomes[name]) for name in names}
     for name in sorted(names, key=lambda name: summaries[name]["mean_ratio"]):
-        row, build = summaries[name], partial(make_policy, name)
-        searched = (
-            worst_of(build, Arena(Flower(), True, most), [2, 3], 1500, SEED, Workers()).ratio
-            for most in (0.0, None)
-        )
+        row = summaries[name]
         yield [
             f"`{name}`",
             f"{row['mean_ratio']:.3f} ± {row['ci95'][1] - row['mean_ratio']:.3f}",
             difference(outcomes[name], outcomes["replan"]),
             f"{row['max_ratio']:.2f}",
             str(row["forced_finishes"]),
-            *(f"{ratio:.2f}" if ratio < 100 else "over 100" for ratio in searched),
         ]
 
 
+def worst_rows() -> Iterator[list[str]]:
+    yield ["policy", "searched, η = 0", "searched"]
+    for name in ["la-swag", "swag", "replan", "planner", "pretrained", "shield:pretrained"]:
+        build, arenas = (
+            partial(make_policy, name),
+            (Arena(Flower(), True, most) for most in (0.0, None)),
+        )
+        found = (worst_of(build, arena, [2, 3], 1500, SEED, Workers()).ratio for arena in arenas)
+        yield [f"`{name}`", *(f"{ratio:.2f}" if ratio < 100 else "over 100" for ratio in found)]
+
+
 def setting_rows() -> Iterator[list[str]]:
-    yield ["setting", "pretrained", "Replan", "LA-SWAG", "to Replan", "to LA-SWAG", "forced"]
+    yield ["setting", "pretrained", "to pretrained-v0", "to Replan", "to LA-SWAG", "forced"]
     for kind, arguments in SETTINGS:
-        ours, *others = play(["pretrained", "replan", "la-swag"], kind, **arguments).values()
+        names = ["pretrained", "pretrained-v0", "replan", "la-swag"]
+        ours, *others = play(names, kind, SETTING_EPISODES, **arguments).values()
         [(key, value)] = arguments.items()
         label = ("closed" if value else "open") if key == "closed" else f"`{key}={value!r}`"
+        summary = summarise(ours)
+        differences = (difference(ours, theirs) for theirs in others)
         yield [
             f"{kind}, {label}",
-            *(f"{summarise(outcomes)['mean_ratio']:.3f}" for outcomes in (ours, *others)),
-            *(difference(ours, theirs) for theirs in others),
-            str(summarise(ours)["forced_finishes"]),
+            f"{summary['mean_ratio']:.3f}",
+            *differences,
+            str(summary["forced_finishes"]),
         ]
 
 
@@ -91,25 +102,3 @@ def oracle_rows() -> Iterator[list[str]]:
         ]
         margin = 2 * np.std(shares, ddof=1) / np.sqrt(len(shares))
         yield [name, "60", f"{np.mean(shares):.3f} ± {margin:.3f}", f"{max(shares):.2f}"]
-
-
-def large_rows() -> Iterator[list[str]]:
-    names = ["planner", "shield:planner", "untold", "la-swag"]
-    yield ["setting", "instances", "Replan", *names]
-    for label, source, count in [
-        ("plane 50", plane(50), 40),
-        ("plane 100", plane(100), 20),
-        ("streets 50", streets_50(), 40),
-        ("plane 50, random predictions", plane(50, predictor="random"), 40),
-    ]:
-        entrants = {name: name for name in ["replan", *names]} | {"untold": make_policy("planner")}
-        played = play_all(
-            draw(source, count), Lineup.of(entrants, SEED, source.releases), Workers()
-        )
-        mean = f"{summarise(played['replan'])['mean_ratio']:.3f}"
-        yield [
-            label,
-            str(count),
-            mean,
-            *(difference(played[name], played["replan"]) for name in names),
-        ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,8 @@ from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.space import Space
 
 FORMAT = "oltsp-instance"
-VERSION = 1
+# An instance without predicted release times is still written as version 1.
+VERSION = 2
 # A context with more features than this keeps the floats that it came in, which may be small.
 WIDE_CONTEXT = 64
 
@@ -35,6 +37,8 @@ class Instance:
         Whether the server must end at the origin.
     context
         For each request, the numbers that a predictor may see in advance.
+    predicted_releases
+        When each request is expected, if that is predicted too.
 
     Raises
     ------
@@ -48,6 +52,7 @@ class Instance:
     predictions: np.ndarray
     closed: bool
     context: np.ndarray | None
+    predicted_releases: np.ndarray | None
 
     def __init__(
         self,
@@ -57,19 +62,22 @@ class Instance:
         predictions: ArrayLike | None = None,
         closed: bool = True,
         context: ArrayLike | None = None,
+        predicted_releases: ArrayLike | None = None,
     ) -> None:
         if not isinstance(space, Space):
             raise ValueError(f"space must be a Space, got {checks.shown(space)}")
         places = space.points(locations, "requests[{}].location")
         n = len(places)
-        listed = [0.0] * n if releases is None else checks.sequence("releases", releases, n)
-        times = [checks.number(f"requests[{i}].release", t, 0) for i, t in enumerate(listed)]
+        times = np.zeros(n) if releases is None else _read_times("release", releases, n)
         guesses = places
         if predictions is not None:
             checks.sequence("predictions", predictions, n)
             guesses = space.points(predictions, "requests[{}].prediction")
         features = None if context is None or n == 0 else _read_context(context, n)
-        self._fill(space, places, np.array(times), guesses, checks.flag("closed", closed), features)
+        expected = None
+        if predicted_releases is not None:
+            expected = _read_times("predicted_release", predicted_releases, n)
+        self._fill(space, places, times, guesses, checks.flag("closed", closed), features, expected)
 
     @classmethod
     def _of_checked(cls, *values: Any) -> Self:
@@ -79,7 +87,7 @@ class Instance:
         return instance
 
     def _fill(self, *values: Any) -> None:
-        for name, value in zip(self.__dataclass_fields__, values, strict=True):
+        for name, value in zip_longest(self.__dataclass_fields__, values):
             if isinstance(value, np.ndarray):
                 value = value.copy()
                 value.flags.writeable = False
@@ -105,6 +113,9 @@ class Instance:
             releases=self.releases[kept],
             predictions=self.predictions[kept],
             context=None if self.context is None else self.context[kept],
+            predicted_releases=None
+            if self.predicted_releases is None
+            else self.predicted_releases[kept],
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,7 +128,11 @@ class Instance:
         if self.context is not None:
             for request, features in zip(requests, self.context, strict=True):
                 request["context"] = features.tolist()
-        head = {"format": FORMAT, "version": VERSION, "closed": self.closed}
+        if self.predicted_releases is not None:
+            for request, time in zip(requests, self.predicted_releases.tolist(), strict=True):
+                request["predicted_release"] = time
+        version = 1 if self.predicted_releases is None else VERSION
+        head = {"format": FORMAT, "version": version, "closed": self.closed}
         return {**head, "space": self.space.to_dict(), "requests": requests}
 
     @classmethod
@@ -128,11 +143,20 @@ class Instance:
         checks.fields("instance", data, ["space", "requests"], ["format", "version", "closed"])
         requests = [
             checks.fields(
-                f"requests[{i}]", item, ["location", "release"], ["prediction", "context"]
+                f"requests[{i}]",
+                item,
+                ["location", "release"],
+                ["prediction", "context", "predicted_release"],
             )
             for i, item in enumerate(checks.sequence("requests", data["requests"]))
         ]
         context: Any = [request.get("context") for request in requests]
+        expected: Any = [request.get("predicted_release") for request in requests]
+        is_timed = (
+            any(time is not None for time in expected)
+            if requests
+            else data.get("version") == VERSION
+        )
         return cls(
             space_from_dict(data["space"]),
             [request["location"] for request in requests],
@@ -140,6 +164,7 @@ class Instance:
             [r["location"] if r.get("prediction") is None else r["prediction"] for r in requests],
             data.get("closed", True),
             context if any(features is not None for features in context) else None,
+            expected if is_timed else None,
         )
 
     def __eq__(self, other: object) -> bool:
@@ -150,6 +175,11 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"<{'closed' if self.closed else 'open'} Instance, n={self.n}, on {self.space!r}>"
+
+
+def _read_times(field: str, times: ArrayLike, n: int) -> np.ndarray:
+    listed = checks.sequence(f"{field}s", times, n)
+    return np.array([checks.number(f"requests[{i}].{field}", t, 0) for i, t in enumerate(listed)])
 
 
 def _read_context(context: ArrayLike, n: int) -> np.ndarray:

@@ -105,7 +105,8 @@ def scaled(instance, factor):
         edge[2] = times(edge[2])
     on_edges = space["kind"] in ("star", "flower", "tree", "graph")
     for request in data["requests"]:
-        request["release"] *= factor
+        for key in request.keys() & {"release", "predicted_release"}:
+            request[key] *= factor
         for key in ("location", "prediction"):
             point = request[key]
             request[key] = [point[0], point[1] * factor] if on_edges else times(point)

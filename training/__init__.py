@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from training.evaluation.sweep import smoothness
     from training.policies import load_policy, save_policy
     from training.predictors.prediction_env import PredictionEnv
+    from training.predictors.run import train_predictor
     from training.predictors.storage import load_predictor
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "save_policy",
     "smoothness",
     "train_policy",
+    "train_predictor",
     "worst_case",
 ]
 
@@ -38,6 +40,7 @@ _MODULES = {
     "worst_case": "evaluation.search",
     "save_policy": "policies",
     "train_policy": "agents.train",
+    "train_predictor": "predictors.run",
     "load_policy": "policies",
     "load_predictor": "predictors.storage",
     "HarmfulPredictions": "evaluation.harmful",

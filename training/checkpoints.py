@@ -18,14 +18,15 @@ import torch  # noqa: E402
 from safetensors import SafetensorError, safe_open  # noqa: E402
 from safetensors.torch import save  # noqa: E402
 
-VERSION = 1
+# A file is written as version 1 unless it holds what only a later one can.
+_NEWEST = {"oltsp-predictor": 2}
 
 Tensors = dict[str, torch.Tensor]
 
 
 def write(path: Path, kind: str, tensors: Tensors, description: Mapping[str, Any]) -> None:
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
-    text = json.dumps({"format": kind, "version": VERSION, **description})
+    text = json.dumps({"format": kind, "version": 1, **description})
     with replacing(path) as draft:
         draft.write_bytes(save(tensors, {"description": text, "sha256": _digest(text, tensors)}))
 
@@ -44,7 +45,7 @@ def read(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
         description = parse_json(header.get("description", "null"))
         if not isinstance(description, dict) or "format" not in description:
             raise ValueError(f"the file has no description, so it is not an {kind} checkpoint")
-        checks.stored_format(description, kind, VERSION)
+        checks.stored_format(description, kind, _NEWEST.get(kind, 1))
         if header.get("sha256") != _digest(header["description"], tensors):
             raise ValueError("the file is damaged: its content does not match its checksum")
     return tensors, description

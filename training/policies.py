@@ -7,7 +7,7 @@ from typing import Any
 from gymnasium import spaces
 
 from baselines import Policy, as_policy, make_policy
-from baselines.names import NAMES, PRETRAINED, SB3, SHIELD
+from baselines.names import BUILT_IN, PRETRAINED, SB3
 from oltsp_env.readers.text import naming
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -22,7 +22,7 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
         If the file is missing, damaged, or holds something else.
     """
     name = os.fspath(name)
-    if name in NAMES or name.startswith(SHIELD):
+    if name in BUILT_IN or (":" in name and not name.startswith(SB3) and not os.path.isfile(name)):
         return make_policy(name)
     if name.startswith(SB3):
         from training.agents.zipped import load_zip

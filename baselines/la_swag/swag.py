@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.following import Follower
 from baselines.la_swag import bounds
 from baselines.la_swag.oracles.choice import ORACLES, has_exact_oracle, make_oracle
 from baselines.la_swag.start_rule import StartRule
@@ -44,8 +45,6 @@ class Swag(Policy):
         self.start_time = self.order = None
         self._rule = StartRule(make_oracle(view.space, view.predictions, view.closed, self.oracle))
         self._heard_until = -np.inf
-        self._done = 0
-        self._was_at_prediction = False
 
     def decide(self, view: View) -> Move:
         if view.served.all():
@@ -55,8 +54,9 @@ class Swag(Policy):
             if not view.has_come(self._rule.start_time):
                 return Move(view.space.origin, until=self._rule.start_time)
             self.start_time = float(self._rule.start_time)
-            self.order = self._rule.chosen_order().tolist()
-        return self._follow(view, self.order)
+            self.order = order = self._rule.chosen_order().tolist()
+            self._follower = Follower(order, self.shortcut)
+        return self._follower.move(view)
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return None if self.rests_on_search(instance) else bounds.smoothness(eta)
@@ -72,18 +72,6 @@ class Swag(Policy):
             if self._heard_until < time <= self._rule.start_time * TIED:
                 self._heard_until = time * TIED
                 self._rule.update(time, releases <= self._heard_until)
-
-    def _follow(self, view: View, order: list[int]) -> Move:
-        while True:
-            request = order[self._done]
-            prediction, location = view.predictions[request], view.best_guesses[request]
-            self._was_at_prediction |= view.is_at(prediction)
-            if not view.released[request] or not (self._was_at_prediction or self.shortcut):
-                return Move(prediction)
-            if not (view.is_at(location) or (self.shortcut and view.served[request])):
-                return Move(location)
-            self._done += 1
-            self._was_at_prediction = False
 
 
 class LASwag(Swag):

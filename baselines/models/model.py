@@ -86,6 +86,7 @@ class ModelPolicy(Policy):
         self.model, self._stack, self._deterministic = model, stack, deterministic
         puppet: Any = stack.unwrapped
         self._capacity, self._step_limit = puppet.source.capacity, puppet.step_limit
+        self.needs_predicted_releases = Shape.of(puppet).is_timed
 
     def reset(self, view: View) -> None:
         if view.n > self._capacity:
@@ -176,8 +177,8 @@ def _usual_stacks(n: int) -> Iterator[gym.Env]:
         ActionMask,
         gym.wrappers.FlattenObservation,
     )
-    for pairwise, *used in itertools.product((True, False), *[(False, True)] * len(wrappers)):
-        stack: gym.Env = Puppet(Shape(n, pairwise))
+    for pairwise, is_timed, *used in itertools.product((False, True), repeat=2 + len(wrappers)):
+        stack: gym.Env = Puppet(Shape(n, pairwise, None, is_timed))
         for wrapper in itertools.compress(wrappers, used):
             stack = wrapper(stack)
         yield stack

@@ -7,6 +7,7 @@ import numpy as np
 
 from oltsp_env import Move, View
 from oltsp_env.envs.scalar import OLTSPEnv
+from oltsp_env.generators.sources import is_timed
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.mirror import copy_known, padded_actions
 
@@ -17,18 +18,26 @@ class Shape(NamedTuple):
     n_requests: int
     pairwise: bool = True
     step_limit: int | None = None
+    is_timed: bool = False
 
     @classmethod
     def of(cls, base: Any) -> "Shape":
-        return cls(base.source.capacity, base.options.pairwise, base.options.step_limit)
+        return cls(
+            base.source.capacity,
+            base.options.pairwise,
+            base.options.step_limit,
+            is_timed(base.source),
+        )
 
 
 class Puppet(OLTSPEnv):
     """Stands at the bottom of a model's wrappers, in place of the environment it was trained on."""
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__("line", score=False, **shape._asdict())
-        self._episode = self._mirror = _Mirror(shape.n_requests, shape.pairwise, shape.step_limit)
+        n, pairwise, step_limit, timed = shape
+        sizes: dict[str, Any] = {"n_requests": n, "release_noise": 0.0 if timed else None}
+        super().__init__("line", score=False, pairwise=pairwise, step_limit=step_limit, **sizes)
+        self._episode = self._mirror = _Mirror(n, pairwise, step_limit, True, timed)
         self.step_limit = self._episode.state.step_limit
 
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
@@ -46,7 +55,9 @@ class Puppet(OLTSPEnv):
 
 class _Mirror(Episode):
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        self.record, self.space = True, view.space
+        if self.state.is_timed and view.predicted_releases is None:
+            raise ValueError("the model observes predicted times, but the instance has none")
+        self.space = view.space
         self._original, self._make_move = view, make_move
         self.state.widen(view.space.width)
         capacity = self.state.known.requests.shape[1]

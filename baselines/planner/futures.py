@@ -5,7 +5,7 @@ demands, and the route that was planned for it stays good.
 """
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, log_ndtr, ndtri_exp
 
 from oltsp_env import View
 from oltsp_env.compiled import TIED
@@ -32,15 +32,22 @@ class Futures:
             self._draws = np.sort(np.asarray(process(rng, (_DRAWS, view.n)), float), axis=1)
         self._places = np.tile(view.predictions, (count, 1, 1))
         self._errors_used = 0
-        # Among many requests the first errors show soon, and are worth waiting for.
-        self.trusts_predictions = view.n <= _FEW
+        # Among many requests the first errors show soon, and are worth waiting for, unless
+        # predicted times say where to be.
+        self.trusts_predictions = view.n <= _FEW or view.predicted_releases is not None
 
     def releases(self) -> np.ndarray:
         """[future, request]: the release time, which is 0 for those that are out."""
         awaited = np.flatnonzero(~self._view.released)
         releases, turns = np.zeros(self._turns.shape), self._turns[:, awaited]
-        times = self._like_the_draws(turns)
-        releases[:, awaited] = self._at_the_pace(turns) if times is None else times
+        if self._view.predicted_releases is None:
+            releases[:, awaited] = self._in_turn(turns)
+            return releases
+        # The worse the predicted times, the more they give only the order.
+        around, spread = self._around(self._view.predicted_releases, awaited)
+        usual = self._in_turn((around.argsort().argsort() + self._paces[:, None]) / len(awaited))
+        weight = spread**2 / (spread**2 + usual.var()) if spread else 0.0
+        releases[:, awaited] = around + weight * (usual - around)
         return releases
 
     def locations(self) -> np.ndarray:
@@ -53,6 +60,23 @@ class Futures:
                 view.space.distance(view.predictions[released], view.best_guesses[released])
             )
         return np.where(view.released[:, None], view.best_guesses, self._places)
+
+    def _in_turn(self, turns: np.ndarray) -> np.ndarray:
+        """Times for the awaited requests, which come in the order of their turns, from 0 to 1."""
+        times = self._like_the_draws(turns)
+        return self._at_the_pace(turns) if times is None else times
+
+    def _around(self, predicted: np.ndarray, awaited: np.ndarray) -> tuple[np.ndarray, float]:
+        """Gaussian times that have not yet come, and their spread: that of the errors so far."""
+        view = self._view
+        late = view.time - predicted[awaited]
+        # An overdue request's error is only known to be larger, so it counts double.
+        errors = np.concatenate([(view.releases - predicted)[view.released], 2 * late[late > 0]])
+        spread = float(np.sqrt(np.mean(errors**2))) if errors.size else 0.0
+        if not spread:
+            return np.tile(predicted[awaited], (self._count, 1)), 0.0
+        still_to_come = log_ndtr(-late / spread) + np.log1p(-self._turns[:, awaited])
+        return predicted[awaited] - spread * ndtri_exp(still_to_come), spread
 
     def _like_the_draws(self, turns: np.ndarray) -> np.ndarray | None:
         """The times to come in those draws of the process that are most like what has happened."""

@@ -23,7 +23,8 @@ class Planner(Policy):
     """Heads for the request that is best to serve first, on average over sampled futures.
 
     In each future, the requests still to come get release times, and locations that are as far
-    from their predictions as those so far have been. It has no guarantee.
+    from their predictions as those so far have been. Predicted release times are treated alike.
+    It has no guarantee.
 
     Parameters
     ----------

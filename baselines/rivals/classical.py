@@ -69,7 +69,7 @@ class Ignore(_TourPolicy):
         if not view.has_come(start):
             self._tour = None
             return Move(until=start)
-        self._tour = tour
+        self._tour, self.tour_end = tour, view.time + tour.length
         return Move(tour.next_stop(view))
 
     def _earliest_start(self, tour: Tour) -> float:

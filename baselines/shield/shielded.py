@@ -29,15 +29,21 @@ class Shield(Policy):
 
     def __init__(self, policy: Any) -> None:
         self.policy = as_policy(policy)
+        self.needs_predicted_releases = self.policy.needs_predicted_releases
         self.replacements = 0
 
     def reset(self, view: View) -> None:
         self._guard = Guard(view)
         self._restricted = view.restricted(self._guard.allowed)
         self.replacements = 0
+        self._guard.review()
+        self._is_reviewed = True
+        self.policy._begin(self._restricted)  # Its refusals come at the start too.
 
     def decide(self, view: View) -> Move:
-        self._guard.review()
+        if not self._is_reviewed:
+            self._guard.review()
+        self._is_reviewed = False
         move, replaced = self._guard.admit(self.policy.act(self._restricted))
         self.replacements += replaced
         return move

@@ -11,7 +11,7 @@ from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream, Source, stream_for
+from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import Episode
@@ -45,7 +45,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         The step at which the environment finishes the route itself. By default 20n + 100.
     **arguments
         What to draw instances from: `space`, `n_requests`, `closed`, `locations`, `releases`,
-        `predictor` and their parameters, or `instances`.
+        `predictor`, `release_noise` and their parameters, or `instances`.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -67,11 +67,13 @@ class OLTSPEnv(HasSpec, gym.Env):
         if render_mode is not None:
             checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
         self._viewer: Any = None
-        capacity = self.source.capacity
+        capacity, timed = self.source.capacity, is_timed(self.source)
         self._action_count = FIRST_PREDICTION + 2 * capacity
         self.action_space = gym.spaces.Discrete(self._action_count)
-        self.observation_space = observation_space(capacity, pairwise)
-        self._episode = Episode(capacity, pairwise, self.options.step_limit, bool(render_mode))
+        self.observation_space = observation_space(capacity, pairwise, timed)
+        self._episode = Episode(
+            capacity, pairwise, self.options.step_limit, bool(render_mode), timed
+        )
         if isinstance(self.source, Adversary):
             self._episode = WatchedEpisode(self.source, pairwise, self.options.step_limit)
         self._stream: InstanceStream | None = None

@@ -13,11 +13,11 @@ from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream, Listed, Source, stream_for
+from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episodes import Episodes, step_all
-from oltsp_env.simulator.observation import Observation, as_dict, observation_space
+from oltsp_env.simulator.observation import Observation, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
@@ -73,14 +73,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
 
-        capacity = self.source.capacity
+        capacity, timed = self.source.capacity, is_timed(self.source)
         self._action_count = FIRST_PREDICTION + 2 * capacity
         self.single_action_space = gym.spaces.Discrete(self._action_count)
-        self.single_observation_space = observation_space(capacity, pairwise)
+        self.single_observation_space = observation_space(capacity, pairwise, timed)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
-        self.episodes = Episodes(num_envs, capacity, pairwise, self.options.step_limit)
+        self.episodes = Episodes(num_envs, capacity, pairwise, self.options.step_limit, timed)
         self.copy = checks.flag("copy", copy)
         self._started = False
         self._stream: InstanceStream | None = None
@@ -211,8 +211,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return actions
 
     def _observe(self) -> Observation:
-        rows = self.episodes.known.observations
-        return as_dict(rows.copy() if self.copy else rows, self.episodes.columns)
+        return self.episodes.observe(slice(None), self.copy)
 
     def _load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
         self.episodes.load(episodes, batch, first_row)
@@ -246,7 +245,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
     def _restart_now(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         episodes, final = np.flatnonzero(ended), np.full(self.num_envs, None)
-        for episode, row in zip(episodes, self.episodes.known.observations[episodes], strict=True):
-            final[episode] = as_dict(row, self.episodes.columns)
+        for episode in episodes.tolist():
+            final[episode] = self.episodes.observe(episode)
         self._restart(episodes)
         return {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}

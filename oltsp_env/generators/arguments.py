@@ -10,7 +10,8 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
-from oltsp_env.generators.habits import HabitualLocations
+from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
+from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.generators.sources import Generated, Listed, Source
 from oltsp_env.instance import Instance
 from oltsp_env.readers.load import load_instance
@@ -32,6 +33,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "poisson": releases.PoissonReleases,
         "bursts": releases.BurstReleases,
         "all-at-once": releases.AllAtOnce,
+        "habits": HabitualReleases,
     },
     "predictor": {
         "noisy": predictors.NoisyPredictions,
@@ -68,6 +70,10 @@ class _Arguments:
             return checks.choice(name, fields.pop("name", None), PARTS[name])(**fields)
         build = checks.choice(name, value, PARTS[name])
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
+
+    def noisy_times(self) -> NoisyTimes | None:
+        noise = self.get("release_noise")
+        return None if noise is None else NoisyTimes(noise)
 
     def predictor(self, default: Any) -> Any:
         given = self.get("predictor")
@@ -106,10 +112,11 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
         _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
         *sizes,
-        # A learned predictor brings the generator whose context it understands.
+        # A learned predictor brings the generators whose context it understands.
         arguments.part("locations", getattr(predictor, "locations", None) or "uniform"),
-        arguments.part("releases", "uniform"),
+        arguments.part("releases", getattr(predictor, "habitual_releases", None) or "uniform"),
         predictor,
+        arguments.noisy_times(),
     )
 
 
@@ -142,7 +149,7 @@ def _listed(arguments: _Arguments) -> Listed:
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
     in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
-    return Listed(instances, arguments.predictor(None), in_turn)
+    return Listed(instances, arguments.predictor(None), in_turn, arguments.noisy_times())
 
 
 def as_instance(value: Any) -> Instance:

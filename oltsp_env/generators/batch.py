@@ -18,6 +18,7 @@ class Batch(NamedTuple):
     releases: np.ndarray
     predictions: np.ndarray
     context: np.ndarray | None = None
+    predicted_releases: np.ndarray | None = None
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
@@ -29,6 +30,7 @@ class Batch(NamedTuple):
             instance.releases[None].copy(),
             instance.predictions[None].copy(),
             None if instance.context is None else instance.context[None],
+            None if instance.predicted_releases is None else instance.predicted_releases[None],
         )
 
     @property
@@ -44,4 +46,5 @@ class Batch(NamedTuple):
             self.predictions[used],
             self.closed,
             None if self.context is None else self.context[used],
+            None if self.predicted_releases is None else self.predicted_releases[used],
         )

@@ -1,4 +1,4 @@
-"""Locations that can be learned from context."""
+"""Locations and release times that can be learned from context."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +16,8 @@ _TARGET_ETA, _TYPICAL_REQUESTS = 0.1, 10
 # How far a kind of day moves a spot, as a share of the mean distance between customers.
 _SHIFT = 0.4
 _MEDIAN_SAMPLES, _MEDIAN_CANDIDATES = 4000, 100
+# As shares of the horizon: how far a kind of day shifts a habitual time, and the noise around it.
+_TIME_SHIFT, _TIME_NOISE = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,37 @@ class HabitualLocations:
             return medians[who.argmax(-1), day.argmax(-1)]
 
         return predict
+
+
+@dataclass(frozen=True)
+class HabitualReleases:
+    """The customers of `HabitualLocations` also have habitual times, within about `horizon`."""
+
+    horizon: float = 3.0
+    customers: int = 20
+    days: int = 3
+    world: int = 0
+
+    def __post_init__(self) -> None:
+        checks.number("horizon", self.horizon, 0)
+        HabitualLocations(self.customers, self.days, world=self.world)  # checks the others
+
+    def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        """The times of unknown customers, as a planner would draw them."""
+        days = rng.integers(self.days, size=(shape[0], 1))
+        return self._times(rng, rng.integers(self.customers, size=shape), days)
+
+    def given(self, rng: np.random.Generator, context: np.ndarray | None) -> np.ndarray:
+        if context is None or context.shape[-1] != self.customers + self.days:
+            raise ValueError('releases="habits" needs locations="habits", with the same customers')
+        who, day = np.split(context, [self.customers], axis=-1)
+        return self._times(rng, who.argmax(-1), day.argmax(-1))
+
+    def _times(self, rng: np.random.Generator, who: np.ndarray, day: np.ndarray) -> np.ndarray:
+        world = np.random.default_rng([self.world, 1])
+        shifts = world.normal(0, _TIME_SHIFT, (self.customers, self.days))
+        usual = (world.random((self.customers, 1)) + shifts)[who, day]
+        return self.horizon * np.maximum(usual + rng.normal(0, _TIME_NOISE, who.shape), 0)
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,9 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.generators.locations import Locations
+from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.instance import Instance
@@ -26,6 +28,7 @@ class Streams:
     locations: np.random.Generator
     releases: np.random.Generator
     predictions: np.random.Generator
+    predicted_times: np.random.Generator
     draws: int = 0  # how many batches have come before
 
 
@@ -49,6 +52,7 @@ class Generated:
     locations: Locations
     releases: ReleaseProcess
     predictor: Predictor
+    noisy_times: NoisyTimes | None = None
 
     def draw(self, streams: Streams, size: int) -> Batch:
         space = self.space
@@ -62,9 +66,13 @@ class Generated:
         times = np.zeros(shape)
         for count in range(counts.min(), counts.max() + 1):
             rows = np.flatnonzero(counts == count)
-            times[rows, :count] = self._release_times(streams.releases, (len(rows), count))
+            if isinstance(self.releases, HabitualReleases):
+                own = None if context is None else context[rows, :count]
+                times[rows, :count] = self.releases.given(streams.releases, own)
+            else:
+                times[rows, :count] = self._release_times(streams.releases, (len(rows), count))
         batch = Batch(space, self.closed, counts, points, times, points, context)
-        return with_predictions(batch, self.predictor, streams.predictions)
+        return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def _release_times(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         times = np.asarray(self.releases(rng, shape), float)
@@ -79,12 +87,16 @@ class Listed:
     """Given instances, at random or `in_turn`, with new predictions if there is a predictor."""
 
     def __init__(
-        self, instances: Sequence[Instance], predictor: Predictor | None, in_turn: bool = False
+        self,
+        instances: Sequence[Instance],
+        predictor: Predictor | None,
+        in_turn: bool = False,
+        noisy_times: NoisyTimes | None = None,
     ) -> None:
         if not instances:
             raise ValueError("instances must hold at least one instance, got none")
         self.instances = list(instances)
-        self.predictor, self.in_turn = predictor, in_turn
+        self.predictor, self.in_turn, self.noisy_times = predictor, in_turn, noisy_times
         self.capacity = max(instance.n for instance in instances)
         self._batches = [Batch.of(instance) for instance in instances]
 
@@ -93,9 +105,7 @@ class Listed:
         batch = self._batches[
             streams.draws % count if self.in_turn else streams.shapes.integers(count)
         ]
-        if self.predictor is None:
-            return batch
-        return with_predictions(batch, self.predictor, streams.predictions)
+        return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:
         """A share for each of several environments. The last ones take what is left over, as they
@@ -105,7 +115,7 @@ class Listed:
         shares = [listed[hand : len(listed) - over : hands] for hand in range(hands)]
         for back in range(1, over + 1):
             shares[-back].append(listed[-back])
-        return [Listed(share or listed, self.predictor, True) for share in shares]
+        return [Listed(share or listed, self.predictor, True, self.noisy_times) for share in shares]
 
 
 class Mixture:
@@ -133,7 +143,7 @@ class InstanceStream:
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
         self.source, self.rng = source, rng
-        seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(4)
+        seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(5)
         self._streams = Streams(*(np.random.default_rng(seed) for seed in seeds))  # type: ignore[arg-type]
         self._block = source.draw(self._streams, 1)
         self._used = 0
@@ -174,7 +184,28 @@ def stream_for(
 def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generator) -> Batch:
     guesses = predictor(rng, batch)
     shape = batch.releases.shape
+    if predicts_times(predictor):
+        batch = batch._replace(predicted_releases=predictor.times(rng, batch))
     return batch._replace(predictions=_checked_points("predictor", guesses, batch.space, shape))
+
+
+def _predicted(
+    batch: Batch, predictor: Predictor | None, noisy_times: NoisyTimes | None, streams: Streams
+) -> Batch:
+    if predictor is not None:
+        batch = with_predictions(batch, predictor, streams.predictions)
+    if noisy_times is None:
+        return batch
+    return batch._replace(predicted_releases=noisy_times.times(streams.predicted_times, batch))
+
+
+def is_timed(source: Source) -> bool:
+    """Whether every instance of a source has predicted release times."""
+    if any(predicts_times(getattr(source, part, None)) for part in ("noisy_times", "predictor")):
+        return True
+    return isinstance(source, Listed) and all(
+        one.predicted_releases is not None for one in source.instances
+    )
 
 
 def _checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]) -> np.ndarray:

@@ -11,7 +11,7 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import idle_action
 from oltsp_env.simulator.episodes import Episodes
-from oltsp_env.simulator.observation import Observation, as_dict
+from oltsp_env.simulator.observation import Observation
 from oltsp_env.simulator.rules import finish_if_served, step, travel
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.simulator.view import View
@@ -36,9 +36,10 @@ class Episode:
         pairwise: bool = False,
         step_limit: int | None = None,
         record: bool = False,
+        is_timed: bool = False,
     ) -> None:
         self.record = record
-        self.state = Episodes(1, capacity, pairwise, step_limit)
+        self.state = Episodes(1, capacity, pairwise, step_limit, is_timed)
 
     def start(self, batch: Batch, row: int = 0) -> None:
         self.state.load(_ONLY, batch, row)
@@ -77,7 +78,7 @@ class Episode:
         self.server["wake_time"] = time
 
     def observe(self) -> Observation:
-        return as_dict(self.state.known.observations[0].copy(), self.state.columns)
+        return self.state.observe(0)
 
     def step(self, action: int) -> tuple[Observation, float, bool]:
         """Take an action. Returns the observation, the time that passed, and whether it is over."""

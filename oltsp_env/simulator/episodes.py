@@ -1,11 +1,19 @@
 """Any number of episodes side by side: their arrays, their spaces, and the loops over them."""
 
+from typing import Any
+
 import numpy as np
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream
-from oltsp_env.simulator.observation import columns
+from oltsp_env.simulator.observation import (
+    PREDICTED_RELEASE,
+    Observation,
+    as_dict,
+    columns,
+    predicted_times,
+)
 from oltsp_env.simulator.rules import begin, step
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
@@ -24,11 +32,20 @@ _STEPS_PER_REQUEST, _SPARE_STEPS = 20, 100
 
 
 class Episodes:
-    """Room for `count` episodes of up to `capacity` requests, each on a space of its own."""
+    """Room for `count` episodes of up to `capacity` requests, each on a space of its own.
+
+    If `is_timed`, their observations have the predicted release times.
+    """
 
     def __init__(
-        self, count: int, capacity: int, pairwise: bool, step_limit: int | None = None
+        self,
+        count: int,
+        capacity: int,
+        pairwise: bool,
+        step_limit: int | None = None,
+        is_timed: bool = False,
     ) -> None:
+        self.is_timed = self._holds_times = is_timed
         self.known, self.hidden = allocate(count, capacity, 0, pairwise)
         self.columns = columns(capacity, pairwise)
         self.step_limit = step_limit or _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
@@ -41,6 +58,8 @@ class Episodes:
             raise ValueError(
                 f"the instance has {needed} requests, but the environment has n_requests={capacity}"
             )
+        if self._holds_times or batch.predicted_releases is not None:
+            self._load_times(episodes, batch, first_row)
         self.widen(batch.space.width)
         space = self._index_of(batch.space, episodes)
         rows = batch.counts, batch.locations, batch.releases, batch.predictions
@@ -53,6 +72,27 @@ class Episodes:
         for batch, first_row, count in stream.take(len(episodes)):
             self.load(episodes[:count], batch, first_row)
             episodes = episodes[count:]
+
+    def observe(self, which: Any, copy: bool = True) -> Observation:
+        """The observation of one episode, or those of several."""
+        rows = self.known.observations[which]
+        observation = as_dict(rows.copy() if copy else rows, self.columns)
+        if self.is_timed:
+            observation |= predicted_times(self.known.requests[which])
+        return observation
+
+    def _load_times(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
+        if self.is_timed and batch.predicted_releases is None:
+            raise ValueError("the environment observes predicted times, but the instance has none")
+        times, rows = (
+            self.known.requests[PREDICTED_RELEASE],
+            slice(first_row, first_row + len(episodes)),
+        )
+        times[episodes], self._holds_times = 0.0, True
+        self.known.servers["is_timed"][episodes] = batch.predicted_releases is not None
+        if batch.predicted_releases is not None:
+            is_present = np.arange(batch.releases.shape[1]) < batch.counts[rows, None]
+            times[episodes, : is_present.shape[1]] = batch.predicted_releases[rows] * is_present
 
     def widen(self, width: int) -> None:
         """Pad points with zeros, which change no distance, to fit the widest space."""

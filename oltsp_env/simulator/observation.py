@@ -23,6 +23,8 @@ REQUEST_KEYS = (
 )
 TO_PREDICTION, TO_LOCATION, PRESENT, RELEASED, SERVED = range(5)
 RELEASE_TIME, ERROR, FROM_ORIGIN, DISTANCES = range(5, len(REQUEST_KEYS) + 1)
+# This key is there only if asked for. It never changes, so it is not kept in the row.
+PREDICTED_RELEASE = "predicted_release"
 _FLAGS = ("closed", "present", "released", "served")
 
 Observation = dict[str, np.ndarray]
@@ -49,11 +51,17 @@ def as_dict(rows: np.ndarray, keys: dict[str, slice]) -> Observation:
     return {key: rows[:, cells] for key, cells in keys.items()}
 
 
-def observation_space(capacity: int, pairwise: bool) -> spaces.Dict:
+def predicted_times(requests: np.ndarray) -> Observation:
+    return {PREDICTED_RELEASE: requests[PREDICTED_RELEASE].astype(np.float32)}
+
+
+def observation_space(capacity: int, pairwise: bool, is_timed: bool = False) -> spaces.Dict:
     largest = float(np.finfo(np.float32).max)
+    sizes = {key: at.stop - at.start for key, at in columns(capacity, pairwise).items()}
+    sizes |= {PREDICTED_RELEASE: capacity} if is_timed else {}
     return spaces.Dict(
         {
-            key: spaces.Box(0, 1 if key in _FLAGS else largest, (at.stop - at.start,), np.float32)
-            for key, at in columns(capacity, pairwise).items()
+            key: spaces.Box(0, 1 if key in _FLAGS else largest, (size,), np.float32)
+            for key, size in sizes.items()
         }
     )

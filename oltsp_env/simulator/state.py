@@ -22,6 +22,7 @@ SERVER = np.dtype(
         ("step_limit", np.int64),
         ("space", np.int64),  # index into the atlas
         ("closed", np.bool_),
+        ("is_timed", np.bool_),  # whether release times are predicted
         ("done", np.bool_),
         ("forced", np.bool_),
     ],
@@ -31,6 +32,7 @@ REQUEST = np.dtype(
     [
         ("release_time", np.float64),
         ("service_time", np.float64),
+        ("predicted_release", np.float64),
         ("released", np.bool_),
         ("served", np.bool_),
     ],

@@ -7,7 +7,13 @@ import numpy as np
 
 from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.simulator.actions import action_masks, does_something
-from oltsp_env.simulator.observation import Observation, as_dict, columns
+from oltsp_env.simulator.observation import (
+    PREDICTED_RELEASE,
+    Observation,
+    as_dict,
+    columns,
+    predicted_times,
+)
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Atlas, Known
 from oltsp_env.spaces.geometry import distance
 from oltsp_env.spaces.space import Space
@@ -34,6 +40,8 @@ class View:
         The server's point.
     predictions
         The predicted point of each request.
+    predicted_releases
+        The predicted release time of each request, or None if times are not predicted.
     best_guesses
         Each request's location if it is released, and otherwise its prediction.
     released, served
@@ -61,6 +69,8 @@ class View:
         self.reach = _read_only(known.reach[0, locations])
         self.released = self._requests["released"]
         self.served = self._requests["served"]
+        is_timed = self._server["is_timed"]
+        self.predicted_releases = self._requests[PREDICTED_RELEASE] if is_timed else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copied slices would no longer follow the copied episode.
@@ -127,6 +137,8 @@ class View:
             between = np.zeros((capacity, capacity), np.float32)
             between[: self.n, : self.n] = self.space.distances(self.best_guesses)
             observation["distances"] = between.ravel()
+        if self.predicted_releases is not None:
+            observation |= predicted_times(self._known.requests[0])
         return observation
 
     def as_batch(self) -> tuple[Atlas, Known]:

@@ -52,12 +52,13 @@ _ENVIRONMENT_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("extent", float, "L", "How much of an unbounded edge or axis is used [1]."),
     ("clusters", int, "N", "The number of clusters [3]."),
     ("spread", float, "L", "The standard deviation of a cluster [0.08] or a habit."),
-    ("releases", str, "NAME", "uniform, poisson, bursts or all-at-once."),
+    ("releases", str, "NAME", "uniform, poisson, bursts, all-at-once or habits."),
     ("horizon", float, "T", "The time over which requests appear [3]."),
     ("bursts", int, "N", "The number of bursts [3]."),
     ("predictor", str, "NAME", "noisy, perfect, random, scaled, or a checkpoint."),
     ("noise", float, "L", "The standard deviation of noisy predictions [0.05]."),
     ("share", float, "X", "The share of predictions replaced at random."),
+    ("release-noise", float, "T", "Predict release times too, with this standard deviation."),
     ("eta", float, "X", "The error that predictions are scaled to."),
 ]
 ENVIRONMENT_KEYS = [name.replace("-", "_") for name, *_ in _ENVIRONMENT_ARGUMENTS]
@@ -73,6 +74,7 @@ _LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("xy", str, "X,Y", "A log's columns of the place, in the plane."),
     ("lonlat", str, "LON,LAT", "A log's columns of the place, in degrees."),
     ("prediction", str, "A,B", "A log's columns of the predicted place."),
+    ("predicted-time", str, "COLUMN", "A log's predicted release times."),
     ("context", str, "A,B", "A log's columns that a predictor may see."),
     ("episode", str, "A,B", "A log's columns that an episode shares, or 'day'."),
     ("rows", int, "N", "Cut a log's episodes into runs of N rows."),
@@ -82,7 +84,7 @@ _LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("on", str, "COLUMN", "The column to join on."),
     ("decimal", str, "MARK", "'.' or ',', where a file's numbers leave it open."),
 ]
-LOG_KEYS = ["day_first", *(name for name, *_ in _LOG_ARGUMENTS)]
+LOG_KEYS = ["day_first", *(name.replace("-", "_") for name, *_ in _LOG_ARGUMENTS)]
 
 
 def _options(table: list[tuple[str, Any, str, str]]) -> list[Decorator]:

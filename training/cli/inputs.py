@@ -101,12 +101,16 @@ def source_of(flags: Flags) -> Source:
         if kind not in (None, "instances"):
             raise ValueError(f"give either --env {flags['env']} or files, not both")
         return make_source("instances", instances=read_files(flags), **arguments)
-    if kind is None:
+    check_env_flags(flags)
+    return make_source(str(kind), **arguments)
+
+
+def check_env_flags(flags: Flags) -> None:
+    if flags["env"] is None:
         raise ValueError("give --env ID, such as --env OLTSP-Flower-v0, or a file")
     for key in ("first", *LOG_KEYS):
         if flags.get(key) is not None:
             raise ValueError(f"--{key.replace('_', '-')} applies to files, not to --env")
-    return make_source(kind, **arguments)
 
 
 def run_arguments(flags: Flags) -> dict[str, Any]:

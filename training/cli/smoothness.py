@@ -22,6 +22,7 @@ from training.cli import flags
     show_default=True,
     help="The adversary's attempts on each instance.",
 )
+@click.option("--sweep-times", is_flag=True, help="Also sweep the error of predicted times.")
 @flags.environment
 @flags.workers
 @flags.as_json
@@ -35,6 +36,7 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
     writable(out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)
     arguments = inputs.run_arguments(given) | {"adversary": attacker, "tries": given["tries"]}
+    arguments["sweep_times"] = given["sweep_times"]
     study = training.smoothness(policies, inputs.source_of(given), **arguments)
     command = inputs.command_line(("as_json", "workers", "scheduler", "out"))
     study.remarks.update(command=command, **inputs.row_counts())

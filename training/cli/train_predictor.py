@@ -1,6 +1,5 @@
 """`oltsp train-predictor`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -17,6 +16,7 @@ from training.cli import flags
     show_default=True,
     help="The least distance, the lowest ratio for --policy, or the highest within --eta [0.1].",
 )
+@click.option("--times", is_flag=True, help="Learn the release times too.")
 @click.option("--policy", default="la-swag", show_default=True, help="Who drives.")
 @click.option("--steps", type=click.IntRange(1), default=3000, help="Updates for accuracy [3000].")
 @flags.episodes("Episodes to learn the decision or the harm from [10000].")
@@ -31,51 +31,36 @@ from training.cli import flags
 @flags.environment
 @flags.workers
 @flags.as_json
-def train_predictor(objective: str, seed: int, out: Path, **given: Any) -> None:
+def train_predictor(**given: Any) -> None:
     """Train a predictor, and report its error on instances that it has not seen."""
     from training.extras import require
 
     require("train")
+    import training
     from training.cli import inputs, output
-    from training.evaluation.setting import Setting
-    from training.evaluation.workers import Workers
-    from training.files import writable
-    from training.predictors import storage, train
 
-    writable(out)
-    budget = given.pop("eta") if objective == "harm" else None
-    data = _data(given, objective, seed)
-    lineup = Setting(data.source).lineup(given["policy"], seed)
-    effort = lineup, given["episodes"] or 10_000, Workers(given["workers"], given["scheduler"])
-    predictor: storage.Stored
-    if objective == "harm":
-        predictor, report = train.for_harm(data, 0.1 if budget is None else budget, *effort)
-    else:
-        predictor, report = train.for_accuracy(data, given["steps"], seed)
-        if objective == "decision":
-            predictor, report = train.for_decision(predictor, data, *effort)
+    arguments = {
+        key: given[key] for key in ("out", "objective", "times", "policy", "steps", "train_share")
+    }
+    if given["objective"] == "harm" and given["eta"] is not None:
+        arguments["eta"] = given.pop("eta")
     command = inputs.command_line(("out", "as_json", "workers", "scheduler"))
-    storage.save_predictor(out, predictor, {"command": command, "seed": seed})
-    report = {**report, **inputs.row_counts(), "path": str(out)}
+    arguments |= _data(given) | inputs.run_arguments(given)
+    report = training.train_predictor(**arguments, command=command) | inputs.row_counts()
     if not given["as_json"] and "checkpoints" in report:
         report["checkpoints"] = [f"{row['eta']:.3g}" for row in report["checkpoints"]]
     output.print_report(report, given["as_json"])
 
 
-def _data(given: dict[str, Any], objective: str, seed: int) -> Any:
+def _data(given: dict[str, Any]) -> dict[str, Any]:
     from training.cli import inputs
-    from training.predictors.train import Data
 
     for key in ("predictor", "noise", "share", "eta"):
         if given.get(key) is not None:
             raise ValueError(f"--{key} does not apply: the predictions are what is being learned")
     if not given["files"]:
-        habits = {} if objective == "harm" or given["locations"] else {"locations": "habits"}
-        return Data.generated(inputs.source_of(given | habits), seed)  # type: ignore[arg-type]
+        inputs.check_env_flags(given)
+        return {"env": given["env"], **inputs.environment_arguments(given)}
     if inputs.is_log(given):
-        return Data.logged(
-            inputs.read_one_log(given), given["train_share"], given["closed"] is not False
-        )
-    instances = inputs.read_files(given)
-    count = int(given["train_share"] * len(instances))
-    return Data.listed(instances[:count], instances[count:])
+        return {"instances": inputs.read_one_log(given), "closed": given["closed"]}
+    return {"instances": inputs.read_files(given)}

@@ -24,6 +24,7 @@ _FIXED_IN_A_SEARCH = {
 @click.option("--adversary", metavar="NAME", help="smoothness, open-line or trade-off.")
 @click.option("--policy", default="la-swag", show_default=True, help="A name or a checkpoint.")
 @click.option("--max-eta", type=float, metavar="X", help="The largest prediction error allowed.")
+@click.option("--max-time-error", type=float, metavar="T", help="Predict times, off by at most T.")
 @click.option("--out", type=flags.PATH, help="Where to save the instance.")
 @click.option(
     "--evaluations",
@@ -68,8 +69,11 @@ def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     from training.cli import inputs
 
     for key in inputs.environment_arguments(given).keys() - _FIXED_IN_A_SEARCH:
-        raise ValueError(f"--{key} does not apply: the search chooses it, within --max-eta")
-    limits = {key: given[key] for key in ("max_eta", "n_requests", "evaluations")}
+        raise ValueError(
+            f"--{key.replace('_', '-')} does not apply: the search chooses it, "
+            "within --max-eta and --max-time-error"
+        )
+    limits = {key: given[key] for key in ("max_eta", "max_time_error", "n_requests", "evaluations")}
     source = inputs.source_of(given)
     return training.worst_case(name, source, **limits, **inputs.run_arguments(given)), {}
 

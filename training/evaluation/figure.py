@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.la_swag import bounds
-from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, Study
+from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Study
 from training.files import replacing
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -15,8 +15,9 @@ _LEFT_ETA, _RIGHT_ETA = 0.5, 1.0
 
 
 def draw_study(study: Study, paths: list[Path]) -> None:
-    figure = Figure(figsize=(10, 5.2), layout="constrained")
-    worst, mean = figure.subplots(1, 2)
+    panels = 2 + any(series.family == TIME for series in study.series)
+    figure = Figure(figsize=(5 * panels, 5.2), layout="constrained")
+    worst, mean, *timed = figure.subplots(1, panels)
     yardstick = "offline optimum" if study.exact else "best known route"
     _draw_bounds(worst, study)
     for index, policy in enumerate(study.policies):
@@ -33,9 +34,22 @@ def draw_study(study: Study, paths: list[Path]) -> None:
         for text in legend.get_texts():
             text.set_parse_math(False)
     worst.set_ylim(bottom=1)
+    for axes in timed:
+        _draw_times(axes, study)
     for path in paths:
         with replacing(path) as draft:
             figure.savefig(draft, dpi=200)
+
+
+def _draw_times(axes: Axes, study: Study) -> None:
+    for index, policy in enumerate(study.policies):
+        curve, colour = study.curve(policy, TIME), _COLOURS[index % len(_COLOURS)]
+        axes.plot(
+            [s.release_noise for s in curve], [s.mean_ratio for s in curve], "o-", c=colour, ms=4
+        )
+    axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.")
+    axes.set(xlabel="noise of the predicted release times", title="Mean, by the error in time")
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_bounds(axes: Axes, study: Study) -> None:

@@ -1,5 +1,6 @@
 """Searching for the instance on which a policy does worst."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from baselines import Policy, run
 from baselines.runner import Result
 from oltsp_env import Instance, checks
 from oltsp_env.generators.arguments import request_range
+from oltsp_env.generators.sources import is_timed
 from oltsp_env.offline.score import ratio
 from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
 from oltsp_env.offline.trip import Trip
@@ -33,6 +35,7 @@ def worst_case(
     env: Any = None,
     *,
     max_eta: float | None = None,
+    max_time_error: float | None = None,
     n_requests: int | Sequence[int] | None = None,
     evaluations: int | None = None,
     seed: int = 0,
@@ -49,6 +52,9 @@ def worst_case(
     ----------
     max_eta
         The largest prediction error allowed.
+    max_time_error
+        The most that any predicted release time may be off. Times are predicted if this is given,
+        if `env` predicts them, or if the policy needs them.
     n_requests
         A size, or a range of them. By default it makes six runs on 1 to 4 requests.
     evaluations
@@ -56,7 +62,11 @@ def worst_case(
     """
     setting = Setting.of(env, **arguments)
     lineup = setting.lineup([policy], seed)
-    arena = Arena.of(setting, seed, max_eta)
+    if max_time_error is not None:
+        checks.number("max_time_error", max_time_error, 0)
+    elif is_timed(setting.source) or lineup.build(lineup.names[0]).needs_predicted_releases:
+        max_time_error = math.inf
+    arena = Arena.of(setting, seed, max_eta, max_time_error)
     sizes = [min(size, max(setting.source.capacity, 1)) for size in USUAL_SIZES]
     if n_requests is not None:
         fewest, most = request_range(n_requests)

@@ -9,7 +9,7 @@ from oltsp_env import Instance, PerfectPredictions, checks
 from oltsp_env.envs.registration import source_for
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, is_timed
 from training.evaluation.episodes import repredicted
 from training.evaluation.lineup import Lineup
 
@@ -32,7 +32,11 @@ class Setting:
 
     def lineup(self, policies: Any, seed: int) -> Lineup:
         """The planner is told the release process, where there is one."""
-        env = Puppet(Shape(self.source.capacity)) if self.env is None else self.env
+        env = (
+            Puppet(Shape(self.source.capacity, is_timed=is_timed(self.source)))
+            if self.env is None
+            else self.env
+        )
         return Lineup.of(policies, seed, getattr(self.source, "releases", None), env)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
@@ -45,10 +49,12 @@ class Setting:
         if not isinstance(source, Listed):
             return InstanceStream.seeded(source, seed).instances(episodes or default)
         listed = source.instances
-        if source.predictor is None:
+        if source.predictor is None and source.noisy_times is None:
             return listed[:episodes]
         in_turn = [listed[index % len(listed)] for index in range(episodes or len(listed))]
-        return repredicted(in_turn, source.predictor, seed)
+        for predictor, own_seed in ((source.predictor, seed), (source.noisy_times, [seed, 1])):
+            in_turn = in_turn if predictor is None else repredicted(in_turn, predictor, own_seed)
+        return in_turn
 
     def without_predictor(self) -> "Setting":
         """The same instances with their own predictions, which are perfect if generated."""
@@ -56,5 +62,5 @@ class Setting:
         if isinstance(source, Generated):
             source = replace(source, predictor=PerfectPredictions())
         elif isinstance(source, Listed):
-            source = Listed(source.instances, None)
+            source = Listed(source.instances, None, noisy_times=source.noisy_times)
         return replace(self, source=source)

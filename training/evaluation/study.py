@@ -15,6 +15,7 @@ from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-smoothness", 1
 NOISE, ADVERSARY, LEARNED, GIVEN = "noise", "adversary", "learned", "given"
+TIME = "release-noise"
 # From about this error on, the robustness bound is the lower one.
 INFORMATIVE = 0.25
 FIGURE = "smoothness.png"
@@ -30,6 +31,11 @@ class Series(NamedTuple):
     @property
     def mean_eta(self) -> float:
         return float(np.mean([outcome.play.eta for outcome in self.outcomes]))
+
+    @property
+    def release_noise(self) -> float:
+        """That of a series in the sweep of times."""
+        return float(self.label.removeprefix(TIME))
 
     @property
     def mean_ratio(self) -> float:
@@ -103,6 +109,7 @@ class Study(Report):
         findings = {name: self.findings(name) for name in self.policies}
         replan = f"beats Replan ({self.replan:.3f})"
         header = ["policy", "mean at η = 0", replan, "slope: mean", "worst (proven: 5)"]
+        header += ["beats Replan, by times"] * any(one.family == TIME for one in self.series)
         notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
         if not self.exact:
             notes.append(BEST_KNOWN_NOTE)
@@ -115,7 +122,7 @@ class Study(Report):
     def findings(self, policy: str) -> dict[str, Any]:
         noise = self.curve(policy, NOISE)
         attacked = noise[:1] + self.curve(policy, ADVERSARY)
-        return {
+        found: dict[str, Any] = {
             "mean_ratio_at_eta_0": noise[0].mean_ratio,
             "break_even_eta": break_even([(s.mean_eta, s.mean_ratio) for s in noise], self.replan),
             "largest_eta_tried": noise[-1].mean_eta,
@@ -123,16 +130,30 @@ class Study(Report):
             "worst_slope": slope([(s.mean_eta, s.max_ratio) for s in attacked]),
             "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
         }
+        if timed := [(s.release_noise, s.mean_ratio) for s in self.curve(policy, TIME)]:
+            found["break_even_release_noise"] = break_even(timed, self.replan)
+            found["largest_release_noise_tried"] = timed[-1][0]
+        return found
 
 
 def _cells(found: dict[str, Any]) -> list[str]:
-    pays = {None: f"beyond η = {found['largest_eta_tried']:.2g}", 0.0: "at no η"}
-    eta, slopes = found["break_even_eta"], (found["mean_slope"], found["worst_slope"])
-    return [
+    slopes = found["mean_slope"], found["worst_slope"]
+    cells = [
         f"{found['mean_ratio_at_eta_0']:.3f}",
-        pays.get(eta) or f"up to η = {eta:.2f}",
+        _pays("η", found["break_even_eta"], found["largest_eta_tried"]),
         *("-" if slope is None else f"{slope:.2f}" for slope in slopes),
     ]
+    if "break_even_release_noise" in found:
+        cells.append(
+            _pays("noise", found["break_even_release_noise"], found["largest_release_noise_tried"])
+        )
+    return cells
+
+
+def _pays(error: str, until: float | None, largest: float) -> str:
+    if until is None:
+        return f"beyond {error} = {largest:.2g}"
+    return f"up to {error} = {until:.2f}" if until else f"at no {error}"
 
 
 def break_even(curve: list[tuple[float, float]], level: float) -> float | None:

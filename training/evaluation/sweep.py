@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from statistics import fmean
 from typing import Any, NamedTuple
 
-from oltsp_env import Instance, ScaledPredictions
+from oltsp_env import Instance, ScaledPredictions, checks
 from oltsp_env.generators.arguments import DEFAULT_PREDICTOR
+from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.offline.score import total_error
 from training.evaluation.episodes import play_each, tasks_for
@@ -14,11 +16,13 @@ from training.evaluation.harmful import HarmfulPredictions
 from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Outcome
 from training.evaluation.setting import Setting
-from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, Series, Study
+from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series, Study
 from training.evaluation.workers import Workers
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+# The noise of predicted times, as shares of the mean time of the last release.
+TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
 _SLACK = 1 + 1e-9
 
 
@@ -39,6 +43,7 @@ def smoothness(
     seed: int = 0,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
+    sweep_times: bool = False,
     workers: int | None = 1,
     scheduler: str | None = None,
     **arguments: Any,
@@ -53,16 +58,23 @@ def smoothness(
         A predictor that was trained for harm. By default the adversary is untrained.
     tries
         The adversary's attempts on each instance.
+    sweep_times
+        Also sweep the error of predicted release times. In the other sweeps they are then exact,
+        unless the instances bring their own.
     """
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
     own = getattr(setting.source, "predictor", None)
+    sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
+    if sweep_times and any(one.predicted_releases is None for one in drawn):
+        drawn = [one.replace(predicted_releases=one.releases) for one in drawn]
     if adversary is None:
         adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
     if not isinstance(adversary, HarmfulPredictions):
         raise ValueError("the adversary must be a predictor that was trained for harm")
     runs = [(probe, lineup) for probe in _shared_probes(drawn, own)]
+    runs += [(probe, lineup) for probe in _time_probes(drawn)] if sweep_times else []
     for name in lineup.names:
         attack = partial(replace, adversary, policy=replace(lineup.only(name), seed=0))
         for eta in BUDGETS:
@@ -83,6 +95,12 @@ def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
     elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
         probes.append(Probe(GIVEN, getattr(own, "__name__", str(own)), own))
     return probes
+
+
+def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
+    latest = fmean(one.releases.max(initial=0.0) for one in instances) or 1.0
+    noises = (float(f"{share * latest:.2g}") for share in TIME_NOISE_SHARES)
+    return [Probe(TIME, f"{TIME} {noise:g}", NoisyTimes(noise)) for noise in noises]
 
 
 def _sweep(

@@ -9,7 +9,7 @@ import torch
 from oltsp_env import Instance
 from training.learning import one_thread
 from training.predictors.learned import LearnedPredictor
-from training.predictors.model import new_model
+from training.predictors.model import TIME_LINE, PlaceModel, new_model
 from training.progress import progress_bar
 
 _BATCH, _LEARNING_RATE = 256, 5e-3
@@ -32,6 +32,14 @@ def requests_of(instances: Sequence[Instance]) -> tuple[np.ndarray, np.ndarray]:
     ):
         raise ValueError("a predictor learns one space and one size of context, but these vary")
     return np.concatenate(contexts), np.concatenate([instance.locations for instance in filled])
+
+
+def train_for_times(instances: Sequence[Instance], steps: int, seed: int) -> PlaceModel:
+    """A release time is learned as a place on a line."""
+    on_a_line = [
+        Instance(TIME_LINE, one.releases[:, None], context=one.context) for one in instances
+    ]
+    return train_for_accuracy(on_a_line, steps, seed).model
 
 
 def train_for_accuracy(instances: Sequence[Instance], steps: int, seed: int) -> LearnedPredictor:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.habits import HabitualLocations
+from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from training.learning import one_thread
 from training.predictors.model import PlaceModel
 
@@ -25,12 +25,25 @@ class LearnedPredictor:
         If it learned from a log: that log's frame, and the time of the last row it saw.
     history
         Its weights at earlier steps of training.
+    time_model, habitual_releases
+        If it predicts release times too: the model for them, and the process that it learned.
     """
 
     model: PlaceModel
     locations: HabitualLocations | None = None
     log: dict[str, Any] | None = None
     history: dict[int, dict[str, torch.Tensor]] = field(default_factory=dict)
+    time_model: PlaceModel | None = None
+    habitual_releases: HabitualReleases | None = None
+
+    @property
+    def predicts_times(self) -> bool:
+        return self.time_model is not None
+
+    def times(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        if self.time_model is None or batch.context is None:
+            return np.zeros(batch.releases.shape)
+        return np.maximum(LearnedPredictor(self.time_model).predict(batch.context)[..., 0], 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
         if batch.space != self.model.space:

@@ -10,6 +10,7 @@ from oltsp_env import Euclidean, Space
 
 ANCHORS = 256
 _HIDDEN = 128
+TIME_LINE = Euclidean(1)
 
 
 class PlaceModel(nn.Module, ABC):

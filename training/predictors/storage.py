@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import checks
-from oltsp_env.generators.habits import HabitualLocations
+from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
 from training import checkpoints
 from training.evaluation.harmful import HarmfulPredictions
 from training.predictors.harm import LieScorer
 from training.predictors.learned import LearnedPredictor
-from training.predictors.model import new_model
+from training.predictors.model import TIME_LINE, new_model
 
 FORMAT = "oltsp-predictor"
-_FINAL = "final"
+_FINAL, _TIMES = "final", "times"
 _MAX_FEATURES = 100_000
 
 Stored = LearnedPredictor | HarmfulPredictions
@@ -39,6 +39,10 @@ def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -
             "habits": predictor.locations and asdict(predictor.locations),
             "log": predictor.log,
         }
+        if predictor.time_model is not None:
+            states[_TIMES] = predictor.time_model.state_dict()
+            releases = predictor.habitual_releases
+            details |= {"version": 2, "releases": releases and asdict(releases)}
     tensors = {
         f"{label}/{name}": tensor.clone()
         for label, state in states.items()
@@ -71,5 +75,9 @@ def load_predictor(path: str | os.PathLike[str]) -> Stored:
         model = new_model(space_from_dict(shape["space"]), features)
     checkpoints.restore(path, model, final)
     habits = description["habits"] and HabitualLocations(**description["habits"])
+    time_model = None
+    if _TIMES in states:
+        checkpoints.restore(path, time_model := new_model(TIME_LINE, features), states.pop(_TIMES))
+    releases = description.get("releases") and HabitualReleases(**description["releases"])
     history = {int(step): state for step, state in states.items()}
-    return LearnedPredictor(model, habits, description["log"], history)
+    return LearnedPredictor(model, habits, description["log"], history, time_model, releases)

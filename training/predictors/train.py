@@ -1,10 +1,13 @@
-"""One run of `train-predictor`: train for an objective, and measure on instances kept apart."""
+"""Training a predictor for each objective, and measuring it on instances kept apart."""
 
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from oltsp_env import HabitualLocations, Instance, Log, Space
+from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from oltsp_env.offline.score import eta_interval, has_exact_tour, total_error
@@ -14,7 +17,7 @@ from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.workers import Workers
 from training.learning import TRAINING_SEEDS
-from training.predictors.accuracy import train_for_accuracy
+from training.predictors.accuracy import train_for_accuracy, train_for_times
 from training.predictors.decision import train_for_decision
 from training.predictors.harm import train_for_harm
 from training.predictors.learned import LearnedPredictor
@@ -61,6 +64,25 @@ def for_accuracy(data: Data, steps: int, seed: int) -> tuple[LearnedPredictor, R
     trained = train_for_accuracy(data.train, steps, seed)
     predictor = replace(trained, locations=data.habits, log=data.log)
     return predictor, _accuracy_report(predictor, data)
+
+
+def with_times(
+    predictor: LearnedPredictor, data: Data, steps: int, seed: int
+) -> tuple[LearnedPredictor, Report]:
+    """Also learn the release times. The report has their mean error beside that of one for all."""
+    releases = getattr(data.source, "releases", None)
+    habits = releases if isinstance(releases, HabitualReleases) else None
+    timed = replace(
+        predictor, time_model=train_for_times(data.train, steps, seed), habitual_releases=habits
+    )
+    truth = np.concatenate([instance.releases for instance in data.test])
+    guesses = {"constant": np.median(np.concatenate([one.releases for one in data.train]))}
+    for label, test in {"learned": repredicted(data.test, timed, 0), "given": data.test}.items():
+        times = [one.predicted_releases for one in test if one.predicted_releases is not None]
+        if len(times) == len(test):
+            guesses[label] = np.concatenate(times)
+    errors = {label: float(np.abs(truth - guess).mean()) for label, guess in guesses.items()}
+    return timed, {"mean_time_error": errors}
 
 
 def for_decision(

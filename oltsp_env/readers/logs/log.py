@@ -34,8 +34,10 @@ class Log:
         run_length: int | None,
         skipped: dict[str, list[int]],
         frame: dict[str, Any],
+        predicted_times: np.ndarray | None = None,
     ) -> None:
         self.times, self.places, self.predictions = times, places, predictions
+        self.predicted_times = predicted_times
         self.episodes = episodes  # [row]: a number that the rows of one episode share
         self.run_length, self.skipped, self.frame = run_length, skipped, frame
         if isinstance(context, np.ndarray):
@@ -65,8 +67,9 @@ class Log:
 
     def only(self, rows: np.ndarray) -> Self:
         part = copy.copy(self)
-        for name in ("times", "places", "predictions", "episodes"):
-            setattr(part, name, getattr(self, name)[rows])
+        for name in ("times", "places", "predictions", "episodes", "predicted_times"):
+            values = getattr(self, name)
+            setattr(part, name, None if values is None else values[rows])
         part._features = [one._replace(values=one.values[rows]) for one in self._features]
         return part
 
@@ -74,11 +77,13 @@ class Log:
         start = self.predictions[rows[0]] if self.frame["origin"] == "first" else 0.0
         # Numbered by time, the requests would give away the order of their releases.
         rows = np.random.default_rng(rows[0]).permutation(rows)
+        first, predicted = self.times[rows].min(), self.predicted_times
         return Instance(
             _PLANE,
             self.places[rows] - start,
-            self.times[rows] - self.times[rows].min(),
+            self.times[rows] - first,
             self.predictions[rows] - start,
             closed,
             matrix_of(self._features, rows, compact=True) if self._features else None,
+            None if predicted is None else np.maximum(predicted[rows] - first, 0),
         )

@@ -39,6 +39,7 @@ def read_log(
     day_first: bool | None = None,
     decimal: str | None = None,
     unix: str | None = None,
+    predicted_time: Names = (),
 ) -> Log:
     """Read a table with a request in each row. It warns of rows that it cannot use.
 
@@ -69,6 +70,8 @@ def read_log(
         What to assume where dates or numbers can be read in two ways.
     unix
         "seconds" or "milliseconds", if the times are Unix time. They then count in minutes.
+    predicted_time
+        The column of predicted release times, in the same form as `time`.
     """
     xy, lonlat, prediction, context, episode = map(
         _listed, (xy, lonlat, prediction, context, episode)
@@ -86,15 +89,18 @@ def read_log(
 
     source = name_of(path)
     with naming(source):
-        whole_time = [time] if isinstance(time, str) else []  # A column's name may hold a comma.
-        wanted = [*whole_time, *_listed(time), *numeric, *context, *episode]
+        timed = [time, *filter(None, [predicted_time])]
+        whole = [one for one in timed if isinstance(one, str)]  # A column's name may hold a comma.
+        wanted = [*whole, *chain(*map(_listed, timed)), *numeric, *context, *episode]
         columns = Columns(path, wanted, [on] if on else [])
         if on is not None:
             columns.join(join, on)
-        clock = whole_time if whole_time and whole_time[0] in columns else _listed(time)
-        mark = decimal or _mark_of(columns, numeric, [*clock, *context], bool(lonlat))
+        clocks = [
+            [one] if isinstance(one, str) and one in columns else _listed(one) for one in timed
+        ]
+        mark = decimal or _mark_of(columns, numeric, [*chain(*clocks), *context], bool(lonlat))
         checks.choice("decimal", mark, dict.fromkeys(".,"))
-        times = read_times(columns, clock, mark, day_first, unix)
+        times = read_times(columns, clocks, mark, day_first, unix)
         points = _points(columns, place, prediction, mark, bool(lonlat))
         measured = [name for name in context if columns[name].is_numeric(mark)]
         measures = {name: read_numbers(columns, name, mark) for name in measured}
@@ -105,7 +111,7 @@ def read_log(
         if not usable.size:
             reasons = (f"line {lines[0]}: {reason}" for reason, lines in skipped.items())
             raise ValueError(f"no row can be used ({next(reasons, 'there are none')})")
-        usable = usable[np.argsort(times.values[usable], kind="stable")]
+        usable = usable[np.argsort(times.values[0, usable], kind="stable")]
         features = [
             Feature(name, measures[name][usable])
             if name in measures
@@ -113,6 +119,7 @@ def read_log(
             for name in dict.fromkeys(context)
         ]
     lines, total, points = columns.lines[usable], len(columns.lines), points[usable]
+    releases, *predicted = times.values[:, usable]
     del columns  # It holds the text of a long log.
     centre = centre_of(origin, points[:, 0])
     points = (in_metres(points, centre) if lonlat else points - centre) / speed
@@ -121,7 +128,7 @@ def read_log(
         f"skipped {len(at)} of {total} rows: {why} (first on line {at[0]})"
         for why, at in skipped.items()
     ]
-    if times.days is None and (doubt := doubt_about(clock[0], times.values[usable])):
+    if times.days is None and (doubt := doubt_about(clocks[0][0], releases)):
         notes.append(doubt)
     if lonlat or len(usable) >= _FEWEST_FOR_STRAYS:
         notes += _stray_notes(points, lines)
@@ -134,7 +141,7 @@ def read_log(
     episodes = _numbered([key[usable] for key in keys], len(usable))
     places, predictions = points[:, 0], points[:, -1]
     return Log(
-        times.values[usable], places, predictions, features, episodes, run_length, skipped, frame
+        releases, places, predictions, features, episodes, run_length, skipped, frame, *predicted
     )
 
 

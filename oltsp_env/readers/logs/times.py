@@ -1,11 +1,13 @@
 """A log's times: plain numbers, dates or Unix time."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from oltsp_env import checks
+from oltsp_env.readers.logs.column import Column
 from oltsp_env.readers.logs.columns import Columns
 from oltsp_env.readers.logs.dates import are_compact_dates, joined_dates, read_dates
 
@@ -16,7 +18,7 @@ _MINUTES_A_DAY = 1440
 
 
 class Times(NamedTuple):
-    values: np.ndarray
+    values: np.ndarray  # [the release and then any predicted one, row]
     days: np.ndarray | None  # None for plain numbers
     lacking: dict[str, np.ndarray]  # for each reason, the cells that lack a part of the others
 
@@ -30,25 +32,43 @@ def read_numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
 
 
 def read_times(
-    columns: Columns, names: Sequence[str], mark: str, day_first: bool | None, unix: str | None
+    columns: Columns,
+    clocks: Sequence[Sequence[str]],
+    mark: str,
+    day_first: bool | None,
+    unix: str | None,
 ) -> Times:
-    """`names` is one column, or that of the date and that of the time of day."""
-    name, column = ",".join(names), columns[names[0]]
-    if len(names) > 1:
-        column = joined_dates(*(columns[one] for one in checks.sequence("time", names, 2)))
-    is_plain = len(names) == 1 and column.is_numeric(mark) and not are_compact_dates(column)
+    """Each clock is one column, or that of the date and that of the time of day."""
+    names, cells = (
+        [",".join(clock) for clock in clocks],
+        [_cells(columns, clock) for clock in clocks],
+    )
+    are_plain = {one.is_numeric(mark) and not are_compact_dates(one) for one in cells}
+    if len(are_plain) > 1:
+        raise ValueError(f"{' and '.join(names)} must both be numbers, or both be dates")
+    if are_plain == {True}:
+        values = np.array([read_numbers(columns, name, mark) for name in names])
+        if unix is None:
+            return Times(values, None, {})
+        minutes = values / (60 * checks.choice("unix", unix, UNIX_TICKS))
+        return Times(minutes, np.floor(minutes[0] / _MINUTES_A_DAY), {})
     if unix is not None:
-        ticks = checks.choice("unix", unix, UNIX_TICKS)
-        if not is_plain:
-            raise ValueError(f"--unix is for a column of numbers, which {name} is not")
-        minutes = read_numbers(columns, name, mark) / (60 * ticks)
-        return Times(minutes, np.floor(minutes / _MINUTES_A_DAY), {})
-    if is_plain:
-        return Times(read_numbers(columns, name, mark), None, {})
-    dates = read_dates(column, day_first)
-    columns.reject(np.isnan(dates.minutes), f"{name} is not a time")
-    lacking = {f"{name} lacks {part}": cells for part, cells in dates.lacking.items()}
-    return Times(dates.minutes, dates.days, lacking)
+        raise ValueError(f"--unix is for a column of numbers, which {names[0]} is not")
+    # Read as one column, they agree on the year, the zone and the order of day and month.
+    dates = read_dates(reduce(Column.followed_by, cells), day_first)
+    shape = len(cells), len(columns.lines)
+    minutes, lacking = dates.minutes.reshape(shape), {}
+    for index, name in enumerate(names):
+        columns.reject(np.isnan(minutes[index]), f"{name} is not a time")
+        for part, lacks in dates.lacking.items():
+            lacking[f"{name} lacks {part}"] = lacks.reshape(shape)[index]
+    return Times(minutes, dates.days.reshape(shape)[0], lacking)
+
+
+def _cells(columns: Columns, clock: Sequence[str]) -> Column:
+    if len(clock) == 1:
+        return columns[clock[0]]
+    return joined_dates(*(columns[name] for name in checks.sequence("time", clock, 2)))
 
 
 def doubt_about(name: str, numbers: np.ndarray) -> str | None:

@@ -1,0 +1,41 @@
+"""Driving a fixed order by way of the predictions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oltsp_env import Move, View
+
+
+class Follower:
+    """For each request: to its prediction, where it waits for the release, and on to its location.
+
+    With `shortcut` it goes straight to a location that is known, and skips what is served.
+    """
+
+    def __init__(self, order: Sequence[int], shortcut: bool = False) -> None:
+        self._order, self._shortcut = order, shortcut
+        self._done = 0
+        self._was_at_prediction = False
+
+    def move(self, view: View) -> Move:
+        """Some request must be unserved."""
+        while True:
+            request = self._order[self._done]
+            prediction, location = view.predictions[request], view.best_guesses[request]
+            self._was_at_prediction |= view.is_at(prediction)
+            if not view.released[request] or not (self._was_at_prediction or self._shortcut):
+                return Move(prediction)
+            if not (view.is_at(location) or (self._shortcut and view.served[request])):
+                return Move(location)
+            self._done += 1
+            self._was_at_prediction = False
+
+    def length_left(self, view: View) -> float:
+        """Once all is released: the length of the rest, through the last unserved request."""
+        rest = np.array(self._order[self._done :])
+        rest = rest[: np.flatnonzero(~view.served[rest])[-1] + 1]
+        stops = np.stack([view.predictions[rest], view.best_guesses[rest]], axis=1)
+        ahead = stops.reshape(-1, view.space.width)[int(self._was_at_prediction) :]
+        path = np.vstack([view.position, ahead, *[view.space.origin] * view.closed])
+        return float(view.space.distance(path[:-1], path[1:]).sum())

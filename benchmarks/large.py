@@ -1,0 +1,78 @@
+"""The planner and the agent at real sizes, paired against Replan."""
+
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from baselines import make_policy, run
+from benchmarks.settings import DATA, SEED, draw, flower_30, plane, ring_100, streets_50
+from oltsp_env import Instance, load_instance
+from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.offline.solver import Effort, solve
+from oltsp_env.offline.trip import Trip
+from training.evaluation.outcomes import mean_and_interval
+from training.evaluation.workers import Workers
+
+# Differences need only a shared denominator, so the search is short and nothing is proven.
+_ROUNDS_A_REQUEST = 60
+_UNTOLD = "planner, told no process"
+
+
+def _ratios(
+    instance: Instance, names: Sequence[str], releases: ReleaseProcess | None
+) -> np.ndarray:
+    """[ratio to the best known route or seconds, policy]."""
+    makespans, seconds = [], []
+    with warnings.catch_warnings(action="ignore"):
+        for name in names:
+            policy = (
+                make_policy("planner") if name == _UNTOLD else make_policy(name, SEED, releases)
+            )
+            started = time.process_time()
+            makespans.append(run(policy, instance).makespan)
+            seconds.append(time.process_time() - started)
+    best = min(solve(Trip.of(instance), Effort(_ROUNDS_A_REQUEST * instance.n)).finish, *makespans)
+    return np.array([np.divide(makespans, best), seconds])
+
+
+def _row(instances: list[Instance], names: list[str], releases: ReleaseProcess | None) -> list[str]:
+    jobs = [partial(_ratios, instance, ["replan", *names], releases) for instance in instances]
+    (replan, *others), seconds = np.transpose(Workers().map("Playing", jobs), (1, 2, 0))
+    cells = [str(len(instances)), f"{replan.mean():.3f}"]
+    for ratios in others:
+        mean, ends = mean_and_interval(ratios - replan)
+        cells.append(f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else ""))
+    return [*cells, f"{np.median(seconds[1]):.2f}"]
+
+
+def planner_rows() -> Iterator[list[str]]:
+    names = ["planner", "shield:planner", _UNTOLD]
+    yield ["setting", "instances", "Replan", *names, "its seconds"]
+    for label, source, count in [
+        ("plane 50", plane(50), 40),
+        ("plane 100", plane(100), 20),
+        ("streets 50", streets_50(), 40),
+        ("plane 50, random predictions", plane(50, predictor="random"), 40),
+    ]:
+        yield [label, *_row(draw(source, count), names, source.releases)]
+
+
+def agent_rows() -> Iterator[list[str]]:
+    names = ["pretrained", "shield:pretrained", "pretrained:finish=false", "nearest:finish=true"]
+    yield ["setting", "instances", "Replan", *names, "its seconds"]
+    for label, source, count in [
+        ("plane 20", plane(20), 200),
+        ("plane 50", plane(50), 100),
+        ("plane 100", plane(100), 40),
+        ("plane 200", plane(200), 16),
+        ("streets 50", streets_50(), 80),
+        ("ring 100", ring_100(), 40),
+        ("flower 30", flower_30(), 100),
+        ("plane 50, random predictions", plane(50, predictor="random"), 60),
+    ]:
+        yield [label, *_row(draw(source, count), names, None)]
+    for path in sorted([*DATA.glob("solomon/[CR]*.txt"), *DATA.glob("tsplib/*")]):
+        yield [path.stem, *_row([load_instance(path)], names, None)]
