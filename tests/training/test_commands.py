@@ -1,10 +1,13 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import gymnasium as gym
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
@@ -97,3 +100,20 @@ def test_any_console_can_show_a_report(encoding, file):
 
 def test_every_help_text_is_ascii(oltsp):
     assert all(oltsp(name, "--help", as_json=False).isascii() for name in main.commands)
+
+
+def test_ctrl_c_ends_the_workers_without_a_word_from_them():
+    words = "compare", *FLOWER, "--episodes", "30000", "--workers", "2"
+    code = "import signal; signal.signal(2, signal.default_int_handler)\n"
+    command = [sys.executable, "-c", code + "from training.cli import main; main()", *words]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        while process.poll() is None and len(psutil.Process(process.pid).children()) < 4:
+            time.sleep(0.05)
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGINT)
+        lines = process.communicate()[1].splitlines()
+    assert [line for line in lines if line and not line.startswith(("Playing", "oltsp:"))] == [
+        "Aborted!"
+    ]

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -40,7 +41,8 @@ class Workers:
         calls = [joblib.delayed(partial(_run, task, *here))() for task in tasks]
         results = []
         with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
-            running = joblib.Parallel(return_as="generator", batch_size=1)(calls)
+            with _deaf_to_ctrl_c():
+                running = joblib.Parallel(return_as="generator", batch_size=1)(calls)
             try:
                 for result in running:
                     results.append(result)
@@ -54,9 +56,7 @@ class Workers:
     def _backend(self, tasks: int) -> Iterator[None]:
         if self.scheduler is None:
             count = min(self.count or joblib.cpu_count(), max(tasks, 1))
-            with joblib.parallel_config(
-                "loky", n_jobs=count, max_nbytes=None, initializer=_ignore_ctrl_c
-            ):
+            with joblib.parallel_config("loky", n_jobs=count, max_nbytes=None):
                 yield
             return
         if self.count is not None:
@@ -79,6 +79,15 @@ def _run(task: Callable[[], Any], folder: str | None, path: list[str]) -> Any:
     return task()
 
 
-def _ignore_ctrl_c() -> None:
-    """A terminal sends it to every process. The caller then ends its workers in good order."""
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers that start meanwhile stay deaf to it, and the caller ends them in good order."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
