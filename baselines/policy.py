@@ -1,7 +1,8 @@
 """What a policy is, and how one plays a Gymnasium environment."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -48,6 +49,17 @@ class Policy(ABC):
     def bind(self, env: gym.Env) -> "BoundPolicy":
         """This policy as a Stable-Baselines3 style model for one environment."""
         return BoundPolicy(self, env)
+
+
+class BatchPolicy(Policy):
+    """A policy that decides faster for many episodes at once, each played by a shallow copy."""
+
+    @abstractmethod
+    def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
+        """What each copy would decide for its view."""
+
+    def decide(self, view: View) -> Move:
+        return self.decide_all([(self, view)])[0]
 
 
 class BoundPolicy:

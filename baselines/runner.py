@@ -1,11 +1,14 @@
 """Playing one instance with one policy."""
 
+from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from baselines.models.model import as_policy
+from baselines.policy import BatchPolicy, Policy
 from oltsp_env import Instance, Move, checks
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
@@ -92,10 +95,45 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
         episode.start(Batch.of(instance))
     else:
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
-    while not episode.server["done"]:
-        move = policy.act(episode.view)
-        if not isinstance(move, Move):
-            raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
-        episode.wake_at(move.until)
-        episode.move(move.target)
+    _play(policy, episode)
     return Result(episode, policy.rests_on_search(episode.instance))
+
+
+def play_in_turn(policy: Policy, instances: Sequence[Instance]) -> Iterator[Episode]:
+    """Like `run` on each instance, but no route is kept, and the next episode overwrites each."""
+    episode = None
+    for instance in instances:
+        if episode is None or episode.view.n != instance.n:
+            episode = Episode(instance.n, step_limit=policy._step_limit)
+        episode.start(Batch.of(instance))
+        _play(policy, episode)
+        yield episode
+
+
+def play_together(policy: BatchPolicy, instances: Sequence[Instance]) -> list[Episode]:
+    """The same episodes as `play_in_turn`, played side by side by copies of the policy."""
+    episodes = [Episode(instance.n, step_limit=policy._step_limit) for instance in instances]
+    for episode, instance in zip(episodes, instances, strict=True):
+        episode.start(Batch.of(instance))
+    games = [(copy(policy), episode) for episode in episodes]
+    for player, episode in games:
+        player._begin(episode.view)
+    while games:
+        moves = policy.decide_all([(player, episode.view) for player, episode in games])
+        for (_, episode), move in zip(games, moves, strict=True):
+            _make(move, episode)
+        games = [game for game in games if not game[1].server["done"]]
+    return episodes
+
+
+def _play(policy: Policy, episode: Episode) -> None:
+    view, server = episode.view, episode.server
+    while not server["done"]:
+        _make(policy.act(view), episode)
+
+
+def _make(move: Move, episode: Episode) -> None:
+    if not isinstance(move, Move):
+        raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
+    episode.wake_at(move.until)
+    episode.move(move.target)

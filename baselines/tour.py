@@ -17,11 +17,8 @@ _ROUNDS_IF_NEW, _ROUNDS_IF_LAST = 25, 15
 
 def places_in(requests: np.ndarray, order: Iterable[int]) -> np.ndarray:
     """An order of requests as indices into the sorted `requests`, without those not among them."""
-    listed = np.fromiter(order, np.int64)
-    if not (listed.size and requests.size):
-        return listed[:0]
-    places = requests.searchsorted(listed).clip(max=len(requests) - 1)
-    return places[requests[places] == listed]
+    places = {request: place for place, request in enumerate(requests.tolist())}
+    return np.array([places[request] for request in order if request in places], np.int64)
 
 
 class Tour:
@@ -40,7 +37,7 @@ class Tour:
         trip = Trip(
             view.space,
             view.position if start is None else start,
-            view.best_guesses[pending],
+            view.best_guesses.take(pending, 0),
             view.closed,
         )
         route = solve(trip, Effort(rounds, insists=True), known)
@@ -68,8 +65,8 @@ class FreshTour:
 
     def move(self, view: View) -> Move:
         released = int(np.count_nonzero(view.released))
-        on_course = self._stop is not None and view.is_at(self._stop)
-        if self._tour is None or released != self._released or not on_course:
+        stands = self._stop is not None and released == self._released and view.is_at(self._stop)
+        if self._tour is None or not stands:
             self._tour, self._released = Tour(view, self._order), released
             self._order, self.exact = self._tour.requests, self._tour.exact
         self._stop = self._tour.next_stop(view)

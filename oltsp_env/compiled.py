@@ -1,8 +1,8 @@
 """How kernels are compiled and cached, and the one tolerance they share."""
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
@@ -39,13 +39,21 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    known = {name: value for name, value in options.items() if _is_option(name)}
-    known |= {"no_cfunc_wrapper": True} if _is_option("no_cfunc_wrapper") else {}
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **known)
+    compiled = _dispatcher(function, "called", options)
     if not numba.config.DISABLE_JIT:
         _modules.add(function.__module__)
+        inner = options | {"no_cpython_wrapper": True}
+        _when_nested(compiled, cache(lambda: _dispatcher(function, "nested", inner)))
+    return compiled
+
+
+def _dispatcher(function: Function, use: str, options: dict[str, Any]) -> Any:
+    wanted = options | {"no_cfunc_wrapper": True}
+    known = {name: value for name, value in wanted.items() if _is_option(name)}
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **known)
+    if not numba.config.DISABLE_JIT:
         _ignore_literals(compiled)
-        kernel_cache.enable(compiled)
+        kernel_cache.enable(compiled, use)
     return compiled
 
 
@@ -57,6 +65,20 @@ def _is_option(name: str) -> bool:
         return name == "inline" or hasattr(numba.core.cpu.CPUTargetOptions, name)
     except AttributeError:
         return False
+
+
+def _when_nested(compiled: Any, stand_in: Callable[[], Any]) -> None:
+    """Other kernels call a stand-in, which lacks the code that unpacks Python's arguments.
+
+    That code is often longer than the kernel, and most kernels never need it.
+    """
+    compiled.stand_in, compiled.__class__ = stand_in, _with_stand_in(type(compiled))
+
+
+@cache
+def _with_stand_in(base: type) -> type:
+    typed = property(lambda self: self.stand_in()._numba_type_)
+    return type(base.__name__, (base,), {"_numba_type_": typed})
 
 
 def _ignore_literals(compiled: Any) -> None:
@@ -78,9 +100,7 @@ def _announce_compilation() -> None:
             function = getattr(started.data.get("dispatcher"), "py_func", None)
             if not self.given and getattr(function, "__module__", None) in _modules:
                 self.given = True
-                print(
-                    "oltsp: compiling kernels; later runs load them from a cache", file=sys.stderr
-                )
+                kernel_cache.announce()
                 kernel_cache.prune()
 
         def on_end(self, ended: Any) -> None:

@@ -1,11 +1,13 @@
 """Compiled kernels on disk: never stale, and never a reason to fail."""
 
 import hashlib
+import multiprocessing
 import os
 import re
 import shutil
+import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,8 @@ import numpy as np
 _OWN_PACKAGES = ("oltsp_env", "baselines", "training")
 _IMPORT = re.compile(r"^\s*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _UNUSED_SECONDS = 30 * 24 * 3600
+# Longer than any kernel takes to compile. Whoever holds a lock for so long has been stopped.
+_PATIENCE_SECONDS = 120
 
 
 def root() -> Path:
@@ -23,21 +27,35 @@ def root() -> Path:
     return Path(numba.config.CACHE_DIR or user_cache, "oltsp")
 
 
-def enable(compiled: Any) -> None:
+def enable(compiled: Any, use: str) -> None:
     """Cache a kernel under the fingerprint of all that it can have frozen."""
     function = compiled.py_func
     folder = root() / _fingerprint(function.__module__, Path(function.__code__.co_filename))
-    chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / use)
     try:
         compiled.enable_caching()
         _mark_as_used(folder)
-        compiled._cache = _Forgiving(compiled._cache)
+        # The fingerprint has the content, and a container's layers may round a file's time.
+        compiled._cache._cache_file._source_stamp = folder.name
+        compiled._cache = _Shared(compiled, folder / use / f"{function.__qualname__}.lock")
     except (RuntimeError, OSError):
         pass  # Nowhere is writable, so each process compiles for itself.
     except AttributeError:
         pass  # This numba keeps its cache elsewhere, where it works without our care.
     finally:
         numba.config.CACHE_DIR = chosen
+
+
+def announce() -> None:
+    """Explain the pause, once for a program and all its workers."""
+    is_worker = multiprocessing.current_process().name != "MainProcess"
+    program, last_said = str(os.getppid() if is_worker else os.getpid()), root() / "announced"
+    with ExitStack() as held, suppress(OSError):
+        _lock(last_said.with_suffix(".lock"), held)
+        if is_worker and last_said.exists() and last_said.read_text() == program:
+            return
+        last_said.write_text(program)
+    print("oltsp: compiling kernels; later runs load them from a cache", file=sys.stderr)
 
 
 def prune() -> None:
@@ -49,16 +67,30 @@ def prune() -> None:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
-class _Forgiving:
-    """Numba's cache, for which a damaged file is a miss and a full disk is no error."""
+class _Shared:
+    """Numba's cache, for which a damaged file is a miss and a full disk is no error.
 
-    def __init__(self, own: Any) -> None:
-        self._own = own
+    Of several processes that miss a kernel, one compiles it, and the others wait and load it.
+    """
+
+    def __init__(self, compiled: Any, lock_file: Path) -> None:
+        self._own, self._lock_file, self._held = compiled._cache, lock_file, ExitStack()
+        self._compile, compiled.compile = compiled.compile, self._compile_and_unlock
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)
 
+    def _compile_and_unlock(self, signature: Any) -> Any:
+        with numba.core.compiler_lock.global_compiler_lock, self._held:
+            return self._compile(signature)
+
     def load_overload(self, *arguments: Any) -> Any:
+        if (found := self._load(*arguments)) is not None:
+            return found
+        _lock(self._lock_file, self._held)
+        return self._load(*arguments)
+
+    def _load(self, *arguments: Any) -> Any:
         try:
             return self._own.load_overload(*arguments)
         except Exception:  # Unpickling damaged bytes can raise anything.
@@ -69,6 +101,14 @@ class _Forgiving:
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
             self._own.save_overload(*arguments)
+
+
+def _lock(file: Path, held: ExitStack) -> None:
+    """Without the lock, work is only done twice."""
+    from filelock import FileLock
+
+    with suppress(OSError, NotImplementedError):
+        held.enter_context(FileLock(file, _PATIENCE_SECONDS))
 
 
 @cache

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.la_swag.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle
 from oltsp_env.compiled import TIED, kernel
 from oltsp_env.offline.legs import Legs
 
@@ -19,8 +19,9 @@ class _Orders(NamedTuple):
     first_halves: np.ndarray  # the requests that each reaches before ℓ/2, as bits
 
     def shorter_than(self, length: float) -> "_Orders":
-        kept = self.lengths * TIED < length
-        return self if kept.all() else _Orders(*(rows[kept] for rows in self))
+        kept = (self.lengths * TIED < length).nonzero()[0]
+        is_all = len(kept) == len(self.lengths)
+        return self if is_all else _Orders(*(rows.take(kept, 0) for rows in self))
 
 
 class StartRule:
@@ -51,13 +52,13 @@ class StartRule:
             if self._unready and len(self._unready[-1].codes) < self._chunk_rows:
                 added = _Orders(*map(np.concatenate, zip(self._unready.pop(), added, strict=True)))
             self._unready.append(added)
-        missing = ~pack(released[None])[0]
         for codes, lengths, first_halves in self._unready:
-            index = _shortest_ready(lengths, first_halves, missing, self._ready_length)
+            index = _shortest_ready(lengths, first_halves, released, self._ready_length)
             if index >= 0:
                 self._ready_length, self._ready_code = lengths[index], codes[index].copy()
-        shorter = (orders.shorter_than(self._ready_length) for orders in self._unready)
-        self._unready = [orders for orders in shorter if len(orders.codes)]
+        if self._ready_code is not None:
+            shorter = (orders.shorter_than(self._ready_length) for orders in self._unready)
+            self._unready = [orders for orders in shorter if len(orders.codes)]
 
     def chosen_order(self) -> np.ndarray:
         """The order that minimises (1 - β)ℓ, which is max(ℓ/2, its unreleased length)."""
@@ -99,9 +100,12 @@ def _measure(legs: Legs, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _shortest_ready(
-    lengths: np.ndarray, first_halves: np.ndarray, missing: np.ndarray, to_beat: float
+    lengths: np.ndarray, first_halves: np.ndarray, released: np.ndarray, to_beat: float
 ) -> int:
-    found = -1
+    found, missing = -1, np.zeros(first_halves.shape[1], np.int64)
+    for request in range(len(released)):
+        if not released[request]:
+            missing[request >> 6] |= 1 << (request & 63)
     for row in range(len(lengths)):
         if lengths[row] * TIED < to_beat:
             for word in range(len(missing)):

@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oltsp_env import checks
+from oltsp_env.compiled import lean_kernel
 from oltsp_env.envs.options import Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
@@ -16,9 +17,10 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
-from oltsp_env.simulator.episodes import Episodes, step_all
+from oltsp_env.simulator.episodes import Episodes, Loading
 from oltsp_env.simulator.observation import Observation, observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION
+from oltsp_env.simulator.sweep import NOTHING_TO_LOAD, Swept, sweep
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
@@ -36,6 +38,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         The step at which an episode is truncated, if any.
     copy
         If false, every step overwrites the observation that the last one returned.
+    num_threads
+        How many threads share a step. The results are the same for any number.
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -51,6 +55,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         copy: bool = True,
+        num_threads: int = 1,
         reward: str = "time",
         score: bool = False,
         pairwise: bool = True,
@@ -82,6 +87,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
         self.episodes = Episodes(num_envs, capacity, pairwise, self.options.step_limit, timed)
         self.copy = checks.flag("copy", copy)
+        self.num_threads = checks.whole("num_threads", num_threads, 1)
         self._started = False
         self._stream: InstanceStream | None = None
         self._own_streams: dict[int, InstanceStream] = {}  # of the episodes that share none
@@ -106,15 +112,17 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         given = checks.fields("options", options or {}, (), ["instance", "instances", "reset_mask"])
         chosen = self._chosen(given.get("reset_mask"))
         self._seed(seed, chosen)
+        loading = NOTHING_TO_LOAD
         if given.keys() - {"reset_mask"}:
             listed = given.get("instances", [given.get("instance")] * self.num_envs)
             instances = checks.sequence("instances", listed, self.num_envs)
             for episode in chosen:
-                self._load(np.array([episode]), Batch.of(as_instance(instances[episode])), 0)
+                batch = Batch.of(as_instance(instances[episode]))
+                self.episodes.finish_loading(self._assign(np.array([episode]), batch, 0))
         else:
-            self._restart(chosen)
+            loading = self._restart(chosen)
         self._ended[chosen], self._started = False, True
-        return self._observe(), {}
+        return self._observe_after(loading), {}
 
     def step(
         self, actions: Any
@@ -122,27 +130,26 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
-        if (over := np.flatnonzero(self._ended)).size:
-            if self.autoreset_mode == AutoresetMode.DISABLED:
+        loading, is_same_step = NOTHING_TO_LOAD, self.autoreset_mode is AutoresetMode.SAME_STEP
+        if (over := self._ended.nonzero()[0]).size:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
                     f"episode {over[0]} has ended: call reset(options={{'reset_mask': ended}})"
                 )
-            self._restart(over)
-        state = self.episodes
-        rewards, terminated = np.empty(self.num_envs), np.empty(self.num_envs, bool)
-        step_all(state.atlas, state.known, state.hidden, actions, self._ended, rewards, terminated)
-        truncated = np.zeros(self.num_envs, bool)
+            loading = self._restart(over)
+        copies = self.copy and not is_same_step
+        swept = sweep(self.episodes, actions, self._ended, loading, copies, self.num_threads)
+        rewards, terminated, truncated = swept.rewards, swept.done, np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
-            truncated = state.known.servers["steps"] >= self.max_episode_steps
+            truncated = self.episodes.known.servers["steps"] >= self.max_episode_steps
         info = self._last_infos(terminated)
         if self.options.pays_ratio:
             rewards = -info.get("ratio", np.zeros(self.num_envs))
-        ended = terminated | truncated
-        if self.autoreset_mode != AutoresetMode.SAME_STEP:
-            self._ended = ended
-        elif ended.any():
-            info = self._restart_now(ended, info)
-        return self._observe(), rewards, terminated, truncated, info
+        if is_same_step:
+            observation, info = self._restart_now(terminated | truncated, info)
+        else:
+            observation, self._ended = self._observe(swept), terminated | truncated
+        return observation, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """[episode, action]: which actions do something."""
@@ -204,32 +211,40 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             raise ValueError(
                 f"actions must be {self.num_envs} integers, got {checks.shown(actions)}"
             )
-        actions = np.ascontiguousarray(actions, np.int64)
-        if actions.view(np.uint64).max() >= self._action_count:
+        actions = actions.astype(np.int64)
+        if not _are_below(actions, self._action_count):
             for extreme in (actions.min(), actions.max()):
                 checks.whole("action", extreme, 0, self._action_count - 1)
         return actions
 
-    def _observe(self) -> Observation:
-        return self.episodes.observe(slice(None), self.copy)
+    def _observe(self, swept: Swept) -> Observation:
+        rows = swept.observations if self.copy else self.episodes.known.observations
+        return self.episodes.observe(slice(None), rows)
 
-    def _load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
-        self.episodes.load(episodes, batch, first_row)
+    def _observe_after(self, loading: Loading) -> Observation:
+        idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
+        return self._observe(sweep(self.episodes, *idle, loading, self.copy, self.num_threads))
+
+    def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
+        loading = self.episodes.make_room(episodes, batch, first_row)
         holder = np.empty((), object)  # NumPy would unpack a bare tuple.
         holder[()] = batch
         self._batches[episodes] = holder
         self._rows[episodes] = np.arange(first_row, first_row + len(episodes))
+        return loading
 
-    def _restart(self, episodes: np.ndarray) -> None:
-        shared = self._follow_generator()
+    def _restart(self, episodes: np.ndarray) -> Loading:
+        """Give the episodes their next instances. The last loading is left to the next sweep."""
+        shared, loading = self._follow_generator(), NOTHING_TO_LOAD
+        runs = shared.take(len(episodes))
         if self._own_streams:
-            for episode in episodes.tolist():
-                [(batch, row, _)] = self._own_streams.get(episode, shared).take(1)
-                self._load(np.array([episode]), batch, row)
-            return
-        for batch, first_row, count in shared.take(len(episodes)):
-            self._load(episodes[:count], batch, first_row)
-            episodes = episodes[count:]
+            streams = [self._own_streams.get(episode, shared) for episode in episodes.tolist()]
+            runs = (run for stream in streams for run in stream.take(1))
+        for batch, first_row, count in runs:
+            if loading is not NOTHING_TO_LOAD:
+                self.episodes.finish_loading(loading)
+            loading, episodes = self._assign(episodes[:count], batch, first_row), episodes[count:]
+        return loading
 
     def _last_infos(self, terminated: np.ndarray) -> dict[str, Any]:
         servers = self.episodes.known.servers
@@ -237,15 +252,27 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if self.options.score:
             for episode in np.flatnonzero(terminated).tolist():
                 self._add_info(info, last_info(servers[episode], self.instance(episode)), episode)
-        elif terminated.any():
+        elif np.count_nonzero(terminated):
             info["makespan"], info["_makespan"] = servers["time"] * terminated, terminated.copy()
             info["forced_finish"] = servers["forced"].copy()
             info["_forced_finish"] = terminated.copy()
         return info
 
-    def _restart_now(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
-        episodes, final = np.flatnonzero(ended), np.full(self.num_envs, None)
+    def _restart_now(
+        self, ended: np.ndarray, info: dict[str, Any]
+    ) -> tuple[Observation, dict[str, Any]]:
+        if not (episodes := ended.nonzero()[0]).size:
+            return self._observe_after(NOTHING_TO_LOAD), info
+        final = np.full(self.num_envs, None)
         for episode in episodes.tolist():
             final[episode] = self.episodes.observe(episode)
-        self._restart(episodes)
-        return {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}
+        info = {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}
+        return self._observe_after(self._restart(episodes)), info
+
+
+@lean_kernel
+def _are_below(actions: np.ndarray, count: int) -> bool:
+    misses = 0
+    for action in actions:
+        misses += not 0 <= action < count
+    return misses == 0

@@ -19,6 +19,7 @@ from oltsp_env.readers.logs.log import Log
 from oltsp_env.siblings import loader
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
+from oltsp_env.tasks.catalog import task_for
 
 MAX_REQUESTS = 10_000
 
@@ -47,19 +48,22 @@ _IMPLIED_PREDICTORS = {"noise": "noisy", "share": "random", "eta": "scaled"}
 
 
 class _Arguments:
-    """Hands out arguments, and refuses those that nothing asked for."""
+    """Hands out arguments, and refuses those that nothing asked for. Defaults may go unused."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.given = given
+        self.defaults: dict[str, Any] = {}
         self.asked: dict[str, None] = {}
 
     def get(self, name: str, default: Any = None) -> Any:
         self.asked[name] = None
-        return default if self.given.get(name) is None else self.given[name]
+        given = self.given.get(name)
+        return self.defaults.get(name, default) if given is None else given
 
     def some(self, names: list[str]) -> dict[str, Any]:
         self.asked.update(dict.fromkeys(names))
-        return {name: self.given[name] for name in names if name in self.given}
+        values = {**self.defaults, **self.given}
+        return {name: values[name] for name in names if name in values}
 
     def part(self, name: str, default: Any) -> Any:
         value = self.get(name, default)
@@ -80,12 +84,17 @@ class _Arguments:
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
             return loader("predictor")(given)
-        implied = (name for key, name in _IMPLIED_PREDICTORS.items() if key in self.given)
+        implied = (
+            name
+            for values in (self.given, self.defaults)
+            for key, name in _IMPLIED_PREDICTORS.items()
+            if key in values
+        )
         return self.part("predictor", next(implied, default))
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
-    """The source for a kind of space, or for the kind "instances". A source stands for itself."""
+    """The source for a kind of space, a task, or "instances". A source stands for itself."""
     arguments = _Arguments(given)
     source: Source
     if not isinstance(kind, str):
@@ -106,15 +115,20 @@ def request_range(count: Any) -> tuple[int, int]:
 
 
 def _generated(kind: str, arguments: _Arguments) -> Generated:
+    kind, defaults = task_for(kind)
+    arguments.defaults |= defaults
     sizes = request_range(arguments.get("n_requests", 10))
     predictor = arguments.predictor(DEFAULT_PREDICTOR)
+    # A learned predictor brings the generators whose context it understands.
+    for part, attribute in (("locations", "locations"), ("releases", "habitual_releases")):
+        if brought := getattr(predictor, attribute, None):
+            arguments.defaults[part] = brought
     return Generated(
         _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
         *sizes,
-        # A learned predictor brings the generators whose context it understands.
-        arguments.part("locations", getattr(predictor, "locations", None) or "uniform"),
-        arguments.part("releases", getattr(predictor, "habitual_releases", None) or "uniform"),
+        arguments.part("locations", "uniform"),
+        arguments.part("releases", "uniform"),
         predictor,
         arguments.noisy_times(),
     )

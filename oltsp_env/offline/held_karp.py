@@ -19,7 +19,8 @@ def arrival_table(
     """
     n = len(first_legs)
     table = np.empty((1 << n, n))
-    table[0] = first_legs
+    for j in range(n):  # Assigning the row would compile its error message, for seconds.
+        table[0, j] = first_legs[j]
     for subset in range(1, 1 << n):
         row = table[subset]
         row[:] = np.inf
@@ -48,13 +49,14 @@ def trace_back(
     times = np.empty(n)
     total = 0.0
     for position in range(len(order) - 1, -1, -1):
-        times[:] = np.inf
+        best = times[:] = np.inf
         for last in range(n):
             if subset >> last & 1:
                 served = max(table[subset ^ 1 << last, last], releases[last])
                 if served <= deadlines[last]:
                     times[last] = served + last_legs[last]
-        best, last = times.min(), n - 1
+                    best = min(best, times[last])
+        last = n - 1
         while not (subset >> last & 1 and times[last] <= best * TIED):
             last -= 1
         total = max(total, best)

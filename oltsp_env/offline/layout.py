@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.compiled import TIED, kernel
+from oltsp_env.compiled import TIED, kernel, lean_kernel
 from oltsp_env.spaces.geometry import Geometry, place
 from oltsp_env.spaces.skeleton import ROOT, Skeleton
 from oltsp_env.spaces.space import Space
@@ -33,11 +33,11 @@ class Layout(NamedTuple):
 
 def layout_of(space: Space, points: np.ndarray) -> Layout:
     assert space.skeleton is not None
-    return Layout(*_lay_out(space.geometry, space.skeleton, points.copy()))
+    return Layout(*lay_out(space.geometry, space.skeleton, points.copy()))
 
 
 @kernel
-def _lay_out(
+def lay_out(
     geometry: Geometry, skeleton: Skeleton, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     limbs, along = np.empty(len(points), np.int64), np.empty(len(points))
@@ -45,8 +45,8 @@ def _lay_out(
         edge, offset = place(geometry, points[i])
         seat = skeleton.seats[edge]
         limbs[i], along[i] = seat.limb, seat.start + seat.direction * offset
-    order = np.argsort(along, kind="mergesort")
-    order = order[np.argsort(limbs[order], kind="mergesort")]
+    order = np.empty(len(points), np.int64)
+    _sort(limbs, along, order)
 
     nodes = np.empty(1 + len(points) + len(skeleton.limbs), NODE)
     node_of, lower_node = np.empty(len(points), np.int64), np.empty(len(skeleton.limbs), np.int64)
@@ -72,7 +72,25 @@ def _lay_out(
     return nodes[:size], node_of
 
 
-@kernel
+@lean_kernel
+def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
+    """Shell's sort by limb, place and index. Numba's own sorts take three seconds to compile."""
+    for i in range(len(order)):
+        order[i] = i
+    gap = len(order)
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for end in range(gap, len(order)):
+            point, at = order[end], end
+            while at >= gap:
+                other = order[at - gap]
+                if (limbs[other], along[other], other) < (limbs[point], along[point], point):
+                    break
+                order[at], at = other, at - gap
+            order[at] = point
+
+
+@lean_kernel
 def _set(
     nodes: np.ndarray, index: int, parent: int, petal: int, point: int, depth: float, size: float
 ) -> None:

@@ -161,9 +161,17 @@ def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int
     return cut + rank - size * (cut + rank >= size)
 
 
-@kernel
+@lean_kernel
+def _wanted_among(job: Job, first: int, stop: int) -> bool:
+    while first < stop and not job.wanted[first]:
+        first += 1
+    return first < stop
+
+
+@lean_kernel
 def _wanted_off(job: Job, petal: int) -> bool:
-    return bool(job.wanted[:petal].any() or job.wanted[job.nodes[petal].last + 1 :].any())
+    after = job.nodes[petal].last + 1
+    return _wanted_among(job, 0, petal) or _wanted_among(job, after, len(job.nodes))
 
 
 @kernel
@@ -184,7 +192,7 @@ def _best_end(job: Job, start: int) -> int:
             else:
                 away[index] = away[node.parent] + (node.depth - nodes[node.parent].depth)
             saving = away[index] if job.wanted[index] else -1.0
-        elif node.petal == index and job.wanted[index : node.last + 1].any():
+        elif node.petal == index and _wanted_among(job, index, node.last + 1):
             entry = start if index == own_petal else node.parent
             size, first, _ = _gather(job, index, entry, FREE, True)
             length, _, last = _best_cut(job, index, size, first, FREE)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.compiled import lean_kernel
+from oltsp_env.compiled import TOLERANCE, lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import idle_action
 from oltsp_env.simulator.episodes import Episodes
 from oltsp_env.simulator.observation import Observation
-from oltsp_env.simulator.rules import finish_if_served, step, travel
+from oltsp_env.simulator.rules import STEP_IS_OVER, drive, step
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.simulator.view import View
 
@@ -96,33 +96,25 @@ class Episode:
 
     def move(self, target: Any) -> None:
         """Take one step towards a point, leg by leg. None waits."""
-        known, server = self.state.known, self.server
-        point = None if target is None else self.space.point(target, "target")
-        if point is None or self.view.is_at(point):
-            point = self._target_of(idle_action(known, 0, False))
-        server["steps"] += 1
-        self._travel(point)
-        while server["unserved"] and server["steps"] >= server["step_limit"]:
-            server["forced"], server["wake_time"] = True, math.inf
-            self._travel(self._target_of(idle_action(known, 0, True)))
-        if not server["unserved"]:
-            if server["closed"]:
-                self._note(self.space.origin)
-            finish_if_served(self.space.geometry, known, 0)
+        view = self.view
+        if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
+            point = self._target_of(idle_action(self.state.known, 0, False))
+        else:
+            point = np.array(target, float, ndmin=1)
+        self.server["steps"] += 1
+        while (action := self._drive(point)) != STEP_IS_OVER:
+            point = self._target_of(action)
 
     def _target_of(self, action: int) -> np.ndarray:
         return self.state.known.targets[0, action, : self.space.width].copy()
 
-    def _note(self, target: np.ndarray) -> None:
+    def _drive(self, target: np.ndarray) -> int:
         if self.record:
             self.legs.append(Leg(self.view.time, self._target_of(WAIT), target))
-
-    def _travel(self, target: np.ndarray) -> None:
-        self._note(target)
         state = self.state
-        padded = np.zeros(state.known.targets.shape[-1])
-        padded[: target.size] = target
-        travel(self.space.geometry, state.known, state.hidden, 0, padded)
+        if missing := state.known.targets.shape[-1] - target.size:
+            target = np.pad(target, (0, missing))
+        return drive(self.space.geometry, state.known, state.hidden, 0, target)
 
 
 @lean_kernel

@@ -1,10 +1,10 @@
 """Any number of episodes side by side: their arrays, their spaces, and the loops over them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oltsp_env.compiled import lean_kernel
+from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.observation import (
@@ -14,7 +14,7 @@ from oltsp_env.simulator.observation import (
     columns,
     predicted_times,
 )
-from oltsp_env.simulator.rules import begin, step
+from oltsp_env.simulator.rules import begin
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
     ORIGIN,
@@ -29,6 +29,16 @@ from oltsp_env.spaces.space import Space
 
 # Several times what any route needs, so that only stalling reaches the limit.
 _STEPS_PER_REQUEST, _SPARE_STEPS = 20, 100
+
+
+class Loading(NamedTuple):
+    """Episodes, in rising order, that are to start on consecutive rows of a batch."""
+
+    episodes: np.ndarray
+    first_row: int
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    origin: np.ndarray
+    settings: tuple[int, bool, int]
 
 
 class Episodes:
@@ -53,6 +63,13 @@ class Episodes:
 
     def load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
         """Start the given episodes on consecutive rows of a batch."""
+        self.finish_loading(self.make_room(episodes, batch, first_row))
+
+    def finish_loading(self, loading: Loading) -> None:
+        _load(self.atlas, self.known, self.hidden, loading)
+
+    def make_room(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
+        """The part of `load` that needs Python. A kernel does the rest, with `load_one`."""
         needed, capacity = batch.releases.shape[1], self.known.requests.shape[1]
         if needed > capacity:
             raise ValueError(
@@ -64,8 +81,7 @@ class Episodes:
         space = self._index_of(batch.space, episodes)
         rows = batch.counts, batch.locations, batch.releases, batch.predictions
         settings = space, batch.closed, self.step_limit
-        origin = batch.space.origin.copy()
-        _load(self.atlas, self.known, self.hidden, episodes, rows, first_row, origin, settings)
+        return Loading(episodes, first_row, rows, batch.space.origin.copy(), settings)
 
     def load_from(self, stream: InstanceStream, episodes: np.ndarray) -> None:
         """Start the given episodes on the stream's next instances."""
@@ -73,10 +89,10 @@ class Episodes:
             self.load(episodes[:count], batch, first_row)
             episodes = episodes[count:]
 
-    def observe(self, which: Any, copy: bool = True) -> Observation:
-        """The observation of one episode, or those of several."""
-        rows = self.known.observations[which]
-        observation = as_dict(rows.copy() if copy else rows, self.columns)
+    def observe(self, which: Any, rows: np.ndarray | None = None) -> Observation:
+        """The observation of one episode or of several, as views of `rows` or of a fresh copy."""
+        rows = self.known.observations[which].copy() if rows is None else rows
+        observation = as_dict(rows, self.columns)
         if self.is_timed:
             observation |= predicted_times(self.known.requests[which])
         return observation
@@ -145,45 +161,22 @@ def _write_point(source: np.ndarray, target: np.ndarray) -> None:
         target[axis] = 0.0
 
 
-@lean_kernel
-def _load(
-    atlas: Atlas,
-    known: Known,
-    hidden: Hidden,
-    episodes: np.ndarray,
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    first_row: int,
-    origin: np.ndarray,
-    settings: tuple[int, bool, int],
-) -> None:
-    counts, locations, releases, predictions = rows
-    for offset, episode in enumerate(episodes):
-        row, server = first_row + offset, known.servers[episode]
-        server.space, server.closed, server.step_limit = settings
-        server.count = counts[row]
-        _write_point(origin, known.targets[episode, ORIGIN])
-        for i in range(server.count):
-            _write_point(predictions[row, i], known.targets[episode, FIRST_PREDICTION + i])
-            _write_point(locations[row, i], hidden.locations[episode, i])
-            hidden.requests[episode, i].upcoming = releases[row, i]
-        begin(geometry_of(atlas, known, episode), known, hidden, episode)
+@inlined
+def load_one(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading, offset: int) -> None:
+    counts, locations, releases, predictions = loading.rows
+    episode, row = loading.episodes[offset], loading.first_row + offset
+    server = known.servers[episode]
+    server.space, server.closed, server.step_limit = loading.settings
+    server.count = counts[row]
+    _write_point(loading.origin, known.targets[episode, ORIGIN])
+    for i in range(server.count):
+        _write_point(predictions[row, i], known.targets[episode, FIRST_PREDICTION + i])
+        _write_point(locations[row, i], hidden.locations[episode, i])
+        hidden.requests[episode, i].upcoming = releases[row, i]
+    begin(geometry_of(atlas, known, episode), known, hidden, episode)
 
 
 @lean_kernel
-def step_all(
-    atlas: Atlas,
-    known: Known,
-    hidden: Hidden,
-    actions: np.ndarray,
-    resting: np.ndarray,
-    rewards: np.ndarray,
-    done: np.ndarray,
-) -> None:
-    """Step every episode that is not `resting`."""
-    for episode in range(len(actions)):
-        server = known.servers[episode]
-        before = server.time
-        if not resting[episode]:
-            geometry = geometry_of(atlas, known, episode)
-            step(geometry, known, hidden, episode, actions[episode])
-        rewards[episode], done[episode] = before - server.time, server.done
+def _load(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading) -> None:
+    for offset in range(len(loading.episodes)):
+        load_one(atlas, known, hidden, loading, offset)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from oltsp_env.compiled import TIED, TOLERANCE, lean_kernel
+from oltsp_env.compiled import TIED, TOLERANCE, inlined, lean_kernel
 from oltsp_env.simulator.actions import idle_action, resolve
-from oltsp_env.simulator.observation import (
-    SERVED,
-)
+from oltsp_env.simulator.observation import SERVED
 from oltsp_env.simulator.observer import observe_afresh, observe_release, observe_server
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
@@ -19,6 +17,8 @@ from oltsp_env.simulator.state import (
 )
 from oltsp_env.spaces.geometry import Geometry, advance, copy_point, distance, distances_from
 
+# In place of the action of a next leg.
+STEP_IS_OVER = -1
 # The points of `Hidden.scratch`.
 _SOURCE, _TARGET, _PASSED = range(3)
 # Wider than the least distance that a step will move, so nothing pending is too close to go to.
@@ -47,29 +47,42 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
     observe_server(known, episode)
 
 
-@lean_kernel
+@inlined
 def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action: int) -> None:
-    """Take an action, and finish the route if that was the last step allowed."""
-    server = known.servers[episode]
+    """Take an action, and then the legs that the simulator adds."""
     action = resolve(known, episode, action)
-    server.steps += 1
-    while True:
-        travel(geometry, known, hidden, episode, known.targets[episode, action])
-        if server.unserved == 0 or server.steps < server.step_limit:
-            break
-        server.forced, server.wake_time = True, np.inf
-        action = idle_action(known, episode, True)
-    finish_if_served(geometry, known, episode)
+    known.servers[episode].steps += 1
+    while action != STEP_IS_OVER:
+        action = drive(geometry, known, hidden, episode, known.targets[episode, action])
 
 
 @lean_kernel
-def travel(
+def drive(
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray
+) -> int:
+    """One leg of a step. Returns the action of the next, if the simulator goes on by itself.
+
+    It does so to end an episode in which all is served, and after the last step allowed.
+    """
+    server = known.servers[episode]
+    if server.unserved == 0:
+        _finish(geometry, known, episode)
+        return STEP_IS_OVER
+    _travel(geometry, known, hidden, episode, target)
+    if server.unserved == 0:
+        return ORIGIN if server.closed else WAIT
+    if server.steps < server.step_limit:
+        return STEP_IS_OVER
+    server.forced, server.wake_time = True, np.inf
+    return idle_action(known, episode, True)
+
+
+@inlined
+def _travel(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray
 ) -> None:
     """Head for a point, or wait if already there, until arrival, a release or the wake-up."""
     server, position = known.servers[episode], known.targets[episode, WAIT]
-    if server.unserved == 0:
-        return
     _note_departure(known, hidden, episode, target)
     length, travelled = distance(geometry, position, target), 0.0
     end = min(hidden.next_release[episode], server.wake_time)
@@ -94,12 +107,10 @@ def travel(
     observe_server(known, episode)
 
 
-@lean_kernel
-def finish_if_served(geometry: Geometry, known: Known, episode: int) -> None:
-    """End the episode once all is served, after the walk home if it is closed."""
+@inlined
+def _finish(geometry: Geometry, known: Known, episode: int) -> None:
+    """End the episode, after the walk home if it is closed."""
     server, reach = known.servers[episode], known.reach[episode]
-    if server.unserved > 0:
-        return
     server.done, server.wake_time = True, np.inf
     if server.closed:
         server.time += reach[ORIGIN]

@@ -15,7 +15,7 @@ from oltsp_env.simulator.observation import (
     predicted_times,
 )
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Atlas, Known
-from oltsp_env.spaces.geometry import distance
+from oltsp_env.spaces.geometry import distance_if_held
 from oltsp_env.spaces.space import Space
 
 
@@ -64,6 +64,7 @@ class View:
         self._requests = _read_only(known.requests[0, : self.n])
         locations = slice(self._first_location, self._first_location + self.n)
         self.position = self.action_targets[WAIT]
+        self._position = known.targets[0, WAIT, : space.width]  # Kernels take it writable.
         self.predictions = self.action_targets[FIRST_PREDICTION : FIRST_PREDICTION + self.n]
         self.best_guesses = self.action_targets[locations]
         self.reach = _read_only(known.reach[0, locations])
@@ -97,7 +98,7 @@ class View:
     @property
     def pending(self) -> np.ndarray:
         """The indices of the requests that are released and not yet served."""
-        return np.flatnonzero(self.released & ~self.served)
+        return (self.released > self.served).nonzero()[0]
 
     @property
     def locations(self) -> np.ndarray:
@@ -109,8 +110,14 @@ class View:
         """The release time of each request, or NaN until then."""
         return np.where(self.released, self._requests["release_time"], np.nan)
 
-    def distance_to(self, point: np.ndarray) -> float:
-        return distance(self.space.geometry, self.position.copy(), self.space.point(point))
+    def distance_to(self, point: np.ndarray, field: str = "point") -> float:
+        """`field` names the point if it is refused."""
+        geometry, position = self.space.geometry, self._position
+        if type(point) is np.ndarray and point.shape == position.shape and point.dtype == float:
+            length = distance_if_held(geometry, position, point.copy())
+            if length >= 0:
+                return length
+        return distance_if_held(geometry, position, self.space.point(point, field))
 
     def is_at(self, point: np.ndarray) -> bool:
         return self.distance_to(point) <= TOLERANCE * self.time

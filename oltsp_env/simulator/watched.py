@@ -38,10 +38,10 @@ class WatchedEpisode(Episode):
         locations = self.state.hidden.locations[0, :, : self.space.width]
         return self._adversary.opening.replace(locations=locations, releases=self._releases)
 
-    def _travel(self, target: np.ndarray) -> None:
+    def _drive(self, target: np.ndarray) -> int:
         view = self.view
         arrival = math.inf if view.is_at(target) else view.time + view.distance_to(target)
-        while self._next_look < math.inf:
+        while self._next_look < math.inf and self.server["unserved"]:
             end = min(arrival, view.wake_time, self.state.hidden.next_release[0])
             if self._next_look > end * TIED:
                 break
@@ -49,7 +49,7 @@ class WatchedEpisode(Episode):
                 self.space.towards(view.position, target, self._next_look - view.time)
             )
             self._next_look = self._replay()
-        super()._travel(target)
+        return super()._drive(target)
 
     def _replay(self) -> float:
         """Run the script on all sightings so far, and return the time of its next look."""

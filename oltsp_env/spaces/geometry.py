@@ -118,6 +118,12 @@ def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
 
 
 @lean_kernel
+def distance_if_held(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
+    """Checks b in the same call, and gives NaN if it is no point of the space."""
+    return distance(geometry, a, b) if holds(geometry, b) else np.nan
+
+
+@lean_kernel
 def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """`distance` to each of the points, with all that depends on `a` alone looked up once."""
     if geometry.notation == COORDINATES:

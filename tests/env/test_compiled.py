@@ -14,7 +14,7 @@ def run(folder, cache):
     variables.pop("NUMBA_CACHE_DIR", None)
     command = [sys.executable, "-c", "import caller; print(caller.outer())"]
     done = subprocess.run(command, env=variables, capture_output=True, text=True, check=True)
-    return int(done.stdout), "compiling" in done.stderr
+    return int(done.stdout), done.stderr.count("compiling")
 
 
 def test_the_cache_is_announced_kept_outside_the_package_and_never_stale(tmp_path):
@@ -43,7 +43,7 @@ def package(tmp_path):
 
 def test_a_constant_from_afar_is_never_stale_and_old_kernels_are_pruned(package, tmp_path):
     assert run(package, tmp_path) == (1, True)
-    [old] = {file.parents[1] for file in tmp_path.rglob("caller*.nbi")}
+    [old] = {file.parents[2] for file in tmp_path.rglob("caller*.nbi")}
     os.utime(old, (0, 0))
     (package / "sizes.py").write_text("SIZE = 3\n")
     assert run(package, tmp_path) == (2, True)
@@ -63,3 +63,32 @@ def test_kernels_run_without_numbas_private_parts(package, tmp_path):
     gone += "del e.register, c.CPUTargetOptions.no_cfunc_wrapper\n"
     (package / "caller.py").write_text(gone + (package / "caller.py").read_text())
     assert run(package, tmp_path) == (1, False)
+
+
+def test_workers_compile_a_kernel_once_and_say_so_once(package, tmp_path):
+    (package / "caller.py").write_text(
+        HEAD
+        + """
+@kernel
+def inner():
+    return 1
+
+def misses():
+    inner()
+    return sum(inner.stats.cache_misses.values())
+
+def meet(barrier, results):
+    barrier.wait()
+    results.put(misses())
+
+def outer():
+    import multiprocessing
+    context = multiprocessing.get_context("spawn")
+    shared = context.Barrier(3), context.SimpleQueue()
+    workers = [context.Process(target=meet, args=shared) for _ in range(3)]
+    for worker in workers:
+        worker.start()
+    return sum(shared[1].get() for _ in workers)
+"""
+    )
+    assert run(package, tmp_path) == (1, 1)

@@ -3,12 +3,12 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
 
-from baselines import Policy
+from baselines.policy import BatchPolicy
 from baselines.tour import FreshTour
 from oltsp_env import Move, View
 from oltsp_env.simulator.state import WAIT
@@ -19,9 +19,18 @@ from training.learning import one_thread
 
 # A size is far from those of the training if it is off by this factor.
 _FAR = 2.5
+# A batch rounds otherwise than a lone input, by far less than this.
+_NEAR_TIE = 1e-4
 
 
-class LearnedPolicy(Policy):
+class _Question(NamedTuple):
+    game: int
+    seen: Any
+    actions: np.ndarray
+    allowed: np.ndarray
+
+
+class LearnedPolicy(BatchPolicy):
     """Takes the network's best action among those that the masks allow.
 
     If it picks the same action twice with no release or service between, it is going in circles,
@@ -42,7 +51,11 @@ class LearnedPolicy(Policy):
 
     @abstractmethod
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        """What the network sees, as a batch of one, and the action for each of its scores."""
+        """What the network sees, and the action for each of its scores."""
+
+    @abstractmethod
+    def stacked(self, seen: Sequence[Any]) -> Any:
+        """Several of `inputs` as one batch for torch."""
 
     def reset(self, view: View) -> None:
         if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
@@ -53,15 +66,35 @@ class LearnedPolicy(Policy):
         self._tried: set[int] = set()
         self._clean_up = FreshTour()
 
-    def decide(self, view: View) -> Move:
-        if view.served.all():
-            return Move()
-        if self.finish and view.all_released:
-            return self._clean_up.move(view)
-        seen, actions = self.inputs(view)
+    def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
+        moves: dict[int, Move] = {}
+        asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
+        for index, (player, view) in enumerate(games):
+            if view.all_released and (self.finish or view.served.all()):
+                moves[index] = Move() if view.served.all() else player._clean_up.move(view)
+            else:
+                seen, actions = player.inputs(view)
+                question = _Question(index, seen, actions, view.action_masks()[actions])
+                asking.setdefault(len(actions), []).append(question)
+        for questions in asking.values():
+            for question, choice in zip(questions, self._choose(questions), strict=True):
+                player, view = games[question.game]
+                moves[question.game] = player._move_for(int(question.actions[choice]), view)
+        return [moves[index] for index in range(len(games))]
+
+    def _choose(self, questions: Sequence[_Question]) -> list[int]:
+        """A near tie is settled alone, so that no choice depends on the rest of the batch."""
         with torch.inference_mode(), one_thread():
-            scores = self.network(seen)[0][0].numpy()
-        action = int(actions[np.where(view.action_masks()[actions], scores, -np.inf).argmax()])
+            scores = self.network(self.stacked([one.seen for one in questions]))[0].numpy()
+        scores = np.where([one.allowed for one in questions], scores, -np.inf)
+        choices = scores.argmax(axis=1).tolist()
+        if len(questions) > 1:
+            second, best = np.sort(scores)[:, -2:].T
+            for row in np.flatnonzero(second + _NEAR_TIE * (1 + abs(best)) > best):
+                [choices[row]] = self._choose([questions[row]])
+        return choices
+
+    def _move_for(self, action: int, view: View) -> Move:
         events = np.count_nonzero(view.released) + np.count_nonzero(view.served)
         if events != self._events:
             self._events, self._tried = int(events), set()
@@ -73,8 +106,10 @@ class LearnedPolicy(Policy):
 
 class EquivariantAgent(LearnedPolicy):
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        seen = {key: torch.from_numpy(row[None]) for key, row in view.observation().items()}
-        return seen, np.arange(len(view.action_targets))
+        return view.observation(), np.arange(len(view.action_targets))
+
+    def stacked(self, seen: Sequence[Any]) -> Any:
+        return {key: torch.from_numpy(np.array([one[key] for one in seen])) for key in seen[0]}
 
 
 class LocalAgent(LearnedPolicy):
@@ -86,7 +121,10 @@ class LocalAgent(LearnedPolicy):
 
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
         seen, actions = describe(*self._batch, self._units)
-        return torch.from_numpy(seen), actions[0]
+        return seen[0], actions[0]
+
+    def stacked(self, seen: Sequence[Any]) -> Any:
+        return torch.from_numpy(np.array(seen))
 
 
 def agent_for(network: Any, sizes: Sequence[int] | None = None) -> LearnedPolicy:

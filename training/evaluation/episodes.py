@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import Policy, run
+from baselines import Policy
+from baselines.policy import BatchPolicy
 from baselines.rivals.classical import HEURISTIC_NOTICE
+from baselines.runner import play_in_turn, play_together
 from oltsp_env import Instance
 from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.batch import Batch
@@ -52,11 +54,10 @@ class Task(NamedTuple):
         except OutOfReachError:
             return {}
         etas = [eta_interval(instance) for instance in instances]
-        plays = {}
-        for name in self.lineup.names:
-            policy = self.lineup.build(name, self.offset)
-            plays[name] = [_play(policy, *pair) for pair in zip(instances, etas, strict=True)]
-        return plays
+        return {
+            name: plays_of(self.lineup.build(name, self.offset), instances, etas)
+            for name in self.lineup.names
+        }
 
 
 def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
@@ -119,12 +120,16 @@ def check_fit(instances: Sequence[Instance], lineup: Lineup) -> None:
             ) from None
 
 
-def _play(policy: Policy, instance: Instance, eta: Interval) -> Play:
+def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Interval]) -> list[Play]:
+    play: Any = play_together if isinstance(policy, BatchPolicy) else play_in_turn
+    plays = []
     with tour_notices() as notices:
-        result = run(policy, instance)
-    bound = policy.guarantee(instance, eta[1])
-    flags = result.rests_on_search, result.forced_finish, bool(notices)
-    return Play(result.makespan, *eta, bound, *flags)
+        for episode, instance, eta in zip(play(policy, instances), instances, etas, strict=True):
+            server, bound = episode.server, policy.guarantee(instance, eta[1])
+            flags = policy.rests_on_search(instance), bool(server["forced"]), bool(notices)
+            plays.append(Play(float(server["time"]), *eta, bound, *flags))
+            notices.clear()
+    return plays
 
 
 @contextmanager

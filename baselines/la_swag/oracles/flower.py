@@ -1,7 +1,7 @@
 """The oracle for flowers, and for trees with cycles at one vertex (Sections 6.3, 6.4)."""
 
 from baselines.la_swag.oracles.ring import Petal
-from baselines.la_swag.oracles.structured import StructuredOracle, Ways, members, unions
+from baselines.la_swag.oracles.structured import StructuredOracle, Ways, joined, members
 from baselines.la_swag.oracles.tree import Branches
 from oltsp_env.offline.layout import NONE
 
@@ -20,30 +20,42 @@ class FlowerOracle(StructuredOracle):
         self._to_hub = self._branches.through[petals[0].parent if petals else NONE]
 
     def ways(self, released: int, unreleased: int) -> Ways:
-        plain, with_last = self._elsewhere(None, released)
-        for q in self._branches.current_requests(unreleased, self.closed):
-            yield q, [way | self._branches.path[q] for way in plain | with_last]
+        scans = self._branches.scans(released)
+        visits = {
+            petal: self._via_hub(petal.scans() + petal.full_moon(), released)
+            for petal in self._petals
+        }
+        if on_tree := self._branches.current_requests(unreleased, self.closed):
+            either = self._elsewhere(None, scans, visits, released)[1]
+            for q in on_tree:
+                yield q, joined(either, [self._branches.path[q]])
         for petal in self._petals:
             if not petal.everything & unreleased:
                 continue
-            plain, with_last = self._elsewhere(petal, released)
+            at_hub = joined(scans, [self._to_hub & released])
+            plain, either = self._elsewhere(petal, at_hub, visits, released)
             for q in members(petal.everything & unreleased):
-                leaving = [plain | with_last, petal.closed_ways(q, unreleased), [self._to_hub]]
-                yield q, unions(leaving, released)
+                yield (
+                    q,
+                    joined(either, {way & released for way in petal.closed_ways(q, unreleased)}),
+                )
                 if not self.closed:
-                    yield q, unions([plain, petal.open_ways(q), [self._to_hub]], released)
+                    yield q, joined(plain, {way & released for way in petal.open_ways(q)})
 
-    def _elsewhere(self, own: Petal | None, released: int) -> tuple[set[int], set[int]]:
-        """What can be covered off q's petal: with no last petal there, and with one."""
+    def _via_hub(self, options: list[int], released: int) -> set[int]:
+        return {
+            (option | self._to_hub) & released if option & released else 0 for option in options
+        }
 
-        def via_hub(options: list[int]) -> list[int]:
-            return [option | self._to_hub if option & released else 0 for option in options]
-
+    def _elsewhere(
+        self, own: Petal | None, plain: set[int], visits: dict[Petal, set[int]], released: int
+    ) -> tuple[set[int], set[int]]:
+        """What can be covered off q's petal: with no last petal there, and with or without one."""
         others = [petal for petal in self._petals if petal is not own]
-        choices = [via_hub(petal.scans() + petal.full_moon()) for petal in others]
-        plain = unions([self._branches.scans(released), *choices], released)
-        with_last: set[int] = set()
+        for petal in others:
+            plain = joined(plain, visits[petal])
+        either = plain
         for last in [] if self.closed else others:
-            untouched = {way for way in plain if not way & last.everything}
-            with_last |= unions([untouched, via_hub(last.reaches())], released)
-        return plain, with_last
+            untouched = [way for way in plain if not way & last.everything]
+            either = either | joined(untouched, self._via_hub(last.reaches(), released))
+        return plain, either

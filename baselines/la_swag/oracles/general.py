@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from baselines.la_swag.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle, as_bits
 from oltsp_env import Space, checks
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.held_karp import MAX_REQUESTS, arrival_table, trace_back
@@ -29,7 +29,7 @@ class GeneralOracle(Oracle):
         return arrival_table(first, between, *times), arrival_table(last, between, *times)
 
     def additions(self, released: np.ndarray) -> np.ndarray:
-        mask = int(pack(released[None])[0, 0])
+        mask = as_bits(released)
         if released.all():
             return np.array([[_ALL_RELEASED, mask]], np.int32)
         subsets = np.zeros(1, np.int32)

@@ -41,8 +41,6 @@ class Oracle(ABC):
         return self._given.copy()
 
 
-def pack(flags: np.ndarray) -> np.ndarray:
-    """Rows of flags as rows of 64-bit words: flag i is bit i % 64 of word i // 64."""
-    padded = np.zeros((len(flags), -(-flags.shape[1] // 64) * 64), bool)
-    padded[:, : flags.shape[1]] = flags
-    return np.packbits(padded, axis=1, bitorder="little").view("<i8")
+def as_bits(flags: np.ndarray) -> int:
+    """Flag i becomes bit i."""
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

@@ -6,11 +6,11 @@ Sets of requests are the bits of an integer.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from baselines.la_swag.oracles.oracle import Oracle, pack
+from baselines.la_swag.oracles.oracle import Oracle, as_bits
 from oltsp_env import Space
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.layout import ORIGIN_NODE, Layout, chains_of, count_tips, layout_of
@@ -42,14 +42,15 @@ class StructuredOracle(Oracle):
         """The ways to each q that can be the first unreleased request of a sensible order."""
 
     def additions(self, released: np.ndarray) -> np.ndarray:
-        mask = int.from_bytes(pack(released[None]).tobytes(), "little")
+        mask = as_bits(released)
         unreleased = (1 << self.n) - 1 - mask
         words, codes = 1 + (self.n + 31) // 32, bytearray()
         for current, ways in self.ways(mask, unreleased) if unreleased else [(self.n, [0])]:
-            fresh = {way & mask for way in ways} - self._seen[current]
-            for way in sorted(fresh):
-                self._seen[current].add(way)
-                codes += (way << 32 | current).to_bytes(4 * words, "little")
+            seen = self._seen[current]
+            if fresh := {way & mask for way in ways} - seen:
+                seen |= fresh
+                for way in sorted(fresh):
+                    codes += (way << 32 | current).to_bytes(4 * words, "little")
         return np.frombuffer(codes, "<u4").reshape(-1, words)
 
     def orders(self, codes: np.ndarray) -> np.ndarray:
@@ -74,13 +75,9 @@ def members(requests: int) -> Iterator[int]:
         requests ^= lowest
 
 
-def unions(choices: Iterable[Iterable[int]], released: int) -> set[int]:
-    """The distinct sets of released requests that one option of each choice covers."""
-    covered = {0}
-    for choice in choices:
-        options = {option & released for option in choice}
-        covered = {so_far | option for so_far in covered for option in options}
-    return covered
+def joined(sets: Iterable[int], options: Collection[int]) -> set[int]:
+    """The distinct unions of one of the sets with one of the options."""
+    return {so_far | option for so_far in sets for option in options}
 
 
 @kernel

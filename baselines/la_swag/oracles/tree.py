@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from baselines.la_swag.oracles.structured import StructuredOracle, Ways, unions
+from baselines.la_swag.oracles.structured import StructuredOracle, Ways, joined
 from oltsp_env.offline.layout import NONE, Chain
 
 
@@ -27,9 +27,11 @@ class Branches:
 
     def scans(self, released: int) -> set[int]:
         """What a scan covers, for each set L' of released leaves."""
-        return unions(
-            ([0, self.path[leaf]] for leaf in self.leaves if released >> leaf & 1), released
-        )
+        covered = {0}
+        for leaf in self.leaves:
+            if released >> leaf & 1:
+                covered = joined(covered, [0, self.path[leaf] & released])
+        return covered
 
     def furthest(self, unreleased: int) -> Iterator[int]:
         """U*: the unreleased requests with none beyond them."""

@@ -8,7 +8,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from oltsp_env.generators.sources import InstanceStream, Source
-from oltsp_env.simulator.episodes import Episodes, step_all
+from oltsp_env.simulator.episodes import Episodes
+from oltsp_env.simulator.sweep import sweep
 from training.agents.hindsight import Hindsight
 from training.agents.local.candidates import UNITS
 from training.agents.local.features import SIZE, SLOTS, describe
@@ -41,8 +42,7 @@ class Practice(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         state, count = self._episodes, self.num_envs
-        resting, times, done = np.zeros(count, bool), np.empty(count), np.empty(count, bool)
-        step_all(state.atlas, state.known, state.hidden, self._chosen, resting, times, done)
+        sweep(state, self._chosen, resting=np.zeros(count, bool))
         rewards = self._hindsight.rewards(self._hindsight.finishes(self._everyone))
         ended = state.known.servers["unreleased"] == 0
         self._restart(np.flatnonzero(ended))

@@ -1,0 +1,60 @@
+"""How the test sets were made: `python -m benchmarks.fixed_sets FOLDER`.
+
+A released set never changes. This is its record, and the way to make the set of a new task.
+"""
+
+import zlib
+from pathlib import Path
+
+import click
+import numpy as np
+
+from oltsp_env import Instance
+from oltsp_env.envs.registration import TASK_IDS, source_for
+from oltsp_env.generators.sources import Streams
+from oltsp_env.offline.optimum import STATES, Optimum, usual_rounds
+from oltsp_env.offline.score import eta_interval
+from oltsp_env.offline.solver import Effort, solve
+from oltsp_env.offline.trip import Trip
+from oltsp_env.tasks.fixed_sets import FixedSet, write_test_set
+
+# A seed becomes an entropy below 2**63, so no environment starts these streams.
+ENTROPY = 2**64
+SIZES = dict.fromkeys(TASK_IDS, 200) | {"OLTSP-Flower-v0": 1000}
+TIME_NOISE = 0.05  # of the horizon
+SEARCHES, PROOF_STATES = 4, STATES // 4
+
+
+def drawn(task: str) -> list[Instance]:
+    source = source_for(task, release_noise=TIME_NOISE * source_for(task).releases.horizon)
+    seeds = np.random.SeedSequence(ENTROPY + zlib.crc32(task.encode())).spawn(5)
+    batch = source.draw(Streams(*map(np.random.default_rng, seeds)), SIZES[task])
+    return [batch.instance(row) for row in range(batch.size)]
+
+
+def solved(instance: Instance) -> Optimum:
+    """An exact method if there is one. Otherwise the best of several searches, and a proof."""
+    trip, orders = Trip.of(instance), []
+    for seed in range(SEARCHES):
+        route = solve(trip, Effort(usual_rounds(trip.n), insists=True, seed=seed))
+        if route.exact:
+            return Optimum.of(route)
+        orders.append(route.order)
+    return Optimum.of(solve(trip, Effort(1, PROOF_STATES), trip.best_of(orders)))
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def main(folder: Path) -> None:
+    """Write the sets that FOLDER lacks."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for task, name in TASK_IDS.items():
+        if not (path := folder / f"{name}-v0.npz").exists():
+            instances = drawn(task)
+            optima = [solved(instance) for instance in instances]
+            write_test_set(path, FixedSet(instances, optima, list(map(eta_interval, instances))))
+            print(f"{task}: {sum(one.exact for one in optima)} of {len(optima)} exact", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""One pass over many episodes, which loads, steps and observes each while it is in the cache."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import lean_kernel
+from oltsp_env.simulator.episodes import Episodes, Loading, load_one
+from oltsp_env.simulator.rules import step
+from oltsp_env.simulator.state import Atlas, Hidden, Known, geometry_of
+from oltsp_env.simulator.threads import claim, run_shared
+
+_NO_EPISODES, _NO_POINTS = np.empty(0, np.int64), np.empty((0, 0, 0))
+_NO_ROWS = _NO_EPISODES, _NO_POINTS, np.empty((0, 0)), _NO_POINTS
+NOTHING_TO_LOAD = Loading(_NO_EPISODES, 0, _NO_ROWS, np.empty(0), (0, False, 0))
+_NO_COPIES = np.empty((0, 0), np.float32)
+
+
+class Swept(NamedTuple):
+    rewards: np.ndarray
+    done: np.ndarray
+    observations: np.ndarray  # copies, or no rows at all
+
+
+def sweep(
+    state: Episodes,
+    actions: np.ndarray,
+    resting: np.ndarray,
+    loading: Loading = NOTHING_TO_LOAD,
+    copy: bool = False,
+    threads: int = 1,
+) -> Swept:
+    """Finish a loading, and then step every episode that is not `resting`."""
+    rows, count = state.known.observations, len(actions)
+    out = Swept(np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else _NO_COPIES)
+    arguments = state.atlas, state.known, state.hidden, loading, actions, resting, out
+    run_shared(_sweep, arguments, rows.shape, threads)
+    return out
+
+
+@lean_kernel
+def _sweep(
+    atlas: Atlas,
+    known: Known,
+    hidden: Hidden,
+    loading: Loading,
+    actions: np.ndarray,
+    resting: np.ndarray,
+    out: Swept,
+    tally: np.ndarray,
+    share: int,
+) -> None:
+    first, last = claim(tally, 0, share, len(actions))
+    fresh, offset = loading.episodes, 0
+    while first < last:
+        for episode in range(first, last):
+            while offset < len(fresh) and fresh[offset] < episode:
+                offset += 1
+            if offset < len(fresh) and fresh[offset] == episode:
+                load_one(atlas, known, hidden, loading, offset)
+            server = known.servers[episode]
+            before = server.time
+            if not resting[episode]:
+                step(geometry_of(atlas, known, episode), known, hidden, episode, actions[episode])
+            out.rewards[episode], out.done[episode] = before - server.time, server.done
+            if len(out.observations):
+                _copy(known.observations[episode], out.observations[episode])
+        first, last = claim(tally, last - first, share, len(actions))
+
+
+@lean_kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for cell in range(source.size):
+        target[cell] = source[cell]

@@ -1,0 +1,32 @@
+"""The eight tasks. Each is a kind of space with other defaults for the environment's arguments."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+DATA = Path(__file__).with_name("data")
+_CITY = json.loads((DATA / "city.json").read_text())
+_RUSH = {"closed": False, "locations": "clustered", "clusters": 5, "releases": "bursts"}
+
+
+class Task(NamedTuple):
+    kind: str
+    defaults: dict[str, Any]
+
+
+# A horizon is about as long as a tour, so that neither the waiting nor the driving decides alone.
+TASKS = {
+    "flower": Task("flower", {}),
+    "flower30": Task("flower", {"n_requests": 30, "noise": 0.02}),
+    "ring100": Task("ring", {"n_requests": 100, "noise": 0.01}),
+    "euclidean20": Task("euclidean", {"n_requests": 20, "horizon": 4, "noise": 0.03}),
+    "euclidean50": Task("euclidean", {"n_requests": 50, "horizon": 6, "noise": 0.02}),
+    "euclidean100": Task("euclidean", {"n_requests": 100, "horizon": 8, "noise": 0.01}),
+    "city50": Task("graph", {"n_requests": 50, "horizon": 9, "noise": 0.022, "space": _CITY}),
+    "rush50": Task("euclidean", {"n_requests": 50, "horizon": 4, "share": 0.3, **_RUSH}),
+}
+
+
+def task_for(kind: str) -> Task:
+    """A plain kind of space is a task that changes no default."""
+    return TASKS.get(kind) or Task(kind, {})
