@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint
+.PHONY: demo test lint warm
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,tables,dev]'
 	touch $@
+
+warm: $(READY)
+	$(BIN)/oltsp warm
 
 demo: $(READY)
 	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 250000 --out runs/agent.safetensors

@@ -4,11 +4,24 @@ from collections.abc import Iterable
 
 import click
 
-from benchmarks import large, learning, logs, results, scale, solver, speed, times
+from benchmarks import (
+    large,
+    learning,
+    logs,
+    release,
+    results,
+    scale,
+    slopes,
+    solver,
+    speed,
+    standard,
+    times,
+)
 
 TABLES = {
     "steps": speed.step_rows,
-    "tasks": speed.task_rows,
+    "wide": speed.wide_rows,
+    "release": release.rows,
     "sizes": speed.size_rows,
     "scale": scale.rows,
     "growth": scale.growth_rows,
@@ -23,7 +36,8 @@ TABLES = {
     "worst": results.worst_rows,
     "episodes": scale.episode_rows,
     "logs": logs.rows,
-    "policies": results.policy_rows,
+    "standard": standard.rows,
+    "slopes": slopes.rows,
     "settings": results.setting_rows,
 }
 

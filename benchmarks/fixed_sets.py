@@ -16,12 +16,11 @@ from oltsp_env.offline.optimum import STATES, Optimum, usual_rounds
 from oltsp_env.offline.score import eta_interval
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
-from oltsp_env.tasks.fixed_sets import FixedSet, write_test_set
+from oltsp_env.tasks.fixed_sets import TIME_NOISE, FixedSet, write_test_set
 
 # A seed becomes an entropy below 2**63, so no environment starts these streams.
 ENTROPY = 2**64
 SIZES = dict.fromkeys(TASK_IDS, 200) | {"OLTSP-Flower-v0": 1000}
-TIME_NOISE = 0.05  # of the horizon
 SEARCHES, PROOF_STATES = 4, STATES // 4
 
 

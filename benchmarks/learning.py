@@ -8,16 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import training
+from benchmarks.release import COMMAND, RELEASE, ROOT, released_tree
 from benchmarks.settings import SEED
 
-RELEASE = "dbc441f"
-_ROOT = Path(__file__).parents[1]
 _FLOWER = "--env", "OLTSP-Flower-v0"
 
 
 def start(tree: Path, out: Path, steps: int, *flags: str) -> subprocess.Popen[bytes]:
     words = ["train-policy", *flags, "--steps", str(steps), "--out", str(out), "--json"]
-    command = [sys.executable, "-c", "from training.cli import main; main()", *words]
+    command = [sys.executable, *COMMAND, *words]
     return subprocess.Popen(command, cwd=tree, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
@@ -29,11 +28,7 @@ def rows() -> Iterator[list[str]]:
     yield ["run on the default flower", "steps", "seconds", "mean ratio"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        released = Path(tempfile.gettempdir(), f"oltsp-{RELEASE}")  # Its kernels stay cached.
-        released.mkdir(exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_ROOT)
-        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
-        for label, tree, steps in [(RELEASE, released, 250_000), ("now", _ROOT, 200_000)]:
+        for label, tree, steps in [(RELEASE, released_tree(), 250_000), ("now", ROOT, 200_000)]:
             seconds_of(start(tree, folder / label, 1, *_FLOWER))  # compiles the kernels
             seconds = seconds_of(start(tree, folder / label, steps, *_FLOWER))
             report = training.compare(
@@ -41,5 +36,5 @@ def rows() -> Iterator[list[str]]:
             )
             [row] = report.to_dict()["policies"].values()
             yield [label, f"{steps:,}", f"{seconds:.0f}", f"{row['mean_ratio']:.3f}"]
-        pair = [start(_ROOT, folder / one, steps, *_FLOWER) for one in "ab"]
+        pair = [start(ROOT, folder / one, steps, *_FLOWER) for one in "ab"]
         yield ["now, two side by side", f"{steps:,}", f"{max(map(seconds_of, pair)):.0f}", ""]

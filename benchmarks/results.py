@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from baselines import LASwag, make_policy, run
-from baselines.names import NAMES
 from benchmarks.settings import SEED, draw, flower_30, plane, ring_100
 from oltsp_env import Flower, UniformReleases
 from oltsp_env.generators.arguments import make_source
@@ -20,7 +19,7 @@ from training.evaluation.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.search import worst_of
 from training.evaluation.workers import Workers
 
-EPISODES, SETTING_EPISODES = 2000, 500
+EPISODES = 500
 
 SETTINGS: list[tuple[str, dict[str, Any]]] = [
     *((kind, {"closed": closed}) for kind in KINDS for closed in (True, False)),
@@ -33,10 +32,8 @@ SETTINGS: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def play(
-    names: list[str], kind: str, episodes: int = EPISODES, **arguments: Any
-) -> dict[str, list[Outcome]]:
-    episodes = episodes // 10 if arguments.get("n_requests") == 40 else episodes
+def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcome]]:
+    episodes = EPISODES // 10 if arguments.get("n_requests") == 40 else EPISODES
     instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(episodes)
     return play_all(
         instances, Lineup.of(names, SEED, UniformReleases(arguments.get("horizon", 3))), Workers()
@@ -46,22 +43,6 @@ def play(
 def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
     paired = paired_difference(ours, theirs)
     return f"{paired['mean']:+.3f} ± {paired['ci95'][1] - paired['mean']:.3f}"
-
-
-def policy_rows() -> Iterator[list[str]]:
-    yield ["policy", "mean", "to Replan", "worst seen", "forced"]
-    names = ["pretrained", "pretrained-v0", "shield:pretrained", "shield:planner", *NAMES]
-    outcomes = play(names, "flower")
-    summaries = {name: summarise(outcomes[name]) for name in names}
-    for name in sorted(names, key=lambda name: summaries[name]["mean_ratio"]):
-        row = summaries[name]
-        yield [
-            f"`{name}`",
-            f"{row['mean_ratio']:.3f} ± {row['ci95'][1] - row['mean_ratio']:.3f}",
-            difference(outcomes[name], outcomes["replan"]),
-            f"{row['max_ratio']:.2f}",
-            str(row["forced_finishes"]),
-        ]
 
 
 def worst_rows() -> Iterator[list[str]]:
@@ -79,7 +60,7 @@ def setting_rows() -> Iterator[list[str]]:
     yield ["setting", "pretrained", "to pretrained-v0", "to Replan", "to LA-SWAG", "forced"]
     for kind, arguments in SETTINGS:
         names = ["pretrained", "pretrained-v0", "replan", "la-swag"]
-        ours, *others = play(names, kind, SETTING_EPISODES, **arguments).values()
+        ours, *others = play(names, kind, **arguments).values()
         [(key, value)] = arguments.items()
         label = ("closed" if value else "open") if key == "closed" else f"`{key}={value!r}`"
         summary = summarise(ours)

@@ -3,19 +3,20 @@
 import json
 import statistics
 import subprocess
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from oltsp_env.envs.registration import IDS
+import oltsp_env  # noqa: F401
 
 FLOWER, CARTPOLE, ENVIRONMENTS = "OLTSP-Flower-v0", "CartPole-v1", 1024
+OTHERS = "OLTSP-Ring-v0", "OLTSP-Tree-v0", "OLTSP-Euclidean-v0", "OLTSP-Graph-v0"
 PEERS_PYTHON = Path(".venv-peers/bin/python")
 ROUNDS = 7
 
@@ -38,10 +39,10 @@ def scalar(env_id: str, steps: int = 30_000, **arguments: Any) -> Timer:
     return rate
 
 
-def vector(env_id: str, **arguments: Any) -> Timer:
-    envs: Any = gym.make_vec(env_id, ENVIRONMENTS, **arguments)
+def vector(env_id: str, count: int = ENVIRONMENTS, steps: int = 500, **arguments: Any) -> Timer:
+    envs: Any = gym.make_vec(env_id, count, **arguments)
     envs.reset(seed=0)
-    rounds = np.random.default_rng(0).integers(envs.single_action_space.n, size=(500, ENVIRONMENTS))
+    rounds = np.random.default_rng(0).integers(envs.single_action_space.n, size=(steps, count))
 
     def rate() -> float:
         started = time.perf_counter()
@@ -68,13 +69,42 @@ def peers() -> dict[str, float]:
 
 def step_rows() -> Iterator[list[str]]:
     yield ["environment", "at once", "steps a second", "to CartPole"]
-    alone = medians({name: scalar(name) for name in (CARTPOLE, FLOWER)})
-    names = [CARTPOLE, FLOWER, *(name for name in IDS if IDS[name] not in ("flower", "instances"))]
-    timers = {name: vector(name) for name in names}
-    together = medians(timers | {f"{FLOWER}, copy=False": vector(FLOWER, copy=False)}) | peers()
-    for count, rates in ((1, alone), (ENVIRONMENTS, together)):
-        for name, rate in rates.items():
-            yield [name, f"{count:,}", f"{round(rate, -3):,.0f}", f"{rate / rates[CARTPOLE]:.2f}"]
+    rates = {1: medians({name: scalar(name) for name in (CARTPOLE, FLOWER)})}
+    for count in (8, 64):
+        rates[count] = medians({name: vector(name, count, 2000) for name in (CARTPOLE, FLOWER)})
+    timers = {name: vector(name) for name in (CARTPOLE, FLOWER, *OTHERS)}
+    timers[f"{FLOWER}, `copy=False`"] = vector(FLOWER, copy=False)
+    timers[f"{FLOWER}, `num_threads=2`"] = vector(FLOWER, num_threads=2)
+    rates[ENVIRONMENTS] = medians(timers) | peers()
+    for count, together in rates.items():
+        for name, rate in together.items():
+            yield [
+                name,
+                f"{count:,}",
+                f"{round(rate, -3):,.0f}",
+                f"{rate / together[CARTPOLE]:.2f}",
+            ]
+
+
+def wide_rows() -> Iterator[list[str]]:
+    """256 environments of 100 requests, beside NumPy's copy of one step's observations."""
+    yield ["pairwise", "threads", "steps a second", "a step, µs", "to copying its observations"]
+    task, count = "OLTSP-Euclidean100-v0", 256
+    for pairwise in (True, False):
+        arrays = list(gym.make_vec(task, count, pairwise=pairwise).reset(seed=0)[0].values())
+
+        def copying(arrays: list[np.ndarray] = arrays) -> float:
+            return 100 * count / timeit(lambda: [array.copy() for array in arrays], number=100)
+
+        timers = {
+            str(threads): vector(task, count, 300, pairwise=pairwise, num_threads=threads)
+            for threads in (1, 2)
+        }
+        rates = medians(timers | {"copy": copying})
+        for threads in timers:
+            rate = rates[threads]
+            cost = [f"{round(rate, -3):,.0f}", f"{1e6 / rate:.1f}", f"{rates['copy'] / rate:.1f}"]
+            yield ["on" if pairwise else "off", threads, *cost]
 
 
 def size_rows() -> Iterator[list[str]]:
@@ -92,58 +122,3 @@ def size_rows() -> Iterator[list[str]]:
             size = 4 * gym.spaces.flatdim(gym.make(FLOWER, **arguments).observation_space)
             cost = [f"{micros:.1f}", f"{micros / smallest:.1f}", f"{peak / 1e3:,.0f}"]
             yield [f"{n:,}", "on" if pairwise else "off", f"{size / 1e3:,.1f}", *cost]
-
-
-def _seconds_of(*command: str) -> Timer:
-    def seconds() -> float:
-        started = time.perf_counter()
-        subprocess.run([sys.executable, *command], check=True, capture_output=True)
-        return time.perf_counter() - started
-
-    return seconds
-
-
-def _training_seconds() -> tuple[float, float]:
-    """In the environment and its adapter, and in all."""
-    from oltsp_env.generators.arguments import make_source
-    from training.agents.plan import Plan, make_model
-
-    model: Any = make_model(Plan(make_source("flower"), 60_000, 0, "benchmark"))
-    model.learn(4096)
-    adapter, inside = model.env.venv, [0.0]
-
-    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **named: Any) -> Any:
-            started = time.perf_counter()
-            result = method(*arguments, **named)
-            inside[0] += time.perf_counter() - started
-            return result
-
-        return call
-
-    adapter.step_wait, adapter.env_method = timed(adapter.step_wait), timed(adapter.env_method)
-    started = time.perf_counter()
-    model.learn(60_000)
-    return inside[0], time.perf_counter() - started
-
-
-def task_rows() -> Iterator[list[str]]:
-    yield ["task", "seconds", "yardstick", "seconds", "ratio"]
-    first_step = f"import gymnasium as g, oltsp_env; e = g.make('{FLOWER}'); e.reset(); e.step(0)"
-    start = medians(
-        {
-            "ours": _seconds_of("-c", first_step),
-            "bare": _seconds_of("-c", "import gymnasium, numba"),
-        }
-    )
-    command = "-c", "from training.cli import main; main()", "compare", "--env", FLOWER
-    _seconds_of(*command, "--episodes", "10")()
-    compare = _seconds_of(*command, "--policies", "la-swag", "--episodes", "10000")()
-    cartpole = 5e6 / medians({"": scalar(CARTPOLE)})[""]
-    inside, training = _training_seconds()
-    for task, ours, yardstick, theirs in [
-        ("import and first step", start["ours"], "`import gymnasium, numba`", start["bare"]),
-        ("`compare`: LA-SWAG, 10,000 episodes", compare, "5 million CartPole steps", cartpole),
-        ("environment and adapter in training", inside, "the whole of that training", training),
-    ]:
-        yield [task, f"{ours:.2f}", yardstick, f"{theirs:.2f}", f"{ours / theirs:.2f}"]

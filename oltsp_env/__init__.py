@@ -26,6 +26,7 @@ from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
 from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring, Star
 from oltsp_env.spaces.space import Space
+from oltsp_env.tasks.fixed_sets import load_test_set
 
 __all__ = [
     "ActionMask",
@@ -57,6 +58,7 @@ __all__ = [
     "from_distance_matrix",
     "from_networkx",
     "load_instance",
+    "load_test_set",
     "offline_optimum",
     "prediction_error",
     "read_log",

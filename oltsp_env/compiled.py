@@ -72,7 +72,7 @@ def _when_nested(compiled: Any, stand_in: Callable[[], Any]) -> None:
 
     That code is often longer than the kernel, and most kernels never need it.
     """
-    compiled.stand_in, compiled.__class__ = stand_in, _with_stand_in(type(compiled))
+    compiled.stand_in, compiled.__class__ = stand_in, _with_stand_in(compiled.__class__)
 
 
 @cache

@@ -7,27 +7,33 @@ if TYPE_CHECKING:
     from training.agents.adapter import VecEnvAdapter
     from training.agents.sb3_policy import EquivariantPolicy
     from training.agents.train import train_policy
+    from training.benchmarking.run import benchmark
     from training.evaluation.comparison import compare
     from training.evaluation.harmful import HarmfulPredictions
     from training.evaluation.search import worst_case
+    from training.evaluation.stories import render
     from training.evaluation.sweep import smoothness
     from training.policies import load_policy, save_policy
     from training.predictors.prediction_env import PredictionEnv
     from training.predictors.run import train_predictor
     from training.predictors.storage import load_predictor
+    from training.warming import warm
 
 __all__ = [
     "EquivariantPolicy",
     "HarmfulPredictions",
     "PredictionEnv",
     "VecEnvAdapter",
+    "benchmark",
     "compare",
     "load_policy",
     "load_predictor",
+    "render",
     "save_policy",
     "smoothness",
     "train_policy",
     "train_predictor",
+    "warm",
     "worst_case",
 ]
 
@@ -35,6 +41,9 @@ __all__ = [
 _MODULES = {
     "EquivariantPolicy": "agents.sb3_policy",
     "VecEnvAdapter": "agents.adapter",
+    "benchmark": "benchmarking.run",
+    "render": "evaluation.stories",
+    "warm": "warming",
     "compare": "evaluation.comparison",
     "smoothness": "evaluation.sweep",
     "worst_case": "evaluation.search",

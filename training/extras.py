@@ -8,6 +8,10 @@ _PACKAGES = {
 }
 
 
+def has(extra: str) -> bool:
+    return all(map(find_spec, _PACKAGES[extra]))
+
+
 def require(extra: str) -> None:
     for package in _PACKAGES[extra]:
         if find_spec(package) is None:

@@ -17,6 +17,7 @@ from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.catalog import DATA
 
 FORMAT, VERSION = "oltsp-test-set", 1
+TIME_NOISE = 0.05  # of the stored predicted times, as a share of the horizon
 
 
 class FixedSet(NamedTuple):

@@ -28,7 +28,7 @@ def features_after_waiting(instance, capacity=None):
     for _ in range(instance.n // 2):
         episode.move(None)
     agent.reset(episode.view)
-    return agent.inputs(episode.view)[0].numpy()
+    return agent.inputs(episode.view)[0]
 
 
 @pytest.mark.parametrize("kind", ["euclidean", "ring", "graph"])

@@ -4,13 +4,15 @@ import json
 import numpy as np
 import pytest
 
+import training
 from baselines import LASwag, run
 from baselines.la_swag import bounds
-from oltsp_env import load_instance
+from oltsp_env import Graph, Instance, Line, load_instance
 from training.evaluation.study import break_even, slope
 from training.files import replacing, write_csv
 
 STUDY = ["smoothness", "--env", "OLTSP-Star-v0", "--n-requests", 4, "--episodes", 8, "--tries", 2]
+STUDY += ["--evaluations", 20]
 
 
 def test_the_study_writes_every_episode_and_a_figure(oltsp, tmp_path):
@@ -35,6 +37,42 @@ def test_a_violation_is_saved_and_fails_the_command(oltsp, tmp_path, monkeypatch
     assert "broke a proven bound" in oltsp(*STUDY, "--workers", 1, "--out", tmp_path, fails=True)
     result = run(LASwag(), load_instance(tmp_path / "violation-1.json"))
     assert result.ratio > 1 + 5 * result.eta
+
+
+@pytest.mark.parametrize(
+    ("env", "closed"),
+    [("Flower", True), ("Line", True), ("Line", False), ("Ring", False), ("Euclidean", True)],
+)
+def test_the_worst_curve_rises_as_fast_as_the_known_hard_case(env, closed):
+    study = training.smoothness(
+        env=f"OLTSP-{env}-v0", closed=closed, n_requests=3, episodes=2, tries=1, evaluations=20
+    )
+    found = study.to_dict()["policies"]["la-swag"]
+    for point, searched in zip(found["worst_curve"], found["searched"], strict=True):
+        eta = point["max_eta"]
+        assert 1.499 + 3 * eta <= searched["ratio"] <= point["ratio"] <= 1.5 + 5 * eta + 1e-9
+        replayed = run(LASwag(), Instance.from_dict(searched["instance"]))
+        assert replayed.ratio == searched["ratio"]
+        assert replayed.eta <= eta
+    assert found["worst_slope"] >= 2.99
+
+
+def test_an_error_on_the_line_costs_three_times_over():
+    instance = Instance(Line(), [1, -8], releases=[0, 10], predictions=[2, -8], closed=False)
+    policy = LASwag()
+    result = run(policy, instance)
+    assert (policy.start_time, result.makespan, result.eta, result.ratio) == (6, 18, 0.1, 1.8)
+
+
+@pytest.mark.parametrize("gap", [1, 0.001])
+def test_the_slope_of_five_is_tight_on_a_general_graph(gap):
+    edges = [(0, 1, 9), (1, 2, 10), (2, 3, 10), (3, 0, 11), (0, 2, 10), (1, 3, 15 - gap)]
+    a, b, c, home = [0, 9], [1, 10], [2, 10], [0, 0]
+    instance = Instance(Graph(edges), [a, b, c, home], [9, 19, 29, 40], [[5, 2], b, c, home])
+    for oracle in ("all", "general"):
+        result = run(LASwag(oracle), instance)
+        assert (result.eta, result.makespan) == pytest.approx((0.05, 70 - 1.5 * gap))
+        assert result.ratio == pytest.approx(1.5 + 5 * 0.05 - 1.5 * gap / 40)
 
 
 def test_reading_a_curve():

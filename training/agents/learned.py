@@ -90,7 +90,7 @@ class LearnedPolicy(BatchPolicy):
         choices = scores.argmax(axis=1).tolist()
         if len(questions) > 1:
             second, best = np.sort(scores)[:, -2:].T
-            for row in np.flatnonzero(second + _NEAR_TIE * (1 + abs(best)) > best):
+            for row in np.flatnonzero(second + _NEAR_TIE * (1 + abs(best)) > best).tolist():
                 [choices[row]] = self._choose([questions[row]])
         return choices
 

@@ -48,6 +48,10 @@ def general_mixture(focus: str | None = None, large: bool = True, **arguments: A
     A `focus`, which is a kind of space, gets two thirds of the small instances in the given
     variant. With `large`, and unless `arguments` say more than that, sizes go up to 130.
     """
+    if focus is not None and focus not in KINDS:
+        raise ValueError(
+            f"a mixture's focus must be a kind of space, such as OLTSP-Ring-v0, but {focus} is not"
+        )
     closed = arguments.pop("closed", True) if focus else True
     settings = list(_small(focus, closed))
     if large and not arguments:

@@ -4,12 +4,14 @@ from typing import Any
 
 import click
 
+from training.cli.benchmark import benchmark
 from training.cli.compare import compare
 from training.cli.render import render
 from training.cli.smoothness import smoothness
 from training.cli.solve import solve
 from training.cli.train_policy import train_policy
 from training.cli.train_predictor import train_predictor
+from training.cli.warm import warm
 from training.cli.worst_case import worst_case
 from training.console import make_streams_safe
 
@@ -29,8 +31,19 @@ class _PlainErrors(click.Group):
 
 
 @click.group(
+    context_settings={"max_content_width": 100},
     cls=_PlainErrors,
-    commands=[solve, compare, train_policy, train_predictor, smoothness, worst_case, render],
+    commands=[
+        solve,
+        compare,
+        benchmark,
+        warm,
+        train_policy,
+        train_predictor,
+        smoothness,
+        worst_case,
+        render,
+    ],
 )
 @click.version_option(package_name="oltsp")
 def main() -> None:

@@ -6,9 +6,14 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 
-@click.command()
+@command(
+    "compare",
+    "--env OLTSP-Flower-v0 --policies la-swag,replan --episodes 100",
+    "orders.csv --time placed --xy x,y --speed 1 --episode day",
+)
 @flags.files
 @flags.policies("la-swag,replan")
 @flags.episodes("How many instances to play [1000, or each file's once].")

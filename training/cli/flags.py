@@ -7,7 +7,10 @@ from typing import Any
 
 import click
 
+from training.cli.grouped import Flag
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_Table = list[tuple[str, Any, str, str]]  # each flag's name, type, placeholder and help
 PATH = click.Path(path_type=Path)
 
 
@@ -29,7 +32,7 @@ def _count_or_range(text: str) -> int | list[int]:
     return [int(fewest), int(most)] if fewest else int(text)
 
 
-def _names(text: str) -> list[str]:
+def names(text: str) -> list[str]:
     return list(dict.fromkeys(word.strip() for word in text.split(",")))
 
 
@@ -37,38 +40,44 @@ def _space(text: str) -> Any:
     return json.loads(text) if text.lstrip().startswith("{") else text
 
 
-_ENVIRONMENT_ARGUMENTS: list[tuple[str, Any, str, str]] = [
-    ("n-requests", _count_or_range, "N", "Requests an episode, or a range such as 5-10 [10]."),
+_SPACE_FLAGS: _Table = [
     ("space", _space, "SPACE", "JSON, a file, or 'random' for a fresh one each episode."),
     ("petals", _lengths, "L,L", "The flower's petals [1,1,1]."),
     ("stem", float, "L", "The flower's stem [0.5]."),
     ("rays", _lengths, "L,L", "The star's rays; inf is unbounded [0.5,0.5,0.5,0.5]."),
     ("circumference", float, "L", "The ring's length [3]."),
     ("dim", int, "N", "The Euclidean dimension [2]."),
+]
+_REQUEST_FLAGS: _Table = [
+    ("n-requests", _count_or_range, "N", "Requests an episode, or a range such as 5-10 [10]."),
     ("locations", str, "NAME", "uniform, clustered or habits."),
-    ("customers", int, "N", "The number of customers with habits [20]."),
-    ("days", int, "N", "The number of kinds of day [3]."),
-    ("world", int, "N", "The seed of the habits [0]."),
+    ("customers", int, "N", "For habits: the customers, each with a usual spot [20]."),
+    ("days", int, "N", "For habits: the kinds of day, which shift the spots [3]."),
+    ("world", int, "N", "For habits: the seed of the spots [0]."),
     ("extent", float, "L", "How much of an unbounded edge or axis is used [1]."),
     ("clusters", int, "N", "The number of clusters [3]."),
     ("spread", float, "L", "The standard deviation of a cluster [0.08] or a habit."),
     ("releases", str, "NAME", "uniform, poisson, bursts, all-at-once or habits."),
     ("horizon", float, "T", "The time over which requests appear [3]."),
     ("bursts", int, "N", "The number of bursts [3]."),
+]
+_PREDICTION_FLAGS: _Table = [
     ("predictor", str, "NAME", "noisy, perfect, random, scaled, or a checkpoint."),
     ("noise", float, "L", "The standard deviation of noisy predictions [0.05]."),
     ("share", float, "X", "The share of predictions replaced at random."),
     ("release-noise", float, "T", "Predict release times too, with this standard deviation."),
     ("eta", float, "X", "The error that predictions are scaled to."),
 ]
-ENVIRONMENT_KEYS = [name.replace("-", "_") for name, *_ in _ENVIRONMENT_ARGUMENTS]
+ENVIRONMENT_KEYS = [
+    name.replace("-", "_") for name, *_ in (*_SPACE_FLAGS, *_REQUEST_FLAGS, *_PREDICTION_FLAGS)
+]
 
 
 def _origin(text: str) -> str | list[float]:
     return _lengths(text) if "," in text else text
 
 
-_LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
+_LOG_FLAGS: _Table = [
     ("time", str, "COLUMN", "A log's release times: numbers or dates; or DATE,TIME."),
     ("unix", str, "UNIT", "seconds or milliseconds, if a log's times are Unix time."),
     ("xy", str, "X,Y", "A log's columns of the place, in the plane."),
@@ -84,34 +93,51 @@ _LOG_ARGUMENTS: list[tuple[str, Any, str, str]] = [
     ("on", str, "COLUMN", "The column to join on."),
     ("decimal", str, "MARK", "'.' or ',', where a file's numbers leave it open."),
 ]
-LOG_KEYS = ["day_first", *(name.replace("-", "_") for name, *_ in _LOG_ARGUMENTS)]
+LOG_KEYS = ["day_first", *(name.replace("-", "_") for name, *_ in _LOG_FLAGS)]
 
 
-def _options(table: list[tuple[str, Any, str, str]]) -> list[Decorator]:
+def _option(heading: str, *names: str, **settings: Any) -> Decorator:
+    return click.option(*names, cls=Flag, heading=heading, **settings)
+
+
+def _options(heading: str, table: _Table) -> list[Decorator]:
     return [
-        click.option(f"--{name}", type=kind, metavar=metavar, help=text)
+        _option(heading, f"--{name}", type=kind, metavar=metavar, help=text)
         for name, kind, metavar, text in table
     ]
 
 
+_FILES, _WORKERS = "Reading files and logs", "Where it runs"
 variant = click.option(
     "--closed/--open", default=None, help="Whether the server must end at the origin [closed]."
 )
 environment = together(
     click.option("--env", metavar="ID", help="An environment, such as OLTSP-Flower-v0."),
     variant,
-    *_options(_ENVIRONMENT_ARGUMENTS),
+    *_options("The space, with --env", _SPACE_FLAGS),
+    *_options("The requests, with --env (a benchmark task has its own defaults)", _REQUEST_FLAGS),
+    *_options("The predictions", _PREDICTION_FLAGS),
 )
 reading = together(
-    click.option("--first", type=click.IntRange(0), metavar="N", help="Keep the first N requests."),
-    *_options(_LOG_ARGUMENTS),
-    click.option("--day-first/--month-first", default=None, help="How to read dates like 6/7."),
+    _option(
+        _FILES, "--first", type=click.IntRange(0), metavar="N", help="Keep the first N requests."
+    ),
+    *_options(_FILES, _LOG_FLAGS),
+    _option(_FILES, "--day-first/--month-first", default=None, help="How to read dates like 6/7."),
 )
 files = together(click.argument("files", nargs=-1, type=PATH), reading)
-seed = click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True)
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    default=0,
+    metavar="N",
+    help="The same seed repeats a run [0].",
+)
 workers = together(
-    click.option("--workers", type=click.IntRange(1), metavar="N", help="Processes [one a core]."),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+    _option(
+        _WORKERS, "--workers", type=click.IntRange(1), metavar="N", help="Processes [one a core]."
+    ),
+    _option(_WORKERS, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -119,7 +145,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 def policies(default: str) -> Decorator:
     return click.option(
         "--policies",
-        type=_names,
+        type=names,
         default=default,
         metavar="A,B",
         help=f"Names, checkpoints, sb3:PATH or MODULE:NAME [{default}].",

@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 
-@click.command()
+@command("render", "--env OLTSP-Flower-v0 --policies la-swag,replan --out routes.gif")
 @flags.files
 @flags.policies("la-swag")
 @click.option(
@@ -23,17 +24,8 @@ def render(policies: list[str], out: Path, frames: int, seed: int, **given: Any)
 
     A still picture (.png, .pdf, .svg) of the line or the ring is a position-time diagram.
     """
-    from oltsp_env.rendering import film
+    import training
     from training.cli import inputs, output
-    from training.evaluation.setting import Setting
-    from training.evaluation.stories import stories_of
-    from training.files import replacing
-    from training.progress import progress_bar
 
-    film.writer_for(out)
-    setting = Setting.of(inputs.source_of(given))
-    [instance] = setting.instances(1, seed, default=1)
-    stories = stories_of(instance, setting.lineup(policies, seed))
-    with replacing(out) as draft, progress_bar("Drawing", frames) as advance:
-        film.save(stories, draft, frames, advance)
+    training.render(policies, inputs.source_of(given), out=out, frames=frames, seed=seed)
     output.print_report({"path": str(out)}, given["as_json"])

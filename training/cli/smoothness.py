@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 
-@click.command()
+@command("smoothness", "--env OLTSP-Ring-v0 --episodes 20 --out study")
 @flags.files
 @flags.policies("la-swag")
 @flags.episodes("How many instances to play [100, or each file's once].")
@@ -21,6 +22,13 @@ from training.cli import flags
     default=8,
     show_default=True,
     help="The adversary's attempts on each instance.",
+)
+@click.option(
+    "--evaluations",
+    type=click.IntRange(1),
+    default=300,
+    show_default=True,
+    help="Episodes in each run of the search for worst cases.",
 )
 @click.option("--sweep-times", is_flag=True, help="Also sweep the error of predicted times.")
 @flags.environment
@@ -36,10 +44,10 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
     writable(out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)
     arguments = inputs.run_arguments(given) | {"adversary": attacker, "tries": given["tries"]}
-    arguments["sweep_times"] = given["sweep_times"]
+    arguments |= {key: given[key] for key in ("sweep_times", "evaluations")}
     study = training.smoothness(policies, inputs.source_of(given), **arguments)
-    command = inputs.command_line(("as_json", "workers", "scheduler", "out"))
-    study.remarks.update(command=command, **inputs.row_counts())
+    line = inputs.command_line(("as_json", "workers", "scheduler", "out"))
+    study.remarks.update(command=line, **inputs.row_counts())
     study.save(out)
     output.print_json(study.to_dict()) if given["as_json"] else click.echo(study)
     if study.violations:

@@ -5,9 +5,10 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 
-@click.command()
+@command("solve", "instance.json --require-exact")
 @click.argument("file", type=flags.PATH)
 @flags.reading
 @flags.variant

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 _NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json", "threads", "device")
 _PASSED_ON = (
@@ -25,7 +26,7 @@ _PASSED_ON = (
 )
 
 
-@click.command("train-policy")
+@command("train-policy", "--env OLTSP-Euclidean50-v0 --out agent.safetensors")
 @flags.files
 @click.option("--steps", type=click.IntRange(1), default=250_000, show_default=True)
 @flags.seed

@@ -5,9 +5,10 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 
-@click.command("train-predictor")
+@command("train-predictor", "--env OLTSP-Ring-v0 --out predictor.safetensors")
 @flags.files
 @click.option(
     "--objective",
@@ -44,9 +45,9 @@ def train_predictor(**given: Any) -> None:
     }
     if given["objective"] == "harm" and given["eta"] is not None:
         arguments["eta"] = given.pop("eta")
-    command = inputs.command_line(("out", "as_json", "workers", "scheduler"))
+    line = inputs.command_line(("out", "as_json", "workers", "scheduler"))
     arguments |= _data(given) | inputs.run_arguments(given)
-    report = training.train_predictor(**arguments, command=command) | inputs.row_counts()
+    report = training.train_predictor(**arguments, command=line) | inputs.row_counts()
     if not given["as_json"] and "checkpoints" in report:
         report["checkpoints"] = [f"{row['eta']:.3g}" for row in report["checkpoints"]]
     output.print_report(report, given["as_json"])

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from training.cli import flags
+from training.cli.grouped import command
 
 _FIXED_IN_A_SEARCH = {
     "closed",
@@ -20,7 +21,11 @@ _FIXED_IN_A_SEARCH = {
 }
 
 
-@click.command("worst-case")
+@command(
+    "worst-case",
+    "--env OLTSP-Line-v0 --max-eta 0.1 --out worst.json",
+    "--adversary trade-off --policy replan",
+)
 @click.option("--adversary", metavar="NAME", help="smoothness, open-line or trade-off.")
 @click.option("--policy", default="la-swag", show_default=True, help="A name or a checkpoint.")
 @click.option("--max-eta", type=float, metavar="X", help="The largest prediction error allowed.")

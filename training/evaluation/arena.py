@@ -52,14 +52,14 @@ class Arena:
         horizon = 2 * space.distance(space.origin, points).sum()
         releases, reach = genes[:n] * horizon, min(self.max_time_error or 0, horizon)
         expected = releases + (2 * timed - 1) * reach if timed.size else releases
-        return self._allowed(points[:n], releases, points[-n:], expected)
+        return self.allowed(points[:n], releases, points[-n:], expected)
 
     def typical(self, n: int, rng: np.random.Generator) -> Instance:
         """Uniform points, which appear over the time of one tour."""
         locations, predictions = self.space.sample(rng, (2, n), self.extent)
         horizon = tour_length(self.space, locations, self.closed)
         releases, expected = rng.random((2, n)) * horizon
-        return self._allowed(locations, releases, predictions, expected)
+        return self.allowed(locations, releases, predictions, expected)
 
     def padded(self, small: Instance | None, n: int) -> Instance:
         """A small instance, filled up with requests that are served at the start."""
@@ -69,7 +69,7 @@ class Arena:
             locations[: small.n], predictions[: small.n] = small.locations, small.predictions
             releases[: small.n] = small.releases
             expected[: small.n] = _expected(small)
-        return self._allowed(locations, releases, predictions, expected)
+        return self.allowed(locations, releases, predictions, expected)
 
     def varied(self, instance: Instance, rng: np.random.Generator) -> Instance:
         """The instance with a few requests moved in space and time, by a little or by a lot."""
@@ -82,11 +82,12 @@ class Arena:
             lengths = scale * space.distance(points[chosen], goals)
             points[chosen] = space.towards(points[chosen], goals, lengths)
         times[:, chosen] += rng.normal(0, scale * times[0].max(), (2, len(chosen)))
-        return self._allowed(locations, np.abs(times[0]), predictions, times[1])
+        return self.allowed(locations, np.abs(times[0]), predictions, times[1])
 
-    def _allowed(
+    def allowed(
         self, locations: np.ndarray, times: np.ndarray, guesses: np.ndarray, expected: np.ndarray
     ) -> Instance:
+        """The instance, with its predictions of places and times drawn in to within the limits."""
         space = self.space
         guesses = locations if self.max_eta == 0 else guesses
         limit = self.max_time_error

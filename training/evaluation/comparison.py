@@ -25,6 +25,8 @@ _REFERENCES = [
     (REPLAN, "difference_to_replan", "to Replan"),
 ]
 
+Outcomes = Mapping[str, Sequence[Outcome]]
+
 
 def compare(
     policies: Any,
@@ -61,18 +63,17 @@ def compare(
     except TooLargeError:
         everyone = lineup
     outcomes = play_all(drawn, everyone, Workers.of(workers, scheduler))
-    return Comparison(outcomes, everyone, lineup.names)
+    labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
+    references = {name: outcomes[label] for name, label in labels.items() if label is not None}
+    return Comparison({name: outcomes[name] for name in lineup.names}, references)
 
 
 class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
-    def __init__(
-        self, outcomes: Mapping[str, Sequence[Outcome]], lineup: Lineup, shown: Sequence[str]
-    ) -> None:
-        self.outcomes = {name: outcomes[name] for name in shown}
-        labels = {key: lineup.label_of(name) for name, key, _ in _REFERENCES}
-        self._references = {key: label and outcomes[label] for key, label in labels.items()}
+    def __init__(self, outcomes: Outcomes, references: Outcomes) -> None:
+        self.outcomes = outcomes
+        self._references = {key: references.get(name) for name, key, _ in _REFERENCES}
 
     @property
     def rows(self) -> list[dict[str, Any]]:

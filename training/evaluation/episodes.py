@@ -125,11 +125,17 @@ def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Inter
     plays = []
     with tour_notices() as notices:
         for episode, instance, eta in zip(play(policy, instances), instances, etas, strict=True):
-            server, bound = episode.server, policy.guarantee(instance, eta[1])
-            flags = policy.rests_on_search(instance), bool(server["forced"]), bool(notices)
-            plays.append(Play(float(server["time"]), *eta, bound, *flags))
+            plays.append(play_of(policy, episode, instance, eta, bool(notices)))
             notices.clear()
     return plays
+
+
+def play_of(
+    policy: Policy, episode: Episode, instance: Instance, eta: Interval, heuristic_tours: bool
+) -> Play:
+    server, bound = episode.server, policy.guarantee(instance, eta[1])
+    flags = policy.rests_on_search(instance), bool(server["forced"]), heuristic_tours
+    return Play(float(server["time"]), *eta, bound, *flags)
 
 
 @contextmanager

@@ -22,12 +22,14 @@ def draw_study(study: Study, paths: list[Path]) -> None:
     _draw_bounds(worst, study)
     for index, policy in enumerate(study.policies):
         _draw_policy(worst, mean, study, policy, _COLOURS[index % len(_COLOURS)])
-    for axes, title, limit in ((worst, "Worst", _LEFT_ETA), (mean, "Mean", _RIGHT_ETA)):
+    sample = f"of {len(study.instances)} instances"
+    for axes, title, limit in (
+        (worst, f"Worst {sample}, and of a search", _LEFT_ETA),
+        (mean, f"Mean {sample}", _RIGHT_ETA),
+    ):
         axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.", label="Replan, mean")
         axes.set(xlabel="prediction error η", ylabel=f"ratio to the {yardstick}")
-        axes.set(
-            xlim=(-0.01 * limit, 1.02 * limit), title=f"{title} of {len(study.instances)} instances"
-        )
+        axes.set(xlim=(-0.01 * limit, 1.02 * limit), title=title)
         axes.spines[["top", "right"]].set_visible(False)
         legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, fontsize=8)
         legend.set_frame_on(False)
@@ -69,6 +71,8 @@ def _draw_policy(worst: Axes, mean: Axes, study: Study, policy: str, colour: str
     ]
     cloud = [one.play.eta for one in episodes], [one.ratio for one in episodes]
     worst.scatter(*cloud, s=3, color=colour, alpha=0.12, linewidths=0, rasterized=True)
+    searched = zip(*study.worst_curve(policy), strict=True)
+    worst.plot(*searched, "s-", color=colour, linewidth=2.5, ms=5, label=f"{name}, worst found")
     for family, style in ((NOISE, "o-"), (ADVERSARY, "^--")):
         curve = study.curve(policy, family)
         etas, label = [series.mean_eta for series in curve], f"{name}, {family}"

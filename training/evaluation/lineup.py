@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,11 +31,7 @@ class Lineup:
         cls, policies: Any, seed: int = 0, releases: ReleaseProcess | None = None, env: Any = None
     ) -> "Lineup":
         """From one policy or name, a list of them, or a dictionary that labels them."""
-        if not isinstance(policies, Mapping):
-            policies = _labelled(policies if isinstance(policies, list | tuple) else [policies])
-        if not policies:
-            raise ValueError("policies must hold at least one policy, got none")
-        entrants = {str(label): _entrant(one, env) for label, one in policies.items()}
+        entrants = {label: _entrant(one, env) for label, one in labelled(policies).items()}
         shape = None if env is None else Shape.of(base_of(env))
         lineup = cls(entrants, checks.whole("seed", seed), releases, shape)
         for label in entrants:
@@ -74,14 +70,20 @@ def _entrant(given: Any, env: Any) -> str | Policy:
     return os.fspath(given) if isinstance(given, str | os.PathLike) else policy_for(given, env)
 
 
-def _labelled(policies: Iterable[Any]) -> dict[str, Any]:
-    labelled: dict[str, Any] = {}
-    for one in policies:
-        if isinstance(one, str | os.PathLike):
-            labelled[os.fspath(one)] = one
-        else:
-            labelled[_unused(getattr(one, "__name__", type(one).__name__), labelled)] = one
-    return labelled
+def labelled(policies: Any) -> dict[str, Any]:
+    """A label for each of the policies, in any of the forms that `Lineup.of` takes."""
+    found: dict[str, Any] = {}
+    if isinstance(policies, Mapping):
+        found = {str(label): one for label, one in policies.items()}
+    else:
+        for one in policies if isinstance(policies, list | tuple) else [policies]:
+            if isinstance(one, str | os.PathLike):
+                found[os.fspath(one)] = one
+            else:
+                found[_unused(getattr(one, "__name__", type(one).__name__), found)] = one
+    if not found:
+        raise ValueError("policies must hold at least one policy, got none")
+    return found
 
 
 def _unused(label: str, taken: Mapping[str, Any]) -> str:

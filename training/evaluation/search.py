@@ -1,7 +1,7 @@
 """Searching for the instance on which a policy does worst."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -90,7 +90,12 @@ def worst_of(
     """The worst of one run for each size."""
     jobs = [
         partial(
-            evolve if n <= ALWAYS_EXACT else _climb, build, arena, n, evaluations, [seed, index]
+            evolve if n <= ALWAYS_EXACT else _search_large,
+            build,
+            arena,
+            n,
+            evaluations,
+            [seed, index],
         )
         for index, n in enumerate(sizes)
     ]
@@ -120,26 +125,37 @@ def evolve(
     return arena.instance(found.x, n)
 
 
-def _climb(
+def _search_large(
     build: Build, arena: Arena, n: int, evaluations: int | None, seed: list[int]
 ) -> Instance:
     """A population of large instances would cost too much, so this improves a single one.
 
     Runs take turns to start from a small worst case and from a random instance.
     """
-
-    def score(instance: Instance) -> float:
-        best = solve(Trip.of(instance), Effort(_CLIMBING_ROUNDS_A_REQUEST * n)).finish
-        with tour_notices():
-            return ratio(run(build(), instance).makespan, best)
-
     rng = np.random.default_rng(seed)
     if seed[-1] % 2:
-        worst = arena.typical(n, rng)
+        start = arena.typical(n, rng)
     else:
-        worst = arena.padded(evolve(build, arena, _SEED_SIZE, _SEED_EVALUATIONS, seed), n)
-    highest = score(worst)
-    for _ in range((evaluations or _CLIMBING_EVALUATIONS) - 1):
+        start = arena.padded(evolve(build, arena, _SEED_SIZE, _SEED_EVALUATIONS, seed), n)
+    return climb(build, arena, [start], evaluations or _CLIMBING_EVALUATIONS, rng)
+
+
+def climb(
+    build: Build,
+    arena: Arena,
+    starts: Iterable[Instance],
+    evaluations: int,
+    rng: np.random.Generator,
+) -> Instance:
+    """Take the worst of the starts, and keep each small change that makes it no better."""
+
+    def score(instance: Instance) -> float:
+        effort = Effort(_CLIMBING_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
+        with tour_notices():
+            return ratio(run(build(), instance).makespan, solve(Trip.of(instance), effort).finish)
+
+    highest, worst = max(((score(one), one) for one in starts), key=lambda pair: pair[0])
+    for _ in range(evaluations - 1):
         trial = arena.varied(worst, rng)
         if (value := score(trial)) >= highest:
             worst, highest = trial, value

@@ -1,11 +1,42 @@
-"""Episodes to draw: each policy's, and the offline optimum's."""
+"""Drawing each policy's episode beside the offline optimum's."""
+
+import os
+from pathlib import Path
+from typing import Any
 
 from baselines import Policy, run
 from baselines.runner import Result
-from oltsp_env import Instance, Move, View
+from oltsp_env import Instance, Move, View, checks
 from oltsp_env.offline.score import Yardstick, ratio
+from oltsp_env.rendering import film
 from oltsp_env.rendering.story import Story
 from training.evaluation.lineup import Lineup
+from training.evaluation.setting import Setting
+from training.files import replacing
+from training.progress import progress_bar
+
+
+def render(
+    policies: Any,
+    env: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    instances: Any = None,
+    frames: int = 80,
+    seed: int = 0,
+    **arguments: Any,
+) -> None:
+    """Draw policies side by side with the optimum, on the first instance that `compare` plays.
+
+    `out` is an animation (.gif, .mp4) or a still picture (.png, .pdf, .svg).
+    """
+    film.writer_for(Path(out))
+    frames = checks.whole("frames", frames, 2)
+    setting = Setting.of(env, instances, **arguments)
+    [instance] = setting.instances(1, seed, default=1)
+    stories = stories_of(instance, setting.lineup(policies, seed))
+    with replacing(Path(out)) as draft, progress_bar("Drawing", frames) as advance:
+        film.save(stories, draft, frames, advance)
 
 
 class _Clairvoyant(Policy):

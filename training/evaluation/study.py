@@ -1,7 +1,7 @@
 """A smoothness study's results: how the ratio grew with the prediction error."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from oltsp_env import Instance
 from training.evaluation.outcomes import Outcome, ratios
 from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, search_note
+from training.evaluation.worst_curve import Found
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-smoothness", 1
@@ -19,6 +20,7 @@ TIME = "release-noise"
 # From about this error on, the robustness bound is the lower one.
 INFORMATIVE = 0.25
 FIGURE = "smoothness.png"
+_SLACK = 1 + 1e-9
 _FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio", "bound"))
 
 
@@ -53,6 +55,7 @@ class Study(Report):
     instances: Sequence[Instance]
     series: list[Series]
     replan: float  # Replan's mean ratio, which no prediction changes
+    searched: Mapping[str, Sequence[Found]]
     violations: list[tuple[str, Instance]]
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
 
@@ -66,6 +69,15 @@ class Study(Report):
 
     def curve(self, policy: str, family: str) -> list[Series]:
         return [one for one in self.series if (one.policy, one.family) == (policy, family)]
+
+    def worst_curve(self, policy: str) -> list[tuple[float, float]]:
+        """At each budget of η, the highest ratio within it: searched, or met in any sweep."""
+        seen = [(one.max_eta, one.ratio) for one in self.searched[policy]]
+        for series in self.series:
+            if series.policy == policy:
+                seen += [(one.play.eta_at_most, one.ratio) for one in series.outcomes]
+        budgets = [one.max_eta for one in self.searched[policy]]
+        return [(most, max(r for eta, r in seen if eta <= most * _SLACK)) for most in budgets]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -108,7 +120,7 @@ class Study(Report):
     def tables(self) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
         replan = f"beats Replan ({self.replan:.3f})"
-        header = ["policy", "mean at η = 0", replan, "slope: mean", "worst (proven: 5)"]
+        header = ["policy", "mean at η = 0", replan, "slope: mean", "worst found (proven: 5)"]
         header += ["beats Replan, by times"] * any(one.family == TIME for one in self.series)
         notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
         if not self.exact:
@@ -121,13 +133,18 @@ class Study(Report):
 
     def findings(self, policy: str) -> dict[str, Any]:
         noise = self.curve(policy, NOISE)
-        attacked = noise[:1] + self.curve(policy, ADVERSARY)
+        worst = self.worst_curve(policy)
         found: dict[str, Any] = {
             "mean_ratio_at_eta_0": noise[0].mean_ratio,
             "break_even_eta": break_even([(s.mean_eta, s.mean_ratio) for s in noise], self.replan),
             "largest_eta_tried": noise[-1].mean_eta,
             "mean_slope": slope([(s.mean_eta, s.mean_ratio) for s in noise]),
-            "worst_slope": slope([(s.mean_eta, s.max_ratio) for s in attacked]),
+            "worst_slope": slope(worst),
+            "worst_curve": [{"max_eta": eta, "ratio": ratio} for eta, ratio in worst],
+            "searched": [
+                one._asdict() | {"instance": one.instance.to_dict()}
+                for one in self.searched[policy]
+            ],
             "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
         }
         if timed := [(s.release_noise, s.mean_ratio) for s in self.curve(policy, TIME)]:

@@ -11,13 +11,14 @@ from oltsp_env.generators.arguments import DEFAULT_PREDICTOR
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.offline.score import total_error
+from training.evaluation.arena import Arena
 from training.evaluation.episodes import play_each, tasks_for
 from training.evaluation.harmful import HarmfulPredictions
 from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import Outcome
 from training.evaluation.setting import Setting
 from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series, Study
 from training.evaluation.workers import Workers
+from training.evaluation.worst_curve import worst_curves
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
@@ -43,6 +44,7 @@ def smoothness(
     seed: int = 0,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
+    evaluations: int = 300,
     sweep_times: bool = False,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -58,10 +60,13 @@ def smoothness(
         A predictor that was trained for harm. By default the adversary is untrained.
     tries
         The adversary's attempts on each instance.
+    evaluations
+        The episodes in each run of the search for worst cases, on up to three requests.
     sweep_times
         Also sweep the error of predicted release times. In the other sweeps they are then exact,
         unless the instances bring their own.
     """
+    checks.whole("evaluations", evaluations, 1)
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
@@ -81,7 +86,13 @@ def smoothness(
             probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
             runs.append((probe, lineup.only(name)))
     runs.append((Probe(GIVEN, GIVEN, None), replace(lineup, entrants={"replan": "replan"})))
-    return _sweep(drawn, runs, Workers.of(workers, scheduler))
+    pool = Workers.of(workers, scheduler)
+    series, violations = _sweep(drawn, runs, pool)
+    arena = Arena.of(setting, seed, None, None if drawn[0].predicted_releases is None else 0.0)
+    searched = worst_curves(lineup, arena, max(1, *(one.n for one in drawn)), evaluations, pool)
+    for name, curve in searched.items():
+        violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
+    return Study(drawn, series[:-1], series[-1].mean_ratio, searched, violations)
 
 
 def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
@@ -105,20 +116,22 @@ def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
 
 def _sweep(
     instances: Sequence[Instance], runs: list[tuple[Probe, Lineup]], workers: Workers
-) -> Study:
-    """The last run is Replan's."""
+) -> tuple[list[Series], list[tuple[str, Instance]]]:
+    """A series for each run and policy, and the instances that broke a bound."""
     played = play_each(instances, [(lineup, probe.predictor) for probe, lineup in runs], workers)
     series, violations = [], []
     for (probe, lineup), by_name in zip(runs, played, strict=True):
         for name, outcomes in by_name.items():
             series.append(Series(name, probe.family, probe.label, outcomes))
-            if broken := [k for k, outcome in enumerate(outcomes) if _is_violation(outcome)]:
+            if broken := [
+                k for k, one in enumerate(outcomes) if _is_violation(one.ratio, one.play.bound)
+            ]:
                 tasks = tasks_for(instances, lineup, probe.predictor)
                 again = [instance for task in tasks for instance in task.as_played()]
                 violations += [(name, again[k]) for k in broken]
-    return Study(instances, series[:-1], series[-1].mean_ratio, violations)
+    return series, violations
 
 
-def _is_violation(outcome: Outcome) -> bool:
+def _is_violation(ratio: float, bound: float | None) -> bool:
     """Proven: the least that the ratio can be passes the bound at the most that η can be."""
-    return outcome.play.bound is not None and outcome.ratio > outcome.play.bound * _SLACK
+    return bound is not None and ratio > bound * _SLACK

@@ -34,17 +34,27 @@ class Workers:
             count = checks.whole("workers", count, 1)
         return cls(None if scheduler and count == 1 else count, scheduler)
 
-    def map(self, description: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
-        """Results in the order of the tasks. A task's result must depend on nothing outside it."""
+    def map(
+        self,
+        description: str,
+        tasks: Sequence[Callable[[], Any]],
+        keep: Callable[[int, Any], None] | None = None,
+    ) -> list[Any]:
+        """Results in the order of the tasks. A task's result must depend on nothing outside it.
+
+        `keep` gets each task's index and result as they come in.
+        """
         here = (None, []) if self.scheduler else (os.getcwd(), sys.path)
         # As arguments, joblib would scatter the data to one worker, and lose it if that one died.
         calls = [joblib.delayed(partial(_run, task, *here))() for task in tasks]
-        results = []
+        results: list[Any] = []
         with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
             with _deaf_to_ctrl_c():
                 running = joblib.Parallel(return_as="generator", batch_size=1)(calls)
             try:
                 for result in running:
+                    if keep is not None:
+                        keep(len(results), result)
                     results.append(result)
                     advance(1)
             finally:

@@ -1,0 +1,35 @@
+"""A long search for instances on which LA-SWAG's ratio passes 3/2 + 3η."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from baselines import LASwag, run
+from benchmarks.settings import SEED
+from oltsp_env.spaces.catalog import default_space
+from training.evaluation.arena import Arena
+from training.evaluation.hard_cases import hard_cases
+from training.evaluation.search import climb, evolve
+from training.evaluation.workers import Workers
+
+_KINDS = "line", "ring", "star", "flower", "euclidean", "graph"
+_ETA, _SIZES, _EVALUATIONS = 0.05, (3, 4, 5), 5000
+
+
+def _slope(arena: Arena, n: int) -> float:
+    """Of the worst of an evolved instance and the known case, each then improved step by step."""
+    rng = np.random.default_rng([SEED, n])
+    known = [arena.padded(one, n) for one in hard_cases(arena, rng)]
+    evolved = [evolve(LASwag, arena, n, _EVALUATIONS, [SEED, n])]
+    found = (climb(LASwag, arena, starts, _EVALUATIONS // 2, rng) for starts in (known, evolved))
+    return (max(run(LASwag(), one).ratio for one in found) - 1.5) / _ETA
+
+
+def rows() -> Iterator[list[str]]:
+    yield ["variant", *_KINDS]
+    for closed in (True, False):
+        arenas = [Arena(default_space(kind), closed, _ETA) for kind in _KINDS]
+        jobs = [partial(_slope, arena, n) for arena in arenas for n in _SIZES]
+        slopes = np.reshape(Workers().map("Searching", jobs), (len(_KINDS), -1)).max(axis=1)
+        yield ["closed" if closed else "open", *(f"{slope:.2f}" for slope in slopes)]

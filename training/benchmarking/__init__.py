@@ -1,0 +1,1 @@
+"""Scoring policies on the fixed test sets."""

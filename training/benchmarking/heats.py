@@ -1,0 +1,74 @@
+"""A heat is one policy on a few instances of a test set: the unit that is timed and saved."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from baselines.runner import play_in_turn
+from oltsp_env import Instance, load_test_set
+from oltsp_env.envs.registration import source_for
+from oltsp_env.generators.batch import Batch
+from oltsp_env.offline.score import Interval
+from oltsp_env.simulator.episode import Episode
+from oltsp_env.tasks.fixed_sets import TIME_NOISE
+from training.evaluation.episodes import play_of, tasks_for, tour_notices
+from training.evaluation.lineup import Lineup
+from training.evaluation.outcomes import Play
+from training.evaluation.setting import Setting
+
+
+class Lap(NamedTuple):
+    """One episode, and its time for a decision."""
+
+    play: Play
+    seconds: float
+
+
+class Heat(NamedTuple):
+    task: str
+    lineup: Lineup  # of one policy
+    offset: int
+    instances: Sequence[Instance]
+    etas: Sequence[Interval]
+
+    @property
+    def entry(self) -> tuple[str, str]:
+        return self.task, self.lineup.names[0]
+
+    @property
+    def has_times(self) -> bool:
+        return self.instances[0].predicted_releases is not None
+
+    @property
+    def key(self) -> str:
+        return str((*self.entry, self.lineup.seed, self.has_times, self.offset, len(self.etas)))
+
+    def run(self) -> list[Lap]:
+        """Episodes are played one by one, so that a decision takes as long as it would in use."""
+        policy, laps = self.lineup.build(self.entry[1], self.offset), []
+        episodes = play_in_turn(policy, self.instances)
+        with tour_notices() as notices:
+            for instance, eta in zip(self.instances, self.etas, strict=True):
+                started = time.perf_counter()
+                episode = next(episodes)
+                seconds = (time.perf_counter() - started) / int(episode.server["steps"])
+                laps.append(Lap(play_of(policy, episode, instance, eta, bool(notices)), seconds))
+                notices.clear()
+        return laps
+
+
+def heats_for(
+    task: str, label: str, policy: Any, episodes: int | None, seed: int, predicted_times: bool
+) -> list[Heat]:
+    """A policy that needs predicted times gets them. One that cannot play the task raises."""
+    arguments = {"release_noise": TIME_NOISE * source_for(task).releases.horizon}  # type: ignore[attr-defined]
+    lineup = Setting.of(task, **arguments if predicted_times else {}).lineup({label: policy}, seed)
+    player = lineup.build(label)
+    fixed = load_test_set(task, predicted_times or player.needs_predicted_releases)
+    trial = Episode(fixed.instances[0].n)
+    trial.start(Batch.of(fixed.instances[0]))
+    player.reset(trial.view)
+    return [
+        Heat(task, lineup, offset, instances, fixed.etas[offset : offset + len(instances)])
+        for instances, offset, *_ in tasks_for(fixed.instances[:episodes], lineup)
+    ]

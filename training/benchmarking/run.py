@@ -1,0 +1,124 @@
+"""Running the benchmark."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from oltsp_env import checks, kernel_cache, load_test_set
+from oltsp_env.envs.registration import TASK_IDS
+from training.benchmarking import references
+from training.benchmarking.heats import Heat, Lap, heats_for
+from training.benchmarking.journal import run_heats
+from training.benchmarking.scores import FIGURE, Scores, TaskScores
+from training.evaluation.lineup import labelled
+from training.evaluation.outcomes import Outcome, Play
+from training.evaluation.workers import Workers
+from training.files import writable
+
+
+def benchmark(
+    policies: Any,
+    tasks: str | Sequence[str] | None = None,
+    *,
+    episodes: int | None = None,
+    predicted_times: bool = False,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+) -> Scores:
+    """Score policies on the fixed test sets. After a kill, the same call resumes.
+
+    A policy that cannot play a task is left out of it, with a note. `policies`, `workers` and
+    `scheduler` are as for `compare`.
+
+    Parameters
+    ----------
+    tasks
+        Ids of the benchmark, by default all eight.
+    episodes
+        Play at most this many instances of each set.
+    predicted_times
+        Show predicted release times to every policy, and not only to those that need them.
+    seed
+        For the policies that draw random numbers. It has no effect on the instances.
+    out
+        A folder for the JSON, the CSV and the figure.
+    """
+    entrants, ids = labelled(policies), _task_ids(tasks)
+    episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
+    terms = episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
+    pool = Workers.of(workers, scheduler)
+    if out is None:
+        digest = hashlib.sha256(repr((os.getcwd(), list(entrants), ids, terms)).encode())
+        journal = kernel_cache.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
+    else:
+        journal = writable(Path(out, FIGURE)).with_suffix(".resume")
+    heats, skipped = _schedule(entrants, ids, terms)
+    laps = run_heats(heats, pool, journal)
+    by_task = {task: [heat for heat in heats if heat.task == task] for task in ids}
+    scores = Scores({task: _scored(own, laps) for task, own in by_task.items() if own}, skipped)
+    if out is not None:
+        scores.save(out)
+    with suppress(OSError):
+        journal.unlink()
+    return scores
+
+
+def _task_ids(tasks: str | Sequence[str] | None) -> list[str]:
+    given = TASK_IDS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
+    ids = list(dict.fromkeys(str(task).removeprefix("oltsp_env:") for task in given))
+    if not ids:
+        raise ValueError("tasks must hold at least one id, got none")
+    for task in ids:
+        checks.choice("task", task, TASK_IDS)
+    return ids
+
+
+def _schedule(
+    entrants: Mapping[str, Any], ids: Sequence[str], terms: tuple[int | None, int, bool]
+) -> tuple[list[Heat], dict[str, dict[str, str]]]:
+    """The heats, and for each policy the tasks that it refuses, with its reasons."""
+    heats: list[Heat] = []
+    skipped: dict[str, dict[str, str]] = defaultdict(dict)
+    for label, policy in entrants.items():
+        for task in ids:
+            try:
+                heats += heats_for(task, label, policy, *terms)
+            except ValueError as refusal:
+                skipped[label][task] = str(refusal)
+        if len(skipped.get(label, ())) == len(ids):
+            raise ValueError(f"{label} can play none of the tasks: {skipped[label][ids[0]]}")
+    return heats, dict(skipped)
+
+
+def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScores:
+    """One task's heats, beside the stored routes."""
+    task, laps = heats[0].task, defaultdict(list)
+    for heat in heats:
+        laps[heat.entry[1]] += by_key[heat.key]
+    optima = load_test_set(task).optima
+
+    def judged(plays: Sequence[Play]) -> list[Outcome]:
+        pairs = zip(plays, optima, strict=False)
+        return [Outcome(play, optimum.makespan, optimum.lower_bound) for play, optimum in pairs]
+
+    outcomes = {label: judged([lap.play for lap in own]) for label, own in laps.items()}
+
+    def reference(name: str) -> list[Outcome]:
+        if label := next(filter(None, (heat.lineup.label_of(name) for heat in heats)), None):
+            return outcomes[label]
+        pairs = zip(laps[heats[0].entry[1]], references.stored_makespans(task, name), strict=False)
+        return judged([lap.play._replace(makespan=makespan) for lap, makespan in pairs])
+
+    return TaskScores(
+        outcomes,
+        {name: reference(name) for name in references.NAMES},
+        {label: median(lap.seconds for lap in own) for label, own in laps.items()},
+        {heat.entry[1] for heat in heats if heat.has_times},
+    )

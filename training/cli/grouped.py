@@ -1,0 +1,35 @@
+"""Help that lists a command's flags under headings, and ends with examples."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+class Flag(click.Option):
+    """An option that `--help` lists under `heading`."""
+
+    def __init__(self, *names: Any, heading: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.heading = heading
+
+
+class _Grouped(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in str(self.epilog).splitlines():
+                formatter.write(f"  oltsp {self.name} {example}\n")
+
+
+def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
+    """Each example is what follows the command's name."""
+    return click.command(name, cls=_Grouped, epilog="\n".join(examples))

@@ -1,0 +1,14 @@
+"""`oltsp warm`."""
+
+from training.cli import flags
+from training.cli.grouped import command
+
+
+@command("warm", "--json")
+@flags.as_json
+def warm(as_json: bool) -> None:
+    """Compile and cache the kernels now, so that later runs start at once."""
+    import training
+    from training.cli import output
+
+    output.print_report({"cache": str(training.warm())}, as_json)
