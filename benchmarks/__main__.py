@@ -37,6 +37,9 @@ TABLES = {
     "episodes": scale.episode_rows,
     "logs": logs.rows,
     "standard": standard.rows,
+    "decisions": standard.decision_rows,
+    "finishes": standard.finish_rows,
+    "timed": standard.timed_rows,
     "slopes": slopes.rows,
     "settings": results.setting_rows,
 }

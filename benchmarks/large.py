@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from baselines import make_policy, run
-from benchmarks.settings import DATA, SEED, draw, flower_30, plane, ring_100, streets_50
+from benchmarks.settings import DATA, SEED, draw, plane, streets_50
 from oltsp_env import Instance, load_instance
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.solver import Effort, solve
@@ -61,17 +61,12 @@ def planner_rows() -> Iterator[list[str]]:
 
 
 def agent_rows() -> Iterator[list[str]]:
-    names = ["pretrained", "shield:pretrained", "pretrained:finish=false", "nearest:finish=true"]
+    names = ["pretrained", "nearest:finish=true"]
     yield ["setting", "instances", "Replan", *names, "its seconds"]
     for label, source, count in [
-        ("plane 20", plane(20), 200),
-        ("plane 50", plane(50), 100),
-        ("plane 100", plane(100), 40),
-        ("plane 200", plane(200), 16),
-        ("streets 50", streets_50(), 80),
-        ("ring 100", ring_100(), 40),
-        ("flower 30", flower_30(), 100),
-        ("plane 50, random predictions", plane(50, predictor="random"), 60),
+        ("plane 200", plane(200), 30),
+        ("streets 50", streets_50(), 100),
+        ("plane 50, random predictions", plane(50, predictor="random"), 100),
     ]:
         yield [label, *_row(draw(source, count), names, None)]
     for path in sorted([*DATA.glob("solomon/[CR]*.txt"), *DATA.glob("tsplib/*")]):

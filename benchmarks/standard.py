@@ -1,36 +1,61 @@
 """Every built-in policy on the fixed test sets, laid out as the tables of docs/results.md.
 
-`python -m benchmarks.standard` stores LA-SWAG's and Replan's makespans anew, after a change to either.
+After a change to LA-SWAG or Replan, `python -m benchmarks.standard` stores their makespans anew.
 """
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import training
-from baselines.names import BUILT_IN, PRETRAINED
+from baselines.names import NAMES, PRETRAINED
 from training.benchmarking import references
 
-# No task is on the half-line, which mrin needs.
-POLICIES = [*PRETRAINED, "shield:pretrained", *(name for name in BUILT_IN if name != "mrin")]
-OUT, DOCS = Path("runs/benchmark"), Path(__file__).parents[1] / "docs"
+POLICIES = [*PRETRAINED, "shield:pretrained", *NAMES]
+FINISHES = ["pretrained", "pretrained:finish=false", "nearest:finish=true"]
+TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
+RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
+
+
+def _scores(folder: str, policies: list[str], **terms: Any) -> dict[str, Any]:
+    """A run takes long, so one that is already in the folder is read and not repeated."""
+    summary = RUNS / folder / "benchmark.json"
+    if not summary.exists():
+        training.benchmark(policies, out=summary.parent, workers=None, **terms)
+    return json.loads(summary.read_text())["tasks"]
+
+
+def _table(tasks: dict[str, Any], cell: Callable[[Any], str]) -> Iterator[list[str]]:
+    yield ["policy", *(task.split("-")[1] for task in tasks)]
+    for name in next(iter(tasks.values()))["policies"]:
+        summaries = (task["policies"].get(name) for task in tasks.values())
+        yield [f"`{name}`", *(cell(one) if one else "" for one in summaries)]
+
+
+def _to_replan(summary: Any) -> str:
+    mean, (_, high) = summary["difference_to_replan"].values()
+    return f"{mean:+.3f} ± {high - mean:.3f}"
 
 
 def rows() -> Iterator[list[str]]:
-    """Reads what an earlier run has left in OUT, if there was one."""
-    if not (OUT / "benchmark.json").exists():
-        training.benchmark(POLICIES, out=OUT, workers=None)
-    shutil.copy(OUT / "benchmark.png", DOCS)
-    tasks = json.loads((OUT / "benchmark.json").read_text())["tasks"]
-    yield ["policy", *(task.split("-")[1] for task in tasks)]
-    for key, spec, unit in [("mean_ratio", ".3f", 1), ("seconds_a_decision", ".2g", 1e3)]:
-        for name in POLICIES:
-            summaries = (task["policies"].get(name) for task in tasks.values())
-            yield [
-                f"`{name}`",
-                *(format(one[key] * unit, spec) if one else "" for one in summaries),
-            ]
+    tasks = _scores("benchmark", POLICIES)
+    shutil.copy(RUNS / "benchmark" / "benchmark.png", DOCS)
+    return _table(tasks, lambda one: f"{one['mean_ratio']:.3f}")
+
+
+def decision_rows() -> Iterator[list[str]]:
+    tasks = _scores("benchmark", POLICIES)
+    return _table(tasks, lambda one: f"{1e3 * one['seconds_a_decision']:.2f}")
+
+
+def finish_rows() -> Iterator[list[str]]:
+    return _table(_scores("finishes", FINISHES), _to_replan)
+
+
+def timed_rows() -> Iterator[list[str]]:
+    return _table(_scores("timed", TIMED, episodes=25, predicted_times=True), _to_replan)
 
 
 if __name__ == "__main__":

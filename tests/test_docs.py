@@ -6,6 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import baselines
+import oltsp_env
+import training
+from training.cli import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,3 +47,18 @@ def test_links_and_paths_exist(page):
     tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests, name
+
+
+def test_the_reference_lists_every_public_name_and_command():
+    listed = set(re.findall(r"`([\w -]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    public = {*oltsp_env.__all__, *baselines.__all__, *training.__all__}
+    assert public | {f"oltsp {name}" for name in main.commands} <= listed
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_is_grouped_and_its_examples_parse(name, oltsp):
+    text = oltsp(name, "--help", as_json=False)
+    assert max(section.count("\n  --") for section in text.split("\n\n")) <= 20
+    examples = text.split("Examples:")[1].strip().splitlines()
+    for example in examples:
+        main.commands[name].make_context(name, shlex.split(example)[2:])

@@ -98,3 +98,11 @@ def test_a_run_goes_on_with_the_kind_of_network_that_it_starts_from(oltsp, tmp_p
     assert "'abacus'" in oltsp(
         "train-policy", *flags, "--device", "abacus", "--out", tmp_path / "x", fails=True
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["pretrained", "pretrained-v0"])
+def test_episodes_in_a_batch_end_as_they_do_alone(name):
+    instances = draw("flower", 40, n_requests=(0, 10)) + draw("euclidean", 20, closed=False)
+    together = [row["makespan"] for row in training.compare(name, instances=instances).rows]
+    assert together == [run(make_policy(name), one).makespan for one in instances]

@@ -99,3 +99,10 @@ def test_a_study_sweeps_the_error_in_time(tmp_path):
     assert 0 < found["break_even_release_noise"] < found["largest_release_noise_tried"]
     study.save(tmp_path)
     assert "release-noise 0," in (tmp_path / "smoothness.csv").read_text()
+
+
+def test_a_search_keeps_smart_trust_within_its_recalled_robustness():
+    worst = training.worst_case(
+        "smart-trust:alpha=1", "OLTSP-Line-v0", n_requests=2, evaluations=300
+    )
+    assert 2 < worst.ratio <= 2 + 2 / 1 + 1e-9
