@@ -10,6 +10,7 @@ import numpy as np
 from baselines import LASwag, make_policy, run
 from baselines.names import NAMES
 from oltsp_env import kernel_cache, offline_optimum
+from oltsp_env.envs.registration import IDS
 from oltsp_env.spaces.catalog import KINDS
 from training.evaluation.setting import Setting
 from training.extras import has
@@ -17,7 +18,7 @@ from training.progress import progress_bar
 
 # Small and large instances take different methods, as do rings and flowers from the plane.
 _SETTINGS: list[tuple[str, dict[str, Any]]] = [
-    *((f"OLTSP-{kind.title().replace('-', '')}-v0", {"n_requests": 6}) for kind in KINDS),
+    *((env_id, {"n_requests": 6}) for env_id, kind in IDS.items() if kind in KINDS),
     ("OLTSP-Ring-v0", {"n_requests": 24, "closed": False}),
     ("OLTSP-Flower-v0", {"n_requests": 24, "closed": False, "locations": "clustered"}),
     ("OLTSP-Euclidean-v0", {"n_requests": 24, "eta": 0.1}),

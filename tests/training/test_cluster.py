@@ -21,7 +21,18 @@ def cluster():
 def test_a_cluster_gives_the_local_numbers(oltsp, cluster, tmp_path):
     for words in (
         ["worst-case", *RING, "--policy", "random", "--evaluations", 1],
-        ["smoothness", *RING, "--episodes", 4, "--tries", 2, "--out", tmp_path],
+        [
+            "smoothness",
+            *RING,
+            "--episodes",
+            4,
+            "--tries",
+            2,
+            "--evaluations",
+            20,
+            "--out",
+            tmp_path,
+        ],
     ):
         local = oltsp(*words, "--workers", 1)
         assert oltsp(*words, "--scheduler", cluster.scheduler_address) == local

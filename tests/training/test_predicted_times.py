@@ -92,7 +92,13 @@ def test_times_are_learned_from_a_log(oltsp, tmp_path):
 
 def test_a_study_sweeps_the_error_in_time(tmp_path):
     study = training.smoothness(
-        "lar-trust", "OLTSP-Ring-v0", n_requests=5, episodes=12, tries=1, sweep_times=True
+        "lar-trust",
+        "OLTSP-Ring-v0",
+        n_requests=5,
+        episodes=12,
+        tries=1,
+        evaluations=5,
+        sweep_times=True,
     )
     found = study.to_dict()["policies"]["lar-trust"]
     assert found["mean_ratio_at_eta_0"] == 1

@@ -34,7 +34,9 @@ def test_a_large_comparison_is_paired_and_says_what_is_unproven():
 
 
 def test_a_study_takes_large_instances_and_claims_no_unproven_bound(oltsp, tmp_path):
-    report = oltsp("smoothness", *PLANE, "--episodes", 1, "--tries", 1, "--out", tmp_path)
+    report = oltsp(
+        "smoothness", *PLANE, "--episodes", 1, "--tries", 1, "--evaluations", 5, "--out", tmp_path
+    )
     assert (report["episodes"], report["violations"]) == (1, 0)
     assert {(one["bound"], one["rests_on_search"]) for one in report["points"]} == {(None, True)}
     noisy = next(point for point in report["points"] if point["predictor"] == "noise 0.1")

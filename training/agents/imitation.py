@@ -56,8 +56,7 @@ def _demonstrations(
             while view.n and not view.served.all() and watched < steps:
                 move, (seen, actions) = teacher.act(view), pupil.inputs(view)
                 for slot in np.flatnonzero(actions == _as_action(view, move))[:1].tolist():
-                    one = {k: v[0] for k, v in seen.items()} if isinstance(seen, dict) else seen[0]
-                    lessons.append((one, slot))
+                    lessons.append((seen, slot))
                 episode.wake_at(move.until)
                 episode.move(move.target)
                 watched += 1

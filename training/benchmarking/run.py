@@ -99,7 +99,8 @@ def _schedule(
 
 def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScores:
     """One task's heats, beside the stored routes."""
-    task, laps = heats[0].task, defaultdict(list)
+    task = heats[0].task
+    laps: dict[str, list[Lap]] = defaultdict(list)
     for heat in heats:
         laps[heat.entry[1]] += by_key[heat.key]
     optima = load_test_set(task).optima
