@@ -78,9 +78,10 @@ def make_policy(
     if name.startswith(SB3):
         return loader("checkpoint")(name)
     if base in PRETRAINED or Path(base).is_file():
-        checks.arguments(base, given, ["finish"])
+        checks.arguments(base, given, ["finish", "fallback"])
         policy = loader("checkpoint")(base)
-        policy.finish = checks.flag("finish", given.get("finish", policy.finish))
+        for key, value in given.items():
+            setattr(policy, key, checks.flag(key, value))
         return policy
     if _IMPORTED.fullmatch(name):
         return policy_for(imported(name), env)

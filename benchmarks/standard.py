@@ -14,7 +14,7 @@ from baselines.names import NAMES, PRETRAINED
 from training.benchmarking import references
 
 POLICIES = [*PRETRAINED, "shield:pretrained", *NAMES]
-FINISHES = ["pretrained", "pretrained:finish=false", "nearest:finish=true"]
+FINISHES = ["pretrained:finish=false:fallback=false", "nearest:finish=true"]
 TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
 RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
 
@@ -51,7 +51,11 @@ def decision_rows() -> Iterator[list[str]]:
 
 
 def finish_rows() -> Iterator[list[str]]:
-    return _table(_scores("finishes", FINISHES), _to_replan)
+    tasks, others = _scores("benchmark", POLICIES), _scores("finishes", FINISHES)
+    for task, report in tasks.items():
+        ours = {name: report["policies"][name] for name in ("planner", "pretrained")}
+        report["policies"] = ours | others[task]["policies"]
+    return _table(tasks, _to_replan)
 
 
 def timed_rows() -> Iterator[list[str]]:

@@ -32,7 +32,10 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
             return as_policy(model)
     from training.agents.storage import load_learned
 
-    return load_learned(WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name))
+    agent = load_learned(WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name))
+    # An agent of the user's may have learned to beat Replan without predictions. This one has not.
+    agent.fallback = name == "pretrained"
+    return agent
 
 
 def save_policy(model: Any, path: str | os.PathLike[str]) -> None:

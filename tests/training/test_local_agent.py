@@ -106,3 +106,16 @@ def test_episodes_in_a_batch_end_as_they_do_alone(name):
     instances = draw("flower", 40, n_requests=(0, 10)) + draw("euclidean", 20, closed=False)
     together = [row["makespan"] for row in training.compare(name, instances=instances).rows]
     assert together == [run(make_policy(name), one).makespan for one in instances]
+
+
+def test_the_shipped_agent_falls_back_on_replan_under_useless_predictions():
+    def agrees(name, **arguments):
+        instances = draw("flower", 60, **arguments)
+        ours, theirs = (
+            [run(make_policy(one), x).makespan for x in instances] for one in (name, "replan")
+        )
+        return np.isclose(ours, theirs).mean()
+
+    assert agrees("pretrained", predictor="random") > 0.7
+    assert agrees("pretrained:fallback=false", predictor="random") < 0.5
+    assert agrees("pretrained") < 0.5

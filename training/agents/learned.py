@@ -13,7 +13,7 @@ from baselines.tour import FreshTour
 from oltsp_env import Move, View
 from oltsp_env.simulator.state import WAIT
 from training.agents.local.candidates import UNITS
-from training.agents.local.features import describe
+from training.agents.local.features import RELATIVE_ERROR, describe
 from training.agents.local.network import LocalNetwork
 from training.learning import one_thread
 
@@ -21,6 +21,8 @@ from training.learning import one_thread
 _FAR = 2.5
 # A batch rounds otherwise than a lone input, by far less than this.
 _NEAR_TIE = 1e-4
+# Random points are off by the mean distance between requests. This share of it is too much.
+_USELESS_ERROR = 0.6
 
 
 class _Question(NamedTuple):
@@ -42,9 +44,11 @@ class LearnedPolicy(BatchPolicy):
         The fewest and the most requests that it was trained on, if that is known.
     finish
         Whether the solver takes over once all requests are out.
+    fallback
+        Whether it plays as Replan does while the released predictions look useless.
     """
 
-    finish = False
+    finish = fallback = False
 
     def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
         self.network, self.sizes = network, sizes
@@ -57,6 +61,10 @@ class LearnedPolicy(BatchPolicy):
     def stacked(self, seen: Sequence[Any]) -> Any:
         """Several of `inputs` as one batch for torch."""
 
+    def is_misled(self, seen: Any) -> bool:
+        """Whether the inputs show useless predictions."""
+        return False
+
     def reset(self, view: View) -> None:
         if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
@@ -64,16 +72,19 @@ class LearnedPolicy(BatchPolicy):
             warnings.warn(message, stacklevel=1)
         self._events = -1
         self._tried: set[int] = set()
-        self._clean_up = FreshTour()
+        self._tour = FreshTour()
 
     def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
         moves: dict[int, Move] = {}
         asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
         for index, (player, view) in enumerate(games):
             if view.all_released and (self.finish or view.served.all()):
-                moves[index] = Move() if view.served.all() else player._clean_up.move(view)
+                moves[index] = Move() if view.served.all() else player._tour.move(view)
+                continue
+            seen, actions = player.inputs(view)
+            if self.fallback and self.is_misled(seen):
+                moves[index] = player._tour.move(view)
             else:
-                seen, actions = player.inputs(view)
                 question = _Question(index, seen, actions, view.action_masks()[actions])
                 asking.setdefault(len(actions), []).append(question)
         for questions in asking.values():
@@ -125,6 +136,9 @@ class LocalAgent(LearnedPolicy):
 
     def stacked(self, seen: Sequence[Any]) -> Any:
         return torch.from_numpy(np.array(seen))
+
+    def is_misled(self, seen: Any) -> bool:
+        return seen[RELATIVE_ERROR] > _USELESS_ERROR
 
 
 def agent_for(network: Any, sizes: Sequence[int] | None = None) -> LearnedPolicy:

@@ -28,6 +28,8 @@ _OF_A_CROWD = _RELATIONS + _WIDE_RELATIONS + 3
 FEATURES = _OWN + 2 * _OF_A_CROWD
 SUMMARY_FEATURES = 20
 SIZE = SLOTS * FEATURES + SUMMARY_FEATURES
+# The cell with the released predictions' mean error, over the mean distance between requests.
+RELATIVE_ERROR = SIZE - 3
 
 
 @kernel
