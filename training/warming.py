@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import LASwag, make_policy, run
-from baselines.names import NAMES
+from baselines.names import NAMES, PRETRAINED
 from oltsp_env import kernel_cache, offline_optimum
 from oltsp_env.envs.registration import IDS
 from oltsp_env.spaces.catalog import KINDS
@@ -28,7 +28,7 @@ _SETTINGS: list[tuple[str, dict[str, Any]]] = [
 def warm() -> Path:
     """Compile and cache the kernels, by playing a few small episodes. Returns their folder."""
     can_train = has("train")
-    names = [*NAMES, "shield:nearest", *["pretrained"] * can_train]
+    names = [*NAMES, "shield:nearest", *(PRETRAINED if can_train else ())]
     with (
         warnings.catch_warnings(action="ignore"),
         progress_bar("Warming", len(_SETTINGS)) as advance,
@@ -41,6 +41,7 @@ def warm() -> Path:
                 result = run(make_policy(name), instance)
                 result.ratio_interval, result.eta_interval, result.waypoints  # noqa: B018
             advance(1)
+        _step_in_threads()
         if can_train:
             _practise()
     return kernel_cache.root()
@@ -56,6 +57,13 @@ def _step(env_id: str, arguments: dict[str, Any]) -> None:
     envs.action_space.seed(0)
     for _ in range(100):
         envs.step(envs.action_space.sample())
+    envs.close()
+
+
+def _step_in_threads() -> None:
+    envs = gym.make_vec("OLTSP-Flower-v0", 1024, num_threads=2)
+    envs.reset(seed=0)
+    envs.step(np.zeros(1024, int))
     envs.close()
 
 

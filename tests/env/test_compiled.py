@@ -59,8 +59,15 @@ def test_a_cut_file_is_compiled_again(package, tmp_path, suffix, kept):
 
 
 def test_kernels_run_without_numbas_private_parts(package, tmp_path):
-    gone = "import numba.core.event as e, numba.core.cpu as c, numba\n"
-    gone += "del e.register, c.CPUTargetOptions.no_cfunc_wrapper\n"
+    # Numba needs its own `register`, so that is only hidden while we look for it.
+    gone = """
+from numba.core import cpu, event
+[owner] = (base for base in cpu.CPUTargetOptions.mro() if "no_cfunc_wrapper" in vars(base))
+del owner.no_cfunc_wrapper
+register = vars(event).pop("register")
+import oltsp_env.compiled
+event.register = register
+"""
     (package / "caller.py").write_text(gone + (package / "caller.py").read_text())
     assert run(package, tmp_path) == (1, False)
 

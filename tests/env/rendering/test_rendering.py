@@ -77,7 +77,7 @@ def test_record_video(tmp_path):
 @cases.every_kind
 def test_the_optimum_that_is_drawn_is_the_optimum(kind):
     for instance in cases.instances(kind, False, 10, fewest=1):
-        result, best = run(LASwag(), instance), stories_of(instance, Lineup([]))[0]
+        result, best = run(LASwag(), instance), stories_of(instance, Lineup.of(["nearest"]))[-1]
         assert best.times[-1] * result.ratio == pytest.approx(result.makespan)
         moments = np.linspace(0, best.times[-1], 50)
         route = best.positions(moments)
