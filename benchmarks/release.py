@@ -1,5 +1,6 @@
 """Whole commands, beside a released commit in the same run."""
 
+import compileall
 import os
 import re
 import subprocess
@@ -35,6 +36,8 @@ def seconds_of(tree: Path, *words: str, **variables: str) -> float:
 def rows() -> Iterator[list[str]]:
     yield ["task", f"{RELEASE}, seconds", "now, seconds", "ratio"]
     trees = released_tree(), ROOT
+    for package in ("oltsp_env", "baselines", "training"):
+        compileall.compile_dir(ROOT / package, quiet=1)  # as pip has done for the release
 
     def row(task: str, then: float, now: float) -> list[str]:
         return [task, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"]

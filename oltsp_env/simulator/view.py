@@ -57,6 +57,8 @@ class View:
         self._known = known
         self._allowed = allowed
         self._server = known.servers[0]
+        # A column is read several times as fast as a field of the record.
+        self._times, self._unreleased = known.servers["time"], known.servers["unreleased"]
         self.n = int(self._server["count"])
         self.closed = bool(self._server["closed"])
         self._first_location = FIRST_PREDICTION + known.requests.shape[1]
@@ -79,7 +81,7 @@ class View:
 
     @property
     def time(self) -> float:
-        return float(self._server["time"])
+        return self._times.item(0)
 
     @property
     def wake_time(self) -> float:
@@ -93,7 +95,7 @@ class View:
 
     @property
     def all_released(self) -> bool:
-        return bool(self._server["unreleased"] == 0)
+        return self._unreleased.item(0) == 0
 
     @property
     def pending(self) -> np.ndarray:
@@ -120,6 +122,8 @@ class View:
         return distance_if_held(geometry, position, self.space.point(point, field))
 
     def is_at(self, point: np.ndarray) -> bool:
+        if type(point) is np.ndarray and point.tolist() == self._position.tolist():
+            return True
         return self.distance_to(point) <= TOLERANCE * self.time
 
     def has_come(self, time: float) -> bool:
