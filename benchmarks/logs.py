@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-_ROWS = 1_000_000
+_ROWS, _ROUNDS = 1_000_000, 5
 # Each reader gets a process of its own, and is measured from after its imports.
 _PROBE = """
 import time, warnings, {module}
@@ -55,8 +55,9 @@ def rows() -> Iterator[list[str]]:
             table.to_csv(path, index=False, date_format=style)
             columns = f"time='placed', lonlat='lon,lat', speed=1, {more}"
             call = f"oltsp_env.read_log({str(path)!r}, {columns})"
-            seconds, memory = measure("oltsp_env", call)
-            theirs = measure("pandas", f"pandas.read_csv({str(path)!r})")
+            peer = f"pandas.read_csv({str(path)!r})"
+            turns = [[measure("oltsp_env", call), measure("pandas", peer)] for _ in range(_ROUNDS)]
+            (seconds, memory), theirs = np.median(turns, axis=0)
             yield [
                 label,
                 f"{seconds:.1f}",

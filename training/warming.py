@@ -41,7 +41,6 @@ def warm() -> Path:
                 result = run(make_policy(name), instance)
                 result.ratio_interval, result.eta_interval, result.waypoints  # noqa: B018
             advance(1)
-        _step_in_threads()
         if can_train:
             _practise()
     return kernel_cache.root()
@@ -57,13 +56,6 @@ def _step(env_id: str, arguments: dict[str, Any]) -> None:
     envs.action_space.seed(0)
     for _ in range(100):
         envs.step(envs.action_space.sample())
-    envs.close()
-
-
-def _step_in_threads() -> None:
-    envs = gym.make_vec("OLTSP-Flower-v0", 1024, num_threads=2)
-    envs.reset(seed=0)
-    envs.step(np.zeros(1024, int))
     envs.close()
 
 

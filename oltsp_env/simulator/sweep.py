@@ -50,7 +50,7 @@ def _sweep(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    first, last = claim(tally, 0, share, len(actions))
+    first, last = claim(tally, share, len(actions))
     fresh, offset = loading.episodes, 0
     while first < last:
         for episode in range(first, last):
@@ -65,7 +65,7 @@ def _sweep(
             out.rewards[episode], out.done[episode] = before - server.time, server.done
             if len(out.observations):
                 _copy(known.observations[episode], out.observations[episode])
-        first, last = claim(tally, last - first, share, len(actions))
+        first, last = claim(tally, share, len(actions))
 
 
 @lean_kernel

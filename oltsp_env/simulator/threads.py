@@ -1,6 +1,6 @@
 """One kernel on several threads, which claim its episodes a few at a time.
 
-The caller never waits for a helper to wake. One that comes late finds nothing left to claim.
+The caller waits only for the helpers that have begun. One that comes late is called off.
 """
 
 import os
@@ -15,11 +15,12 @@ from numba.extending import intrinsic, overload
 
 from oltsp_env.compiled import lean_kernel
 
-_CLAIMED, _FINISHED = range(2)
-# A share is about this many cells of observations, which take some microseconds.
-_CELLS_A_SHARE = 8000
-# With less work than this, waking a helper costs more than it saves.
-_FEWEST_SHARES = 6
+# With more and smaller shares, threads keep writing next to each other, which slows them all.
+_SHARES_A_THREAD = 3
+# Copying this many cells of observations takes about as long as one episode's rules.
+_CELLS_AN_EPISODE = 5000
+# With less work than this many episodes, waking a helper costs more than it saves.
+_FEWEST_EPISODES = 400
 _UNCOMPILED = threading.Lock()
 
 
@@ -28,17 +29,19 @@ def run_shared(
 ) -> None:
     """Call `kernel(*arguments, tally, share)` on each thread, for [episode, cell] of `shape`."""
     count, cells = shape
-    share, tally = max(_CELLS_A_SHARE // cells, 1), np.zeros(2, np.int64)
-    if threads == 1 or count < _FEWEST_SHARES * share:
+    tally = np.zeros(1, np.int64)
+    if threads == 1 or count * (1 + cells / _CELLS_AN_EPISODE) < _FEWEST_EPISODES:
         kernel(*arguments, tally, count)
         return
+    share = max(count // (_SHARES_A_THREAD * threads), 1)
     helpers = _helpers(os.getpid(), threads - 1)
-    for _ in range(threads - 1):
-        helpers.submit(kernel, *arguments, tally, share)
+    jobs = [helpers.submit(kernel, *arguments, tally, share) for _ in range(threads - 1)]
     try:
         kernel(*arguments, tally, share)
     finally:
-        _await(tally, count)
+        for job in jobs:
+            if not job.cancel():
+                job.result()
 
 
 @cache
@@ -48,40 +51,31 @@ def _helpers(process: int, count: int) -> ThreadPoolExecutor:
 
 
 @lean_kernel
-def claim(tally: np.ndarray, finished: int, share: int, count: int) -> tuple[int, int]:
-    """Report some episodes as finished, and take the next range, which is empty at the end."""
-    _add(tally, _FINISHED, finished)
-    first = min(_add(tally, _CLAIMED, share), count)
+def claim(tally: np.ndarray, share: int, count: int) -> tuple[int, int]:
+    """Take the next range of episodes, which is empty at the end."""
+    first = min(_add(tally, share), count)
     return first, min(first + share, count)
 
 
-@lean_kernel
-def _await(tally: np.ndarray, count: int) -> None:
-    """Let no more be claimed, and wait for what is: at most one share for each helper."""
-    claimed = min(_add(tally, _CLAIMED, count), count)
-    while _add(tally, _FINISHED, 0) < claimed:
-        pass
-
-
-def _add(tally: np.ndarray, index: int, amount: int) -> int:
+def _add(tally: np.ndarray, amount: int) -> int:
     """Add in one indivisible step, and return the value from before."""
     with _UNCOMPILED:
-        tally[index] += amount
-        return tally[index] - amount
+        tally[0] += amount
+        return tally[0] - amount
 
 
 @intrinsic
-def _atomic_add(_: Any, tally: Any, index: Any, amount: Any) -> Any:
+def _atomic_add(_: Any, tally: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        cells = context.make_array(tally)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", builder.gep(cells, [values[1]]), values[2], "acq_rel")
+        cell = context.make_array(tally)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", cell, values[1], "acq_rel")
 
-    return tally.dtype(tally, tally.dtype, tally.dtype), generate
+    return tally.dtype(tally, tally.dtype), generate
 
 
 @overload(_add)
-def _compiled_add(tally: np.ndarray, index: int, amount: int) -> Any:
-    def add(tally: np.ndarray, index: int, amount: int) -> int:
-        return _atomic_add(tally, index, amount)
+def _compiled_add(tally: np.ndarray, amount: int) -> Any:
+    def add(tally: np.ndarray, amount: int) -> int:
+        return _atomic_add(tally, amount)
 
     return add

@@ -51,6 +51,18 @@ def test_helpers_run_only_if_asked_for_and_worth_it():
     assert threads_of((1024, 200), 3) == 3
 
 
+def test_a_helpers_error_reaches_the_caller():
+    caller, barrier = threading.current_thread(), threading.Barrier(2)
+
+    def fail_in_the_helper(tally, share):
+        barrier.wait(60)
+        if threading.current_thread() is not caller:
+            raise ArithmeticError
+
+    with pytest.raises(ArithmeticError):
+        run_shared(fail_in_the_helper, (), (1024, 200), 2)
+
+
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_environment_goes_on_with_threads_of_its_own():
