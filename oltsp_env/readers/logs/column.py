@@ -1,10 +1,10 @@
 """One column of a log, held so that millions of cells take little room."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -13,17 +13,19 @@ from oltsp_env.readers.table import read_number
 
 BLOCK, _BLOCK_LETTERS = 4096, 2**16
 END = "\0"
-_NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-{mark}{END}]") for mark in ".,"}
+_WITHOUT_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-{mark}{END}") for mark in ".,"}
 
 
 def block_of(cells: Iterable[str]) -> str:
     return END.join(cells) + END
 
 
-def codes_of(cells: list[str], seen: dict[str, int]) -> np.ndarray:
-    """Number the cells by their first appearance, going on from those already `seen`."""
-    for cell in dict.fromkeys(cells):
-        seen.setdefault(cell, len(seen))
+def numbering() -> defaultdict[str, int]:
+    """Gives the next number to each text that it has not seen."""
+    return defaultdict(count().__next__)
+
+
+def codes_of(cells: list[str], seen: defaultdict[str, int]) -> np.ndarray:
     return np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
 
 
@@ -82,7 +84,7 @@ class Column:
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The sorted distinct cells, in which letter case means nothing, and each cell's index."""
-        seen: dict[str, int] = {}
+        seen = numbering()
         cells, parts = self.cells(), [np.empty(0, np.int64)]
         while some := list(islice(cells, BLOCK)):
             parts.append(codes_of(some, seen))
@@ -98,7 +100,7 @@ class Column:
 
 
 def _numbers_in(block: str, mark: str) -> np.ndarray:
-    if not _NOT_PLAIN[mark].search(block):
+    if not block.translate(_WITHOUT_PLAIN[mark]):
         try:
             cells = block.replace(mark, ".")[:-1].split(END)
             filled = [cell or "nan" for cell in cells] if "" in cells else cells

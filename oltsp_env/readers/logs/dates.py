@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.checks import shown
-from oltsp_env.readers.logs.column import END, Column, codes_of
+from oltsp_env.readers.logs.column import END, Column, codes_of, numbering
 from oltsp_env.readers.logs.moments import (
     COMPACT,
     DAY_AND_MONTH,
@@ -86,7 +86,7 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
     """
     if column.typed is not None:
         column = Column.of(list(column.cells()))
-    hours: dict[str, int] = {}
+    hours = numbering()
     codes, seconds = [np.empty(0, np.int64)], [np.empty(0)]
     for block in column.blocks:
         cut, cut_off = _cut_to_the_hour(block)
@@ -99,11 +99,8 @@ def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
     """Cells that differ only in their digits have the clock in one place, and are cut at once."""
     letters = np.frombuffer(block.encode("utf-32-le"), "<u4").copy()
     starts = np.append(0, np.flatnonzero(letters == ord(END))[:-1] + 1)
-    shapes: dict[str, int] = {}
-    shape_of, seconds = (
-        codes_of(block.translate(_ZEROS)[:-1].split(END), shapes),
-        np.zeros(len(starts)),
-    )
+    shapes, seconds = numbering(), np.zeros(len(starts))
+    shape_of = codes_of(block.translate(_ZEROS)[:-1].split(END), shapes)
     for shape, code in shapes.items():
         if clock := _MINUTES.match(shape):
             rows = np.flatnonzero(shape_of == code)

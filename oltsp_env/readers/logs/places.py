@@ -40,8 +40,9 @@ def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """The azimuthal equidistant projection, which is exact from the centre and close near it."""
     east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
     sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
-    x = np.cos(latitude) * np.sin(east)
-    y = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(east)
-    up = sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(east)
+    north, from_axis = np.sin(latitude), np.cos(latitude)
+    x, ahead = from_axis * np.sin(east), np.cos(east)
+    y = cosine * north - sine * from_axis * ahead
+    up = sine * north + cosine * from_axis * ahead
     stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
     return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]
