@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 PROBE = """
+import threading
 import sys, warnings, gymnasium as gym, training
 from numba.core.dispatcher import Dispatcher
 
@@ -20,10 +21,11 @@ policies = ["la-swag", "replan", "shield:planner", "pretrained", "pretrained-v0"
 training.benchmark(policies, ["OLTSP-Flower30-v0", "OLTSP-City50-v0"], episodes=1)
 training.compare(policies[:-1], "OLTSP-Tree-v0", episodes=3, closed=False)
 training.smoothness(env="OLTSP-Ring-v0", episodes=1, tries=1, evaluations=2)
-envs = gym.make_vec("OLTSP-Euclidean50-v0", 64, num_threads=2, autoreset_mode="SameStep")
+envs = gym.make_vec("OLTSP-Euclidean50-v0", 512, num_threads=2, autoreset_mode="SameStep")
 envs.reset(seed=0)
 envs.step(envs.action_space.sample())
 envs.unwrapped.action_masks()
+assert any(thread.name.startswith("oltsp") for thread in threading.enumerate())
 assert len(before) > 30
 assert loaded() == before, loaded() - before
 """
