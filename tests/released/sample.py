@@ -1,4 +1,4 @@
-"""Seeded instances, optima and routes. `sample.json` is what this printed at commit dbc441f,
+"""Seeded instances, optima and routes. `dbc441f/sample.json` is what this printed at that commit,
 where nothing was renamed yet.
 """
 

@@ -91,7 +91,7 @@ def test_an_agent_warns_far_outside_the_sizes_of_its_training(tmp_path):
 
 
 def test_a_run_goes_on_with_the_kind_of_network_that_it_starts_from(oltsp, tmp_path):
-    old = cases.RELEASED / "policy.safetensors"
+    old = cases.RELEASED / "dbc441f" / "policy.safetensors"
     flags = "--env", "OLTSP-Ring-v0", "--n-requests", 4, "--steps", 1, "--width", 6, "--rounds", 1
     oltsp("train-policy", *flags, "--start-from", old, "--out", tmp_path / "agent")
     assert training.load_policy(tmp_path / "agent").network.shape == {"width": 6, "rounds": 1}

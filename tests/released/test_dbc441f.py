@@ -1,4 +1,4 @@
-"""What commit dbc441f computed and stored. It wrote every data file in this folder."""
+"""What commit dbc441f computed and stored. It wrote every file in the folder of that name."""
 
 import json
 import shutil
@@ -9,7 +9,7 @@ import pytest
 from oltsp_env import load_instance
 from tests.released import sample
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).with_name("dbc441f")
 PINNED = json.loads((HERE / "sample.json").read_text())
 RING = ["--env", "OLTSP-Ring-v0", "--n-requests", 4]
 
