@@ -36,7 +36,7 @@ def assert_holds(now, then):
         for pair in zip(now, then, strict=True):
             assert_holds(*pair)
     else:
-        assert now == pytest.approx(then, rel=1e-9)
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
 def assert_same_columns(now, then):
