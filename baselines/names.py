@@ -8,7 +8,7 @@ from typing import Any
 
 from baselines.la_swag.swag import LASwag, Swag
 from baselines.models.imported import imported
-from baselines.models.model import policy_for
+from baselines.models.model import as_policy, policy_for
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
@@ -51,7 +51,8 @@ def make_policy(
 ) -> Policy:
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 
-    Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search".
+    Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search". Every name
+    takes "finish=true", with which the solver drives the rest once all requests are out.
     "sb3:PATH" loads a Stable-Baselines3 zip, and "MODULE:NAME" imports a policy or a model. Both
     run the code in those files.
 
@@ -68,22 +69,33 @@ def make_policy(
     if name.startswith(SHIELD):
         return Shield(make_policy(name.removeprefix(SHIELD), seed, releases, env))
     base, given = _split(name)
-    if base in BUILT_IN:
-        takes = inspect.signature(BUILT_IN[base]).parameters
-        checks.arguments(base, given, [key for key in takes if key != "releases"])
+    finish = given.pop("finish", None)
+    return as_policy(_named(base, given, seed, releases, env), finish=finish)
+
+
+def _named(
+    name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, env: Any
+) -> Policy:
+    def take_only(*parameters: str) -> None:
+        checks.arguments(name, given, list(dict.fromkeys([*parameters, "finish"])))
+
+    if name in BUILT_IN:
+        takes = inspect.signature(BUILT_IN[name]).parameters
+        take_only(*(key for key in takes if key != "releases"))
         told = {
             key: value for key, value in (("seed", seed), ("releases", releases)) if key in takes
         }
-        return BUILT_IN[base](**told | given)
+        return BUILT_IN[name](**told | given)
     if name.startswith(SB3):
-        return loader("checkpoint")(name)
-    if base in PRETRAINED or Path(base).is_file():
-        checks.arguments(base, given, ["finish", "fallback"])
-        policy = loader("checkpoint")(base)
-        for key, value in given.items():
-            setattr(policy, key, checks.flag(key, value))
+        take_only()
+        return policy_for(loader("zip")(Path(name.removeprefix(SB3))), env)
+    if name in PRETRAINED or Path(name).is_file():
+        take_only("fallback")
+        policy = loader("checkpoint")(name)
+        policy.fallback = checks.flag("fallback", given.get("fallback", policy.fallback))
         return policy
     if _IMPORTED.fullmatch(name):
+        take_only()
         return policy_for(imported(name), env)
     raise ValueError(
         f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
 from oltsp_env import Instance, Move, View
+from oltsp_env.envs.finish import Finish
 from oltsp_env.simulator.state import WAIT
 
 
@@ -17,6 +19,10 @@ class Policy(ABC):
     needs_predicted_releases = False
     _playing: View | None = None
     _step_limit: int | None = None  # that of the environment which a model was trained on
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     def reset(self, view: View) -> None:  # noqa: B027
         """Prepare for a new episode."""
@@ -46,9 +52,31 @@ class Policy(ABC):
         self.reset(view)
         self._playing = view
 
+    def _finishing(self, finish: bool) -> "Policy":
+        """The same policy, with or without the solver's finish."""
+        return Finished(self) if finish else self
+
     def bind(self, env: gym.Env) -> "BoundPolicy":
         """This policy as a Stable-Baselines3 style model for one environment."""
         return BoundPolicy(self, env)
+
+
+class Finished(Policy):
+    """Another policy until all requests are out, and then the finish of `finish=True`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.needs_predicted_releases = policy.needs_predicted_releases
+
+    def reset(self, view: View) -> None:
+        self._finish = Finish()
+        self.policy._begin(view)
+
+    def decide(self, view: View) -> Move:
+        return self._finish(view) if view.all_released else self.policy.act(view)
+
+    def _finishing(self, finish: bool) -> Policy:
+        return self if finish else self.policy
 
 
 class BatchPolicy(Policy):
@@ -97,19 +125,23 @@ def _is_batch_of_one(observation: Any, space: Any) -> bool:
     return len(shape) > len(space.shape or (1,)) and shape[0] == 1
 
 
-def prepare(env: Any, move: Move) -> int:
-    """Set up an unwrapped environment for a move, and return the action that makes it."""
+def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
+    """Set up an unwrapped environment for a move, and return the action that makes it.
+
+    A move that is not the agent's takes no candidate, lest it count as the agent going in circles.
+    """
     env.wake_at(move.until)
-    action = env.view.action_for(move.target)
-    if action is None:
+    action = env.action_for(move.target)
+    if action is None or (action != WAIT and env.options.has_candidates and not is_agents):
         env.head_for(move.target)
-    return WAIT if action is None else action
+        return WAIT
+    return action
 
 
 def step_with(env: gym.Env, move: Move) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
     """Make a wrapper's own move. The agent's wake-up time stands again afterwards."""
     base: Any = env.unwrapped
     agents_own = base.view.wake_time
-    result = env.step(prepare(base, move))
+    result = env.step(prepare(base, move, is_agents=False))
     base.wake_at(agents_own)
     return result

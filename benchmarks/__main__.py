@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import click
 
 from benchmarks import (
+    curves,
     large,
     learning,
     logs,
-    release,
     results,
     scale,
     slopes,
@@ -21,7 +21,6 @@ from benchmarks import (
 TABLES = {
     "steps": speed.step_rows,
     "wide": speed.wide_rows,
-    "release": release.rows,
     "sizes": speed.size_rows,
     "scale": scale.rows,
     "growth": scale.growth_rows,
@@ -32,7 +31,9 @@ TABLES = {
     "planner": large.planner_rows,
     "agent": large.agent_rows,
     "times": times.rows,
-    "learning": learning.rows,
+    "training": learning.step_rows,
+    "lessons": learning.lesson_rows,
+    "curves": curves.rows,
     "worst": results.worst_rows,
     "episodes": scale.episode_rows,
     "logs": logs.rows,

@@ -1,40 +1,47 @@
-"""The speed of training, beside a released commit in the same run."""
+"""The speed of training, beside the release's private training environment in the same run."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean, median
 
 import training
-from benchmarks.release import COMMAND, RELEASE, ROOT, released_tree
-from benchmarks.settings import SEED
+from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
 
-_FLOWER = "--env", "OLTSP-Flower-v0"
-
-
-def start(tree: Path, out: Path, steps: int, *flags: str) -> subprocess.Popen[bytes]:
-    words = ["train-policy", *flags, "--steps", str(steps), "--out", str(out), "--json"]
-    command = [sys.executable, *COMMAND, *words]
-    return subprocess.Popen(command, cwd=tree, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+_TASKS = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0", "OLTSP-Euclidean100-v0"
+_COMMAND = "from training.cli import main; main()"
+_ROUNDS, _SEEDS, _STEPS = 3, ("1", "2", "3"), "300000"
 
 
-def seconds_of(process: subprocess.Popen[bytes]) -> float:
-    return json.loads(process.communicate()[0])["seconds"]
+def step_rows() -> Iterator[list[str]]:
+    yield ["task", "actions", f"{RELEASE}, steps a second", "now", "ratio"]
+    code, trees = Path(__file__).with_name("stepper.py").read_text(), (released_tree(), ROOT)
+    for task in _TASKS:
+        for actor in ("random", "trained"):
+            rounds = [
+                [float(printed_by(tree, code, task, actor)) for tree in trees]
+                for _ in range(_ROUNDS)
+            ]
+            then, now = map(median, zip(*rounds, strict=True))
+            yield [task, actor, *(f"{round(r, -2):,.0f}" for r in (then, now)), f"{now / then:.1f}"]
 
 
-def rows() -> Iterator[list[str]]:
-    yield ["run on the default flower", "steps", "seconds", "mean ratio"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for label, tree, steps in [(RELEASE, released_tree(), 250_000), ("now", ROOT, 200_000)]:
-            seconds_of(start(tree, folder / label, 1, *_FLOWER))  # compiles the kernels
-            seconds = seconds_of(start(tree, folder / label, steps, *_FLOWER))
-            report = training.compare(
-                folder / label, _FLOWER[1], episodes=2000, seed=SEED, workers=None
-            )
-            [row] = report.to_dict()["policies"].values()
-            yield [label, f"{steps:,}", f"{seconds:.0f}", f"{row['mean_ratio']:.3f}"]
-        pair = [start(ROOT, folder / one, steps, *_FLOWER) for one in "ab"]
-        yield ["now, two side by side", f"{steps:,}", f"{max(map(seconds_of, pair)):.0f}", ""]
+def lesson_rows() -> Iterator[list[str]]:
+    """What `train-policy` learns from the same number of steps."""
+    yield ["task", f"{RELEASE}, mean ratio of each seed", "mean", "now", "mean"]
+    with tempfile.TemporaryDirectory() as folder:
+        out = str(Path(folder, "agent"))
+
+        def score(tree: Path, task: str, seed: str) -> float:
+            flags = "--env", task, "--steps", _STEPS, "--seed", seed, "--out", out, "--json"
+            path = json.loads(printed_by(tree, _COMMAND, "train-policy", *flags))["path"]
+            [row] = training.benchmark(path, task).to_dict()["tasks"][task]["policies"].values()
+            return row["mean_ratio"]
+
+        for task in _TASKS:
+            row = [task]
+            for tree in (released_tree(), ROOT):
+                scores = [score(tree, task, seed) for seed in _SEEDS]
+                row += [", ".join(f"{one:.3f}" for one in scores), f"{fmean(scores):.3f}"]
+            yield row

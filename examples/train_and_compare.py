@@ -1,4 +1,4 @@
-"""Train MaskablePPO in a script of your own, and compare it with LA-SWAG and Replan.
+"""Train PPO on fifty requests in a script of your own, and compare it with LA-SWAG and Replan.
 
 Usage: python examples/train_and_compare.py [STEPS]
 """
@@ -6,25 +6,29 @@ Usage: python examples/train_and_compare.py [STEPS]
 import sys
 
 import gymnasium as gym
-from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
 import training
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
-envs = gym.make_vec("oltsp_env:OLTSP-Flower-v0", num_envs=64, autoreset_mode="SameStep")
-model = MaskablePPO(
-    training.EquivariantPolicy,  # or "MultiInputPolicy"
+TASK = "oltsp_env:OLTSP-Euclidean50-v0"
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+envs = gym.make_vec(
+    TASK, 256, interface="candidates", reward="hindsight", autoreset_mode="SameStep"
+)
+model = PPO(
+    training.CandidatePolicy,  # or "MlpPolicy"
     training.VecEnvAdapter(envs),
-    gamma=1,  # The return is then minus the makespan.
-    n_steps=32,
+    n_steps=16,
     batch_size=256,
-    n_epochs=2,
-    learning_rate=1e-3,
+    n_epochs=1,
+    gamma=1,
+    gae_lambda=0.6,
+    ent_coef=0.005,
+    learning_rate=lambda left: 1.2e-3 * left,
     seed=1,
 )
 model.learn(steps)
+model.save("mine.zip")  # Commands know it as sb3:mine.zip.
 
-# Seed 0 draws other instances than the training's seed 1 did.
-policies = {"mine": model, "la-swag": "la-swag", "replan": "replan"}
-print(training.compare(policies, env="OLTSP-Flower-v0", episodes=100, seed=0))
-training.save_policy(model, "mine.safetensors")
+print(training.benchmark({"mine": model}, TASK, episodes=50))

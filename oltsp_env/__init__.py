@@ -1,5 +1,6 @@
 """The online travelling salesman problem with predictions. Importing this registers its ids."""
 
+from oltsp_env.candidates.names import candidate_features
 from oltsp_env.envs.action_mask import ActionMask
 from oltsp_env.envs.registration import register as _register
 from oltsp_env.envs.timed_actions import TimedActions
@@ -55,6 +56,7 @@ __all__ = [
     "UniformLocations",
     "UniformReleases",
     "View",
+    "candidate_features",
     "from_distance_matrix",
     "from_networkx",
     "load_instance",

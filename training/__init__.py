@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from training.agents.adapter import VecEnvAdapter
-    from training.agents.sb3_policy import EquivariantPolicy
+    from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
     from training.agents.train import train_policy
     from training.benchmarking.run import benchmark
     from training.evaluation.comparison import compare
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from training.warming import warm
 
 __all__ = [
+    "CandidatePolicy",
     "EquivariantPolicy",
     "HarmfulPredictions",
     "PredictionEnv",
@@ -39,6 +40,7 @@ __all__ = [
 
 # Imported on first use, so that the command starts without numba or torch.
 _MODULES = {
+    "CandidatePolicy": "agents.sb3_policy",
     "EquivariantPolicy": "agents.sb3_policy",
     "VecEnvAdapter": "agents.adapter",
     "benchmark": "benchmarking.run",

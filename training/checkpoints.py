@@ -19,7 +19,7 @@ from safetensors import SafetensorError, safe_open  # noqa: E402
 from safetensors.torch import save  # noqa: E402
 
 # A file is written as version 1 unless it holds what only a later one can.
-_NEWEST = {"oltsp-predictor": 2}
+_NEWEST = {"oltsp-predictor": 2, "oltsp-policy": 2}
 
 Tensors = dict[str, torch.Tensor]
 

@@ -1,6 +1,7 @@
 """Writing results so that an interruption never leaves half of one."""
 
 import csv
+import hashlib
 import json
 import math
 import os
@@ -31,6 +32,14 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def checksum_of(path: Path) -> str | None:
+    """Of a file's content, or None if there is no such file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def to_json(value: Any) -> str:

@@ -1,14 +1,15 @@
 """Loading and saving learned policies."""
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
 
 from gymnasium import spaces
 
-from baselines import Policy, as_policy, make_policy
+from baselines import Policy, make_policy
 from baselines.names import BUILT_IN, PRETRAINED, SB3
-from oltsp_env.readers.text import naming
+from oltsp_env.envs.options import options_noted_in
 
 WEIGHTS = Path(__file__).with_name("weights")
 
@@ -22,14 +23,8 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
         If the file is missing, damaged, or holds something else.
     """
     name = os.fspath(name)
-    if name in BUILT_IN or (":" in name and not name.startswith(SB3) and not os.path.isfile(name)):
+    if name in BUILT_IN or (":" in name and not os.path.isfile(name)):
         return make_policy(name)
-    if name.startswith(SB3):
-        from training.agents.zipped import load_zip
-
-        model = load_zip(Path(name.removeprefix(SB3)))
-        with naming(Path(name)):
-            return as_policy(model)
     from training.agents.storage import load_learned
 
     agent = load_learned(WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name))
@@ -39,22 +34,36 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
 
 
 def save_policy(model: Any, path: str | os.PathLike[str]) -> None:
-    """Write a model that was trained with `EquivariantPolicy` as a checkpoint, which has no pickle.
+    """Write a model with `CandidatePolicy` or `EquivariantPolicy` as a checkpoint, without pickles.
 
     Raises
     ------
     ValueError
-        If the model has another kind of network.
+        If the model has another kind of network. It is then saved as a zip, so it is not lost.
     """
-    from training.agents.sb3_policy import EquivariantPolicy
+    from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
     from training.agents.storage import save_network
 
     policy = getattr(model, "policy", model)
-    if not isinstance(policy, EquivariantPolicy):
+    if not isinstance(policy, CandidatePolicy | EquivariantPolicy):
         raise ValueError(
-            f"save_policy takes a model with an EquivariantPolicy, not a {type(policy).__name__}; "
-            f"save any other with model.save(PATH), and name it {SB3}PATH"
+            "save_policy takes a model with a CandidatePolicy or an EquivariantPolicy, not a "
+            f"{type(policy).__name__}; {_rescue(model, Path(path))}"
         )
-    capacity = spaces.flatdim(policy.action_space) // 2 - 1
-    about = {"steps": getattr(model, "num_timesteps", None), "sizes": [1, capacity]}
+    about: dict[str, Any] = {"steps": getattr(model, "num_timesteps", None)}
+    has_candidates = isinstance(policy, CandidatePolicy)
+    if not has_candidates:
+        about["sizes"] = [1, spaces.flatdim(policy.action_space) // 2 - 1]
+    finish = options_noted_in(policy.action_space).get("finish", has_candidates)
+    if finish or has_candidates:
+        about["finish"] = finish
     save_network(Path(path), policy.network, about)
+
+
+def _rescue(model: Any, path: Path) -> str:
+    if not hasattr(model, "get_env"):
+        return f"save any other with model.save(PATH), and name it {SB3}PATH"
+    names = (path.with_name(f"{path.stem}{f'-{k}' * bool(k)}.zip") for k in itertools.count())
+    free = next(name for name in names if not name.exists())
+    model.save(free)
+    return f"any other is named {SB3}PATH, so model.save has written this one: {SB3}{free}"

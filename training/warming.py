@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from baselines import LASwag, make_policy, run
 from baselines.names import NAMES, PRETRAINED
@@ -41,8 +40,6 @@ def warm() -> Path:
                 result = run(make_policy(name), instance)
                 result.ratio_interval, result.eta_interval, result.waypoints  # noqa: B018
             advance(1)
-        if can_train:
-            _practise()
     return kernel_cache.root()
 
 
@@ -51,18 +48,10 @@ def _step(env_id: str, arguments: dict[str, Any]) -> None:
     model, (observation, _), done = LASwag().bind(env), env.reset(seed=0), False
     while not done:
         observation, _, done, *_ = env.step(model.predict(observation)[0])
-    envs = gym.make_vec(env_id, 2, **arguments)
-    envs.reset(seed=0)
-    envs.action_space.seed(0)
-    for _ in range(100):
-        envs.step(envs.action_space.sample())
-    envs.close()
-
-
-def _practise() -> None:
-    from training.agents.local.practice import Practice
-
-    practice = Practice(Setting.of("OLTSP-Euclidean-v0", n_requests=(6, 24)).source, 8)
-    practice.reset()
-    for _ in range(30):
-        practice.step(np.zeros(8, int))
+    for options in ({}, {"interface": "candidates", "reward": "hindsight"}):
+        envs = gym.make_vec(env_id, 2, **arguments | options)
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        for _ in range(100):
+            envs.step(envs.action_space.sample())
+        envs.close()

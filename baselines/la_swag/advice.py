@@ -8,6 +8,7 @@ import numpy as np
 from baselines.la_swag.swag import LASwag
 from baselines.policy import step_with
 from oltsp_env import Move, checks
+from oltsp_env.simulator.state import WAIT
 
 KEY = "la_swag_action"
 
@@ -19,6 +20,7 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     carries on LA-SWAG's plan from where the server is.
 
     With `observe`, the observation has the advice too, one-hot, under the same key.
+    With candidates it is at the vector's end, and the advice is 0 for a move to no candidate.
     """
 
     def __init__(self, env: gym.Env, oracle: str = "auto", observe: bool = False) -> None:
@@ -28,19 +30,16 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise ValueError("put TimedActions outside LASwagWrapper, not inside it")
         self._actions = np.arange(env.action_space.n) if checks.flag("observe", observe) else None
         if self._actions is not None:
-            if not isinstance(env.observation_space, gym.spaces.Dict):
-                raise ValueError("put LASwagWrapper(observe=True) inside any wrapper that flattens")
-            advice = gym.spaces.Box(0, 1, self._actions.shape, np.float32)
-            self.observation_space = gym.spaces.Dict({**env.observation_space.spaces, KEY: advice})
+            self.observation_space = _with_advice(env, len(self._actions))
         self.policy = LASwag(oracle)
         self._move = Move()
-        self._advice: int | None = None
+        self.advised_action: int | None = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
         return self._advised(*self.env.reset(**kwargs))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        if action == self._advice:
+        if action == self.advised_action:
             # LA-SWAG's alarm rings only in a step that takes its advice.
             until = min(self._move.until, self.get_wrapper_attr("view").wake_time)
             result = step_with(self.env, Move(self._move.target, until))
@@ -53,7 +52,21 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def _advised(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         view = self.get_wrapper_attr("view")
         self._move = self.policy.act(view)
-        self._advice = view.action_for(self._move.target)
+        base: Any = self.unwrapped
+        self.advised_action = base.action_for(self._move.target) or WAIT
         if self._actions is not None:
-            observation = {**observation, KEY: (self._actions == self._advice).astype(np.float32)}
-        return observation, {**info, KEY: self._advice}
+            one_hot = (self._actions == self.advised_action).astype(np.float32)
+            is_flat = isinstance(observation, np.ndarray)
+            observation = (
+                np.append(observation, one_hot) if is_flat else {**observation, KEY: one_hot}
+            )
+        return observation, {**info, KEY: self.advised_action}
+
+
+def _with_advice(env: Any, actions: int) -> gym.Space:
+    seen, advice = env.observation_space, gym.spaces.Box(0, 1, (actions,), np.float32)
+    if isinstance(seen, gym.spaces.Dict):
+        return gym.spaces.Dict({**seen.spaces, KEY: advice})
+    if not env.unwrapped.options.has_candidates or len(seen.shape) > 1:
+        raise ValueError("put LASwagWrapper(observe=True) inside any wrapper that flattens")
+    return gym.spaces.flatten_space(gym.spaces.Tuple([seen, advice]))

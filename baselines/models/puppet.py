@@ -1,76 +1,110 @@
 """An environment that simulates nothing: it shows another episode, and hands its moves over."""
 
+import copy
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from oltsp_env import Move, View
+from oltsp_env import Instance, Move, View
+from oltsp_env.envs.options import HINDSIGHT, Options
 from oltsp_env.envs.scalar import OLTSPEnv
-from oltsp_env.generators.sources import is_timed
+from oltsp_env.generators.arguments import make_source
+from oltsp_env.generators.sources import Source, is_timed
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.mirror import copy_known, padded_actions
 
 
-class Shape(NamedTuple):
-    """The arguments of an environment that a model's inputs and episodes depend on."""
+class Puppet(OLTSPEnv):
+    """Stands at the bottom of a model's wrappers, in place of the environment it was trained on.
 
-    n_requests: int
-    pairwise: bool = True
-    step_limit: int | None = None
-    is_timed: bool = False
+    It has that environment's source and options, for wrappers that read them.
+    """
+
+    # What it pays in place of a reward in hindsight, which would give the future away.
+    stand_in_reward = 0.0
+
+    def __init__(self, source: Source, options: Options, capacity: int | None = None) -> None:
+        self.source, self.options, self._viewer, self._hindsight = source, options, None, None
+        self.capacity = source.capacity if capacity is None else capacity
+        self.is_timed = is_timed(source)
+        self.action_space = options.action_space(self.capacity)
+        self.observation_space = options.observation_space(self.capacity, self.is_timed)
+        self._action_count = int(self.action_space.n)
+        self._started = self._running = False
 
     @classmethod
-    def of(cls, base: Any) -> "Shape":
-        return cls(
-            base.source.capacity,
-            base.options.pairwise,
-            base.options.step_limit,
-            is_timed(base.source),
-        )
+    def plain(cls, n: int, timed: bool, options: Options) -> "Puppet":
+        """For a model whose environment is known only by its spaces."""
+        return cls(make_source("line", n_requests=n, release_noise=0.0 if timed else None), options)
 
-
-class Puppet(OLTSPEnv):
-    """Stands at the bottom of a model's wrappers, in place of the environment it was trained on."""
-
-    def __init__(self, shape: Shape) -> None:
-        n, pairwise, step_limit, timed = shape
-        sizes: dict[str, Any] = {"n_requests": n, "release_noise": 0.0 if timed else None}
-        super().__init__("line", score=False, pairwise=pairwise, step_limit=step_limit, **sizes)
-        self._episode = self._mirror = _Mirror(n, pairwise, step_limit, True, timed)
-        self.step_limit = self._episode.state.step_limit
+    def __deepcopy__(self, _: Any) -> "Puppet":
+        """Copies are made between episodes, when nothing in it changes."""
+        return copy.copy(self)
 
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
         """`make_move` returns once the episode that `view` shows has made the move."""
+        if self.is_timed and view.predicted_releases is None:
+            raise ValueError("the model observes predicted times, but the instance has none")
+        capacity = view.n if self.options.has_candidates else self.capacity
+        self._mirror = _Mirror(capacity, self.options.pairwise, None, True, self.is_timed)
         self._mirror.follow(view, make_move)
+        self._play_in(self._mirror)
 
     def reset(self, **_: Any) -> tuple[Any, dict[str, Any]]:
-        self._started = self._running = True
-        self._detour = None
-        return self._episode.observe(), {}
+        if self._mirror.has_moved:
+            raise ValueError(
+                "a wrapper resets the environment in mid-episode, which a score cannot"
+            )
+        return self._begin(), {}
 
-    def action_masks(self) -> np.ndarray:
-        return self.view.action_masks()
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, *rest = super().step(action)
+        reward = self.stand_in_reward if self.options.reward == HINDSIGHT else reward
+        return observation, reward, *rest  # type: ignore[return-value]
+
+    def observe_now(self) -> Any:
+        self._mirror.catch_up()
+        return self._observe()
+
+    def finishing_move(self) -> Move:
+        self._mirror.catch_up()
+        return Move(self._finish(self.view).target)
+
+    def action_masks(self, allowed: np.ndarray | None = None) -> np.ndarray:
+        return super().action_masks(self.view.action_masks() if allowed is None else allowed)
+
+    @property
+    def instance(self) -> Instance:
+        raise ValueError("a wrapper reads `instance`, whose future a scored policy may not know")
+
+    def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:
+        return self._episode.step(action, detour)
 
 
 class _Mirror(Episode):
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        if self.state.is_timed and view.predicted_releases is None:
-            raise ValueError("the model observes predicted times, but the instance has none")
-        self.space = view.space
+        self.space, self.has_moved = view.space, False
         self._original, self._make_move = view, make_move
         self.state.widen(view.space.width)
-        capacity = self.state.known.requests.shape[1]
-        self._actions = padded_actions(view, capacity)
+        self.state.atlas = view.as_batch()[0]
+        self._actions = padded_actions(view, self.state.known.requests.shape[1])
         self._allowed = np.zeros(self.state.known.reach.shape[1], bool)
-        self._catch_up()
+        self.server["wake_time"] = math.inf
+        self.catch_up()
         self._view = View(view.space, self.state.known, self._allowed)
 
     def move(self, target: Any) -> None:
+        self.has_moved = True
         self._make_move(Move(target, self.view.wake_time))
-        self._catch_up()
+        self.catch_up()
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
+        """The wake-up time stays the model's own, whichever one a shield has set outside."""
+        alarm = float(self.server["wake_time"])
         copy_known(self._original, self.state)
+        self.server["wake_time"] = math.inf if self._original.has_come(alarm) else alarm
+        self.server["space"] = 0
         theirs, ours = self._actions
         self._allowed[ours] = self._original.action_masks()[theirs]

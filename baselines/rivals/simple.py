@@ -17,6 +17,9 @@ class Nearest(Policy):
     def __init__(self, finish: bool = False) -> None:
         self.finish = checks.flag("finish", finish)
 
+    def _finishing(self, finish: bool) -> Policy:
+        return Nearest(finish)
+
     def reset(self, view: View) -> None:
         self._clean_up = FreshTour()
 

@@ -41,7 +41,7 @@ class Guard:
         self._takes_proposals = not view.all_released and view.steps_left > self._steps_needed
         self.allowed[:] = False
         if view.all_released:
-            self._fallback = self._finish()
+            self._fallback = self.finish()
         else:
             self.outlook.review(self._order)
             self._fallback = self._follow_reason()
@@ -111,7 +111,7 @@ class Guard:
             self._order.popleft()
         return Move(view.best_guesses[self._order[0]].copy())
 
-    def _finish(self) -> Move:
+    def finish(self, _: View | None = None) -> Move:
         """A shortest route. If that takes a search, it starts from the reason, to be no worse."""
         if self._clean_up is None:
             order: Iterable[int] = self._order or ()

@@ -1,6 +1,6 @@
 """The shield around a policy, and around an environment."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +11,7 @@ from baselines.policy import Policy, step_with
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
 from oltsp_env import Instance, Move, View
+from oltsp_env.envs.scalar import OLTSPEnv
 
 ROBUSTNESS = 3.0
 
@@ -68,6 +69,9 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         if not isinstance(env.action_space, gym.spaces.Discrete):
             raise ValueError("put TimedActions outside ShieldWrapper, not inside it")
+        self._base = base = cast(OLTSPEnv, env.unwrapped)
+        if base.options.has_candidates and env.has_wrapper_attr("advised_action"):
+            raise ValueError("with candidates, put LASwagWrapper outside ShieldWrapper")
         self._guard: Guard | None = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
@@ -75,18 +79,18 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         view = self.env.get_wrapper_attr("view")
         self._guard = Guard(view)
         self.view = view.restricted(self._guard.allowed)
+        self._base.finish_with(self._guard.finish)  # The proof needs the shield's own.
         self._guard.review()
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        base: Any = self.unwrapped
-        move, replaced = self._running.admit(base.move_for(action))
+        move, replaced = self._running.admit(self._base.move_for(action))
         observation, reward, terminated, truncated, info = step_with(self.env, move)
         self._running.review()
         return observation, reward, terminated, truncated, {**info, "shield_replaced": replaced}
 
     def action_masks(self) -> np.ndarray:
-        return self._running.allowed.copy()
+        return self._base.action_masks(self._running.allowed)
 
     @property
     def _running(self) -> Guard:

@@ -1,18 +1,99 @@
-"""The arguments that say how episodes are played and paid, in either environment."""
+"""The arguments that say how episodes are seen, played and paid, in either environment."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from gymnasium import spaces
+
 from oltsp_env import checks
+from oltsp_env.candidates import interface
+from oltsp_env.candidates.interface import Candidates
+from oltsp_env.candidates.names import SLOTS
 from oltsp_env.instance import Instance
 from oltsp_env.offline.score import Yardstick
+from oltsp_env.simulator.actions import spent_actions
+from oltsp_env.simulator.observation import observation_space
+from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known
+
+TIME, RATIO, HINDSIGHT = "time", "ratio", "hindsight"
+REQUESTS, CANDIDATES = "requests", "candidates"
+ALL, USEFUL = "all", "useful"
+# A saved model keeps its spaces and nothing else of its environment. So the action space carries
+# the options that its spaces do not show, under this attribute.
+_NOTE = "oltsp_options"
 
 
+@dataclass(frozen=True)
 class Options:
-    def __init__(self, reward: str, score: bool, pairwise: bool, step_limit: int | None) -> None:
-        self.pays_ratio = checks.choice("reward", reward, {"time": False, "ratio": True})
-        self.score = checks.flag("score", score) or self.pays_ratio
-        self.pairwise = checks.flag("pairwise", pairwise)
-        self.step_limit = None if step_limit is None else checks.whole("step_limit", step_limit, 1)
+    reward: str = TIME
+    score: bool = False
+    pairwise: bool = True
+    step_limit: int | None = None
+    interface: str = REQUESTS
+    finish: bool = False
+    masks: str = ALL
+
+    @classmethod
+    def of(
+        cls,
+        reward: str = TIME,
+        score: bool = False,
+        pairwise: bool = True,
+        step_limit: int | None = None,
+        interface: str = REQUESTS,
+        finish: bool | None = None,
+        masks: str | None = None,
+    ) -> "Options":
+        """From the user's arguments, where None stands for the interface's default."""
+        checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT]))
+        is_brief = checks.choice("interface", interface, {REQUESTS: False, CANDIDATES: True})
+        allowed = [USEFUL] if is_brief else [ALL, USEFUL]
+        masks = allowed[0] if masks is None else masks
+        checks.choice(f"masks, with the interface {interface!r},", masks, dict.fromkeys(allowed))
+        return cls(
+            reward,
+            checks.flag("score", score) or reward == RATIO,
+            checks.flag("pairwise", pairwise) and not is_brief,
+            None if step_limit is None else checks.whole("step_limit", step_limit, 1),
+            interface,
+            is_brief if finish is None else checks.flag("finish", finish),
+            masks,
+        )
+
+    @property
+    def has_candidates(self) -> bool:
+        return self.interface == CANDIDATES
+
+    def with_notes(self, notes: dict[str, Any]) -> "Options":
+        """With the options that an action space carries, if they are for this interface."""
+        return replace(self, **notes) if notes.get("interface") == self.interface else self
+
+    def observation_space(self, capacity: int, is_timed: bool) -> spaces.Space:
+        if self.has_candidates:
+            return interface.observation_space(is_timed)
+        return observation_space(capacity, self.pairwise, is_timed)
+
+    def action_space(self, capacity: int) -> spaces.Discrete:
+        space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
+        unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
+        setattr(space, _NOTE, unseen)
+        return space
+
+    def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:
+        """[episode, action]: the agent's masks, given those of the simulator or of a shield."""
+        if self.masks == ALL:
+            return allowed
+        if candidates is None:
+            masks = allowed & ~spent_actions(known)
+        else:
+            masks = candidates.useful() & np.take_along_axis(allowed, candidates.outcomes(known), 1)
+        masks[:, WAIT] |= ~masks.any(axis=1)
+        return masks
+
+
+def options_noted_in(action_space: Any) -> dict[str, Any]:
+    return getattr(action_space, _NOTE, {})
 
 
 def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:

@@ -7,10 +7,11 @@ import gymnasium as gym
 from oltsp_env import checks
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Source
+from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.catalog import TASKS
 
-KINDS = ("line", "half-line", "ring", "star", "tree", "flower", "euclidean", "graph", "instances")
-IDS = {f"OLTSP-{kind.title().replace('-', '')}-v0": kind for kind in (*KINDS, *TASKS)}
+_KINDS = (*KINDS, "mixture", "instances", *TASKS)
+IDS = {f"OLTSP-{kind.title().replace('-', '')}-v0": kind for kind in _KINDS}
 TASK_IDS = {env_id: task for task in TASKS for env_id in IDS if IDS[env_id] == task}
 
 

@@ -1,12 +1,16 @@
 """The environment behind `gym.make`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.envs.options import Options, last_info
+from oltsp_env.candidates.interface import Candidates
+from oltsp_env.envs.finish import Finish
+from oltsp_env.envs.hindsight import Hindsight
+from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
@@ -15,10 +19,11 @@ from oltsp_env.generators.sources import InstanceStream, Source, is_timed, strea
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import Episode
-from oltsp_env.simulator.observation import Observation, observation_space
-from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT
+from oltsp_env.simulator.state import WAIT
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
+
+_ONLY = np.zeros(1, np.int64)
 
 
 class OLTSPEnv(HasSpec, gym.Env):
@@ -37,6 +42,16 @@ class OLTSPEnv(HasSpec, gym.Env):
     ----------
     kind
         The kind of space, or "instances".
+    interface
+        With "candidates", an action is one of 14 moves and an observation is one flat vector, for
+        every space and n. This is what stock learners learn from. See docs/candidates.md.
+    reward
+        "time", "ratio", or "hindsight", which charges each step the time that it lost. That reads
+        the future, so it is for training.
+    finish
+        Whether the solver drives the rest once all requests are out. It does with candidates.
+    masks
+        With "useful", `action_masks()` drops served requests and the predictions of released ones.
     score
         Whether the last `info` has the optimum, the ratio and η.
     pairwise
@@ -58,31 +73,41 @@ class OLTSPEnv(HasSpec, gym.Env):
         score: bool = True,
         pairwise: bool = True,
         step_limit: int | None = None,
+        interface: str = "requests",
+        finish: bool | None = None,
+        masks: str | None = None,
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self.options = Options(reward, score, pairwise, step_limit)
+        self.options = Options.of(reward, score, pairwise, step_limit, interface, finish, masks)
         self.source = make_source(kind, **arguments)
         self.render_mode = render_mode
         if render_mode is not None:
             checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
         self._viewer: Any = None
-        capacity, timed = self.source.capacity, is_timed(self.source)
-        self._action_count = FIRST_PREDICTION + 2 * capacity
-        self.action_space = gym.spaces.Discrete(self._action_count)
-        self.observation_space = observation_space(capacity, pairwise, timed)
-        self._episode = Episode(
-            capacity, pairwise, self.options.step_limit, bool(render_mode), timed
-        )
+        capacity, timed, options = self.source.capacity, is_timed(self.source), self.options
+        self.action_space = options.action_space(capacity)
+        self.observation_space = options.observation_space(capacity, timed)
+        self._action_count = int(self.action_space.n)
+        episode = Episode(capacity, options.pairwise, options.step_limit, bool(render_mode), timed)
         if isinstance(self.source, Adversary):
-            self._episode = WatchedEpisode(self.source, pairwise, self.options.step_limit)
+            if reward == HINDSIGHT:
+                raise ValueError(f"{reward=} needs the future, which an adversary leaves open")
+            episode = WatchedEpisode(self.source, options.pairwise, options.step_limit)
+        self._play_in(episode)
+        self._hindsight = Hindsight(episode.state) if reward == HINDSIGHT else None
         self._stream: InstanceStream | None = None
+
+    def _play_in(self, episode: Episode) -> None:
+        self._episode, state = episode, episode.state
+        self._candidates = None
+        if self.options.has_candidates:
+            self._candidates = Candidates(state.known, state.is_timed)
         self._started = self._running = False
-        self._detour: np.ndarray | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start on the next instance, or on `options["instance"]`."""
         super().reset(seed=seed)
         given = checks.fields("options", options, (), ["instance"]) if options else {}
@@ -92,26 +117,49 @@ class OLTSPEnv(HasSpec, gym.Env):
             self._stream = stream_for(self.source, self.np_random, self._stream)
             [(batch, row, _)] = self._stream.take(1)
             self._episode.start(batch, row)
-        self._started = self._running = True
-        self._detour = None
-        if self.render_mode == "human":
-            self.render()
-        return self._episode.observe(), {}
+        if self._hindsight is not None:
+            self._hindsight.start(_ONLY)
+        return self._begin(), {}
 
-    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        action, detour = self._checked(action)
-        if detour is not None:
-            observation, elapsed, done = self._episode.step_to(detour)
-        else:
-            observation, elapsed, done = self._episode.step(action)
+    def _begin(self) -> Any:
+        self._started = self._running = True
+        self._detour: np.ndarray | None = None
+        self._finish: Callable[[View], Move] = Finish()
+        if self._candidates is not None:
+            self._candidates.restart(_ONLY)
+        return self._observe()
+
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        elapsed, done = self._advance(*self._checked(action))
+        info = {}
+        if done:
+            self._running = False
+            info = last_info(self._episode.server, self.instance if self.options.score else None)
+        reward = -info.get("ratio", 0.0) if self.options.reward == RATIO else -elapsed
+        if self._hindsight is not None:
+            reward = self._hindsight.rewards(_ONLY).item()
+        return self._observe(), reward, done, False, info
+
+    def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:
+        """Returns the time that passed, and whether the episode is over."""
+        episode = self._episode
+        if not self.options.finish:
+            return episode.step(action, detour)
+        view, before = episode.view, episode.view.time
+        if not view.all_released:
+            episode.step(action, detour)
+        while view.all_released and not episode.server["done"]:
+            episode.wake_at(None)
+            episode.move(self._finish(view).target)
+        return view.time - before, view.all_released
+
+    def _observe(self) -> Any:
         if self.render_mode == "human":
             self.render()
-        if not done:
-            return observation, 0.0 if self.options.pays_ratio else -elapsed, False, False, {}
-        self._running = False
-        info = last_info(self._episode.server, self.instance if self.options.score else None)
-        reward = -info["ratio"] if self.options.pays_ratio else -elapsed
-        return observation, reward, True, False, info
+        if self._candidates is None:
+            return self._episode.observe()
+        state = self._episode.state
+        return self._candidates.observe(state.atlas, state.known)[0].copy()
 
     def render(self) -> Any:
         """The episode so far, showing only what is known: an RGB array, or a window's update."""
@@ -135,19 +183,38 @@ class OLTSPEnv(HasSpec, gym.Env):
         target = self.view.move_for(action).target if detour is None else detour
         return Move(target, self.view.wake_time)
 
+    def action_for(self, target: Any) -> int | None:
+        """The action that heads for a point, or None if there is none."""
+        action = self.view.action_for(target)
+        if self._candidates is None or action is None or action == WAIT:
+            return action
+        [outcomes] = self._candidates.outcomes(self._episode.state.known)
+        targets = self.view.action_targets
+        slots = np.flatnonzero((targets[outcomes] == targets[action]).all(axis=1))
+        return int(slots[0]) if slots.size else None
+
+    def finish_with(self, finish: Callable[[View], Move]) -> None:
+        """Let a function give the moves of this episode's finish, in place of the solver."""
+        self._finish = finish
+
     def _checked(self, action: Any) -> tuple[int, np.ndarray | None]:
+        """The simulator's action for the agent's, and any point to head for instead."""
         if not self._running:
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
         if type(action) is not int:
             action = checks.whole("action", np.asarray(action).item())
         if not 0 <= action < self._action_count:
             checks.whole("action", action, 0, self._action_count - 1)
-        detour, self._detour = self._detour, None
-        return action, detour if action == WAIT else None
+        detour, self._detour = self._detour if action == WAIT else None, None
+        if self._candidates is not None:
+            [action] = self._candidates.take(self._episode.state.known, action).tolist()
+        return action, detour
 
-    def action_masks(self) -> np.ndarray:
-        """Which actions do something."""
-        return action_masks(self._current.state.known)[0]
+    def action_masks(self, allowed: np.ndarray | None = None) -> np.ndarray:
+        """Which actions do something. `allowed` is a shield's mask, as in `View.action_masks`."""
+        known = self._current.state.known
+        masks = action_masks(known) if allowed is None else allowed[None].copy()
+        return self.options.narrowed(masks, known, self._candidates)[0]
 
     def wake_at(self, time: float | None) -> None:
         """End whichever step is under way at `time`. It stands until then; None clears it."""

@@ -8,8 +8,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oltsp_env import checks
+from oltsp_env.candidates.interface import Candidates
 from oltsp_env.compiled import lean_kernel
-from oltsp_env.envs.options import Options, last_info
+from oltsp_env.envs.finish import finish_all
+from oltsp_env.envs.hindsight import Hindsight
+from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import as_instance, make_source
@@ -18,8 +21,6 @@ from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_time
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episodes import Episodes, Loading
-from oltsp_env.simulator.observation import Observation, observation_space
-from oltsp_env.simulator.state import FIRST_PREDICTION
 from oltsp_env.simulator.sweep import NOTHING_TO_LOAD, Swept, sweep
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
@@ -60,6 +61,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         score: bool = False,
         pairwise: bool = True,
         step_limit: int | None = None,
+        interface: str = "requests",
+        finish: bool | None = None,
+        masks: str | None = None,
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
@@ -73,19 +77,23 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if render_mode is not None:
             raise ValueError(f"render_mode={render_mode!r} needs vectorization_mode='sync'")
         self.max_episode_steps = max_episode_steps
-        self.options = Options(reward, score, pairwise, step_limit)
+        self.options = Options.of(reward, score, pairwise, step_limit, interface, finish, masks)
         self.source = make_source(kind, **arguments)
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
 
-        capacity, timed = self.source.capacity, is_timed(self.source)
-        self._action_count = FIRST_PREDICTION + 2 * capacity
-        self.single_action_space = gym.spaces.Discrete(self._action_count)
-        self.single_observation_space = observation_space(capacity, pairwise, timed)
+        capacity, timed, options = self.source.capacity, is_timed(self.source), self.options
+        self.single_action_space = options.action_space(capacity)
+        self.single_observation_space = options.observation_space(capacity, timed)
+        self._action_count = int(self.single_action_space.n)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
-        self.episodes = Episodes(num_envs, capacity, pairwise, self.options.step_limit, timed)
+        self.episodes = state = Episodes(
+            num_envs, capacity, options.pairwise, options.step_limit, timed
+        )
+        self._candidates = Candidates(state.known, timed) if options.has_candidates else None
+        self._hindsight = Hindsight(state) if reward == HINDSIGHT else None
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)
         self._started = False
@@ -97,7 +105,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start every episode on the next instance.
 
         Parameters
@@ -122,11 +130,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         else:
             loading = self._restart(chosen)
         self._ended[chosen], self._started = False, True
-        return self._observe_after(loading), {}
+        return self._observe_after(loading, chosen), {}
 
-    def step(
-        self, actions: Any
-    ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
@@ -137,23 +143,33 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
                     f"episode {over[0]} has ended: call reset(options={{'reset_mask': ended}})"
                 )
             loading = self._restart(over)
-        copies = self.copy and not is_same_step
-        swept = sweep(self.episodes, actions, self._ended, loading, copies, self.num_threads)
+        state, options = self.episodes, self.options
+        copies = self.copy and not (is_same_step or options.finish or options.has_candidates)
+        resting = self._ended
+        if options.finish:
+            resting = resting | (state.known.servers["unreleased"] == 0)
+        swept = sweep(state, actions, resting, loading, copies, self.num_threads)
         rewards, terminated, truncated = swept.rewards, swept.done, np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
-            truncated = self.episodes.known.servers["steps"] >= self.max_episode_steps
+            truncated = state.known.servers["steps"] >= self.max_episode_steps
+        if options.finish:
+            self._finish(rewards, terminated)
         info = self._last_infos(terminated)
-        if self.options.pays_ratio:
+        if options.reward == RATIO:
             rewards = -info.get("ratio", np.zeros(self.num_envs))
+        if self._hindsight is not None:
+            stepped = np.flatnonzero(~self._ended)
+            rewards[stepped] = self._hindsight.rewards(stepped)
         if is_same_step:
             observation, info = self._restart_now(terminated | truncated, info)
         else:
-            observation, self._ended = self._observe(swept), terminated | truncated
+            observation, self._ended = self._observe(swept, over), terminated | truncated
         return observation, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """[episode, action]: which actions do something."""
-        return action_masks(self.episodes.known)
+        known = self.episodes.known
+        return self.options.narrowed(action_masks(known), known, self._candidates)
 
     def instance(self, episode: int) -> Instance:
         """The ground truth of one running episode, for evaluation only."""
@@ -215,15 +231,36 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if not _are_below(actions, self._action_count):
             for extreme in (actions.min(), actions.max()):
                 checks.whole("action", extreme, 0, self._action_count - 1)
+        if self._candidates is not None:
+            return self._candidates.take(self.episodes.known, actions)
         return actions
 
-    def _observe(self, swept: Swept) -> Observation:
-        rows = swept.observations if self.copy else self.episodes.known.observations
-        return self.episodes.observe(slice(None), rows)
+    def _finish(self, rewards: np.ndarray, terminated: np.ndarray) -> None:
+        servers = self.episodes.known.servers
+        due = np.flatnonzero((servers["unreleased"] == 0) & ~terminated & ~self._ended)
+        if due.size:
+            before = servers["time"][due]
+            finish_all(self.episodes, due, lambda episode: self._batches[episode].space)
+            rewards[due] -= servers["time"][due] - before
+            terminated[due] = True
 
-    def _observe_after(self, loading: Loading) -> Observation:
+    def _observe(self, swept: Swept, started: np.ndarray) -> Any:
+        """The observation after a sweep, in which some episodes have started anew."""
+        state = self.episodes
+        if self._hindsight is not None and started.size:
+            self._hindsight.start(started)
+        if self._candidates is not None:
+            self._candidates.restart(started)
+            seen = self._candidates.observe(state.atlas, state.known)
+            return seen.copy() if self.copy else seen
+        copies = swept.observations if len(swept.observations) else None
+        return state.observe(slice(None), copies if self.copy else state.known.observations)
+
+    def _observe_after(self, loading: Loading, started: np.ndarray) -> Any:
         idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
-        return self._observe(sweep(self.episodes, *idle, loading, self.copy, self.num_threads))
+        copies = self.copy and self._candidates is None
+        swept = sweep(self.episodes, *idle, loading, copies, self.num_threads)
+        return self._observe(swept, started)
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         loading = self.episodes.make_room(episodes, batch, first_row)
@@ -258,16 +295,18 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             info["_forced_finish"] = terminated.copy()
         return info
 
-    def _restart_now(
-        self, ended: np.ndarray, info: dict[str, Any]
-    ) -> tuple[Observation, dict[str, Any]]:
+    def _restart_now(self, ended: np.ndarray, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         if not (episodes := ended.nonzero()[0]).size:
-            return self._observe_after(NOTHING_TO_LOAD), info
+            return self._observe_after(NOTHING_TO_LOAD, episodes), info
         final = np.full(self.num_envs, None)
+        state, candidates = self.episodes, self._candidates
+        seen = (
+            None if candidates is None else candidates.observe(state.atlas, state.known, episodes)
+        )
         for episode in episodes.tolist():
-            final[episode] = self.episodes.observe(episode)
+            final[episode] = state.observe(episode) if seen is None else seen[episode].copy()
         info = {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}
-        return self._observe_after(self._restart(episodes)), info
+        return self._observe_after(self._restart(episodes), episodes), info
 
 
 @lean_kernel

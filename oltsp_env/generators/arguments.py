@@ -11,8 +11,9 @@ from oltsp_env import checks
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
+from oltsp_env.generators.mixture import mixed_settings
 from oltsp_env.generators.predicted_times import NoisyTimes
-from oltsp_env.generators.sources import Generated, Listed, Source
+from oltsp_env.generators.sources import Generated, Listed, Mixture, Source
 from oltsp_env.instance import Instance
 from oltsp_env.readers.load import load_instance
 from oltsp_env.readers.logs.log import Log
@@ -94,7 +95,9 @@ class _Arguments:
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
-    """The source for a kind of space, a task, or "instances". A source stands for itself."""
+    """The source for a kind of space, a task, "mixture" or "instances", or a source itself."""
+    if kind == "mixture":
+        return _mixture(**given)
     arguments = _Arguments(given)
     source: Source
     if not isinstance(kind, str):
@@ -112,6 +115,16 @@ def request_range(count: Any) -> tuple[int, int]:
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
     fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
     return fewest, checks.whole("n_requests", span[1], fewest, MAX_REQUESTS)
+
+
+def _mixture(focus: str | None = None, large: bool | None = None, **given: Any) -> Mixture:
+    """Arguments hold for every setting. By default they leave out the large ones."""
+    closed = checks.flag("closed", given.pop("closed", True)) if focus else True
+    settings = mixed_settings(
+        focus, closed, not given if large is None else checks.flag("large", large)
+    )
+    sources = [make_source(kind, **own | given) for _, kind, own in settings]
+    return Mixture(sources, [weight for weight, *_ in settings])
 
 
 def _generated(kind: str, arguments: _Arguments) -> Generated:

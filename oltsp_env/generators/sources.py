@@ -201,6 +201,8 @@ def _predicted(
 
 def is_timed(source: Source) -> bool:
     """Whether every instance of a source has predicted release times."""
+    if isinstance(source, Mixture):
+        return all(map(is_timed, source.sources))
     if any(predicts_times(getattr(source, part, None)) for part in ("noisy_times", "predictor")):
         return True
     return isinstance(source, Listed) and all(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oltsp_env.compiled import TIED, kernel
+from oltsp_env.compiled import TIED, kernel, lean_kernel
 from oltsp_env.offline.legs import Legs
 
 # The table takes 168 MB at this size.
@@ -21,17 +21,39 @@ def arrival_table(
     table = np.empty((1 << n, n))
     for j in range(n):  # Assigning the row would compile its error message, for seconds.
         table[0, j] = first_legs[j]
-    for subset in range(1, 1 << n):
-        row = table[subset]
-        row[:] = np.inf
-        for last in range(n):
-            if subset >> last & 1:
-                served = max(table[subset ^ 1 << last, last], releases[last])
-                if served <= deadlines[last]:
-                    legs = between[last]
-                    for j in range(n):
-                        row[j] = min(row[j], served + legs[j])
+    inside, outside, served = np.empty(n, np.uint64), np.empty(n, np.uint64), np.empty(n)
+    for size in range(1, n):  # Subsets of one size have loops of one length, which is quicker.
+        subset = (1 << size) - 1
+        while subset < 1 << n:
+            _split(subset, inside, outside)
+            for k in range(size):
+                last = inside[k]
+                time = max(table[np.uint64(subset ^ 1 << np.int64(last)), last], releases[last])
+                served[k] = time if time <= deadlines[last] else np.inf
+            for pair in range(0, n - size, 2):  # Two at a time share their loads.
+                i, j = outside[pair], outside[min(pair + 1, n - size - 1)]
+                at_i = at_j = np.inf
+                for k in range(size):
+                    at_i = min(at_i, served[k] + between[inside[k], i])
+                    at_j = min(at_j, served[k] + between[inside[k], j])
+                table[np.uint64(subset), i], table[np.uint64(subset), j] = at_i, at_j
+            subset = _next_of_its_size(subset)
     return table
+
+
+@lean_kernel
+def _split(subset: int, inside: np.ndarray, outside: np.ndarray) -> None:
+    count = 0
+    for i in range(len(inside)):
+        inside[np.uint64(count)] = outside[np.uint64(i - count)] = i
+        count += subset >> i & 1
+
+
+@lean_kernel
+def _next_of_its_size(subset: int) -> int:
+    """Gosper's rule for the next larger number with as many bits."""
+    lowest = subset & -subset
+    return (subset + lowest) | ((subset ^ (subset + lowest)) >> 2) // lowest
 
 
 @kernel

@@ -34,6 +34,7 @@ class Effort(NamedTuple):
     insists: bool = False  # on an exact method wherever one is within its limit
     thrift: int = 0  # the percentage of its length that the search adds to a route's finish
     seed: int = 0
+    is_hasty: bool = False  # whether the search tries only the moves that are likeliest to help
 
 
 class Route(NamedTuple):
@@ -59,7 +60,8 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
             return solve_exactly(trip, start_from)
         except TooLargeError as refusal:
             limit = str(refusal)
-    order = search(trip.course, start_from, effort.rounds, effort.thrift, effort.seed)
+    course = trip.course._replace(is_hasty=effort.is_hasty)
+    order = search(course, start_from, effort.rounds, effort.thrift, effort.seed)
     if len(start_from) == trip.n and not effort.thrift:  # The search rounds its lengths.
         order = trip.best_of([order, start_from])
     bound = 0.0

@@ -53,7 +53,7 @@ class Trip:
 
     @cached_property
     def course(self) -> Course:
-        return course_of(self.legs, self.releases, self.time)
+        return course_of(self.legs, self.releases, self.time, False)
 
     def finish_of(self, order: np.ndarray) -> float:
         return finish_time(self.timed_legs, self.releases, np.array(order, np.int64))

@@ -3,11 +3,7 @@
 import numpy as np
 
 from oltsp_env.compiled import TIED, TOLERANCE, lean_kernel
-from oltsp_env.simulator.state import (
-    WAIT,
-    Known,
-    first_location,
-)
+from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known, first_location
 
 
 @lean_kernel
@@ -52,3 +48,9 @@ def action_masks(known: Known) -> np.ndarray:
     masks = np.empty(known.reach.shape, bool)
     _write_masks(known, masks)
     return masks
+
+
+def spent_actions(known: Known) -> np.ndarray:
+    """[episode, action]: going to a served request, or to the prediction of a released one."""
+    never = np.zeros((len(known.servers), FIRST_PREDICTION), bool)
+    return np.hstack([never, known.requests["released"], known.requests["served"]])

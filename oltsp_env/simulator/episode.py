@@ -80,19 +80,14 @@ class Episode:
     def observe(self) -> Observation:
         return self.state.observe(0)
 
-    def step(self, action: int) -> tuple[Observation, float, bool]:
-        """Take an action. Returns the observation, the time that passed, and whether it is over."""
-        if self.record:
-            return self.step_to(self.view.move_for(action).target)
+    def step(self, action: int, detour: np.ndarray | None = None) -> tuple[float, bool]:
+        """Take an action, or head for `detour`. Returns the time that passed, and if it is over."""
         state = self.state
-        elapsed, done = _step(state.atlas, state.known, state.hidden, action)
-        return self.observe(), elapsed, done
-
-    def step_to(self, target: Any) -> tuple[Observation, float, bool]:
-        """Like `step`, towards any point."""
+        if detour is None and not self.record:
+            return _step(state.atlas, state.known, state.hidden, action)
         before = self.view.time
-        self.move(target)
-        return self.observe(), self.view.time - before, bool(self.server["done"])
+        self.move(self.view.move_for(action).target if detour is None else detour)
+        return self.view.time - before, bool(self.server["done"])
 
     def move(self, target: Any) -> None:
         """Take one step towards a point, leg by leg. None waits."""

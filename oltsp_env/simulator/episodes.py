@@ -6,7 +6,6 @@ import numpy as np
 
 from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.observation import (
     PREDICTED_RELEASE,
     Observation,
@@ -29,6 +28,10 @@ from oltsp_env.spaces.space import Space
 
 # Several times what any route needs, so that only stalling reaches the limit.
 _STEPS_PER_REQUEST, _SPARE_STEPS = 20, 100
+
+
+def usual_step_limit(capacity: int) -> int:
+    return _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
 
 
 class Loading(NamedTuple):
@@ -58,7 +61,7 @@ class Episodes:
         self.is_timed = self._holds_times = is_timed
         self.known, self.hidden = allocate(count, capacity, 0, pairwise)
         self.columns = columns(capacity, pairwise)
-        self.step_limit = step_limit or _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
+        self.step_limit = step_limit or usual_step_limit(capacity)
         self._spaces: list[Space] = []
 
     def load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
@@ -82,12 +85,6 @@ class Episodes:
         rows = batch.counts, batch.locations, batch.releases, batch.predictions
         settings = space, batch.closed, self.step_limit
         return Loading(episodes, first_row, rows, batch.space.origin.copy(), settings)
-
-    def load_from(self, stream: InstanceStream, episodes: np.ndarray) -> None:
-        """Start the given episodes on the stream's next instances."""
-        for batch, first_row, count in stream.take(len(episodes)):
-            self.load(episodes[:count], batch, first_row)
-            episodes = episodes[count:]
 
     def observe(self, which: Any, rows: np.ndarray | None = None) -> Observation:
         """The observation of one episode or of several, as views of `rows` or of a fresh copy."""

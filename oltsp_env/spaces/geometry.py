@@ -126,6 +126,11 @@ def distance_if_held(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
 @lean_kernel
 def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """`distance` to each of the points, with all that depends on `a` alone looked up once."""
+    if geometry.notation == COORDINATES and a.size == 2:  # Without a loop over axes it is quicker.
+        x, y = a[0], a[1]
+        for i in range(len(points)):
+            out[i] = np.sqrt((x - points[i, 0]) ** 2 + (y - points[i, 1]) ** 2)
+        return
     if geometry.notation == COORDINATES:
         for i in range(len(points)):
             out[i] = distance(geometry, a, points[i])

@@ -13,11 +13,10 @@ from oltsp_env import Instance
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
 from tests import cases, judges
-from training import EquivariantPolicy, VecEnvAdapter, checkpoints, load_policy
-from training.agents import hindsight
+from training import EquivariantPolicy, checkpoints, load_policy
 from training.agents.equivariant.network import Network
 from training.agents.imitation import imitate
-from training.agents.local.network import LocalNetwork
+from training.agents.local_network import LocalNetwork
 from training.agents.storage import FORMAT
 from training.policies import WEIGHTS
 
@@ -88,26 +87,12 @@ def test_damaged_and_mismatched_weights_are_named(tmp_path):
     weights, shape = Network().state_dict(), {"network": {"width": 12, "rounds": 3}}
     for kind, description, message in [
         (FORMAT, shape, "do not match the network"),
-        (FORMAT, {"version": 2}, "version 2"),
+        (FORMAT, {"version": 3}, "version 3"),
         ("oltsp-predictor", {}, "format must be 'oltsp-policy'"),
     ]:
         checkpoints.write(path, kind, weights, description)
         with pytest.raises(ValueError, match=message):
             load_policy(path)
-
-
-def test_the_regret_of_an_episode_sums_to_its_ratio():
-    vector = gym.make_vec("OLTSP-Graph-v0", 4, autoreset_mode="SameStep", score=True, n_requests=5)
-    envs = hindsight.RegretReward(VecEnvAdapter(vector))
-    envs.reset()
-    losses, finished = np.zeros(4), 0
-    for actions in np.random.default_rng(0).integers(12, size=(80, 4)):
-        _, rewards, ended, infos = envs.step(actions)
-        losses -= (rewards + hindsight._STEP_COST) / hindsight._REWARD_SCALE
-        for index in np.flatnonzero(ended):
-            assert losses[index] == pytest.approx(infos[index]["ratio"] - 1, abs=1e-4)
-            losses[index], finished = 0, finished + 1
-    assert finished > 4
 
 
 @pytest.mark.parametrize("kind", [Network, LocalNetwork])

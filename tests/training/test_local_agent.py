@@ -5,15 +5,13 @@ import pytest
 
 import training
 from baselines import make_policy, run
-from oltsp_env import Instance, offline_optimum
+from oltsp_env import Instance
+from oltsp_env.candidates.names import FEATURES, SLOTS
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.episode import Episode
 from tests import cases
-from training.agents import hindsight
-from training.agents.local.features import FEATURES, SLOTS
-from training.agents.local.practice import Practice
 
 PLANE = {"n_requests": 50, "horizon": 6, "noise": 0.02}
 
@@ -51,17 +49,9 @@ def test_the_features_ignore_numbering_units_padding_and_the_future(kind):
     np.testing.assert_equal(features_after_waiting(instance, capacity=40), expected)
 
 
-def test_hindsight_covers_every_request():
-    [instance] = draw("ring", 1, n_requests=60, horizon=1)
-    episode = Episode(60)
-    episode.start(Batch.of(instance))
-    [finish] = hindsight.Hindsight(episode.state).finishes(np.array([0]), are_new=True)
-    assert 1 - 1e-9 <= finish / offline_optimum(instance).makespan < 1.05
-
-
-def test_practice_refuses_instances_with_nothing_to_decide():
+def test_training_refuses_instances_with_nothing_to_decide(tmp_path):
     with pytest.raises(ValueError, match="nothing to learn"):
-        Practice(make_source("ring", releases="all-at-once"), 2).reset()
+        training.train_policy(make_source("ring", releases="all-at-once"), out=tmp_path / "agent")
 
 
 @pytest.mark.filterwarnings("ignore:with more than 20")

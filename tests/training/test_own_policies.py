@@ -98,6 +98,7 @@ def test_a_file_that_hides_a_package_is_named(tmp_path, package):
     ("script", "words", "printed"),
     [
         ("train_and_compare", ["2048"], "to LA-SWAG"),
+        ("plain_pytorch", ["512"], "to LA-SWAG"),
         ("shield_a_policy", ["50"], "proven 1.5"),
         ("study_a_log", [], "Violations: 0"),
     ],

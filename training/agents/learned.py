@@ -1,5 +1,6 @@
 """A trained network as a policy."""
 
+import copy
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -10,11 +11,10 @@ import torch
 
 from baselines.policy import BatchPolicy
 from baselines.tour import FreshTour
-from oltsp_env import Move, View
-from oltsp_env.simulator.state import WAIT
-from training.agents.local.candidates import UNITS
-from training.agents.local.features import RELATIVE_ERROR, describe
-from training.agents.local.network import LocalNetwork
+from oltsp_env import Move, View, candidate_features
+from oltsp_env.candidates.interface import Candidates, Circles
+from oltsp_env.envs.finish import Finish
+from training.agents.local_network import LocalNetwork
 from training.learning import one_thread
 
 # A size is far from those of the training if it is off by this factor.
@@ -23,6 +23,7 @@ _FAR = 2.5
 _NEAR_TIE = 1e-4
 # Random points are off by the mean distance between requests. This share of it is too much.
 _USELESS_ERROR = 0.6
+_ERROR = candidate_features().index("error")
 
 
 class _Question(NamedTuple):
@@ -44,11 +45,13 @@ class LearnedPolicy(BatchPolicy):
         The fewest and the most requests that it was trained on, if that is known.
     finish
         Whether the solver takes over once all requests are out.
+    finishes_as_the_environment
+        Whether that is the quick finish of `finish=True`, or else a tour as thorough as Replan's.
     fallback
         Whether it plays as Replan does while the released predictions look useless.
     """
 
-    finish = fallback = False
+    finish = finishes_as_the_environment = fallback = False
 
     def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
         self.network, self.sizes = network, sizes
@@ -70,16 +73,21 @@ class LearnedPolicy(BatchPolicy):
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
             warnings.warn(message, stacklevel=1)
-        self._events = -1
-        self._tried: set[int] = set()
-        self._tour = FreshTour()
+        self._known = view.as_batch()[1]
+        self._circles, self._tour = Circles(self._known), FreshTour()
+        self._finish = Finish() if self.finishes_as_the_environment else self._tour.move
+
+    def _finishing(self, finish: bool) -> Self:
+        twin = copy.copy(self)
+        twin.finish = finish
+        return twin
 
     def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
         moves: dict[int, Move] = {}
         asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
         for index, (player, view) in enumerate(games):
             if view.all_released and (self.finish or view.served.all()):
-                moves[index] = Move() if view.served.all() else player._tour.move(view)
+                moves[index] = Move() if view.served.all() else player._finish(view)
                 continue
             seen, actions = player.inputs(view)
             if self.fallback and self.is_misled(seen):
@@ -106,12 +114,8 @@ class LearnedPolicy(BatchPolicy):
         return choices
 
     def _move_for(self, action: int, view: View) -> Move:
-        events = np.count_nonzero(view.released) + np.count_nonzero(view.served)
-        if events != self._events:
-            self._events, self._tried = int(events), set()
-        if action in self._tried:
-            action = WAIT
-        self._tried.add(action)
+        action = int(self._circles.broken(self._known, 0, action))
+        self._circles.note(self._known, 0, action)
         return view.move_for(action)
 
 
@@ -126,19 +130,25 @@ class EquivariantAgent(LearnedPolicy):
 class LocalAgent(LearnedPolicy):
     finish = True
 
+    def __init__(self, network: LocalNetwork, sizes: Sequence[int] | None = None) -> None:
+        super().__init__(network, sizes)
+        self.needs_predicted_releases = network.predicted_times
+
     def reset(self, view: View) -> None:
+        if self.needs_predicted_releases and view.predicted_releases is None:
+            raise ValueError("the agent observes predicted times, but the instance has none")
         super().reset(view)
-        self._units, self._batch = np.array([(0, 0, -1)], UNITS), view.as_batch()
+        self._batch = view.as_batch()
+        self._candidates = Candidates(self._known, self.needs_predicted_releases)
 
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        seen, actions = describe(*self._batch, self._units)
-        return seen[0], actions[0]
+        return self._candidates.observe(*self._batch)[0].copy(), self._candidates.actions[0].copy()
 
     def stacked(self, seen: Sequence[Any]) -> Any:
         return torch.from_numpy(np.array(seen))
 
     def is_misled(self, seen: Any) -> bool:
-        return seen[RELATIVE_ERROR] > _USELESS_ERROR
+        return seen[_ERROR] > _USELESS_ERROR
 
 
 def agent_for(network: Any, sizes: Sequence[int] | None = None) -> LearnedPolicy:

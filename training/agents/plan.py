@@ -4,16 +4,13 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from oltsp_env.envs.vector import OLTSPVectorEnv
-from oltsp_env.generators.sources import Source
+from oltsp_env.generators.sources import InstanceStream, Source
 from training.agents.adapter import VecEnvAdapter
-from training.agents.hindsight import RegretReward
-from training.agents.local.network import LocalNetwork
-from training.agents.local.practice import Practice
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
 from training.agents.storage import LOCAL
 from training.learning import TRAINING_SEEDS
@@ -23,6 +20,7 @@ ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
 _LAST_RATE = 0.02
 # With a reward in hindsight, what a step did shows soon.
 _TRACE = 0.6
+_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
@@ -57,19 +55,30 @@ def make_model(plan: Plan, steps_done: int = 0) -> Any:
         "seed": plan.seed,
         "device": _usable(plan.device),
     }
+    own: dict[str, Any] = {"width": plan.width, "rounds": plan.rounds}
     model: Any
     if plan.kind == LOCAL:
-        torch.manual_seed(plan.seed)
-        own = {"network": LocalNetwork(plan.width, plan.rounds)}
-        own |= {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}  # type: ignore[dict-item]
-        practice = Practice(plan.source, ENVIRONMENTS)
-        model = PPO(CandidatePolicy, practice, policy_kwargs=own, **settings)
+        _refuse_if_nothing_to_decide(plan.source)
+        # Its agents play with or without predicted times, and so take no notice of them.
+        own |= {"predicted_times": False, "optimizer_kwargs": {"eps": 1e-5, "fused": True}}
+        model = PPO(CandidatePolicy, _envs(plan, "candidates"), policy_kwargs=own, **settings)
     else:
-        envs = VecEnvAdapter(OLTSPVectorEnv(ENVIRONMENTS, plan.source, autoreset_mode="SameStep"))
-        shape = {"width": plan.width, "rounds": plan.rounds}
-        model = MaskablePPO(EquivariantPolicy, RegretReward(envs), policy_kwargs=shape, **settings)
+        envs = _envs(plan, "requests")
+        model = MaskablePPO(EquivariantPolicy, envs, policy_kwargs=own, **settings)
     model.env.seed(TRAINING_SEEDS * (1 + steps_done) + plan.seed)
     return model
+
+
+def _envs(plan: Plan, interface: str) -> VecEnvAdapter:
+    options = {"interface": interface, "reward": "hindsight", "autoreset_mode": "SameStep"}
+    envs = gym.make_vec("OLTSP-Instances-v0", ENVIRONMENTS, kind=plan.source, **options)  # type: ignore[arg-type]
+    return VecEnvAdapter(envs)
+
+
+def _refuse_if_nothing_to_decide(source: Source) -> None:
+    runs = InstanceStream.seeded(source, TRAINING_SEEDS).take(_SAMPLED)
+    if not any(batch.releases.any() for batch, *_ in runs):
+        raise ValueError("there is nothing to learn: every request appears at time 0")
 
 
 def _usable(device: str) -> str:

@@ -1,7 +1,9 @@
 """The networks as Stable-Baselines3 policy classes."""
 
+from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
@@ -10,8 +12,14 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from oltsp_env.candidates.names import SIZE, TIMED_SIZE
 from training.agents.equivariant.network import Network
-from training.agents.local.network import LocalNetwork
+from training.agents.local_network import LocalNetwork
+
+_NORMALISED = (
+    "{} needs the observation as it comes, but this one is normalised: "
+    "drop NormalizeObservation, or pass norm_obs=False to VecNormalize"
+)
 
 
 class EquivariantPolicy(MaskableActorCriticPolicy):
@@ -34,7 +42,8 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
             raise ValueError("use_sde=True is for continuous actions")
         if not isinstance(observation_space, spaces.Dict) or "time" not in observation_space.spaces:
             raise ValueError(
-                "EquivariantPolicy reads the observation's keys: do not flatten or nest it"
+                "EquivariantPolicy reads the observation's keys: do not flatten or nest it. "
+                "For interface='candidates', use CandidatePolicy"
             )
         if observation_space["time"].shape != (1,):
             raise ValueError(
@@ -57,29 +66,64 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
         assert isinstance(network, Network)
         return network
 
+    def for_env(self, env: gym.Env, takes_masks: bool) -> Any:
+        """A `predict` with the same weights, for an environment with more requests."""
+        with torch.random.fork_rng([]):
+            larger = type(self)(env.observation_space, env.action_space, lambda _: 0.0)  # type: ignore[arg-type]
+        larger.features_extractor.network = self.network
+        return larger.predict if takes_masks else partial(_without_masks, larger)
+
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.network.shape
 
 
+def _without_masks(policy: EquivariantPolicy, observation: Any, deterministic: bool) -> Any:
+    return policy.predict(observation, deterministic=deterministic)
+
+
 class CandidatePolicy(ActorCriticPolicy):
-    """The local network, for PPO on `Practice`."""
+    """The shipped agent's network, for `PPO(CandidatePolicy, env)` with `interface="candidates"`.
+
+    It scores every candidate with the same weights, and never takes one that would do nothing.
+    `policy_kwargs` may give its `width` and its `rounds`. It uses predicted times where they are
+    observed, unless `predicted_times` is false.
+    """
 
     def __init__(
         self,
-        seen: spaces.Box,
-        actions: spaces.Discrete,
+        observation_space: spaces.Box,
+        action_space: spaces.Discrete,
         lr_schedule: Schedule,
-        network: LocalNetwork,
+        width: int = 48,
+        rounds: int = 3,
+        predicted_times: bool = True,
         **kwargs: Any,
     ) -> None:
+        if observation_space.shape not in ((SIZE,), (TIMED_SIZE,)):
+            raise ValueError(
+                "CandidatePolicy needs the observation of interface='candidates', with nothing "
+                "stacked on it or added to it"
+            )
+        network = LocalNetwork(
+            width, rounds, predicted_times and observation_space.shape != (SIZE,)
+        )
         kwargs |= {
             "net_arch": [],
             "ortho_init": False,
-            "features_extractor_class": _Joined,
+            "features_extractor_class": _OfCandidates,
             "features_extractor_kwargs": {"network": network},
         }
-        super().__init__(seen, actions, lr_schedule, **kwargs)
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         _use_own_heads(self, lr_schedule)
+
+    @property
+    def network(self) -> Any:
+        return self.features_extractor.network
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = {key: self.network.shape[key] for key in ("width", "rounds")}
+        own["predicted_times"] = self.network.predicted_times
+        return super()._get_constructor_parameters() | own | {"features_extractor_kwargs": None}
 
 
 def _use_own_heads(policy: Any, lr_schedule: Schedule) -> None:
@@ -99,6 +143,13 @@ class _Joined(BaseFeaturesExtractor):
         return torch.cat(self.network(observation), 1)
 
 
+class _OfCandidates(_Joined):
+    def forward(self, observation: Tensor) -> Tensor:
+        if (observation[:, 0] != 1).any():  # The first candidate is always present.
+            raise ValueError(_NORMALISED.format("CandidatePolicy"))
+        return super().forward(observation)
+
+
 class _LogitsAndValue(_Joined):
     def __init__(self, observation_space: spaces.Dict, width: int, rounds: int) -> None:
         super().__init__(observation_space, Network(width, rounds))
@@ -111,10 +162,7 @@ class _LogitsAndValue(_Joined):
             or (lengths < 0).any()
             or (observation["time"] < 0).any()
         ):
-            raise ValueError(
-                "EquivariantPolicy scales the observation itself, but this one is normalised: "
-                "drop NormalizeObservation, or pass norm_obs=False to VecNormalize"
-            )
+            raise ValueError(_NORMALISED.format("EquivariantPolicy"))
         return super().forward(observation)
 
 

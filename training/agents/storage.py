@@ -14,16 +14,20 @@ from oltsp_env.readers.text import naming
 from training import checkpoints
 from training.agents.equivariant.network import Network
 from training.agents.learned import LearnedPolicy, agent_for
-from training.agents.local.network import LocalNetwork
+from training.agents.local_network import LocalNetwork
+from training.files import checksum_of
 
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
 LOCAL, EQUIVARIANT = "local", "equivariant"
+_OPTIONAL = "kind", "predicted_times"
 NETWORKS: dict[str, Any] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
 
 
 def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> None:
-    checkpoints.write(path, FORMAT, network.state_dict(), {"network": network.shape, **description})
+    is_new = "finish" in description or "predicted_times" in network.shape
+    head = {"version": 2 if is_new else 1, "network": network.shape}
+    checkpoints.write(path, FORMAT, network.state_dict(), {**head, **description})
 
 
 def load_learned(path: Path) -> LearnedPolicy:
@@ -33,7 +37,11 @@ def load_learned(path: Path) -> LearnedPolicy:
             f"{path} is a zip file, as Stable-Baselines3 saves them. Loading one runs the code in "
             f"it, so if you trust it, name it sb3:{path}"
         )
-    return agent_for(*_read(path.absolute(), path.stat().st_mtime_ns if path.is_file() else None))
+    network, description = _read(path.absolute(), checksum_of(path))
+    agent = agent_for(network, sizes_of(description))
+    if "finish" in description:
+        agent.finish, agent.finishes_as_the_environment = bool(description["finish"]), True
+    return agent
 
 
 def kind_of(description: Mapping[str, Any]) -> str:
@@ -52,14 +60,14 @@ def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, _modified: int | None) -> tuple[Any, list[int] | None]:
+def _read(path: Path, _checksum: str | None) -> tuple[Any, dict[str, Any]]:
     tensors, description = checkpoints.read(path, FORMAT)
     with naming(path):
-        shape = checks.fields("network", description.get("network"), ["width", "rounds"], ["kind"])
+        shape = checks.fields("network", description.get("network"), ["width", "rounds"], _OPTIONAL)
         build = checks.choice("the network's kind", kind_of(description), NETWORKS)
         width = checks.whole("width", shape["width"], 6, MAX_WIDTH)
         rounds = checks.whole("rounds", shape["rounds"], 1, MAX_ROUNDS)
     with torch.random.fork_rng([]):  # Loading must not move the caller's random stream.
-        network = build(width, rounds)
+        network = build(width, rounds, *[True] * bool(shape.get("predicted_times")))
     checkpoints.restore(path, network, tensors)
-    return network, sizes_of(description)
+    return network, description

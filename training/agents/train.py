@@ -17,7 +17,6 @@ from oltsp_env.generators.sources import InstanceStream, size_range
 from training import checkpoints
 from training.agents.imitation import imitate
 from training.agents.learned import agent_for
-from training.agents.mixture import general_mixture
 from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
 from training.evaluation.setting import Setting
@@ -26,6 +25,7 @@ from training.learning import TRAINING_SEEDS, torch_threads
 from training.progress import progress_bar
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
+_MIXTURE = "OLTSP-Mixture-v0"
 _RESUME_FORMAT = "oltsp-policy-training"
 _VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
 
@@ -72,7 +72,7 @@ def train_policy(
     if mixture is None:
         source = Setting.of(env).source
     else:
-        source = general_mixture(large=kind == LOCAL, **mixture)
+        source = Setting.of(_MIXTURE, large=None if kind == LOCAL else False, **mixture).source
     plan = Plan(source, checks.whole("steps", steps, 1), seed, command, kind, device, **settings)
     with torch_threads(checks.whole("threads", threads, 1)):
         return _Run(plan, resume, saved.get("steps", 0)).train(

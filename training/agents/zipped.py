@@ -10,11 +10,11 @@ from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 
 from oltsp_env.readers.text import naming
+from training.files import checksum_of
 
 # The algorithms that share a kind of policy also share its `predict`.
 _BY_MODULE: dict[str, Any] = {
     "maskable": MaskablePPO,
-    "training.agents": MaskablePPO,
     "recurrent": RecurrentPPO,
     "qrdqn": QRDQN,
     "dqn": DQN,
@@ -28,11 +28,11 @@ def load_zip(path: Path) -> Any:
     with naming(path):
         if not path.is_file():
             raise ValueError("there is no such file")
-        return _load(path.absolute(), path.stat().st_mtime_ns)
+        return _load(path.absolute(), checksum_of(path))
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, _modified: int) -> Any:
+def _load(path: Path, _checksum: str | None) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))

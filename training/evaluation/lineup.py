@@ -8,7 +8,7 @@ from typing import Any
 
 from baselines import Policy, make_policy
 from baselines.models.model import policy_for
-from baselines.models.puppet import Puppet, Shape
+from baselines.models.puppet import Puppet
 from baselines.models.wrappers import base_of
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
@@ -18,13 +18,13 @@ from oltsp_env.generators.releases import ReleaseProcess
 class Lineup:
     """Each label's policy or its name. The planner is told `releases`.
 
-    A function that is imported by name gets the observations of an environment with `shape`.
+    A function that is imported by name gets the observations of `env`.
     """
 
     entrants: Mapping[str, str | Policy]
     seed: int = 0
     releases: ReleaseProcess | None = None
-    shape: Shape | None = None
+    env: Puppet | None = None
 
     @classmethod
     def of(
@@ -32,8 +32,13 @@ class Lineup:
     ) -> "Lineup":
         """From one policy or name, a list of them, or a dictionary that labels them."""
         entrants = {label: _entrant(one, env) for label, one in labelled(policies).items()}
-        shape = None if env is None else Shape.of(base_of(env))
-        lineup = cls(entrants, checks.whole("seed", seed), releases, shape)
+        base = env and base_of(env)
+        lineup = cls(
+            entrants,
+            checks.whole("seed", seed),
+            releases,
+            base and Puppet(base.source, base.options),
+        )
         for label in entrants:
             lineup.build(label)  # A wrong name is refused before any work.
         return lineup
@@ -58,8 +63,7 @@ class Lineup:
         """A fresh policy, so that a task's results do not depend on the tasks before it."""
         entrant = self.entrants[label]
         if isinstance(entrant, str):
-            env = self.shape and Puppet(self.shape)
-            return make_policy(entrant, self.seed + offset, self.releases, env)
+            return make_policy(entrant, self.seed + offset, self.releases, self.env)
         try:
             return copy.deepcopy(entrant)
         except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from baselines.models.puppet import Puppet, Shape
+from baselines.models.puppet import Puppet
 from baselines.models.wrappers import base_of
 from oltsp_env import Instance, PerfectPredictions, checks
+from oltsp_env.envs.options import Options
 from oltsp_env.envs.registration import source_for
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, is_timed
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from training.evaluation.episodes import repredicted
 from training.evaluation.lineup import Lineup
 
@@ -32,11 +33,7 @@ class Setting:
 
     def lineup(self, policies: Any, seed: int) -> Lineup:
         """The planner is told the release process, where there is one."""
-        env = (
-            Puppet(Shape(self.source.capacity, is_timed=is_timed(self.source)))
-            if self.env is None
-            else self.env
-        )
+        env = Puppet(self.source, Options()) if self.env is None else self.env
         return Lineup.of(policies, seed, getattr(self.source, "releases", None), env)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:

@@ -85,7 +85,7 @@ class _Proof:
         legs = self._legs.among(np.arange(dropped, len(self.order)))
         order = self.order[self.order >= dropped] - dropped
         for _ in range(_ATTEMPTS):
-            order = search(course_of(legs, legs.first, 0.0), order, _SEARCH_ROUNDS, 0, count)
+            order = search(course_of(legs, legs.first, 0.0, False), order, _SEARCH_ROUNDS, 0, count)
             finish = finish_time(legs, legs.first, order)
             if not dropped and finish < self.finish:
                 self.order, self.finish = order, finish

@@ -28,7 +28,7 @@ def descend(course: Course, walk: Walk, thrift: int, fixed: int) -> None:
     retime(course, walk, size)
     while moved:
         moved = False
-        for stop in range(size):
+        for stop in range(len(walk.restless)):
             while walk.restless[stop]:
                 walk.restless[stop] = False
                 moved |= _improve_at(course, walk, stop, thrift, fixed)
@@ -60,7 +60,11 @@ def _improve_at(course: Course, walk: Walk, stop: int, thrift: int, fixed: int) 
     list_neighbours(course, stop)
     here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, thrift)
     least, best = present, Exchange(0, 0, 0, False, False)
+    into = walk.driven[here] - walk.driven[max(here - 1, 0)]
+    longer = max(into, walk.driven[min(here + 1, size - 1)] - walk.driven[here])
     for neighbour in course.neighbours[stop]:
+        if course.is_hasty and course.distances[stop, neighbour] >= longer:
+            break
         there = walk.places[neighbour]
         for after in range(2):
             for shape in range(2 * _LONGEST_SHIFTED):

@@ -20,6 +20,7 @@ class Course(NamedTuple):
     neighbours: np.ndarray  # [stop]: the nearest other stops, or UNLISTED until they are needed
     step: float  # the length of a step
     start: float  # the time from which `releases` count
+    is_hasty: bool  # whether to try only the moves that are likeliest to help
 
 
 class Walk(NamedTuple):
@@ -32,7 +33,7 @@ class Walk(NamedTuple):
 
 
 @kernel
-def course_of(legs: Legs, releases: np.ndarray, time: float) -> Course:
+def course_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> Course:
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
         longest, latest = max(longest, legs.first[i], legs.last[i]), max(latest, releases[i])
@@ -51,7 +52,7 @@ def course_of(legs: Legs, releases: np.ndarray, time: float) -> Course:
     neighbours = np.empty((n + 2, min(NEIGHBOURS, n + 1)), np.int32)
     for stop in range(n + 2):
         neighbours[stop, 0] = UNLISTED
-    return Course(distances, times, neighbours, step, start)
+    return Course(distances, times, neighbours, step, start, is_hasty)
 
 
 @kernel

@@ -7,7 +7,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from oltsp_env import TimedActions
-from oltsp_env.envs.registration import IDS, KINDS
+from oltsp_env.envs.registration import IDS
 from tests import cases
 
 MIXED = [
@@ -48,7 +48,11 @@ def test_a_wrapped_environment_is_rebuilt_from_its_spec():
 
 
 SETTINGS = [
-    *((env_id, arguments_for(env_id)) for env_id in IDS if IDS[env_id] in KINDS),
+    *(
+        (env_id, arguments_for(env_id))
+        for env_id in IDS
+        if IDS[env_id] in (*cases.KINDS, "instances")
+    ),
     ("OLTSP-Rush50-v0", {"n_requests": 9}),
     ("OLTSP-City50-v0", {"n_requests": 9}),
     ("OLTSP-Graph-v0", {"space": "random", "n_requests": (0, 5), "closed": False}),

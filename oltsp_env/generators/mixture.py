@@ -1,19 +1,18 @@
 """The mixture of settings on which one network learns to play them all."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from oltsp_env import Space
-from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.sources import Mixture, Source
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.catalog import KINDS, default_space
+from oltsp_env.spaces.space import Space
 from oltsp_env.spaces.streets import random_streets
 
-Settings = Iterator[tuple[float, str, dict[str, Any]]]  # a weight, a kind and arguments
+Setting = tuple[float, str, dict[str, Any]]  # a weight, a kind and arguments
 
 # Each setting's weight, and how it departs from an environment's defaults.
 _VARIATIONS: list[tuple[float, dict[str, Any]]] = [
@@ -42,26 +41,24 @@ _NOISES_IN_LEGS = (0, 0.1, 0.2, 0.2, 0.3, 0.3, 1)
 _RANDOM_SHARES = (*[0] * 10, 0.3, 1, 1)
 
 
-def general_mixture(focus: str | None = None, large: bool = True, **arguments: Any) -> Source:
+def mixed_settings(focus: str | None, closed: bool, large: bool) -> list[Setting]:
     """All eight spaces, open and closed, with many kinds of predictions and releases.
 
     A `focus`, which is a kind of space, gets two thirds of the small instances in the given
-    variant. With `large`, and unless `arguments` say more than that, sizes go up to 130.
+    variant. With `large`, sizes go up to 130.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(
-            f"a mixture's focus must be a kind of space, such as OLTSP-Ring-v0, but {focus} is not"
+            f"a mixture's focus must be a kind of space ({', '.join(KINDS)}), but {focus} is not"
         )
-    closed = arguments.pop("closed", True) if focus else True
     settings = list(_small(focus, closed))
-    if large and not arguments:
+    if large:
         steps = 10 * sum(weight for weight, *_ in settings) * _LARGE_SHARE / (1 - _LARGE_SHARE)
-        settings += [(share * steps, *rest) for share, *rest in _large()]  # type: ignore[misc]
-    sources = [make_source(kind, **{**given, **arguments}) for _, kind, given in settings]
-    return Mixture(sources, [weight for weight, *_ in settings])
+        settings += [(share * steps, kind, given) for share, kind, given in _large()]
+    return settings
 
 
-def _small(focus: str | None, focus_closed: bool) -> Settings:
+def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:
     boost = _FOCUS_BOOST if focus else _USUAL_BOOST
     for kind in KINDS:
         for closed in (True, False):
@@ -70,9 +67,10 @@ def _small(focus: str | None, focus_closed: bool) -> Settings:
                 yield weight * factor, kind, {"closed": closed, **variation}
 
 
-def _large() -> Settings:
+@cache
+def _large() -> list[Setting]:
     """Each gets an equal share of the steps."""
-    rng = np.random.default_rng(0)
+    rng, settings = np.random.default_rng(0), []
     for _ in range(_LARGE_SETTINGS):
         kind, n = (
             str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES)),
@@ -96,4 +94,6 @@ def _large() -> Settings:
         arguments |= (
             {"share": share} if share else {"noise": rng.choice(_NOISES_IN_LEGS) * tour / n}
         )
-        yield 1 / (n * _LARGE_SETTINGS), "graph" if kind == "streets" else kind, arguments
+        kind = "graph" if kind == "streets" else kind
+        settings.append((1 / (n * _LARGE_SETTINGS), kind, arguments))
+    return settings

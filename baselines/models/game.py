@@ -1,0 +1,113 @@
+"""One episode of a model inside its wrappers, a move at a time."""
+
+import copy
+import inspect
+import sys
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.models.relay import Relay
+from oltsp_env import Move, View, checks
+
+
+class Game:
+    """Runs the usual loop of `predict` and `step` on a copy of the stack.
+
+    Wrappers expect `step` to return the next observation, which a policy does not have until it
+    has answered. So their `step` runs in a relay, which the puppet pauses with each move.
+    """
+
+    def __init__(self, asker: Any, stack: gym.Env, view: View, rng: np.random.Generator) -> None:
+        self._stack: Any = copy.deepcopy(stack)
+        self.puppet: Any = self._stack.unwrapped
+        self._ask = asker
+        self.puppet.np_random = rng
+        self._relay = None if self._stack is self.puppet else Relay()
+        self.puppet.follow(view, self._relay and self._relay.pause)
+        self._first = self._relay.call(self._stack.reset) if self._relay else self._stack.reset()
+
+    def next_move(self) -> Move:
+        stack, relay = self._stack, self._relay
+        if relay is None:
+            return stack.move_for(self._ask(stack.observe_now(), stack))
+        outcome, self._first = self._first or relay.resume(), None
+        while not isinstance(outcome, Move):
+            outcome = relay.call(partial(stack.step, self._ask(outcome[0], stack)))
+        return outcome
+
+
+class Asker:
+    """Calls a model through one episode, with whichever of the usual arguments it takes."""
+
+    def __init__(self, model: Any, deterministic: bool) -> None:
+        self._predict = getattr(model, "predict", model)
+        self.takes = _parameters_of(self._predict)
+        if _is_torch_module(self._predict):
+            self._predict = _TorchCall(self._predict)
+        self._offered = {
+            "state": None,
+            "episode_start": np.array([True]),
+            "deterministic": deterministic,
+        }
+
+    def __call__(self, observation: Any, stack: gym.Env) -> Any:
+        offered = self._offered
+        if "action_masks" in self.takes:
+            offered["action_masks"] = stack.get_wrapper_attr("action_masks")()
+        named = {key: offered[key] for key in offered.keys() & self.takes}
+        action = self._predict(observation, **named)
+        offered["episode_start"] = np.array([False])
+        is_timed = isinstance(stack.action_space, gym.spaces.Tuple)
+        if isinstance(action, tuple) and (not is_timed or isinstance(action[0], tuple)):
+            action, offered["state"] = action
+        if isinstance(stack.action_space, gym.spaces.Discrete) and _is_many(action):
+            raise ValueError(
+                f"a model must return one action, got {checks.shown(np.asarray(action))}; "
+                "if those are scores, pass a function that takes their argmax"
+            )
+        return action
+
+
+def _is_many(action: Any) -> bool:
+    return type(action) is not int and np.asarray(action).size > 1
+
+
+def _is_torch_module(value: Any) -> bool:
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].nn.Module)
+
+
+def _parameters_of(predict: Any) -> set[str]:
+    """Those that `predict` names after the observation. Any `**keywords` stand for the usual."""
+    try:
+        signature = inspect.signature(predict.forward if _is_torch_module(predict) else predict)
+    except ValueError:  # It is compiled.
+        return set()
+    parameters = list(signature.parameters.values())[1:]
+    takes_any = any(one.kind == one.VAR_KEYWORD for one in parameters)
+    usual = {"state", "episode_start", "deterministic"} if takes_any else set()
+    return usual | {one.name for one in parameters}
+
+
+class _TorchCall:
+    """A PyTorch module gets the observation as it is or, if it cannot take that, as tensors."""
+
+    def __init__(self, module: Any) -> None:
+        self._module, self._needs_tensors = module, False
+
+    def __call__(self, observation: Any, **named: Any) -> Any:
+        with sys.modules["torch"].no_grad():
+            if not self._needs_tensors:
+                try:
+                    return self._module(observation, **named)
+                except (TypeError, AttributeError, RuntimeError):
+                    self._needs_tensors = True
+            return self._module(_as_tensors(observation), **named)
+
+
+def _as_tensors(observation: Any) -> Any:
+    if isinstance(observation, dict):
+        return {key: _as_tensors(part) for key, part in observation.items()}
+    return sys.modules["torch"].as_tensor(observation)

@@ -1,0 +1,79 @@
+"""Finding the wrappers whose observations depend on something that a scored episode lacks."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+
+from baselines.chance import borrowed_generators, seed_shared_generators
+from baselines.models.batches import Batched
+from baselines.models.game import Game
+from oltsp_env.envs.options import HINDSIGHT
+from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.simulator.episode import Episode
+
+_STEPS = 12
+_OTHER_REWARDS = -0.7, 0.3
+
+
+def check_reproducible(stack: gym.Env) -> None:
+    """Play a few steps twice, changing only that, and refuse the wrappers if they notice."""
+    puppet: Any = stack.unwrapped
+    if stack is puppet:
+        return
+    if puppet.options.reward == HINDSIGHT:
+        for reward in _OTHER_REWARDS:
+            other: Any = copy.deepcopy(stack)
+            other.unwrapped.stand_in_reward = reward
+            if _differ(stack, other):
+                raise ValueError(
+                    f"one of the wrappers ({_names(stack)}) shows the model its reward, and "
+                    f"reward={HINDSIGHT!r} reads the future: train with another, or hide it"
+                )
+    for depth, layer in enumerate(_layers(stack)):
+        if isinstance(layer, Batched) and layer.tiles.num_envs > 1:
+            other = copy.deepcopy(stack)
+            list(_layers(other))[depth].tiles.others_lag = True
+            if _differ(stack, other):
+                raise ValueError(
+                    f"{layer.name} mixes the episodes of a batch, so it cannot play one alone"
+                )
+
+
+def _layers(stack: Any) -> Iterator[Any]:
+    while isinstance(stack, gym.Wrapper):
+        yield stack
+        stack = stack.env
+
+
+def _names(stack: gym.Env) -> str:
+    return ", ".join(getattr(layer, "name", type(layer).__name__) for layer in _layers(stack))
+
+
+def _differ(stack: gym.Env, other: gym.Env) -> bool:
+    return not data_equivalence(_observations(stack), _observations(other), exact=True)
+
+
+def _observations(stack: Any) -> tuple[Any, ...]:
+    puppet, seen = stack.unwrapped, []
+    actions = copy.deepcopy(stack.action_space)
+    actions.seed(0)
+
+    def ask(observation: Any, _: gym.Env) -> Any:
+        seen.append(copy.deepcopy(observation))
+        return actions.sample()
+
+    [(batch, row, _)] = InstanceStream.seeded(puppet.source, 0).take(1)
+    episode = Episode(puppet.source.capacity)
+    episode.start(batch, row)
+    with borrowed_generators():
+        seed_shared_generators(0)
+        game = Game(ask, stack, episode.view, np.random.default_rng(0))
+        while len(seen) < _STEPS and not episode.view.served.all():
+            move = game.next_move()
+            episode.wake_at(move.until)
+            episode.move(move.target)
+    return tuple(seen)

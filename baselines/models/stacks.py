@@ -1,0 +1,112 @@
+"""Telling from a model which environment it was trained on, and whether one fits it."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+
+from baselines.la_swag.advice import LASwagWrapper
+from baselines.models.puppet import Puppet
+from oltsp_env import ActionMask
+from oltsp_env.envs.options import CANDIDATES, Options, options_noted_in
+from oltsp_env.simulator.state import FIRST_PREDICTION
+
+_USUAL_WRAPPERS: Any = (
+    partial(LASwagWrapper, observe=True),
+    ActionMask,
+    gym.wrappers.FlattenObservation,
+)
+_USUAL_REQUESTS = 10
+
+
+def stack_known_by(model: Any) -> gym.Env:
+    """The environment, plain or with a few usual wrappers, that has the model's spaces."""
+    actions, fitting = getattr(model, "action_space", None), []
+    if isinstance(actions, gym.spaces.Discrete) and hasattr(model, "observation_space"):
+        # Flattened, two kinds may have one size, but their bounds tell them apart.
+        stacks = _usual_stacks(actions)
+        fitting = [one for one in stacks if one.observation_space == model.observation_space]
+    if not fitting:
+        raise ValueError(
+            "the model's observations cannot be told from the model alone: give "
+            "as_policy(model, env) the environment that it was trained on, wrappers included"
+        )
+    if lacks_its_statistics(model, fitting[0]):
+        raise ValueError(
+            "the model was trained under VecNormalize, whose statistics it does not hold: "
+            "give as_policy(model, env) the environment with them"
+        )
+    return fitting[0]
+
+
+def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
+    """Those with the fewest wrappers come first."""
+    n, notes = max(int(actions.n) - FIRST_PREDICTION, 0) // 2, options_noted_in(actions)
+    kinds = [(n, Options.of(pairwise=pairwise)) for pairwise in (False, True)]
+    kinds.append((_USUAL_REQUESTS, Options.of(interface=CANDIDATES)))
+    choices = sorted(itertools.product((False, True), repeat=len(_USUAL_WRAPPERS)), key=sum)
+    for used, (size, options), timed in itertools.product(choices, kinds, (False, True)):
+        stack: gym.Env = Puppet.plain(size, timed, options.with_notes(notes))
+        for wrapper in itertools.compress(_USUAL_WRAPPERS, used):
+            stack = wrapper(stack)
+        yield stack
+
+
+def lacks_its_statistics(model: Any, stack: gym.Env) -> bool:
+    """Whether Stable-Baselines3 normalised the model's observations, going by the last it kept.
+
+    An off-policy model keeps that one both raw and as it saw it. An on-policy model only shows that
+    there was a `VecNormalize`, which may have been for the rewards alone.
+    """
+    raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    if raw is None or seen is None:
+        return raw is not None
+    space = stack.observation_space
+    if hasattr(model, "buffer_size"):
+        return not data_equivalence(raw, seen, exact=True)
+    if isinstance(stack, gym.wrappers.FlattenObservation):
+        space = stack.env.observation_space
+        rows = [gym.spaces.unflatten(space, row) for row in seen]
+        is_inside = all(map(stack.observation_space.contains, seen))
+    else:
+        rows = list(gym.vector.utils.iterate(gym.vector.utils.batch_space(space), seen))
+        is_inside = all(map(space.contains, rows))
+    return not (is_inside and all(map(_looks_raw, rows)))
+
+
+def _looks_raw(seen: Any) -> bool:
+    if not isinstance(seen, dict):
+        return bool(seen[0] == 1)  # The first candidate is always present.
+    if "time" not in seen:
+        return _looks_raw(seen["observations"]) if "observations" in seen else False
+    flags = np.concatenate([seen[key] for key in ("closed", "present", "released", "served")])
+    earlier = np.append(seen["release_time"], seen["to_origin"])
+    return bool((flags % 1 == 0).all() and (earlier <= 1.001 * seen["time"]).all())
+
+
+def check_fit(model: Any, stack: gym.Env) -> None:
+    seen = getattr(model, "observation_space", stack.observation_space)
+    ours: Any = stack.action_space
+    theirs: Any = getattr(model, "action_space", None)
+    kinds = [options_noted_in(space).get("interface") for space in (theirs, ours)]
+    if all(kinds) and kinds[0] != kinds[1]:
+        raise ValueError(f"the model is for interface={kinds[0]!r}, but env has {kinds[1]!r}")
+    is_discrete = isinstance(ours, gym.spaces.Discrete) and isinstance(theirs, gym.spaces.Discrete)
+    if is_discrete and ours != theirs:
+        sizes = [(space.n - FIRST_PREDICTION) // 2 for space in (theirs, ours)]
+        raise ValueError(f"the model is for {sizes[0]} requests, but env has {sizes[1]}")
+    if _shapes(seen) != _shapes(stack.observation_space):
+        raise ValueError(
+            f"the model observes {_shapes(seen)}, but env gives "
+            f"{_shapes(stack.observation_space)}; it must have the wrappers of the training"
+        )
+
+
+def _shapes(space: gym.Space) -> Any:
+    if isinstance(space, gym.spaces.Dict):
+        return {key: _shapes(part) for key, part in space.spaces.items()}
+    return space.shape

@@ -1,0 +1,120 @@
+"""The few requests that a decision chooses among, and the units that it measures in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.candidates.names import REQUESTS, SLOTS
+from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
+from oltsp_env.offline.proof.trees import new_grove, span
+from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known, first_location
+from oltsp_env.spaces.geometry import Geometry, copy_point, distance_matrix, distances_from
+
+_NEAREST_PENDING, _OTHER_WAYS, _NEAREST_AWAITED = 6, 2, 3
+
+UNMEASURED = -1
+UNITS = np.dtype(
+    [
+        ("spacing", np.float64),  # between neighbours: the mean edge of a spanning tree
+        ("span", np.float64),  # the mean distance between any two
+        ("released", np.int64),  # how many were out when they were measured, or UNMEASURED
+    ]
+)
+
+
+class Unserved(NamedTuple):
+    """Room to list one episode's pending requests, and behind them its awaited ones."""
+
+    requests: np.ndarray  # [k]
+    points: np.ndarray  # [k]: its best guess
+    distances: np.ndarray  # [slot, k]: from the server, the origin and each chosen request
+    chosen: np.ndarray  # [slot]: the k of its request
+    taken: np.ndarray  # [k]: infinite once it has a slot, and otherwise 0
+    hidden: np.ndarray  # [k]: infinite if it is taken, or lies behind a pending one that is
+    inwards: np.ndarray  # [k]: least for the request that is farthest out
+
+
+@kernel
+def room_for(capacity: int, width: int) -> Unserved:
+    return Unserved(
+        np.empty(capacity + 1, np.int64),
+        np.empty((capacity, width)),
+        np.empty((SLOTS, capacity)),
+        np.full(SLOTS, -1),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity),
+    )
+
+
+@kernel
+def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float, float]:
+    """The spacing and the span of the origin and the best guesses."""
+    first = first_location(known)
+    points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
+    copy_point(known.targets[episode, ORIGIN], points[0])
+    between, count = distance_matrix(geometry, points), len(points)
+    grove = new_grove(count)
+    for member in range(count):
+        grove.members[member] = member
+    mean = between.sum() / (count * (count - 1)) or 1.0
+    # Where many requests share a place, the tree has next to no length.
+    return max(span(between, np.zeros(count), grove, count), mean) / (count - 1), mean
+
+
+@lean_routine
+def choose(geometry: Geometry, known: Known, episode: int, left: Unserved) -> int:
+    """List the unserved requests, and give some of them a slot. Returns the number of slots filled.
+
+    They are the nearest pending requests, the nearest in other directions, the nearest awaited
+    ones, and the one farthest out. A slot for which none suits gets the nearest that is free.
+    """
+    server = known.servers[episode]
+    count, pending = server.unserved, server.unserved - server.unreleased
+    _list_unserved(geometry, known, episode, left)
+    points, from_server = left.points[:count], left.distances[WAIT]
+    for place in range(min(count, REQUESTS)):
+        if place < _NEAREST_PENDING:
+            best = _least(from_server, left.taken, 0, pending)
+        elif place < _NEAREST_PENDING + _OTHER_WAYS:
+            best = _least(from_server, left.hidden, 0, pending)
+        elif place < _NEAREST_PENDING + _OTHER_WAYS + _NEAREST_AWAITED:
+            best = _least(from_server, left.taken, pending, count)
+        else:
+            best = _least(left.inwards, left.taken, 0, count)
+        if best < 0:
+            best = _least(from_server, left.taken, 0, count)
+        left.chosen[FIRST_PREDICTION + place], row = best, left.distances[FIRST_PREDICTION + place]
+        left.taken[best] = left.hidden[best] = np.inf
+        distances_from(geometry, points[best], points, row)
+        for k in range(pending if best < pending else 0):
+            left.hidden[k] = np.inf if row[k] * TIED < from_server[k] else left.hidden[k]
+    return FIRST_PREDICTION + min(count, REQUESTS)
+
+
+@lean_kernel
+def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserved) -> None:
+    first, count = first_location(known), 0
+    for is_released in (True, False):
+        for i in range(known.servers[episode].count):
+            request = known.requests[episode, i]
+            left.requests[count] = i
+            count += (request.released == is_released) & (not request.served)
+    for k in range(count):
+        copy_point(known.targets[episode, first + left.requests[k]], left.points[k])
+        left.distances[WAIT, k] = known.reach[episode, first + left.requests[k]]
+    from_origin = left.distances[ORIGIN]
+    distances_from(geometry, known.targets[episode, ORIGIN], left.points[:count], from_origin)
+    for k in range(count):
+        left.inwards[k], left.taken[k], left.hidden[k] = min(1 / from_origin[k], 1e300), 0.0, 0.0
+
+
+@lean_kernel
+def _least(keys: np.ndarray, barriers: np.ndarray, low: int, high: int) -> int:
+    """The first place in a range with the least key and no barrier, or -1."""
+    best, least = -1, np.inf
+    for k in range(low, high):
+        key = keys[np.uint64(k)] + barriers[np.uint64(k)]
+        if key * TIED < least:
+            best, least = k, key
+    return best

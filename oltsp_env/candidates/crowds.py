@@ -1,0 +1,105 @@
+"""How the pending or the awaited requests lie around each candidate.
+
+This is most of an observation's work. So it counts in float32, and its inner loop runs over a
+fixed number of slots, which the processor takes side by side.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from oltsp_env.candidates.choice import Unserved
+from oltsp_env.candidates.names import CROWD_FEATURES, FEATURES, Crowd
+from oltsp_env.compiled import lean_kernel, lean_routine
+from oltsp_env.simulator.state import ORIGIN, WAIT
+
+# The slots, rounded up to what a processor's registers hold.
+_LANES = 16
+# Room to work in is one flat table, with a row of lanes for each soft count and for these.
+_COUNTS = 10
+_NEAREST, _SECOND, _FARTHEST, _GAP, _AWAY, _HOME = range(_COUNTS * _LANES, 16 * _LANES, _LANES)
+ROOM = _HOME + _LANES
+_single: Any = np.float32
+_ZERO, _ONE, _FAR = _single(0), _single(1), 1e30
+
+
+@lean_kernel
+def closeness(gap: float) -> float:
+    """Falls from 1 much as exp(-gap) does, at a fraction of the cost."""
+    share = _single(4) / (_single(4) + abs(gap))
+    return (share * share) * (share * share)
+
+
+@lean_kernel
+def place_slot(slot: int, away: float, home: float, room: np.ndarray) -> None:
+    """Note a slot's distances from the server and from the origin, in spans."""
+    room[_AWAY + slot], room[_HOME + slot] = min(away, _FAR), min(home, _FAR)
+
+
+@lean_routine
+def describe_crowd(
+    left: Unserved,
+    members: tuple[int, int],
+    slots: int,
+    units: tuple[float, float],
+    room: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write each slot's `Crowd` for a range of the unserved, a row apart from `out[0]` on."""
+    (low, high), (spacing, span) = members, units
+    if low == high:
+        return
+    room[:_AWAY] = 0.0
+    room[_NEAREST:_FARTHEST] = np.inf
+    near, lane, scale = span / spacing, 2.5 * np.sqrt(span / spacing), 1 / span
+    for k in range(low, high):
+        for slot in range(slots):
+            gap = min(left.distances[np.uint64(slot), np.uint64(k)] * scale, _FAR)
+            room[_GAP + slot] = np.inf if left.chosen[slot] == k else gap
+        _count(room, room[_GAP + WAIT], room[_GAP + ORIGIN], _single(near), _single(lane))
+    for slot in range(slots):
+        counts, share = room[slot::_LANES], 3 / (high - low + 1)
+        crowd = Crowd(
+            around=np.log(_ONE + counts[0]),
+            close=np.log(_ONE + counts[1]),
+            beyond=np.log(_ONE + counts[2]),
+            farther_out=np.log(_ONE + counts[3]),
+            on_its_way_home=np.log(_ONE + counts[4]),
+            on_the_way=np.log(_ONE + counts[5]),
+            roughly_beyond=np.log(_ONE + counts[6]),
+            touching=np.log(_ONE + counts[7]),
+            adjacent=np.log(_ONE + counts[8]),
+            nearby=np.log(_ONE + counts[9]),
+            around_share=_single(share * counts[0]),
+            close_share=_single(share * counts[1]),
+            beyond_share=_single(share * counts[2]),
+            farther_out_share=_single(share * counts[3]),
+            on_its_way_home_share=_single(share * counts[4]),
+            first_neighbour=_single(2 * closeness(0.5 * near * room[_NEAREST + slot])),
+            second_neighbour=_single(2 * closeness(0.3 * near * room[_SECOND + slot])),
+            farthest=_single(min(room[_FARTHEST + slot], 5.0) / 2),
+        )
+        for feature in range(CROWD_FEATURES):
+            out[np.uint64(slot * FEATURES + feature)] = crowd[feature]
+
+
+@lean_kernel
+def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, lane: float) -> None:
+    """Add one request to every slot's soft counts, which are in the order of `Crowd`."""
+    for slot in range(_LANES):
+        gap, away, home = room[_GAP + slot], room[_AWAY + slot], room[_HOME + slot]
+        detour = lane * (away + gap - to_server)
+        room[slot] += closeness(_single(1.5) * gap)
+        room[slot + _LANES] += closeness(_single(5) * gap)
+        room[slot + 2 * _LANES] += closeness(detour)
+        room[slot + 3 * _LANES] += closeness(lane * (home + gap - to_origin))
+        room[slot + 4 * _LANES] += closeness(lane * (to_origin + gap - home))
+        room[slot + 5 * _LANES] += closeness(lane * (to_server + gap - away))
+        room[slot + 6 * _LANES] += closeness(_single(0.3) * detour)
+        room[slot + 7 * _LANES] += closeness(_single(2) * near * gap)
+        room[slot + 8 * _LANES] += closeness(_single(0.8) * near * gap)
+        room[slot + 9 * _LANES] += closeness(_single(0.3) * near * gap)
+        nearest = room[_NEAREST + slot]
+        room[_NEAREST + slot] = min(nearest, gap)
+        room[_SECOND + slot] = min(room[_SECOND + slot], max(nearest, gap))
+        room[_FARTHEST + slot] = max(room[_FARTHEST + slot], gap if gap < np.inf else _ZERO)

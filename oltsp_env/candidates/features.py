@@ -1,0 +1,190 @@
+"""An observation of the candidates.
+
+All is made from what is known, and is free of units, numbering and the kind of space.
+"""
+
+import numpy as np
+
+from oltsp_env.candidates import crowds, names
+from oltsp_env.candidates.choice import UNMEASURED, Unserved, choose, measure_units, room_for
+from oltsp_env.candidates.crowds import closeness, describe_crowd, place_slot
+from oltsp_env.candidates.names import (
+    CANDIDATE_FEATURES,
+    CROWD_FEATURES,
+    FEATURES,
+    LARGEST,
+    SIZE,
+    SLOTS,
+    Candidate,
+    DueTime,
+    Summary,
+    TimeSummary,
+)
+from oltsp_env.compiled import TOLERANCE, kernel, lean_kernel, lean_routine
+from oltsp_env.simulator.observation import ERROR
+from oltsp_env.simulator.state import (
+    FIRST_PREDICTION,
+    ORIGIN,
+    WAIT,
+    Atlas,
+    Known,
+    first_location,
+    geometry_of,
+    observed,
+)
+
+Units = tuple[float, float]  # the spacing and the span
+
+
+@kernel
+def describe(
+    atlas: Atlas,
+    known: Known,
+    episodes: np.ndarray,
+    units: np.ndarray,
+    seen: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Write some episodes' rows of `seen`, and in `actions` what each of their slots stands for.
+
+    The units are measured anew whenever the number of true locations has doubled.
+    """
+    left = room_for(known.requests.shape[1], known.targets.shape[2])
+    room = np.zeros(crowds.ROOM, np.float32)
+    for episode in episodes:
+        server, own, out = known.servers[episode], units[episode], seen[episode]
+        out[:], actions[episode] = 0.0, WAIT
+        if not server.unserved:
+            out[names.PRESENT] = out[names.USEFUL] = 1.0
+            continue
+        geometry, released = geometry_of(atlas, known, episode), server.count - server.unreleased
+        if own.released == UNMEASURED or released > 2 * own.released:
+            own.spacing, own.span = measure_units(geometry, known, episode)
+            own.released = released
+        slots, scales = choose(geometry, known, episode, left), (own.spacing, own.span)
+        _describe_slots(known, episode, left, slots, scales, room, out, actions[episode])
+        _summarise(known, episode, scales, out[SLOTS * FEATURES :])
+        if len(out) > SIZE:
+            _describe_times(known, episode, actions[episode], scales, out[SIZE:])
+
+
+@lean_routine
+def _describe_slots(
+    known: Known,
+    episode: int,
+    left: Unserved,
+    slots: int,
+    units: Units,
+    room: np.ndarray,
+    out: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    server, reach, (spacing, span) = known.servers[episode], known.reach[episode], units
+    count, pending = server.unserved, server.unserved - server.unreleased
+    from_server, from_origin = left.distances[WAIT], left.distances[ORIGIN]
+    nearest, nearest_pending, outermost = np.inf, np.inf, 0.0
+    for k in range(count):
+        nearest, outermost = min(nearest, from_server[k]), max(outermost, from_origin[k])
+        nearest_pending = min(nearest_pending, from_server[k] if k < pending else np.inf)
+
+    for slot in range(slots):
+        is_request, is_out = slot >= FIRST_PREDICTION, False
+        actions[slot], home = slot, reach[ORIGIN] if slot == WAIT else 0.0
+        if is_request:
+            k = left.chosen[slot]
+            is_out, home = k < pending, from_origin[k]
+            first = first_location(known) if is_out else FIRST_PREDICTION
+            actions[slot] = first + left.requests[k]
+        away = reach[actions[slot]]
+        moves = slot == WAIT or away > TOLERANCE * server.time
+        candidate = Candidate(
+            present=1.0,
+            useful=np.float64(moves and (is_request or server.unreleased > 0)),
+            is_wait=np.float64(slot == WAIT),
+            is_origin=np.float64(slot == ORIGIN),
+            is_pending=np.float64(is_out),
+            is_awaited=np.float64(is_request and not is_out),
+            log_away=np.log(1 + min(away / spacing, 1e3)),
+            away_in_spacings=min(away / spacing, 8.0) / 3,
+            away_in_spans=min(away / span, 5.0),
+            home_in_spans=min(home / span, 5.0),
+            outwards=(home - reach[ORIGIN]) / (away + spacing / 4),
+            no_return=closeness(2 * (away + reach[ORIGIN] - home) / span),
+            nearest=closeness(2 * (away - nearest) / spacing) * is_request,
+            nearest_pending=closeness(2 * (away - nearest_pending) / spacing) * is_out,
+            outermost=closeness(4 * (outermost - home) / span) * is_request,
+        )
+        for feature in range(CANDIDATE_FEATURES):
+            out[slot * FEATURES + feature] = candidate[feature]
+        place_slot(slot, away / span, home / span, room)
+
+    of_pending, of_awaited = out[CANDIDATE_FEATURES:], out[CANDIDATE_FEATURES + CROWD_FEATURES :]
+    describe_crowd(left, (0, pending), slots, units, room, of_pending)
+    describe_crowd(left, (pending, count), slots, units, room, of_awaited)
+
+
+@lean_routine
+def _summarise(known: Known, episode: int, units: Units, out: np.ndarray) -> None:
+    """The clock, the pace of releases, and how wrong the released predictions were."""
+    server, (spacing, span) = known.servers[episode], units
+    count, awaited, unserved = server.count, server.unreleased, server.unserved
+    released, pending, time = count - awaited, unserved - awaited, server.time
+    arrivals, latest, error, moment = 0, 0.0, 0.0, 0.0
+    for i in range(count):
+        release = known.requests[episode, i].release_time
+        arrivals, latest, moment = arrivals + (release > 0), max(latest, release), moment + release
+        error += observed(known, episode, ERROR)[i]
+    clock, tree, error = min(time, 1e3 * span * count), spacing * count, error / max(released, 1)
+    pace, rest = clock / (arrivals + 1), spacing * np.sqrt(count * unserved + 1)
+    lull = min(np.log1p((time - latest) / pace), LARGEST) if pace > 0 else 0.0
+    trend = 2 * moment / (arrivals * time) - 1 if arrivals else 0.0
+    summary = Summary(
+        closed=np.float64(server.closed),
+        log_requests=np.log1p(count) / 2 - 1.5,
+        log_awaited=np.log1p(awaited) / 2,
+        log_pending=np.log1p(pending) / 2,
+        few_awaited=1 / (awaited + 1.0),
+        released_share=2 * released / count,
+        pending_share=2 * pending / count,
+        pending_of_unserved=pending / unserved,
+        few_released=1 / (released + 1.0),
+        log_density=np.log(span / spacing) / 2,
+        log_time=np.log1p(clock / tree),
+        log_pace=np.log1p(pace / spacing),
+        time_left_in_spans=np.log1p(pace * awaited / span),
+        time_left_in_tours=np.log1p(2 * pace * awaited / tree),
+        time_left_for_the_rest=np.log1p(2 * pace * awaited / rest),
+        lull=lull,
+        trend=trend,
+        error=min(error / span, 3.0),
+        error_in_spans=np.tanh(5 * error / span),
+        error_in_spacings=np.tanh(error / spacing),
+    )
+    for feature in range(names.SUMMARY_FEATURES):
+        out[feature] = summary[feature]
+
+
+@lean_kernel
+def _describe_times(
+    known: Known, episode: int, actions: np.ndarray, units: Units, out: np.ndarray
+) -> None:
+    server, requests, (spacing, span) = known.servers[episode], known.requests[episode], units
+    for slot in range(SLOTS):
+        if FIRST_PREDICTION <= actions[slot] < first_location(known):
+            due = requests[actions[slot] - FIRST_PREDICTION].predicted_release - server.time
+            early = max(due - known.reach[episode, actions[slot]], 0.0)
+            times = DueTime(due_in=np.arcsinh(due / span), early_by=np.log1p(early / spacing))
+            for feature in range(names.TIME_FEATURES):
+                out[slot * names.TIME_FEATURES + feature] = times[feature]
+    latest, error = -np.inf if server.unreleased else server.time, 0.0
+    for request in requests[: server.count]:
+        if request.released:
+            error += abs(request.release_time - request.predicted_release)
+        else:
+            latest = max(latest, request.predicted_release)
+    summary = TimeSummary(
+        last_due_in=np.arcsinh((latest - server.time) / span),
+        time_error=np.log1p(error / max(server.count - server.unreleased, 1) / span),
+    )
+    for feature in range(names.TIME_SUMMARY_FEATURES):
+        out[SLOTS * names.TIME_FEATURES + feature] = summary[feature]

@@ -1,0 +1,207 @@
+"""How soon running episodes could end, with their futures known.
+
+Training asks at every step, so this stays inside kernels and starts from the last step's route.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
+from oltsp_env.offline.held_karp import best_order
+from oltsp_env.offline.legs import Legs, measure_legs
+from oltsp_env.offline.search.iterate import iterate
+from oltsp_env.offline.search.moves import descend
+from oltsp_env.offline.search.walk import (
+    NEIGHBOURS,
+    UNLISTED,
+    Course,
+    Walk,
+    course_of,
+    list_neighbours,
+    new_walk,
+)
+from oltsp_env.simulator.state import ORIGIN, WAIT, Atlas, Hidden, Known, geometry_of
+from oltsp_env.spaces.geometry import Geometry, distance
+
+EXACT = 10
+# A route that is short as well as quick stays good for longer.
+_THRIFT = 30
+# A repair looks at the server, its next stop and this many of the nearest.
+_STIRRED = 3
+# The first search has a round for this many requests.
+_REQUESTS_A_ROUND = 2
+# A distance that is beyond all others, and a place that is on no walk.
+_GONE = 2**31 - 1
+
+_STATE = np.dtype(
+    [
+        ("finish", np.float64),
+        ("is_exact", np.bool_),
+        ("left", np.int64),  # the number of requests in the order
+        ("step", np.float64),  # as in `Course`
+        ("start", np.float64),
+    ],
+    align=True,
+)
+
+
+class Plans(NamedTuple):
+    """Each episode's best route, and its `Course`, which is measured only once."""
+
+    states: np.ndarray  # [episode]
+    orders: np.ndarray  # [episode, place]: the unserved requests come first
+    distances: np.ndarray  # [episode, stop, stop]
+    releases: np.ndarray  # [episode, stop]
+    neighbours: np.ndarray  # [episode, stop]: as first listed, so some may be served by now
+
+
+def new_plans(count: int, capacity: int) -> Plans:
+    stops = (capacity + 2) * (capacity > EXACT)
+    return Plans(
+        np.zeros(count, _STATE),
+        np.zeros((count, capacity), np.int64),
+        np.zeros((count, stops, stops), np.int32),
+        np.zeros((count, stops), np.int64),
+        np.zeros((count, stops, NEIGHBOURS), np.int32),
+    )
+
+
+@kernel
+def replan(
+    atlas: Atlas, known: Known, hidden: Hidden, plans: Plans, episodes: np.ndarray, are_new: bool
+) -> None:
+    """Bring some episodes' plans up to date: exactly if a few requests are left, else by search."""
+    walk = new_walk(np.arange(plans.releases.shape[1]))
+    for episode in episodes:
+        server, state = known.servers[episode], plans.states[episode]
+        geometry = geometry_of(atlas, known, episode)
+        if are_new:
+            state.left, state.is_exact = server.count, False
+            for i in range(server.count):
+                plans.orders[episode, i] = i
+            if server.count > EXACT:
+                _search(geometry, known, hidden, plans, episode)
+        _drop_served(known, plans, episode)
+        order = plans.orders[episode, : state.left]
+        if state.left > EXACT and not are_new:
+            _repair(geometry, known, hidden, plans, episode, walk)
+        finish = _finish_of(geometry, known, hidden, episode, order)
+        # The best finish never falls, so an order that still meets it is still the best.
+        if 1 < state.left <= EXACT and not (state.is_exact and finish <= state.finish * TIED):
+            legs, releases = _trip(geometry, known, hidden, episode, order)
+            finish, places = best_order(legs.first, legs.between, releases, legs.last)
+            finish, before = server.time + finish, order.copy()
+            for place in range(state.left):
+                order[place] = before[places[place]]
+        state.finish, state.is_exact = finish, state.left <= EXACT
+
+
+@lean_kernel
+def _drop_served(known: Known, plans: Plans, episode: int) -> None:
+    state, order, kept = plans.states[episode], plans.orders[episode], 0
+    for request in order[: state.left]:
+        if not known.requests[episode, request].served:
+            order[kept], kept = request, kept + 1
+    state.left = kept
+
+
+@lean_kernel
+def _release_of(known: Known, hidden: Hidden, episode: int, request: int) -> float:
+    is_out = known.requests[episode, request].released
+    return 0.0 if is_out else hidden.requests[episode, request].upcoming
+
+
+@lean_routine
+def _finish_of(
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, order: np.ndarray
+) -> float:
+    server, at = known.servers[episode], known.targets[episode, WAIT]
+    time = server.time
+    for request in order:
+        stop = hidden.locations[episode, request]
+        time = max(
+            time + distance(geometry, at, stop), _release_of(known, hidden, episode, request)
+        )
+        at = stop
+    return time + distance(geometry, at, known.targets[episode, ORIGIN]) * server.closed
+
+
+@kernel
+def _trip(
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, requests: np.ndarray
+) -> tuple[Legs, np.ndarray]:
+    """The legs through some requests, and their releases counted from now."""
+    server, targets = known.servers[episode], known.targets[episode]
+    points, releases = np.empty((len(requests), targets.shape[1])), np.empty(len(requests))
+    for k, request in enumerate(requests):
+        releases[k] = _release_of(known, hidden, episode, request) - server.time
+        for axis in range(targets.shape[1]):
+            points[k, axis] = hidden.locations[episode, request, axis]
+    legs = measure_legs(geometry, targets[WAIT], points, targets[ORIGIN], server.closed)
+    return Legs(*legs), releases
+
+
+@kernel
+def _search(geometry: Geometry, known: Known, hidden: Hidden, plans: Plans, episode: int) -> None:
+    """Find an episode's first plan, and keep its course."""
+    n, state = known.servers[episode].count, plans.states[episode]
+    legs, releases = _trip(geometry, known, hidden, episode, plans.orders[episode, :n])
+    course, stops = course_of(legs, releases, 0.0, True), np.arange(-2, n)
+    stops[0], stops[1] = n, n + 1
+    for end in range(3, n + 2):  # The latest requests decide most, so they are placed first.
+        place = end
+        while place > 2 and releases[stops[place - 1]] < releases[stops[place]]:
+            stops[place - 1], stops[place], place = stops[place], stops[place - 1], place - 1
+    iterate(course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _THRIFT, np.zeros(1, np.uint64))
+    state.step, state.start = course.step, course.start
+    for place in range(n):
+        plans.orders[episode, place] = stops[place + 1]
+    for i in range(n + 2):
+        plans.releases[episode, i], row = course.releases[i], plans.distances[episode, i]
+        for j in range(len(row)):
+            row[j] = course.distances[i, j] if j < n + 2 else _GONE
+        for rank in range(NEIGHBOURS):
+            plans.neighbours[episode, i, rank] = course.neighbours[i, rank]
+
+
+@lean_routine
+def _repair(
+    geometry: Geometry,
+    known: Known,
+    hidden: Hidden,
+    plans: Plans,
+    episode: int,
+    room: Walk,
+) -> None:
+    """Improve a plan near the server. A gain far from it would only blur what the last step did."""
+    server, state = known.servers[episode], plans.states[episode]
+    order, distances, here = plans.orders[episode], plans.distances[episode], server.count
+    size, position = state.left + 2, known.targets[episode, WAIT]
+    walk = Walk(
+        room.stops[:size],
+        room.places,
+        room.driven[:size],
+        room.served[:size],
+        room.forced[:size],
+        room.restless,
+    )
+    walk.stops[0], walk.stops[size - 1] = here, here + 1
+    # No leg leads to the server, so its row of distances is all that changes.
+    distances[here, :here] = walk.places[:] = _GONE
+    for place in range(state.left):
+        request = walk.stops[place + 1] = order[place]
+        steps = distance(geometry, position, hidden.locations[episode, request]) / state.step
+        distances[here, request] = min(steps + 0.5, _GONE - 1)
+    # Past the last release the clock no longer matters, and it must stay within an integer.
+    plans.releases[episode, here] = min(max(server.time - state.start, 0.0) / state.step, 2.0**50)
+    neighbours = plans.neighbours[episode]
+    neighbours[here, 0], walk.restless[:] = UNLISTED, False
+    course = Course(distances, plans.releases[episode], neighbours, state.step, state.start, True)
+    list_neighbours(course, here)
+    walk.restless[here] = walk.restless[order[0]] = True
+    for rank in range(_STIRRED):
+        walk.restless[neighbours[here, rank]] = True
+    descend(course, walk, _THRIFT, 1)
+    for place in range(state.left):
+        order[place] = walk.stops[place + 1]

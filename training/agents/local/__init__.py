@@ -1,1 +1,0 @@
-"""The network that scores a few candidates in local units, at a cost of n a decision."""
