@@ -87,16 +87,16 @@ def _named(
         }
         return BUILT_IN[name](**told | given)
     if name.startswith(SB3):
-        take_only()
-        return policy_for(loader("zip")(Path(name.removeprefix(SB3))), env)
+        take_only("deterministic")
+        return policy_for(loader("zip")(Path(name.removeprefix(SB3))), env, **given)
     if name in PRETRAINED or Path(name).is_file():
         take_only("fallback")
         policy = loader("checkpoint")(name)
         policy.fallback = checks.flag("fallback", given.get("fallback", policy.fallback))
         return policy
     if _IMPORTED.fullmatch(name):
-        take_only()
-        return policy_for(imported(name), env)
+        take_only("deterministic")
+        return policy_for(imported(name), env, **given)
     raise ValueError(
         f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "
         f"{SB3}PATH or MODULE:NAME, with or without {SHIELD!r} before it; got {checks.shown(name)}"

@@ -8,6 +8,7 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
+from baselines.chance import Chance, generator_for_the_episode, is_seeded
 from oltsp_env import Instance, Move, View
 from oltsp_env.envs.finish import Finish
 from oltsp_env.simulator.state import WAIT
@@ -18,11 +19,22 @@ class Policy(ABC):
 
     needs_predicted_releases = False
     _playing: View | None = None
-    _step_limit: int | None = None  # that of the environment which a model was trained on
+    _own_seed = 0
+    # Whoever plays it sets these.
+    _step_limit: int | None = None
+    _chance: Chance | None = None
+    _label: str | None = None
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        return np.random.default_rng(0)
+        """The generator to draw from, in `reset` and `decide`.
+
+        In a report it is new for each episode, and depends only on the seed and the episode's
+        number. Elsewhere it runs on from one episode to the next.
+        """
+        self._rng_given = generator_for_the_episode(self._own_seed)
+        self._rng_given = self._rng_given or np.random.default_rng(self._own_seed)
+        return self._rng_given
 
     def reset(self, view: View) -> None:  # noqa: B027
         """Prepare for a new episode."""
@@ -49,6 +61,9 @@ class Policy(ABC):
         return self.decide(view)
 
     def _begin(self, view: View) -> None:
+        own = vars(self)  # A subclass may keep a generator of its own under that name.
+        if is_seeded() and own.get("rng") is own.get("_rng_given"):
+            own.pop("rng", None)
         self.reset(view)
         self._playing = view
 

@@ -1,6 +1,8 @@
 """Playing one instance with one policy."""
 
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -8,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from baselines.models.model import as_policy
+from baselines.models.puppet import Puppet
+from baselines.names import make_policy
 from baselines.policy import BatchPolicy, Policy
 from oltsp_env import Instance, Move, checks
+from oltsp_env.envs.options import Options
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.offline.score import Interval, Yardstick, lower_end
@@ -82,19 +87,24 @@ class Result:
 def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = None) -> Result:
     """Play an instance, or against an adversary, who then leaves one in `Result.instance`.
 
-    `policy` may also be a model, as for `as_policy`. At `step_limit`, by default 20n + 100 or that
-    of the model's environment, the simulator finishes the route.
+    `policy` may also be a name, as for `make_policy`, or a model, as for `as_policy`. At
+    `step_limit`, by default 20n + 100 or that of the model's environment, the simulator finishes
+    the route.
     """
+    if not isinstance(instance, Instance | Adversary):
+        raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
+    if isinstance(policy, str | os.PathLike):
+        shown = instance.opening if isinstance(instance, Adversary) else instance
+        env = Puppet.plain(shown.n, shown.predicted_releases is not None, Options())
+        policy = make_policy(os.fspath(policy), env=env)
     policy = as_policy(policy)
     step_limit = step_limit or policy._step_limit
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
         episode.start(instance.draw())
-    elif isinstance(instance, Instance):
+    else:
         episode = Episode(instance.n, step_limit=step_limit, record=True)
         episode.start(Batch.of(instance))
-    else:
-        raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
     _play(policy, episode)
     return Result(episode, policy.rests_on_search(episode.instance))
 
@@ -128,8 +138,22 @@ def play_together(policy: BatchPolicy, instances: Sequence[Instance]) -> list[Ep
 
 def _play(policy: Policy, episode: Episode) -> None:
     view, server = episode.view, episode.server
-    while not server["done"]:
-        _make(policy.act(view), episode)
+    with playing(policy):
+        while not server["done"]:
+            _make(policy.act(view), episode)
+
+
+@contextmanager
+def playing(policy: Policy) -> Iterator[None]:
+    """One episode. In a report it has its own chance, and an error says where it arose."""
+    chance = policy._chance
+    try:
+        with nullcontext() if chance is None else chance.next_episode():
+            yield
+    except Exception as error:
+        if chance is not None:
+            error.add_note(f"in episode {chance.episode} of the policy {policy._label!r}")
+        raise
 
 
 def _make(move: Move, episode: Episode) -> None:

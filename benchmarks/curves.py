@@ -77,7 +77,7 @@ LEARNERS = [
     Learner("plain PyTorch", FLOWER, 500_000, _plain_loop),
     Learner("PPO, MlpPolicy", PLANE_50, 2_500_000, _in_batches("MlpPolicy", 4e-4, FOR_MLP)),
     Learner("PPO, CandidatePolicy", PLANE_50, 1_500_000, _SHIPPED),
-    Learner("PPO, CandidatePolicy", PLANE_100, 1_500_000, _SHIPPED),
+    Learner("PPO, CandidatePolicy", PLANE_100, 2_000_000, _SHIPPED),
 ]
 
 

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from baselines import Policy, make_policy
 from baselines.names import BUILT_IN, PRETRAINED, SB3
-from oltsp_env.envs.options import options_noted_in
+from oltsp_env.envs.notes import options_noted_in
 
 WEIGHTS = Path(__file__).with_name("weights")
 

@@ -24,6 +24,9 @@ _SETTINGS: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
+_OPTIONS: list[dict[str, Any]] = [{}, {"interface": "candidates", "reward": "hindsight"}]
+
+
 def warm() -> Path:
     """Compile and cache the kernels, by playing a few small episodes. Returns their folder."""
     can_train = has("train")
@@ -48,7 +51,7 @@ def _step(env_id: str, arguments: dict[str, Any]) -> None:
     model, (observation, _), done = LASwag().bind(env), env.reset(seed=0), False
     while not done:
         observation, _, done, *_ = env.step(model.predict(observation)[0])
-    for options in ({}, {"interface": "candidates", "reward": "hindsight"}):
+    for options in _OPTIONS:
         envs = gym.make_vec(env_id, 2, **arguments | options)
         envs.reset(seed=0)
         envs.action_space.seed(0)

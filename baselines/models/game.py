@@ -21,12 +21,12 @@ class Game:
     """
 
     def __init__(self, asker: Any, stack: gym.Env, view: View, rng: np.random.Generator) -> None:
-        self._stack: Any = copy.deepcopy(stack)
-        self.puppet: Any = self._stack.unwrapped
-        self._ask = asker
-        self.puppet.np_random = rng
-        self._relay = None if self._stack is self.puppet else Relay()
-        self.puppet.follow(view, self._relay and self._relay.pause)
+        twin: Any = copy.deepcopy(stack)
+        puppet: Any = twin.unwrapped
+        self._stack, self.puppet, self._ask = twin, puppet, asker
+        self._relay = None if twin is puppet else Relay()
+        puppet.np_random = rng
+        puppet.follow(view, self._relay and self._relay.pause)
         self._first = self._relay.call(self._stack.reset) if self._relay else self._stack.reset()
 
     def next_move(self) -> Move:

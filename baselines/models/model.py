@@ -7,12 +7,12 @@ import gymnasium as gym
 
 from baselines.models.game import Asker, Game
 from baselines.models.probe import check_reproducible
-from baselines.models.stacks import check_fit, lacks_its_statistics, stack_known_by
-from baselines.models.wrappers import around_puppet, resized
+from baselines.models.stacks import check_fit, check_guess, lacks_its_statistics, stack_known_by
+from baselines.models.wrappers import Environment, around_puppet, resized
 from baselines.policy import Policy
 from oltsp_env import Move, View, checks
 from oltsp_env.checks import TooLargeError
-from oltsp_env.envs.options import options_noted_in
+from oltsp_env.envs.notes import options_noted_in
 from oltsp_env.simulator.episodes import usual_step_limit
 
 # What a Stable-Baselines3 model needs only to learn. Some of it is large, and some holds files.
@@ -55,30 +55,34 @@ def as_policy(
         )
     env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
     stack = stack_known_by(model) if env is None else around_puppet(env)
+    return _checked(model, stack, deterministic)
+
+
+def policy_for(model: Any, env: Any, deterministic: bool = True) -> Policy:
+    """Like `as_policy`, where `env` is what is being played, and so only a guess at the model's."""
+    env = env.env if isinstance(env, Environment) else env
+    if env is None or not is_model(model) or own_env(model) is not None:
+        return as_policy(model, None, deterministic)
+    stack, seen = around_puppet(env), getattr(model, "observation_space", None)
+    if seen not in (None, stack.observation_space):
+        return as_policy(model, None, deterministic)
+    if not hasattr(env, "venv") and lacks_its_statistics(model, stack):
+        return as_policy(model, None, deterministic)
+    # What the model says of its own environment counts for more than the guess.
+    puppet: Any = stack.unwrapped
+    puppet.options = puppet.options.with_notes(options_noted_in(getattr(model, "action_space", 0)))
+    check_guess(model, stack)
+    return _checked(model, stack, deterministic)
+
+
+def _checked(model: Any, stack: gym.Env, deterministic: bool) -> Policy:
     check_fit(model, stack)
     check_reproducible(stack)
     return ModelPolicy(model, stack, checks.flag("deterministic", deterministic))
 
 
-def policy_for(model: Any, env: Any) -> Policy:
-    """Like `as_policy`, where `env` is what is being played, and so only a guess at the model's."""
-    if isinstance(model, Policy) or env is None or own_env(model) is not None:
-        return as_policy(model)
-    stack, seen = around_puppet(env), getattr(model, "observation_space", None)
-    if seen not in (None, stack.observation_space):
-        return as_policy(model)
-    if not hasattr(env, "venv") and lacks_its_statistics(model, stack):
-        return as_policy(model)
-    # What the model says of its own environment counts for more than the guess.
-    puppet: Any = stack.unwrapped
-    puppet.options = puppet.options.with_notes(options_noted_in(getattr(model, "action_space", 0)))
-    check_fit(model, stack)
-    check_reproducible(stack)
-    return ModelPolicy(model, stack, True)
-
-
 def is_model(value: Any) -> bool:
-    return not isinstance(value, type) and (hasattr(value, "predict") or callable(value))
+    return not isinstance(value, type | Policy) and (hasattr(value, "predict") or callable(value))
 
 
 def own_env(model: Any) -> Any:
@@ -124,6 +128,15 @@ class ModelPolicy(Policy):
         twin = copy.deepcopy(self)
         twin.finish = finish
         return twin
+
+    def identity_parts(self) -> list[Any]:
+        """What its moves depend on. Of a Stable-Baselines3 model, that is not how it learned."""
+        model = self.model
+        if hasattr(model, "get_env") and hasattr(getattr(model, "policy", None), "state_dict"):
+            network, exploration = model.policy, getattr(model, "exploration_rate", None)
+            layers = [type(layer) for layer in network.modules()]
+            model = type(model), layers, network.state_dict(), model.action_space, exploration
+        return [model, self._stack, self._deterministic, self.finish]
 
     def __deepcopy__(self, memo: Any) -> "ModelPolicy":
         """Playing does not change the model, so copies share it."""

@@ -1,7 +1,6 @@
 """Finding the wrappers whose observations depend on something that a scored episode lacks."""
 
 import copy
-from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -11,6 +10,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from baselines.chance import borrowed_generators, seed_shared_generators
 from baselines.models.batches import Batched
 from baselines.models.game import Game
+from baselines.models.wrappers import layers
 from oltsp_env.envs.options import HINDSIGHT
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.episode import Episode
@@ -33,24 +33,18 @@ def check_reproducible(stack: gym.Env) -> None:
                     f"one of the wrappers ({_names(stack)}) shows the model its reward, and "
                     f"reward={HINDSIGHT!r} reads the future: train with another, or hide it"
                 )
-    for depth, layer in enumerate(_layers(stack)):
+    for depth, layer in enumerate(layers(stack)):
         if isinstance(layer, Batched) and layer.tiles.num_envs > 1:
             other = copy.deepcopy(stack)
-            list(_layers(other))[depth].tiles.others_lag = True
+            list(layers(other))[depth].tiles.others_lag = True
             if _differ(stack, other):
                 raise ValueError(
                     f"{layer.name} mixes the episodes of a batch, so it cannot play one alone"
                 )
 
 
-def _layers(stack: Any) -> Iterator[Any]:
-    while isinstance(stack, gym.Wrapper):
-        yield stack
-        stack = stack.env
-
-
 def _names(stack: gym.Env) -> str:
-    return ", ".join(getattr(layer, "name", type(layer).__name__) for layer in _layers(stack))
+    return ", ".join(getattr(layer, "name", type(layer).__name__) for layer in layers(stack))
 
 
 def _differ(stack: gym.Env, other: gym.Env) -> bool:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ class Puppet(OLTSPEnv):
     def plain(cls, n: int, timed: bool, options: Options) -> "Puppet":
         """For a model whose environment is known only by its spaces."""
         return cls(make_source("line", n_requests=n, release_noise=0.0 if timed else None), options)
+
+    def identity_parts(self) -> list[Any]:
+        return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
 
     def __deepcopy__(self, _: Any) -> "Puppet":
         """Copies are made between episodes, when nothing in it changes."""

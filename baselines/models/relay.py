@@ -1,8 +1,10 @@
 """Calls that can pause halfway, and go on later from any thread."""
 
+import contextvars
 import threading
 import weakref
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -47,7 +49,8 @@ class Relay:
     def __init__(self) -> None:
         self._line = line = _Line()
         self.pause = line.pause
-        threading.Thread(target=line.serve, name="oltsp-wrappers", daemon=True).start()
+        serve = partial(contextvars.copy_context().run, line.serve)
+        threading.Thread(target=serve, name="oltsp-wrappers", daemon=True).start()
         weakref.finalize(self, line.orders.put, _Abandoned).atexit = False
 
     def call(self, function: Callable[[], Any] | None) -> Any:

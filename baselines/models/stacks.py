@@ -1,18 +1,21 @@
 """Telling from a model which environment it was trained on, and whether one fits it."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils.env_checker import data_equivalence
 
 from baselines.la_swag.advice import LASwagWrapper
 from baselines.models.puppet import Puppet
+from baselines.models.wrappers import is_watcher, layers
+from baselines.own_code import OURS
 from oltsp_env import ActionMask
-from oltsp_env.envs.options import CANDIDATES, Options, options_noted_in
+from oltsp_env.envs.notes import options_noted_in, wrappers_noted_in
+from oltsp_env.envs.options import CANDIDATES, Options
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
 _USUAL_WRAPPERS: Any = (
@@ -40,7 +43,24 @@ def stack_known_by(model: Any) -> gym.Env:
             "the model was trained under VecNormalize, whose statistics it does not hold: "
             "give as_policy(model, env) the environment with them"
         )
+    check_guess(model, fitting[0])
     return fitting[0]
+
+
+def check_guess(model: Any, stack: gym.Env) -> None:
+    """Refuse a guess at the model's environment that lacks a wrapper of its training."""
+    present = {type(layer).__name__ for layer in layers(stack)}
+    for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
+        is_harmless = is_watcher(module, name) or module.startswith(OURS) or "Reward" in name
+        if name in present or is_harmless:
+            continue
+        message = (
+            f"the model was trained inside {name}, which it does not hold: give "
+            "as_policy(model, env) the environment that it was trained on, wrappers included"
+        )
+        if changes:
+            raise ValueError(message)
+        warnings.warn(f"{message}. It plays without", stacklevel=1)
 
 
 def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
@@ -59,15 +79,13 @@ def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
 def lacks_its_statistics(model: Any, stack: gym.Env) -> bool:
     """Whether Stable-Baselines3 normalised the model's observations, going by the last it kept.
 
-    An off-policy model keeps that one both raw and as it saw it. An on-policy model only shows that
-    there was a `VecNormalize`, which may have been for the rewards alone.
+    Its keeping a raw one too is no proof: off-policy models always do, and a `VecNormalize` may
+    have been for the rewards alone.
     """
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
     if raw is None or seen is None:
         return raw is not None
     space = stack.observation_space
-    if hasattr(model, "buffer_size"):
-        return not data_equivalence(raw, seen, exact=True)
     if isinstance(stack, gym.wrappers.FlattenObservation):
         space = stack.env.observation_space
         rows = [gym.spaces.unflatten(space, row) for row in seen]

@@ -1,6 +1,7 @@
 """Copies of a model's wrappers, around a puppet in place of its environment."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -24,13 +25,31 @@ _WATCHERS = {
 _REMEDY = "pass one environment with the same wrappers, or a DummyVecEnv of one"
 
 
+class Environment:
+    """Holds an environment that may never be needed. A pickle holds its copy around a puppet."""
+
+    def __init__(self, env: Any) -> None:
+        self.env = env
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Environment, (self.env and around_puppet(self.env),)
+
+
 def around_puppet(env: Any) -> gym.Env:
     """One environment that turns observations and actions as `env` does, with statistics frozen."""
+    stack = _around_puppet(env)
+    # Only wrappers read the source, which may hold a whole log.
+    if isinstance(stack, Puppet):
+        return Puppet.plain(stack.capacity, stack.is_timed, stack.options)
+    return stack
+
+
+def _around_puppet(env: Any) -> gym.Env:
     if isinstance(env, OLTSPEnv | OLTSPVectorEnv):
         _refuse_own_steps(env, "oltsp_env", "baselines")
         return Puppet(env.source, env.options)
-    inner = around_puppet(_inside(env))
-    if type(env).__name__ in _WATCHERS and is_from(env, *_LIBRARIES):
+    inner = _around_puppet(_inside(env))
+    if is_watcher(type(env).__module__, type(env).__name__):
         return inner
     if type(env) is gym.wrappers.FlattenObservation:  # Its function holds the old environment.
         return gym.wrappers.FlattenObservation(inner)
@@ -44,6 +63,16 @@ def around_puppet(env: Any) -> gym.Env:
         return StableBaselinesBatched(inner, env)
     _refuse_own_steps(env, *_LIBRARIES, "training")
     return inner
+
+
+def is_watcher(module: str, name: str) -> bool:
+    return name in _WATCHERS and module.partition(".")[0] in _LIBRARIES
+
+
+def layers(stack: Any) -> Iterator[Any]:
+    while isinstance(stack, gym.Wrapper):
+        yield stack
+        stack = stack.env
 
 
 def base_of(env: Any) -> Any:
@@ -95,7 +124,7 @@ def _rebuilt_from_a_process(envs: Any) -> gym.Env:
     kept = [
         one
         for one in getattr(spec, "additional_wrappers", ())
-        if not (one.name in _WATCHERS and one.entry_point.startswith(_LIBRARIES))
+        if not is_watcher(one.entry_point, one.name)
     ]
     if spec is None or any(one.kwargs is None or "Normalize" in one.name for one in kept):
         raise ValueError(f"the wrappers inside a {type(envs).__name__} are out of reach: {_REMEDY}")

@@ -39,12 +39,12 @@ class Planner(Policy):
     ) -> None:
         self.releases = releases
         self.samples = checks.whole("samples", samples, 1)
-        self._rng = np.random.default_rng(seed)
+        self._own_seed = checks.whole("seed", seed)
 
     def reset(self, view: View) -> None:
         checks.size(view.n, "the planner", MAX_SEARCHED)
         count = self.samples if view.n <= _FEWER_SAMPLES_PAST else -(-self.samples // 2)
-        self._futures = Futures(view, count, self.releases, self._rng)
+        self._futures = Futures(view, count, self.releases, self.rng)
         self._orders = [np.empty(0, np.int64)] * count
         self._clean_up: FreshTour | None = None
         self._situation = -1, -1
@@ -95,7 +95,7 @@ class Planner(Policy):
     def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
         start = places_in(left, self._orders[future])
         rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))
-        effort = Effort(rounds, thrift=_THRIFT, seed=int(self._rng.integers(2**32)))
+        effort = Effort(rounds, thrift=_THRIFT, seed=int(self.rng.integers(2**32)))
         order = solve(trip, effort, start).order
         self._orders[future] = left[order]
         return order

@@ -1,9 +1,8 @@
 """Online algorithms that use no predictions."""
 
-import warnings
-
 import numpy as np
 
+from baselines.notices import notify
 from baselines.policy import Policy
 from baselines.tour import FreshTour, Tour
 from oltsp_env import Instance, Move, View, checks
@@ -39,7 +38,7 @@ class _TourPolicy(Policy):
 
 def _warn_unless(exact: bool) -> None:
     if not exact:
-        warnings.warn(HEURISTIC_NOTICE, stacklevel=1)
+        notify(HEURISTIC_NOTICE)
 
 
 class Replan(_TourPolicy):

@@ -37,7 +37,7 @@ class RandomPolicy(Policy):
     """Take any of the actions that do something, with equal chance."""
 
     def __init__(self, seed: int = 0) -> None:
-        self._rng = np.random.default_rng(seed)
+        self._own_seed = checks.whole("seed", seed)
 
     def decide(self, view: View) -> Move:
-        return view.move_for(self._rng.choice(np.flatnonzero(view.action_masks())))
+        return view.move_for(self.rng.choice(np.flatnonzero(view.action_masks())))

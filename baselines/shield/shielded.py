@@ -73,8 +73,10 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if base.options.has_candidates and env.has_wrapper_attr("advised_action"):
             raise ValueError("with candidates, put LASwagWrapper outside ShieldWrapper")
         self._guard: Guard | None = None
+        self.abandoned_masks: Any = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        self.abandoned_masks = self.action_masks() if self._guard and self._base._running else None
         observation, info = self.env.reset(**kwargs)
         view = self.env.get_wrapper_attr("view")
         self._guard = Guard(view)

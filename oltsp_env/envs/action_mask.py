@@ -65,8 +65,11 @@ class VectorActionMask(VectorWrapper):
         observation, rewards, terminated, truncated, info = self.env.step(actions)
         masks, layout = masks_of(self.env), self._layout
         if "final_obs" in info:
+            base: Any = self.env.unwrapped
+            cut_short = base.call("abandoned_masks") if (truncated > terminated).any() else ()
             for episode in np.flatnonzero(info["_final_obs"]):
-                info["final_obs"][episode] = layout.join(info["final_obs"][episode], layout.ended())
+                mask = layout.ended() if terminated[episode] else cut_short[episode]
+                info["final_obs"][episode] = layout.join(info["final_obs"][episode], mask)
         else:
             masks[terminated] = layout.ended()
         observation, info = self._masked(observation, info, masks)

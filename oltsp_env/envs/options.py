@@ -10,6 +10,7 @@ from oltsp_env import checks
 from oltsp_env.candidates import interface
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.candidates.names import SLOTS
+from oltsp_env.envs.notes import note_options
 from oltsp_env.instance import Instance
 from oltsp_env.offline.score import Yardstick
 from oltsp_env.simulator.actions import spent_actions
@@ -19,9 +20,6 @@ from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known
 TIME, RATIO, HINDSIGHT = "time", "ratio", "hindsight"
 REQUESTS, CANDIDATES = "requests", "candidates"
 ALL, USEFUL = "all", "useful"
-# A saved model keeps its spaces and nothing else of its environment. So the action space carries
-# the options that its spaces do not show, under this attribute.
-_NOTE = "oltsp_options"
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Options:
     def action_space(self, capacity: int) -> spaces.Discrete:
         space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
         unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
-        setattr(space, _NOTE, unseen)
+        note_options(space, unseen)
         return space
 
     def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:
@@ -90,10 +88,6 @@ class Options:
             masks = candidates.useful() & np.take_along_axis(allowed, candidates.outcomes(known), 1)
         masks[:, WAIT] |= ~masks.any(axis=1)
         return masks
-
-
-def options_noted_in(action_space: Any) -> dict[str, Any]:
-    return getattr(action_space, _NOTE, {})
 
 
 def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.envs.finish import Finish
 from oltsp_env.envs.hindsight import Hindsight
+from oltsp_env.envs.notes import note_wrappers
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
@@ -65,6 +66,9 @@ class OLTSPEnv(HasSpec, gym.Env):
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
 
+    # The last masks of an episode that a reset has cut short, for a truncated `final_obs`.
+    abandoned_masks: np.ndarray | None = None
+
     def __init__(
         self,
         kind: str | Source = "flower",
@@ -110,6 +114,9 @@ class OLTSPEnv(HasSpec, gym.Env):
     ) -> tuple[Any, dict[str, Any]]:
         """Start on the next instance, or on `options["instance"]`."""
         super().reset(seed=seed)
+        if self._stream is None or seed is not None:
+            note_wrappers(self.action_space)
+        self.abandoned_masks = self.action_masks() if self._running else None
         given = checks.fields("options", options, (), ["instance"]) if options else {}
         if given:
             self._episode.start(Batch.of(as_instance(given["instance"])))

@@ -97,6 +97,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)
         self._started = False
+        self._abandoned_masks = np.zeros((num_envs, self._action_count), bool)
         self._stream: InstanceStream | None = None
         self._own_streams: dict[int, InstanceStream] = {}  # of the episodes that share none
         self._ended = np.zeros(num_envs, bool)
@@ -161,6 +162,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             stepped = np.flatnonzero(~self._ended)
             rewards[stepped] = self._hindsight.rewards(stepped)
         if is_same_step:
+            if (truncated > terminated).any():
+                self._abandoned_masks = self.action_masks()
             observation, info = self._restart_now(terminated | truncated, info)
         else:
             observation, self._ended = self._observe(swept, over), terminated | truncated
@@ -179,6 +182,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """What each episode's own environment would answer, as in Gymnasium's `SyncVectorEnv`."""
         if name == "action_masks":
             return tuple(self.action_masks())
+        if name == "abandoned_masks":
+            return tuple(self._abandoned_masks)
         if name == "instance":
             return tuple(map(self.instance, range(self.num_envs)))
         if name in ("reset", "step"):

@@ -72,8 +72,12 @@ class _Arguments:
             return value
         if isinstance(value, Mapping):  # as in a spec's JSON
             fields = dict(value)
-            return checks.choice(name, fields.pop("name", None), PARTS[name])(**fields)
-        build = checks.choice(name, value, PARTS[name])
+            if not isinstance(kind := fields.pop("name", None), str) or kind not in PARTS[name]:
+                raise _refusal(name, kind or value)
+            return PARTS[name][kind](**fields)
+        if not isinstance(value, str) or value not in PARTS[name]:
+            raise _refusal(name, value)
+        build = PARTS[name][value]
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
 
     def noisy_times(self) -> NoisyTimes | None:
@@ -92,6 +96,16 @@ class _Arguments:
             if key in values
         )
         return self.part("predictor", next(implied, default))
+
+
+def _refusal(part: str, value: Any) -> ValueError:
+    others = {
+        "locations": "or a function (rng, space, shape)",
+        "releases": "an adversary, or a function (rng, shape)",
+        "predictor": "the path of a checkpoint, or a function (rng, batch) that may call a model",
+    }
+    names = ", ".join(PARTS[part])
+    return ValueError(f"{part} must be one of {names}, {others[part]}; got {checks.shown(value)}")
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:

@@ -6,7 +6,7 @@ The caller waits only for the helpers that have begun. One that comes late is ca
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -35,13 +35,25 @@ def run_shared(
         return
     share = max(count // (_SHARES_A_THREAD * threads), 1)
     helpers = _helpers(os.getpid(), threads - 1)
-    jobs = [helpers.submit(kernel, *arguments, tally, share) for _ in range(threads - 1)]
+    jobs: list[Future[None]] = []
     try:
+        for _ in range(threads - 1):
+            jobs.append(helpers.submit(kernel, *arguments, tally, share))
         kernel(*arguments, tally, share)
     finally:
-        for job in jobs:
-            if not job.cancel():
-                job.result()
+        _outlast(jobs)
+    for job in jobs:
+        if not job.cancelled():
+            job.result()
+
+
+def _outlast(jobs: list[Future[None]]) -> None:
+    """Return only once no helper writes any more, even if this thread is interrupted."""
+    try:
+        wait([job for job in jobs if not job.cancel()])
+    except BaseException:
+        _outlast(jobs)
+        raise
 
 
 @cache

@@ -102,7 +102,7 @@ def test_trained_models_under_vector_wrappers(kind, tmp_path):
     policy, normalised.training = as_policy(model), False
     instances, makespans = zip(*own_episodes(model, normalised, 6), strict=True)
     assert [run(policy, instance).makespan for instance in instances] == list(makespans)
-    rows = training.compare({"mine": model}, instances=instances).rows
+    rows = training.compare({"mine": model}, normalised, instances=instances).rows
     assert [row["makespan"] for row in rows] == list(makespans)
 
 

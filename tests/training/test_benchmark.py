@@ -187,8 +187,8 @@ def test_a_killed_run_resumes_unless_the_policy_has_changed(tmp_path, monkeypatc
             STALLING.replace("Nearest", "Replan").replace("simple", "classical")
         )
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    # A trial start, one saved heat of 50 played again, and the heats that are left.
-    assert resets.stat().st_size == 1 + 50 + (200 if is_changed else 50)
+    # A trial start, and either all heats, or one saved heat again and the one that is left.
+    assert resets.stat().st_size == 1 + (200 if is_changed else 50 + 50)
     assert ("starts anew" in done.stderr) == is_changed
     whole = training.benchmark(
         make_policy("replan" if is_changed else "nearest"), FLOWER, episodes=200

@@ -77,6 +77,12 @@ class LearnedPolicy(BatchPolicy):
         self._circles, self._tour = Circles(self._known), FreshTour()
         self._finish = Finish() if self.finishes_as_the_environment else self._tour.move
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        """Playing does not change the network, so copies share it. Each starts its next episode."""
+        twin = copy.copy(self)
+        twin._playing = None
+        return twin
+
     def _finishing(self, finish: bool) -> Self:
         twin = copy.copy(self)
         twin.finish = finish

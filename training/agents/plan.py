@@ -1,18 +1,24 @@
 """What decides the outcome of a training run, and the model that carries it out."""
 
+import hashlib
 import os
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.generators.sources import InstanceStream, Source, size_range
 from training.agents.adapter import VecEnvAdapter
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
 from training.agents.storage import LOCAL
+from training.evaluation.setting import Setting
+from training.files import checksum_of
 from training.learning import TRAINING_SEEDS
 
 ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
@@ -20,12 +26,12 @@ ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
 _LAST_RATE = 0.02
 # With a reward in hindsight, what a step did shows soon.
 _TRACE = 0.6
-_SAMPLED = 1000
+_SAMPLED, _COMPARED = 1000, 100
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`command` tells one run from another, and `kind` names the network."""
+    """`command` is how the run was asked for, and `kind` names the network."""
 
     source: Source
     steps: int
@@ -40,6 +46,31 @@ class Plan:
     start_from: str | os.PathLike[str] | None = None
     imitate: Any = None
     imitation_steps: int = 20_000
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """What tells this run from another, however it was asked for."""
+        names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size"
+        found = {name: getattr(self, name) for name in names}
+        found["instances"] = _checksum_of_instances(self.source)
+        found["start_from"] = self.start_from and checksum_of(Path(self.start_from))
+        found["imitate"] = None
+        if self.imitate is not None:
+            [teacher] = Setting(self.source).lineup(self.imitate, self.seed).contestants.values()
+            name = teacher.name if teacher.is_built_in else teacher.identity["checksum"]
+            found["imitate"] = [name, self.imitation_steps]
+        return found
+
+
+def _checksum_of_instances(source: Source) -> str:
+    """A source is known by what it draws, which stays the same from release to release."""
+    drawn = InstanceStream.seeded(source, TRAINING_SEEDS).instances(_COMPARED)
+    digest = hashlib.sha256(str(size_range(source)).encode())
+    for one in [*drawn, *getattr(source, "instances", ())]:
+        digest.update(str((one.closed, one.space)).encode())
+        for values in (one.locations, one.releases, one.predictions):
+            digest.update(values.astype(np.float32).tobytes())
+    return digest.hexdigest()
 
 
 def make_model(plan: Plan, steps_done: int = 0) -> Any:

@@ -47,7 +47,7 @@ def train_policy(
     """Train an agent, write it to `out`, and return a report of the run.
 
     Until then the state of the run is kept in `out` + ".resume", every `save_every` seconds. The
-    same call carries on from there.
+    same settings carry on from there, and any others are refused.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ def train_policy(
         Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
         be a `focus`, which is a kind of space, and any arguments of the environments.
     command
-        What tells this run from another that left a ".resume" file.
+        How the checkpoint says that it was made.
     **settings
         `width`, `rounds`, `learning_rate`, `batch_size`, `start_from`, `imitate` and
         `imitation_steps`, as the command's flags.
@@ -65,7 +65,7 @@ def train_policy(
     path = writable(Path(out))
     command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {settings})"
     resume = path.with_name(path.name + ".resume")
-    tensors, saved = _saved_state(resume, command)
+    tensors, saved = checkpoints.read(resume, _RESUME_FORMAT) if resume.exists() else ({}, {})
     start_from = settings.get("start_from")
     origin = checkpoints.read(Path(start_from), FORMAT)[1] if start_from else None
     kind = kind_of(saved or origin or {"network": {"kind": LOCAL}})
@@ -74,6 +74,8 @@ def train_policy(
     else:
         source = Setting.of(_MIXTURE, large=None if kind == LOCAL else False, **mixture).source
     plan = Plan(source, checks.whole("steps", steps, 1), seed, command, kind, device, **settings)
+    if saved:
+        _refuse_another_run(resume, saved, plan)
     with torch_threads(checks.whole("threads", threads, 1)):
         return _Run(plan, resume, saved.get("steps", 0)).train(
             tensors, origin, path, log_dir, save_every
@@ -151,6 +153,7 @@ class _Run:
         }
         about = {
             "command": self._plan.command,
+            "identity": self._plan.identity,
             "steps": self._steps(),
             "network": self._network.shape,
         }
@@ -188,13 +191,13 @@ class _Upkeep(BaseCallback):
         return True
 
 
-def _saved_state(path: Path, command: str) -> tuple[checkpoints.Tensors, dict[str, Any]]:
-    if not path.exists():
-        return {}, {}
-    tensors, description = checkpoints.read(path, _RESUME_FORMAT)
-    if description["command"] != command:
+def _refuse_another_run(path: Path, saved: Mapping[str, Any], plan: Plan) -> None:
+    """A file that has no identity is known by its command."""
+    then = saved.get("identity", {"command": saved["command"]})
+    now = plan.identity | {"command": plan.command}
+    if differing := [key for key in then if then[key] != now.get(key)]:
         raise ValueError(
-            f"{path} holds an unfinished run of another command ({description['command']}); "
-            "finish that, delete the file, or choose another --out"
+            f"{path} holds an unfinished run of another command ({saved['command']}), which "
+            f"differs in its {', '.join(differing)}; finish that, delete the file, or choose "
+            "another --out"
         )
-    return tensors, description

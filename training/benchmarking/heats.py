@@ -4,14 +4,15 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from baselines.notices import collected_notices
+from baselines.rivals.classical import HEURISTIC_NOTICE
 from baselines.runner import play_in_turn
 from oltsp_env import Instance, load_test_set
 from oltsp_env.envs.registration import source_for
-from oltsp_env.generators.batch import Batch
 from oltsp_env.offline.score import Interval
-from oltsp_env.simulator.episode import Episode
 from oltsp_env.tasks.fixed_sets import TIME_NOISE
-from training.evaluation.episodes import play_of, tasks_for, tour_notices
+from training.evaluation.contestant import Contestant
+from training.evaluation.episodes import play_of, tasks_for, try_to_start
 from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Play
 from training.evaluation.setting import Setting
@@ -32,8 +33,20 @@ class Heat(NamedTuple):
     etas: Sequence[Interval]
 
     @property
+    def label(self) -> str:
+        return self.lineup.names[0]
+
+    @property
     def entry(self) -> tuple[str, str]:
-        return self.task, self.lineup.names[0]
+        return self.task, self.label
+
+    @property
+    def contestant(self) -> Contestant:
+        return self.lineup.contestants[self.label]
+
+    @property
+    def checksum(self) -> str:
+        return self.contestant.identity["checksum"]
 
     @property
     def has_times(self) -> bool:
@@ -45,14 +58,15 @@ class Heat(NamedTuple):
 
     def run(self) -> list[Lap]:
         """Episodes are played one by one, so that a decision takes as long as it would in use."""
-        policy, laps = self.lineup.build(self.entry[1], self.offset), []
+        policy, laps = self.lineup.build(self.label, self.offset), []
         episodes = play_in_turn(policy, self.instances)
-        with tour_notices() as notices:
+        with collected_notices() as notices:
             for instance, eta in zip(self.instances, self.etas, strict=True):
                 started = time.perf_counter()
                 episode = next(episodes)
                 seconds = (time.perf_counter() - started) / int(episode.server["steps"])
-                laps.append(Lap(play_of(policy, episode, instance, eta, bool(notices)), seconds))
+                play = play_of(policy, episode, instance, eta, HEURISTIC_NOTICE in notices)
+                laps.append(Lap(play, seconds))
                 notices.clear()
         return laps
 
@@ -65,9 +79,7 @@ def heats_for(
     lineup = Setting.of(task, **arguments if predicted_times else {}).lineup({label: policy}, seed)
     player = lineup.build(label)
     fixed = load_test_set(task, predicted_times or player.needs_predicted_releases)
-    trial = Episode(fixed.instances[0].n)
-    trial.start(Batch.of(fixed.instances[0]))
-    player.reset(trial.view)
+    try_to_start(player, fixed.instances[0])
     return [
         Heat(task, lineup, offset, instances, fixed.etas[offset : offset + len(instances)])
         for instances, offset, *_ in tasks_for(fixed.instances[:episodes], lineup)

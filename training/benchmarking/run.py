@@ -4,16 +4,17 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+from baselines.own_code import arose_in_own_code
 from oltsp_env import checks, kernel_cache, load_test_set
 from oltsp_env.envs.registration import TASK_IDS
 from training.benchmarking import references
 from training.benchmarking.heats import Heat, Lap, heats_for
-from training.benchmarking.journal import run_heats
+from training.benchmarking.journal import forget, run_heats
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.evaluation.lineup import labelled
 from training.evaluation.outcomes import Outcome, Play
@@ -65,8 +66,7 @@ def benchmark(
     scores = Scores({task: _scored(own, laps) for task, own in by_task.items() if own}, skipped)
     if out is not None:
         scores.save(out)
-    with suppress(OSError):
-        journal.unlink()
+    forget(heats, journal)
     return scores
 
 
@@ -92,8 +92,11 @@ def _schedule(
                 heats += heats_for(task, label, policy, *terms)
             except ValueError as refusal:
                 skipped[label][task] = str(refusal)
-        if len(skipped.get(label, ())) == len(ids):
-            raise ValueError(f"{label} can play none of the tasks: {skipped[label][ids[0]]}")
+                if len(skipped[label]) == len(ids):
+                    if arose_in_own_code(refusal):
+                        raise
+                    reason = skipped[label][ids[0]]
+                    raise ValueError(f"{label} can play none of the tasks: {reason}") from None
     return heats, dict(skipped)
 
 
@@ -102,7 +105,7 @@ def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScore
     task = heats[0].task
     laps: dict[str, list[Lap]] = defaultdict(list)
     for heat in heats:
-        laps[heat.entry[1]] += by_key[heat.key]
+        laps[heat.label] += by_key[heat.key]
     optima = load_test_set(task).optima
 
     def judged(plays: Sequence[Play]) -> list[Outcome]:
@@ -114,12 +117,15 @@ def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScore
     def reference(name: str) -> list[Outcome]:
         if label := next(filter(None, (heat.lineup.label_of(name) for heat in heats)), None):
             return outcomes[label]
-        pairs = zip(laps[heats[0].entry[1]], references.stored_makespans(task, name), strict=False)
+        pairs = zip(laps[heats[0].label], references.stored_makespans(task, name), strict=False)
         return judged([lap.play._replace(makespan=makespan) for lap, makespan in pairs])
 
     return TaskScores(
         outcomes,
         {name: reference(name) for name in references.NAMES},
         {label: median(lap.seconds for lap in own) for label, own in laps.items()},
-        {heat.entry[1] for heat in heats if heat.has_times},
+        {heat.label for heat in heats if heat.has_times},
+        replace(
+            heats[0].lineup, contestants={heat.label: heat.contestant for heat in heats}
+        ).record(),
     )

@@ -24,8 +24,9 @@ class TaskScores(Comparison):
         references: Outcomes,
         seconds: Mapping[str, float],
         shown_times: Collection[str],
+        played: Mapping[str, Any],
     ) -> None:
-        super().__init__(outcomes, references)
+        super().__init__(outcomes, references, played)
         self._seconds, self._shown_times = seconds, shown_times
 
     def beaten_by(self, label: str) -> list[int]:

@@ -17,7 +17,7 @@ from training.console import make_streams_safe
 
 
 class _PlainErrors(click.Group):
-    """Prints bad input as one line, without a traceback."""
+    """Prints bad input as one line. An error in the user's own code keeps its traceback."""
 
     def main(self, *arguments: Any, **named: Any) -> Any:
         make_streams_safe()
@@ -27,7 +27,12 @@ class _PlainErrors(click.Group):
         try:
             return super().invoke(ctx)
         except (ValueError, OSError, ModuleNotFoundError) as error:
-            raise click.ClickException(str(error)) from error
+            from baselines.own_code import arose_in_own_code
+
+            if arose_in_own_code(error):
+                raise
+            words = [str(error), *(f"({note})" for note in getattr(error, "__notes__", ()))]
+            raise click.ClickException(" ".join(words)) from error
 
 
 @click.group(

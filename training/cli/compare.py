@@ -26,10 +26,11 @@ def compare(policies: list[str], out: Path | None, **given: Any) -> None:
     """Run policies on the same instances, from --env or from FILES."""
     import training
     from training.cli import inputs, output
+    from training.evaluation.comparison import ending_of
     from training.files import writable
 
     if out is not None:
-        writable(out)
+        ending_of(writable(out))
     report = training.compare(policies, inputs.source_of(given), **inputs.run_arguments(given))
     if out is not None:
         report.save(out)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from baselines.rivals.classical import HEURISTIC_NOTICE
+from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from training.evaluation.episodes import check_fit, play_all
-from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.setting import Setting
 from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, interval, search_note
@@ -56,23 +56,24 @@ def compare(
     """
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
+    played = lineup.record()
     drawn = setting.instances(episodes, seed, default=1000)
     everyone = lineup.including(LA_SWAG)
     try:
-        check_fit(drawn, Lineup({LA_SWAG: LA_SWAG}))
+        check_fit(drawn, lineup.instead(LA_SWAG))
     except TooLargeError:
         everyone = lineup
     outcomes = play_all(drawn, everyone, Workers.of(workers, scheduler))
     labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
     references = {name: outcomes[label] for name, label in labels.items() if label is not None}
-    return Comparison({name: outcomes[name] for name in lineup.names}, references)
+    return Comparison({name: outcomes[name] for name in lineup.names}, references, played)
 
 
 class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
-    def __init__(self, outcomes: Outcomes, references: Outcomes) -> None:
-        self.outcomes = outcomes
+    def __init__(self, outcomes: Outcomes, references: Outcomes, played: Mapping[str, Any]) -> None:
+        self.outcomes, self.played = outcomes, played
         self._references = {key: references.get(name) for name, key, _ in _REFERENCES}
 
     @property
@@ -94,12 +95,13 @@ class Comparison(Report):
         etas = [(one.play.eta, one.play.eta_at_most) for one in outcomes]
         low, high = np.mean(etas, axis=0).tolist()
         eta = {"mean_eta": low} | ({} if low == high else {"mean_eta_interval": [low, high]})
-        return {"episodes": len(etas), **eta, "policies": summaries}
+        return {"episodes": len(etas), **eta, "policies": summaries, "played": self.played}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows: as JSON if the name ends so, and otherwise as CSV."""
-        if Path(path).suffix.lower() == ".json":
-            write_json(Path(path), {"format": FORMAT, "version": VERSION, "rows": self.rows})
+        """Write the rows, as JSON or CSV by the name's ending."""
+        if ending_of(Path(path)) == ".json":
+            head = {"format": FORMAT, "version": VERSION}
+            write_json(Path(path), head | {"rows": self.rows, "played": self.played})
         else:
             write_csv(Path(path), [row | {"version": VERSION} for row in self.rows])
 
@@ -109,6 +111,12 @@ class Comparison(Report):
         exact = all(summary["exact"] for summary in summaries.values())
         cells = [{"policy": name} | _cells(one, exact) for name, one in summaries.items()]
         return [Table(list(cells[0]), [list(row.values()) for row in cells], _notes(report, exact))]
+
+
+def ending_of(path: Path) -> str:
+    ending = path.suffix.lower() or ".csv"
+    checks.choice(f"the ending of {path}", ending, dict.fromkeys([".csv", ".json"]))
+    return ending
 
 
 def _cells(summary: Mapping[str, Any], exact: bool) -> dict[str, str]:
@@ -127,7 +135,8 @@ def _cells(summary: Mapping[str, Any], exact: bool) -> dict[str, str]:
 def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
     ends = report.get("mean_eta_interval")
     eta = interval(ends) if ends else f"{report['mean_eta']:.3f}"
-    notes = [f"Episodes: {report['episodes']}. Mean η: {eta}."]
+    terms = "Seed: {seed}. Step limit: {step_limit}. oltsp {oltsp}.".format(**report["played"])
+    notes = [f"Episodes: {report['episodes']}. Mean η: {eta}. {terms}"]
     if not exact:
         notes.append(BEST_KNOWN_NOTE)
     summaries = report["policies"].items()

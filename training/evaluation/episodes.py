@@ -1,16 +1,15 @@
 """Playing the same instances with several policies."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines import Policy
+from baselines.notices import collected_notices
 from baselines.policy import BatchPolicy
 from baselines.rivals.classical import HEURISTIC_NOTICE
-from baselines.runner import play_in_turn, play_together
+from baselines.runner import play_in_turn, play_together, playing
 from oltsp_env import Instance
 from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.batch import Batch
@@ -22,7 +21,7 @@ from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Outcome, Play, judge
 from training.evaluation.workers import Workers
 
-# Tasks are cut, and their policies seeded, in the same way for any number of workers.
+# Tasks are cut in the same way for any number of workers.
 _REQUESTS_A_TASK = 500
 # Past this size an episode takes long enough to be a task of its own.
 _LONE_SIZE = 100
@@ -108,11 +107,9 @@ def joined(parts: Sequence[Plays]) -> Plays:
 def check_fit(instances: Sequence[Instance], lineup: Lineup) -> None:
     """Refuse before any long work if a policy cannot start on the largest instance."""
     index = max(range(len(instances)), key=lambda index: instances[index].n)
-    episode = Episode(instances[index].n)
-    episode.start(Batch.of(instances[index]))
     for name in lineup.names:
         try:
-            lineup.build(name).reset(episode.view)
+            try_to_start(lineup.build(name, index), instances[index])
         except TooLargeError as refusal:
             raise TooLargeError(
                 f"{name} cannot play episode {index}: {refusal}. Leave it out, or play fewer "
@@ -120,12 +117,19 @@ def check_fit(instances: Sequence[Instance], lineup: Lineup) -> None:
             ) from None
 
 
+def try_to_start(policy: Policy, instance: Instance) -> None:
+    episode = Episode(instance.n, step_limit=policy._step_limit)
+    episode.start(Batch.of(instance))
+    with playing(policy):
+        policy.reset(episode.view)
+
+
 def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Interval]) -> list[Play]:
     play: Any = play_together if isinstance(policy, BatchPolicy) else play_in_turn
     plays = []
-    with tour_notices() as notices:
+    with collected_notices() as notices:
         for episode, instance, eta in zip(play(policy, instances), instances, etas, strict=True):
-            plays.append(play_of(policy, episode, instance, eta, bool(notices)))
+            plays.append(play_of(policy, episode, instance, eta, HEURISTIC_NOTICE in notices))
             notices.clear()
     return plays
 
@@ -136,18 +140,3 @@ def play_of(
     server, bound = episode.server, policy.guarantee(instance, eta[1])
     flags = policy.rests_on_search(instance), bool(server["forced"]), heuristic_tours
     return Play(float(server["time"]), *eta, bound, *flags)
-
-
-@contextmanager
-def tour_notices() -> Iterator[list[Any]]:
-    """Collects the warnings of searched tours, which a report gives once, and shows the others."""
-    notices: list[Any] = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-        warnings.filterwarnings("always", HEURISTIC_NOTICE)
-        warnings.showwarning = lambda message, *where, **named: (
-            notices.append(message)
-            if str(message) == HEURISTIC_NOTICE
-            else show(message, *where, **named)
-        )
-        yield notices

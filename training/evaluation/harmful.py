@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from baselines import run
+from baselines.notices import collected_notices
 from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.score import tour_length
-from training.evaluation.episodes import tour_notices
 from training.evaluation.lineup import Lineup
 
 FEATURES = 10
@@ -86,15 +87,17 @@ class HarmfulPredictions:
             predictions[row, :count] = self._worst(batch.instance(row), rng).predictions
         return predictions
 
+    @cached_property
+    def _lineup(self) -> Lineup:
+        is_ready = isinstance(self.policy, Lineup)
+        return self.policy if is_ready else Lineup.of([self.policy], releases=self.releases)
+
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
         lies = Lies(instance, self.eta, rng)
         if not lies.room.any():
             return instance.replace(predictions=instance.locations)
         scores = np.zeros(lies.room.shape) if self.scorer is None else self.scorer(lies.features())
         trials = [lies.tell(scores, rng)[0] for _ in range(self.tries)]
-        lineup = self.policy
-        if not isinstance(lineup, Lineup):
-            lineup = Lineup.of([self.policy], releases=self.releases)
-        victim = lineup.build(lineup.names[0])
-        with tour_notices():
-            return max(trials, key=lambda trial: run(victim, trial).makespan)
+        lineup = self._lineup
+        with collected_notices():
+            return max(trials, key=lambda trial: run(lineup.build(lineup.names[0]), trial).makespan)

@@ -1,77 +1,78 @@
-"""The policies that are compared, in a form that any process can build them from."""
+"""The policies that are compared, and the terms that are the same for all of them."""
 
-import copy
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
-from baselines import Policy, make_policy
-from baselines.models.model import policy_for
-from baselines.models.puppet import Puppet
-from baselines.models.wrappers import base_of
+from baselines import Policy
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
+from training.evaluation.contestant import Contestant
 
 
 @dataclass(frozen=True)
 class Lineup:
-    """Each label's policy or its name. The planner is told `releases`.
+    """The planner is told `releases`. Without a `step_limit`, each instance has its usual one."""
 
-    A function that is imported by name gets the observations of `env`.
-    """
-
-    entrants: Mapping[str, str | Policy]
+    contestants: Mapping[str, Contestant]
     seed: int = 0
     releases: ReleaseProcess | None = None
-    env: Puppet | None = None
+    step_limit: int | None = None
 
     @classmethod
     def of(
-        cls, policies: Any, seed: int = 0, releases: ReleaseProcess | None = None, env: Any = None
+        cls,
+        policies: Any,
+        seed: int = 0,
+        releases: ReleaseProcess | None = None,
+        env: Any = None,
+        step_limit: int | None = None,
     ) -> "Lineup":
-        """From one policy or name, a list of them, or a dictionary that labels them."""
-        entrants = {label: _entrant(one, env) for label, one in labelled(policies).items()}
-        base = env and base_of(env)
-        lineup = cls(
-            entrants,
-            checks.whole("seed", seed),
-            releases,
-            base and Puppet(base.source, base.options),
-        )
-        for label in entrants:
-            lineup.build(label)  # A wrong name is refused before any work.
-        return lineup
+        """From one policy or name, a list of them, or a dictionary that labels them.
+
+        A model that has no environment of its own gets the observations of `env`.
+        """
+        given = labelled(policies)
+        contestants = {label: Contestant(one, releases, env) for label, one in given.items()}
+        return cls(contestants, checks.whole("seed", seed), releases, step_limit)
 
     @property
     def names(self) -> list[str]:
-        return list(self.entrants)
+        return list(self.contestants)
 
     def only(self, label: str) -> "Lineup":
-        return replace(self, entrants={label: self.entrants[label]})
+        return replace(self, contestants={label: self.contestants[label]})
 
     def label_of(self, name: str) -> str | None:
         """The label under which the policy with a name plays, if it does."""
-        return next((label for label, one in self.entrants.items() if one == name), None)
+        return next((label for label, one in self.contestants.items() if one.name == name), None)
 
     def including(self, name: str) -> "Lineup":
         if self.label_of(name) is not None:
             return self
-        return replace(self, entrants={**self.entrants, _unused(name, self.entrants): name})
+        added = {_unused(name, self.contestants): Contestant(name, self.releases, None)}
+        return replace(self, contestants={**self.contestants, **added})
 
-    def build(self, label: str, offset: int = 0) -> Policy:
+    def instead(self, name: str) -> "Lineup":
+        """One built-in policy on the same terms."""
+        return replace(self, contestants={}).including(name)
+
+    def build(self, label: str, episode: int = 0) -> Policy:
         """A fresh policy, so that a task's results do not depend on the tasks before it."""
-        entrant = self.entrants[label]
-        if isinstance(entrant, str):
-            return make_policy(entrant, self.seed + offset, self.releases, self.env)
-        try:
-            return copy.deepcopy(entrant)
-        except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
-            return entrant
+        policy = self.contestants[label].build(self.seed, episode)
+        policy._step_limit, policy._label = self.step_limit, label
+        return policy
 
-
-def _entrant(given: Any, env: Any) -> str | Policy:
-    return os.fspath(given) if isinstance(given, str | os.PathLike) else policy_for(given, env)
+    def record(self) -> dict[str, Any]:
+        """What a report keeps of what was played."""
+        return {
+            "policies": {label: one.identity for label, one in self.contestants.items()},
+            "seed": self.seed,
+            "step_limit": self.step_limit,
+            "oltsp": version("oltsp"),
+        }
 
 
 def labelled(policies: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from baselines import Policy, run
+from baselines.notices import collected_notices
 from baselines.runner import Result
 from oltsp_env import Instance, checks
 from oltsp_env.generators.arguments import request_range
@@ -17,7 +19,7 @@ from oltsp_env.offline.score import ratio
 from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
 from oltsp_env.offline.trip import Trip
 from training.evaluation.arena import Arena
-from training.evaluation.episodes import check_fit, tour_notices
+from training.evaluation.episodes import check_fit
 from training.evaluation.setting import Setting
 from training.evaluation.workers import Workers
 
@@ -61,7 +63,8 @@ def worst_case(
         The episodes in each run: by default 6,000, or 200 past 20 requests.
     """
     setting = Setting.of(env, **arguments)
-    lineup = setting.lineup([policy], seed)
+    # The instances found have their own sizes, and so the limit that a replay of each has.
+    lineup = replace(setting.lineup([policy], seed), step_limit=setting.options.step_limit)
     if max_time_error is not None:
         checks.number("max_time_error", max_time_error, 0)
     elif is_timed(setting.source) or lineup.build(lineup.names[0]).needs_predicted_releases:
@@ -151,7 +154,7 @@ def climb(
 
     def score(instance: Instance) -> float:
         effort = Effort(_CLIMBING_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
-        with tour_notices():
+        with collected_notices():
             return ratio(run(build(), instance).makespan, solve(Trip.of(instance), effort).finish)
 
     highest, worst = max(((score(one), one) for one in starts), key=lambda pair: pair[0])

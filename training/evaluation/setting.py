@@ -1,6 +1,6 @@
 """What an evaluation plays on: an id, an environment, or instances."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from baselines.models.puppet import Puppet
@@ -11,6 +11,7 @@ from oltsp_env.envs.registration import source_for
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.simulator.episodes import usual_step_limit
 from training.evaluation.episodes import repredicted
 from training.evaluation.lineup import Lineup
 
@@ -19,22 +20,35 @@ from training.evaluation.lineup import Lineup
 class Setting:
     source: Source
     env: Any = None  # the user's, for the models that were trained on it
+    options: Options = field(default_factory=Options)
 
     @classmethod
     def of(cls, env: Any, instances: Any = None, **arguments: Any) -> "Setting":
         given = None if env is None or isinstance(env, str) or hasattr(env, "draw") else env
+        base = None if given is None else base_of(given)
+        chosen = {key: arguments.pop(key) for key in asdict(Options()) if key in arguments}
+        if base is not None and chosen:
+            raise ValueError(f"give {next(iter(chosen))} to gym.make, since env is already made")
+        options = Options.of(**chosen) if base is None else base.options
         if instances is not None:
-            return cls(make_source("instances", instances=instances, **arguments), given)
+            return cls(make_source("instances", instances=instances, **arguments), given, options)
         if env is None:
             raise ValueError("give env, which is an id or an environment, or instances")
         if isinstance(env, str):
-            return cls(source_for(env, **arguments))
-        return cls(make_source(env if given is None else base_of(env).source, **arguments), given)
+            return cls(source_for(env, **arguments), None, options)
+        return cls(make_source(env if base is None else base.source, **arguments), given, options)
+
+    @property
+    def step_limit(self) -> int:
+        """That of the environment, for all who play."""
+        sources = [self.source, *([] if self.env is None else [base_of(self.env).source])]
+        return self.options.step_limit or usual_step_limit(max(one.capacity for one in sources))
 
     def lineup(self, policies: Any, seed: int) -> Lineup:
         """The planner is told the release process, where there is one."""
-        env = Puppet(self.source, Options()) if self.env is None else self.env
-        return Lineup.of(policies, seed, getattr(self.source, "releases", None), env)
+        env = Puppet(self.source, self.options) if self.env is None else self.env
+        releases = getattr(self.source, "releases", None)
+        return Lineup.of(policies, seed, releases, env, self.step_limit)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""

@@ -69,6 +69,7 @@ def smoothness(
     checks.whole("evaluations", evaluations, 1)
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
+    played = lineup.record()
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
     own = getattr(setting.source, "predictor", None)
     sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
@@ -85,14 +86,15 @@ def smoothness(
         for eta in BUDGETS:
             probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
             runs.append((probe, lineup.only(name)))
-    runs.append((Probe(GIVEN, GIVEN, None), replace(lineup, entrants={"replan": "replan"})))
+    runs.append((Probe(GIVEN, GIVEN, None), lineup.instead("replan")))
     pool = Workers.of(workers, scheduler)
     series, violations = _sweep(drawn, runs, pool)
     arena = Arena.of(setting, seed, None, None if drawn[0].predicted_releases is None else 0.0)
     searched = worst_curves(lineup, arena, max(1, *(one.n for one in drawn)), evaluations, pool)
     for name, curve in searched.items():
         violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
-    return Study(drawn, series[:-1], series[-1].mean_ratio, searched, violations)
+    remarks = {"played": played}
+    return Study(drawn, series[:-1], series[-1].mean_ratio, searched, violations, remarks)
 
 
 def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:

@@ -1,19 +1,24 @@
 """Spreading work over processes, or over a Dask cluster."""
 
+import importlib
 import os
+import pickle
 import signal
 import sys
 import threading
+import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 
+from baselines.own_code import arose_in_own_code, own_modules
 from oltsp_env import checks
+from training.evaluation.shipping import packed
 from training.extras import require
 from training.progress import progress_bar
 
@@ -44,18 +49,21 @@ class Workers:
 
         `keep` gets each task's index and result as they come in.
         """
-        here = (None, []) if self.scheduler else (os.getcwd(), sys.path)
-        # As arguments, joblib would scatter the data to one worker, and lose it if that one died.
-        calls = [joblib.delayed(partial(_run, task, *here))() for task in tasks]
-        results: list[Any] = []
-        with self._backend(len(tasks)), progress_bar(description, len(tasks)) as advance:
+        count = min(self.count or joblib.cpu_count(), max(len(tasks), 1))
+        jobs: Iterator[Any] = (partial(_numbered, *pair) for pair in enumerate(tasks))
+        if self.scheduler or count > 1:
+            home = None if self.scheduler else _Home(os.getcwd(), sys.path[:], uuid.uuid4().hex)
+            # As arguments, joblib would scatter the data to one worker, and lose it if that died.
+            jobs = (partial(_run, packed(job), home) for job in jobs)
+        calls, results = [joblib.delayed(job)() for job in jobs], [None] * len(tasks)
+        with self._backend(count), progress_bar(description, len(tasks)) as advance:
             with _deaf_to_ctrl_c():
-                running = joblib.Parallel(return_as="generator", batch_size=1)(calls)
+                running = joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls)
             try:
-                for result in running:
+                for index, result in running:
                     if keep is not None:
-                        keep(len(results), result)
-                    results.append(result)
+                        keep(index, result)
+                    results[index] = result
                     advance(1)
             finally:
                 with warnings.catch_warnings(action="ignore"):  # of tasks that an interruption ends
@@ -63,9 +71,8 @@ class Workers:
         return results
 
     @contextmanager
-    def _backend(self, tasks: int) -> Iterator[None]:
+    def _backend(self, count: int) -> Iterator[None]:
         if self.scheduler is None:
-            count = min(self.count or joblib.cpu_count(), max(tasks, 1))
             with joblib.parallel_config("loky", n_jobs=count, max_nbytes=None):
                 yield
             return
@@ -81,12 +88,35 @@ class Workers:
             yield
 
 
-def _run(task: Callable[[], Any], folder: str | None, path: list[str]) -> Any:
-    """A local worker outlives a call, and must follow the caller to where its files are now."""
-    if folder is not None:
-        os.chdir(folder)
-    sys.path.extend(entry for entry in path if entry not in sys.path)
-    return task()
+class _Home(NamedTuple):
+    """Where the caller's files are, during one call."""
+
+    folder: str
+    path: list[str]
+    call: str
+
+
+_last_home: _Home | None = None
+
+
+def _numbered(index: int, task: Callable[[], Any]) -> tuple[int, Any]:
+    return index, task()
+
+
+def _run(job: bytes, home: _Home | None) -> Any:
+    """A local worker outlives a call, so it follows the caller and forgets the user's modules."""
+    global _last_home
+    if home is not None and home != _last_home:
+        os.chdir(home.folder)
+        sys.path[:], _last_home = home.path, home
+        for name in own_modules():
+            del sys.modules[name]
+        importlib.invalidate_caches()
+    try:
+        return pickle.loads(job)()
+    except Exception as error:
+        arose_in_own_code(error)  # The traceback that tells stays in this process.
+        raise
 
 
 @contextmanager

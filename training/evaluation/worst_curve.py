@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines import run
+from baselines.notices import collected_notices
 from oltsp_env import Instance
 from training.evaluation.arena import Arena
-from training.evaluation.episodes import tour_notices
 from training.evaluation.hard_cases import hard_cases
 from training.evaluation.lineup import Lineup
 from training.evaluation.search import Build, climb, evolve
@@ -45,7 +45,7 @@ def worst_curves(
 def _worst(build: Build, arena: Arena, most_requests: int, evaluations: int, seed: int) -> Found:
     """One run starts from nothing. A second improves its result, or a known hard case."""
     rng = np.random.default_rng(seed)
-    with tour_notices():
+    with collected_notices():
         starts = [evolve(build, arena, min(_EVOLVED_SIZE, most_requests), evaluations, [seed])]
         starts += [one for one in hard_cases(arena, rng) if one.n <= most_requests]
         instance, policy = climb(build, arena, starts, evaluations, rng), build()

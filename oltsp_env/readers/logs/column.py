@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count, islice
 
@@ -38,6 +38,7 @@ class Column:
 
     blocks: list[str]
     typed: np.ndarray | None = None
+    is_duration: bool = False  # whether the typed numbers are minutes
 
     @classmethod
     def of(cls, cells: Sequence[str], typed: np.ndarray | None = None) -> "Column":
@@ -96,7 +97,8 @@ class Column:
     def at(self, rows: np.ndarray) -> "Column":
         """The cells of some rows, where the row -1 is blank."""
         texts = np.array([*self.texts(), ""], object)[rows].tolist()
-        return Column.of(texts, None if self.typed is None else np.append(self.typed, np.nan)[rows])
+        typed = None if self.typed is None else np.append(self.typed, np.nan)[rows]
+        return replace(Column.of(texts, typed), is_duration=self.is_duration)
 
 
 def _numbers_in(block: str, mark: str) -> np.ndarray:

@@ -20,7 +20,9 @@ from oltsp_env.readers.logs.moments import (
 
 # The minutes and seconds of a cell's clock, with its digits written as 0. A colon after a sign is
 # an offset's.
-_MINUTES = re.compile(r"[^:]*0(?<![+-]00)(?<![+-]0):(00)(?::(00)(?:\.(0+))?)?(?![0:]|[.,]0)")
+_MINUTES = re.compile(
+    r"(?!0000:00:00)[^:]*0(?<![+-]00)(?<![+-]0):(00)(?::(00)(?:\.(0+))?)?(?![0:]|[.,]0)"
+)
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _EPOCH = datetime(1970, 1, 1)
 _WORDS = {"year": "a year", "month": "a date", "day": "a date", "hour": "a time of day"}
@@ -66,8 +68,18 @@ def joined_dates(dates: Column, clocks: Column) -> Column:
     days = {
         cell: respelt(re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell)) for cell in set(dates.cells())
     }
-    pairs = zip(dates.cells(), clocks.cells(), strict=True)
-    return Column.of([f"{days[day]} {_as_clock(clock)}".strip() for day, clock in pairs])
+    times = list(map(_as_clock, clocks.cells()))
+    if clocks.is_duration and clocks.typed is not None:
+        minutes = zip(times, clocks.typed.tolist(), strict=True)
+        times = [time if since != since else _since_midnight(since) for time, since in minutes]
+    pairs = zip(dates.cells(), times, strict=True)
+    return Column.of([f"{days[day]} {time}".strip() for day, time in pairs])
+
+
+def _since_midnight(minutes: float) -> str:
+    """A duration that is no time of day stays unreadable."""
+    is_in_a_day = 0 <= minutes < 24 * 60
+    return f"{_EPOCH + timedelta(minutes=minutes):%H:%M:%S.%f}" if is_in_a_day else "??:??"
 
 
 def _as_clock(cell: str) -> str:

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 from importlib.util import find_spec
@@ -95,7 +96,9 @@ def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str])
 def _column(series: Any) -> Column:
     """Numbers stay numbers, a duration counts in minutes, and all else becomes text."""
     if series.dtype.kind == "m":
-        series = series.dt.total_seconds() / 60
+        return replace(_column(series.dt.total_seconds() / 60), is_duration=True)
+    if series.isna().all():
+        return Column.of([""] * len(series))
     if series.dtype.kind == "f" or (
         series.dtype.kind in "iu" and series.abs().max() < _LARGEST_EXACT
     ):
@@ -109,7 +112,8 @@ def _column(series: Any) -> Column:
         str(cell).replace(END, "") if text else ""
         for cell, text in zip(cells, is_text, strict=True)
     ]
-    return Column.of(clean(texts), None if all(is_text) else typed)
+    column = Column.of(clean(texts), None if all(is_text) else typed)
+    return replace(column, is_duration=any(isinstance(cell, timedelta) for cell in cells))
 
 
 def _number(cell: Any) -> float:

@@ -16,6 +16,7 @@ _ZONE = re.compile(
     r"(?:\s*(?:\([^)]*\)|\[[^]]*\]|(?-i:[A-Z]{1,4}T|UTC)\b))?",  # the zone's name, said again
     re.I,
 )
+_WEEKDAY = re.compile(r"(?<![a-z])(mon|tue|wed|thu|fri|sat|sun)", re.I)
 _OFFSET = re.compile(r"([01]?\d)(?::?([0-5]\d)(?::00)?)?")
 # A leap year, and defaults that differ from it in every part, to show which parts a cell has.
 LEAP_YEAR = 2000
@@ -34,6 +35,7 @@ def respelt(cell: str) -> str:
     if found := COMPACT.fullmatch(cell):
         clock = " {}:{}:{}".format(*found.groups("00")[3:]) if found[4] else ""
         return "{}-{}-{}".format(*found.groups()) + clock
+    cell = re.sub(r"^(\d{4}):(\d\d):(\d\d)\b", r"\1-\2-\3", cell)  # as cameras write it
     cell = re.sub(r"^(\d\d?) (\d\d?) (\d{4})\b", r"\1/\2/\3", cell.replace("\N{MINUS SIGN}", "-"))
     if ":" in cell:
         return cell
@@ -83,6 +85,9 @@ def _parse(cell: str) -> tuple[datetime, set[str]]:
     if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", cell):
         return datetime.fromisoformat(cell), set()
     one, other = (parser.parse(cell, default=day, tzinfos=_refuse_a_zone) for day in _DEFAULTS)
+    # It takes a weekday alone for the next such day, which would put Saturday before Monday.
+    if one.day != other.day and _WEEKDAY.search(cell):
+        raise ValueError
     return one, {part for part in PARTS if getattr(one, part) != getattr(other, part)}
 
 

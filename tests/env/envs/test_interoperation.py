@@ -141,3 +141,14 @@ def test_a_bound_policy_takes_a_stack_of_frames_for_one_observation(frames):
         assert np.ndim(action) == 0
         observation, *_, info = env.step(action)
     assert info["makespan"] == run(LASwag(), env.unwrapped.instance).makespan
+
+
+@pytest.mark.parametrize("kind", ["native", "sync"])
+def test_a_truncated_episodes_last_observation_has_its_own_mask(kind):
+    mode = {"autoreset_mode": "SameStep"}
+    given = mode if kind == "native" else {"vectorization_mode": kind, "vector_kwargs": mode}
+    envs = ActionMask(gym.make_vec("OLTSP-Flower-v0", 1, max_episode_steps=1, **given))
+    single = ActionMask(gym.make("OLTSP-Flower-v0"))
+    envs.reset(seed=[0]), single.reset(seed=0)
+    [last] = envs.step(np.array([3]))[4]["final_obs"]
+    np.testing.assert_equal(last, single.step(3)[0])

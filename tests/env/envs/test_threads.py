@@ -1,6 +1,7 @@
 import copy
 import multiprocessing
 import threading
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -82,3 +83,19 @@ def test_a_forked_environment_goes_on_with_threads_of_its_own():
 def test_a_wrong_number_of_threads_is_refused():
     with pytest.raises(ValueError, match="num_threads"):
         gym.make_vec("OLTSP-Flower-v0", 2, num_threads=0)
+
+
+def test_an_error_waits_for_the_threads_that_still_write():
+    started, finished = threading.Barrier(3), []
+
+    def kernel(*_):
+        started.wait()
+        if threading.current_thread().name.endswith("_1"):
+            time.sleep(0.2)
+            finished.append(True)
+        else:
+            raise RuntimeError
+
+    with pytest.raises(RuntimeError):
+        run_shared(kernel, (), (1000, 1), 3)
+    assert finished

@@ -248,3 +248,29 @@ def test_a_wide_context_stays_small(write):
     tracemalloc.stop()
     assert peak < 8 * 1000 * 10_000 / 3
     assert sum(one.context.sum(axis=0) for one in instances).tolist() == [10] * 1000
+
+
+def releases_in(time="t", **columns):
+    count = len(next(iter(columns.values())))
+    table = pd.DataFrame(columns | {"x": range(count), "y": [1] * count})
+    return sorted(read_log(table, time=time, xy="x,y").instances()[0].releases.tolist())
+
+
+@pytest.mark.parametrize("kind", ["timedelta64[ns]", object])
+def test_a_duration_beside_a_date_is_a_time_of_day(kind):
+    clock = pd.to_timedelta(["00:09:00", "10:30:00", "14:00:30"]).astype(kind)
+    assert releases_in("day,clock", day=["2024-03-13"] * 3, clock=clock) == [0, 621, 831.5]
+
+
+def test_a_cameras_dates_are_read_and_weekdays_alone_are_refused():
+    assert releases_in(t=["2024:03:13 10:00:00", "2024:03:14 10:30:00"]) == [0, 1470]
+    assert releases_in(t=["Sat 16 Mar 2024 10:00", "Mon 18 Mar 2024 10:00"]) == [0, 2880]
+    with pytest.raises(ValueError, match="t is not a time"):
+        releases_in(t=["Mon 10:00", "Sat 10:00"])
+
+
+@pytest.mark.parametrize("kind", ["Int64", "UInt8", "Float64", "boolean", "string"])
+def test_an_empty_nullable_column_is_named(kind):
+    table = pd.DataFrame({"t": [0, 1], "x": 1, "y": 1, "k": pd.array([None, None], dtype=kind)})
+    with pytest.raises(ValueError, match="k is empty"):
+        read_log(table, time="t", xy="x,y", episode="k")

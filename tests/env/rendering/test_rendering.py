@@ -10,7 +10,7 @@ from baselines import LASwag, run
 from oltsp_env import Instance, Line
 from oltsp_env.rendering.embedding import Embedding
 from tests import cases
-from training.evaluation.episodes import Lineup
+from training.evaluation.lineup import Lineup
 from training.evaluation.stories import stories_of
 
 

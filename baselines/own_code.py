@@ -1,0 +1,55 @@
+"""Telling the user's own code from that of Python, of installed libraries and of oltsp."""
+
+import site
+import sys
+import sysconfig
+import traceback
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+OURS = "oltsp_env", "baselines", "training"
+_LIBRARY_FOLDERS = [
+    Path(str(folder)).resolve()
+    for folder in (
+        *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        *(Path(__file__).parents[1] / package for package in OURS),
+    )
+]
+
+
+@cache
+def is_installed(path: str) -> bool:
+    return any(map(Path(path).resolve().is_relative_to, _LIBRARY_FOLDERS))
+
+
+def file_of(module: ModuleType | None) -> str | None:
+    """The source of one of the user's modules, or None for any other."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    is_source = isinstance(file, str) and file.endswith(".py") and Path(file).is_absolute()
+    return file if is_source and not is_installed(str(file)) else None
+
+
+def is_own(module_name: str | None) -> bool:
+    """Code of a notebook, or of a module that is no longer imported, is the user's too."""
+    module = sys.modules.get(module_name or "__main__")
+    return module is None or module.__name__ == "__main__" or file_of(module) is not None
+
+
+def own_modules() -> dict[str, ModuleType]:
+    return {
+        name: module
+        for name, module in sys.modules.copy().items()
+        if name not in ("__main__", "__mp_main__") and file_of(module)
+    }
+
+
+def arose_in_own_code(error: BaseException) -> bool:
+    """Whether an error has passed through the user's code, in this process or in a worker."""
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    files = (frame.f_code.co_filename for frame in frames)
+    if any(Path(file).is_absolute() and not is_installed(file) for file in files):
+        vars(error)["arose_in_own_code"] = True
+    return vars(error).get("arose_in_own_code", False)

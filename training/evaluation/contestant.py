@@ -1,0 +1,82 @@
+"""One policy of a report: what it is, and a fresh copy of it for each piece of work."""
+
+import copy
+import os
+import pickle
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+from baselines import Policy, make_policy
+from baselines.chance import Chance
+from baselines.models.model import policy_for
+from baselines.models.wrappers import Environment
+from baselines.survey import Survey
+from oltsp_env.generators.releases import ReleaseProcess
+from training.evaluation.shipping import packed
+
+
+class Contestant:
+    """A name is resolved once, by the caller, so that all workers play the same code and weights.
+
+    Attributes
+    ----------
+    name
+        The name that it was given by, or None for an object.
+    """
+
+    def __init__(self, given: Any, releases: ReleaseProcess | None, env: Any) -> None:
+        self.name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+        self._remake: Callable[[], Policy] | None = None
+        if self.name is None:
+            self.policy = policy_for(given, env)
+        else:
+            self._remake = partial(make_policy, self.name, 0, releases, Environment(env))
+            self.policy = self._remake()
+        self._kind = getattr(given, "__qualname__", type(given).__qualname__)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self.policy)
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """Its name or its class, and a checksum of its code, parameters, weights and wrappers."""
+        return {"policy": self.name or self._kind, "checksum": self._survey.checksum}
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name is not None and self._survey.is_ours
+
+    def build(self, seed: int, episode: int) -> Policy:
+        """A copy, whose chance is that of the episodes from `episode` on."""
+        survey, copies = self._survey, {}  # type: ignore[var-annotated]
+        try:
+            policy = copy.deepcopy(self.policy, copies)
+        except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
+            policy, copies = self._remake() if self._remake else copy.copy(self.policy), {}
+            survey = Survey(policy) if self._remake else survey
+        generators = [(copies.get(id(one), one), own) for one, own in survey.generators]
+        policy._chance = Chance(seed, episode, generators, survey.is_ours)
+        return policy
+
+    @cached_property
+    def _packed(self) -> tuple[bytes, bool]:
+        """The policy, or else what makes it."""
+        try:
+            return packed(self.policy), True
+        except (TypeError, RuntimeError, pickle.PicklingError) as error:
+            if self._remake is None:
+                raise ValueError(
+                    f"{self._kind} cannot be sent to a worker ({error}): pass workers=1, or name "
+                    "a function that makes it, as FILE.py:NAME"
+                ) from None
+        return packed(self._remake), False
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.name, self._kind, self._packed
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.name, self._kind, (data, is_whole) = state
+        self._remake = None if is_whole else pickle.loads(data)
+        self.policy = self._remake() if self._remake else pickle.loads(data)
