@@ -95,6 +95,7 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
     if isinstance(policy, str | os.PathLike):
         shown = instance.opening if isinstance(instance, Adversary) else instance
+        checks.size(shown.n, "an episode", checks.MAX_REQUESTS)
         env = Puppet.plain(shown.n, shown.predicted_releases is not None, Options())
         policy = make_policy(os.fspath(policy), env=env)
     policy = as_policy(policy)

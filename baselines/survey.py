@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.own_code import OURS, file_of, is_own
+from baselines.own_code import file_of, is_own
 from oltsp_env import Space
 
 _PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, os.PathLike
@@ -81,7 +81,7 @@ class Survey:
             return [len(value), *sorted(value, key=repr)]
         if isinstance(value, ModuleType | type | FunctionType | MethodType | CodeType):
             return self._parts_of_code(value)
-        if hasattr(value, "identity_parts") and type(value).__module__.startswith(OURS):
+        if hasattr(value, "identity_parts") and not is_own(type(value).__module__):
             self.is_ours = False
             return ["parts", *value.identity_parts()]
         with suppress(Exception):

@@ -27,6 +27,8 @@ TABLES = {
     "search": solver.search_rows,
     "known": solver.known_rows,
     "proofs": solver.proof_rows,
+    "loads": solver.load_rows,
+    "largest": solver.large_rows,
     "oracles": results.oracle_rows,
     "planner": large.planner_rows,
     "agent": large.agent_rows,

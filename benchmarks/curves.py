@@ -10,6 +10,7 @@ import torch
 from matplotlib.figure import Figure
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.vec_env import VecNormalize
 
 import training
 from baselines import as_policy
@@ -18,10 +19,11 @@ from examples import plain_pytorch
 
 FLOWER, PLANE_50, PLANE_100 = (f"OLTSP-{t}-v0" for t in ("Flower", "Euclidean50", "Euclidean100"))
 OPTIONS: dict[str, Any] = {"interface": "candidates", "reward": "hindsight"}
-SEEDS, SHARES = (1, 2, 3), (1 / 16, 1 / 4, 1 / 2, 1)
+SEEDS, SHARES = (1, 2, 3), (1 / 16, 1 / 4, 1)
 # As in docs/own-agent.md.
 SETTINGS: dict[str, Any] = {"n_steps": 16, "batch_size": 256, "n_epochs": 1}
-FOR_MLP = {"gamma": 0.9, "gae_lambda": 0.5, "ent_coef": 0.002}
+FOR_MLP = {"batch_size": 1024, "n_epochs": 2, "gamma": 0.9, "gae_lambda": 0.3, "ent_coef": 0.03}
+FOR_MLP["policy_kwargs"] = {"net_arch": [64], "activation_fn": torch.nn.ReLU}
 FOR_CANDIDATES = {"gamma": 1, "gae_lambda": 0.6, "ent_coef": 0.005}
 
 # Gets the steps so far, and a function that makes the policy of that moment.
@@ -52,7 +54,10 @@ def _in_batches(network: Any, rate: float, settings: dict[str, Any]) -> Any:
     def make(task: str, seed: int) -> PPO:
         envs = gym.make_vec(task, 256, autoreset_mode="SameStep", **OPTIONS)
         own = SETTINGS | settings | {"learning_rate": lambda left: rate * left}
-        return PPO(network, training.VecEnvAdapter(envs), seed=seed, **own)
+        adapted: Any = training.VecEnvAdapter(envs)
+        if network == "MlpPolicy":
+            adapted = VecNormalize(adapted, norm_reward=False)
+        return PPO(network, adapted, seed=seed, **own)
 
     return _stable_baselines(make)
 
@@ -75,9 +80,9 @@ LEARNERS = [
     Learner("PPO, every default", FLOWER, 100_000, _with_defaults(PPO, "MlpPolicy", OPTIONS)),
     Learner("DQN, every default", FLOWER, 50_000, _with_defaults(DQN, "MlpPolicy", OPTIONS)),
     Learner("plain PyTorch", FLOWER, 500_000, _plain_loop),
-    Learner("PPO, MlpPolicy", PLANE_50, 2_500_000, _in_batches("MlpPolicy", 4e-4, FOR_MLP)),
-    Learner("PPO, CandidatePolicy", PLANE_50, 1_500_000, _SHIPPED),
-    Learner("PPO, CandidatePolicy", PLANE_100, 2_000_000, _SHIPPED),
+    Learner("PPO, MlpPolicy", PLANE_50, 3_000_000, _in_batches("MlpPolicy", 6e-4, FOR_MLP)),
+    Learner("PPO, CandidatePolicy", PLANE_50, 1_000_000, _SHIPPED),
+    Learner("PPO, CandidatePolicy", PLANE_100, 1_000_000, _SHIPPED),
 ]
 
 

@@ -1,5 +1,6 @@
 """The search beside PyVRP and beside known optima, and what the proof reaches."""
 
+import resource
 import time
 from collections.abc import Callable, Iterator
 from statistics import fmean
@@ -88,6 +89,30 @@ def known_rows() -> Iterator[list[str]]:
         best = solve(trip, Effort(usual_rounds(instance.n), 10**6))
         error = (searched(instance.replace(releases=[late] * instance.n)) - late) / best.lower_bound
         yield [f"{name}, released 1,000 tours late", "1", f"{error:.4f}", ""]
+
+
+def load_rows() -> Iterator[list[str]]:
+    """An episode's load is its shortest tour over the span of its releases."""
+    yield ["n", "load", "exact", "search over bound", "its worst", "seconds"]
+    for n, count in [(50, 6), (100, 6), (200, 4)]:
+        tour = 0.75 * n**0.5 + 0.4
+        for load in (0.1, 0.2, 0.3, 1, 3):
+            instances = draw(plane(n, horizon=tour / load), count if load < 1 else 2)
+            found, seconds = zip(*(timed(offline_optimum, one) for one in instances), strict=True)
+            gaps = [one.makespan / one.lower_bound for one in found]
+            exact = f"{sum(one.exact for one in found)} of {len(found)}"
+            figures = f"{fmean(gaps):.4f}", f"{max(gaps):.4f}", f"{fmean(seconds):.1f}"
+            yield [str(n), f"{load:g}", exact, *figures]
+
+
+def large_rows() -> Iterator[list[str]]:
+    yield ["requests", "seconds", "peak MB", "bound over route"]
+    for n in (1000, 10_000):  # in rising order, since the peak never falls
+        [instance] = draw(make_source("euclidean", n_requests=n, horizon=0.75 * n**0.5), 1)
+        optimum, seconds = timed(offline_optimum, instance)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+        share = optimum.lower_bound / optimum.makespan
+        yield [f"{n:,}", f"{seconds:.0f}", f"{peak:,}", f"{share:.3f}"]
 
 
 def proof_rows() -> Iterator[list[str]]:

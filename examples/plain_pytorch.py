@@ -45,7 +45,7 @@ def learn(envs: gym.vector.VectorEnv, agent: Agent, seed: int) -> Iterator[int]:
         for choice, actions, values, rewards, ended in reversed(rollout):
             future = torch.tensor(rewards).float() + DISCOUNT * future * torch.tensor(~ended)
             advantages = future - values
-            gain = advantages.detach() * choice.log_prob(actions) + 0.003 * choice.entropy()
+            gain = advantages.detach() * choice.log_prob(actions) + 0.01 * choice.entropy()
             loss = loss + (advantages**2 / 2 - gain).mean()
         optimizer.zero_grad()
         loss.backward()

@@ -12,6 +12,9 @@ T = TypeVar("T")
 
 # Squares and sums of such numbers stay finite, also in a float32 observation's range.
 LARGEST_NUMBER = 1e30
+# The tables of distances between this many take a few gigabytes.
+MAX_REQUESTS = 10_000
+FEWER_REQUESTS = "; play fewer at a time, with --first N, or --rows N for a log"
 
 
 class TooLargeError(ValueError):
@@ -31,9 +34,9 @@ def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -
             )
 
 
-def size(n: int, method: str, limit: int) -> None:
+def size(n: int, method: str, limit: int, remedy: str = "") -> None:
     if n > limit:
-        raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}")
+        raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}{remedy}")
 
 
 def shown(value: Any) -> str:

@@ -10,10 +10,10 @@ from baselines import LASwag, make_policy, run
 from baselines.names import NAMES, PRETRAINED
 from oltsp_env import kernel_cache, offline_optimum
 from oltsp_env.envs.registration import IDS
+from oltsp_env.progress import progress_bar
 from oltsp_env.spaces.catalog import KINDS
 from training.evaluation.setting import Setting
 from training.extras import has
-from training.progress import progress_bar
 
 # Small and large instances take different methods, as do rings and flowers from the plane.
 _SETTINGS: list[tuple[str, dict[str, Any]]] = [

@@ -51,7 +51,8 @@ def check_guess(model: Any, stack: gym.Env) -> None:
     """Refuse a guess at the model's environment that lacks a wrapper of its training."""
     present = {type(layer).__name__ for layer in layers(stack)}
     for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
-        is_harmless = is_watcher(module, name) or module.startswith(OURS) or "Reward" in name
+        is_ours = module.partition(".")[0] in OURS
+        is_harmless = is_ours or is_watcher(module, name) or "Reward" in name
         if name in present or is_harmless:
             continue
         message = (

@@ -18,6 +18,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 _DIRECTIONS = 8
 # Past this share of the mean distance between requests, a prediction is not worth going to.
 _TRUSTED_ERROR = 0.5
+# A prediction this many times as far out as the places are known to lie may well be a blunder.
+_OUTLYING = 4
 
 
 class Futures:
@@ -60,6 +62,16 @@ class Futures:
                 view.space.distance(view.predictions[released], view.best_guesses[released])
             )
         return np.where(view.released[:, None], view.best_guesses, self._places)
+
+    def outliers(self) -> np.ndarray:
+        """[request]: whether it is awaited, and predicted far beyond all evidence.
+
+        The errors so far say nothing of such a prediction, and going there stakes the whole day.
+        """
+        view = self._view
+        out = view.space.distance(view.space.origin, view.best_guesses)
+        usual = max(np.sort(out)[(view.n - 1) // 2], out[view.released].max(initial=0.0))
+        return ~view.released & (out > _OUTLYING * usual)
 
     def _in_turn(self, turns: np.ndarray) -> np.ndarray:
         """Times for the awaited requests, which come in the order of their turns, from 0 to 1."""

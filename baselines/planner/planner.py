@@ -62,13 +62,13 @@ class Planner(Policy):
         if situation != self._situation or self._goal is None or not view.is_at(self._goal):
             self._costs = self._mean_costs(view, left, allowed, situation[0] - self._situation[0])
             self._situation = situation
-        if not self._futures.trusts_predictions:
-            if not view.pending.size:
-                return Move(_centre(view))
-            allowed &= view.released[left]
-        costs = np.where(allowed, self._costs, np.inf)
+        outliers = self._futures.outliers()
+        is_worth = ~outliers[left] if self._futures.trusts_predictions else view.released[left]
+        if not is_worth.any():
+            return Move(_centre(view, view.best_guesses[~outliers]))
+        costs = np.where(allowed & is_worth, self._costs, np.inf)
         # Of equally good first stops, the nearest keeps most options open.
-        reach = np.where(costs <= costs.min() * TIED, view.reach[left], np.inf)
+        reach = np.where(is_worth & (costs <= costs.min() * TIED), view.reach[left], np.inf)
         self._goal = view.best_guesses[left[np.argmax(reach <= reach.min() * TIED)]].copy()
         return Move(self._goal)
 
@@ -101,8 +101,8 @@ class Planner(Policy):
         return order
 
 
-def _centre(view: View) -> np.ndarray:
+def _centre(view: View, places: np.ndarray) -> np.ndarray:
     """The known point that is nearest to the others on average: the best place to wait."""
-    points = np.vstack([view.space.origin, view.best_guesses])
+    points = np.vstack([view.space.origin, places])
     totals = view.space.distances(points).sum(axis=1)
     return points[np.argmax(totals <= totals.min() * TIED)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.shield.exact import MAX_EXACT, ExactOutlook
 from baselines.shield.outlook import Outlook
+from baselines.shield.proven import ProvenOutlook
 from baselines.shield.witnessed import WitnessedOutlook
 from baselines.tour import MAX_SEARCHED, FreshTour
 from oltsp_env import Move, View, checks
@@ -16,6 +17,12 @@ from oltsp_env.simulator.state import WAIT
 
 # A wait must be able to last this share of L. Ever shorter ones would only use up steps.
 _SHORTEST_WAIT = 0.01
+
+
+def _outlook_for(view: View) -> Outlook:
+    if view.n <= MAX_EXACT:
+        return ExactOutlook(view)
+    return (WitnessedOutlook if view.space.skeleton is None else ProvenOutlook)(view)
 
 
 class Guard:
@@ -30,7 +37,7 @@ class Guard:
                 f"the shield needs a step_limit above {self._steps_needed}, got {view.steps_left}"
             )
         self._view = view
-        self.outlook: Outlook = (ExactOutlook if view.n <= MAX_EXACT else WitnessedOutlook)(view)
+        self.outlook = _outlook_for(view)
         self._order: deque[int] | None = None  # the reason: an order (A), or none (B)
         self._clean_up: FreshTour | None = None
         self.allowed = np.zeros_like(view.action_masks())
@@ -104,7 +111,8 @@ class Guard:
         if self._order is None:
             if not view.is_at(view.space.origin):
                 return Move(view.space.origin)
-            if not view.has_come(departure := self.outlook.departure()):
+            has_spare_step = view.steps_left > self._steps_needed + 1
+            if not view.has_come(departure := self.outlook.departure(has_spare_step)):
                 return Move(until=departure)
             self._order = deque(self.outlook.whole_order.tolist())
         while view.served[self._order[0]]:

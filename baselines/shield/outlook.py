@@ -48,7 +48,7 @@ class Outlook(ABC):
         from_origin = self._view.space.distance(points, self._view.space.origin)
         return 1.5 * self.level - self._lengths_from(points), self.level / 2 - from_origin
 
-    def departure(self) -> float:
+    def departure(self, has_spare_step: bool = False) -> float:
         """The first time t with 2t ≥ L, if nothing is released meanwhile. L grows with t."""
         time = earliest = max(self._view.time, self.level / 2)
         route = self._solve(time)

@@ -10,6 +10,7 @@ from baselines.models.model import as_policy
 from baselines.policy import Policy, step_with
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
+from baselines.shield.proven import is_provable
 from oltsp_env import Instance, Move, View
 from oltsp_env.envs.scalar import OLTSPEnv
 
@@ -20,7 +21,7 @@ class Shield(Policy):
     """Lets a policy or a model drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
 
     The policy's view has masks that show which actions are allowed. Past 18 requests the bound
-    rests on a search, and loosens by that search's error.
+    is proven on trees, rings and flowers. Elsewhere it loosens by the error of a search.
 
     Attributes
     ----------
@@ -53,7 +54,7 @@ class Shield(Policy):
         return None if self.rests_on_search(instance) else min(bounds.smoothness(eta), ROBUSTNESS)
 
     def rests_on_search(self, instance: Instance) -> bool:
-        return instance.n > MAX_EXACT
+        return instance.n > MAX_EXACT and not is_provable(instance)
 
 
 class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -61,7 +62,7 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     `action_masks()` gives the allowed actions. Any other is replaced, and
     `info["shield_replaced"]` says so. An allowed wait may end early, at its deadline.
-    Past 18 requests the bound rests on a search, as for `Shield`.
+    The bound is proven where that of `Shield` is.
     """
 
     def __init__(self, env: gym.Env) -> None:

@@ -153,7 +153,7 @@ def _search(geometry: Geometry, known: Known, hidden: Hidden, plans: Plans, epis
         place = end
         while place > 2 and releases[stops[place - 1]] < releases[stops[place]]:
             stops[place - 1], stops[place], place = stops[place], stops[place - 1], place - 1
-    iterate(course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _THRIFT, np.zeros(1, np.uint64))
+    iterate(course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _THRIFT, np.zeros(2, np.uint64))
     state.step, state.start = course.step, course.start
     for place in range(n):
         plans.orders[episode, place] = stops[place + 1]

@@ -25,7 +25,7 @@ def note_wrappers(actions: gym.Space) -> None:
     """For an environment's `reset`. Only its callers tell it which wrappers are around it."""
     frame: Any = sys._getframe(2)
     found = {}
-    while frame is not None and frame.f_code.co_name == "reset":
+    while frame is not None and "reset" in frame.f_code.co_name:
         caller, frame = frame.f_locals.get("self"), frame.f_back
         if isinstance(caller, gym.Wrapper) and not isinstance(caller, gym.RewardWrapper):
             found[type(caller)] = isinstance(caller, _CHANGERS)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from oltsp_env import checks
+from oltsp_env.checks import MAX_REQUESTS
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
@@ -21,8 +22,6 @@ from oltsp_env.siblings import loader
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for
-
-MAX_REQUESTS = 10_000
 
 PARTS: dict[str, dict[str, Any]] = {
     "locations": {

@@ -98,6 +98,7 @@ class Listed:
         self.instances = list(instances)
         self.predictor, self.in_turn, self.noisy_times = predictor, in_turn, noisy_times
         self.capacity = max(instance.n for instance in instances)
+        checks.size(self.capacity, "an episode", checks.MAX_REQUESTS, checks.FEWER_REQUESTS)
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -11,10 +12,13 @@ from oltsp_env.instance import Instance
 from oltsp_env.offline.proof.endings import MAX_REQUESTS as MOST_PROVABLE
 from oltsp_env.offline.solver import Effort, Route, solve, solve_exactly
 from oltsp_env.offline.trip import Trip
+from oltsp_env.progress import progress_bar
 
 STATES = 400_000
 _ROUNDS_A_REQUEST, _ENOUGH_ROUNDS, _FEWEST_ROUNDS_A_REQUEST = 400, 20_000, 40
-_CP_SAT_REQUESTS = 150
+# A round's cost grows with n, so past this many the search would take hours.
+_MOST_ROUNDS = 80_000
+_CP_SAT_REQUESTS, _LONG_SOLVE = 150, 400
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ def offline_optimum(
     """The earliest finish of a server that knows every request in advance.
 
     Beyond the exact methods it searches for a route, and then tries to prove that none is better.
-    Where that fails, the result is the best known route and a proven lower bound.
+    Where that fails, the result is the best known route and a proven lower bound. It takes up
+    to 10,000 requests, and a long search shows its progress.
 
     Parameters
     ----------
@@ -60,11 +65,14 @@ def offline_optimum(
         Multiplies the rounds of the search and the states of the proof.
     """
     deadline = time.monotonic() + checks.number("time_limit", time_limit or 0, 0)
+    checks.size(instance.n, "the offline optimum", checks.MAX_REQUESTS)
     trip, factor = Trip.of(instance), checks.positive("effort", effort)
     if require_exact and (instance.space.skeleton is not None or instance.n > MOST_PROVABLE):
         return Optimum.of(solve_exactly(trip))
     rounds, states = math.ceil(factor * usual_rounds(trip.n)), math.ceil(factor * STATES)
-    route = solve(trip, Effort(rounds, states, insists=True))
+    is_long = factor * trip.n >= _LONG_SOLVE
+    with progress_bar("Solving", rounds) if is_long else nullcontext() as advance:
+        route = solve(trip, Effort(rounds, states, insists=True, advance=advance))
     if not route.exact and trip.n <= _CP_SAT_REQUESTS and time.monotonic() < deadline:
         route = _with_cp_sat(trip, route, deadline - time.monotonic())
     if require_exact and not route.exact:
@@ -77,7 +85,8 @@ def offline_optimum(
 
 def usual_rounds(n: int) -> int:
     """About a second's search, up to a few hundred requests."""
-    return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), _FEWEST_ROUNDS_A_REQUEST * n)
+    fewest = min(_FEWEST_ROUNDS_A_REQUEST * n, _MOST_ROUNDS)
+    return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), fewest)
 
 
 def _with_cp_sat(trip: Trip, route: Route, seconds: float) -> Route:

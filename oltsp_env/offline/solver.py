@@ -1,5 +1,6 @@
 """The one door to the solvers. It takes the cheapest method that serves, and says what is exact."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import TIED
 from oltsp_env.offline import held_karp, pieces
+from oltsp_env.offline.endgame import is_mostly_waiting, with_best_ending
 from oltsp_env.offline.layout import chains_of, describe, layout_of
 from oltsp_env.offline.layout_tours import shortest_order
 from oltsp_env.offline.legs import Legs
@@ -35,6 +37,7 @@ class Effort(NamedTuple):
     thrift: int = 0  # the percentage of its length that the search adds to a route's finish
     seed: int = 0
     is_hasty: bool = False  # whether the search tries only the moves that are likeliest to help
+    advance: Callable[[float], None] | None = None  # is told of the rounds as they are done
 
 
 class Route(NamedTuple):
@@ -61,9 +64,11 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
         except TooLargeError as refusal:
             limit = str(refusal)
     course = trip.course._replace(is_hasty=effort.is_hasty)
-    order = search(course, start_from, effort.rounds, effort.thrift, effort.seed)
+    order = search(course, start_from, effort.rounds, effort.thrift, effort.seed, effort.advance)
     if len(start_from) == trip.n and not effort.thrift:  # The search rounds its lengths.
         order = trip.best_of([order, start_from])
+    if not effort.thrift and is_mostly_waiting(trip):
+        order = with_best_ending(trip, order, effort.rounds, effort.seed)
     bound = 0.0
     if effort.states:
         bound, order = prove(trip.timed_legs, trip.releases, order, effort.states)
@@ -90,6 +95,13 @@ def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
 
 def has_exact_tours(space: Space, n: int) -> bool:
     return n <= ALWAYS_EXACT or space.skeleton is not None
+
+
+def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
+    """Whether `solve_exactly` serves from the origin, whatever the releases."""
+    if len(points) <= ALWAYS_EXACT or space.skeleton is None:
+        return len(points) <= ALWAYS_EXACT
+    return pieces.count_states(chains_of(layout_of(space, points)), closed) <= pieces.MAX_STATES
 
 
 def weigh_first_stops(trip: Trip, order: np.ndarray, firsts: np.ndarray, thrift: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from oltsp_env import checks
 from oltsp_env.compiled import TIED
 from oltsp_env.instance import Instance
 from oltsp_env.offline.legs import Legs, finish_time, legs_of
@@ -44,6 +45,7 @@ class Trip:
 
     @cached_property
     def legs(self) -> Legs:
+        checks.size(self.n, "the solver", checks.MAX_REQUESTS)
         return legs_of(self.space, self.start, self.points, self.closed)
 
     @property

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oltsp_env import checks
 from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.generators.batch import Batch
 from oltsp_env.simulator.observation import (
@@ -58,6 +59,7 @@ class Episodes:
         step_limit: int | None = None,
         is_timed: bool = False,
     ) -> None:
+        checks.size(capacity, "an episode", checks.MAX_REQUESTS)
         self.is_timed = self._holds_times = is_timed
         self.known, self.hidden = allocate(count, capacity, 0, pairwise)
         self.columns = columns(capacity, pairwise)

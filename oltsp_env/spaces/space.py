@@ -98,7 +98,10 @@ class Space(ABC):
 
     def distances(self, points: ArrayLike) -> np.ndarray:
         """The matrix of distances between points."""
-        return distance_matrix(self.geometry, self.points(points))
+        checked = self.points(points)
+        # A table may also hold the origin and the server.
+        checks.size(len(checked) - 2, "a table of distances", checks.MAX_REQUESTS)
+        return distance_matrix(self.geometry, checked)
 
     def towards(self, a: ArrayLike, b: ArrayLike, length: ArrayLike) -> np.ndarray:
         """The point `length` along the shortest path from a to b, or b if that is nearer."""

@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import check_env
 from baselines import Policy, Shield, ShieldWrapper, make_policy, run
 from baselines.shield import guard
 from baselines.shield.exact import ExactOutlook
-from oltsp_env import Instance, Line, Move, TimedActions
+from oltsp_env import Instance, Line, Move, Star, TimedActions
 from oltsp_env.offline import solver
 from oltsp_env.offline.score import total_error
 from tests import cases, judges
@@ -192,9 +192,7 @@ def test_a_search_that_finds_the_optimum_keeps_the_bound(name, kind, closed, wit
 @cases.every_kind
 @cases.both_variants
 def test_a_weak_search_keeps_the_general_bound(kind, closed, witnessed, monkeypatch):
-    def hardly_search(course, start_from, *_):
-        return np.append(start_from, np.delete(np.arange(len(course.releases) - 2), start_from))
-
+    monkeypatch.setattr(guard, "ProvenOutlook", guard.WitnessedOutlook)
     monkeypatch.setattr(solver, "search", hardly_search)
     monkeypatch.setattr(solver, "solve_exactly", refusing_all_but_empty_trips(solver.solve_exactly))
     levels = []
@@ -211,6 +209,47 @@ def test_a_weak_search_keeps_the_general_bound(kind, closed, witnessed, monkeypa
     assert max(levels) > 0, "the search was not weak enough to matter"
 
 
+def hardly_search(course, start_from, *_):
+    return np.append(start_from, np.delete(np.arange(len(course.releases) - 2), start_from))
+
+
+@cases.structured_kinds
+@cases.both_variants
+def test_no_search_is_weak_enough_to_break_the_bound_on_a_skeleton(kind, closed, monkeypatch):
+    monkeypatch.setattr(guard, "MAX_EXACT", 0)
+    monkeypatch.setattr(solver, "_BEFORE_SEARCH", 0)
+    monkeypatch.setattr(solver, "search", hardly_search)
+    monkeypatch.setattr(solver, "is_mostly_waiting", lambda _: False)
+    for index, instance in enumerate(cases.instances(kind, closed, 10, most=7, fewest=1, seed=6)):
+        optimum, error = judges.optimum(instance), total_error(instance)
+        for hostile in HOSTILE.values():
+            shield = Shield(hostile())
+            result = run(shield, instance, step_limit=3 * instance.n + (4, 5, 20)[index % 3])
+            assert shield._guard.outlook.level <= (optimum + 2 * error) * (1 + 1e-9)
+            assert result.makespan <= min(1.5 + 5 * result.eta, 3) * optimum * (1 + 1e-9)
+            assert not result.forced_finish
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+@pytest.mark.parametrize(("kind", "n"), [("Ring", 60), ("Flower", 21), ("Tree", 24)])
+def test_the_bound_is_proven_at_real_sizes(name, kind, n, monkeypatch):
+    monkeypatch.setattr(solver, "search", hardly_search)
+    env = gym.make(f"OLTSP-{kind}-v0", n_requests=n, noise=0, closed=kind != "Tree")
+    env.reset(seed=0)
+    shield = Shield(HOSTILE[name]())
+    result = run(shield, env.unwrapped.instance, step_limit=4 * n)
+    assert result.exact
+    assert result.ratio <= shield.guarantee(result.instance, 0) + 1e-9 == 1.5 + 1e-9
+
+
+def test_the_proof_is_claimed_only_if_every_instance_as_known_is_within_the_limit():
+    star, shield = Star([1] * 40), Shield(Farthest())
+    spread, together = [[ray, 0.5] for ray in range(40)], [[0, k / 40] for k in range(40)]
+    assert not shield.rests_on_search(Instance(star, together, np.arange(40)))
+    assert shield.rests_on_search(Instance(star, together, np.arange(1, 41), spread))
+    assert not shield.rests_on_search(Instance(star, together, [0] * 40, spread))
+
+
 def refusing_all_but_empty_trips(solve_exactly):
     def refuse(trip, start_from=None):
         if start_from is not None and trip.n:
@@ -221,8 +260,8 @@ def refusing_all_but_empty_trips(solve_exactly):
 
 
 @pytest.mark.parametrize("name", HOSTILE)
-def test_past_18_requests_the_bound_rests_on_a_search(name):
-    env = gym.make("OLTSP-Ring-v0", n_requests=30, noise=0)
+def test_past_18_requests_the_bound_on_a_general_metric_rests_on_a_search(name):
+    env = gym.make("OLTSP-Graph-v0", n_requests=20, noise=0)
     env.reset(seed=0)
     shield = Shield(HOSTILE[name]())
     result = run(shield, env.unwrapped.instance, step_limit=200)

@@ -9,10 +9,10 @@ from torch.utils.data import default_collate
 from baselines import Policy
 from oltsp_env import Move, View
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.progress import progress_bar
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.state import FIRST_PREDICTION
 from training.agents.learned import LearnedPolicy, agent_for
-from training.progress import progress_bar
 
 _EPOCHS, _BATCH = 4, 128
 # A network gives an action that it never takes a score below this.

@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import configure
 from baselines import run
 from oltsp_env import checks
 from oltsp_env.generators.sources import InstanceStream, size_range
+from oltsp_env.progress import progress_bar
 from training import checkpoints
 from training.agents.imitation import imitate
 from training.agents.learned import agent_for
@@ -22,7 +23,6 @@ from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_
 from training.evaluation.setting import Setting
 from training.files import writable
 from training.learning import TRAINING_SEEDS, torch_threads
-from training.progress import progress_bar
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _MIXTURE = "OLTSP-Mixture-v0"

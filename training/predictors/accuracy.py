@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from oltsp_env import Instance
+from oltsp_env.progress import progress_bar
 from training.learning import one_thread
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import TIME_LINE, PlaceModel, new_model
-from training.progress import progress_bar
 
 _BATCH, _LEARNING_RATE = 256, 5e-3
 _VALIDATION_SHARE, _VALIDATE_EVERY = 0.15, 25

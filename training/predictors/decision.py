@@ -14,11 +14,11 @@ from torch import Tensor, nn
 
 from baselines import Policy, run
 from oltsp_env.generators.sources import Source
+from oltsp_env.progress import progress_bar
 from training.learning import TRAINING_SEEDS, one_thread
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import AnchorModel, CoordinateModel, PlaceModel
 from training.predictors.prediction_env import PredictionEnv
-from training.progress import progress_bar
 
 # How far trial predictions stray from the model's own, in units of the typical distance.
 _EXPLORATION = 0.04

@@ -6,9 +6,9 @@ from torch import Tensor, nn
 
 from baselines import Policy, run
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.progress import progress_bar
 from training.evaluation.harmful import FEATURES, Lies
 from training.learning import one_thread
-from training.progress import progress_bar
 
 _TRIES, _INSTANCES_A_STEP = 8, 4
 # It learns every budget in this range, since a study sweeps them.

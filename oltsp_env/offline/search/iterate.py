@@ -1,5 +1,9 @@
 """The search's main loop: kick the route, descend, and keep what simulated annealing accepts."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+
 import numpy as np
 
 from oltsp_env.compiled import kernel
@@ -13,10 +17,17 @@ _STEERING_THRIFT = 3
 _HEAT, _COOLING = 7.0, 0.015
 # Rounds for each request. With fewer, heat only spoils the route. With more, a new run gains more.
 _ROUNDS_TO_HEAT, _ROUNDS_A_RUN = 40, 80
+# Behind the generator's state, `dice` counts the rounds. A count this high ends the search.
+_ROUNDS_DONE, _CALLED_OFF = 1, 2**62
 
 
 def search(
-    course: Course, start_from: np.ndarray, rounds: int, thrift: int, seed: int
+    course: Course,
+    start_from: np.ndarray,
+    rounds: int,
+    thrift: int,
+    seed: int,
+    advance: Callable[[float], None] | None = None,
 ) -> np.ndarray:
     """The cheapest order that `rounds` kicks find.
 
@@ -29,9 +40,28 @@ def search(
         stops = np.append(stops, missing[np.argsort(course.releases[missing], kind="stable")])
     runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
     heat = _HEAT * min(rounds / (_ROUNDS_TO_HEAT * n), 1.0)
-    dice = np.array([seed], np.uint64)
-    iterate(course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift, dice)
+    dice = np.array([seed, 0], np.uint64)
+    work = partial(iterate, course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift)
+    _watch(work, dice, advance) if advance else work(dice)
     return stops[1:-1]
+
+
+def _watch(
+    work: Callable[[np.ndarray], None], dice: np.ndarray, advance: Callable[[float], None]
+) -> None:
+    """A kernel can neither report nor be interrupted, so it runs on a thread that this watches."""
+    with ThreadPoolExecutor(1) as pool:
+        job, told = pool.submit(work, dice), 0
+        try:
+            while wait([job], timeout=0.5).not_done:
+                done = int(dice[_ROUNDS_DONE])
+                advance(done - told)
+                told = done
+        finally:
+            while not job.done():
+                dice[_ROUNDS_DONE] = _CALLED_OFF
+                wait([job], timeout=0.01)
+    job.result()
 
 
 @kernel
@@ -56,6 +86,9 @@ def iterate(
             swap_stretches(walk, dice)
         accepted, temperature = 0, 0.0
         for turn in range(rounds + 1):
+            dice[_ROUNDS_DONE] += np.uint64(1)
+            if dice[_ROUNDS_DONE] >= _CALLED_OFF:
+                return
             if turn:
                 copy_stops(current, walk.stops)
                 kick(course, walk, steering, dice)

@@ -1,0 +1,89 @@
+"""The outlook that keeps the proof at any size, on a space that has a skeleton.
+
+The proof needs a level that is no higher than the best makespan for the instance as now known. So
+the level is a lower bound here, and a search only finds witnesses. Only the wait at the origin may
+need the best makespan itself.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from baselines.shield.witnessed import WitnessedOutlook
+from oltsp_env import Instance, View
+from oltsp_env.compiled import TIED
+from oltsp_env.offline.solver import Route, has_exact_optimum, solve_exactly
+from oltsp_env.offline.trip import Trip
+
+# The level is bounded from this many of the release times so far.
+_THRESHOLDS = 4
+
+
+def is_provable(instance: Instance) -> bool:
+    """Whether the exact optimum serves for the instance as known at every moment."""
+    space, closed, points = instance.space, instance.closed, instance.predictions.copy()
+    if space.skeleton is None:
+        return False
+    if has_exact_optimum(space, np.vstack([points, instance.locations]), closed):
+        return True
+    for time in np.unique(instance.releases):
+        if time and not has_exact_optimum(space, points, closed):
+            return False
+        points[instance.releases == time] = instance.locations[instance.releases == time]
+    return True
+
+
+class ProvenOutlook(WitnessedOutlook):
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._bounded_at, self._after_now = -1, 0.0
+
+    def departure(self, has_spare_step: bool = False) -> float:
+        """With a step to spare, it first waits for as long as the lower bound justifies."""
+        view = self._view
+        surely = max(self.level / 2, self._after_now)
+        if has_spare_step and not view.has_come(surely):
+            return surely
+        if super()._solve(view.time).finish <= 2 * view.time * TIED:
+            return view.time
+        return super().departure(has_spare_step)
+
+    def _raise_level(self, reason: Sequence[int] | None) -> None:
+        view = self._view
+        released = int(np.count_nonzero(view.released))
+        if len(self.whole_order) < view.n:
+            super()._solve(view.time)
+        if released != self._bounded_at:
+            self._bounded_at, self._after_now = released, self._path_through(~view.released)
+            times = np.where(view.released, view.releases, np.inf)
+            tour = solve_exactly(
+                Trip(view.space, view.space.origin, view.best_guesses, view.closed)
+            )
+            self.level = max(self.level, tour.finish)
+            for time in _some_of(times[view.released]):
+                self.level = max(self.level, time + self._path_through(times >= time))
+        self.level = max(self.level, view.time + self._after_now, 2 * view.time * (reason is None))
+
+    def _path_through(self, chosen: np.ndarray) -> float:
+        """No route is shorter from its first stop among the chosen to its end."""
+        view, points = self._view, self._view.best_guesses[chosen]
+        backwards = solve_exactly(Trip(view.space, view.space.origin, points, False)).finish
+        if view.closed or not len(points):
+            return backwards
+        return backwards - float(view.space.distance(view.space.origin, points).max())
+
+    def _solve(self, time: float) -> Route:
+        view = self._view
+        if not has_exact_optimum(view.space, view.best_guesses, view.closed):
+            return super()._solve(time)  # `is_provable` then says that the proof is gone.
+        route = solve_exactly(self._known_at(time))
+        self.whole_order = route.order
+        if view.has_come(time):
+            self.level = max(self.level, route.finish)
+        return route
+
+
+def _some_of(times: np.ndarray) -> list[float]:
+    """The latest, and a few that are spread over the earlier ones."""
+    distinct = np.unique(times)[::-1]
+    return distinct[:: max(-(-len(distinct) // _THRESHOLDS), 1)].tolist()
