@@ -54,6 +54,14 @@ class Policy(ABC):
         """
         return False
 
+    def carrying_on(self) -> "Policy":
+        """The policy that goes on once a live day has left the paper's model.
+
+        It may be `reset` in the middle of the day, with other requests and the server anywhere. A
+        policy that cannot go on so raises a `ValueError`.
+        """
+        return self
+
     def act(self, view: View) -> Move:
         """`decide`, after a `reset` if the episode is new."""
         if view is not self._playing:
@@ -89,6 +97,10 @@ class Finished(Policy):
 
     def decide(self, view: View) -> Move:
         return self._finish(view) if view.all_released else self.policy.act(view)
+
+    def carrying_on(self) -> Policy:
+        self.policy = self.policy.carrying_on()
+        return self
 
     def _finishing(self, finish: bool) -> Policy:
         return self if finish else self.policy

@@ -93,12 +93,8 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
     """
     if not isinstance(instance, Instance | Adversary):
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
-    if isinstance(policy, str | os.PathLike):
-        shown = instance.opening if isinstance(instance, Adversary) else instance
-        checks.size(shown.n, "an episode", checks.MAX_REQUESTS)
-        env = Puppet.plain(shown.n, shown.predicted_releases is not None, Options())
-        policy = make_policy(os.fspath(policy), env=env)
-    policy = as_policy(policy)
+    shown = instance.opening if isinstance(instance, Adversary) else instance
+    policy = policy_for_size(policy, shown.n, shown.predicted_releases is not None)
     step_limit = step_limit or policy._step_limit
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
@@ -108,6 +104,14 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
         episode.start(Batch.of(instance))
     _play(policy, episode)
     return Result(episode, policy.rests_on_search(episode.instance))
+
+
+def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:
+    """A function that is given by its name gets the default observations of that size."""
+    checks.size(n, "an episode", checks.MAX_REQUESTS)
+    if isinstance(policy, str | os.PathLike):
+        return make_policy(os.fspath(policy), env=Puppet.plain(n, is_timed, Options()))
+    return as_policy(policy)
 
 
 def play_in_turn(policy: Policy, instances: Sequence[Instance]) -> Iterator[Episode]:

@@ -10,8 +10,9 @@ import training
 from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
 
 _TASKS = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0", "OLTSP-Euclidean100-v0"
+_TAUGHT = _TASKS[:2]
 _COMMAND = "from training.cli import main; main()"
-_ROUNDS, _SEEDS, _STEPS = 3, ("1", "2", "3"), "300000"
+_ROUNDS, _SEEDS, _STEPS = 3, ("1", "2", "3"), "200000"
 
 
 def step_rows() -> Iterator[list[str]]:
@@ -39,7 +40,7 @@ def lesson_rows() -> Iterator[list[str]]:
             [row] = training.benchmark(path, task).to_dict()["tasks"][task]["policies"].values()
             return row["mean_ratio"]
 
-        for task in _TASKS:
+        for task in _TAUGHT:
             row = [task]
             for tree in (released_tree(), ROOT):
                 scores = [score(tree, task, seed) for seed in _SEEDS]

@@ -20,7 +20,7 @@ from oltsp_env.readers.load import load_instance
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.read import read_log
 from oltsp_env.readers.matrix import from_distance_matrix
-from oltsp_env.readers.roads import from_networkx
+from oltsp_env.readers.roads.network import from_networkx
 from oltsp_env.siblings import warn_of_shadows as _warn_of_shadows
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.spaces.euclidean import Euclidean

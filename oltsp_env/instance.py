@@ -13,8 +13,9 @@ from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.space import Space
 
 FORMAT = "oltsp-instance"
-# An instance without predicted release times is still written as version 1.
-VERSION = 2
+# An instance is written as the first version that can hold it: 2 has predicted release times, and
+# 3 the shapes of streets.
+VERSION = 3
 # A context with more features than this keeps the floats that it came in, which may be small.
 WIDE_CONTEXT = 64
 
@@ -118,6 +119,10 @@ class Instance:
             else self.predicted_releases[kept],
         )
 
+    def without_predicted_times(self) -> Self:
+        fields = self.locations, self.releases, self.predictions, self.closed, self.context
+        return self._of_checked(self.space, *fields)
+
     def to_dict(self) -> dict[str, Any]:
         """The instance in its JSON format."""
         dump = self.space.dump_point
@@ -131,9 +136,10 @@ class Instance:
         if self.predicted_releases is not None:
             for request, time in zip(requests, self.predicted_releases.tolist(), strict=True):
                 request["predicted_release"] = time
-        version = 1 if self.predicted_releases is None else VERSION
+        space = self.space.to_dict()
+        version = 3 if "shapes" in space else 1 if self.predicted_releases is None else 2
         head = {"format": FORMAT, "version": version, "closed": self.closed}
-        return {**head, "space": self.space.to_dict(), "requests": requests}
+        return {**head, "space": space, "requests": requests}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -153,9 +159,7 @@ class Instance:
         context: Any = [request.get("context") for request in requests]
         expected: Any = [request.get("predicted_release") for request in requests]
         is_timed = (
-            any(time is not None for time in expected)
-            if requests
-            else data.get("version") == VERSION
+            any(time is not None for time in expected) if requests else data.get("version") == 2
         )
         return cls(
             space_from_dict(data["space"]),
@@ -168,7 +172,10 @@ class Instance:
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and self.to_dict() == other.to_dict()
+        if not isinstance(other, Instance) or self.space != other.space:
+            return False
+        names = list(self.__dataclass_fields__)[1:]
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash((self.space, self.closed, *self.releases.tolist()))

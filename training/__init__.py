@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from training.agents.adapter import VecEnvAdapter
     from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
     from training.agents.train import train_policy
+    from training.benchmarking.making import make_test_set
     from training.benchmarking.run import benchmark
     from training.evaluation.comparison import compare
     from training.evaluation.harmful import HarmfulPredictions
@@ -29,6 +30,7 @@ __all__ = [
     "compare",
     "load_policy",
     "load_predictor",
+    "make_test_set",
     "render",
     "save_policy",
     "smoothness",
@@ -44,6 +46,7 @@ _MODULES = {
     "EquivariantPolicy": "agents.sb3_policy",
     "VecEnvAdapter": "agents.adapter",
     "benchmark": "benchmarking.run",
+    "make_test_set": "benchmarking.making",
     "render": "evaluation.stories",
     "warm": "warming",
     "compare": "evaluation.comparison",

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import checks
+from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming
 from training.extras import require
-from training.files import replacing
 
 require("train")
 

@@ -1,37 +1,14 @@
-"""Writing results so that an interruption never leaves half of one."""
+"""Results as JSON and CSV, and the checksums of files."""
 
 import csv
 import hashlib
 import json
 import math
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-
-def writable(path: Path) -> Path:
-    """Make the folder for a file, and refuse before any long work if it cannot be written."""
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder; give the name of a file")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"the folder {path.parent} cannot be written to")
-    return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file, with the same suffix, that takes the place of `path` once it is whole."""
-    draft = writable(path).with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+from oltsp_env.files import replacing
 
 
 def checksum_of(path: Path) -> str | None:
@@ -53,11 +30,11 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    columns = list(rows[0])
+    columns = list({column: None for row in rows for column in row})
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
-        writer.writerows([_as_text(row[column]) for column in columns] for row in rows)
+        writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
 
 
 def _as_text(cell: Any) -> Any:

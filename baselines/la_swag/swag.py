@@ -61,6 +61,9 @@ class Swag(Policy):
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return None if self.rests_on_search(instance) else bounds.smoothness(eta)
 
+    def carrying_on(self) -> Policy:
+        raise ValueError("it plans once, from the origin and for exactly the predicted requests")
+
     def rests_on_search(self, instance: Instance) -> bool:
         known = instance.space, instance.predictions, instance.closed
         return self.oracle == "search" or not has_exact_oracle(*known)

@@ -8,7 +8,7 @@ import gymnasium as gym
 from baselines.models.game import Asker, Game
 from baselines.models.probe import check_reproducible
 from baselines.models.stacks import check_fit, check_guess, lacks_its_statistics, stack_known_by
-from baselines.models.wrappers import Environment, around_puppet, resized
+from baselines.models.wrappers import Environment, around_puppet, layers, resized
 from baselines.policy import Policy
 from oltsp_env import Move, View, checks
 from oltsp_env.checks import TooLargeError
@@ -111,6 +111,12 @@ class ModelPolicy(Policy):
         if self.finish and view.all_released:
             return self._game.puppet.finishing_move()
         return self._game.next_move()
+
+    def carrying_on(self) -> Policy:
+        for layer in layers(self._stack):
+            if type(layer).__name__ in ("LASwagWrapper", "ShieldWrapper"):
+                raise ValueError(f"its {type(layer).__name__} plans only for the predicted day")
+        return self
 
     def _enlarged(self, n: int) -> tuple[Any, gym.Env]:
         """A network that suits any size says so with a method `for_env`."""

@@ -120,6 +120,9 @@ class LarTrust(_Trusting):
 
     name = "lar-trust"
 
+    def carrying_on(self) -> Policy:
+        raise ValueError("it follows one order, from the origin and of the predicted requests")
+
     def reset(self, view: View) -> None:
         super().reset(view)
         self._follower: Follower | None = None

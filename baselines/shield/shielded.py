@@ -53,6 +53,10 @@ class Shield(Policy):
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return None if self.rests_on_search(instance) else min(bounds.smoothness(eta), ROBUSTNESS)
 
+    def carrying_on(self) -> Policy:
+        """The proof is gone, so the policy drives alone."""
+        return self.policy.carrying_on()
+
     def rests_on_search(self, instance: Instance) -> bool:
         return instance.n > MAX_EXACT and not is_provable(instance)
 

@@ -181,15 +181,18 @@ def _listed(arguments: _Arguments) -> Listed:
     given = arguments.get("instances")
     if given is None:
         raise ValueError("instances is required: pass a list of instances, or of their files")
-    instances = []
+    instances, labels = [], []
     for item in given if isinstance(given, list | tuple) else [given]:
         if isinstance(item, str | os.PathLike):
             item = load_instance(item)
         instances += item.instances() if isinstance(item, Log) else [as_instance(item)]
+        labels += item.labels() if isinstance(item, Log) else [""]
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
     in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
-    return Listed(instances, arguments.predictor(None), in_turn, arguments.noisy_times())
+    listed = Listed(instances, arguments.predictor(None), in_turn, arguments.noisy_times())
+    listed.labels = labels if any(labels) else None
+    return listed
 
 
 def as_instance(value: Any) -> Instance:

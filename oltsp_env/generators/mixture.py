@@ -9,8 +9,8 @@ import numpy as np
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.catalog import KINDS, default_space
+from oltsp_env.spaces.made_up_streets import random_streets
 from oltsp_env.spaces.space import Space
-from oltsp_env.spaces.streets import random_streets
 
 Setting = tuple[float, str, dict[str, Any]]  # a weight, a kind and arguments
 

@@ -86,6 +86,8 @@ class Generated:
 class Listed:
     """Given instances, at random or `in_turn`, with new predictions if there is a predictor."""
 
+    labels: Sequence[str] | None = None  # what a log calls each
+
     def __init__(
         self,
         instances: Sequence[Instance],

@@ -7,7 +7,7 @@ from oltsp_env.instance import Instance
 from oltsp_env.readers.foreign import refuse_other_problems
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.matrix import read_matrix
-from oltsp_env.readers.roads import is_graphml, read_graphml
+from oltsp_env.readers.roads.graphml import is_graphml, read_graphml
 from oltsp_env.readers.solomon import is_solomon, read_solomon
 from oltsp_env.readers.text import FilePath, naming, read_text
 from oltsp_env.readers.tsplib import is_tsplib, read_tsplib

@@ -1,5 +1,7 @@
 """Where the points of a space go on the page."""
 
+from typing import Any
+
 import numpy as np
 
 from oltsp_env.spaces.graph import Graph
@@ -7,6 +9,7 @@ from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring
 from oltsp_env.spaces.space import Space
 
 _CURVE_POINTS, _LAYOUT_ROUNDS = 49, 200
+_CITY_EDGES = 1000
 
 
 class Embedding:
@@ -17,7 +20,15 @@ class Embedding:
 
     def __init__(self, space: Space, points: np.ndarray) -> None:
         self.space = space
-        self.curves = np.empty((0, 2, 2))
+        self.curves: Any = np.empty((0, 2, 2))
+        self._map = getattr(space, "street_map", None)
+        if self._map is not None:
+            # A city is shown only where the episode takes place.
+            self.curves, shown = self._map.lines(), self(np.vstack([points, space.origin]))
+            is_city = len(self.curves) > _CITY_EDGES and np.ptp(shown, axis=0).any()
+            shown = shown if is_city else np.vstack(self.curves)
+            self.low, self.high = shown.min(axis=0), shown.max(axis=0)
+            return
         if isinstance(space, Graph):
             edges, offsets = space.split(points)
             farthest = offsets[np.isinf(space.lengths[edges])].max(initial=0.0)
@@ -30,6 +41,8 @@ class Embedding:
         if not isinstance(self.space, Graph):
             return np.pad(points[:, :2], ((0, 0), (0, max(2 - points.shape[1], 0))))
         edges, offsets = self.space.split(points)
+        if self._map is not None:
+            return self._map.flat(self._map.places(edges, offsets))
         lengths, last = self._lengths[edges], self.curves.shape[1] - 1
         along = last * offsets / np.where(lengths > 0, lengths, 1.0)
         before = np.minimum(along.astype(int), last - 1)
@@ -40,7 +53,11 @@ class Embedding:
         """Whether it equals `Embedding(space, points)`, which may take long to lay out."""
         if space != self.space:
             return False
-        if isinstance(space, Graph) and np.isfinite(space.lengths).all():
+        if (
+            isinstance(space, Graph)
+            and np.isfinite(space.lengths).all()
+            and len(self.curves) <= _CITY_EDGES
+        ):
             return True
         other = Embedding(space, points)
         return np.array_equal([other.low, other.high], [self.low, self.high])

@@ -91,14 +91,24 @@ class Episode:
 
     def move(self, target: Any) -> None:
         """Take one step towards a point, leg by leg. None waits."""
+        point: np.ndarray | None = self.first_leg(target)
+        while point is not None:
+            point = self.drive_leg(point)
+
+    def first_leg(self, target: Any) -> np.ndarray:
+        """Begin a step, and return the point that it really heads for."""
         view = self.view
         if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
             point = self._target_of(idle_action(self.state.known, 0, False))
         else:
             point = np.array(target, float, ndmin=1)
         self.server["steps"] += 1
-        while (action := self._drive(point)) != STEP_IS_OVER:
-            point = self._target_of(action)
+        return point
+
+    def drive_leg(self, point: np.ndarray) -> np.ndarray | None:
+        """Returns the point of the step's next leg, if the simulator goes on by itself."""
+        action = self._drive(point)
+        return None if action == STEP_IS_OVER else self._target_of(action)
 
     def _target_of(self, action: int) -> np.ndarray:
         return self.state.known.targets[0, action, : self.space.width].copy()

@@ -47,6 +47,24 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
     observe_server(known, episode)
 
 
+@lean_kernel
+def take_up(
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, service_times: np.ndarray
+) -> None:
+    """Go on from a time and a position that have been written, with the requests that are due.
+
+    Those whose service time is not NaN have been served.
+    """
+    _measure_reach(geometry, known, episode)
+    _release(geometry, known, hidden, episode)
+    for i in range(len(service_times)):
+        if not np.isnan(service_times[i]):
+            if not known.requests[episode, i].served:
+                _serve(known, hidden, episode, i, service_times[i])
+            known.requests[episode, i].service_time = service_times[i]
+    observe_server(known, episode)
+
+
 @inlined
 def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action: int) -> None:
     """Take an action, and then the legs that the simulator adds."""

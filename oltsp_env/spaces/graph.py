@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,10 +13,12 @@ from oltsp_env.spaces import paths
 from oltsp_env.spaces.geometry import EDGE, EDGE_AND_OFFSET, SIGNED_OFFSET, Geometry
 from oltsp_env.spaces.skeleton import Skeleton, find_skeleton
 from oltsp_env.spaces.space import Space
+from oltsp_env.spaces.street_map import StreetMap
 from oltsp_env.spaces.wander import lay_out, wander
 
 # The tables of shortest paths take 12 bytes for each pair of vertices.
 MAX_VERTICES = 10_000
+_SMALL = 200
 
 Edges = Sequence[Sequence[Any]]
 
@@ -30,6 +32,9 @@ class Graph(Space):
         `[u, v, length]` for each edge. A length of None is unbounded; v is then a leaf.
     coordinates
         Where to draw each vertex. They play no part in distances.
+    shapes, in_degrees
+        Where each edge runs on a map, as `[share of its length, x, y]` for each corner, and whether
+        x and y are longitude and latitude.
 
     Raises
     ------
@@ -40,23 +45,71 @@ class Graph(Space):
     kind = "graph"
     notation: ClassVar[int] = EDGE_AND_OFFSET
 
-    def __init__(self, edges: Edges, coordinates: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        edges: Edges,
+        coordinates: ArrayLike | None = None,
+        shapes: Any = None,
+        in_degrees: bool = False,
+    ) -> None:
         self.edges = _read_edges(edges)
         self.lengths = self.edges["length"].copy()
         self.incidence = paths.incidence(self.edges)
         self.vertex_count = len(self.incidence.first) - 1
-        between = paths.vertex_distances(self.edges, self.vertex_count)
-        self._check_connected(between[0])
-        next_edge = paths.first_edges(self.edges, self.incidence, between)
-        self.geometry = Geometry(self.notation, self.edges, between, next_edge)
+        self._fill_tables()
+        self._check_connected(self.geometry.between[0])
+        self.street_map = None if shapes is None else StreetMap(self.lengths, shapes, in_degrees)
         self.origin = self.vertex(0)
         self.origin.flags.writeable = False
         self.coordinates = None
         if coordinates is not None:
             self.coordinates = [
                 [checks.number(f"coordinates[{v}]", x) for x in checks.sequence("a place", xy, 2)]
-                for v, xy in enumerate(checks.sequence("coordinates", coordinates, len(between)))
+                for v, xy in enumerate(
+                    checks.sequence("coordinates", coordinates, self.vertex_count)
+                )
             ]
+
+    def _fill_tables(self) -> None:
+        tables = _shared_tables if self.vertex_count > _SMALL else _tables
+        self.geometry = Geometry(self.notation, self.edges, *tables(self.edges.tobytes()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A large graph travels without its tables, which each process works out once."""
+        return {
+            k: v for k, v in vars(self).items() if k != "geometry" or self.vertex_count <= _SMALL
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"street_map": None} | state)
+        if "geometry" not in state:
+            self._fill_tables()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Graph)
+            and (self.kind, self.coordinates) == (other.kind, other.coordinates)
+            and np.array_equal(self.edges, other.edges)
+        )
+
+    __hash__ = Space.__hash__
+
+    def nearest(self, places: ArrayLike) -> np.ndarray:
+        """The points of the streets that are nearest to some pairs of coordinates, or to one."""
+        pairs = self._map.checked(places)
+        found = self._map.nearest(pairs.reshape(-1, 2))
+        return self.join(found.edges, found.offsets).reshape(pairs.shape)
+
+    def coordinates_of(self, points: ArrayLike) -> np.ndarray:
+        """Where some points, or one, lie on the map: as longitude and latitude, if it has those."""
+        rows = self.points(np.reshape(np.asarray(points, float), (-1, self.width)))
+        return self._map.places(*self.split(rows)).reshape(np.shape(points))
+
+    @property
+    def _map(self) -> StreetMap:
+        if self.street_map is None:
+            raise ValueError("the graph has no map: its nodes need x and y, or lon and lat")
+        return self.street_map
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
@@ -83,7 +136,13 @@ class Graph(Space):
     def to_dict(self) -> dict[str, Any]:
         edges = [[u, v, dump_length(length)] for u, v, length in self.edges.tolist()]
         drawing = {} if self.coordinates is None else {"coordinates": self.coordinates}
-        return {"kind": self.kind, "edges": edges, **drawing}
+        streets = {} if self.street_map is None else self.street_map.to_dict()
+        return {"kind": self.kind, "edges": edges, **drawing, **streets}
+
+    def __repr__(self) -> str:
+        if self.street_map is None:
+            return super().__repr__()
+        return f"<{type(self).__name__} of {len(self.edges):,} streets>"
 
     def dump_point(self, point: np.ndarray) -> Any:
         if self.notation == SIGNED_OFFSET:
@@ -151,7 +210,7 @@ class Graph(Space):
 
 
 class Tree(Graph):
-    """A graph without cycles, rooted at vertex 0. It takes the parameters of `Graph`."""
+    """A graph without cycles, rooted at vertex 0. It takes the first two parameters of `Graph`."""
 
     kind = "tree"
 
@@ -162,6 +221,16 @@ class Tree(Graph):
             extra = np.setdiff1d(np.arange(len(self.edges)), to_origin)[0]
             edge = list(self.edges[extra].item())
             raise ValueError(f"edges[{extra}] = {edge} closes a cycle in the tree")
+
+
+def _tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.frombuffer(edge_bytes, EDGE).copy()
+    at = paths.incidence(edges)
+    between = paths.vertex_distances(edges, len(at.first) - 1)
+    return between, paths.first_edges(edges, at, between)
+
+
+_shared_tables = lru_cache(maxsize=1)(_tables)
 
 
 def dump_length(length: float) -> float | None:

@@ -24,10 +24,12 @@ def vertex_distances(edges: np.ndarray, vertex_count: int) -> np.ndarray:
     from scipy.sparse import csgraph, csr_array
 
     # A sparse matrix would add up parallel edges, and keeps the stored zeros that mark free ones.
-    direct = np.full((vertex_count, vertex_count), np.inf)
-    np.minimum.at(direct, (edges["tail"], edges["head"]), edges["length"])
-    linked = np.nonzero(np.isfinite(direct))
-    graph = csr_array((direct[linked], linked), shape=direct.shape)
+    shortest_first = edges[np.argsort(edges["length"], kind="stable")]
+    pairs = shortest_first["tail"].astype(np.int64) * vertex_count + shortest_first["head"]
+    kept = shortest_first[np.unique(pairs, return_index=True)[1]]
+    kept = kept[np.isfinite(kept["length"])]
+    ends = kept["tail"].astype(np.int32), kept["head"].astype(np.int32)
+    graph = csr_array((kept["length"].copy(), ends), shape=(vertex_count, vertex_count))
     between = csgraph.shortest_path(graph, directed=False)
     return np.minimum(between, between.T, order="C")
 

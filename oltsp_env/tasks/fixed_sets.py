@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from oltsp_env.offline.optimum import Optimum
 from oltsp_env.offline.score import Interval
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.catalog import DATA
+from oltsp_env.tasks.own_sets import read_own_set
 
 FORMAT, VERSION = "oltsp-test-set", 1
 TIME_NOISE = 0.05  # of the stored predicted times, as a share of the horizon
@@ -29,10 +31,14 @@ class FixedSet(NamedTuple):
 
 
 def load_test_set(task: str, predicted_times: bool = False) -> FixedSet:
-    """The test set of one of the benchmark's ids. No seed of the environment draws from it.
+    """The test set of one of the benchmark's ids, or that in a file of `oltsp test-set`.
 
-    With `predicted_times`, the instances have predicted release times too.
+    With `predicted_times`, the instances have their predicted release times too.
     """
+    if str(task) not in TASK_IDS and os.path.isfile(task):
+        own = read_own_set(Path(task))
+        shown = [one if predicted_times else one.without_predicted_times() for one in own.instances]
+        return FixedSet(shown, own.optima, own.etas)
     name = checks.choice("task", str(task).removeprefix("oltsp_env:"), TASK_IDS)
     with np.load(DATA / f"{name}-v0.npz") as file:
         stored = dict(file)

@@ -14,7 +14,7 @@ from baselines import Policy, make_policy, run
 from oltsp_env import Move, load_test_set, offline_optimum, prediction_error
 from oltsp_env.envs.registration import TASK_IDS
 from oltsp_env.tasks.catalog import DATA
-from training.benchmarking import run as running
+from training.benchmarking import tasks
 from training.benchmarking.references import NAMES, stored_makespans
 
 FLOWER, RUSH, PLANE = "OLTSP-Flower-v0", "OLTSP-Rush50-v0", "OLTSP-Euclidean50-v0"
@@ -134,7 +134,7 @@ def test_it_says_when_a_stored_route_is_beaten(monkeypatch):
     assert "beats" not in str(training.benchmark({"seer": driver}, PLANE, episodes=3))
     best = fixed.optima[1]
     fixed.optima[1] = type(best)(best.makespan * 1.01, best.order, False, best.lower_bound)
-    monkeypatch.setattr(running, "load_test_set", lambda task: fixed)
+    monkeypatch.setattr(tasks, "load_test_set", lambda *_, **__: fixed)
     scores = training.benchmark({"seer": driver}, PLANE, episodes=3)
     assert scores.to_dict()["tasks"][PLANE]["policies"]["seer"]["beats_stored_route"] == [1]
     assert "seer beats the stored route in these episodes: 1." in str(scores)

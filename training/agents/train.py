@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import configure
 
 from baselines import run
 from oltsp_env import checks
+from oltsp_env.files import writable
 from oltsp_env.generators.sources import InstanceStream, size_range
 from oltsp_env.progress import progress_bar
 from training import checkpoints
@@ -21,7 +22,6 @@ from training.agents.learned import agent_for
 from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
 from training.evaluation.setting import Setting
-from training.files import writable
 from training.learning import TRAINING_SEEDS, torch_threads
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.

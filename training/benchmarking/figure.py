@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from training.files import replacing
+from oltsp_env.files import replacing
 
 _COLUMNS, _WIDEST_RATIO = 4, 1.6
 _REFERENCES = [

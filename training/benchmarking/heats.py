@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 from baselines.notices import collected_notices
 from baselines.rivals.classical import HEURISTIC_NOTICE
 from baselines.runner import play_in_turn
-from oltsp_env import Instance, load_test_set
-from oltsp_env.envs.registration import source_for
+from oltsp_env import Instance
 from oltsp_env.offline.score import Interval
-from oltsp_env.tasks.fixed_sets import TIME_NOISE
+from training.benchmarking.tasks import Task
 from training.evaluation.contestant import Contestant
 from training.evaluation.episodes import play_of, tasks_for, try_to_start
 from training.evaluation.lineup import Lineup
 from training.evaluation.outcomes import Play
-from training.evaluation.setting import Setting
 
 
 class Lap(NamedTuple):
@@ -27,6 +25,7 @@ class Lap(NamedTuple):
 
 class Heat(NamedTuple):
     task: str
+    task_checksum: str
     lineup: Lineup  # of one policy
     offset: int
     instances: Sequence[Instance]
@@ -46,7 +45,7 @@ class Heat(NamedTuple):
 
     @property
     def checksum(self) -> str:
-        return self.contestant.identity["checksum"]
+        return self.contestant.identity["checksum"] + self.task_checksum
 
     @property
     def has_times(self) -> bool:
@@ -72,15 +71,14 @@ class Heat(NamedTuple):
 
 
 def heats_for(
-    task: str, label: str, policy: Any, episodes: int | None, seed: int, predicted_times: bool
+    task: Task, label: str, policy: Any, episodes: int | None, seed: int, predicted_times: bool
 ) -> list[Heat]:
     """A policy that needs predicted times gets them. One that cannot play the task raises."""
-    arguments = {"release_noise": TIME_NOISE * source_for(task).releases.horizon}  # type: ignore[attr-defined]
-    lineup = Setting.of(task, **arguments if predicted_times else {}).lineup({label: policy}, seed)
-    player = lineup.build(label)
-    fixed = load_test_set(task, predicted_times or player.needs_predicted_releases)
-    try_to_start(player, fixed.instances[0])
+    lineup = task.setting(predicted_times).lineup({label: policy}, seed)
+    player, etas = lineup.build(label), task.stored.etas
+    instances = task.instances(predicted_times or player.needs_predicted_releases)[:episodes]
+    try_to_start(player, max(instances, key=lambda instance: instance.n))
     return [
-        Heat(task, lineup, offset, instances, fixed.etas[offset : offset + len(instances)])
-        for instances, offset, *_ in tasks_for(fixed.instances[:episodes], lineup)
+        Heat(task.name, task.checksum, lineup, offset, some, etas[offset : offset + len(some)])
+        for some, offset, *_ in tasks_for(instances, lineup)
     ]

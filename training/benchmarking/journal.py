@@ -1,22 +1,17 @@
 """The heats that runs have finished, kept on disk so that each resumes after a kill."""
 
-import json
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from training.benchmarking.heats import Heat, Lap
+from training.benchmarking.records import Record, append_record, read_records, write_records
 from training.evaluation.outcomes import Play
 from training.evaluation.workers import Workers
-from training.files import replacing
 
 # Version 1 knew a policy only by its label.
 FORMAT, VERSION = "oltsp-benchmark-progress", 2
-
-Record = dict[str, Any]
 
 
 def run_heats(heats: Sequence[Heat], workers: Workers, journal: Path) -> dict[str, list[Lap]]:
@@ -28,11 +23,7 @@ def run_heats(heats: Sequence[Heat], workers: Workers, journal: Path) -> dict[st
         heat = left[index]
         done[heat.key] = laps
         record = {"format": FORMAT, "version": VERSION, "heat": heat.key, "laps": laps}
-        with _or_warn():
-            journal.parent.mkdir(parents=True, exist_ok=True)
-            with journal.open("a", encoding="utf-8") as file:
-                # The line break comes first, since a kill may have cut the last line short.
-                file.write("\n" + json.dumps(record | {"checksum": heat.checksum}))
+        append_record(journal, record | {"checksum": heat.checksum})
 
     workers.map("Playing", [heat.run for heat in left], keep)
     return done
@@ -42,12 +33,7 @@ def forget(heats: Sequence[Heat], journal: Path) -> None:
     """Drop some heats from the journal, and keep those of other runs."""
     by_key = {heat.key: heat for heat in heats}
     others = [one for one in _read(journal) if not _is_of(one, by_key.get(one["heat"]))]
-    with _or_warn():
-        if not others:
-            journal.unlink(missing_ok=True)
-            return
-        with replacing(journal) as draft:
-            draft.write_text("\n".join(map(json.dumps, others)), encoding="utf-8")
+    write_records(journal, others)
 
 
 def _is_of(record: Record, heat: Heat | None) -> bool:
@@ -70,7 +56,7 @@ def _reusable(heats: Sequence[Heat], workers: Workers, journal: Path) -> dict[st
     changed = {
         heat.label
         for heat, laps in zip(samples, again, strict=True)
-        if [lap.play for lap in laps] != [lap.play for lap in saved[heat.key]]
+        if [lap.play.makespan for lap in laps] != [lap.play.makespan for lap in saved[heat.key]]
     }
     if changed:
         forget([heat for heat in heats if heat.label in changed], journal)
@@ -88,20 +74,4 @@ def _reusable(heats: Sequence[Heat], workers: Workers, journal: Path) -> dict[st
 
 
 def _read(journal: Path) -> list[Record]:
-    records = []
-    with suppress(OSError):
-        for line in journal.read_bytes().splitlines():
-            with suppress(ValueError, TypeError, KeyError):  # A kill may cut a line short.
-                record = json.loads(line)
-                is_whole = {"heat", "laps"} <= set(record)
-                if record["format"] == FORMAT and record["version"] in (1, VERSION) and is_whole:
-                    records.append({"checksum": None} | record)
-    return records
-
-
-@contextmanager
-def _or_warn() -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        warnings.warn(f"this run cannot resume after a kill: {error}", stacklevel=1)
+    return read_records(journal, FORMAT, [1, VERSION])

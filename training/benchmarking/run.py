@@ -10,21 +10,22 @@ from statistics import median
 from typing import Any
 
 from baselines.own_code import arose_in_own_code
-from oltsp_env import checks, kernel_cache, load_test_set
-from oltsp_env.envs.registration import TASK_IDS
+from oltsp_env import checks, kernel_cache
+from oltsp_env.files import writable
 from training.benchmarking import references
 from training.benchmarking.heats import Heat, Lap, heats_for
 from training.benchmarking.journal import forget, run_heats
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
+from training.benchmarking.tasks import Task, tasks_named
 from training.evaluation.lineup import labelled
 from training.evaluation.outcomes import Outcome, Play
+from training.evaluation.played import Played
 from training.evaluation.workers import Workers
-from training.files import writable
 
 
 def benchmark(
     policies: Any,
-    tasks: str | Sequence[str] | None = None,
+    tasks: Any = None,
     *,
     episodes: int | None = None,
     predicted_times: bool = False,
@@ -41,7 +42,7 @@ def benchmark(
     Parameters
     ----------
     tasks
-        Ids of the benchmark, by default all eight.
+        Ids of the benchmark, by default all eight, or files that `make_test_set` wrote.
     episodes
         Play at most this many instances of each set.
     predicted_times
@@ -51,62 +52,55 @@ def benchmark(
     out
         A folder for the JSON, the CSV and the figure.
     """
-    entrants, ids = labelled(policies), _task_ids(tasks)
+    entrants, chosen = labelled(policies), tasks_named(tasks)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
     terms = episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
     pool = Workers.of(workers, scheduler)
     if out is None:
-        digest = hashlib.sha256(repr((os.getcwd(), list(entrants), ids, terms)).encode())
+        digest = hashlib.sha256(
+            repr((os.getcwd(), list(entrants), [t.name for t in chosen], terms)).encode()
+        )
         journal = kernel_cache.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
     else:
         journal = writable(Path(out, FIGURE)).with_suffix(".resume")
-    heats, skipped = _schedule(entrants, ids, terms)
+    heats, skipped = _schedule(entrants, chosen, terms)
     laps = run_heats(heats, pool, journal)
-    by_task = {task: [heat for heat in heats if heat.task == task] for task in ids}
-    scores = Scores({task: _scored(own, laps) for task, own in by_task.items() if own}, skipped)
+    by_task = {task: [heat for heat in heats if heat.task == task.name] for task in chosen}
+    scores = Scores(
+        {task.name: _scored(task, own, laps) for task, own in by_task.items() if own}, skipped
+    )
     if out is not None:
         scores.save(out)
     forget(heats, journal)
     return scores
 
 
-def _task_ids(tasks: str | Sequence[str] | None) -> list[str]:
-    given = TASK_IDS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
-    ids = list(dict.fromkeys(str(task).removeprefix("oltsp_env:") for task in given))
-    if not ids:
-        raise ValueError("tasks must hold at least one id, got none")
-    for task in ids:
-        checks.choice("task", task, TASK_IDS)
-    return ids
-
-
 def _schedule(
-    entrants: Mapping[str, Any], ids: Sequence[str], terms: tuple[int | None, int, bool]
+    entrants: Mapping[str, Any], chosen: Sequence[Task], terms: tuple[int | None, int, bool]
 ) -> tuple[list[Heat], dict[str, dict[str, str]]]:
     """The heats, and for each policy the tasks that it refuses, with its reasons."""
     heats: list[Heat] = []
     skipped: dict[str, dict[str, str]] = defaultdict(dict)
     for label, policy in entrants.items():
-        for task in ids:
+        for task in chosen:
             try:
                 heats += heats_for(task, label, policy, *terms)
             except ValueError as refusal:
-                skipped[label][task] = str(refusal)
-                if len(skipped[label]) == len(ids):
+                skipped[label][task.name] = str(refusal)
+                if len(skipped[label]) == len(chosen):
                     if arose_in_own_code(refusal):
                         raise
-                    reason = skipped[label][ids[0]]
+                    reason = skipped[label][chosen[0].name]
                     raise ValueError(f"{label} can play none of the tasks: {reason}") from None
     return heats, dict(skipped)
 
 
-def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScores:
+def _scored(task: Task, heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScores:
     """One task's heats, beside the stored routes."""
-    task = heats[0].task
     laps: dict[str, list[Lap]] = defaultdict(list)
     for heat in heats:
         laps[heat.label] += by_key[heat.key]
-    optima = load_test_set(task).optima
+    optima = task.stored.optima
 
     def judged(plays: Sequence[Play]) -> list[Outcome]:
         pairs = zip(plays, optima, strict=False)
@@ -117,15 +111,15 @@ def _scored(heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScore
     def reference(name: str) -> list[Outcome]:
         if label := next(filter(None, (heat.lineup.label_of(name) for heat in heats)), None):
             return outcomes[label]
-        pairs = zip(laps[heats[0].label], references.stored_makespans(task, name), strict=False)
+        pairs = zip(laps[heats[0].label], task.stored.references[name], strict=False)
         return judged([lap.play._replace(makespan=makespan) for lap, makespan in pairs])
 
+    lineup = replace(heats[0].lineup, contestants={heat.label: heat.contestant for heat in heats})
+    played = task.instances(False)[: len(outcomes[heats[0].label])]
     return TaskScores(
         outcomes,
         {name: reference(name) for name in references.NAMES},
+        Played(played, task.stored.labels, lineup, lineup.record()),
         {label: median(lap.seconds for lap in own) for label, own in laps.items()},
-        {heat.label for heat in heats if heat.has_times},
-        replace(
-            heats[0].lineup, contestants={heat.label: heat.contestant for heat in heats}
-        ).record(),
+        {heat.label: task.stored.instances for heat in heats if heat.has_times},
     )

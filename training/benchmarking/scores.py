@@ -1,13 +1,15 @@
 """What a run of the benchmark found."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from training.evaluation.comparison import Comparison, Outcomes
+from oltsp_env import Instance
+from training.evaluation.comparison import Comparison, Outcomes, with_version
+from training.evaluation.played import Played
 from training.evaluation.tables import Report, Table
 from training.files import write_csv, write_json
 
@@ -22,9 +24,9 @@ class TaskScores(Comparison):
         self,
         outcomes: Outcomes,
         references: Outcomes,
+        played: Played,
         seconds: Mapping[str, float],
-        shown_times: Collection[str],
-        played: Mapping[str, Any],
+        shown_times: Mapping[str, Sequence[Instance]],
     ) -> None:
         super().__init__(outcomes, references, played)
         self._seconds, self._shown_times = seconds, shown_times
@@ -81,7 +83,7 @@ class Scores(Report):
 
         figure, summary = Path(folder, FIGURE), self.to_dict()
         write_json(figure.with_suffix(".json"), summary)
-        write_csv(figure.with_suffix(".csv"), [row | {"version": VERSION} for row in self.rows])
+        write_csv(figure.with_suffix(".csv"), with_version(self.rows, VERSION))
         draw_scores(summary["tasks"], [figure, figure.with_suffix(".pdf")])
 
     def tables(self) -> list[Table]:

@@ -6,6 +6,7 @@ import click
 
 from training.cli.benchmark import benchmark
 from training.cli.compare import compare
+from training.cli.make_test_set import make_test_set
 from training.cli.render import render
 from training.cli.smoothness import smoothness
 from training.cli.solve import solve
@@ -42,6 +43,7 @@ class _PlainErrors(click.Group):
         solve,
         compare,
         benchmark,
+        make_test_set,
         warm,
         train_policy,
         train_predictor,

@@ -10,7 +10,9 @@ from training.cli.grouped import command
 
 @command("benchmark", "--policies replan,pretrained --episodes 20 --out scores")
 @flags.policies("la-swag,replan")
-@click.option("--tasks", type=flags.names, metavar="ID,ID", help="The tasks to play [all eight].")
+@click.option(
+    "--tasks", type=flags.names, metavar="ID,ID", help="Tasks, or test sets' files [all eight]."
+)
 @flags.episodes("Play only the first N instances of each test set.")
 @click.option("--predicted-times", is_flag=True, help="Show every policy predicted release times.")
 @flags.seed

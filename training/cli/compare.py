@@ -25,9 +25,9 @@ from training.cli.grouped import command
 def compare(policies: list[str], out: Path | None, **given: Any) -> None:
     """Run policies on the same instances, from --env or from FILES."""
     import training
+    from oltsp_env.files import writable
     from training.cli import inputs, output
     from training.evaluation.comparison import ending_of
-    from training.files import writable
 
     if out is not None:
         ending_of(writable(out))

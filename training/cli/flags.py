@@ -77,6 +77,10 @@ def _origin(text: str) -> str | list[float]:
     return _lengths(text) if "," in text else text
 
 
+def _share_or_date(text: str) -> float | str:
+    return text if "-" in text else float(text)
+
+
 _LOG_FLAGS: _Table = [
     ("time", str, "COLUMN", "A log's release times: numbers or dates; or DATE,TIME."),
     ("unix", str, "UNIT", "seconds or milliseconds, if a log's times are Unix time."),
@@ -93,7 +97,22 @@ _LOG_FLAGS: _Table = [
     ("on", str, "COLUMN", "The column to join on."),
     ("decimal", str, "MARK", "'.' or ',', where a file's numbers leave it open."),
 ]
-LOG_KEYS = ["day_first", *(name.replace("-", "_") for name, *_ in _LOG_FLAGS)]
+_CITY_FLAGS: _Table = [
+    ("roads", PATH, "FILE", "A GraphML file, on whose streets the places are put."),
+    ("max-gap", float, "L", "Skip rows that are farther from any street [200 m]."),
+    ("load", float, "X", "Pick the speed that gives this median tour over span of releases."),
+]
+_SWITCHES = {
+    "largest-part": "Keep only the largest part of roads that are not connected.",
+    "history": "Draw predictions from the places of earlier episodes.",
+}
+_PART_FLAGS: _Table = [
+    ("before", _share_or_date, "WHEN", "Keep the rows before a date, or this earliest share."),
+    ("after", _share_or_date, "WHEN", "Keep the rows that --before would drop."),
+]
+_READ_AS_GIVEN = ["day-first", *_SWITCHES, *(name for name, *_ in (*_LOG_FLAGS, *_CITY_FLAGS))]
+READ_LOG_KEYS = [name.replace("-", "_") for name in _READ_AS_GIVEN]
+LOG_KEYS = [*READ_LOG_KEYS, *(name for name, *_ in _PART_FLAGS)]
 
 
 def _option(heading: str, *names: str, **settings: Any) -> Decorator:
@@ -108,6 +127,7 @@ def _options(heading: str, table: _Table) -> list[Decorator]:
 
 
 _FILES, _WORKERS = "Reading files and logs", "Where it runs"
+_CITY = "A log's roads, pace, predictions and parts"
 variant = click.option(
     "--closed/--open", default=None, help="Whether the server must end at the origin [closed]."
 )
@@ -124,6 +144,11 @@ reading = together(
     ),
     *_options(_FILES, _LOG_FLAGS),
     _option(_FILES, "--day-first/--month-first", default=None, help="How to read dates like 6/7."),
+    *_options(_CITY, [*_CITY_FLAGS, *_PART_FLAGS]),
+    *(
+        _option(_CITY, f"--{name}", is_flag=True, default=None, help=text)
+        for name, text in _SWITCHES.items()
+    ),
 )
 files = together(click.argument("files", nargs=-1, type=PATH), reading)
 seed = click.option(

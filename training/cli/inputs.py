@@ -14,7 +14,7 @@ from oltsp_env import Instance, Log, checks, load_instance, read_log
 from oltsp_env.envs.registration import IDS
 from oltsp_env.generators.arguments import PARTS, make_source
 from oltsp_env.generators.sources import Source
-from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS
+from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS, READ_LOG_KEYS
 
 Flags = Mapping[str, Any]
 
@@ -30,12 +30,22 @@ def is_log(flags: Flags) -> bool:
 def read_one_log(flags: Flags) -> Log:
     if len(flags["files"]) != 1 or flags["time"] is None:
         raise ValueError("the flags for a log need one file, and --time COLUMN")
-    arguments = {key: flags[key] for key in LOG_KEYS if flags[key] is not None}
+    arguments = {key: flags[key] for key in READ_LOG_KEYS if flags[key] is not None}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         log = read_log(flags["files"][0], **arguments)
     for warning in caught:
         click.echo(warning.message, err=True)
+    if flags["load"] is not None:
+        click.echo(f"That load takes the speed {log.frame['speed']:g}.", err=True)
+    # Both parts are cut from the whole log, so that shares count alike.
+    is_kept = np.ones(len(log), bool)
+    for key, keeps_early in (("before", True), ("after", False)):
+        if flags[key] is not None:
+            is_kept &= (np.arange(len(log)) < len(log.split(flags[key])[0])) == keeps_early
+    if not is_kept.any():
+        raise ValueError("--before and --after leave none of the log's rows")
+    log = log.only(is_kept)
     if flags["first"] is not None:
         log = log.only(np.arange(len(log)) < flags["first"])
     skipped = {reason: len(lines) for reason, lines in log.skipped.items()}
@@ -100,7 +110,9 @@ def source_of(flags: Flags) -> Source:
     if flags.get("files"):
         if kind not in (None, "instances"):
             raise ValueError(f"give either --env {flags['env']} or files, not both")
-        return make_source("instances", instances=read_files(flags), **arguments)
+        given = _unseen_rows(read_one_log(flags), flags.get("predictor")) if is_log(flags) else None
+        listed = read_files(flags) if given is None else given
+        return make_source("instances", instances=listed, **arguments)
     check_env_flags(flags)
     return make_source(str(kind), **arguments)
 

@@ -37,9 +37,9 @@ from training.cli.grouped import command
 def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: Any) -> None:
     """Measure how the ratio grows with the prediction error, against the proven bound."""
     import training
+    from oltsp_env.files import writable
     from training.cli import inputs, output
     from training.evaluation.study import FIGURE
-    from training.files import writable
 
     writable(out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)

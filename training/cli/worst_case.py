@@ -46,8 +46,9 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
     The search makes six runs, on 1 to 4 requests unless --n-requests says otherwise.
     """
     from oltsp_env import checks
+    from oltsp_env.files import writable
     from training.cli import output
-    from training.files import writable, write_json
+    from training.files import write_json
 
     if out is not None:
         writable(out)

@@ -12,6 +12,7 @@ from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from training.evaluation.episodes import check_fit, play_all
 from training.evaluation.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.played import Played
 from training.evaluation.setting import Setting
 from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, interval, search_note
 from training.evaluation.workers import Workers
@@ -56,8 +57,8 @@ def compare(
     """
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
-    played = lineup.record()
     drawn = setting.instances(episodes, seed, default=1000)
+    played = Played(drawn, setting.labels(drawn), lineup, lineup.record())
     everyone = lineup.including(LA_SWAG)
     try:
         check_fit(drawn, lineup.instead(LA_SWAG))
@@ -72,8 +73,8 @@ def compare(
 class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
-    def __init__(self, outcomes: Outcomes, references: Outcomes, played: Mapping[str, Any]) -> None:
-        self.outcomes, self.played = outcomes, played
+    def __init__(self, outcomes: Outcomes, references: Outcomes, played: Played) -> None:
+        self.outcomes, self._played = outcomes, played
         self._references = {key: references.get(name) for name, key, _ in _REFERENCES}
 
     @property
@@ -81,6 +82,7 @@ class Comparison(Report):
         """A dictionary for each policy and episode, as `pandas.DataFrame` takes them."""
         return [
             {"policy": name, "episode": episode, **outcome.to_dict()}
+            | self._played.row_end(episode)
             for name, outcomes in self.outcomes.items()
             for episode, outcome in enumerate(outcomes)
         ]
@@ -95,22 +97,30 @@ class Comparison(Report):
         etas = [(one.play.eta, one.play.eta_at_most) for one in outcomes]
         low, high = np.mean(etas, axis=0).tolist()
         eta = {"mean_eta": low} | ({} if low == high else {"mean_eta_interval": [low, high]})
-        return {"episodes": len(etas), **eta, "policies": summaries, "played": self.played}
+        return {"episodes": len(etas), **eta, "policies": summaries, **self._played.facts}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows, as JSON or CSV by the name's ending."""
         if ending_of(Path(path)) == ".json":
             head = {"format": FORMAT, "version": VERSION}
-            write_json(Path(path), head | {"rows": self.rows, "played": self.played})
+            write_json(Path(path), head | {"rows": self.rows, "played": self._played.record})
         else:
-            write_csv(Path(path), [row | {"version": VERSION} for row in self.rows])
+            write_csv(Path(path), with_version(self.rows, VERSION))
 
     def tables(self) -> list[Table]:
         report = self.to_dict()
         summaries = report["policies"]
         exact = all(summary["exact"] for summary in summaries.values())
         cells = [{"policy": name} | _cells(one, exact) for name, one in summaries.items()]
-        return [Table(list(cells[0]), [list(row.values()) for row in cells], _notes(report, exact))]
+        first, *others = _notes(report, exact)
+        notes = [first, *self._played.notes(), *others]
+        return [Table(list(cells[0]), [list(row.values()) for row in cells], notes)]
+
+
+def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:
+    """A CSV file's columns keep their places, so those that came later stand behind the version."""
+    first = list(rows[0])[: list(rows[0]).index("mean_wait")]
+    return [dict.fromkeys(first) | {"version": version} | row for row in rows]
 
 
 def ending_of(path: Path) -> str:
@@ -129,14 +139,14 @@ def _cells(summary: Mapping[str, Any], exact: bool) -> dict[str, str]:
         if difference := summary[key]:
             mean, ends = difference["mean"], difference["ci95"]
             cells[title] = f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else "")
+    cells["mean wait"] = "-" if summary["mean_wait"] is None else f"{summary['mean_wait']:.3g}"
     return cells | {"forced": str(summary["forced_finishes"])}
 
 
 def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
     ends = report.get("mean_eta_interval")
     eta = interval(ends) if ends else f"{report['mean_eta']:.3f}"
-    terms = "Seed: {seed}. Step limit: {step_limit}. oltsp {oltsp}.".format(**report["played"])
-    notes = [f"Episodes: {report['episodes']}. Mean η: {eta}. {terms}"]
+    notes = [f"Episodes: {report['episodes']}. Mean η: {eta}."]
     if not exact:
         notes.append(BEST_KNOWN_NOTE)
     summaries = report["policies"].items()

@@ -139,4 +139,5 @@ def play_of(
 ) -> Play:
     server, bound = episode.server, policy.guarantee(instance, eta[1])
     flags = policy.rests_on_search(instance), bool(server["forced"]), heuristic_tours
-    return Play(float(server["time"]), *eta, bound, *flags)
+    wait = float((episode.service_times - instance.releases).sum()) / max(instance.n, 1)
+    return Play(float(server["time"]), *eta, bound, *flags, wait)

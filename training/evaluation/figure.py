@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.la_swag import bounds
+from oltsp_env.files import replacing
 from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Study
-from training.files import replacing
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _LEFT_ETA, _RIGHT_ETA = 0.5, 1.0

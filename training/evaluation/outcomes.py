@@ -20,6 +20,7 @@ class Play(NamedTuple):
     rests_on_search: bool
     forced_finish: bool
     heuristic_tours: bool
+    mean_wait: float | None = None  # from a release to its service; saved progress may lack it
 
 
 class Outcome(NamedTuple):
@@ -54,6 +55,7 @@ class Outcome(NamedTuple):
             "best_known": self.best_known,
             "rests_on_search": play.rests_on_search,
             "forced_finish": play.forced_finish,
+            "mean_wait": play.mean_wait,
         }
 
 
@@ -92,6 +94,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """If not `exact`, the mean and the worst are to the best known routes."""
     lows, highs = ratios(outcomes), np.array([outcome.ratio_at_most for outcome in outcomes])
     mean, interval = mean_and_interval(lows)
+    waits: list[Any] = [outcome.play.mean_wait for outcome in outcomes]
     summary: dict[str, Any] = {
         "mean_ratio": mean,
         "ci95": interval,
@@ -100,6 +103,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "forced_finishes": sum(outcome.play.forced_finish for outcome in outcomes),
         "heuristic_tours": any(outcome.play.heuristic_tours for outcome in outcomes),
         "rests_on_search": any(outcome.play.rests_on_search for outcome in outcomes),
+        "mean_wait": None if None in waits else float(np.mean(waits)),
     }
     if not summary["exact"]:
         upper_mean, upper_interval = mean_and_interval(highs)

@@ -1,5 +1,6 @@
 """What an evaluation plays on: an id, an environment, or instances."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -66,6 +67,11 @@ class Setting:
         for predictor, own_seed in ((source.predictor, seed), (source.noisy_times, [seed, 1])):
             in_turn = in_turn if predictor is None else repredicted(in_turn, predictor, own_seed)
         return in_turn
+
+    def labels(self, instances: Sequence[Instance]) -> list[str] | None:
+        """What a log calls each of those that `instances` gave."""
+        labels = getattr(self.source, "labels", None)
+        return labels and [labels[episode % len(labels)] for episode in range(len(instances))]
 
     def without_predictor(self) -> "Setting":
         """The same instances with their own predictions, which are perfect if generated."""

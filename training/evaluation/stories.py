@@ -7,13 +7,13 @@ from typing import Any
 from baselines import Policy, run
 from baselines.runner import Result
 from oltsp_env import Instance, Move, View, checks
+from oltsp_env.files import replacing
 from oltsp_env.offline.score import Yardstick, ratio
 from oltsp_env.progress import progress_bar
 from oltsp_env.rendering import film
 from oltsp_env.rendering.story import Story
 from training.evaluation.lineup import Lineup
 from training.evaluation.setting import Setting
-from training.files import replacing
 
 
 def render(

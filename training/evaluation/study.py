@@ -10,6 +10,7 @@ import numpy as np
 
 from oltsp_env import Instance
 from training.evaluation.outcomes import Outcome, ratios
+from training.evaluation.played import Played
 from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, search_note
 from training.evaluation.worst_curve import Found
 from training.files import write_csv, write_json
@@ -52,12 +53,16 @@ class Series(NamedTuple):
 class Study(Report):
     """What `smoothness` found. It prints as a table."""
 
-    instances: Sequence[Instance]
+    _played: Played
     series: list[Series]
     replan: float  # Replan's mean ratio, which no prediction changes
     searched: Mapping[str, Sequence[Found]]
     violations: list[tuple[str, Instance]]
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
+
+    @property
+    def instances(self) -> Sequence[Instance]:
+        return self._played.instances
 
     @property
     def exact(self) -> bool:
@@ -86,6 +91,7 @@ class Study(Report):
             _FIRST_COLUMNS
             | {"policy": series.policy, "predictor": series.label, "episode": episode}
             | outcome.to_dict()
+            | self._played.row_end(episode)
             for series in self.series
             for episode, outcome in enumerate(series.outcomes)
         ]
@@ -102,6 +108,7 @@ class Study(Report):
             "replan": self.replan,
             "policies": {name: self.findings(name) for name in self.policies},
             "violations": len(self.violations),
+            **self._played.facts,
             "points": self.rows,
         }
 
@@ -123,6 +130,7 @@ class Study(Report):
         header = ["policy", "mean at η = 0", replan, "slope: mean", "worst found (proven: 5)"]
         header += ["beats Replan, by times"] * any(one.family == TIME for one in self.series)
         notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
+        notes += self._played.notes()
         if not self.exact:
             notes.append(BEST_KNOWN_NOTE)
         if searched := [name for name, found in findings.items() if found["rests_on_search"]]:

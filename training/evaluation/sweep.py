@@ -10,11 +10,13 @@ from oltsp_env import Instance, ScaledPredictions, checks
 from oltsp_env.generators.arguments import DEFAULT_PREDICTOR
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
+from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
 from training.evaluation.arena import Arena
 from training.evaluation.episodes import play_each, tasks_for
 from training.evaluation.harmful import HarmfulPredictions
 from training.evaluation.lineup import Lineup
+from training.evaluation.played import Played
 from training.evaluation.setting import Setting
 from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series, Study
 from training.evaluation.workers import Workers
@@ -69,8 +71,9 @@ def smoothness(
     checks.whole("evaluations", evaluations, 1)
     setting = Setting.of(env, instances, **arguments)
     lineup = setting.lineup(policies, seed)
-    played = lineup.record()
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
+    has_own = isinstance(setting.source, Listed)
+    played = Played(drawn, setting.labels(drawn), lineup, lineup.record(), has_own)
     own = getattr(setting.source, "predictor", None)
     sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
     if sweep_times and any(one.predicted_releases is None for one in drawn):
@@ -93,8 +96,7 @@ def smoothness(
     searched = worst_curves(lineup, arena, max(1, *(one.n for one in drawn)), evaluations, pool)
     for name, curve in searched.items():
         violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
-    remarks = {"played": played}
-    return Study(drawn, series[:-1], series[-1].mean_ratio, searched, violations, remarks)
+    return Study(played, series[:-1], series[-1].mean_ratio, searched, violations)
 
 
 def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:

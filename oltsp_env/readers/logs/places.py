@@ -1,4 +1,4 @@
-"""A log's places: fixes that cannot be right, the origin, and degrees as metres."""
+"""A log's places: fixes that cannot be right, and the origin."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from oltsp_env import checks
 
-_EARTH_RADIUS = 6_371_008.8  # metres
 # Degrees from 0,0, within which a log may really have a fix there.
 _NEAR_ZERO = 2.0
 # A stray is among this share of the farthest places, and this many times as far out as the rest.
@@ -34,15 +33,3 @@ def centre_of(origin: str | Sequence[float], places: np.ndarray) -> np.ndarray:
         checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))
         return np.quantile(places, 0.5, axis=0, method="lower")
     return np.array([checks.number("origin", x) for x in checks.sequence("origin", origin, 2)])
-
-
-def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The azimuthal equidistant projection, which is exact from the centre and close near it."""
-    east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
-    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
-    north, from_axis = np.sin(latitude), np.cos(latitude)
-    x, ahead = from_axis * np.sin(east), np.cos(east)
-    y = cosine * north - sine * from_axis * ahead
-    up = sine * north + cosine * from_axis * ahead
-    stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
-    return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]

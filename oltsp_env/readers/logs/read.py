@@ -1,7 +1,8 @@
 """Reading a log."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from itertools import chain
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.readers.logs.columns import Columns, name_of
 from oltsp_env.readers.logs.context import Feature
+from oltsp_env.readers.logs.layout import Layout
 from oltsp_env.readers.logs.log import Log
-from oltsp_env.readers.logs.places import centre_of, in_metres, missing_fixes, strays
+from oltsp_env.readers.logs.on_roads import Roads
+from oltsp_env.readers.logs.places import centre_of, missing_fixes, strays
 from oltsp_env.readers.logs.times import doubt_about, read_numbers, read_times
 from oltsp_env.readers.table import decimal_mark
 from oltsp_env.readers.text import naming
@@ -40,6 +43,11 @@ def read_log(
     decimal: str | None = None,
     unix: str | None = None,
     predicted_time: Names = (),
+    roads: Any = None,
+    max_gap: float | None = None,
+    largest_part: bool = False,
+    history: bool = False,
+    load: float | None = None,
 ) -> Log:
     """Read a table with a request in each row. It warns of rows that it cannot use.
 
@@ -53,7 +61,8 @@ def read_log(
     xy, lonlat
         The two columns of the place, in the plane or in degrees. Give one of them.
     prediction
-        The two columns of the predicted place. Without them predictions are perfect.
+        The two columns of the predicted place. Without them or `history`, every prediction is the
+        true place.
     context
         Columns that a predictor may see. Text becomes one-hot.
     episode
@@ -72,20 +81,42 @@ def read_log(
         "seconds" or "milliseconds", if the times are Unix time. They then count in minutes.
     predicted_time
         The column of predicted release times, in the same form as `time`.
+    roads
+        A GraphML file or a networkx graph. Each place goes to the nearest point of its streets.
+    max_gap
+        With `roads`, a row that is farther from any street is skipped. By default 200 metres.
+    largest_part
+        Keep only the largest part of roads that are not connected.
+    history
+        Draw each episode's predictions from the places that the log has before its start.
+    load
+        In place of `speed`, the median of the episodes' shortest tours over their releases' spans.
     """
     xy, lonlat, prediction, context, episode = map(
         _listed, (xy, lonlat, prediction, context, episode)
     )
     if bool(xy) == bool(lonlat):
         raise ValueError("name the place's columns with either --xy or --lonlat (xy=, lonlat=)")
-    if lonlat and speed is None:
-        raise ValueError("--lonlat needs --speed, in metres a minute (speed=)")
+    if lonlat and speed is None and load is None:
+        raise ValueError("--lonlat needs --speed, in metres a minute (speed=), or --load (load=)")
+    if speed is not None and load is not None:
+        raise ValueError("give either --speed or --load (speed=, load=)")
+    if checks.flag("history", history) and prediction:
+        raise ValueError("give either --prediction or --history (prediction=, history=)")
+    starts_apart = isinstance(origin, str) and origin == "first"
+    if roads is None and (max_gap is not None or largest_part):
+        raise ValueError("--max-gap and --largest-part apply to --roads (roads=)")
+    if roads is not None and starts_apart:
+        raise ValueError("a road network has one origin, so with --roads give a place or 'median'")
     if (join is None) != (on is None):
         raise ValueError("--join and --on go together (join=, on=)")
     place = checks.sequence("lonlat" if lonlat else "xy", xy or lonlat, 2)
     numeric = [*place, *checks.sequence("prediction", prediction or place, 2)]
     speed = checks.positive("speed", 1.0 if speed is None else speed)
     run_length = None if rows is None else checks.whole("rows", rows, 1)
+
+    load = None if load is None else checks.positive("load", load)
+    streets = None if roads is None else Roads(roads, bool(lonlat), largest_part, max_gap)
 
     source = name_of(path)
     with naming(source):
@@ -101,7 +132,7 @@ def read_log(
         mark = decimal or _mark_of(columns, numeric, [*chain(*clocks), *context], bool(lonlat))
         checks.choice("decimal", mark, dict.fromkeys(".,"))
         times = read_times(columns, clocks, mark, day_first, unix)
-        points = _points(columns, place, prediction, mark, bool(lonlat))
+        points = _points(columns, place, prediction, mark, bool(lonlat), streets)
         measured = [name for name in context if columns[name].is_numeric(mark)]
         measures = {name: read_numbers(columns, name, mark) for name in measured}
         keys = [_episode_keys(columns, name, times.days) for name in episode]
@@ -121,8 +152,22 @@ def read_log(
     lines, total, points = columns.lines[usable], len(columns.lines), points[usable]
     releases, *predicted = times.values[:, usable]
     del columns  # It holds the text of a long log.
-    centre = centre_of(origin, points[:, 0])
-    points = (in_metres(points, centre) if lonlat else points - centre) / speed
+    layout = Layout(points, centre_of(origin, points[:, 0]), bool(lonlat), streets)
+
+    start = "first" if starts_apart else layout.centre.tolist()
+    frame = {
+        "origin": start,
+        "speed": speed,
+        "features": [n for one in features for n in one.names],
+    }
+    episodes = _numbered([codes[usable] for codes, _ in keys], len(usable))
+    log = Log(releases, points, points, features, episodes, run_length, skipped, frame, *predicted)
+    log.has_dates = times.days is not None
+    firsts = usable[np.unique(episodes, return_index=True)[1]]
+    log._names = [" ".join(name(codes[row]) for codes, name in keys) for row in firsts if keys]
+    with naming(source):
+        layout.place(log, speed if load is None else layout.speed_for(log, load))
+        left_out = _draw_from_history(log) if history else 0
 
     notes = [
         f"skipped {len(at)} of {total} rows: {why} (first on line {at[0]})"
@@ -130,19 +175,24 @@ def read_log(
     ]
     if times.days is None and (doubt := doubt_about(clocks[0][0], releases)):
         notes.append(doubt)
-    if lonlat or len(usable) >= _FEWEST_FOR_STRAYS:
-        notes += _stray_notes(points, lines)
+    if streets is None and (lonlat or len(usable) >= _FEWEST_FOR_STRAYS):
+        notes += _stray_notes(layout.flat, lines)
+    if left_out:
+        notes.append(f"left out the first {left_out} of the episodes, for lack of a history")
     for note in notes:
         warnings.warn(f"{source}: {note}", stacklevel=2)
+    return log
 
-    start = "first" if isinstance(origin, str) and origin == "first" else centre.tolist()
-    names = [name for feature in features for name in feature.names]
-    frame = {"origin": start, "speed": speed, "features": names}
-    episodes = _numbered([key[usable] for key in keys], len(usable))
-    places, predictions = points[:, 0], points[:, -1]
-    return Log(
-        releases, places, predictions, features, episodes, run_length, skipped, frame, *predicted
-    )
+
+def _draw_from_history(log: Log) -> int:
+    """Returns how many episodes have none."""
+    before = len(log.labels())
+    log._history = log.times, log.places
+    if not (after := len(log.labels())):
+        raise ValueError(
+            "--history needs episodes that start at different times: give --episode or --rows"
+        )
+    return before - after
 
 
 def _listed(names: Names) -> list[str]:
@@ -159,15 +209,27 @@ def _mark_of(columns: Columns, places: list[str], others: list[str], in_degrees:
 
 
 def _points(
-    columns: Columns, place: list[str], prediction: list[str], mark: str, in_degrees: bool
+    columns: Columns,
+    place: list[str],
+    prediction: list[str],
+    mark: str,
+    in_degrees: bool,
+    roads: Roads | None,
 ) -> np.ndarray:
     """[row, the place and then any prediction, axis]."""
     axes = [read_numbers(columns, name, mark) for name in place + prediction]
     points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)
+    if roads is not None:
+        for own in points.swapaxes(0, 1):
+            roads.check_coordinates(own)
     if in_degrees:
         off_earth = (np.abs(points) > [180, 90]).any(axis=(1, 2))
         columns.reject(off_earth, "longitude or latitude is out of range")
         columns.reject(missing_fixes(points), "0,0 is a missing fix")
+    if roads is not None:
+        for word, own in zip(("place", "prediction"), points.swapaxes(0, 1), strict=False):
+            gap = f"{roads.max_gap:.3g}{' m' * in_degrees}"
+            columns.reject(roads.are_far(own), f"the {word} is over {gap} from any street")
     return points
 
 
@@ -180,17 +242,21 @@ def _stray_notes(points: np.ndarray, lines: np.ndarray) -> list[str]:
     return notes
 
 
-def _episode_keys(columns: Columns, name: str, days: np.ndarray | None) -> np.ndarray:
+def _episode_keys(
+    columns: Columns, name: str, days: np.ndarray | None
+) -> tuple[np.ndarray, Callable[[Any], str]]:
+    """A code for each row, and what spells a code as the log does."""
     if name == "day" and name not in columns:
         if days is None:
             raise ValueError(
                 "episodes by day need dates in the time column, not numbers; "
                 "for Unix time, pass --unix seconds or --unix milliseconds (in Python, unix=)"
             )
-        return days
+        return days, lambda day: date.fromordinal(int(day)).isoformat()
     names, codes = columns[name].labels()
     columns.reject((names == "")[codes], f"{name} is empty")
-    return codes
+    spelt = {cell.casefold(): cell for cell in reversed(dict.fromkeys(columns[name].cells()))}
+    return codes, lambda code: spelt[names[code]]
 
 
 def _numbered(keys: list[np.ndarray], count: int) -> np.ndarray:

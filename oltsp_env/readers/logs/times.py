@@ -1,6 +1,7 @@
 """A log's times: plain numbers, dates or Unix time."""
 
 from collections.abc import Sequence
+from datetime import date
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from oltsp_env.readers.logs.dates import are_compact_dates, joined_dates, read_d
 UNIX_TICKS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 # From about 1995 to 2050.
 _UNIX_SECONDS, _SERIAL_DAYS = (7.8e8, 2.6e9), (35_000, 55_000)
-_MINUTES_A_DAY = 1440
+_MINUTES_A_DAY, _UNIX_FIRST_DAY = 1440, date(1970, 1, 1).toordinal()
 
 
 class Times(NamedTuple):
@@ -51,7 +52,7 @@ def read_times(
         if unix is None:
             return Times(values, None, {})
         minutes = values / (60 * checks.choice("unix", unix, UNIX_TICKS))
-        return Times(minutes, np.floor(minutes[0] / _MINUTES_A_DAY), {})
+        return Times(minutes, np.floor(minutes[0] / _MINUTES_A_DAY) + _UNIX_FIRST_DAY, {})
     if unix is not None:
         raise ValueError(f"--unix is for a column of numbers, which {names[0]} is not")
     # Read as one column, they agree on the year, the zone and the order of day and month.

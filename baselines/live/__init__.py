@@ -1,0 +1,1 @@
+"""Asking a policy where to go now, while the day unfolds."""

@@ -1,0 +1,43 @@
+"""From a log's coordinates to points of a space in which lengths are travel times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.offline.load import median_load
+from oltsp_env.readers.logs.log import Log
+from oltsp_env.readers.logs.on_roads import Roads
+from oltsp_env.spaces.globe import in_metres
+
+
+class Layout(NamedTuple):
+    coordinates: np.ndarray  # [row, the place and then any prediction, axis]
+    centre: np.ndarray
+    in_degrees: bool
+    roads: Roads | None
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Around the origin."""
+        points = self.coordinates
+        return in_metres(points, self.centre) if self.in_degrees else points - self.centre
+
+    def place(self, log: Log, speed: float) -> None:
+        """Give a log its space and its points."""
+        if self.roads is None:
+            points = self.flat / speed
+        else:
+            log.space = network = self.roads.network(self.centre, speed)
+            points = network.nearest(self.coordinates)
+        log.places, log.predictions, log.frame["speed"] = points[:, 0], points[:, -1], speed
+
+    def speed_for(self, log: Log, load: float) -> float:
+        """The speed, to four digits, at which the episodes have that median load."""
+        self.place(log, 1.0)
+        at_speed_1 = median_load(log.instances())
+        if not 0 < at_speed_1 < np.inf:
+            raise ValueError(
+                "no speed gives that load, since most episodes have all their requests at one time "
+                "or at the origin: make them longer with --episode or --rows, or give --speed"
+            )
+        return float(f"{at_speed_1 / load:.4g}")

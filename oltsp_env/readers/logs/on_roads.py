@@ -1,0 +1,97 @@
+"""Putting a log's places on the streets of a road network."""
+
+import os
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.readers.roads.graphml import parse_graphml
+from oltsp_env.readers.roads.network import RoadNetwork, network_of, shape_of
+from oltsp_env.readers.roads.streets import streets_of
+from oltsp_env.readers.text import naming, read_text
+from oltsp_env.spaces.globe import are_degrees
+from oltsp_env.spaces.street_map import StreetMap
+
+# With a smaller share of places near a street, the coordinates are not the network's.
+_FEWEST_NEAR, _SAMPLED = 0.05, 500
+
+
+class Roads:
+    """A network whose origin and speed are yet to be chosen.
+
+    Attributes
+    ----------
+    max_gap
+        How far a place may be from a street: in metres for degrees, and else in its coordinates.
+    """
+
+    def __init__(self, given: Any, in_degrees: bool, largest_part: bool, max_gap: Any) -> None:
+        if isinstance(given, str | os.PathLike):
+            with naming(given):
+                streets = streets_of(
+                    parse_graphml(read_text(given)), "length", largest_part, in_degrees
+                )
+        elif hasattr(given, "is_directed"):
+            streets = streets_of(given, "length", largest_part, in_degrees)
+        else:
+            raise ValueError(
+                f"roads must be a GraphML file or a networkx graph, got {checks.shown(given)}"
+            )
+        if not streets.places or not streets.streets:
+            raise ValueError("the roads need streets, and x and y, or lon and lat, on every node")
+        if in_degrees != streets.in_degrees:
+            theirs, flag = ("projected", "xy") if in_degrees else ("degrees", "lonlat")
+            raise ValueError(
+                f"the roads' coordinates are {theirs}, such as "
+                f"{checks.shown(streets.places[streets.names[0]])}, so the log's must be too: "
+                f"name such columns with --{flag} ({flag}=)"
+            )
+        self._streets, self._places = streets, streets.places
+        lengths = np.array([street.length for street in streets.streets])
+        shapes = [shape_of([street], streets) for street in streets.streets]
+        self._map = StreetMap(lengths, shapes, in_degrees)
+        self.max_gap = (
+            self._map.usual_gap if max_gap is None else checks.positive("max_gap", max_gap)
+        )
+
+    def are_far(self, places: np.ndarray) -> np.ndarray:
+        is_far = ~np.isfinite(places).all(axis=-1)
+        is_far |= self._map.in_degrees & ~are_degrees(places)
+        is_far[~is_far] = self._map.nearest(places[~is_far], self.max_gap).gaps > self.max_gap
+        return is_far
+
+    def check_coordinates(self, places: np.ndarray) -> None:
+        """Refuse places that cannot belong to the network, with the likeliest cause."""
+        places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+        places = places[:: 1 + len(places) // _SAMPLED]
+        if not len(places) or 1 - self.are_far(places).mean() >= _FEWEST_NEAR:
+            return
+        low, high = self._map.corners.min(axis=0), self._map.corners.max(axis=0)
+        cause = "they lie elsewhere, or are in another system of coordinates"
+        if 1 - self.are_far(places[:, ::-1]).mean() >= _FEWEST_NEAR:
+            cause = "their two columns are swapped, since the longitude or x comes first"
+        elif self._map.in_degrees and not are_degrees(places).any():
+            cause = "they are projected, and the roads need longitude and latitude"
+        raise ValueError(
+            f"the places are not on the roads: {cause}. They lie around "
+            f"{_spelt(np.median(places, axis=0))}, and the roads from {_spelt(low)} "
+            f"to {_spelt(high)}"
+        )
+
+    def network(self, centre: np.ndarray, speed: float) -> RoadNetwork:
+        """Its origin is the node nearest to `centre`, and its lengths are travel times."""
+        if self.are_far(centre[None])[0] and not self._is_inside(centre):
+            raise ValueError(f"the origin {_spelt(centre)} is not on the roads")
+        nodes = self._map.flat(np.array([*self._places.values()]))
+        origin: Hashable = [*self._places][np.hypot(*(nodes - self._map.flat(centre)).T).argmin()]
+        return network_of(self._streets, origin, True, speed)
+
+    def _is_inside(self, place: np.ndarray) -> bool:
+        corners = self._map.corners
+        return bool(((corners.min(axis=0) <= place) & (place <= corners.max(axis=0))).all())
+
+
+def _spelt(place: np.ndarray) -> str:
+    return "{:.7g},{:.7g}".format(*place)

@@ -1,0 +1,1 @@
+"""Road networks, from networkx and from GraphML."""

@@ -1,0 +1,62 @@
+"""GraphML files."""
+
+import re
+from typing import Any
+from xml.parsers import expat
+
+from oltsp_env.instance import Instance
+from oltsp_env.readers.roads.network import from_networkx
+from oltsp_env.readers.text import MAX_NESTING
+
+
+def is_graphml(text: str) -> bool:
+    return text.lstrip().startswith("<")
+
+
+def read_graphml(text: str) -> Instance:
+    """As in a TSPLIB file, the first node is the origin and the others are requests at time 0.
+
+    Of a city whose chains are merged, those are the junctions and dead ends.
+    """
+    space = from_networkx(parse_graphml(text))
+    return Instance(space, [space.vertex(vertex) for vertex in range(1, space.vertex_count)])
+
+
+def parse_graphml(text: str) -> Any:
+    import networkx
+
+    _check_xml(text := text.lstrip())
+    # networkx knows no default for a key that is for all elements, and here only lengths matter.
+    text = re.sub(r"<key\b[^>]*>", lambda key: re.sub(r"for=.all.", 'for="edge"', key[0]), text)
+    try:
+        return networkx.parse_graphml(text, force_multigraph=True)
+    except (networkx.NetworkXError, KeyError) as error:
+        raise ValueError(f"this is not valid GraphML: {error}") from None
+
+
+def _check_xml(text: str) -> None:
+    parser, depth, graphs = expat.ParserCreate(), 0, 0
+
+    def nest(change: int) -> None:
+        nonlocal depth
+        depth += change
+        if depth > MAX_NESTING:
+            raise ValueError(f"the XML is nested deeper than the limit of {MAX_NESTING}")
+
+    def enter(name: str, _: Any) -> None:
+        nonlocal graphs
+        graphs += name == "graph"
+        if graphs > 1:  # networkx would read the first alone.
+            raise ValueError(f"line {parser.CurrentLineNumber}: the file has a second graph")
+        nest(1)
+
+    def refuse_entity(*_: Any) -> None:
+        raise ValueError(f"line {parser.CurrentLineNumber}: XML entities are not allowed")
+
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = lambda *_: nest(-1)
+    parser.EntityDeclHandler = refuse_entity
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ValueError(f"line {error.lineno}: {expat.ErrorString(error.code)}") from None

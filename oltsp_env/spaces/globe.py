@@ -1,0 +1,22 @@
+"""Degrees as metres."""
+
+import numpy as np
+
+_EARTH_RADIUS = 6_371_008.8  # metres
+
+
+def are_degrees(places: np.ndarray) -> np.ndarray:
+    """Whether each pair could be a longitude and a latitude."""
+    return (np.abs(places) <= [180, 90]).all(axis=-1)
+
+
+def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The azimuthal equidistant projection, which is exact from the centre and close near it."""
+    east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
+    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    north, from_axis = np.sin(latitude), np.cos(latitude)
+    x, ahead = from_axis * np.sin(east), np.cos(east)
+    y = cosine * north - sine * from_axis * ahead
+    up = sine * north + cosine * from_axis * ahead
+    stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
+    return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]

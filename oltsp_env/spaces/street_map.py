@@ -1,0 +1,151 @@
+"""Where a graph's edges lie on a map: from points to coordinates, and back to the nearest point."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.spaces.globe import are_degrees, in_metres
+
+_FIRST_NEIGHBOURS, _PLACES_AT_ONCE = 8, 20_000
+_USUAL_METRES, _USUAL_STREETS = 200.0, 2
+
+
+class Nearest(NamedTuple):
+    edges: np.ndarray
+    offsets: np.ndarray
+    gaps: np.ndarray  # in metres if the map is in degrees
+
+
+class StreetMap:
+    """Each edge is a line through some corners, from its first vertex to its second.
+
+    Parameters
+    ----------
+    shapes
+        For each edge, `[share, x, y]` for each corner. The share of its length rises from 0 to 1.
+    in_degrees
+        Whether x and y are longitude and latitude.
+    """
+
+    def __init__(self, lengths: np.ndarray, shapes: Any, in_degrees: bool) -> None:
+        lines = [
+            _line(k, one) for k, one in enumerate(checks.sequence("shapes", shapes, len(lengths)))
+        ]
+        self._lengths, self.in_degrees = lengths, checks.flag("in_degrees", in_degrees)
+        self._edges = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+        corners = np.concatenate(lines)
+        self._shares, self.corners = corners[:, 0], corners[:, 1:]
+        if self.in_degrees and not are_degrees(self.corners).all():
+            raise ValueError("shapes are in degrees, but a longitude or latitude is out of range")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_index"}
+
+    def to_dict(self) -> dict[str, Any]:
+        lines = self._by_edge(np.column_stack([self._shares, self.corners]))
+        return {"shapes": [line.tolist() for line in lines], "in_degrees": self.in_degrees}
+
+    def checked(self, places: Any) -> np.ndarray:
+        kind = "a longitude and a latitude" if self.in_degrees else "x and y"
+        with suppress(TypeError, ValueError):
+            pairs = np.asarray(places, float)
+            is_pairs = pairs.shape[-1:] == (2,) and np.isfinite(pairs).all()
+            if is_pairs and (not self.in_degrees or are_degrees(pairs).all()):
+                return pairs
+        raise ValueError(f"a place must be {kind}, got {checks.shown(places)}")
+
+    @property
+    def usual_gap(self) -> float:
+        """How far a place may be from a street, and still be taken to lie on it."""
+        return _USUAL_METRES if self.in_degrees else _USUAL_STREETS * self._usual_length
+
+    def flat(self, places: np.ndarray) -> np.ndarray:
+        """Coordinates in which lengths and angles are true."""
+        return in_metres(places, self._centre) if self.in_degrees else places
+
+    def lines(self) -> list[np.ndarray]:
+        """Each edge's corners, flat."""
+        return self._by_edge(self.flat(self.corners))
+
+    def places(self, edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """The coordinates of points."""
+        lengths = self._lengths[edges]
+        # Laid end to end with gaps between, the edges make one rising sequence.
+        marks = 2 * edges + offsets / np.where(lengths > 0, lengths, 1.0)
+        known = 2 * self._edges + self._shares
+        return np.stack([np.interp(marks, known, axis) for axis in self.corners.T], axis=-1)
+
+    def nearest(self, places: np.ndarray, within: float = np.inf) -> Nearest:
+        """The nearest point of any edge. Past the gap `within`, it may be only nearly so."""
+        flat = self.flat(places)
+        some = np.array_split(flat, 1 + len(flat) // _PLACES_AT_ONCE)
+        parts = [self._nearest(part, within, _FIRST_NEIGHBOURS) for part in some]
+        return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _usual_length(self) -> float:
+        """The median distance between the two ends of an edge, flat."""
+        gaps = [np.hypot(*(line[-1] - line[0])) for line in self.lines()]
+        return float(np.median(gaps)) or 1.0
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        return np.quantile(self.corners, 0.5, axis=0, method="lower")
+
+    @cached_property
+    def _index(self) -> tuple[Any, np.ndarray, float, np.ndarray]:
+        """A tree of marks along the straight stretches, and each mark's stretch.
+
+        Then the most that a point of a stretch can be from a mark of it, and the flat corners.
+        """
+        from scipy.spatial import KDTree
+
+        flat, firsts = self.flat(self.corners), np.flatnonzero(np.diff(self._edges) == 0)
+        sides = flat[firsts + 1] - flat[firsts]
+        spacing = float(np.hypot(*sides.T).mean()) or 1.0
+        counts = 1 + (np.hypot(*sides.T) // spacing).astype(int)
+        stretch = np.repeat(np.arange(len(firsts)), counts)
+        rank = np.arange(len(stretch)) - (counts.cumsum() - counts)[stretch]
+        marks = flat[firsts[stretch]] + ((rank + 0.5) / counts[stretch])[:, None] * sides[stretch]
+        return KDTree(marks), firsts[stretch], spacing / 2, flat
+
+    def _nearest(self, places: np.ndarray, within: float, count: int) -> Nearest:
+        tree, corner_of, slack, flat = self._index
+        reach, marks = tree.query(places, range(1, 1 + min(count, tree.n)))
+        first = corner_of[marks]
+        sides, away = flat[first + 1] - flat[first], places[:, None] - flat[first]
+        squares = (sides**2).sum(axis=-1)
+        along = ((away * sides).sum(axis=-1) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
+        gaps = np.linalg.norm(away - along[..., None] * sides, axis=-1)
+        best = np.arange(len(places)), gaps.argmin(axis=1)
+        first, along, edges = first[best], along[best], self._edges[first[best]]
+        shares = (1 - along) * self._shares[first] + along * self._shares[first + 1]
+        found = Nearest(edges, shares.clip(0, 1) * self._lengths[edges], gaps[best])
+        # A stretch whose marks were all too far to be asked may still pass nearer.
+        unsure = reach[:, -1] - slack < np.minimum(found.gaps, within)
+        if count < tree.n and unsure.any():
+            for ours, surer in zip(
+                found, self._nearest(places[unsure], within, 4 * count), strict=True
+            ):
+                ours[unsure] = surer
+        return found
+
+    def _by_edge(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.split(rows, np.flatnonzero(np.diff(self._edges)) + 1)
+
+
+def _line(edge: int, shape: Any) -> np.ndarray:
+    try:
+        line = np.array(shape, float)
+    except (TypeError, ValueError):
+        line = np.empty(0)
+    is_table = line.ndim == 2 and line.shape[1] == 3 and len(line) > 1 and np.isfinite(line).all()
+    if not (is_table and (line[0, 0], line[-1, 0]) == (0, 1) and (np.diff(line[:, 0]) >= 0).all()):
+        raise ValueError(
+            f"shapes[{edge}] must list [share, x, y] with shares that rise from 0 to 1, "
+            f"got {checks.shown(shape)}"
+        )
+    return line

@@ -1,0 +1,184 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines import Dispatcher, ShieldWrapper, as_policy, make_policy, run
+from baselines.names import NAMES
+from oltsp_env import Instance, Line, from_networkx
+from tests import cases, towns
+
+pytestmark = pytest.mark.filterwarnings("ignore:the guarantee is withdrawn")
+CARRY_ON = ["replan", "nearest", "planner", "pretrained", "shield:nearest"]
+
+
+def feed(policy, instance, asks=(), rebuilds=False, **named):
+    """Tell the releases as they come, and ask at some times. Returns the dispatcher at its end."""
+    live = Dispatcher(policy, instance.space, instance.predictions, instance.closed, **named)
+    # An ask goes before, between or after the releases of its time, as its rank says.
+    events = [(time, k, k) for k, time in enumerate(instance.releases.tolist())]
+    for time, _, request in sorted([*events, *((t, rank, -1) for t, rank in asks)]):
+        if request < 0:
+            live.advance(time)
+        else:
+            live.release(request, instance.locations[request], time)
+        if rebuilds:
+            live = Dispatcher.from_dict(policy, json.loads(json.dumps(live.to_dict())))
+    live.advance(1e9)
+    return live
+
+
+def assert_same_day(live, result):
+    assert live.makespan == result.makespan
+    served = live._now.service_times
+    assert [served[k] for k in sorted(served)] == result.service_times.tolist()
+    assert live.instance() == result.instance
+
+
+@cases.every_kind
+@pytest.mark.parametrize("name", [*NAMES, "shield:random", "pretrained"])
+def test_it_drives_the_route_of_run_however_often_it_is_asked(name, kind):
+    rng = np.random.default_rng(0)
+    for instance in cases.instances(kind, True, 2) + cases.instances(kind, False, 2):
+        result = run(name, instance)
+        times = [*result.waypoints[0], *instance.releases, *rng.random(5) * result.makespan]
+        often = [(time, rng.integers(-1, instance.n + 1)) for time in times[:40]]
+        for asks in ((), often):
+            assert_same_day(feed(name, instance, asks), result)
+
+
+def test_it_is_where_the_route_is_and_a_true_report_is_no_departure():
+    for instance in cases.instances("graph", True, 8, fewest=1):
+        result = run("la-swag", instance)
+        live = Dispatcher("la-swag", instance.space, instance.predictions)
+        coming = np.argsort(instance.releases).tolist()
+        for time, point in zip(*result.waypoints, strict=True):
+            while coming and instance.releases[coming[0]] <= time:
+                k = coming.pop(0)
+                live.release(k, instance.locations[k], instance.releases[k])
+            live.advance(time, point)
+            assert instance.space.distance(live.position, point) < 1e-9
+        assert live.done
+        assert live.guarantee() == 1.5
+
+
+@pytest.mark.parametrize("name", ["model", "lar-trust", "planner"])
+def test_models_and_predicted_times_play_alike_also_after_a_crash_at_every_event(name):
+    env = gym.make("OLTSP-Ring-v0", n_requests=5, release_noise=0.1, step_limit=9)
+    policy = (
+        as_policy(lambda seen: int(seen["time"][0] * 99) % 12, env) if name == "model" else name
+    )
+    for seed in range(3):
+        env.reset(seed=seed)
+        instance = env.unwrapped.instance
+        asks, times = [(t, 9) for t in (0.5, 1, 2)], instance.predicted_releases
+        live = feed(policy, instance, asks, rebuilds=True, predicted_releases=times)
+        assert_same_day(live, run(policy, instance))
+
+
+@pytest.mark.parametrize("name", CARRY_ON)
+def test_it_carries_on_from_every_departure(name):
+    live = Dispatcher(name, Line(), [1, -2, 5])
+    live.release(0, 1, 0)
+    live.cancel(2, 0.25)
+    assert live.release(None, 3, 0.5) == 3
+    live.advance(1, position=-0.5)
+    assert not live.served.any()
+    live.release(1, -2, 1)
+    twin = Dispatcher.from_dict(name, json.loads(json.dumps(live.to_dict())))
+    for one in (live, twin):
+        one.advance(99)
+        assert one.served.tolist() == [True, True, False, True]
+    assert live.makespan == twin.makespan <= 1 + 1.5 + 1 + 10
+    assert len(live.departures) == 3
+    assert live.instance() == Instance(Line(), [1, -2, 3], [0, 1, 0.5])
+
+
+@pytest.mark.parametrize("name", CARRY_ON)
+def test_a_day_without_predictions_opens_again_with_each_request(name):
+    live = Dispatcher(name, Line())
+    live.release(None, 2, 1)
+    assert live.advance(4).target == [0]
+    live.release(None, 3, 4)  # on the way home, at 1
+    live.advance(20)
+    assert live.makespan == 4 + 2 + 3
+
+
+def test_a_slow_server_has_served_only_what_it_passed():
+    live = Dispatcher("replan", Line(), [1, 2, 3], closed=False)
+    for k in range(3):
+        live.release(k, k + 1, 0)
+    live.advance(0)
+    assert live.advance(10, position=1.5).target == [2]
+    assert (live.served.tolist(), live.done) == ([True, False, False], False)
+    near = Dispatcher("replan", Line(), [1], closed=False, within=0.1)
+    near.release(0, 1, 0)
+    near.advance(5, position=0.95)
+    assert near.done
+
+
+def test_a_guarantee_is_withdrawn_aloud_and_a_policy_that_cannot_carry_on_says_so():
+    shielded = Dispatcher("shield:nearest", Line(), [1])
+    assert shielded.guarantee(0.1) == 2
+    with pytest.warns(UserWarning, match="guarantee is withdrawn: at 1, request 0 was cancelled"):
+        shielded.cancel(0, 1)
+    assert shielded.guarantee() is None
+
+    small = gym.make("OLTSP-Line-v0", n_requests=1)
+    models = [as_policy(lambda _: 0, env) for env in (small, ShieldWrapper(small))]
+    for policy, cause in zip(
+        ["la-swag", *models], ["plans once", "room for 1", "Shield"], strict=True
+    ):
+        live = Dispatcher(policy, Line(), [1])
+        live.advance(0.5)
+        before = live.to_dict()
+        with pytest.raises(ValueError, match=f"not predicted, and .* cannot carry on: .*{cause}"):
+            live.release(None, 2, 3)
+        assert live.to_dict() == before
+        heir = Dispatcher.from_dict("replan", before)
+        heir.release(None, 2, 3)
+        assert heir.advance(3).target == [2]
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        (lambda live: live.advance(1), "time runs backwards"),
+        (lambda live: live.advance(float("nan")), "finite"),
+        (lambda live: live.advance(5, [1, 2]), "position"),
+        (lambda live: live.release(0, 1, 5), "already released"),
+        (lambda live: live.release(1, "there", 5), "location"),
+        (lambda live: live.release(7, 1, 5), "no request 7"),
+        (lambda live: live.cancel(0, 5), "already served"),
+        (lambda live: live.instance(), "request 1 has not been released"),
+    ],
+)
+def test_a_bad_event_changes_nothing(event, cause):
+    instance = Instance(Line(), [3, -1], [0, 2.5])
+    live = Dispatcher("replan", Line(), instance.predictions)
+    live.release(0, 3, 0)
+    live.advance(2)
+    before = live.to_dict()
+    with pytest.raises(ValueError, match=cause):
+        event(live)
+    assert (live.to_dict(), live.position) == (before, [2])
+    live.release(1, -1, 2.5)
+    live.advance(99)
+    assert_same_day(live, run("replan", instance))
+
+
+def test_on_roads_it_speaks_longitude_and_latitude(tmp_path):
+    roads, shop = from_networkx(towns.town()), towns.CORNER + towns.BLOCK * np.array([2, 1.3])
+    live = Dispatcher(make_policy("nearest"), roads, [shop])
+    live.release(0, shop + np.array([1e-4, 0]), 0)
+    live.save(tmp_path / "day.json")
+    live = Dispatcher.load("nearest", tmp_path / "day.json")
+    np.testing.assert_allclose(live.advance(0, towns.CORNER).target, shop)
+    live.advance(9000, shop)
+    assert live.served.all()
+    with pytest.raises(ValueError, match="longitude comes first"):
+        live.release(None, shop[::-1], 9000)
+    (tmp_path / "day.json").write_text('{"format": "oltsp-dispatch", "version": 1}')
+    with pytest.raises(ValueError, match=r"day\.json: this is not a whole saved day"):
+        Dispatcher.load("nearest", tmp_path / "day.json")

@@ -1,0 +1,48 @@
+"""Saved progress as a file of JSON lines, of which a kill spoils at most the last."""
+
+import json
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from oltsp_env.files import replacing
+
+Record = dict[str, Any]
+
+
+def read_records(path: Path, kind: Any, versions: Collection[int]) -> list[Record]:
+    records = []
+    with suppress(OSError):
+        for line in path.read_bytes().splitlines():
+            with suppress(ValueError, TypeError, KeyError):
+                record = json.loads(line)
+                if record["format"] == kind and record["version"] in versions:
+                    records.append(record)
+    return records
+
+
+def append_record(path: Path, record: Record) -> None:
+    with _or_warn():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a", encoding="utf-8") as file:
+            file.write("\n" + json.dumps(record))  # The last line may have been cut short.
+
+
+def write_records(path: Path, records: Sequence[Record]) -> None:
+    """Without any, the file is removed."""
+    with _or_warn():
+        if not records:
+            path.unlink(missing_ok=True)
+            return
+        with replacing(path) as draft:
+            draft.write_text("\n".join(map(json.dumps, records)), encoding="utf-8")
+
+
+@contextmanager
+def _or_warn() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        warnings.warn(f"this run cannot resume after a kill: {error}", stacklevel=1)

@@ -1,0 +1,67 @@
+"""What a benchmark plays on: one of the eight tasks, or a file that `make_test_set` wrote."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from oltsp_env import Instance, checks, load_test_set
+from oltsp_env.envs.registration import TASK_IDS, source_for
+from oltsp_env.tasks.fixed_sets import TIME_NOISE
+from oltsp_env.tasks.own_sets import OwnSet, read_own_set
+from training.benchmarking import references
+from training.evaluation.setting import Setting
+from training.files import checksum_of
+
+
+class Task:
+    """`checksum` is that of a file, and empty for an id."""
+
+    def __init__(self, given: str | os.PathLike[str]) -> None:
+        self.name = os.fspath(given).removeprefix("oltsp_env:")
+        self.checksum = "" if self.name in TASK_IDS else checksum_of(Path(self.name)) or ""
+        if not self.checksum and self.name not in TASK_IDS:
+            raise ValueError(
+                f"task must be one of {', '.join(TASK_IDS)}, or the file of a test set; "
+                f"got {checks.shown(self.name)}"
+            )
+        self.stored  # noqa: B018  A damaged file is refused before any work.
+
+    @cached_property
+    def stored(self) -> OwnSet:
+        if self.checksum:
+            return read_own_set(Path(self.name))
+        makespans = {
+            name: references.stored_makespans(self.name, name) for name in references.NAMES
+        }
+        return OwnSet(*load_test_set(self.name, predicted_times=True), makespans, None)
+
+    def instances(self, predicted_times: bool) -> Sequence[Instance]:
+        instances = self.stored.instances
+        if not predicted_times:
+            return self._without_times
+        if any(one.predicted_releases is None for one in instances):
+            raise ValueError(f"{self.name} has no predicted release times")
+        return instances
+
+    def setting(self, predicted_times: bool) -> Setting:
+        if self.checksum:
+            return Setting.of(None, list(self.instances(predicted_times)))
+        source: Any = source_for(self.name)
+        noise = TIME_NOISE * source.releases.horizon if predicted_times else None
+        return Setting.of(self.name, release_noise=noise)
+
+    @cached_property
+    def _without_times(self) -> list[Instance]:
+        return [one.without_predicted_times() for one in self.stored.instances]
+
+
+def tasks_named(given: Any) -> list[Task]:
+    names = (
+        TASK_IDS if given is None else [given] if isinstance(given, str | os.PathLike) else given
+    )
+    tasks = {task.name: task for task in map(Task, names)}
+    if not tasks:
+        raise ValueError("tasks must hold at least one id, got none")
+    return list(tasks.values())
