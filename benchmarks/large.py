@@ -13,8 +13,8 @@ from oltsp_env import Instance, load_instance
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
-from training.evaluation.outcomes import mean_and_interval
-from training.evaluation.workers import Workers
+from training.evaluation.playing.outcomes import mean_and_interval
+from training.evaluation.playing.workers import Workers
 
 # Differences need only a shared denominator, so the search is short and nothing is proven.
 _ROUNDS_A_REQUEST = 60

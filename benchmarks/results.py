@@ -12,12 +12,12 @@ from oltsp_env import Flower, UniformReleases
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import KINDS
-from training.evaluation.arena import Arena
-from training.evaluation.episodes import play_all
-from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import Outcome, paired_difference, summarise
-from training.evaluation.search import worst_of
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import play_all
+from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.search import worst_of
+from training.evaluation.worst_cases.search_space import Arena
 
 EPISODES = 500
 

@@ -8,10 +8,10 @@ import numpy as np
 from baselines import LASwag, run
 from benchmarks.settings import SEED
 from oltsp_env.spaces.catalog import default_space
-from training.evaluation.arena import Arena
-from training.evaluation.hard_cases import hard_cases
-from training.evaluation.search import climb, evolve
-from training.evaluation.workers import Workers
+from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.hard_cases import hard_cases
+from training.evaluation.worst_cases.search import climb, evolve
+from training.evaluation.worst_cases.search_space import Arena
 
 _KINDS = "line", "ring", "star", "flower", "euclidean", "graph"
 _ETA, _SIZES, _EVALUATIONS = 0.05, (3, 4, 5), 5000

@@ -10,11 +10,11 @@ from benchmarks.settings import SEED, draw
 from oltsp_env import NoisyPredictions, RandomPredictions
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.predicted_times import NoisyTimes
-from training.evaluation.episodes import play_each, repredicted
-from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import ratios
-from training.evaluation.study import break_even
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import play_each, repredicted
+from training.evaluation.playing.outcomes import ratios
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.workers import Workers
+from training.evaluation.smoothness.study import break_even
 
 _EPISODES = 150
 _NAMES = ["planner", "predict-replan", "smart-trust", "lar-id", "lar-trust"]

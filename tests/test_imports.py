@@ -60,5 +60,5 @@ def test_without_the_extras_the_rest_works_and_they_are_named(tmp_path):
 
 
 def test_evaluation_does_not_import_the_predictors():
-    for file in (ROOT / "training" / "evaluation").glob("*.py"):
+    for file in (ROOT / "training" / "evaluation").rglob("*.py"):
         assert "training.predictors" not in file.read_text(encoding="utf-8"), file

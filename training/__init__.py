@@ -9,11 +9,11 @@ if TYPE_CHECKING:
     from training.agents.train import train_policy
     from training.benchmarking.making import make_test_set
     from training.benchmarking.run import benchmark
-    from training.evaluation.comparison import compare
-    from training.evaluation.harmful import HarmfulPredictions
-    from training.evaluation.search import worst_case
-    from training.evaluation.stories import render
-    from training.evaluation.sweep import smoothness
+    from training.evaluation.comparing.comparison import compare
+    from training.evaluation.comparing.pictures import render
+    from training.evaluation.smoothness.harmful import HarmfulPredictions
+    from training.evaluation.smoothness.run import smoothness
+    from training.evaluation.worst_cases.search import worst_case
     from training.policies import load_policy, save_policy
     from training.predictors.prediction_env import PredictionEnv
     from training.predictors.run import train_predictor
@@ -47,17 +47,17 @@ _MODULES = {
     "VecEnvAdapter": "agents.adapter",
     "benchmark": "benchmarking.run",
     "make_test_set": "benchmarking.making",
-    "render": "evaluation.stories",
+    "render": "evaluation.comparing.pictures",
     "warm": "warming",
-    "compare": "evaluation.comparison",
-    "smoothness": "evaluation.sweep",
-    "worst_case": "evaluation.search",
+    "compare": "evaluation.comparing.comparison",
+    "smoothness": "evaluation.smoothness.run",
+    "worst_case": "evaluation.worst_cases.search",
     "save_policy": "policies",
     "train_policy": "agents.train",
     "train_predictor": "predictors.run",
     "load_policy": "policies",
     "load_predictor": "predictors.storage",
-    "HarmfulPredictions": "evaluation.harmful",
+    "HarmfulPredictions": "evaluation.smoothness.harmful",
     "PredictionEnv": "predictors.prediction_env",
 }
 

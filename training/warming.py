@@ -12,7 +12,7 @@ from oltsp_env import kernel_cache, offline_optimum
 from oltsp_env.envs.registration import IDS
 from oltsp_env.progress import progress_bar
 from oltsp_env.spaces.catalog import KINDS
-from training.evaluation.setting import Setting
+from training.evaluation.playing.setting import Setting
 from training.extras import has
 
 # Small and large instances take different methods, as do rings and flowers from the plane.

@@ -10,9 +10,9 @@ from oltsp_env import Instance, Line, Move, Star, TimedActions
 from oltsp_env.offline import solver
 from oltsp_env.offline.score import total_error
 from tests import cases, judges
-from training.evaluation.arena import Arena
-from training.evaluation.search import worst_of
-from training.evaluation.workers import Workers
+from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.search import worst_of
+from training.evaluation.worst_cases.search_space import Arena
 
 
 class Stubborn(Policy):

@@ -25,8 +25,8 @@ from oltsp_env import Move, load_test_set
 from oltsp_env.envs.scalar import OLTSPEnv
 from training.agents import train
 from training.benchmarking import heats
-from training.evaluation import episodes
-from training.evaluation.workers import Workers
+from training.evaluation.playing import episodes
+from training.evaluation.playing.workers import Workers
 
 FLOWER = "OLTSP-Flower-v0"
 SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}

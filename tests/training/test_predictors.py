@@ -11,7 +11,7 @@ from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import default_space
 from tests import cases
 from training import HarmfulPredictions, PredictionEnv, load_predictor
-from training.evaluation.episodes import repredicted
+from training.evaluation.playing.episodes import repredicted
 
 FEW_HABITS = ["--customers", 5, "--days", 2, "--n-requests", 5]
 

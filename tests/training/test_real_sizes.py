@@ -7,7 +7,7 @@ import pytest
 import training
 from oltsp_env import Euclidean, Instance
 from tests import cases
-from training.evaluation.outcomes import Play, judge
+from training.evaluation.playing.outcomes import Play, judge
 
 PLANE = ["--env", "OLTSP-Euclidean-v0", "--n-requests", 24, "--horizon", 4, "--workers", 1]
 

@@ -9,7 +9,7 @@ from baselines import LASwag, run
 from baselines.la_swag import bounds
 from oltsp_env import Graph, Instance, Line, load_instance
 from oltsp_env.files import replacing
-from training.evaluation.study import break_even, slope
+from training.evaluation.smoothness.study import break_even, slope
 from training.files import write_csv
 
 STUDY = ["smoothness", "--env", "OLTSP-Star-v0", "--n-requests", 4, "--episodes", 8, "--tries", 2]

@@ -17,7 +17,7 @@ from oltsp_env.generators.sources import InstanceStream, Source, size_range
 from training.agents.adapter import VecEnvAdapter
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
 from training.agents.storage import LOCAL
-from training.evaluation.setting import Setting
+from training.evaluation.playing.setting import Setting
 from training.files import checksum_of
 from training.learning import TRAINING_SEEDS
 

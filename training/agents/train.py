@@ -21,7 +21,7 @@ from training.agents.imitation import imitate
 from training.agents.learned import agent_for
 from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
-from training.evaluation.setting import Setting
+from training.evaluation.playing.setting import Setting
 from training.learning import TRAINING_SEEDS, torch_threads
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.

@@ -10,10 +10,10 @@ from baselines.runner import play_in_turn
 from oltsp_env import Instance
 from oltsp_env.offline.score import Interval
 from training.benchmarking.tasks import Task
-from training.evaluation.contestant import Contestant
-from training.evaluation.episodes import play_of, tasks_for, try_to_start
-from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import Play
+from training.evaluation.playing.episodes import play_of, tasks_for, try_to_start
+from training.evaluation.playing.named_policy import Contestant
+from training.evaluation.playing.outcomes import Play
+from training.evaluation.playing.policy_set import Lineup
 
 
 class Lap(NamedTuple):

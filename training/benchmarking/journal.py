@@ -7,8 +7,8 @@ from pathlib import Path
 
 from training.benchmarking.heats import Heat, Lap
 from training.benchmarking.records import Record, append_record, read_records, write_records
-from training.evaluation.outcomes import Play
-from training.evaluation.workers import Workers
+from training.evaluation.playing.outcomes import Play
+from training.evaluation.playing.workers import Workers
 
 # Version 1 knew a policy only by its label.
 FORMAT, VERSION = "oltsp-benchmark-progress", 2

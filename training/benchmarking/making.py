@@ -17,9 +17,9 @@ from oltsp_env.offline.score import Yardstick, eta_interval, total_error
 from oltsp_env.tasks.own_sets import OwnSet, write_own_set
 from training.benchmarking.records import append_record, read_records
 from training.benchmarking.references import NAMES
-from training.evaluation.episodes import check_fit
-from training.evaluation.setting import Setting
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import check_fit
+from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
 
 _PROGRESS = {"format": "oltsp-test-set-progress", "version": 1}
 

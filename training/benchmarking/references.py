@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from oltsp_env import checks
-from training.evaluation.comparison import LA_SWAG, REPLAN, Comparison
+from training.evaluation.comparing.comparison import LA_SWAG, REPLAN, Comparison
 
 FORMAT, VERSION = "oltsp-references", 1
 NAMES = LA_SWAG, REPLAN

@@ -17,10 +17,10 @@ from training.benchmarking.heats import Heat, Lap, heats_for
 from training.benchmarking.journal import forget, run_heats
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
-from training.evaluation.lineup import labelled
-from training.evaluation.outcomes import Outcome, Play
-from training.evaluation.played import Played
-from training.evaluation.workers import Workers
+from training.evaluation.playing.outcomes import Outcome, Play
+from training.evaluation.playing.played import Played
+from training.evaluation.playing.policy_set import labelled
+from training.evaluation.playing.workers import Workers
 
 
 def benchmark(

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import Instance
-from training.evaluation.comparison import Comparison, Outcomes, with_version
-from training.evaluation.played import Played
-from training.evaluation.tables import Report, Table
+from training.evaluation.comparing.comparison import Comparison, Outcomes, with_version
+from training.evaluation.playing.played import Played
+from training.evaluation.reports.tables import Report, Table
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-benchmark", 1

@@ -11,7 +11,7 @@ from oltsp_env.envs.registration import TASK_IDS, source_for
 from oltsp_env.tasks.fixed_sets import TIME_NOISE
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
 from training.benchmarking import references
-from training.evaluation.setting import Setting
+from training.evaluation.playing.setting import Setting
 from training.files import checksum_of
 
 

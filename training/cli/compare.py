@@ -27,7 +27,7 @@ def compare(policies: list[str], out: Path | None, **given: Any) -> None:
     import training
     from oltsp_env.files import writable
     from training.cli import inputs, output
-    from training.evaluation.comparison import ending_of
+    from training.evaluation.comparing.comparison import ending_of
 
     if out is not None:
         ending_of(writable(out))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from training.evaluation.tables import Table
+from training.evaluation.reports.tables import Table
 from training.files import to_json
 
 

@@ -39,7 +39,7 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
     import training
     from oltsp_env.files import writable
     from training.cli import inputs, output
-    from training.evaluation.study import FIGURE
+    from training.evaluation.smoothness.study import FIGURE
 
     writable(out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)

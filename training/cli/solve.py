@@ -24,7 +24,7 @@ def solve(file: Any, as_json: bool, **given: Any) -> None:
 
     from oltsp_env import offline_optimum
     from training.cli import inputs, output
-    from training.evaluation.tables import interval
+    from training.evaluation.reports.tables import interval
 
     instance = inputs.only_one(inputs.read_files({**given, "files": [file]}))
     optimum = offline_optimum(

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from baselines import Policy, run
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.progress import progress_bar
-from training.evaluation.harmful import FEATURES, Lies
+from training.evaluation.smoothness.harmful import FEATURES, Lies
 from training.learning import one_thread
 
 _TRIES, _INSTANCES_A_STEP = 8, 4

@@ -7,8 +7,8 @@ from typing import Any
 from oltsp_env import Log, checks
 from oltsp_env.files import writable
 from oltsp_env.generators.sources import Generated, Listed
-from training.evaluation.setting import Setting
-from training.evaluation.workers import Workers
+from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
 from training.predictors import storage, train
 from training.predictors.train import Data
 

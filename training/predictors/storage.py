@@ -10,7 +10,7 @@ from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
 from training import checkpoints
-from training.evaluation.harmful import HarmfulPredictions
+from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.predictors.harm import LieScorer
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import TIME_LINE, new_model

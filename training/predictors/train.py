@@ -11,11 +11,11 @@ from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from oltsp_env.offline.score import eta_interval, has_exact_tour, total_error
-from training.evaluation.episodes import play_each, repredicted
-from training.evaluation.harmful import HarmfulPredictions
-from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import Outcome, paired_difference, summarise
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import play_each, repredicted
+from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.workers import Workers
+from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.learning import TRAINING_SEEDS
 from training.predictors.accuracy import train_for_accuracy, train_for_times
 from training.predictors.decision import train_for_decision

@@ -10,8 +10,8 @@ from baselines import LASwag, run
 from oltsp_env import Instance, Line
 from oltsp_env.rendering.embedding import Embedding
 from tests import cases
-from training.evaluation.lineup import Lineup
-from training.evaluation.stories import stories_of
+from training.evaluation.comparing.pictures import stories_of
+from training.evaluation.playing.policy_set import Lineup
 
 
 @cases.every_kind

@@ -4,49 +4,24 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from oltsp_env import Instance
-from training.evaluation.outcomes import Outcome, ratios
-from training.evaluation.played import Played
-from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, search_note
-from training.evaluation.worst_curve import Found
+from training.evaluation.playing.played import Played
+from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Report, Table, search_note
+from training.evaluation.smoothness.figure import draw_study
+from training.evaluation.smoothness.series import NOISE, TIME, Series
+from training.evaluation.smoothness.worst_curve import Found
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-smoothness", 1
-NOISE, ADVERSARY, LEARNED, GIVEN = "noise", "adversary", "learned", "given"
-TIME = "release-noise"
 # From about this error on, the robustness bound is the lower one.
 INFORMATIVE = 0.25
 FIGURE = "smoothness.png"
 _SLACK = 1 + 1e-9
 _FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio", "bound"))
-
-
-class Series(NamedTuple):
-    policy: str
-    family: str
-    label: str
-    outcomes: list[Outcome]
-
-    @property
-    def mean_eta(self) -> float:
-        return float(np.mean([outcome.play.eta for outcome in self.outcomes]))
-
-    @property
-    def release_noise(self) -> float:
-        """That of a series in the sweep of times."""
-        return float(self.label.removeprefix(TIME))
-
-    @property
-    def mean_ratio(self) -> float:
-        return float(ratios(self.outcomes).mean())
-
-    @property
-    def max_ratio(self) -> float:
-        return float(ratios(self.outcomes).max())
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,8 +89,6 @@ class Study(Report):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the JSON, the CSV, the figure and the instance of each violation."""
-        from training.evaluation.figure import draw_study
-
         out = Path(folder)
         self.remarks["figure"] = str(out / FIGURE)
         for number, (_, instance) in enumerate(self.violations, 1):

@@ -9,11 +9,11 @@ import numpy as np
 from baselines import run
 from baselines.notices import collected_notices
 from oltsp_env import Instance
-from training.evaluation.arena import Arena
-from training.evaluation.hard_cases import hard_cases
-from training.evaluation.lineup import Lineup
-from training.evaluation.search import Build, climb, evolve
-from training.evaluation.workers import Workers
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.hard_cases import hard_cases
+from training.evaluation.worst_cases.search import Build, climb, evolve
+from training.evaluation.worst_cases.search_space import Arena
 
 BUDGETS = (0.0, 0.05, 0.1, 0.2)
 _EVOLVED_SIZE = 2

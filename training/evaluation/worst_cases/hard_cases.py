@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 
 from oltsp_env import Instance
-from training.evaluation.arena import Arena
+from training.evaluation.worst_cases.search_space import Arena
 
 _SAMPLES, _NEAR = 200, 0.05
 

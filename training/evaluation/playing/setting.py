@@ -13,8 +13,8 @@ from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from oltsp_env.simulator.episodes import usual_step_limit
-from training.evaluation.episodes import repredicted
-from training.evaluation.lineup import Lineup
+from training.evaluation.playing.episodes import repredicted
+from training.evaluation.playing.policy_set import Lineup
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.score import tour_length
-from training.evaluation.lineup import Lineup
+from training.evaluation.playing.policy_set import Lineup
 
 FEATURES = 10
 

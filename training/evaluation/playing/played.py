@@ -8,7 +8,7 @@ from typing import Any
 from oltsp_env import Instance
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
-from training.evaluation.lineup import Lineup
+from training.evaluation.playing.policy_set import Lineup
 
 _LOW_LOAD = 0.35
 

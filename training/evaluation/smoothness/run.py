@@ -12,15 +12,16 @@ from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
-from training.evaluation.arena import Arena
-from training.evaluation.episodes import play_each, tasks_for
-from training.evaluation.harmful import HarmfulPredictions
-from training.evaluation.lineup import Lineup
-from training.evaluation.played import Played
-from training.evaluation.setting import Setting
-from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series, Study
-from training.evaluation.workers import Workers
-from training.evaluation.worst_curve import worst_curves
+from training.evaluation.playing.episodes import play_each, tasks_for
+from training.evaluation.playing.played import Played
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
+from training.evaluation.smoothness.harmful import HarmfulPredictions
+from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
+from training.evaluation.smoothness.study import Study
+from training.evaluation.smoothness.worst_curve import worst_curves
+from training.evaluation.worst_cases.search_space import Arena
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)

@@ -18,10 +18,10 @@ from oltsp_env.generators.sources import is_timed
 from oltsp_env.offline.score import ratio
 from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
 from oltsp_env.offline.trip import Trip
-from training.evaluation.arena import Arena
-from training.evaluation.episodes import check_fit
-from training.evaluation.setting import Setting
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import check_fit
+from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.search_space import Arena
 
 USUAL_SIZES = (1, 2, 2, 2, 3, 4)
 _POPULATION_PER_GENE = 8

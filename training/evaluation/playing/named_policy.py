@@ -13,7 +13,7 @@ from baselines.models.model import policy_for
 from baselines.models.wrappers import Environment
 from baselines.survey import Survey
 from oltsp_env.generators.releases import ReleaseProcess
-from training.evaluation.shipping import packed
+from training.evaluation.playing.shipping import packed
 
 
 class Contestant:

@@ -10,12 +10,12 @@ import numpy as np
 from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
-from training.evaluation.episodes import check_fit, play_all
-from training.evaluation.outcomes import Outcome, paired_difference, summarise
-from training.evaluation.played import Played
-from training.evaluation.setting import Setting
-from training.evaluation.tables import BEST_KNOWN_NOTE, Report, Table, interval, search_note
-from training.evaluation.workers import Workers
+from training.evaluation.playing.episodes import check_fit, play_all
+from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.playing.played import Played
+from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
+from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Report, Table, interval, search_note
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-comparison", 1

@@ -9,7 +9,7 @@ from typing import Any
 from baselines import Policy
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
-from training.evaluation.contestant import Contestant
+from training.evaluation.playing.named_policy import Contestant
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from oltsp_env.generators.predictors import OutOfReachError, Predictor
 from oltsp_env.generators.sources import with_predictions
 from oltsp_env.offline.score import Interval, Yardstick, eta_interval
 from oltsp_env.simulator.episode import Episode
-from training.evaluation.lineup import Lineup
-from training.evaluation.outcomes import Outcome, Play, judge
-from training.evaluation.workers import Workers
+from training.evaluation.playing.outcomes import Outcome, Play, judge
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.workers import Workers
 
 # Tasks are cut in the same way for any number of workers.
 _REQUESTS_A_TASK = 500

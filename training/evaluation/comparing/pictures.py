@@ -12,8 +12,8 @@ from oltsp_env.offline.score import Yardstick, ratio
 from oltsp_env.progress import progress_bar
 from oltsp_env.rendering import film
 from oltsp_env.rendering.story import Story
-from training.evaluation.lineup import Lineup
-from training.evaluation.setting import Setting
+from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.setting import Setting
 
 
 def render(

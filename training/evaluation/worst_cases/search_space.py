@@ -6,7 +6,7 @@ import numpy as np
 
 from oltsp_env import Graph, Instance, Line, Space, checks
 from oltsp_env.offline.score import eta_interval, tour_length
-from training.evaluation.setting import Setting
+from training.evaluation.playing.setting import Setting
 
 # Keeps a scaled error below its budget in spite of rounding.
 _JUST_UNDER = 1 - 1e-9

@@ -1,6 +1,7 @@
 """The figure of a smoothness study."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +9,13 @@ from matplotlib.figure import Figure
 
 from baselines.la_swag import bounds
 from oltsp_env.files import replacing
-from training.evaluation.study import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Study
+from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _LEFT_ETA, _RIGHT_ETA = 0.5, 1.0
 
 
-def draw_study(study: Study, paths: list[Path]) -> None:
+def draw_study(study: Any, paths: list[Path]) -> None:
     panels = 2 + any(series.family == TIME for series in study.series)
     figure = Figure(figsize=(5 * panels, 5.2), layout="constrained")
     worst, mean, *timed = figure.subplots(1, panels)
@@ -43,7 +44,7 @@ def draw_study(study: Study, paths: list[Path]) -> None:
             figure.savefig(draft, dpi=200)
 
 
-def _draw_times(axes: Axes, study: Study) -> None:
+def _draw_times(axes: Axes, study: Any) -> None:
     for index, policy in enumerate(study.policies):
         curve, colour = study.curve(policy, TIME), _COLOURS[index % len(_COLOURS)]
         axes.plot(
@@ -54,7 +55,7 @@ def _draw_times(axes: Axes, study: Study) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_bounds(axes: Axes, study: Study) -> None:
+def _draw_bounds(axes: Axes, study: Any) -> None:
     cap = max(bounds.robustness(one.space, one.closed) for one in study.instances)
     etas = np.array([0, (cap - bounds.CONSISTENCY) / bounds.SLOPE, _LEFT_ETA])
     label = f"LA-SWAG's bound, with an exact oracle:\nmin(3/2 + 5η, {cap:.3g})"
@@ -63,7 +64,7 @@ def _draw_bounds(axes: Axes, study: Study) -> None:
     axes.plot([0, 1 / 3], [1.5, 1.5 + 1 / 6], "k:", label=label)
 
 
-def _draw_policy(worst: Axes, mean: Axes, study: Study, policy: str, colour: str) -> None:
+def _draw_policy(worst: Axes, mean: Axes, study: Any, policy: str, colour: str) -> None:
     # Matplotlib hides a label that starts with an underscore.
     name = f" {policy}" if policy.startswith("_") else policy
     episodes = [

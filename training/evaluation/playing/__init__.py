@@ -1,0 +1,1 @@
+"""Playing the same instances with several policies, on any number of workers."""
