@@ -10,13 +10,13 @@ import click
 import numpy as np
 
 from oltsp_env import Instance
-from oltsp_env.envs.registration import TASK_IDS, source_for
 from oltsp_env.generators.sources import Streams
 from oltsp_env.offline.optimum import STATES, Optimum, usual_rounds
 from oltsp_env.offline.score import eta_interval
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
 from oltsp_env.tasks.fixed_sets import TIME_NOISE, FixedSet, write_test_set
+from oltsp_env.tasks.ids import TASK_IDS, source_for
 
 # A seed becomes an entropy below 2**63, so no environment starts these streams.
 ENTROPY = 2**64

@@ -9,9 +9,9 @@ import numpy as np
 from baselines import LASwag, make_policy, run
 from benchmarks.settings import SEED, draw, flower_30, plane, ring_100
 from oltsp_env import Flower, UniformReleases
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import KINDS
+from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.episodes import play_all
 from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.playing.policy_set import Lineup

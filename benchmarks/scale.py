@@ -13,8 +13,8 @@ import numpy as np
 from baselines import LASwag, make_policy, run
 from benchmarks.settings import draw, plane
 from oltsp_env import Instance, offline_optimum
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.tasks.arguments import make_source
 
 # (kind, closed): the largest n, and the power of n in the paper's Table 1
 SIZES = {

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import Instance
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.tasks.arguments import make_source
 
 # Used for nothing but these tables.
 SEED = 20261221

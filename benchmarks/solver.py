@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.settings import DATA, draw, flower_30, plane, ring_100
 from oltsp_env import Instance, load_instance, offline_optimum
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.offline.optimum import usual_rounds
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
+from oltsp_env.tasks.arguments import make_source
 
 _PUBLISHED = {"bays29": 2020, "att48": 10628, "berlin52": 7544.3659}  # the last one unrounded
 _PYVRP_STEPS = 10**5

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.settings import SEED, draw
 from oltsp_env import NoisyPredictions, RandomPredictions
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.predicted_times import NoisyTimes
+from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.episodes import play_each, repredicted
 from training.evaluation.playing.outcomes import ratios
 from training.evaluation.playing.policy_set import Lineup

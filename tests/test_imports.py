@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -62,3 +63,16 @@ def test_without_the_extras_the_rest_works_and_they_are_named(tmp_path):
 def test_evaluation_does_not_import_the_predictors():
     for file in (ROOT / "training" / "evaluation").rglob("*.py"):
         assert "training.predictors" not in file.read_text(encoding="utf-8"), file
+
+
+FOLDERS = ["spaces", "offline", "generators", "simulator", "candidates", "readers", "tasks"]
+FOLDERS += ["rendering", "envs"]
+
+
+def test_each_folder_of_the_environment_imports_only_earlier_ones():
+    package = ROOT / "oltsp_env"
+    assert {file.parent.name for file in package.glob("*/__init__.py")} == set(FOLDERS)
+    for rank, folder in enumerate(FOLDERS):
+        for file in (package / folder).rglob("*.py"):
+            reached = set(re.findall(r"from oltsp_env\.(\w+)", file.read_text(encoding="utf-8")))
+            assert not reached & set(FOLDERS[rank + 1 :]), file

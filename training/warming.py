@@ -9,9 +9,9 @@ import gymnasium as gym
 from baselines import LASwag, make_policy, run
 from baselines.names import NAMES, PRETRAINED
 from oltsp_env import kernel_cache, offline_optimum
-from oltsp_env.envs.registration import IDS
 from oltsp_env.progress import progress_bar
 from oltsp_env.spaces.catalog import KINDS
+from oltsp_env.tasks.ids import IDS
 from training.evaluation.playing.setting import Setting
 from training.extras import has
 

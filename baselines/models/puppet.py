@@ -11,10 +11,10 @@ import numpy as np
 from oltsp_env import Instance, Move, View
 from oltsp_env.envs.options import HINDSIGHT, Options
 from oltsp_env.envs.scalar import OLTSPEnv
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Source, is_timed
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.mirror import copy_known, padded_actions
+from oltsp_env.tasks.arguments import make_source
 
 
 class Puppet(OLTSPEnv):

@@ -1,18 +1,8 @@
-"""The Gymnasium ids."""
-
-from typing import Any
+"""Registering the ids with Gymnasium."""
 
 import gymnasium as gym
 
-from oltsp_env import checks
-from oltsp_env.generators.arguments import make_source
-from oltsp_env.generators.sources import Source
-from oltsp_env.spaces.catalog import KINDS
-from oltsp_env.tasks.catalog import TASKS
-
-_KINDS = (*KINDS, "mixture", "instances", *TASKS)
-IDS = {f"OLTSP-{kind.title().replace('-', '')}-v0": kind for kind in _KINDS}
-TASK_IDS = {env_id: task for task in TASKS for env_id in IDS if IDS[env_id] == task}
+from oltsp_env.tasks.ids import IDS
 
 
 def register() -> None:
@@ -23,12 +13,3 @@ def register() -> None:
             vector_entry_point="oltsp_env.envs.vector:OLTSPVectorEnv",
             kwargs={"kind": kind},
         )
-
-
-def kind_of(env_id: str) -> str:
-    return checks.choice("env", env_id.removeprefix("oltsp_env:"), IDS)
-
-
-def source_for(env_id: str, **arguments: Any) -> Source:
-    """What `gym.make` would draw instances from."""
-    return make_source(kind_of(env_id), **arguments)

@@ -14,7 +14,6 @@ from oltsp_env.envs.notes import note_wrappers
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
-from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
@@ -23,6 +22,7 @@ from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.state import WAIT
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
+from oltsp_env.tasks.arguments import as_instance, make_source
 
 _ONLY = np.zeros(1, np.int64)
 

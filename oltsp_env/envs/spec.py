@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from oltsp_env.generators.arguments import PARTS
 from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.space import Space
+from oltsp_env.tasks.arguments import PARTS
 
 _PART_NAMES = {build: name for builds in PARTS.values() for name, build in builds.items()}
 

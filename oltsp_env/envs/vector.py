@@ -15,13 +15,13 @@ from oltsp_env.envs.hindsight import Hindsight
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
-from oltsp_env.generators.arguments import as_instance, make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
+from oltsp_env.simulator.batch_step import NOTHING_TO_LOAD, Swept, sweep
 from oltsp_env.simulator.episodes import Episodes, Loading
-from oltsp_env.simulator.sweep import NOTHING_TO_LOAD, Swept, sweep
+from oltsp_env.tasks.arguments import as_instance, make_source
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 

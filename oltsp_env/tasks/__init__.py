@@ -1,1 +1,1 @@
-"""The benchmark's tasks, and their fixed test sets."""
+"""What the ids draw their instances from, and the benchmark's fixed test sets."""

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.envs.registration import TASK_IDS
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 from oltsp_env.offline.optimum import Optimum
 from oltsp_env.offline.score import Interval
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.catalog import DATA
+from oltsp_env.tasks.ids import TASK_IDS
 from oltsp_env.tasks.own_sets import read_own_set
 
 FORMAT, VERSION = "oltsp-test-set", 1

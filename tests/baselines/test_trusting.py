@@ -6,8 +6,8 @@ import pytest
 import training
 from baselines import make_policy, run
 from oltsp_env import HalfLine, Instance, Line
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.tasks.arguments import make_source
 from tests import cases, judges
 from tests.baselines.test_policies import play_bound
 

@@ -10,8 +10,8 @@ from sb3_contrib import MaskablePPO
 
 from baselines import ShieldWrapper, make_policy, run
 from oltsp_env import Instance
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.tasks.arguments import make_source
 from tests import cases, judges
 from training import EquivariantPolicy, checkpoints, load_policy
 from training.agents.equivariant.network import Network

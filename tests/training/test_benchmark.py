@@ -12,8 +12,8 @@ import pytest
 import training
 from baselines import Policy, make_policy, run
 from oltsp_env import Move, load_test_set, offline_optimum, prediction_error
-from oltsp_env.envs.registration import TASK_IDS
 from oltsp_env.tasks.catalog import DATA
+from oltsp_env.tasks.ids import TASK_IDS
 from training.benchmarking import tasks
 from training.benchmarking.references import NAMES, stored_makespans
 

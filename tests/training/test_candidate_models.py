@@ -10,7 +10,7 @@ from stable_baselines3.common.env_checker import check_env
 import training
 from baselines import Shield, ShieldWrapper, as_policy, make_policy, run
 from oltsp_env import load_test_set
-from oltsp_env.envs.registration import TASK_IDS
+from oltsp_env.tasks.ids import TASK_IDS
 
 FLOWER = "OLTSP-Flower-v0"
 OPTIONS = {"interface": "candidates", "reward": "hindsight"}

@@ -7,10 +7,10 @@ import training
 from baselines import make_policy, run
 from oltsp_env import Instance
 from oltsp_env.candidates.names import FEATURES, SLOTS
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.episode import Episode
+from oltsp_env.tasks.arguments import make_source
 from tests import cases
 
 PLANE = {"n_requests": 50, "horizon": 6, "noise": 0.02}

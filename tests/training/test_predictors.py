@@ -5,10 +5,10 @@ from gymnasium.utils.env_checker import check_env
 
 from baselines import LASwag, run
 from oltsp_env import HabitualLocations, Ring, prediction_error
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import default_space
+from oltsp_env.tasks.arguments import make_source
 from tests import cases
 from training import HarmfulPredictions, PredictionEnv, load_predictor
 from training.evaluation.playing.episodes import repredicted

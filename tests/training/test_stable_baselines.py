@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNo
 
 from baselines import ShieldWrapper, make_policy
 from oltsp_env import Instance, Line
-from oltsp_env.envs.registration import IDS
+from oltsp_env.tasks.ids import IDS
 from tests import cases
 from training import EquivariantPolicy, VecEnvAdapter
 

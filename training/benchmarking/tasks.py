@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from oltsp_env import Instance, checks, load_test_set
-from oltsp_env.envs.registration import TASK_IDS, source_for
 from oltsp_env.tasks.fixed_sets import TIME_NOISE
+from oltsp_env.tasks.ids import TASK_IDS, source_for
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
 from training.benchmarking import references
 from training.evaluation.playing.setting import Setting

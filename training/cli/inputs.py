@@ -11,9 +11,9 @@ import click
 import numpy as np
 
 from oltsp_env import Instance, Log, checks, load_instance, read_log
-from oltsp_env.envs.registration import IDS
-from oltsp_env.generators.arguments import PARTS, make_source
 from oltsp_env.generators.sources import Source
+from oltsp_env.tasks.arguments import PARTS, make_source
+from oltsp_env.tasks.ids import IDS
 from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS, READ_LOG_KEYS
 
 Flags = Mapping[str, Any]

@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines import Policy, as_policy, make_policy, run
 from oltsp_env import Graph, Instance, checks
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream, Source, stream_for
+from oltsp_env.tasks.arguments import make_source
 
 _ANCHORS = 256
 _LARGEST = 1e18  # Gymnasium wants finite bounds.

@@ -7,7 +7,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from oltsp_env import TimedActions
-from oltsp_env.envs.registration import IDS
+from oltsp_env.tasks.ids import IDS
 from tests import cases
 
 MIXED = [

@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env
 from baselines import LASwag, LASwagWrapper, ShieldWrapper, make_adversary, run
 from oltsp_env import ActionMask, Instance, Line, TimedActions, candidate_features, offline_optimum
 from oltsp_env.candidates import names
-from oltsp_env.envs.registration import IDS
+from oltsp_env.tasks.ids import IDS
 from tests import cases, judges
 
 CANDIDATES = {"interface": "candidates", "reward": "hindsight"}

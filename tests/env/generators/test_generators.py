@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from oltsp_env import Ring, prediction_error
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import InstanceStream
+from oltsp_env.tasks.arguments import make_source
 from tests import cases
 
 

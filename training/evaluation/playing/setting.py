@@ -8,11 +8,11 @@ from baselines.models.puppet import Puppet
 from baselines.models.wrappers import base_of
 from oltsp_env import Instance, PerfectPredictions, checks
 from oltsp_env.envs.options import Options
-from oltsp_env.envs.registration import source_for
 from oltsp_env.generators.adversary import Adversary
-from oltsp_env.generators.arguments import make_source
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from oltsp_env.simulator.episodes import usual_step_limit
+from oltsp_env.tasks.arguments import make_source
+from oltsp_env.tasks.ids import source_for
 from training.evaluation.playing.episodes import repredicted
 from training.evaluation.playing.policy_set import Lineup
 

@@ -7,11 +7,11 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from oltsp_env import Instance, ScaledPredictions, checks
-from oltsp_env.generators.arguments import DEFAULT_PREDICTOR
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
+from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR
 from training.evaluation.playing.episodes import play_each, tasks_for
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.policy_set import Lineup

@@ -13,11 +13,11 @@ from baselines import Policy, run
 from baselines.notices import collected_notices
 from baselines.runner import Result
 from oltsp_env import Instance, checks
-from oltsp_env.generators.arguments import request_range
 from oltsp_env.generators.sources import is_timed
 from oltsp_env.offline.score import ratio
 from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
 from oltsp_env.offline.trip import Trip
+from oltsp_env.tasks.arguments import request_range
 from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers

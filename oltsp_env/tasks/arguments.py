@@ -12,7 +12,6 @@ from oltsp_env.checks import MAX_REQUESTS
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
-from oltsp_env.generators.mixture import mixed_settings
 from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.generators.sources import Generated, Listed, Mixture, Source
 from oltsp_env.instance import Instance
@@ -22,6 +21,7 @@ from oltsp_env.siblings import loader
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for
+from oltsp_env.tasks.mixture import mixed_settings
 
 PARTS: dict[str, dict[str, Any]] = {
     "locations": {
