@@ -14,10 +14,10 @@ from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.episodes import play_all
 from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.worst_cases.search import worst_of
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 EPISODES = 500
 
@@ -36,7 +36,9 @@ def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcom
     episodes = EPISODES // 10 if arguments.get("n_requests") == 40 else EPISODES
     instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(episodes)
     return play_all(
-        instances, Lineup.of(names, SEED, UniformReleases(arguments.get("horizon", 3))), Workers()
+        instances,
+        PolicySet.of(names, SEED, UniformReleases(arguments.get("horizon", 3))),
+        Workers(),
     )
 
 
@@ -48,11 +50,14 @@ def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
 def worst_rows() -> Iterator[list[str]]:
     yield ["policy", "searched, η = 0", "searched"]
     for name in ["la-swag", "swag", "replan", "planner", "pretrained", "shield:pretrained"]:
-        build, arenas = (
+        build, search_spaces = (
             partial(make_policy, name),
-            (Arena(Flower(), True, most) for most in (0.0, None)),
+            (SearchSpace(Flower(), True, most) for most in (0.0, None)),
         )
-        found = (worst_of(build, arena, [2, 3], 1500, SEED, Workers()).ratio for arena in arenas)
+        found = (
+            worst_of(build, search_space, [2, 3], 1500, SEED, Workers()).ratio
+            for search_space in search_spaces
+        )
         yield [f"`{name}`", *(f"{ratio:.2f}" if ratio < 100 else "over 100" for ratio in found)]
 
 

@@ -12,7 +12,7 @@ from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.episodes import play_each, repredicted
 from training.evaluation.playing.outcomes import ratios
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness.study import break_even
 
@@ -30,8 +30,8 @@ def rows() -> Iterator[list[str]]:
     untimed = [instance.replace(predicted_releases=None) for instance in timed]
 
     def means(instances, names, predictors):
-        lineup = Lineup.of(names, SEED, source.releases)
-        played = play_each(instances, [(lineup, one) for one in predictors], Workers())
+        policy_set = PolicySet.of(names, SEED, source.releases)
+        played = play_each(instances, [(policy_set, one) for one in predictors], Workers())
         return {name: [ratios(run[name]).mean() for run in played] for name in names}
 
     where_only = means(untimed, ["replan", "planner"], [None])

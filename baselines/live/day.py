@@ -39,6 +39,8 @@ class Moment(NamedTuple):
 class Day:
     """`ask` gives the policy's move. The episode holds the requests that are not cancelled."""
 
+    _episode: Episode
+
     def __init__(
         self,
         space: Space,

@@ -14,7 +14,7 @@ from oltsp_env.simulator.state import WAIT
 
 _ROUNDS_A_RELEASE, _FIRST_ROUNDS_A_REQUEST = 6, 2
 # A sampled future's slack is luck, so a plan should also be short.
-_THRIFT = 30
+_LENGTH_WEIGHT = 30
 _NEAREST = 3
 _FEWER_SAMPLES_PAST = 64
 
@@ -89,13 +89,15 @@ class Planner(Policy):
             firsts = np.union1d([order[0] for order in orders], nearest[reach[nearest] < np.inf])
         costs = np.full(len(left), np.inf)
         plans = zip(trips, orders, strict=True)
-        costs[firsts] = np.mean([weigh_first_stops(*plan, firsts, _THRIFT) for plan in plans], 0)
+        costs[firsts] = np.mean(
+            [weigh_first_stops(*plan, firsts, _LENGTH_WEIGHT) for plan in plans], 0
+        )
         return costs
 
     def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
         start = places_in(left, self._orders[future])
         rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))
-        effort = Effort(rounds, thrift=_THRIFT, seed=int(self.rng.integers(2**32)))
+        effort = Effort(rounds, length_weight=_LENGTH_WEIGHT, seed=int(self.rng.integers(2**32)))
         order = solve(trip, effort, start).order
         self._orders[future] = left[order]
         return order

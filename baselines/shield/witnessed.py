@@ -16,7 +16,7 @@ from oltsp_env.offline.trip import Trip
 
 _FIRST_ROUNDS_A_REQUEST, _LEVEL_ROUNDS, _WITNESS_ROUNDS = 40, 80, 30
 # Where the caps decide the finish, the witness should still be short.
-_WITNESS_THRIFT = 3
+_WITNESS_LENGTH_WEIGHT = 3
 
 
 class WitnessedOutlook(Outlook):
@@ -45,7 +45,7 @@ class WitnessedOutlook(Outlook):
         trip = Trip(view.space, view.position, points, view.closed, releases, view.time)
         starts = (places_in(left, one) for one in (self._witness, self.whole_order, reason or ()))
         start = trip.best_of([order for order in starts if len(order) == len(left)])
-        order = solve(trip, self._effort(_WITNESS_ROUNDS, _WITNESS_THRIFT), start).order
+        order = solve(trip, self._effort(_WITNESS_ROUNDS, _WITNESS_LENGTH_WEIGHT), start).order
         legs = np.append(trip.legs.between[order[:-1], order[1:]], trip.legs.last[order[-1]])
         after = legs[::-1].cumsum()[::-1]
         self._witness = left[order]
@@ -62,6 +62,6 @@ class WitnessedOutlook(Outlook):
         self.whole_order = route.order
         return route
 
-    def _effort(self, rounds: int, thrift: int) -> Effort:
+    def _effort(self, rounds: int, length_weight: int) -> Effort:
         self._searches += 1
-        return Effort(rounds, thrift=thrift, seed=self._searches)
+        return Effort(rounds, length_weight=length_weight, seed=self._searches)

@@ -6,7 +6,7 @@ import numpy as np
 
 from oltsp_env.candidates.names import REQUESTS, SLOTS
 from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
-from oltsp_env.offline.proof.trees import new_grove, span
+from oltsp_env.offline.proof.trees import new_tree_buffers, span
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known, first_location
 from oltsp_env.spaces.geometry import Geometry, copy_point, distance_matrix, distances_from
 
@@ -54,12 +54,12 @@ def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float
     points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
     copy_point(known.targets[episode, ORIGIN], points[0])
     between, count = distance_matrix(geometry, points), len(points)
-    grove = new_grove(count)
+    buffers = new_tree_buffers(count)
     for member in range(count):
-        grove.members[member] = member
+        buffers.members[member] = member
     mean = between.sum() / (count * (count - 1)) or 1.0
     # Where many requests share a place, the tree has next to no length.
-    return max(span(between, np.zeros(count), grove, count), mean) / (count - 1), mean
+    return max(span(between, np.zeros(count), buffers, count), mean) / (count - 1), mean
 
 
 @lean_routine

@@ -26,7 +26,7 @@ from oltsp_env.spaces.geometry import Geometry, distance
 
 EXACT = 10
 # A route that is short as well as quick stays good for longer.
-_THRIFT = 30
+_LENGTH_WEIGHT = 30
 # A repair looks at the server, its next stop and this many of the nearest.
 _STIRRED = 3
 # The first search has a round for this many requests.
@@ -153,7 +153,9 @@ def _search(geometry: Geometry, known: Known, hidden: Hidden, plans: Plans, epis
         place = end
         while place > 2 and releases[stops[place - 1]] < releases[stops[place]]:
             stops[place - 1], stops[place], place = stops[place], stops[place - 1], place - 1
-    iterate(course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _THRIFT, np.zeros(2, np.uint64))
+    iterate(
+        course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _LENGTH_WEIGHT, np.zeros(2, np.uint64)
+    )
     state.step, state.start = course.step, course.start
     for place in range(n):
         plans.orders[episode, place] = stops[place + 1]
@@ -202,6 +204,6 @@ def _repair(
     walk.restless[here] = walk.restless[order[0]] = True
     for rank in range(_STIRRED):
         walk.restless[neighbours[here, rank]] = True
-    descend(course, walk, _THRIFT, 1)
+    descend(course, walk, _LENGTH_WEIGHT, 1)
     for place in range(state.left):
         order[place] = walk.stops[place + 1]

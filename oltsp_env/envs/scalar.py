@@ -173,12 +173,12 @@ class OLTSPEnv(HasSpec, gym.Env):
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
             return None
-        from oltsp_env.rendering.story import Story
+        from oltsp_env.rendering.trace import Trace
         from oltsp_env.rendering.viewer import Viewer
 
         in_window = self.render_mode == "human"
         self._viewer = self._viewer or Viewer(in_window, self.metadata["render_fps"])
-        return self._viewer.draw(Story.of(self._current))
+        return self._viewer.draw(Trace.of(self._current))
 
     def close(self) -> None:
         if self._viewer is not None:

@@ -19,7 +19,7 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
-from oltsp_env.simulator.batch_step import NOTHING_TO_LOAD, Swept, sweep
+from oltsp_env.simulator.batch_step import NOTHING_TO_LOAD, Stepped, step_all
 from oltsp_env.simulator.episodes import Episodes, Loading
 from oltsp_env.tasks.arguments import as_instance, make_source
 
@@ -149,8 +149,12 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         resting = self._ended
         if options.finish:
             resting = resting | (state.known.servers["unreleased"] == 0)
-        swept = sweep(state, actions, resting, loading, copies, self.num_threads)
-        rewards, terminated, truncated = swept.rewards, swept.done, np.zeros(self.num_envs, bool)
+        outcome = step_all(state, actions, resting, loading, copies, self.num_threads)
+        rewards, terminated, truncated = (
+            outcome.rewards,
+            outcome.done,
+            np.zeros(self.num_envs, bool),
+        )
         if self.max_episode_steps is not None:
             truncated = state.known.servers["steps"] >= self.max_episode_steps
         if options.finish:
@@ -166,7 +170,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
                 self._abandoned_masks = self.action_masks()
             observation, info = self._restart_now(terminated | truncated, info)
         else:
-            observation, self._ended = self._observe(swept, over), terminated | truncated
+            observation, self._ended = self._observe(outcome, over), terminated | truncated
         return observation, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
@@ -249,8 +253,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             rewards[due] -= servers["time"][due] - before
             terminated[due] = True
 
-    def _observe(self, swept: Swept, started: np.ndarray) -> Any:
-        """The observation after a sweep, in which some episodes have started anew."""
+    def _observe(self, outcome: Stepped, started: np.ndarray) -> Any:
+        """The observation after `step_all`, in which some episodes have started anew."""
         state = self.episodes
         if self._hindsight is not None and started.size:
             self._hindsight.start(started)
@@ -258,14 +262,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             self._candidates.restart(started)
             seen = self._candidates.observe(state.atlas, state.known)
             return seen.copy() if self.copy else seen
-        copies = swept.observations if len(swept.observations) else None
+        copies = outcome.observations if len(outcome.observations) else None
         return state.observe(slice(None), copies if self.copy else state.known.observations)
 
     def _observe_after(self, loading: Loading, started: np.ndarray) -> Any:
         idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
         copies = self.copy and self._candidates is None
-        swept = sweep(self.episodes, *idle, loading, copies, self.num_threads)
-        return self._observe(swept, started)
+        outcome = step_all(self.episodes, *idle, loading, copies, self.num_threads)
+        return self._observe(outcome, started)
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         loading = self.episodes.make_room(episodes, batch, first_row)
@@ -276,7 +280,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _restart(self, episodes: np.ndarray) -> Loading:
-        """Give the episodes their next instances. The last loading is left to the next sweep."""
+        """Give the episodes their next instances. The last loading is left to the next `step_all`."""
         shared, loading = self._follow_generator(), NOTHING_TO_LOAD
         runs = shared.take(len(episodes))
         if self._own_streams:

@@ -8,7 +8,7 @@ import numpy as np
 
 from oltsp_env.compiled import TIED
 from oltsp_env.offline.legs import finish_time
-from oltsp_env.offline.proof.trees import new_grove, span
+from oltsp_env.offline.proof.trees import new_tree_buffers, span
 from oltsp_env.offline.search.iterate import search
 from oltsp_env.offline.search.walk import course_of
 from oltsp_env.offline.trip import Trip
@@ -25,9 +25,9 @@ def is_mostly_waiting(trip: Trip) -> bool:
     ahead = trip.releases.max(initial=0.0) - trip.time
     if ahead <= 0 or trip.legs.first.max() >= _LOW_LOAD * ahead:
         return False
-    grove = new_grove(trip.n)
-    grove.members[:] = np.arange(trip.n)
-    return span(trip.legs.between, np.zeros(trip.n), grove, trip.n) < _LOW_LOAD * ahead
+    buffers = new_tree_buffers(trip.n)
+    buffers.members[:] = np.arange(trip.n)
+    return span(trip.legs.between, np.zeros(trip.n), buffers, trip.n) < _LOW_LOAD * ahead
 
 
 def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> np.ndarray:

@@ -34,7 +34,7 @@ class Effort(NamedTuple):
     rounds: int  # of the search
     states: int = 0  # that the proof may hold for one length of ending; 0 proves nothing
     insists: bool = False  # on an exact method wherever one is within its limit
-    thrift: int = 0  # the percentage of its length that the search adds to a route's finish
+    length_weight: int = 0  # the percentage of its length that the search adds to a route's finish
     seed: int = 0
     is_hasty: bool = False  # whether the search tries only the moves that are likeliest to help
     advance: Callable[[float], None] | None = None  # is told of the rounds as they are done
@@ -54,8 +54,8 @@ class Route(NamedTuple):
 def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Route:
     """How soon a trip can finish, and in which order.
 
-    `start_from` is an order of some or all of the points. Without thrift, one of all is never
-    made worse.
+    `start_from` is an order of some or all of the points. Without a length weight, one of all
+    is never made worse.
     """
     limit, is_linear = None, trip.is_tour and trip.space.skeleton is not None
     if effort.insists or trip.n <= _BEFORE_SEARCH or is_linear:
@@ -64,10 +64,12 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
         except TooLargeError as refusal:
             limit = str(refusal)
     course = trip.course._replace(is_hasty=effort.is_hasty)
-    order = search(course, start_from, effort.rounds, effort.thrift, effort.seed, effort.advance)
-    if len(start_from) == trip.n and not effort.thrift:  # The search rounds its lengths.
+    order = search(
+        course, start_from, effort.rounds, effort.length_weight, effort.seed, effort.advance
+    )
+    if len(start_from) == trip.n and not effort.length_weight:  # The search rounds its lengths.
         order = trip.best_of([order, start_from])
-    if not effort.thrift and is_mostly_waiting(trip):
+    if not effort.length_weight and is_mostly_waiting(trip):
         order = with_best_ending(trip, order, effort.rounds, effort.seed)
     bound = 0.0
     if effort.states:
@@ -104,15 +106,17 @@ def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
     return pieces.count_states(chains_of(layout_of(space, points)), closed) <= pieces.MAX_STATES
 
 
-def weigh_first_stops(trip: Trip, order: np.ndarray, firsts: np.ndarray, thrift: int) -> np.ndarray:
+def weigh_first_stops(
+    trip: Trip, order: np.ndarray, firsts: np.ndarray, length_weight: int
+) -> np.ndarray:
     """What the trip costs if it begins with each of `firsts`, given a good order for it.
 
-    For a few points this is the exact finish. Otherwise it includes `thrift`, as in `Effort`.
+    For a few points this is the exact finish. Otherwise it includes `length_weight`.
     """
     if weighs_exactly(trip.n):
         return held_karp.finishes_by_first(trip.timed_legs, trip.releases, firsts)
     course = trip.course
-    return course.start + course.step * costs_by_first(course, order, firsts, thrift)
+    return course.start + course.step * costs_by_first(course, order, firsts, length_weight)
 
 
 def weighs_exactly(n: int) -> bool:

@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from oltsp_env.rendering.embedding import Embedding
-from oltsp_env.rendering.story import PREDICTED, SERVED, SERVER, WAITING, Story
+from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
 
 _TRAIL_POINTS, _ERROR_POINTS = 300, 12
 _MANY_EDGES = 100
@@ -37,26 +37,26 @@ class Panel:
         [self._server] = axes.plot([], [], "D", color=SERVER, mec="w", ms=9, label="server")
         self._title = axes.set_title(" \n ", fontsize=10, parse_math=False)
 
-    def show(self, story: Story, time: float) -> None:
-        place, time = self.embedding, min(time, story.times[-1])
-        released, served = story.releases <= time, story.service_times <= time
-        self._predicted.set_data(*place(story.predictions[~served]).T)
-        self._waiting.set_data(*place(story.locations[released & ~served]).T)
-        self._served.set_data(*place(story.locations[served]).T)
-        guesses, truths = story.predictions[released, None], story.locations[released, None]
-        marks = story.space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
-        errors = place(story.space.towards(guesses, truths, marks).reshape(-1, story.space.width))
+    def show(self, trace: Trace, time: float) -> None:
+        place, time = self.embedding, min(time, trace.times[-1])
+        released, served = trace.releases <= time, trace.service_times <= time
+        self._predicted.set_data(*place(trace.predictions[~served]).T)
+        self._waiting.set_data(*place(trace.locations[released & ~served]).T)
+        self._served.set_data(*place(trace.locations[served]).T)
+        guesses, truths = trace.predictions[released, None], trace.locations[released, None]
+        marks = trace.space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
+        errors = place(trace.space.towards(guesses, truths, marks).reshape(-1, trace.space.width))
         gaps = np.arange(_ERROR_POINTS, len(errors), _ERROR_POINTS)
         self._errors.set_data(*np.insert(errors, gaps, np.nan, axis=0).T)
 
-        moments = story.moments(time, _TRAIL_POINTS)
-        trail = place(story.positions(moments))
+        moments = trace.moments(time, _TRAIL_POINTS)
+        trail = place(trace.positions(moments))
         colours = np.tile(to_rgba(SERVER), (len(moments) - 1, 1))
         colours[:, 3] = 0.15 + 0.75 * (moments[1:] / (time or 1.0)) ** 4  # The past fades.
         self._trail.set_segments(list(np.stack([trail[:-1], trail[1:]], axis=1)))
         self._trail.set_color(list(colours))
         self._server.set_data(*trail[-1:].T)
-        self._title.set_text(f"{story.title}\nt = {time:.4g}, served {served.sum()}/{len(served)}")
+        self._title.set_text(f"{trace.title}\nt = {time:.4g}, served {served.sum()}/{len(served)}")
 
 
 def add_legend(figure: Figure) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from oltsp_env.rendering.embedding import Embedding
 from oltsp_env.rendering.panel import Panel, add_legend
-from oltsp_env.rendering.story import Story
+from oltsp_env.rendering.trace import Trace
 
 _FIGURE: dict[str, Any] = {"figsize": (4.8, 5.6), "dpi": 100}
 # A layout engine would nudge the map at every drawing.
@@ -26,14 +26,14 @@ class Viewer:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._in_window, self._frames_a_second)
 
-    def draw(self, story: Story) -> np.ndarray | None:
+    def draw(self, trace: Trace) -> np.ndarray | None:
         figure: Any = self._figure or self._open()
         panel = self._panel
-        if panel is None or not panel.embedding.is_that_of(story.space, story.extent):
+        if panel is None or not panel.embedding.is_that_of(trace.space, trace.extent):
             figure.clear()
-            self._panel = panel = Panel(figure.add_axes(_MAP), Embedding(story.space, story.extent))
+            self._panel = panel = Panel(figure.add_axes(_MAP), Embedding(trace.space, trace.extent))
             add_legend(figure)
-        panel.show(story, story.times[-1])
+        panel.show(trace, trace.times[-1])
         figure.canvas.draw()
         if not self._in_window:
             return np.array(figure.canvas.buffer_rgba())[..., :3].copy()

@@ -16,37 +16,39 @@ NOTHING_TO_LOAD = Loading(_NO_EPISODES, 0, _NO_ROWS, np.empty(0), (0, False, 0))
 _NO_COPIES = np.empty((0, 0), np.float32)
 
 
-class Swept(NamedTuple):
+class Stepped(NamedTuple):
     rewards: np.ndarray
     done: np.ndarray
     observations: np.ndarray  # copies, or no rows at all
 
 
-def sweep(
+def step_all(
     state: Episodes,
     actions: np.ndarray,
     resting: np.ndarray,
     loading: Loading = NOTHING_TO_LOAD,
     copy: bool = False,
     threads: int = 1,
-) -> Swept:
+) -> Stepped:
     """Finish a loading, and then step every episode that is not `resting`."""
     rows, count = state.known.observations, len(actions)
-    out = Swept(np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else _NO_COPIES)
+    out = Stepped(
+        np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else _NO_COPIES
+    )
     arguments = state.atlas, state.known, state.hidden, loading, actions, resting, out
-    run_shared(_sweep, arguments, rows.shape, threads)
+    run_shared(_step_all, arguments, rows.shape, threads)
     return out
 
 
 @lean_kernel
-def _sweep(
+def _step_all(
     atlas: Atlas,
     known: Known,
     hidden: Hidden,
     loading: Loading,
     actions: np.ndarray,
     resting: np.ndarray,
-    out: Swept,
+    out: Stepped,
     tally: np.ndarray,
     share: int,
 ) -> None:

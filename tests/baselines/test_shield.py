@@ -12,7 +12,7 @@ from oltsp_env.offline.score import total_error
 from tests import cases, judges
 from training.evaluation.playing.workers import Workers
 from training.evaluation.worst_cases.search import worst_of
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 
 class Stubborn(Policy):
@@ -156,8 +156,8 @@ def test_its_limits():
 @pytest.mark.parametrize("name", ["random", "stubborn", "farthest"])
 def test_nor_does_the_search_get_them_past_it(name, closed):
     for max_eta in (0.0, 0.05, None):
-        arena = Arena(Line(), closed, max_eta)
-        found = worst_of(lambda: Shield(HOSTILE[name]()), arena, [2], 200, 0, Workers(1))
+        search_space = SearchSpace(Line(), closed, max_eta)
+        found = worst_of(lambda: Shield(HOSTILE[name]()), search_space, [2], 200, 0, Workers(1))
         assert excess(found) <= 1e-9
 
 

@@ -76,7 +76,7 @@ def test_an_unfinished_benchmark_resumes(tmp_path):
     shutil.copy(HERE / "benchmark.resume", tmp_path)
     scores = training.benchmark("nearest", FLOWER, episodes=53, out=tmp_path)
     lines = map(json.loads, (HERE / "benchmark.resume").read_text().splitlines())
-    plays, seconds = zip(*(lap for line in lines for lap in line["laps"]), strict=True)
+    plays, seconds = zip(*(timed for line in lines for timed in line["laps"]), strict=True)
     assert [row["makespan"] for row in scores.rows] == [play[0] for play in plays]
     summary = scores.to_dict()["tasks"][FLOWER]["policies"]["nearest"]
     assert summary["seconds_a_decision"] == np.median(seconds)  # so nothing was played anew

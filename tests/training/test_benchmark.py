@@ -187,7 +187,7 @@ def test_a_killed_run_resumes_unless_the_policy_has_changed(tmp_path, monkeypatc
             STALLING.replace("Nearest", "Replan").replace("simple", "classical")
         )
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    # A trial start, and either all heats, or one saved heat again and the one that is left.
+    # A trial start, and either all chunks, or one saved chunk again and the one that is left.
     assert resets.stat().st_size == 1 + (200 if is_changed else 50 + 50)
     assert ("starts anew" in done.stderr) == is_changed
     whole = training.benchmark(

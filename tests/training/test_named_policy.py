@@ -24,7 +24,7 @@ import training
 from oltsp_env import Move, load_test_set
 from oltsp_env.envs.scalar import OLTSPEnv
 from training.agents import train
-from training.benchmarking import heats
+from training.benchmarking import chunks
 from training.evaluation.playing import episodes
 from training.evaluation.playing.workers import Workers
 
@@ -162,16 +162,16 @@ def test_every_form_gives_the_makespans_of_the_plain_loop(
 
 
 def kill(policy, after, monkeypatch, **terms):
-    """Interrupt a benchmark once some heats are saved."""
-    run, turns = heats.Heat.run, itertools.count()
+    """Interrupt a benchmark once some chunks are saved."""
+    run, turns = chunks.Chunk.run, itertools.count()
 
-    def run_or_die(heat):
+    def run_or_die(chunk):
         if next(turns) == after:
             raise KeyboardInterrupt
-        return run(heat)
+        return run(chunk)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(heats.Heat, "run", run_or_die)
+        patch.setattr(chunks.Chunk, "run", run_or_die)
         training.benchmark({"p": policy}, FLOWER, out="out", **terms)
 
 

@@ -56,7 +56,7 @@ class Plan:
         found["start_from"] = self.start_from and checksum_of(Path(self.start_from))
         found["imitate"] = None
         if self.imitate is not None:
-            [teacher] = Setting(self.source).lineup(self.imitate, self.seed).contestants.values()
+            [teacher] = Setting(self.source).policy_set(self.imitate, self.seed).members.values()
             name = teacher.name if teacher.is_built_in else teacher.identity["checksum"]
             found["imitate"] = [name, self.imitation_steps]
         return found

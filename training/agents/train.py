@@ -127,9 +127,11 @@ class _Run:
             path = Path(plan.start_from)
             checkpoints.restore(path, self._network, checkpoints.read(path, FORMAT)[0])
         if plan.imitate is not None:
-            lineup = Setting(plan.source).lineup(plan.imitate, plan.seed)
+            policy_set = Setting(plan.source).policy_set(plan.imitate, plan.seed)
             stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
-            imitate(self._network, lineup.build(lineup.names[0]), stream, plan.imitation_steps)
+            imitate(
+                self._network, policy_set.build(policy_set.names[0]), stream, plan.imitation_steps
+            )
 
     def _validate(self) -> dict[str, float]:
         """The network's best allowed actions, on instances that training never draws."""

@@ -46,7 +46,7 @@ def make_test_set(
     is_source = hasattr(instances, "draw")
     setting = Setting.of(*((instances, None) if is_source else (None, instances)), **arguments)
     drawn = setting.instances(episodes, seed, default=100)
-    check_fit(drawn, setting.lineup(NAMES, seed))
+    check_fit(drawn, setting.policy_set(NAMES, seed))
 
     journal, keys = path.with_name(path.name + ".resume"), _checksums(drawn)
     solved = {one["instance"]: one for one in read_records(journal, _PROGRESS["format"], [1])}

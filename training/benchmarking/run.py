@@ -13,8 +13,8 @@ from baselines.own_code import arose_in_own_code
 from oltsp_env import checks, kernel_cache
 from oltsp_env.files import writable
 from training.benchmarking import references
-from training.benchmarking.heats import Heat, Lap, heats_for
-from training.benchmarking.journal import forget, run_heats
+from training.benchmarking.chunks import Chunk, TimedPlay, chunks_for
+from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
 from training.evaluation.playing.outcomes import Outcome, Play
@@ -52,39 +52,39 @@ def benchmark(
     out
         A folder for the JSON, the CSV and the figure.
     """
-    entrants, chosen = labelled(policies), tasks_named(tasks)
+    by_label, chosen = labelled(policies), tasks_named(tasks)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
     terms = episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
     pool = Workers.of(workers, scheduler)
     if out is None:
         digest = hashlib.sha256(
-            repr((os.getcwd(), list(entrants), [t.name for t in chosen], terms)).encode()
+            repr((os.getcwd(), list(by_label), [t.name for t in chosen], terms)).encode()
         )
         journal = kernel_cache.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
     else:
         journal = writable(Path(out, FIGURE)).with_suffix(".resume")
-    heats, skipped = _schedule(entrants, chosen, terms)
-    laps = run_heats(heats, pool, journal)
-    by_task = {task: [heat for heat in heats if heat.task == task.name] for task in chosen}
+    chunks, skipped = _schedule(by_label, chosen, terms)
+    plays = run_chunks(chunks, pool, journal)
+    by_task = {task: [chunk for chunk in chunks if chunk.task == task.name] for task in chosen}
     scores = Scores(
-        {task.name: _scored(task, own, laps) for task, own in by_task.items() if own}, skipped
+        {task.name: _scored(task, own, plays) for task, own in by_task.items() if own}, skipped
     )
     if out is not None:
         scores.save(out)
-    forget(heats, journal)
+    forget(chunks, journal)
     return scores
 
 
 def _schedule(
-    entrants: Mapping[str, Any], chosen: Sequence[Task], terms: tuple[int | None, int, bool]
-) -> tuple[list[Heat], dict[str, dict[str, str]]]:
-    """The heats, and for each policy the tasks that it refuses, with its reasons."""
-    heats: list[Heat] = []
+    by_label: Mapping[str, Any], chosen: Sequence[Task], terms: tuple[int | None, int, bool]
+) -> tuple[list[Chunk], dict[str, dict[str, str]]]:
+    """The chunks, and for each policy the tasks that it refuses, with its reasons."""
+    chunks: list[Chunk] = []
     skipped: dict[str, dict[str, str]] = defaultdict(dict)
-    for label, policy in entrants.items():
+    for label, policy in by_label.items():
         for task in chosen:
             try:
-                heats += heats_for(task, label, policy, *terms)
+                chunks += chunks_for(task, label, policy, *terms)
             except ValueError as refusal:
                 skipped[label][task.name] = str(refusal)
                 if len(skipped[label]) == len(chosen):
@@ -92,34 +92,38 @@ def _schedule(
                         raise
                     reason = skipped[label][chosen[0].name]
                     raise ValueError(f"{label} can play none of the tasks: {reason}") from None
-    return heats, dict(skipped)
+    return chunks, dict(skipped)
 
 
-def _scored(task: Task, heats: Sequence[Heat], by_key: Mapping[str, list[Lap]]) -> TaskScores:
-    """One task's heats, beside the stored routes."""
-    laps: dict[str, list[Lap]] = defaultdict(list)
-    for heat in heats:
-        laps[heat.label] += by_key[heat.key]
+def _scored(
+    task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]]
+) -> TaskScores:
+    """One task's chunks, beside the stored routes."""
+    plays: dict[str, list[TimedPlay]] = defaultdict(list)
+    for chunk in chunks:
+        plays[chunk.label] += by_key[chunk.key]
     optima = task.stored.optima
 
     def judged(plays: Sequence[Play]) -> list[Outcome]:
         pairs = zip(plays, optima, strict=False)
         return [Outcome(play, optimum.makespan, optimum.lower_bound) for play, optimum in pairs]
 
-    outcomes = {label: judged([lap.play for lap in own]) for label, own in laps.items()}
+    outcomes = {label: judged([timed.play for timed in own]) for label, own in plays.items()}
 
     def reference(name: str) -> list[Outcome]:
-        if label := next(filter(None, (heat.lineup.label_of(name) for heat in heats)), None):
+        if label := next(filter(None, (chunk.policy_set.label_of(name) for chunk in chunks)), None):
             return outcomes[label]
-        pairs = zip(laps[heats[0].label], task.stored.references[name], strict=False)
-        return judged([lap.play._replace(makespan=makespan) for lap, makespan in pairs])
+        pairs = zip(plays[chunks[0].label], task.stored.references[name], strict=False)
+        return judged([timed.play._replace(makespan=makespan) for timed, makespan in pairs])
 
-    lineup = replace(heats[0].lineup, contestants={heat.label: heat.contestant for heat in heats})
-    played = task.instances(False)[: len(outcomes[heats[0].label])]
+    policy_set = replace(
+        chunks[0].policy_set, members={chunk.label: chunk.named_policy for chunk in chunks}
+    )
+    played = task.instances(False)[: len(outcomes[chunks[0].label])]
     return TaskScores(
         outcomes,
         {name: reference(name) for name in references.NAMES},
-        Played(played, task.stored.labels, lineup, lineup.record()),
-        {label: median(lap.seconds for lap in own) for label, own in laps.items()},
-        {heat.label: task.stored.instances for heat in heats if heat.has_times},
+        Played(played, task.stored.labels, policy_set, policy_set.record()),
+        {label: median(timed.seconds for timed in own) for label, own in plays.items()},
+        {chunk.label: task.stored.instances for chunk in chunks if chunk.has_times},
     )

@@ -43,8 +43,8 @@ def train_predictor(
     if isinstance(env, str) and instances is None and objective != "harm":
         arguments = {"locations": "habits"} | ({"releases": "habits"} if times else {}) | arguments
     data = _data(env, instances, train_share, seed, arguments)
-    lineup = Setting(data.source).lineup(policy, seed)
-    effort = lineup, episodes or 10_000, Workers.of(workers, scheduler)
+    policy_set = Setting(data.source).policy_set(policy, seed)
+    effort = policy_set, episodes or 10_000, Workers.of(workers, scheduler)
     predictor: storage.Stored
     if objective == "harm":
         predictor, report = train.for_harm(data, eta, *effort)

@@ -13,7 +13,7 @@ from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Sour
 from oltsp_env.offline.score import eta_interval, has_exact_tour, total_error
 from training.evaluation.playing.episodes import play_each, repredicted
 from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.learning import TRAINING_SEEDS
@@ -86,26 +86,28 @@ def with_times(
 
 
 def for_decision(
-    start: LearnedPredictor, data: Data, lineup: Lineup, episodes: int, workers: Workers
+    start: LearnedPredictor, data: Data, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[LearnedPredictor, Report]:
-    [name] = lineup.names
-    tuned = train_for_decision(start, data.source, lineup.build(name), episodes, lineup.seed)
+    [name] = policy_set.names
+    tuned = train_for_decision(
+        start, data.source, policy_set.build(name), episodes, policy_set.seed
+    )
     report = _accuracy_report(tuned, data)
     report["eta"]["accurate"] = _errors(start, data)["eta"]
     pair = {"accurate": start, "learned": tuned}
-    return tuned, report | _ratio_report(pair, data.test, lineup, workers)[0]
+    return tuned, report | _ratio_report(pair, data.test, policy_set, workers)[0]
 
 
 def for_harm(
-    data: Data, eta: float, lineup: Lineup, episodes: int, workers: Workers
+    data: Data, eta: float, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[HarmfulPredictions, Report]:
-    [name] = lineup.names
-    stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + lineup.seed)
-    untrained = HarmfulPredictions(eta, name, releases=lineup.releases)
-    scorer = train_for_harm(stream, lineup.build(name), episodes, lineup.seed)
+    [name] = policy_set.names
+    stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + policy_set.seed)
+    untrained = HarmfulPredictions(eta, name, releases=policy_set.releases)
+    scorer = train_for_harm(stream, policy_set.build(name), episodes, policy_set.seed)
     pair = {"untrained": untrained, "learned": replace(untrained, scorer=scorer)}
     test = data.test[:_HARM_TEST_EPISODES]
-    report, outcomes = _ratio_report(dict(pair), test, lineup, workers)
+    report, outcomes = _ratio_report(dict(pair), test, policy_set, workers)
     etas = {label: fmean(one.play.eta for one in played) for label, played in outcomes.items()}
     return pair["learned"], {"eta": {**etas, "best_possible": None}, **report}
 
@@ -136,10 +138,10 @@ def _errors(predictor: Predictor | None, data: Data) -> dict[str, Any]:
 
 
 def _ratio_report(
-    pair: dict[str, Any], test: list[Instance], lineup: Lineup, workers: Workers
+    pair: dict[str, Any], test: list[Instance], policy_set: PolicySet, workers: Workers
 ) -> tuple[Report, dict[str, list[Outcome]]]:
-    [name] = lineup.names
-    judged = play_each(test, [(lineup, predictor) for predictor in pair.values()], workers)
+    [name] = policy_set.names
+    judged = play_each(test, [(policy_set, predictor) for predictor in pair.values()], workers)
     outcomes = {label: played[name] for label, played in zip(pair, judged, strict=True)}
     before, after = outcomes.values()
     ratios = {label: summarise(played)["mean_ratio"] for label, played in outcomes.items()}

@@ -18,7 +18,7 @@ from oltsp_env.offline.solver import Effort, solve
 _DELAYS = (0.5, 0.62, 0.8, 1.2, 3.0)
 _FIRST_ROUNDS_A_REQUEST, _ROUNDS_A_RELEASE = 30, 50
 # Of two orders with the same rest, the shorter dominates.
-_THRIFT = 3
+_LENGTH_WEIGHT = 3
 
 
 class SearchOracle(Oracle):
@@ -39,7 +39,9 @@ class SearchOracle(Oracle):
         for index, delay in enumerate(_DELAYS, 1):
             trip = self.trip.released_at(np.where(released, 0.0, delay * self._length))
             start = trip.best_of([*self._best, *(order[::-1] for order in self._best)])
-            self._best[index] = solve(trip, Effort(rounds, thrift=_THRIFT, seed=count), start).order
+            self._best[index] = solve(
+                trip, Effort(rounds, length_weight=_LENGTH_WEIGHT, seed=count), start
+            ).order
         return np.array(self._best, np.int32)
 
     def orders(self, codes: np.ndarray) -> np.ndarray:

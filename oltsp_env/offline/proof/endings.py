@@ -12,7 +12,7 @@ import numpy as np
 
 from oltsp_env.compiled import TIED, kernel, lean_kernel
 from oltsp_env.offline.legs import Legs
-from oltsp_env.offline.proof.trees import Grove, new_grove, span
+from oltsp_env.offline.proof.trees import TreeBuffers, new_tree_buffers, span
 
 # A set of requests is the bits of one integer.
 MAX_REQUESTS = 63
@@ -101,7 +101,7 @@ def _fill(
 ) -> tuple[int, int]:
     """Put each request before the endings from `done` on, for as long as `out` has room."""
     n = len(earliest)
-    grove, lengths, bounds = new_grove(n), np.empty(n), np.empty(n)
+    buffers, lengths, bounds = new_tree_buffers(n), np.empty(n), np.empty(n)
     while done < len(layer.sets) and size + n <= len(out_bounds):
         served = layer.sets[done]
         lengths[:] = np.inf
@@ -110,7 +110,7 @@ def _fill(
             for i in range(n):
                 lengths[i] = min(lengths[i], length + legs[i])
             done += 1
-        _bound(earliest, onward, thresholds, served, lengths, target, grove, bounds)
+        _bound(earliest, onward, thresholds, served, lengths, target, buffers, bounds)
         for i in range(n):
             if bounds[i] < target:
                 out.sets[size], out.firsts[size] = served | 1 << i, i
@@ -126,7 +126,7 @@ def _bound(
     served: int,
     lengths: np.ndarray,
     target: float,
-    grove: Grove,
+    buffers: TreeBuffers,
     bounds: np.ndarray,
 ) -> None:
     """Bound the finish with each request just before the set `served`, and `lengths` left."""
@@ -141,14 +141,14 @@ def _bound(
         for i in range(n):
             least = min(least, bounds[i])
             if i >= first and not served >> i & 1:
-                grove.members[count], count = i, count + 1
+                buffers.members[count], count = i, count + 1
                 entry = min(entry, earliest[i] + tolls[i])
         if least >= target:
             return
-        path = entry + span(between, tolls, grove, count)
+        path = entry + span(between, tolls, buffers, count)
         for i in range(n):
             if count and bounds[i] < target:
                 leave = tolls[i] if i >= first else np.inf
                 for k in range(count if i < first else 0):
-                    leave = min(leave, tolls[grove.members[k]] + between[i, grove.members[k]])
+                    leave = min(leave, tolls[buffers.members[k]] + between[i, buffers.members[k]])
                 bounds[i] = max(bounds[i], path + leave + lengths[i])

@@ -13,7 +13,7 @@ from oltsp_env.offline.legs import Legs
 _LAST_STEP = 0.005
 
 
-class Grove(NamedTuple):
+class TreeBuffers(NamedTuple):
     """Room for Prim's algorithm."""
 
     members: np.ndarray  # the requests to span, in any order
@@ -22,17 +22,17 @@ class Grove(NamedTuple):
 
 
 @kernel
-def new_grove(n: int) -> Grove:
-    return Grove(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64))
+def new_tree_buffers(n: int) -> TreeBuffers:
+    return TreeBuffers(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64))
 
 
 @lean_routine
-def span(between: np.ndarray, tolls: np.ndarray, grove: Grove, count: int) -> float:
+def span(between: np.ndarray, tolls: np.ndarray, buffers: TreeBuffers, count: int) -> float:
     """The weight of a least tree on the first `count` members, less twice their tolls.
 
     Afterwards `links[k]` is the parent of `members[k]`, for all but the last of them.
     """
-    members, costs, links = grove
+    members, costs, links = buffers
     total = 0.0
     for k in range(count):
         costs[k] = np.inf
@@ -60,21 +60,21 @@ def tune_tolls(legs: Legs, first: int, upper: float, rounds: int, best_tolls: np
     `upper` is the finish of any route. It only steers the steps.
     """
     n = len(legs.first)
-    grove, tolls, excess = new_grove(n), np.zeros(n), np.zeros(n)
+    buffers, tolls, excess = new_tree_buffers(n), np.zeros(n), np.zeros(n)
     best, step = -np.inf, 1.0
     for _ in range(rounds):
         entry = leave = first
         for i in range(first, n):
-            grove.members[i - first], excess[i] = i, -2.0
+            buffers.members[i - first], excess[i] = i, -2.0
             entry = i if legs.first[i] + tolls[i] < legs.first[entry] + tolls[entry] else entry
             leave = i if legs.last[i] + tolls[i] < legs.last[leave] + tolls[leave] else leave
-        bound = span(legs.between, tolls, grove, n - first)
+        bound = span(legs.between, tolls, buffers, n - first)
         bound += legs.first[entry] + tolls[entry] + legs.last[leave] + tolls[leave]
         excess[entry] += 1
         excess[leave] += 1
         for k in range(n - first - 1):
-            excess[grove.members[k]] += 1
-            excess[grove.links[k]] += 1
+            excess[buffers.members[k]] += 1
+            excess[buffers.links[k]] += 1
         squares = 0.0
         for i in range(first, n):
             squares += excess[i] ** 2

@@ -11,13 +11,13 @@ from oltsp_env.offline.search.kicks import kick, recreate, roll, swap_stretches
 from oltsp_env.offline.search.moves import Exchange, descend, exchange
 from oltsp_env.offline.search.walk import Course, copy_stops, cost, cost_of, new_walk, retime
 
-# The least thrift that steers the search, whatever the caller asks for in the end.
-_STEERING_THRIFT = 3
+# The least length weight that steers the search, whatever the caller asks for in the end.
+_STEERING_LENGTH_WEIGHT = 3
 # The first temperature, in mean legs, and the share of it that is left at the end of a run.
-_HEAT, _COOLING = 7.0, 0.015
-# Rounds for each request. With fewer, heat only spoils the route. With more, a new run gains more.
-_ROUNDS_TO_HEAT, _ROUNDS_A_RUN = 40, 80
-# Behind the generator's state, `dice` counts the rounds. A count this high ends the search.
+_FIRST_TEMPERATURE, _COOLING = 7.0, 0.015
+# Rounds for each request. With fewer, annealing spoils the route. With more, a new run gains more.
+_ROUNDS_TO_ANNEAL, _ROUNDS_A_RUN = 40, 80
+# Behind the generator's state, `rng_state` counts the rounds. A count this high ends the search.
 _ROUNDS_DONE, _CALLED_OFF = 1, 2**62
 
 
@@ -25,7 +25,7 @@ def search(
     course: Course,
     start_from: np.ndarray,
     rounds: int,
-    thrift: int,
+    length_weight: int,
     seed: int,
     advance: Callable[[float], None] | None = None,
 ) -> np.ndarray:
@@ -39,27 +39,36 @@ def search(
         missing = np.delete(np.arange(n), start_from)
         stops = np.append(stops, missing[np.argsort(course.releases[missing], kind="stable")])
     runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
-    heat = _HEAT * min(rounds / (_ROUNDS_TO_HEAT * n), 1.0)
-    dice = np.array([seed, 0], np.uint64)
-    work = partial(iterate, course, stops, len(start_from) + 2, runs, rounds // runs, heat, thrift)
-    _watch(work, dice, advance) if advance else work(dice)
+    first_temperature = _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
+    rng_state = np.array([seed, 0], np.uint64)
+    work = partial(
+        iterate,
+        course,
+        stops,
+        len(start_from) + 2,
+        runs,
+        rounds // runs,
+        first_temperature,
+        length_weight,
+    )
+    _watch(work, rng_state, advance) if advance else work(rng_state)
     return stops[1:-1]
 
 
 def _watch(
-    work: Callable[[np.ndarray], None], dice: np.ndarray, advance: Callable[[float], None]
+    work: Callable[[np.ndarray], None], rng_state: np.ndarray, advance: Callable[[float], None]
 ) -> None:
     """A kernel can neither report nor be interrupted, so it runs on a thread that this watches."""
     with ThreadPoolExecutor(1) as pool:
-        job, told = pool.submit(work, dice), 0
+        job, told = pool.submit(work, rng_state), 0
         try:
             while wait([job], timeout=0.5).not_done:
-                done = int(dice[_ROUNDS_DONE])
+                done = int(rng_state[_ROUNDS_DONE])
                 advance(done - told)
                 told = done
         finally:
             while not job.done():
-                dice[_ROUNDS_DONE] = _CALLED_OFF
+                rng_state[_ROUNDS_DONE] = _CALLED_OFF
                 wait([job], timeout=0.01)
     job.result()
 
@@ -71,46 +80,50 @@ def iterate(
     placed: int,
     runs: int,
     rounds: int,
-    heat: float,
-    thrift: int,
-    dice: np.ndarray,
+    first_temperature: float,
+    length_weight: int,
+    rng_state: np.ndarray,
 ) -> None:
     """Improve the stops in `best`, of which those behind the first `placed` have no place yet."""
-    walk, current, steering = new_walk(best), best.copy(), max(thrift, _STEERING_THRIFT)
-    recreate(course, walk, placed, steering, dice)
+    walk, current, steering = (
+        new_walk(best),
+        best.copy(),
+        max(length_weight, _STEERING_LENGTH_WEIGHT),
+    )
+    recreate(course, walk, placed, steering, rng_state)
     retime(course, walk, len(best))
     copy_stops(walk.stops, best)
-    least, cooling = cost_of(walk, thrift), _COOLING ** (1 / max(rounds, 1))
+    least, cooling = cost_of(walk, length_weight), _COOLING ** (1 / max(rounds, 1))
     for run in range(runs):
         for _ in range(len(best) if run else 0):
-            swap_stretches(walk, dice)
+            swap_stretches(walk, rng_state)
         accepted, temperature = 0, 0.0
         for turn in range(rounds + 1):
-            dice[_ROUNDS_DONE] += np.uint64(1)
-            if dice[_ROUNDS_DONE] >= _CALLED_OFF:
+            rng_state[_ROUNDS_DONE] += np.uint64(1)
+            if rng_state[_ROUNDS_DONE] >= _CALLED_OFF:
                 return
             if turn:
                 copy_stops(current, walk.stops)
-                kick(course, walk, steering, dice)
+                kick(course, walk, steering, rng_state)
             descend(course, walk, steering, 1)
-            if cost_of(walk, thrift) < least:
-                least = cost_of(walk, thrift)
+            if cost_of(walk, length_weight) < least:
+                least = cost_of(walk, length_weight)
                 copy_stops(walk.stops, best)
             mean_leg = cost(walk.driven[-1], 0, 0) / len(best)
-            temperature = temperature * cooling if turn else heat * mean_leg
-            leeway = -temperature * np.log((1 + roll(dice, 1024)) / 1024)
+            temperature = temperature * cooling if turn else first_temperature * mean_leg
+            leeway = -temperature * np.log((1 + roll(rng_state, 1024)) / 1024)
             if not turn or cost_of(walk, steering) <= accepted + leeway:
                 accepted = cost_of(walk, steering)
                 copy_stops(walk.stops, current)
-    if thrift < steering:
+    if length_weight < steering:
         walk = new_walk(best)
-        descend(course, walk, thrift, 1)
+        descend(course, walk, length_weight, 1)
         copy_stops(walk.stops, best)
 
 
 @kernel
 def costs_by_first(
-    course: Course, order: np.ndarray, firsts: np.ndarray, thrift: int
+    course: Course, order: np.ndarray, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
     """For each of `firsts`, the cost of a good order once that request is moved to its front."""
     n = len(order)
@@ -124,6 +137,6 @@ def costs_by_first(
         walk.restless[:] = False
         place = walk.places[firsts[index]]
         exchange(walk, Exchange(1, place, place + 1, False, False))
-        descend(course, walk, thrift, 2)
-        costs[index] = cost_of(walk, thrift) / cost(1, 0, 0)
+        descend(course, walk, length_weight, 2)
+        costs[index] = cost_of(walk, length_weight) / cost(1, 0, 0)
     return costs

@@ -14,23 +14,27 @@ _TAKEN_OUT = -1
 
 
 @lean_kernel
-def roll(dice: np.ndarray, sides: int) -> int:
+def roll(rng_state: np.ndarray, sides: int) -> int:
     """A random number below `sides`, from Knuth's linear congruential generator."""
-    dice[0] = dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(dice[0] >> np.uint64(33)) * sides >> 31  # type: ignore[return-value]
+    rng_state[0] = rng_state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(rng_state[0] >> np.uint64(33)) * sides >> 31  # type: ignore[return-value]
 
 
 @lean_routine
-def swap_stretches(walk: Walk, dice: np.ndarray) -> None:
+def swap_stretches(walk: Walk, rng_state: np.ndarray) -> None:
     inner = len(walk.stops) - 2
-    a, b, c = 1 + roll(dice, inner + 1), 1 + roll(dice, inner + 1), 1 + roll(dice, inner + 1)
+    a, b, c = (
+        1 + roll(rng_state, inner + 1),
+        1 + roll(rng_state, inner + 1),
+        1 + roll(rng_state, inner + 1),
+    )
     low, high = min(a, b, c), max(a, b, c)
     middle = a + b + c - low - high
-    exchange(walk, Exchange(low, middle, high, roll(dice, 3) == 0, roll(dice, 3) == 0))
+    exchange(walk, Exchange(low, middle, high, roll(rng_state, 3) == 0, roll(rng_state, 3) == 0))
 
 
 @lean_kernel
-def _ruin(course: Course, walk: Walk, dice: np.ndarray) -> int:
+def _ruin(course: Course, walk: Walk, rng_state: np.ndarray) -> int:
     """Take out strings of requests around a random one. Returns the size of what is left.
 
     Those taken out wait behind the end of the walk, in a random order.
@@ -38,30 +42,32 @@ def _ruin(course: Course, walk: Walk, dice: np.ndarray) -> int:
     size = len(walk.stops)
     for place in range(size):
         walk.places[walk.stops[place]] = place
-    centre = roll(dice, size - 2)
+    centre = roll(rng_state, size - 2)
     list_neighbours(course, centre)
     stop, nearest = centre, course.neighbours[centre]
-    for _ in range(1 + roll(dice, _MOST_STRINGS)):
+    for _ in range(1 + roll(rng_state, _MOST_STRINGS)):
         if walk.places[stop] != _TAKEN_OUT:
-            length = 1 + roll(dice, _LONGEST_STRING)
-            first = walk.places[stop] - roll(dice, length)
+            length = 1 + roll(rng_state, _LONGEST_STRING)
+            first = walk.places[stop] - roll(rng_state, length)
             for place in range(max(first, 1), min(first + length, size - 1)):
                 walk.places[walk.stops[place]] = _TAKEN_OUT
                 walk.restless[walk.stops[place - 1]] = walk.restless[walk.stops[place + 1]] = True
-        stop = nearest[roll(dice, len(nearest))]
+        stop = nearest[roll(rng_state, len(nearest))]
     kept = 0
     for place in range(size):
         stop = walk.stops[place]
         if walk.places[stop] != _TAKEN_OUT:
             walk.stops[place], walk.stops[kept], kept = walk.stops[kept], stop, kept + 1
     for place in range(kept, size):
-        other = place + roll(dice, size - place)
+        other = place + roll(rng_state, size - place)
         walk.stops[place], walk.stops[other] = walk.stops[other], walk.stops[place]
     return kept
 
 
 @lean_routine
-def recreate(course: Course, walk: Walk, size: int, thrift: int, dice: np.ndarray) -> None:
+def recreate(
+    course: Course, walk: Walk, size: int, length_weight: int, rng_state: np.ndarray
+) -> None:
     """Put each stop that waits behind the first `size` where it costs least."""
     stops, driven = walk.stops, walk.driven
     for end in range(size, len(stops)):
@@ -72,8 +78,8 @@ def recreate(course: Course, walk: Walk, size: int, thrift: int, dice: np.ndarra
             into, onward = distances[stops[place - 1]], distances[stops[place]]
             left = onward + driven[end - 1] - driven[place]
             finish = max(max(walk.served[place - 1] + into, release) + left, walk.forced[place])
-            price = cost(finish, driven[place - 1] + into + left, thrift)
-            if price < least and roll(dice, _BLINK):
+            price = cost(finish, driven[place - 1] + into + left, length_weight)
+            if price < least and roll(rng_state, _BLINK):
                 least, best = price, place
         for place in range(end, best, -1):
             stops[place] = stops[place - 1]
@@ -81,8 +87,8 @@ def recreate(course: Course, walk: Walk, size: int, thrift: int, dice: np.ndarra
 
 
 @inlined
-def kick(course: Course, walk: Walk, thrift: int, dice: np.ndarray) -> None:
-    if roll(dice, 100) < _SWAP_PERCENT:
-        swap_stretches(walk, dice)
+def kick(course: Course, walk: Walk, length_weight: int, rng_state: np.ndarray) -> None:
+    if roll(rng_state, 100) < _SWAP_PERCENT:
+        swap_stretches(walk, rng_state)
     else:
-        recreate(course, walk, _ruin(course, walk, dice), thrift, dice)
+        recreate(course, walk, _ruin(course, walk, rng_state), length_weight, rng_state)

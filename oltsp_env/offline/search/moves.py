@@ -22,7 +22,7 @@ class Exchange(NamedTuple):
 
 
 @lean_routine
-def descend(course: Course, walk: Walk, thrift: int, fixed: int) -> None:
+def descend(course: Course, walk: Walk, length_weight: int, fixed: int) -> None:
     """Make exchanges at the restless stops until none helps. The first `fixed` places stay."""
     size, moved = len(walk.stops), True
     retime(course, walk, size)
@@ -31,7 +31,7 @@ def descend(course: Course, walk: Walk, thrift: int, fixed: int) -> None:
         for stop in range(len(walk.restless)):
             while walk.restless[stop]:
                 walk.restless[stop] = False
-                moved |= _improve_at(course, walk, stop, thrift, fixed)
+                moved |= _improve_at(course, walk, stop, length_weight, fixed)
 
 
 @lean_routine
@@ -55,10 +55,10 @@ def _reverse(walk: Walk, low: int, high: int) -> None:
 
 
 @lean_kernel
-def _improve_at(course: Course, walk: Walk, stop: int, thrift: int, fixed: int) -> bool:
+def _improve_at(course: Course, walk: Walk, stop: int, length_weight: int, fixed: int) -> bool:
     """Make the best exchange that puts a stop beside a neighbour, if it lowers the cost."""
     list_neighbours(course, stop)
-    here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, thrift)
+    here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, length_weight)
     least, best = present, Exchange(0, 0, 0, False, False)
     into = walk.driven[here] - walk.driven[max(here - 1, 0)]
     longer = max(into, walk.driven[min(here + 1, size - 1)] - walk.driven[here])
@@ -70,7 +70,7 @@ def _improve_at(course: Course, walk: Walk, stop: int, thrift: int, fixed: int) 
             for shape in range(2 * _LONGEST_SHIFTED):
                 move = _joining(here, there, after, shape)
                 if fixed <= move.low <= move.middle < move.high < size:
-                    price = _price(course, walk, move, thrift, least)
+                    price = _price(course, walk, move, length_weight, least)
                     if price < least:
                         least, best = price, move
     if least < present:
@@ -98,7 +98,7 @@ def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
 
 
 @lean_kernel
-def _price(course: Course, walk: Walk, move: Exchange, thrift: int, to_beat: int) -> int:
+def _price(course: Course, walk: Walk, move: Exchange, length_weight: int, to_beat: int) -> int:
     """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
     low, middle, high = move.low, move.middle, move.high
     stops, driven = walk.stops, walk.driven
@@ -114,11 +114,11 @@ def _price(course: Course, walk: Walk, move: Exchange, thrift: int, to_beat: int
     left = at_late + course.distances[stops[low - 1], stops[late[0]]]
     finish = max(walk.served[low - 1] + left, walk.forced[high])
     length = driven[low - 1] + left
-    if cost(finish, length, thrift) >= to_beat:  # Most moves end here, in constant time.
+    if cost(finish, length, length_weight) >= to_beat:  # Most moves end here, in constant time.
         return to_beat
-    too_late = (to_beat - thrift * length) // 100 + 1
+    too_late = (to_beat - length_weight * length) // 100 + 1
     finish = _forced_by(course, walk, late, at_late, finish, too_late)
-    return cost(_forced_by(course, walk, early, at_early, finish, too_late), length, thrift)
+    return cost(_forced_by(course, walk, early, at_early, finish, too_late), length, length_weight)
 
 
 @lean_kernel

@@ -86,14 +86,14 @@ def retime(course: Course, walk: Walk, size: int) -> None:
 
 
 @lean_kernel
-def cost(finish: int, length: int, thrift: int) -> int:
-    """Waiting hides most changes from the finish, so `thrift` percent of the length counts too."""
-    return 100 * finish + thrift * length
+def cost(finish: int, length: int, length_weight: int) -> int:
+    """Waiting hides most changes from the finish, so a percentage of the length counts too."""
+    return 100 * finish + length_weight * length
 
 
 @lean_kernel
-def cost_of(walk: Walk, thrift: int) -> int:
-    return cost(walk.served[-1], walk.driven[-1], thrift)
+def cost_of(walk: Walk, length_weight: int) -> int:
+    return cost(walk.served[-1], walk.driven[-1], length_weight)
 
 
 @lean_routine

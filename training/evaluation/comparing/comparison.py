@@ -56,18 +56,18 @@ def compare(
         A number of processes, where None is one for each core, or a Dask cluster's address.
     """
     setting = Setting.of(env, instances, **arguments)
-    lineup = setting.lineup(policies, seed)
+    policy_set = setting.policy_set(policies, seed)
     drawn = setting.instances(episodes, seed, default=1000)
-    played = Played(drawn, setting.labels(drawn), lineup, lineup.record())
-    everyone = lineup.including(LA_SWAG)
+    played = Played(drawn, setting.labels(drawn), policy_set, policy_set.record())
+    everyone = policy_set.including(LA_SWAG)
     try:
-        check_fit(drawn, lineup.instead(LA_SWAG))
+        check_fit(drawn, policy_set.instead(LA_SWAG))
     except TooLargeError:
-        everyone = lineup
+        everyone = policy_set
     outcomes = play_all(drawn, everyone, Workers.of(workers, scheduler))
     labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
     references = {name: outcomes[label] for name, label in labels.items() if label is not None}
-    return Comparison({name: outcomes[name] for name in lineup.names}, references, played)
+    return Comparison({name: outcomes[name] for name in policy_set.names}, references, played)
 
 
 class Comparison(Report):

@@ -11,8 +11,8 @@ from oltsp_env.files import replacing
 from oltsp_env.offline.score import Yardstick, ratio
 from oltsp_env.progress import progress_bar
 from oltsp_env.rendering import film
-from oltsp_env.rendering.story import Story
-from training.evaluation.playing.policy_set import Lineup
+from oltsp_env.rendering.trace import Trace
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 
 
@@ -34,9 +34,9 @@ def render(
     frames = checks.whole("frames", frames, 2)
     setting = Setting.of(env, instances, **arguments)
     [instance] = setting.instances(1, seed, default=1)
-    stories = stories_of(instance, setting.lineup(policies, seed))
+    traces = traces_of(instance, setting.policy_set(policies, seed))
     with replacing(Path(out)) as draft, progress_bar("Drawing", frames) as advance:
-        film.save(stories, draft, frames, advance)
+        film.save(traces, draft, frames, advance)
 
 
 class _Clairvoyant(Policy):
@@ -49,21 +49,21 @@ class _Clairvoyant(Policy):
         return Move(next((self._locations[i] for i in self._order if not view.served[i]), None))
 
 
-def stories_of(instance: Instance, lineup: Lineup) -> list[Story]:
-    results = {name: run(lineup.build(name), instance) for name in lineup.names}
+def traces_of(instance: Instance, policy_set: PolicySet) -> list[Trace]:
+    results = {name: run(policy_set.build(name), instance) for name in policy_set.names}
     yardstick = Yardstick(instance)
     best_known = yardstick.best_known(min(result.makespan for result in results.values()))
     label = "ratio" if yardstick.optimum.exact else "to best known"
-    stories = [
-        _story(f"{name}: {label} {ratio(result.makespan, best_known):.2f}", result)
+    traces = [
+        _trace(f"{name}: {label} {ratio(result.makespan, best_known):.2f}", result)
         for name, result in results.items()
     ]
     best = run(_Clairvoyant(instance, yardstick.optimum.order), instance)
     title = "offline optimum" if yardstick.optimum.exact else "best offline route found"
-    return [*stories, _story(title, best)]
+    return [*traces, _trace(title, best)]
 
 
-def _story(title: str, result: Result) -> Story:
+def _trace(title: str, result: Result) -> Trace:
     instance = result.instance
     requests = instance.predictions, instance.locations, instance.releases, result.service_times
-    return Story(title, instance.space, *result.waypoints, *requests)
+    return Trace(title, instance.space, *result.waypoints, *requests)

@@ -18,7 +18,7 @@ from oltsp_env.generators.sources import with_predictions
 from oltsp_env.offline.score import Interval, Yardstick, eta_interval
 from oltsp_env.simulator.episode import Episode
 from training.evaluation.playing.outcomes import Outcome, Play, judge
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 
 # Tasks are cut in the same way for any number of workers.
@@ -34,13 +34,13 @@ class Task(NamedTuple):
 
     instances: Sequence[Instance]
     offset: int
-    lineup: Lineup
+    policy_set: PolicySet
     predictor: Predictor | None = None
 
     def as_played(self) -> Sequence[Instance]:
         if self.predictor is None:
             return self.instances
-        return repredicted(self.instances, self.predictor, [self.lineup.seed, self.offset])
+        return repredicted(self.instances, self.predictor, [self.policy_set.seed, self.offset])
 
     def optima(self) -> list[Interval]:
         """Each instance's proven lower bound and best found makespan."""
@@ -54,8 +54,8 @@ class Task(NamedTuple):
             return {}
         etas = [eta_interval(instance) for instance in instances]
         return {
-            name: plays_of(self.lineup.build(name, self.offset), instances, etas)
-            for name in self.lineup.names
+            name: plays_of(self.policy_set.build(name, self.offset), instances, etas)
+            for name in self.policy_set.names
         }
 
 
@@ -65,22 +65,22 @@ def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) 
 
 
 def play_all(
-    instances: Sequence[Instance], lineup: Lineup, workers: Workers
+    instances: Sequence[Instance], policy_set: PolicySet, workers: Workers
 ) -> dict[str, list[Outcome]]:
-    return play_each(instances, [(lineup, None)], workers)[0]
+    return play_each(instances, [(policy_set, None)], workers)[0]
 
 
 def play_each(
     instances: Sequence[Instance],
-    runs: Sequence[tuple[Lineup, Predictor | None]],
+    runs: Sequence[tuple[PolicySet, Predictor | None]],
     workers: Workers,
 ) -> list[dict[str, list[Outcome]]]:
-    """The outcomes of each lineup under its predictor. The optima are found once, for all.
+    """The outcomes of each policy set under its predictor. The optima are found once, for all.
 
     A run comes back empty if the space has no room for its predictor's errors.
     """
-    for lineup in {tuple(lineup.names): lineup for lineup, _ in runs}.values():
-        check_fit(instances, lineup)
+    for policy_set in {tuple(policy_set.names): policy_set for policy_set, _ in runs}.values():
+        check_fit(instances, policy_set)
     groups = [tasks_for(instances, *run) for run in runs]
     jobs: list[Any] = [task.play for group in groups for task in group]
     results = iter(workers.map("Playing", jobs + [task.optima for task in groups[0]]))
@@ -91,12 +91,12 @@ def play_each(
 
 
 def tasks_for(
-    instances: Sequence[Instance], lineup: Lineup, predictor: Predictor | None = None
+    instances: Sequence[Instance], policy_set: PolicySet, predictor: Predictor | None = None
 ) -> list[Task]:
     largest = max(instance.n for instance in instances)
     size = 1 if largest > _LONE_SIZE else _REQUESTS_A_TASK // max(largest, 10)
     firsts = range(0, len(instances), size)
-    return [Task(instances[first : first + size], first, lineup, predictor) for first in firsts]
+    return [Task(instances[first : first + size], first, policy_set, predictor) for first in firsts]
 
 
 def joined(parts: Sequence[Plays]) -> Plays:
@@ -104,12 +104,12 @@ def joined(parts: Sequence[Plays]) -> Plays:
     return {name: [play for part in parts for play in part[name]] for name in names}
 
 
-def check_fit(instances: Sequence[Instance], lineup: Lineup) -> None:
+def check_fit(instances: Sequence[Instance], policy_set: PolicySet) -> None:
     """Refuse before any long work if a policy cannot start on the largest instance."""
     index = max(range(len(instances)), key=lambda index: instances[index].n)
-    for name in lineup.names:
+    for name in policy_set.names:
         try:
-            try_to_start(lineup.build(name, index), instances[index])
+            try_to_start(policy_set.build(name, index), instances[index])
         except TooLargeError as refusal:
             raise TooLargeError(
                 f"{name} cannot play episode {index}: {refusal}. Leave it out, or play fewer "

@@ -16,7 +16,7 @@ from oltsp_env.generators.releases import ReleaseProcess
 from training.evaluation.playing.shipping import packed
 
 
-class Contestant:
+class NamedPolicy:
     """A name is resolved once, by the caller, so that all workers play the same code and weights.
 
     Attributes

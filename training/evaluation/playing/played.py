@@ -8,18 +8,18 @@ from typing import Any
 from oltsp_env import Instance
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 
 _LOW_LOAD = 0.35
 
 
 @dataclass(frozen=True)
 class Played:
-    """`labels` are a log's own for the episodes, and `record` is the lineup's before it played."""
+    """`labels` are a log's own for the episodes, and `record` was made before any play."""
 
     instances: Sequence[Instance]
     labels: Sequence[str] | None
-    lineup: Lineup
+    policy_set: PolicySet
     record: Mapping[str, Any]
     plays_their_predictions: bool = True
 

@@ -9,14 +9,14 @@ from typing import Any
 from baselines import Policy
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
-from training.evaluation.playing.named_policy import Contestant
+from training.evaluation.playing.named_policy import NamedPolicy
 
 
 @dataclass(frozen=True)
-class Lineup:
+class PolicySet:
     """The planner is told `releases`. Without a `step_limit`, each instance has its usual one."""
 
-    contestants: Mapping[str, Contestant]
+    members: Mapping[str, NamedPolicy]
     seed: int = 0
     releases: ReleaseProcess | None = None
     step_limit: int | None = None
@@ -29,46 +29,46 @@ class Lineup:
         releases: ReleaseProcess | None = None,
         env: Any = None,
         step_limit: int | None = None,
-    ) -> "Lineup":
+    ) -> "PolicySet":
         """From one policy or name, a list of them, or a dictionary that labels them.
 
         A model that has no environment of its own gets the observations of `env`.
         """
         given = labelled(policies)
-        contestants = {label: Contestant(one, releases, env) for label, one in given.items()}
-        return cls(contestants, checks.whole("seed", seed), releases, step_limit)
+        members = {label: NamedPolicy(one, releases, env) for label, one in given.items()}
+        return cls(members, checks.whole("seed", seed), releases, step_limit)
 
     @property
     def names(self) -> list[str]:
-        return list(self.contestants)
+        return list(self.members)
 
-    def only(self, label: str) -> "Lineup":
-        return replace(self, contestants={label: self.contestants[label]})
+    def only(self, label: str) -> "PolicySet":
+        return replace(self, members={label: self.members[label]})
 
     def label_of(self, name: str) -> str | None:
         """The label under which the policy with a name plays, if it does."""
-        return next((label for label, one in self.contestants.items() if one.name == name), None)
+        return next((label for label, one in self.members.items() if one.name == name), None)
 
-    def including(self, name: str) -> "Lineup":
+    def including(self, name: str) -> "PolicySet":
         if self.label_of(name) is not None:
             return self
-        added = {_unused(name, self.contestants): Contestant(name, self.releases, None)}
-        return replace(self, contestants={**self.contestants, **added})
+        added = {_unused(name, self.members): NamedPolicy(name, self.releases, None)}
+        return replace(self, members={**self.members, **added})
 
-    def instead(self, name: str) -> "Lineup":
+    def instead(self, name: str) -> "PolicySet":
         """One built-in policy on the same terms."""
-        return replace(self, contestants={}).including(name)
+        return replace(self, members={}).including(name)
 
     def build(self, label: str, episode: int = 0) -> Policy:
         """A fresh policy, so that a task's results do not depend on the tasks before it."""
-        policy = self.contestants[label].build(self.seed, episode)
+        policy = self.members[label].build(self.seed, episode)
         policy._step_limit, policy._label = self.step_limit, label
         return policy
 
     def record(self) -> dict[str, Any]:
         """What a report keeps of what was played."""
         return {
-            "policies": {label: one.identity for label, one in self.contestants.items()},
+            "policies": {label: one.identity for label, one in self.members.items()},
             "seed": self.seed,
             "step_limit": self.step_limit,
             "oltsp": version("oltsp"),
@@ -76,7 +76,7 @@ class Lineup:
 
 
 def labelled(policies: Any) -> dict[str, Any]:
-    """A label for each of the policies, in any of the forms that `Lineup.of` takes."""
+    """A label for each of the policies, in any of the forms that `PolicySet.of` takes."""
     found: dict[str, Any] = {}
     if isinstance(policies, Mapping):
         found = {str(label): one for label, one in policies.items()}

@@ -14,7 +14,7 @@ from oltsp_env.simulator.episodes import usual_step_limit
 from oltsp_env.tasks.arguments import make_source
 from oltsp_env.tasks.ids import source_for
 from training.evaluation.playing.episodes import repredicted
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ class Setting:
         sources = [self.source, *([] if self.env is None else [base_of(self.env).source])]
         return self.options.step_limit or usual_step_limit(max(one.capacity for one in sources))
 
-    def lineup(self, policies: Any, seed: int) -> Lineup:
+    def policy_set(self, policies: Any, seed: int) -> PolicySet:
         """The planner is told the release process, where there is one."""
         env = Puppet(self.source, self.options) if self.env is None else self.env
         releases = getattr(self.source, "releases", None)
-        return Lineup.of(policies, seed, releases, env, self.step_limit)
+        return PolicySet.of(policies, seed, releases, env, self.step_limit)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""

@@ -13,7 +13,7 @@ from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.score import tour_length
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 
 FEATURES = 10
 
@@ -88,9 +88,9 @@ class HarmfulPredictions:
         return predictions
 
     @cached_property
-    def _lineup(self) -> Lineup:
-        is_ready = isinstance(self.policy, Lineup)
-        return self.policy if is_ready else Lineup.of([self.policy], releases=self.releases)
+    def _policy_set(self) -> PolicySet:
+        is_ready = isinstance(self.policy, PolicySet)
+        return self.policy if is_ready else PolicySet.of([self.policy], releases=self.releases)
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
         lies = Lies(instance, self.eta, rng)
@@ -98,6 +98,8 @@ class HarmfulPredictions:
             return instance.replace(predictions=instance.locations)
         scores = np.zeros(lies.room.shape) if self.scorer is None else self.scorer(lies.features())
         trials = [lies.tell(scores, rng)[0] for _ in range(self.tries)]
-        lineup = self._lineup
+        policy_set = self._policy_set
         with collected_notices():
-            return max(trials, key=lambda trial: run(lineup.build(lineup.names[0]), trial).makespan)
+            return max(
+                trials, key=lambda trial: run(policy_set.build(policy_set.names[0]), trial).makespan
+            )

@@ -14,14 +14,14 @@ from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR
 from training.evaluation.playing.episodes import play_each, tasks_for
 from training.evaluation.playing.played import Played
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
 from training.evaluation.smoothness.study import Study
 from training.evaluation.smoothness.worst_curve import worst_curves
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
@@ -71,10 +71,10 @@ def smoothness(
     """
     checks.whole("evaluations", evaluations, 1)
     setting = Setting.of(env, instances, **arguments)
-    lineup = setting.lineup(policies, seed)
+    policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
     has_own = isinstance(setting.source, Listed)
-    played = Played(drawn, setting.labels(drawn), lineup, lineup.record(), has_own)
+    played = Played(drawn, setting.labels(drawn), policy_set, policy_set.record(), has_own)
     own = getattr(setting.source, "predictor", None)
     sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
     if sweep_times and any(one.predicted_releases is None for one in drawn):
@@ -83,18 +83,22 @@ def smoothness(
         adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
     if not isinstance(adversary, HarmfulPredictions):
         raise ValueError("the adversary must be a predictor that was trained for harm")
-    runs = [(probe, lineup) for probe in _shared_probes(drawn, own)]
-    runs += [(probe, lineup) for probe in _time_probes(drawn)] if sweep_times else []
-    for name in lineup.names:
-        attack = partial(replace, adversary, policy=replace(lineup.only(name), seed=0))
+    runs = [(probe, policy_set) for probe in _shared_probes(drawn, own)]
+    runs += [(probe, policy_set) for probe in _time_probes(drawn)] if sweep_times else []
+    for name in policy_set.names:
+        attack = partial(replace, adversary, policy=replace(policy_set.only(name), seed=0))
         for eta in BUDGETS:
             probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
-            runs.append((probe, lineup.only(name)))
-    runs.append((Probe(GIVEN, GIVEN, None), lineup.instead("replan")))
+            runs.append((probe, policy_set.only(name)))
+    runs.append((Probe(GIVEN, GIVEN, None), policy_set.instead("replan")))
     pool = Workers.of(workers, scheduler)
     series, violations = _sweep(drawn, runs, pool)
-    arena = Arena.of(setting, seed, None, None if drawn[0].predicted_releases is None else 0.0)
-    searched = worst_curves(lineup, arena, max(1, *(one.n for one in drawn)), evaluations, pool)
+    search_space = SearchSpace.of(
+        setting, seed, None, None if drawn[0].predicted_releases is None else 0.0
+    )
+    searched = worst_curves(
+        policy_set, search_space, max(1, *(one.n for one in drawn)), evaluations, pool
+    )
     for name, curve in searched.items():
         violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
     return Study(played, series[:-1], series[-1].mean_ratio, searched, violations)
@@ -120,18 +124,20 @@ def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
 
 
 def _sweep(
-    instances: Sequence[Instance], runs: list[tuple[Probe, Lineup]], workers: Workers
+    instances: Sequence[Instance], runs: list[tuple[Probe, PolicySet]], workers: Workers
 ) -> tuple[list[Series], list[tuple[str, Instance]]]:
     """A series for each run and policy, and the instances that broke a bound."""
-    played = play_each(instances, [(lineup, probe.predictor) for probe, lineup in runs], workers)
+    played = play_each(
+        instances, [(policy_set, probe.predictor) for probe, policy_set in runs], workers
+    )
     series, violations = [], []
-    for (probe, lineup), by_name in zip(runs, played, strict=True):
+    for (probe, policy_set), by_name in zip(runs, played, strict=True):
         for name, outcomes in by_name.items():
             series.append(Series(name, probe.family, probe.label, outcomes))
             if broken := [
                 k for k, one in enumerate(outcomes) if _is_violation(one.ratio, one.play.bound)
             ]:
-                tasks = tasks_for(instances, lineup, probe.predictor)
+                tasks = tasks_for(instances, policy_set, probe.predictor)
                 again = [instance for task in tasks for instance in task.as_played()]
                 violations += [(name, again[k]) for k in broken]
     return series, violations

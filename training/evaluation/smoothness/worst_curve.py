@@ -9,11 +9,11 @@ import numpy as np
 from baselines import run
 from baselines.notices import collected_notices
 from oltsp_env import Instance
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.worst_cases.hard_cases import hard_cases
 from training.evaluation.worst_cases.search import Build, climb, evolve
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 BUDGETS = (0.0, 0.05, 0.1, 0.2)
 _EVOLVED_SIZE = 2
@@ -30,25 +30,35 @@ class Found(NamedTuple):
 
 
 def worst_curves(
-    lineup: Lineup, arena: Arena, most_requests: int, evaluations: int, workers: Workers
+    policy_set: PolicySet,
+    search_space: SearchSpace,
+    most_requests: int,
+    evaluations: int,
+    workers: Workers,
 ) -> dict[str, list[Found]]:
-    search = partial(_worst, most_requests=most_requests, evaluations=evaluations, seed=lineup.seed)
+    search = partial(
+        _worst, most_requests=most_requests, evaluations=evaluations, seed=policy_set.seed
+    )
     jobs = [
-        partial(search, partial(lineup.build, name), replace(arena, max_eta=eta))
-        for name in lineup.names
+        partial(search, partial(policy_set.build, name), replace(search_space, max_eta=eta))
+        for name in policy_set.names
         for eta in BUDGETS
     ]
     found = iter(workers.map("Searching", jobs))
-    return {name: [next(found) for _ in BUDGETS] for name in lineup.names}
+    return {name: [next(found) for _ in BUDGETS] for name in policy_set.names}
 
 
-def _worst(build: Build, arena: Arena, most_requests: int, evaluations: int, seed: int) -> Found:
+def _worst(
+    build: Build, search_space: SearchSpace, most_requests: int, evaluations: int, seed: int
+) -> Found:
     """One run starts from nothing. A second improves its result, or a known hard case."""
     rng = np.random.default_rng(seed)
     with collected_notices():
-        starts = [evolve(build, arena, min(_EVOLVED_SIZE, most_requests), evaluations, [seed])]
-        starts += [one for one in hard_cases(arena, rng) if one.n <= most_requests]
-        instance, policy = climb(build, arena, starts, evaluations, rng), build()
+        starts = [
+            evolve(build, search_space, min(_EVOLVED_SIZE, most_requests), evaluations, [seed])
+        ]
+        starts += [one for one in hard_cases(search_space, rng) if one.n <= most_requests]
+        instance, policy = climb(build, search_space, starts, evaluations, rng), build()
         result = run(policy, instance)
     bound = policy.guarantee(instance, result.eta)
-    return Found(arena.max_eta or 0.0, instance, result.eta, result.ratio, bound)
+    return Found(search_space.max_eta or 0.0, instance, result.eta, result.ratio, bound)

@@ -10,27 +10,27 @@ from itertools import permutations
 import numpy as np
 
 from oltsp_env import Instance
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 _SAMPLES, _NEAR = 200, 0.05
 
 
-def hard_cases(arena: Arena, rng: np.random.Generator) -> Iterator[Instance]:
-    """The case in the arena's space, in every numbering, since ties decide LA-SWAG's order."""
-    space, origin = arena.space, arena.space.origin
-    points = space.sample(rng, (_SAMPLES,), arena.extent)
+def hard_cases(search_space: SearchSpace, rng: np.random.Generator) -> Iterator[Instance]:
+    """The case on the given space, in every numbering, since ties decide LA-SWAG's order."""
+    space, origin = search_space.space, search_space.space.origin
+    points = space.sample(rng, (_SAMPLES,), search_space.extent)
     # Short ways out of the origin, so that no cycle offers a shortcut.
     unit = float(np.median(space.distance(origin, points))) / 4
     tips = space.towards(origin, points, unit)
     apart = space.distances(tips)
     decoy, far = tips[list(np.unravel_index(apart.argmax(), apart.shape))]
     near = _NEAR * unit
-    tour = 2 * near + (1 + arena.closed) * unit
-    beyond = near + min(arena.max_eta or 0, 1 / 4) * tour
+    tour = 2 * near + (1 + search_space.closed) * unit
+    beyond = near + min(search_space.max_eta or 0, 1 / 4) * tour
     location, prediction = space.towards(origin, decoy, np.array([near, beyond]))
     requests = [(location, 0.0, prediction), (far, 2 * near + unit, far)]
-    if arena.closed:  # A last release keeps the breaking rule from cutting the detour.
+    if search_space.closed:  # A last release keeps the breaking rule from cutting the detour.
         requests.append((origin, tour, origin))
     for numbered in permutations(requests):
         locations, releases, predictions = map(np.array, zip(*numbered, strict=True))
-        yield arena.allowed(locations, releases, predictions, releases)
+        yield search_space.allowed(locations, releases, predictions, releases)

@@ -21,7 +21,7 @@ from oltsp_env.tasks.arguments import request_range
 from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.search_space import Arena
+from training.evaluation.worst_cases.search_space import SearchSpace
 
 USUAL_SIZES = (1, 2, 2, 2, 3, 4)
 _POPULATION_PER_GENE = 8
@@ -64,12 +64,12 @@ def worst_case(
     """
     setting = Setting.of(env, **arguments)
     # The instances found have their own sizes, and so the limit that a replay of each has.
-    lineup = replace(setting.lineup([policy], seed), step_limit=setting.options.step_limit)
+    policy_set = replace(setting.policy_set([policy], seed), step_limit=setting.options.step_limit)
     if max_time_error is not None:
         checks.number("max_time_error", max_time_error, 0)
-    elif is_timed(setting.source) or lineup.build(lineup.names[0]).needs_predicted_releases:
+    elif is_timed(setting.source) or policy_set.build(policy_set.names[0]).needs_predicted_releases:
         max_time_error = math.inf
-    arena = Arena.of(setting, seed, max_eta, max_time_error)
+    search_space = SearchSpace.of(setting, seed, max_eta, max_time_error)
     sizes = [min(size, max(setting.source.capacity, 1)) for size in USUAL_SIZES]
     if n_requests is not None:
         fewest, most = request_range(n_requests)
@@ -77,14 +77,14 @@ def worst_case(
         sizes = [span[run % len(span)] for run in range(max(len(sizes), len(span)))]
     if evaluations is not None:
         checks.whole("evaluations", evaluations, 1)
-    check_fit([arena.padded(None, max(sizes))], lineup)
-    build = partial(lineup.build, lineup.names[0])
-    return worst_of(build, arena, sizes, evaluations, seed, Workers.of(workers, scheduler))
+    check_fit([search_space.padded(None, max(sizes))], policy_set)
+    build = partial(policy_set.build, policy_set.names[0])
+    return worst_of(build, search_space, sizes, evaluations, seed, Workers.of(workers, scheduler))
 
 
 def worst_of(
     build: Build,
-    arena: Arena,
+    search_space: SearchSpace,
     sizes: Sequence[int],
     evaluations: int | None,
     seed: int,
@@ -95,7 +95,7 @@ def worst_of(
         partial(
             evolve if n <= ALWAYS_EXACT else _search_large,
             build,
-            arena,
+            search_space,
             n,
             evaluations,
             [seed, index],
@@ -107,13 +107,13 @@ def worst_of(
 
 
 def evolve(
-    build: Build, arena: Arena, n: int, evaluations: int | None, seed: list[int]
+    build: Build, search_space: SearchSpace, n: int, evaluations: int | None, seed: list[int]
 ) -> Instance:
     def loss(genes: np.ndarray) -> float:
         # A fresh policy each time, so that a random one replays too.
-        return -min(run(build(), arena.instance(genes, n)).ratio, _WORST_RATIO)
+        return -min(run(build(), search_space.instance(genes, n)).ratio, _WORST_RATIO)
 
-    genes = arena.gene_count(n)
+    genes = search_space.gene_count(n)
     generations = (evaluations or _EVOLVING_EVALUATIONS) // (_POPULATION_PER_GENE * genes)
     found = differential_evolution(
         loss,
@@ -125,11 +125,11 @@ def evolve(
         polish=False,
         rng=np.random.default_rng(seed),
     )
-    return arena.instance(found.x, n)
+    return search_space.instance(found.x, n)
 
 
 def _search_large(
-    build: Build, arena: Arena, n: int, evaluations: int | None, seed: list[int]
+    build: Build, search_space: SearchSpace, n: int, evaluations: int | None, seed: list[int]
 ) -> Instance:
     """A population of large instances would cost too much, so this improves a single one.
 
@@ -137,15 +137,17 @@ def _search_large(
     """
     rng = np.random.default_rng(seed)
     if seed[-1] % 2:
-        start = arena.typical(n, rng)
+        start = search_space.typical(n, rng)
     else:
-        start = arena.padded(evolve(build, arena, _SEED_SIZE, _SEED_EVALUATIONS, seed), n)
-    return climb(build, arena, [start], evaluations or _CLIMBING_EVALUATIONS, rng)
+        start = search_space.padded(
+            evolve(build, search_space, _SEED_SIZE, _SEED_EVALUATIONS, seed), n
+        )
+    return climb(build, search_space, [start], evaluations or _CLIMBING_EVALUATIONS, rng)
 
 
 def climb(
     build: Build,
-    arena: Arena,
+    search_space: SearchSpace,
     starts: Iterable[Instance],
     evaluations: int,
     rng: np.random.Generator,
@@ -159,7 +161,7 @@ def climb(
 
     highest, worst = max(((score(one), one) for one in starts), key=lambda pair: pair[0])
     for _ in range(evaluations - 1):
-        trial = arena.varied(worst, rng)
+        trial = search_space.varied(worst, rng)
         if (value := score(trial)) >= highest:
             worst, highest = trial, value
     return worst

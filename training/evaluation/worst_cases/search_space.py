@@ -13,7 +13,7 @@ _JUST_UNDER = 1 - 1e-9
 
 
 @dataclass(frozen=True)
-class Arena:
+class SearchSpace:
     """Every location, release and prediction may vary, up to the error `max_eta`.
 
     With `max_time_error`, which may be infinite, times are predicted too, each off by at most that.
@@ -28,7 +28,7 @@ class Arena:
     @classmethod
     def of(
         cls, setting: Setting, seed: int, max_eta: float | None, max_time_error: float | None = None
-    ) -> "Arena":
+    ) -> "SearchSpace":
         [example] = setting.without_predictor().instances(1, seed, 1)
         if max_eta is not None:
             checks.number("max_eta", max_eta, 0)

@@ -1,4 +1,4 @@
-"""A heat is one policy on a few instances of a test set: the unit that is timed and saved."""
+"""A chunk is one policy on a few instances of a test set: the unit that is timed and saved."""
 
 import time
 from collections.abc import Sequence
@@ -11,41 +11,41 @@ from oltsp_env import Instance
 from oltsp_env.offline.score import Interval
 from training.benchmarking.tasks import Task
 from training.evaluation.playing.episodes import play_of, tasks_for, try_to_start
-from training.evaluation.playing.named_policy import Contestant
+from training.evaluation.playing.named_policy import NamedPolicy
 from training.evaluation.playing.outcomes import Play
-from training.evaluation.playing.policy_set import Lineup
+from training.evaluation.playing.policy_set import PolicySet
 
 
-class Lap(NamedTuple):
+class TimedPlay(NamedTuple):
     """One episode, and its time for a decision."""
 
     play: Play
     seconds: float
 
 
-class Heat(NamedTuple):
+class Chunk(NamedTuple):
     task: str
     task_checksum: str
-    lineup: Lineup  # of one policy
+    policy_set: PolicySet  # of one policy
     offset: int
     instances: Sequence[Instance]
     etas: Sequence[Interval]
 
     @property
     def label(self) -> str:
-        return self.lineup.names[0]
+        return self.policy_set.names[0]
 
     @property
     def entry(self) -> tuple[str, str]:
         return self.task, self.label
 
     @property
-    def contestant(self) -> Contestant:
-        return self.lineup.contestants[self.label]
+    def named_policy(self) -> NamedPolicy:
+        return self.policy_set.members[self.label]
 
     @property
     def checksum(self) -> str:
-        return self.contestant.identity["checksum"] + self.task_checksum
+        return self.named_policy.identity["checksum"] + self.task_checksum
 
     @property
     def has_times(self) -> bool:
@@ -53,11 +53,11 @@ class Heat(NamedTuple):
 
     @property
     def key(self) -> str:
-        return str((*self.entry, self.lineup.seed, self.has_times, self.offset, len(self.etas)))
+        return str((*self.entry, self.policy_set.seed, self.has_times, self.offset, len(self.etas)))
 
-    def run(self) -> list[Lap]:
+    def run(self) -> list[TimedPlay]:
         """Episodes are played one by one, so that a decision takes as long as it would in use."""
-        policy, laps = self.lineup.build(self.label, self.offset), []
+        policy, plays = self.policy_set.build(self.label, self.offset), []
         episodes = play_in_turn(policy, self.instances)
         with collected_notices() as notices:
             for instance, eta in zip(self.instances, self.etas, strict=True):
@@ -65,20 +65,20 @@ class Heat(NamedTuple):
                 episode = next(episodes)
                 seconds = (time.perf_counter() - started) / int(episode.server["steps"])
                 play = play_of(policy, episode, instance, eta, HEURISTIC_NOTICE in notices)
-                laps.append(Lap(play, seconds))
+                plays.append(TimedPlay(play, seconds))
                 notices.clear()
-        return laps
+        return plays
 
 
-def heats_for(
+def chunks_for(
     task: Task, label: str, policy: Any, episodes: int | None, seed: int, predicted_times: bool
-) -> list[Heat]:
+) -> list[Chunk]:
     """A policy that needs predicted times gets them. One that cannot play the task raises."""
-    lineup = task.setting(predicted_times).lineup({label: policy}, seed)
-    player, etas = lineup.build(label), task.stored.etas
+    policy_set = task.setting(predicted_times).policy_set({label: policy}, seed)
+    player, etas = policy_set.build(label), task.stored.etas
     instances = task.instances(predicted_times or player.needs_predicted_releases)[:episodes]
     try_to_start(player, max(instances, key=lambda instance: instance.n))
     return [
-        Heat(task.name, task.checksum, lineup, offset, some, etas[offset : offset + len(some)])
-        for some, offset, *_ in tasks_for(instances, lineup)
+        Chunk(task.name, task.checksum, policy_set, offset, some, etas[offset : offset + len(some)])
+        for some, offset, *_ in tasks_for(instances, policy_set)
     ]

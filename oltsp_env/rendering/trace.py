@@ -11,7 +11,7 @@ from oltsp_env.spaces.space import Space
 SERVER, WAITING, SERVED, PREDICTED = "#0072B2", "#D55E00", "#009E73", "#777777"
 
 
-class Story(NamedTuple):
+class Trace(NamedTuple):
     """A route and its requests. What has not happened has the time NaN."""
 
     title: str
@@ -24,7 +24,7 @@ class Story(NamedTuple):
     service_times: np.ndarray
 
     @classmethod
-    def of(cls, episode: Episode) -> "Story":
+    def of(cls, episode: Episode) -> "Trace":
         """A recorded episode so far, with no more than its policy knows."""
         view, served = episode.view, episode.service_times
         route = waypoints(view.space, episode.legs, view.time, served)
