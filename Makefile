@@ -2,12 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint warm
+.PHONY: demo docs install lint quick test warm
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,tables,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,tables,docs,dev]'
 	touch $@
+
+install: $(READY)
 
 warm: $(READY)
 	$(BIN)/oltsp warm
@@ -21,6 +23,14 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest --quiet --numprocesses auto
+
+quick: $(READY)
+	$(BIN)/python -m pytest --quiet --numprocesses auto tests/env/simulator tests/env/spaces \
+		tests/env/generators tests/env/envs/test_options.py tests/baselines/test_swag.py \
+		tests/baselines/test_policies.py tests/baselines/test_dispatcher.py
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
 
 lint: $(READY)
 	$(BIN)/ruff check .

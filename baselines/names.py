@@ -95,8 +95,8 @@ def _named(
         policy.fallback = checks.flag("fallback", given.get("fallback", policy.fallback))
         return policy
     if _IMPORTED.fullmatch(name):
-        take_only("deterministic")
-        return policy_for(imported(name), env, **given)
+        deterministic = given.pop("deterministic", True)
+        return policy_for(imported(name, given), env, deterministic)
     raise ValueError(
         f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "
         f"{SB3}PATH or MODULE:NAME, with or without {SHIELD!r} before it; got {checks.shown(name)}"
@@ -114,6 +114,6 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
 
 def _value(text: str) -> Any:
     try:
-        return int(text) if text.isdecimal() else float(text)
+        return int(text) if text.removeprefix("-").isdecimal() else float(text)
     except ValueError:
         return {"true": True, "false": False}.get(text.lower(), text)

@@ -80,6 +80,12 @@ class Result:
         dump = self.instance.space.dump_point
         return [(float(time), dump(point)) for time, point in zip(*self.waypoints, strict=True)]
 
+    def _repr_png_(self) -> bytes:
+        from baselines.drawing import traces_of
+        from oltsp_env.rendering.picture import Picture
+
+        return Picture(traces_of({"policy": self}, self._yardstick.optimum))._repr_png_()
+
     def __repr__(self) -> str:
         return f"<Result makespan={self.makespan:g} on {self.instance!r}>"
 

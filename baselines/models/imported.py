@@ -3,9 +3,9 @@
 import inspect
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module, invalidate_caches
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec, spec_from_file_location
@@ -15,14 +15,15 @@ from typing import Any
 
 from baselines.models.model import is_model
 from baselines.own_code import file_of, is_installed, own_modules
+from oltsp_env import checks
 
 # For each file that was run here, its module and the content of the files that it imported.
 _loaded: dict[Path, tuple[ModuleType, dict[Path, bytes]]] = {}
 
 
-def imported(name: str) -> Any:
+def imported(name: str, parameters: Mapping[str, Any]) -> Any:
     """The policy or model that a name stands for. A class, or a function without parameters, is
-    called to make it.
+    called to make it. Any other function gets the observation, and then the `parameters`.
     """
     module_name, _, attribute = name.rpartition(":")
     try:
@@ -37,7 +38,17 @@ def imported(name: str) -> Any:
         found: Any = reduce(getattr, attribute.split("."), module)
     except AttributeError:
         raise ValueError(f"policy {name!r}: {module.__file__} has no {attribute!r}") from None
-    return found() if isinstance(found, type) or _needs_no_arguments(found) else found
+    if not (isinstance(found, type) or inspect.isroutine(found)):
+        checks.arguments(name, parameters, ())
+        return found() if _needs_only(found, ()) else found
+    takes = inspect.signature(found).parameters
+    if not any(one.kind == one.VAR_KEYWORD for one in takes.values()):
+        checks.arguments(name, parameters, takes)
+    if _needs_only(found, parameters):
+        return found(**parameters)
+    if isinstance(found, type):
+        raise ValueError(f"{name} needs parameters, as in {name}:{next(iter(takes))}=VALUE")
+    return partial(found, **parameters) if parameters else found
 
 
 def _by_name(name: str) -> ModuleType:
@@ -125,8 +136,15 @@ def _is_a_library(name: str) -> bool:
     return name in sys.stdlib_module_names or PathFinder.find_spec(name, installed) is not None
 
 
-def _needs_no_arguments(function: Any) -> bool:
-    if hasattr(function, "predict") or hasattr(function, "forward") or not is_model(function):
+def _needs_only(make: Any, given: Collection[str]) -> bool:
+    is_a_model = hasattr(make, "predict") or hasattr(make, "forward") or not is_model(make)
+    if is_a_model and not isinstance(make, type):
         return False
-    parameters = inspect.signature(function).parameters.values()
-    return all(one.default is not one.empty for one in parameters)
+    # A function's open-ended parameters may be there for the observation.
+    return all(
+        one.default is not one.empty
+        or one.name in given
+        or one.kind == one.VAR_KEYWORD
+        or (one.kind == one.VAR_POSITIONAL and isinstance(make, type))
+        for one in inspect.signature(make).parameters.values()
+    )

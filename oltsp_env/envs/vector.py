@@ -280,7 +280,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _restart(self, episodes: np.ndarray) -> Loading:
-        """Give the episodes their next instances. The last loading is left to the next `step_all`."""
+        """Give the episodes their next instances. The last loading is left to `step_all`."""
         shared, loading = self._follow_generator(), NOTHING_TO_LOAD
         runs = shared.take(len(episodes))
         if self._own_streams:

@@ -9,7 +9,7 @@ from oltsp_env.spaces.named import Ring
 _ROUTE_POINTS = 2000
 
 
-def draw_diagram(axes: Axes, trace: Trace) -> None:
+def draw_diagram(axes: Axes, trace: Trace, end: float) -> None:
     # A ring is cut open at the antipode, which keeps the origin in the middle.
     period = trace.space.circumference if isinstance(trace.space, Ring) else np.inf
 
@@ -22,13 +22,15 @@ def draw_diagram(axes: Axes, trace: Trace) -> None:
     guesses, places = height(trace.predictions), height(trace.locations)
     short = np.abs(guesses - places) <= period / 2
     axes.axhline(0, color="0.87", zorder=0)
-    axes.hlines(guesses, 0, trace.releases, PREDICTED, "dashed", linewidth=0.8, label="predicted")
-    axes.vlines(trace.releases[short], guesses[short], places[short], "k", "dotted", label="error")
-    axes.hlines(places, trace.releases, trace.service_times, WAITING, label="waiting")
+    if trace.has_errors:
+        axes.hlines(
+            guesses, 0, trace.releases, PREDICTED, "dashed", linewidth=0.8, label="predicted"
+        )
+        axes.vlines(trace.releases[short], guesses[short], places[short], PREDICTED, "dotted")
+    axes.hlines(places, trace.releases, trace.service_times, WAITING)
     axes.plot(trace.releases, places, "o", color=WAITING, ms=4)
-    axes.plot(*np.insert([times, route], wraps, np.nan, axis=1), color=SERVER, label="server")
-    axes.plot(trace.service_times, places, "o", color=SERVED, ms=5, label="served")
-    axes.set(xlabel="time", ylabel="position")
-    axes.set_title(trace.title, fontsize=10, parse_math=False)
+    axes.plot(*np.insert([times, route], wraps, np.nan, axis=1), color=SERVER, label="route")
+    axes.plot(trace.service_times, places, "o", color=SERVED, ms=5)
+    axes.set(xlim=(-0.02 * end, 1.02 * end), ylabel="position")
+    axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.label_outer()

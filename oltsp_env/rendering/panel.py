@@ -1,5 +1,8 @@
 """A map of the space, with an episode on it at one moment."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -10,29 +13,39 @@ from oltsp_env.rendering.embedding import Embedding
 from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
 
 _TRAIL_POINTS, _ERROR_POINTS = 300, 12
-_MANY_EDGES = 100
+_MANY_EDGES, PANELS_A_ROW = 100, 4
+
+
+def draw_space(axes: Axes, embedding: Embedding) -> None:
+    centre, sides = (embedding.low + embedding.high) / 2, embedding.high - embedding.low
+    half = 0.56 * (sides.max() or 1.0)
+    axes.set(xlim=(centre[0] - half, centre[0] + half), ylim=(centre[1] - half, centre[1] + half))
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    width = 3.0 if len(embedding.curves) < _MANY_EDGES else 0.5
+    axes.add_collection(LineCollection(list(embedding.curves), colors="0.87", linewidths=width))
+    axes.plot(*embedding(embedding.space.origin[None]).T, "ks", ms=5, zorder=2.5, label="origin")
+
+
+def error_lines(embedding: Embedding, predictions: np.ndarray, locations: np.ndarray) -> np.ndarray:
+    """The way from each prediction to its location, with NaN between one and the next."""
+    space, guesses, truths = embedding.space, predictions[:, None], locations[:, None]
+    marks = space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
+    errors = embedding(space.towards(guesses, truths, marks).reshape(-1, space.width))
+    return np.insert(errors, np.arange(_ERROR_POINTS, len(errors), _ERROR_POINTS), np.nan, axis=0)
 
 
 class Panel:
     def __init__(self, axes: Axes, embedding: Embedding) -> None:
         self.embedding = embedding
-        centre, sides = (embedding.low + embedding.high) / 2, embedding.high - embedding.low
-        half = 0.56 * (sides.max() or 1.0)
-        axes.set(
-            xlim=(centre[0] - half, centre[0] + half), ylim=(centre[1] - half, centre[1] + half)
-        )
-        axes.set_aspect("equal")
-        axes.set_axis_off()
-        width = 3.0 if len(embedding.curves) < _MANY_EDGES else 0.5
-        axes.add_collection(LineCollection(list(embedding.curves), colors="0.87", linewidths=width))
+        draw_space(axes, embedding)
         self._trail = LineCollection([], linewidths=2.5, zorder=2)
         axes.add_collection(self._trail)
-        axes.plot(*embedding(embedding.space.origin[None]).T, "ks", ms=5, label="origin")
         [self._predicted] = axes.plot(
             [], [], "o", mfc="none", mec=PREDICTED, ms=7, label="predicted"
         )
         [self._errors] = axes.plot([], [], ":", color="k", linewidth=1.3, label="error")
-        [self._waiting] = axes.plot([], [], "o", color=WAITING, ms=7, label="waiting")
+        [self._waiting] = axes.plot([], [], "o", color=WAITING, ms=7, label="pending")
         [self._served] = axes.plot([], [], "o", color=SERVED, ms=5, label="served")
         [self._server] = axes.plot([], [], "D", color=SERVER, mec="w", ms=9, label="server")
         self._title = axes.set_title(" \n ", fontsize=10, parse_math=False)
@@ -43,11 +56,8 @@ class Panel:
         self._predicted.set_data(*place(trace.predictions[~served]).T)
         self._waiting.set_data(*place(trace.locations[released & ~served]).T)
         self._served.set_data(*place(trace.locations[served]).T)
-        guesses, truths = trace.predictions[released, None], trace.locations[released, None]
-        marks = trace.space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
-        errors = place(trace.space.towards(guesses, truths, marks).reshape(-1, trace.space.width))
-        gaps = np.arange(_ERROR_POINTS, len(errors), _ERROR_POINTS)
-        self._errors.set_data(*np.insert(errors, gaps, np.nan, axis=0).T)
+        errors = error_lines(place, trace.predictions[released], trace.locations[released])
+        self._errors.set_data(*errors.T)
 
         moments = trace.moments(time, _TRAIL_POINTS)
         trail = place(trace.positions(moments))
@@ -59,9 +69,16 @@ class Panel:
         self._title.set_text(f"{trace.title}\nt = {time:.4g}, served {served.sum()}/{len(served)}")
 
 
-def add_legend(figure: Figure) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    columns = len(labels) if figure.get_figwidth() > 6 else 3
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+def add_legend(figure: Figure, leaving_out: Collection[str] = ()) -> None:
+    """One entry for each label of any panel."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        if label not in leaving_out
+    }
+    columns = min(
+        len(entries), 3 if figure.get_figwidth() < 6 else 4 if figure.get_figwidth() < 10 else 6
     )
+    place: Any = "outside lower center"
+    figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False, fontsize=8)

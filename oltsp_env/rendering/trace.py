@@ -3,12 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.trajectory import waypoints
 from oltsp_env.spaces.space import Space
 
 SERVER, WAITING, SERVED, PREDICTED = "#0072B2", "#D55E00", "#009E73", "#777777"
+
+
+def time_colours(shares: np.ndarray) -> np.ndarray:
+    """From light at the start to dark at the end."""
+    return colormaps["Blues"](0.35 + 0.65 * shares)
 
 
 class Trace(NamedTuple):
@@ -35,6 +41,16 @@ class Trace(NamedTuple):
     def extent(self) -> np.ndarray:
         """Every point that a picture must hold."""
         return np.vstack([self.points, self.predictions, self.locations])
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.space.distance(self.predictions, self.locations).any())
+
+    def is_driving(self, times: np.ndarray) -> np.ndarray:
+        """At times before the end."""
+        lengths = self.space.distance(self.points[:-1], self.points[1:])
+        stretches = np.searchsorted(self.times, times, side="right") - 1
+        return (lengths > np.diff(self.times) / 2)[stretches.clip(0, len(lengths) - 1)]
 
     def positions(self, times: np.ndarray) -> np.ndarray:
         before = np.searchsorted(self.times, times, side="right") - 1

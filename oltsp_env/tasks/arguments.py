@@ -123,6 +123,11 @@ def make_source(kind: str | Source, **given: Any) -> Source:
     return source
 
 
+def predictor_for(given: Any) -> Any:
+    """From anything that the argument `predictor` may be."""
+    return _Arguments({"predictor": given}).predictor(DEFAULT_PREDICTOR)
+
+
 def request_range(count: Any) -> tuple[int, int]:
     """The fewest and the most requests that `n_requests` allows."""
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]

@@ -99,6 +99,7 @@ def test_a_file_that_hides_a_package_is_named(tmp_path, package):
     [
         ("train_and_compare", ["2048"], "to LA-SWAG"),
         ("plain_pytorch", ["512"], "to LA-SWAG"),
+        ("live_day", ["1"], "to Replan"),
         ("shield_a_policy", ["50"], "proven 1.5"),
         ("study_a_log", [], "Violations: 0"),
     ],

@@ -17,10 +17,12 @@ from training.benchmarking.chunks import Chunk, TimedPlay, chunks_for
 from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
+from training.evaluation.comparing.comparison import Rows
+from training.evaluation.playing.labels import labelled
 from training.evaluation.playing.outcomes import Outcome, Play
 from training.evaluation.playing.played import Played
-from training.evaluation.playing.policy_set import labelled
 from training.evaluation.playing.workers import Workers
+from training.evaluation.reports.report import names_a_file
 
 
 def benchmark(
@@ -33,11 +35,12 @@ def benchmark(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
+    against: str | None = None,
 ) -> Scores:
     """Score policies on the fixed test sets. After a kill, the same call resumes.
 
-    A policy that cannot play a task is left out of it, with a note. `policies`, `workers` and
-    `scheduler` are as for `compare`.
+    A policy that cannot play a task is left out of it, with a note. `policies`, `workers`,
+    `scheduler` and `against` are as for `compare`.
 
     Parameters
     ----------
@@ -50,9 +53,10 @@ def benchmark(
     seed
         For the policies that draw random numbers. It has no effect on the instances.
     out
-        A folder for the JSON, the CSV and the figure.
+        A folder for the JSON, the CSV and the figure, or one file as for `Scores.save`.
     """
     by_label, chosen = labelled(policies), tasks_named(tasks)
+    rows = Rows.of(policies, against)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
     terms = episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
     pool = Workers.of(workers, scheduler)
@@ -61,13 +65,16 @@ def benchmark(
             repr((os.getcwd(), list(by_label), [t.name for t in chosen], terms)).encode()
         )
         journal = kernel_cache.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
+    elif names_a_file(Path(out)):
+        journal = writable(Path(out)).with_suffix(".resume")
     else:
         journal = writable(Path(out, FIGURE)).with_suffix(".resume")
     chunks, skipped = _schedule(by_label, chosen, terms)
     plays = run_chunks(chunks, pool, journal)
     by_task = {task: [chunk for chunk in chunks if chunk.task == task.name] for task in chosen}
     scores = Scores(
-        {task.name: _scored(task, own, plays) for task, own in by_task.items() if own}, skipped
+        {task.name: _scored(task, own, plays, rows) for task, own in by_task.items() if own},
+        skipped,
     )
     if out is not None:
         scores.save(out)
@@ -96,7 +103,7 @@ def _schedule(
 
 
 def _scored(
-    task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]]
+    task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: Rows
 ) -> TaskScores:
     """One task's chunks, beside the stored routes."""
     plays: dict[str, list[TimedPlay]] = defaultdict(list)
@@ -124,6 +131,8 @@ def _scored(
         outcomes,
         {name: reference(name) for name in references.NAMES},
         Played(played, task.stored.labels, policy_set, policy_set.record()),
+        rows,
+        task.stored,
         {label: median(timed.seconds for timed in own) for label, own in plays.items()},
-        {chunk.label: task.stored.instances for chunk in chunks if chunk.has_times},
+        {chunk.label for chunk in chunks if chunk.has_times},
     )

@@ -1,16 +1,20 @@
 """What a run of the benchmark found."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from oltsp_env import Instance
-from training.evaluation.comparing.comparison import Comparison, Outcomes, with_version
+from oltsp_env import Instance, checks
+from oltsp_env.offline.optimum import Optimum
+from oltsp_env.tasks.own_sets import OwnSet
+from training.evaluation.comparing.comparison import Comparison, Outcomes, Rows, with_version
 from training.evaluation.playing.played import Played
-from training.evaluation.reports.tables import Report, Table
+from training.evaluation.reports.report import Report
+from training.evaluation.reports.tables import Table
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-benchmark", 1
@@ -25,11 +29,22 @@ class TaskScores(Comparison):
         outcomes: Outcomes,
         references: Outcomes,
         played: Played,
+        rows: Rows,
+        stored: OwnSet,
         seconds: Mapping[str, float],
-        shown_times: Mapping[str, Sequence[Instance]],
+        shown_times: Collection[str],
     ) -> None:
-        super().__init__(outcomes, references, played)
-        self._seconds, self._shown_times = seconds, shown_times
+        super().__init__(outcomes, references, played, rows)
+        self._stored, self._seconds, self._shown_times = stored, seconds, shown_times
+
+    def _seen_by(self, label: str, episode: int) -> Instance:
+        return (self._stored if label in self._shown_times else self._played).instances[episode]
+
+    def _optimum(self, episode: int) -> Optimum:
+        return self._stored.optima[episode]
+
+    def _seconds_of(self, row: str) -> float:
+        return fmean(self._seconds[label] for label in self._members[row])
 
     def beaten_by(self, label: str) -> list[int]:
         """The episodes in which a policy finished before the stored route."""
@@ -38,9 +53,12 @@ class TaskScores(Comparison):
     def to_dict(self) -> dict[str, Any]:
         report = super().to_dict()
         for label, summary in report["policies"].items():
-            summary["seconds_a_decision"] = self._seconds[label]
-            summary["predicted_times"] = label in self._shown_times
-            summary["beats_stored_route"] = self.beaten_by(label)
+            summary["seconds_a_decision"] = self._seconds_of(label)
+            members = self._members[label]
+            summary["predicted_times"] = any(one in self._shown_times for one in members)
+            summary["beats_stored_route"] = sorted(
+                {k for one in members for k in self.beaten_by(one)}
+            )
         return report
 
     def tables(self) -> list[Table]:
@@ -51,7 +69,7 @@ class TaskScores(Comparison):
         for label in self.outcomes:
             if episodes := ", ".join(map(str, self.beaten_by(label))):
                 notes.append(f"{label} beats the stored route in these episodes: {episodes}.")
-        rows = [[*row, f"{1e3 * self._seconds[row[0]]:.3g}"] for row in rows]
+        rows = [[*row, f"{1e3 * self._seconds_of(row[0]):.3g}"] for row in rows]
         return [Table([*header, "ms a decision"], rows, notes)]
 
 
@@ -78,13 +96,56 @@ class Scores(Report):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the summary as JSON, the rows as CSV, and the figure as PNG and PDF."""
-        from training.benchmarking.figure import draw_scores
+        """Write the summary as JSON, the rows as CSV, and the figure as PNG and PDF, into a folder.
 
-        figure, summary = Path(folder, FIGURE), self.to_dict()
-        write_json(figure.with_suffix(".json"), summary)
-        write_csv(figure.with_suffix(".csv"), with_version(self.rows, VERSION))
-        draw_scores(summary["tasks"], [figure, figure.with_suffix(".pdf")])
+        A name with one of the endings that a comparison takes gives that one file instead.
+        """
+        self._write_all(Path(folder), FIGURE)
+
+    def instance(self, task: str, episode: int | str) -> Instance:
+        return self._of(task).instance(episode)
+
+    def render(
+        self,
+        task: str,
+        episode: int | str,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        frames: int = 80,
+    ) -> Any:
+        """Draw an episode, or the first policy's "worst" one, as `training.render` does."""
+        return self._of(task).render(episode, out, frames=frames)
+
+    def figure(self) -> Any:
+        from training.evaluation.reports.means import figure_of_means
+
+        return figure_of_means(self.to_dict()["tasks"])
+
+    def _of(self, task: str) -> TaskScores:
+        return checks.choice("task", os.fspath(task).removeprefix("oltsp_env:"), self.tasks)
+
+    def _write_data(self, path: Path, ending: str) -> None:
+        if ending == ".json":
+            write_json(path, self.to_dict())
+        else:
+            write_csv(path, with_version(self.rows, VERSION))
+
+    def _paper_tables(self) -> list[Table]:
+        """Several tasks get an overview first."""
+        tasks = {task: one.to_dict()["policies"] for task, one in self.tasks.items()}
+        rows = [
+            [
+                label,
+                *(
+                    f"{own[label]['mean_ratio']:.3f}" if label in own else "-"
+                    for own in tasks.values()
+                ),
+            ]
+            for label in dict.fromkeys(label for own in tasks.values() for label in own)
+        ]
+        names = [task.removeprefix("OLTSP-").removesuffix("-v0") for task in tasks]
+        overview = Table(["policy", *names], rows, title="Mean ratio to the best known route")
+        return [overview] * (len(tasks) > 1) + self.tables()
 
     def tables(self) -> list[Table]:
         tables = [one.tables()[0]._replace(title=task) for task, one in self.tasks.items()]

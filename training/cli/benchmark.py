@@ -16,7 +16,12 @@ from training.cli.grouped import command
 @flags.episodes("Play only the first N instances of each test set.")
 @click.option("--predicted-times", is_flag=True, help="Show every policy predicted release times.")
 @flags.seed
-@click.option("--out", type=flags.PATH, help="A folder for the JSON, the CSV and the figure.")
+@flags.rows
+@click.option(
+    "--out",
+    type=flags.PATH,
+    help="A folder for the JSON, CSV and figure, or one file such as t.tex.",
+)
 @flags.workers
 @flags.as_json
 def benchmark(policies: list[str], **given: Any) -> None:
@@ -24,6 +29,8 @@ def benchmark(policies: list[str], **given: Any) -> None:
     import training
     from training.cli import inputs, output
 
-    arguments = {key: given[key] for key in ("tasks", "predicted_times", "out")}
-    scores = training.benchmark(policies, **arguments, **inputs.run_arguments(given))
+    arguments = {key: given[key] for key in ("tasks", "predicted_times", "out", "against")}
+    scores = training.benchmark(
+        inputs.policies_of(policies, given), **arguments, **inputs.run_arguments(given)
+    )
     output.print_json(scores.to_dict()) if given["as_json"] else click.echo(scores)

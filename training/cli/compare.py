@@ -18,7 +18,10 @@ from training.cli.grouped import command
 @flags.policies("la-swag,replan")
 @flags.episodes("How many instances to play [1000, or each file's once].")
 @flags.seed
-@click.option("--out", type=flags.PATH, help="Write a row for each episode, as CSV or .json.")
+@flags.rows
+@click.option(
+    "--out", type=flags.PATH, help="The rows (.csv, .json), table (.tex, .md, .html) or figure."
+)
 @flags.environment
 @flags.workers
 @flags.as_json
@@ -27,11 +30,14 @@ def compare(policies: list[str], out: Path | None, **given: Any) -> None:
     import training
     from oltsp_env.files import writable
     from training.cli import inputs, output
-    from training.evaluation.comparing.comparison import ending_of
+    from training.evaluation.reports.report import ending_of
 
     if out is not None:
         ending_of(writable(out))
-    report = training.compare(policies, inputs.source_of(given), **inputs.run_arguments(given))
+    arguments = inputs.run_arguments(given) | {"against": given["against"]}
+    report = training.compare(
+        inputs.policies_of(policies, given), inputs.source_of(given), **arguments
+    )
     if out is not None:
         report.save(out)
     if given["as_json"]:

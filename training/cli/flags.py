@@ -119,9 +119,23 @@ def _option(heading: str, *names: str, **settings: Any) -> Decorator:
     return click.option(*names, cls=Flag, heading=heading, **settings)
 
 
+def _log_columns(context: click.Context, _: Any, values: tuple[str, ...]) -> str | None:
+    columns = None
+    for value in values:
+        if context.command.name == "render" and (value.isdecimal() or value == "worst"):
+            context.meta["episode"] = int(value) if value.isdecimal() else value
+        else:
+            columns = value
+    return columns
+
+
+_TWICE: dict[str, Any] = {"episode": {"multiple": True, "callback": _log_columns}}
+
+
 def _options(heading: str, table: _Table) -> list[Decorator]:
     return [
-        _option(heading, f"--{name}", type=kind, metavar=metavar, help=text)
+        # `render` takes --episode twice: for a log's columns, and for the one to draw.
+        _option(heading, f"--{name}", type=kind, metavar=metavar, help=text, **_TWICE.get(name, {}))
         for name, kind, metavar, text in table
     ]
 
@@ -175,6 +189,14 @@ def policies(default: str) -> Decorator:
         metavar="A,B",
         help=f"Names, checkpoints, sb3:PATH or MODULE:NAME [{default}].",
     )
+
+
+rows = together(
+    click.option("--against", metavar="LABEL", help="Also take differences to this policy."),
+    click.option(
+        "--group", multiple=True, metavar="LABEL=A,B", help="One row for a method's training seeds."
+    ),
+)
 
 
 def episodes(text: str) -> Decorator:

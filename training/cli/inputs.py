@@ -5,6 +5,7 @@ import os
 import shlex
 import warnings
 from collections.abc import Collection, Mapping
+from functools import reduce
 from typing import Any
 
 import click
@@ -12,7 +13,7 @@ import numpy as np
 
 from oltsp_env import Instance, Log, checks, load_instance, read_log
 from oltsp_env.generators.sources import Source
-from oltsp_env.tasks.arguments import PARTS, make_source
+from oltsp_env.tasks.arguments import PARTS, make_source, predictor_for
 from oltsp_env.tasks.ids import IDS
 from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS, READ_LOG_KEYS
 
@@ -110,10 +111,17 @@ def source_of(flags: Flags) -> Source:
     if flags.get("files"):
         if kind not in (None, "instances"):
             raise ValueError(f"give either --env {flags['env']} or files, not both")
-        given = _unseen_rows(read_one_log(flags), flags.get("predictor")) if is_log(flags) else None
-        listed = read_files(flags) if given is None else given
+        predictors = [flags.get("predictor"), *(flags.get("predictors") or ())]
+        listed: Any = (
+            reduce(_unseen_rows, predictors, read_one_log(flags))
+            if is_log(flags)
+            else read_files(flags)
+        )
         return make_source("instances", instances=listed, **arguments)
     check_env_flags(flags)
+    for path in (one for one in flags.get("predictors") or () if os.path.isfile(one)):
+        if habits := getattr(predictor_for(path), "locations", None):
+            arguments = {"locations": habits} | arguments
     return make_source(str(kind), **arguments)
 
 
@@ -123,6 +131,19 @@ def check_env_flags(flags: Flags) -> None:
     for key in ("first", *LOG_KEYS):
         if flags.get(key) is not None:
             raise ValueError(f"--{key.replace('_', '-')} applies to files, not to --env")
+
+
+def policies_of(names: list[str], flags: Flags) -> Any:
+    """With each --group. Groups alone replace the default policies."""
+    groups: dict[str, Any] = {}
+    for group in flags["group"]:
+        label, _, members = group.partition("=")
+        if not (label and members):
+            raise ValueError(f"--group must be like LABEL=A,B,C, got {group!r}")
+        groups[label] = [member.strip() for member in members.split(",")]
+    source = click.get_current_context().get_parameter_source("policies")
+    is_default = source is click.core.ParameterSource.DEFAULT
+    return groups | {name: name for name in names if not (groups and is_default)}
 
 
 def run_arguments(flags: Flags) -> dict[str, Any]:

@@ -9,23 +9,36 @@ from training.cli import flags
 from training.cli.grouped import command
 
 
-@command("render", "--env OLTSP-Flower-v0 --policies la-swag,replan --out routes.gif")
+@command(
+    "render",
+    "--env OLTSP-Flower-v0 --policies la-swag,replan --out routes.gif",
+    "--task OLTSP-City50-v0 --policies pretrained --episode worst --out worst.html",
+)
 @flags.files
 @flags.policies("la-swag")
 @click.option(
-    "--out", type=flags.PATH, required=True, help="An animation (.gif, .mp4) or a still picture."
+    "--out", type=flags.PATH, required=True, help="A picture, an animation (.gif, .mp4) or .html."
 )
 @click.option("--frames", type=click.IntRange(2, 2000), default=80, show_default=True)
+@click.option("--task", metavar="ID", help="Draw from this test set, in place of --env or FILES.")
+@flags.episodes("How many episodes the worst is chosen from [as compare plays].")
 @flags.seed
 @flags.environment
 @flags.as_json
-def render(policies: list[str], out: Path, frames: int, seed: int, **given: Any) -> None:
-    """Draw policies side by side with the optimum, on the first instance of --env or FILES.
+def render(policies: list[str], out: Path, task: str | None, **given: Any) -> None:
+    """Draw policies side by side with the optimum, on an instance of --env, --task or FILES.
 
-    A still picture (.png, .pdf, .svg) of the line or the ring is a position-time diagram.
+    It is the first, unless --episode gives a number or 'worst', which is the first policy's. For a
+    log, give --episode a second time with its columns.
     """
     import training
     from training.cli import inputs, output
 
-    training.render(policies, inputs.source_of(given), out=out, frames=frames, seed=seed)
+    chosen = {key: given[key] for key in ("frames", "seed", "episodes")}
+    chosen["episode"] = click.get_current_context().meta.get("episode", 0)
+    is_only_task = task and not (
+        given["env"] or given["files"] or inputs.environment_arguments(given)
+    )
+    source = None if is_only_task else inputs.source_of(given)
+    training.render(policies, source, out=out, task=task, **chosen)
     output.print_report({"path": str(out)}, given["as_json"])

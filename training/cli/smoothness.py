@@ -15,6 +15,9 @@ from training.cli.grouped import command
 @flags.episodes("How many instances to play [100, or each file's once].")
 @flags.seed
 @click.option("--out", type=flags.PATH, required=True, help="The folder for results and figure.")
+@click.option(
+    "--predictors", type=flags.names, metavar="A,B", help="Several predictors to compare."
+)
 @click.option("--adversary", type=flags.PATH, help="A predictor that was trained for harm.")
 @click.option(
     "--tries",
@@ -39,12 +42,13 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
     import training
     from oltsp_env.files import writable
     from training.cli import inputs, output
+    from training.evaluation.reports.report import names_a_file
     from training.evaluation.smoothness.study import FIGURE
 
-    writable(out / FIGURE)
+    writable(out if names_a_file(out) else out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)
     arguments = inputs.run_arguments(given) | {"adversary": attacker, "tries": given["tries"]}
-    arguments |= {key: given[key] for key in ("sweep_times", "evaluations")}
+    arguments |= {key: given[key] for key in ("sweep_times", "evaluations", "predictors")}
     study = training.smoothness(policies, inputs.source_of(given), **arguments)
     line = inputs.command_line(("as_json", "workers", "scheduler", "out"))
     study.remarks.update(command=line, **inputs.row_counts())

@@ -23,6 +23,8 @@ class LearnedPredictor:
         The generator that it learned from, which an environment then uses by default.
     log
         If it learned from a log: that log's frame, and the time of the last row it saw.
+    name
+        What a study calls it: its file's, if it has one.
     history
         Its weights at earlier steps of training.
     time_model, habitual_releases
@@ -35,6 +37,7 @@ class LearnedPredictor:
     history: dict[int, dict[str, torch.Tensor]] = field(default_factory=dict)
     time_model: PlaceModel | None = None
     habitual_releases: HabitualReleases | None = None
+    name: str = "learned"
 
     @property
     def predicts_times(self) -> bool:

@@ -80,4 +80,6 @@ def load_predictor(path: str | os.PathLike[str]) -> Stored:
         checkpoints.restore(path, time_model := new_model(TIME_LINE, features), states.pop(_TIMES))
     releases = description.get("releases") and HabitualReleases(**description["releases"])
     history = {int(step): state for step, state in states.items()}
-    return LearnedPredictor(model, habits, description["log"], history, time_model, releases)
+    return LearnedPredictor(
+        model, habits, description["log"], history, time_model, releases, path.stem
+    )

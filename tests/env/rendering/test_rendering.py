@@ -7,11 +7,10 @@ import pytest
 from PIL import Image
 
 from baselines import LASwag, run
+from baselines.drawing import traces_of
 from oltsp_env import Instance, Line
 from oltsp_env.rendering.embedding import Embedding
 from tests import cases
-from training.evaluation.comparing.pictures import traces_of
-from training.evaluation.playing.policy_set import PolicySet
 
 
 @cases.every_kind
@@ -77,7 +76,8 @@ def test_record_video(tmp_path):
 @cases.every_kind
 def test_the_optimum_that_is_drawn_is_the_optimum(kind):
     for instance in cases.instances(kind, False, 10, fewest=1):
-        result, best = run(LASwag(), instance), traces_of(instance, PolicySet.of(["nearest"]))[-1]
+        result = run(LASwag(), instance)
+        best = traces_of({"": result})[-1]
         assert best.times[-1] * result.ratio == pytest.approx(result.makespan)
         moments = np.linspace(0, best.times[-1], 50)
         route = best.positions(moments)

@@ -1,30 +1,36 @@
 """Several policies on the same instances."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.rivals.classical import HEURISTIC_NOTICE
-from oltsp_env import checks
+from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
+from oltsp_env.offline.optimum import Optimum
+from training.evaluation.comparing.summaries import cells_of, summary_of
 from training.evaluation.playing.episodes import check_fit, play_all
-from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
+from training.evaluation.playing.labels import groups_of, labelled
+from training.evaluation.playing.outcomes import Outcome, ratios
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Report, Table, interval, search_note
+from training.evaluation.reports.report import Report
+from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
 from training.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-comparison", 1
 LA_SWAG, REPLAN = "la-swag", "replan"
-# The policies that differences are taken to: each one's name, key and title.
+WORST = "worst"
+# The policies that differences are always taken to: each one's name, key and title.
 _REFERENCES = [
     (LA_SWAG, "difference_to_la_swag", "to LA-SWAG"),
     (REPLAN, "difference_to_replan", "to Replan"),
 ]
+_AGAINST = "difference_to_against"
 
 Outcomes = Mapping[str, Sequence[Outcome]]
 
@@ -38,6 +44,7 @@ def compare(
     seed: int = 0,
     workers: int | None = 1,
     scheduler: str | None = None,
+    against: str | None = None,
     **arguments: Any,
 ) -> "Comparison":
     """Play the same instances with each policy, and pair the results with LA-SWAG's.
@@ -45,7 +52,8 @@ def compare(
     Parameters
     ----------
     policies
-        Names, policies and models, as a list or as a dictionary from labels to them.
+        Names, policies and models, as a list or as a dictionary from labels to them. A list in
+        that dictionary is one method's training seeds, which make one row.
     env
         An id, with the `**arguments` of `gym.make`, or an environment.
     instances
@@ -54,7 +62,10 @@ def compare(
         How many to play: by default 1,000, or each of `instances` once.
     workers, scheduler
         A number of processes, where None is one for each core, or a Dask cluster's address.
+    against
+        The label of a policy, to which differences are taken too.
     """
+    rows = Rows.of(policies, against)
     setting = Setting.of(env, instances, **arguments)
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.instances(episodes, seed, default=1000)
@@ -67,15 +78,49 @@ def compare(
     outcomes = play_all(drawn, everyone, Workers.of(workers, scheduler))
     labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
     references = {name: outcomes[label] for name, label in labels.items() if label is not None}
-    return Comparison({name: outcomes[name] for name in policy_set.names}, references, played)
+    own = {name: outcomes[name] for name in policy_set.names}
+    return Comparison(own, references, played, rows)
+
+
+class Rows(NamedTuple):
+    """The labels of the policies in each group, and the label that differences are taken to."""
+
+    groups: Mapping[str, Sequence[str]]
+    against: str | None
+
+    @classmethod
+    def of(cls, policies: Any, against: str | None) -> "Rows":
+        rows = cls(groups_of(policies), against)
+        if against is not None:
+            checks.choice("against", against, rows.members(labelled(policies)))
+        return rows
+
+    def members(self, labels: Iterable[str]) -> dict[str, list[str]]:
+        """Each row's label, with those of its policies."""
+        group_of = {member: group for group, members in self.groups.items() for member in members}
+        rows: dict[str, list[str]] = {}
+        for label in labels:
+            rows.setdefault(group_of.get(label, label), []).append(label)
+        return rows
 
 
 class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
-    def __init__(self, outcomes: Outcomes, references: Outcomes, played: Played) -> None:
-        self.outcomes, self._played = outcomes, played
-        self._references = {key: references.get(name) for name, key, _ in _REFERENCES}
+    def __init__(
+        self, outcomes: Outcomes, references: Outcomes, played: Played, rows: Rows
+    ) -> None:
+        self.outcomes, self._played, self._rows = outcomes, played, rows
+        self._members = rows.members(outcomes)
+        self._titles = {key: title for _, key, title in _REFERENCES}
+        self._references = {
+            key: [references[name]] if name in references else None for name, key, _ in _REFERENCES
+        }
+        if rows.against is not None:
+            self._titles[_AGAINST] = f"to {rows.against}"
+            self._references[_AGAINST] = [
+                outcomes[one] for one in self._members.get(rows.against, ())
+            ]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -89,58 +134,86 @@ class Comparison(Report):
 
     def to_dict(self) -> dict[str, Any]:
         """What `oltsp compare --json` prints."""
-        summaries = {}
-        for name, outcomes in self.outcomes.items():
-            summaries[name] = summarise(outcomes)
-            for key, theirs in self._references.items():
-                summaries[name][key] = paired_difference(outcomes, theirs) if theirs else None
-        etas = [(one.play.eta, one.play.eta_at_most) for one in outcomes]
+        summaries = {
+            label: summary_of(
+                [self.outcomes[one] for one in members],
+                self._references,
+                label in self._rows.groups,
+            )
+            for label, members in self._members.items()
+        }
+        etas = [(one.play.eta, one.play.eta_at_most) for one in next(iter(self.outcomes.values()))]
         low, high = np.mean(etas, axis=0).tolist()
-        eta = {"mean_eta": low} | ({} if low == high else {"mean_eta_interval": [low, high]})
-        return {"episodes": len(etas), **eta, "policies": summaries, **self._played.facts}
+        report = {"episodes": len(etas), "mean_eta": low}
+        report |= {} if low == high else {"mean_eta_interval": [low, high]}
+        report |= {} if self._rows.against is None else {"against": self._rows.against}
+        return {**report, "policies": summaries, **self._played.facts}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows, as JSON or CSV by the name's ending."""
-        if ending_of(Path(path)) == ".json":
-            head = {"format": FORMAT, "version": VERSION}
-            write_json(Path(path), head | {"rows": self.rows, "played": self._played.record})
-        else:
-            write_csv(Path(path), with_version(self.rows, VERSION))
+        """Write the rows (.csv, .json), table (.tex, .md, .html) or figure (.png, .pdf, .svg)."""
+        self._write(Path(path))
+
+    def worst_episode(self, policy: str | None = None) -> int:
+        """The one with the highest ratio of a policy, by default the first."""
+        members = checks.choice("policy", policy or next(iter(self._members)), self._members)
+        return int(np.max([ratios(self.outcomes[one]) for one in members], axis=0).argmax())
+
+    def instance(self, episode: int | str) -> Instance:
+        """That of an episode, or of the first policy's "worst" one."""
+        return self._played.instance(self.worst_episode() if episode == WORST else episode)
+
+    def render(
+        self, episode: int | str, out: str | os.PathLike[str] | None = None, *, frames: int = 80
+    ) -> Any:
+        """Draw an episode, or the first policy's "worst" one, as `training.render` does."""
+        from baselines.drawing import traces_of
+        from oltsp_env.rendering.picture import Picture
+
+        self.instance(episode)  # A wrong number is refused.
+        number = self.worst_episode() if episode == WORST else int(episode)
+        results = {
+            label: self._played.replay(
+                label, number, self._seen_by(label, number), own[number].play.makespan
+            )
+            for label, own in self.outcomes.items()
+        }
+        best_known = next(iter(self.outcomes.values()))[number].best_known
+        return Picture(traces_of(results, self._optimum(number), best_known)).shown(out, frames)
+
+    def figure(self) -> Any:
+        from training.evaluation.reports.means import figure_of_means
+
+        return figure_of_means({"": self.to_dict()})
 
     def tables(self) -> list[Table]:
         report = self.to_dict()
         summaries = report["policies"]
         exact = all(summary["exact"] for summary in summaries.values())
-        cells = [{"policy": name} | _cells(one, exact) for name, one in summaries.items()]
+        cells = [
+            {"policy": name} | cells_of(one, self._titles, exact) for name, one in summaries.items()
+        ]
         first, *others = _notes(report, exact)
         notes = [first, *self._played.notes(), *others]
         return [Table(list(cells[0]), [list(row.values()) for row in cells], notes)]
+
+    def _seen_by(self, label: str, episode: int) -> Instance:
+        return self._played.instances[episode]
+
+    def _optimum(self, episode: int) -> Optimum | None:
+        return None
+
+    def _write_data(self, path: Path, ending: str) -> None:
+        if ending == ".json":
+            head = {"format": FORMAT, "version": VERSION}
+            write_json(path, head | {"rows": self.rows, "played": self._played.record})
+        else:
+            write_csv(path, with_version(self.rows, VERSION))
 
 
 def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:
     """A CSV file's columns keep their places, so those that came later stand behind the version."""
     first = list(rows[0])[: list(rows[0]).index("mean_wait")]
     return [dict.fromkeys(first) | {"version": version} | row for row in rows]
-
-
-def ending_of(path: Path) -> str:
-    ending = path.suffix.lower() or ".csv"
-    checks.choice(f"the ending of {path}", ending, dict.fromkeys([".csv", ".json"]))
-    return ending
-
-
-def _cells(summary: Mapping[str, Any], exact: bool) -> dict[str, str]:
-    cells = {"mean ratio" if exact else "ratio to best known": f"{summary['mean_ratio']:.3f}"}
-    cells["95%"] = interval(summary["ci95" if exact else "best_known_ci95"])
-    if not exact:
-        cells["true ratio within"] = interval(summary["mean_ratio_interval"])
-    cells["worst"] = f"{summary['max_ratio']:.3f}"
-    for _, key, title in _REFERENCES:
-        if difference := summary[key]:
-            mean, ends = difference["mean"], difference["ci95"]
-            cells[title] = f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else "")
-    cells["mean wait"] = "-" if summary["mean_wait"] is None else f"{summary['mean_wait']:.3g}"
-    return cells | {"forced": str(summary["forced_finishes"])}
 
 
 def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
@@ -150,6 +223,11 @@ def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
     if not exact:
         notes.append(BEST_KNOWN_NOTE)
     summaries = report["policies"].items()
+    notes += [
+        f"{name} is the mean of {len(one['mean_ratio_of_each'])} runs, with intervals over them."
+        for name, one in summaries
+        if "mean_ratio_of_each" in one
+    ]
     if searched := [name for name, summary in summaries if summary["rests_on_search"]]:
         notes.append(search_note(searched))
     unsaid = [name for name, one in summaries if one["heuristic_tours"] and name not in searched]

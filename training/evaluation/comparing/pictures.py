@@ -4,15 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from baselines import Policy, run
-from baselines.runner import Result
-from oltsp_env import Instance, Move, View, checks
-from oltsp_env.files import replacing
-from oltsp_env.offline.score import Yardstick, ratio
-from oltsp_env.progress import progress_bar
-from oltsp_env.rendering import film
-from oltsp_env.rendering.trace import Trace
-from training.evaluation.playing.policy_set import PolicySet
+from baselines import run
+from oltsp_env import checks
+from training.evaluation.comparing.comparison import WORST, compare
 from training.evaluation.playing.setting import Setting
 
 
@@ -20,50 +14,52 @@ def render(
     policies: Any,
     env: Any = None,
     *,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     instances: Any = None,
+    task: Any = None,
+    episode: int | str = 0,
+    episodes: int | None = None,
     frames: int = 80,
     seed: int = 0,
     **arguments: Any,
-) -> None:
-    """Draw policies side by side with the optimum, on the first instance that `compare` plays.
+) -> Any:
+    """Draw policies side by side with the optimum, on one of the instances that `compare` plays.
 
-    `out` is an animation (.gif, .mp4) or a still picture (.png, .pdf, .svg).
+    Parameters
+    ----------
+    out
+        A still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a page with a slider
+        (.html). Without it the still picture is returned, and shows in a notebook.
+    task
+        In place of `env`, an id or a file whose test set `benchmark` plays.
+    episode
+        Its number, or "worst" for the first policy's highest ratio among `episodes`.
     """
-    film.writer_for(Path(out))
+    from baselines.drawing import traces_of
+    from oltsp_env.rendering.picture import Picture, check_ending
+
+    if out is not None:
+        check_ending(Path(out))
     frames = checks.whole("frames", frames, 2)
+    if episode != WORST:
+        episodes = (episode := checks.whole(f"episode, if not {WORST!r},", episode)) + 1
+    if task is not None:
+        from training.benchmarking.run import benchmark
+
+        if env is not None or instances is not None or arguments:
+            raise ValueError("a task's test set is fixed, so it takes no env, files or arguments")
+        scores = benchmark(policies, task, episodes=episodes, seed=seed)
+        return scores.render(next(iter(scores.tasks)), episode, out, frames=frames)
+    if isinstance(episode, str):
+        report = compare(
+            policies, env, instances=instances, episodes=episodes, seed=seed, **arguments
+        )
+        return report.render(episode, out, frames=frames)
     setting = Setting.of(env, instances, **arguments)
-    [instance] = setting.instances(1, seed, default=1)
-    traces = traces_of(instance, setting.policy_set(policies, seed))
-    with replacing(Path(out)) as draft, progress_bar("Drawing", frames) as advance:
-        film.save(traces, draft, frames, advance)
-
-
-class _Clairvoyant(Policy):
-    """Drives a given order to the true locations."""
-
-    def __init__(self, instance: Instance, order: list[int]) -> None:
-        self._locations, self._order = instance.locations, order
-
-    def decide(self, view: View) -> Move:
-        return Move(next((self._locations[i] for i in self._order if not view.served[i]), None))
-
-
-def traces_of(instance: Instance, policy_set: PolicySet) -> list[Trace]:
-    results = {name: run(policy_set.build(name), instance) for name in policy_set.names}
-    yardstick = Yardstick(instance)
-    best_known = yardstick.best_known(min(result.makespan for result in results.values()))
-    label = "ratio" if yardstick.optimum.exact else "to best known"
-    traces = [
-        _trace(f"{name}: {label} {ratio(result.makespan, best_known):.2f}", result)
-        for name, result in results.items()
-    ]
-    best = run(_Clairvoyant(instance, yardstick.optimum.order), instance)
-    title = "offline optimum" if yardstick.optimum.exact else "best offline route found"
-    return [*traces, _trace(title, best)]
-
-
-def _trace(title: str, result: Result) -> Trace:
-    instance = result.instance
-    requests = instance.predictions, instance.locations, instance.releases, result.service_times
-    return Trace(title, instance.space, *result.waypoints, *requests)
+    drawn, policy_set = (
+        setting.instances(episodes, seed, default=1),
+        setting.policy_set(policies, seed),
+    )
+    instance = drawn[checks.whole("episode", episode, 0, len(drawn) - 1)]
+    results = {name: run(policy_set.build(name, episode), instance) for name in policy_set.names}
+    return Picture(traces_of(results)).shown(out, frames)

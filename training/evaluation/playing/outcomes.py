@@ -85,9 +85,13 @@ def mean_and_interval(values: np.ndarray) -> tuple[float, list[float] | None]:
 
 
 def paired_difference(outcomes: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:
-    ours, theirs = ratios(outcomes), ratios(other)
-    differences = np.subtract(ours, theirs, out=np.zeros(len(ours)), where=ours != theirs)
-    return dict(zip(("mean", "ci95"), mean_and_interval(differences), strict=True))
+    found = mean_and_interval(differences(ratios(outcomes), ratios(other)))
+    return dict(zip(("mean", "ci95"), found, strict=True))
+
+
+def differences(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Two infinite ratios do not differ."""
+    return np.subtract(ours, theirs, out=np.zeros(ours.shape), where=ours != theirs)
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:

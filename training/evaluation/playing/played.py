@@ -1,11 +1,14 @@
 """What a report was played on, and what a reader must know of that to judge its numbers."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from oltsp_env import Instance
+from baselines.notices import collected_notices
+from baselines.runner import Result, run
+from oltsp_env import Instance, checks
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
 from training.evaluation.playing.policy_set import PolicySet
@@ -22,6 +25,23 @@ class Played:
     policy_set: PolicySet
     record: Mapping[str, Any]
     plays_their_predictions: bool = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled report leaves its policies behind, which may be large or hold a file."""
+        return vars(self) | {"policy_set": replace(self.policy_set, members={})}
+
+    def instance(self, episode: Any) -> Instance:
+        return self.instances[checks.whole("episode", episode, 0, len(self.instances) - 1)]
+
+    def replay(self, label: str, episode: int, instance: Instance, makespan: float) -> Result:
+        """A policy's episode with its route, which must end as it did."""
+        if label not in self.policy_set.members:
+            raise ValueError("a report that was pickled no longer has its policies: use render")
+        with collected_notices():
+            result = run(self.policy_set.build(label, episode), instance)
+        if not math.isclose(result.makespan, makespan):
+            raise ValueError(f"{label} has changed since the report, so it cannot be drawn")
+        return result
 
     def row_end(self, episode: int) -> dict[str, str]:
         return {"label": self.labels[episode]} if self.labels else {}

@@ -1,6 +1,5 @@
 """The policies that are compared, and the terms that are the same for all of them."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from typing import Any
 from baselines import Policy
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
+from training.evaluation.playing.labels import labelled, unused
 from training.evaluation.playing.named_policy import NamedPolicy
 
 
@@ -52,7 +52,7 @@ class PolicySet:
     def including(self, name: str) -> "PolicySet":
         if self.label_of(name) is not None:
             return self
-        added = {_unused(name, self.members): NamedPolicy(name, self.releases, None)}
+        added = {unused(name, self.members): NamedPolicy(name, self.releases, None)}
         return replace(self, members={**self.members, **added})
 
     def instead(self, name: str) -> "PolicySet":
@@ -73,24 +73,3 @@ class PolicySet:
             "step_limit": self.step_limit,
             "oltsp": version("oltsp"),
         }
-
-
-def labelled(policies: Any) -> dict[str, Any]:
-    """A label for each of the policies, in any of the forms that `PolicySet.of` takes."""
-    found: dict[str, Any] = {}
-    if isinstance(policies, Mapping):
-        found = {str(label): one for label, one in policies.items()}
-    else:
-        for one in policies if isinstance(policies, list | tuple) else [policies]:
-            if isinstance(one, str | os.PathLike):
-                found[os.fspath(one)] = one
-            else:
-                found[_unused(getattr(one, "__name__", type(one).__name__), found)] = one
-    if not found:
-        raise ValueError("policies must hold at least one policy, got none")
-    return found
-
-
-def _unused(label: str, taken: Mapping[str, Any]) -> str:
-    numbered = (f"{label} {number}" for number in range(2, len(taken) + 2))
-    return next(one for one in (label, *numbered) if one not in taken)

@@ -1,11 +1,11 @@
-"""Reports as tables, in a terminal and in a notebook."""
+"""Reports as tables, in a terminal, in a notebook and in a paper."""
 
 import html
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from training.console import printable
+from training.evaluation.reports.escaping import in_latex, in_markdown
 
 BEST_KNOWN_NOTE = "Some optima are not proven, so ratios are to the best known routes."
 
@@ -24,6 +24,24 @@ class Table(NamedTuple):
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [*head, *rows]]
         return printable("\n".join([*filter(None, [self.title]), *lines, *self.notes]))
 
+    def as_latex(self) -> str:
+        """A `tabular` that needs no package, for `\\input` within a float of your own."""
+        head, *rows = (" & ".join(map(in_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        count = len(self.header)
+        title = [rf"\multicolumn{{{count}}}{{l}}{{{in_latex(self.title)}}} \\"] * bool(self.title)
+        lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}", *title, r"\hline", head, r"\hline"]
+        lines += [*rows, r"\hline", r"\end{tabular}"]
+        notes = in_latex(" ".join(self.notes))
+        return "\n".join([*lines, rf"\par\smallskip{{\footnotesize {notes}\par}}\medskip"])
+
+    def as_markdown(self) -> str:
+        head, *rows = (
+            f"| {' | '.join(map(in_markdown, row))} |" for row in (self.header, *self.rows)
+        )
+        table = "\n".join([head, "|---" * len(self.header) + "|", *rows])
+        title = self.title and f"**{in_markdown(self.title)}**"
+        return "\n\n".join(filter(None, [title, table, in_markdown(" ".join(self.notes))]))
+
     def as_html(self) -> str:
         def tagged(tag: str, texts: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
@@ -31,19 +49,6 @@ class Table(NamedTuple):
         rows = [tagged("th", self.header), *(tagged("td", row) for row in self.rows)]
         body = tagged("caption", [self.title]) + "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table>{body}</table>{tagged('p', self.notes)}"
-
-
-class Report(ABC):
-    """Prints, and shows in a notebook, as its tables."""
-
-    @abstractmethod
-    def tables(self) -> list[Table]: ...
-
-    def __repr__(self) -> str:
-        return "\n\n".join(table.as_text() for table in self.tables())
-
-    def _repr_html_(self) -> str:
-        return "".join(table.as_html() for table in self.tables())
 
 
 def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:

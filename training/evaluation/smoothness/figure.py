@@ -1,89 +1,108 @@
-"""The figure of a smoothness study."""
+"""The figure of a smoothness study, at the width of a paper's column."""
 
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from baselines.la_swag import bounds
-from oltsp_env.files import replacing
-from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME
+from training.evaluation.smoothness.series import ADVERSARY, NOISE, TIME, Series, final_series
+
+Curve = Sequence[tuple[float, float]]
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_LEFT_ETA, _RIGHT_ETA = 0.5, 1.0
+_MARKERS = "DsP^Xv"
+_WIDTH, _PANEL_HEIGHT, _TEXT = 3.4, 1.9, 8
 
 
-def draw_study(study: Any, paths: list[Path]) -> None:
-    panels = 2 + any(series.family == TIME for series in study.series)
-    figure = Figure(figsize=(5 * panels, 5.2), layout="constrained")
-    worst, mean, *timed = figure.subplots(1, panels)
-    yardstick = "offline optimum" if study.exact else "best known route"
-    _draw_bounds(worst, study)
-    for index, policy in enumerate(study.policies):
-        _draw_policy(worst, mean, study, policy, _COLOURS[index % len(_COLOURS)])
-    sample = f"of {len(study.instances)} instances"
-    for axes, title, limit in (
-        (worst, f"Worst {sample}, and of a search", _LEFT_ETA),
-        (mean, f"Mean {sample}", _RIGHT_ETA),
-    ):
-        axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.", label="Replan, mean")
-        axes.set(xlabel="prediction error η", ylabel=f"ratio to the {yardstick}")
-        axes.set(xlim=(-0.01 * limit, 1.02 * limit), title=title)
-        axes.spines[["top", "right"]].set_visible(False)
-        legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, fontsize=8)
-        legend.set_frame_on(False)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-    worst.set_ylim(bottom=1)
-    for axes in timed:
-        _draw_times(axes, study)
-    for path in paths:
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=200)
-
-
-def _draw_times(axes: Axes, study: Any) -> None:
-    for index, policy in enumerate(study.policies):
-        curve, colour = study.curve(policy, TIME), _COLOURS[index % len(_COLOURS)]
-        axes.plot(
-            [s.release_noise for s in curve], [s.mean_ratio for s in curve], "o-", c=colour, ms=4
+def figure_of_study(
+    series: Sequence[Series],
+    replan: float,
+    worst: Mapping[str, Curve],
+    bounds: Mapping[str, Curve],
+    exact: bool,
+) -> Figure:
+    """`worst` has each policy's worst ratios, and `bounds` the proven ones that apply."""
+    colours = dict(zip(worst, cycle(_COLOURS), strict=False))
+    markers = dict(
+        zip(
+            dict.fromkeys(one.predictor for one in final_series(series)),
+            cycle(_MARKERS),
+            strict=False,
         )
-    axes.axhline(study.replan, color="0.35", linewidth=1, linestyle="-.")
-    axes.set(xlabel="noise of the predicted release times", title="Mean, by the error in time")
-    axes.spines[["top", "right"]].set_visible(False)
+    )
+    handles = {policy: Line2D([], [], color=colour) for policy, colour in colours.items()}
+    handles["adversary's errors"] = Line2D([], [], color="0.3", linestyle="--")
+    handles |= {
+        name: Line2D([], [], color="0.3", marker=m, ls="", ms=4) for name, m in markers.items()
+    }
+    handles |= {"proven bound": Line2D([], [], color="0.3", linestyle=":")} if bounds else {}
 
+    panels = 2 + any(one.family == TIME for one in series)
+    columns = 2 if max(map(len, handles)) <= 22 else 1
+    height = panels * _PANEL_HEIGHT + 0.18 * -(-len(handles) // columns)
+    figure = Figure((_WIDTH, height), layout="constrained")
+    mean, searched, *timed = figure.subplots(panels)
+    for policy, colour in colours.items():
+        own = [one for one in series if one.policy == policy]
+        for family, style in ((NOISE, "-"), (ADVERSARY, "--")):
+            curve = [one for one in own if one.family == family]
+            _draw_means(mean, [one.mean_eta for one in curve], curve, colour, style)
+        for one in final_series(own):
+            margin = one.margin or None
+            mark: dict[str, Any] = {
+                "marker": markers[one.predictor],
+                "ms": 4.5,
+                "mec": "k",
+                "mew": 0.5,
+            }
+            mean.errorbar(one.mean_eta, one.mean_ratio, margin, color=colour, lw=0.8, **mark)
+        for axes in timed:
+            curve = [one for one in own if one.family == TIME]
+            _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-")
+        searched.plot(*zip(*worst[policy], strict=True), "o-", color=colour, ms=3, lw=1.2)
+        if policy in bounds:
+            searched.plot(*zip(*bounds[policy], strict=True), ":", color=colour, lw=1.2)
 
-def _draw_bounds(axes: Axes, study: Any) -> None:
-    cap = max(bounds.robustness(one.space, one.closed) for one in study.instances)
-    etas = np.array([0, (cap - bounds.CONSISTENCY) / bounds.SLOPE, _LEFT_ETA])
-    label = f"LA-SWAG's bound, with an exact oracle:\nmin(3/2 + 5η, {cap:.3g})"
-    axes.plot(etas, np.minimum(bounds.CONSISTENCY + bounds.SLOPE * etas, cap), "k", label=label)
-    label = "lower bound 3/2 + η/2: worst case of any\npolicy; open, general metrics, η ≤ 1/3"
-    axes.plot([0, 1 / 3], [1.5, 1.5 + 1 / 6], "k:", label=label)
-
-
-def _draw_policy(worst: Axes, mean: Axes, study: Any, policy: str, colour: str) -> None:
+    ratio = "ratio" if exact else "ratio to best known"
+    mean.set(xlabel="prediction error η", ylabel=f"mean {ratio}")
+    searched.set(xlabel="largest η allowed", ylabel="worst ratio found")
+    for axes in timed:
+        axes.set(xlabel="noise of the predicted release times", ylabel=f"mean {ratio}")
+    for axes in (mean, *timed):
+        axes.plot([0], [replan], alpha=0)  # so that the axis makes room for the line
+        axes.axhline(replan, color="0.45", linewidth=0.8, linestyle="-.")
+        place = axes.get_yaxis_transform()
+        axes.text(
+            1, replan, "Replan", transform=place, ha="right", va="bottom", size=7, color="0.3"
+        )
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(nbins=5)
+        axes.tick_params(labelsize=_TEXT - 1)
+        for label in (axes.xaxis.label, axes.yaxis.label):
+            label.set_fontsize(_TEXT)
     # Matplotlib hides a label that starts with an underscore.
-    name = f" {policy}" if policy.startswith("_") else policy
-    episodes = [
-        one for series in study.series if series.policy == policy for one in series.outcomes
-    ]
-    cloud = [one.play.eta for one in episodes], [one.ratio for one in episodes]
-    worst.scatter(*cloud, s=3, color=colour, alpha=0.12, linewidths=0, rasterized=True)
-    searched = zip(*study.worst_curve(policy), strict=True)
-    worst.plot(*searched, "s-", color=colour, linewidth=2.5, ms=5, label=f"{name}, worst found")
-    for family, style in ((NOISE, "o-"), (ADVERSARY, "^--")):
-        curve = study.curve(policy, family)
-        etas, label = [series.mean_eta for series in curve], f"{name}, {family}"
-        worst.plot(etas, [s.max_ratio for s in curve], style, color=colour, ms=4, label=label)
-        mean.plot(etas, [s.mean_ratio for s in curve], style, color=colour, ms=4, label=label)
-    for family, label, marker in ((LEARNED, "predictor as it learns", "*"), (GIVEN, "given", "D")):
-        if curve := study.curve(policy, family):
-            etas, means = [s.mean_eta for s in curve], [s.mean_ratio for s in curve]
-            mean.plot(etas, means, ".:", color=colour, linewidth=1)
-            beyond = f" (η = {etas[-1]:.3g}, off the scale)" if etas[-1] > _RIGHT_ETA else ""
-            label = f"{name}, {label}{beyond}"
-            size = 11 if marker == "*" else 6
-            mean.plot(etas[-1:], means[-1:], f"{marker}:", c=colour, ms=size, mec="k", label=label)
+    names = [f" {name}" if name.startswith("_") else name for name in handles]
+    legend = figure.legend(
+        handles.values(),
+        names,
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize=7,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _draw_means(
+    axes: Axes, errors: Sequence[float], curve: Sequence[Series], colour: str, style: str
+) -> None:
+    means, margins = np.array([(one.mean_ratio, one.margin) for one in curve]).reshape(-1, 2).T
+    axes.plot(errors, means, style, color=colour, lw=1.2)
+    axes.fill_between(errors, means - margins, means + margins, color=colour, alpha=0.15, lw=0)

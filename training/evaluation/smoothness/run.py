@@ -1,8 +1,10 @@
 """Running a smoothness study: the same instances under ever worse predictions."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass, replace
 from functools import partial
+from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -11,8 +13,9 @@ from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
-from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR
+from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
 from training.evaluation.playing.episodes import play_each, tasks_for
+from training.evaluation.playing.labels import unused
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
@@ -27,6 +30,7 @@ NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
 # The noise of predicted times, as shares of the mean time of the last release.
 TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
+_BOUND_ETAS = [step / 100 for step in range(21)]
 _SLACK = 1 + 1e-9
 
 
@@ -36,6 +40,7 @@ class Probe(NamedTuple):
     family: str
     label: str
     predictor: Predictor | None
+    name: str = ""
 
 
 def smoothness(
@@ -45,6 +50,7 @@ def smoothness(
     instances: Any = None,
     episodes: int | None = None,
     seed: int = 0,
+    predictors: Any = None,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
     evaluations: int = 300,
@@ -59,6 +65,9 @@ def smoothness(
 
     Parameters
     ----------
+    predictors
+        Several to compare, as a list or as a dictionary from names to them. Each is anything that
+        `predictor` may be.
     adversary
         A predictor that was trained for harm. By default the adversary is untrained.
     tries
@@ -70,6 +79,10 @@ def smoothness(
         unless the instances bring their own.
     """
     checks.whole("evaluations", evaluations, 1)
+    named = _named_predictors(predictors)
+    habits = next(filter(None, (getattr(one, "locations", None) for one in named.values())), None)
+    if habits and isinstance(env, str) and instances is None:
+        arguments = {"locations": habits} | arguments
     setting = Setting.of(env, instances, **arguments)
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
@@ -84,6 +97,7 @@ def smoothness(
     if not isinstance(adversary, HarmfulPredictions):
         raise ValueError("the adversary must be a predictor that was trained for harm")
     runs = [(probe, policy_set) for probe in _shared_probes(drawn, own)]
+    runs += [(Probe(GIVEN, name, one, name), policy_set) for name, one in named.items()]
     runs += [(probe, policy_set) for probe in _time_probes(drawn)] if sweep_times else []
     for name in policy_set.names:
         attack = partial(replace, adversary, policy=replace(policy_set.only(name), seed=0))
@@ -101,19 +115,52 @@ def smoothness(
     )
     for name, curve in searched.items():
         violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
-    return Study(played, series[:-1], series[-1].mean_ratio, searched, violations)
+    return Study(
+        played, series[:-1], series[-1].mean_ratio, searched, violations, _bounds(policy_set, drawn)
+    )
+
+
+def _named_predictors(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return {str(name): predictor_for(one) for name, one in given.items()}
+    named: dict[str, Any] = {}
+    for one in () if given is None else checks.sequence("predictors", given):
+        name = Path(one).stem if isinstance(one, str | Path) else _name_of(one)
+        named[unused(name, named)] = predictor_for(one)
+    return named
+
+
+def _name_of(predictor: Any) -> str:
+    plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
+    return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
+
+
+def _bounds(
+    policy_set: PolicySet, instances: Sequence[Instance]
+) -> dict[str, list[tuple[float, float]]]:
+    """Those of the policies whose guarantee holds on all of the instances."""
+    bounds = {}
+    for name in policy_set.names:
+        policy = policy_set.build(name)
+        ratios: list[Any] = [policy.guarantee(one, math.inf) for one in instances]
+        if None not in ratios:
+            loosest = instances[ratios.index(max(ratios))]
+            bounds[name] = [(eta, policy.guarantee(loosest, eta) or 0.0) for eta in _BOUND_ETAS]
+    return bounds
 
 
 def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
     """Noise, the instances' own predictions, and the source's predictor if one was chosen."""
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):
-        probes.append(Probe(GIVEN, GIVEN, None))
+        probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
     if hasattr(own, "checkpoints"):
         earlier = own.checkpoints().items()
-        probes += [Probe(LEARNED, f"{LEARNED} {step}", then) for step, then in earlier]
+        probes += [
+            Probe(LEARNED, f"{LEARNED} {step}", then, _name_of(own)) for step, then in earlier
+        ]
     elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
-        probes.append(Probe(GIVEN, getattr(own, "__name__", str(own)), own))
+        probes.append(Probe(GIVEN, getattr(own, "__name__", str(own)), own, _name_of(own)))
     return probes
 
 
@@ -133,7 +180,7 @@ def _sweep(
     series, violations = [], []
     for (probe, policy_set), by_name in zip(runs, played, strict=True):
         for name, outcomes in by_name.items():
-            series.append(Series(name, probe.family, probe.label, outcomes))
+            series.append(Series(name, probe.family, probe.label, outcomes, probe.name))
             if broken := [
                 k for k, one in enumerate(outcomes) if _is_violation(one.ratio, one.play.bound)
             ]:

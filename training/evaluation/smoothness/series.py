@@ -1,10 +1,11 @@
 """One policy's episodes under one way of predicting."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from training.evaluation.playing.outcomes import Outcome, ratios
+from training.evaluation.playing.outcomes import Outcome, mean_and_interval, ratios
 
 NOISE, ADVERSARY, LEARNED, GIVEN = "noise", "adversary", "learned", "given"
 TIME = "release-noise"
@@ -15,6 +16,7 @@ class Series(NamedTuple):
     family: str
     label: str
     outcomes: list[Outcome]
+    predictor: str = ""  # its name, if it is the user's own or the instances'
 
     @property
     def mean_eta(self) -> float:
@@ -30,5 +32,16 @@ class Series(NamedTuple):
         return float(ratios(self.outcomes).mean())
 
     @property
+    def margin(self) -> float:
+        """Half the width of the mean ratio's 95% interval, or 0 if it has none."""
+        mean, ends = mean_and_interval(ratios(self.outcomes))
+        return ends[1] - mean if ends else 0.0
+
+    @property
     def max_ratio(self) -> float:
         return float(ratios(self.outcomes).max())
+
+
+def final_series(series: Sequence[Series]) -> list[Series]:
+    """For each policy and named predictor, that of the predictor at the end of its training."""
+    return list({(one.policy, one.predictor): one for one in series if one.predictor}.values())

@@ -1,5 +1,6 @@
 """A smoothness study's results: how the ratio grew with the prediction error."""
 
+import base64
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from oltsp_env import Instance
+from training.evaluation.playing.outcomes import mean_and_interval, ratios
 from training.evaluation.playing.played import Played
-from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Report, Table, search_note
-from training.evaluation.smoothness.figure import draw_study
-from training.evaluation.smoothness.series import NOISE, TIME, Series
+from training.evaluation.reports.report import Report, names_a_file
+from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
+from training.evaluation.smoothness.series import NOISE, TIME, Series, final_series
 from training.evaluation.smoothness.worst_curve import Found
 from training.files import write_csv, write_json
 
@@ -33,6 +35,7 @@ class Study(Report):
     replan: float  # Replan's mean ratio, which no prediction changes
     searched: Mapping[str, Sequence[Found]]
     violations: list[tuple[str, Instance]]
+    bounds: Mapping[str, Sequence[tuple[float, float]]]  # the proven ones, for some values of η
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
 
     @property
@@ -88,19 +91,38 @@ class Study(Report):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the JSON, the CSV, the figure and the instance of each violation."""
+        """Write the JSON, the CSV, the figure and the instance of each violation, into a folder.
+
+        A name with one of the endings that a comparison takes gives that one file instead.
+        """
         out = Path(folder)
-        self.remarks["figure"] = str(out / FIGURE)
-        for number, (_, instance) in enumerate(self.violations, 1):
-            write_json(out / f"violation-{number}.json", instance.to_dict())
-        write_json(out / "smoothness.json", self.to_dict())
-        write_csv(out / "smoothness.csv", [{"version": VERSION} | row for row in self.rows])
-        draw_study(self, [out / FIGURE, (out / FIGURE).with_suffix(".pdf")])
+        if not names_a_file(out):
+            self.remarks["figure"] = str(out / FIGURE)
+            for number, (_, instance) in enumerate(self.violations, 1):
+                write_json(out / f"violation-{number}.json", instance.to_dict())
+        self._write_all(out, FIGURE)
+
+    def figure(self) -> Any:
+        from training.evaluation.smoothness.figure import figure_of_study
+
+        worst = {policy: self.worst_curve(policy) for policy in self.policies}
+        return figure_of_study(self.series, self.replan, worst, self.bounds, self.exact)
+
+    def _write_data(self, path: Path, ending: str) -> None:
+        if ending == ".json":
+            write_json(path, self.to_dict())
+        else:
+            write_csv(path, [{"version": VERSION} | row for row in self.rows])
+
+    def _repr_html_(self) -> str:
+        picture = base64.b64encode(self._repr_png_()).decode()
+        image = f'<img alt="ratio against η" src="data:image/png;base64,{picture}">'
+        return image + super()._repr_html_()
 
     def tables(self) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
         replan = f"beats Replan ({self.replan:.3f})"
-        header = ["policy", "mean at η = 0", replan, "slope: mean", "worst found (proven: 5)"]
+        header = ["policy", "mean at η = 0", replan, "slope: mean", "slope: worst found"]
         header += ["beats Replan, by times"] * any(one.family == TIME for one in self.series)
         notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
         notes += self._played.notes()
@@ -110,7 +132,20 @@ class Study(Report):
             notes.append(search_note(searched))
         if "figure" in self.remarks:
             notes.append(f"Figure: {self.remarks['figure']}")
-        return [Table(header, [[name, *_cells(one)] for name, one in findings.items()], notes)]
+        tables = [Table(header, [[name, *_cells(one)] for name, one in findings.items()], notes)]
+        rows = [
+            [
+                name,
+                policy,
+                f"{own['mean_eta']:.3f}",
+                f"{own['mean_ratio']:.3f}",
+                interval(own["ci95"]),
+            ]
+            for policy, found in findings.items()
+            for name, own in found["predictors"].items()
+        ]
+        header = ["predictor", "policy", "mean η", "mean ratio", "95%"]
+        return tables + [Table(header, rows)] * bool(rows)
 
     def findings(self, policy: str) -> dict[str, Any]:
         noise = self.curve(policy, NOISE)
@@ -126,6 +161,15 @@ class Study(Report):
                 one._asdict() | {"instance": one.instance.to_dict()}
                 for one in self.searched[policy]
             ],
+            "predictors": {
+                one.predictor: {
+                    "mean_eta": one.mean_eta,
+                    "mean_ratio": one.mean_ratio,
+                    "ci95": mean_and_interval(ratios(one.outcomes))[1],
+                }
+                for one in final_series(self.series)
+                if one.policy == policy
+            },
             "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
         }
         if timed := [(s.release_noise, s.mean_ratio) for s in self.curve(policy, TIME)]:

@@ -1,0 +1,43 @@
+"""Several episodes on one instance as a web page with a slider, which needs no other file."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.trace import Trace
+
+_SIDE, _MARGIN, _ROUTE_POINTS = 1000, 50, 800
+
+
+def page_of(traces: Sequence[Trace]) -> str:
+    first = traces[0]
+    embedding = Embedding(first.space, np.vstack([trace.extent for trace in traces]))
+    centre, size = (embedding.low + embedding.high) / 2, (embedding.high - embedding.low).max()
+
+    def on_the_page(places: np.ndarray) -> Any:
+        scale = (_SIDE - 2 * _MARGIN) / (size or 1.0)
+        return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
+
+    def route_of(trace: Trace) -> dict[str, Any]:
+        times = trace.moments(trace.times[-1], _ROUTE_POINTS)
+        places, served = (
+            on_the_page(embedding(trace.positions(times))),
+            trace.service_times.tolist(),
+        )
+        return {"title": trace.title, "times": times.tolist(), "places": places, "served": served}
+
+    data = {
+        "edges": [on_the_page(curve) for curve in embedding.curves],
+        "origin": on_the_page(embedding(first.space.origin[None]))[0],
+        "predictions": on_the_page(embedding(first.predictions)),
+        "locations": on_the_page(embedding(first.locations)),
+        "releases": first.releases.tolist(),
+        "routes": [route_of(trace) for trace in traces],
+    }
+    # No title can then close the script that holds the data.
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return Path(__file__).with_suffix(".html").read_text("utf-8").replace("DATA", text, 1)

@@ -1,0 +1,96 @@
+"""Still pictures: of an instance, and of episodes with a timeline under each route."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from oltsp_env.instance import Instance
+from oltsp_env.rendering.diagram import draw_diagram
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.panel import PANELS_A_ROW, add_legend, draw_space, error_lines
+from oltsp_env.rendering.timeline import draw_timeline
+from oltsp_env.rendering.trace import PREDICTED, SERVED, Trace, time_colours
+
+_ROUTE_POINTS, _ARROWS, _MOST_NUMBERED = 1500, 16, 30
+# As a share of the picture, a route keeps to the right by this much, so that both ways show.
+_LANE = 0.012
+
+
+def still_of(traces: Sequence[Trace]) -> Figure:
+    """The last trace is the offline optimum's."""
+    space, end = traces[0].space, max(trace.times[-1] for trace in traces) or 1.0
+    rows, columns = -(-len(traces) // PANELS_A_ROW), min(len(traces), PANELS_A_ROW)
+    figure = Figure((3.6 * columns, 5.4 * rows + 0.5), layout="constrained")
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2, 1] * rows)
+    embedding = Embedding(space, np.vstack([trace.extent for trace in traces]))
+    first_diagram = None
+    for index, trace in enumerate(traces):
+        row, column = divmod(index, columns)
+        axes = figure.add_subplot(grid[2 * row, column], sharey=first_diagram)
+        if space.kind in ("line", "half-line", "ring"):
+            first_diagram = first_diagram or axes
+            draw_diagram(axes, trace, end)
+        else:
+            draw_space(axes, embedding)
+            _draw_route(axes, embedding, trace, end)
+        axes.set_title(trace.title, fontsize=10, parse_math=False, wrap=True)
+        draw_timeline(figure.add_subplot(grid[2 * row + 1, column]), trace, end, traces[-1])
+    add_legend(figure)
+    return figure
+
+
+def figure_of_instance(instance: Instance) -> Figure:
+    figure = Figure((4.6, 4.2), layout="constrained")
+    axes, points = figure.add_subplot(), np.vstack([instance.locations, instance.predictions])
+    embedding = Embedding(instance.space, points)
+    draw_space(axes, embedding)
+    _draw_predictions(axes, embedding, instance.predictions, instance.locations)
+    if instance.n:
+        x, y = embedding(instance.locations).T
+        dots = axes.scatter(x, y, 30, instance.releases, zorder=3, label="request")
+        figure.colorbar(dots, label="release time", shrink=0.7)
+    axes.set_title(f"{instance.n} requests, {'closed' if instance.closed else 'open'}", fontsize=10)
+    add_legend(figure)
+    return figure
+
+
+def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> None:
+    moments = trace.moments(trace.times[-1], _ROUTE_POINTS)
+    places, size = embedding(trace.positions(moments)), (embedding.high - embedding.low).max()
+    strides = np.diff(places, axis=0)
+    lengths = np.hypot(*strides.T)
+    moving = np.flatnonzero(lengths > 1e-9 * size)
+    if moving.size:
+        ahead = strides[moving] / lengths[moving, None]
+        aside = _LANE * size * ahead[:, ::-1] * [1, -1] * (0 < len(embedding.curves) < 1000)
+        starts, colours = places[moving] + aside, time_colours(moments[moving + 1] / end)
+        pieces = np.stack([starts, starts + strides[moving]], axis=1)
+        axes.add_collection(LineCollection(list(pieces), colors=colours, lw=1.6, capstyle="round"))
+        marks = (np.arange(_ARROWS) + 0.5) / _ARROWS * lengths[moving].sum()
+        for k in np.searchsorted(lengths[moving].cumsum(), marks):
+            head = {"arrowstyle": "-|>", "color": colours[k], "shrinkA": 0, "shrinkB": 0, "lw": 0}
+            tip = starts[k] + 0.02 * size * ahead[k]
+            axes.annotate("", tip, starts[k], arrowprops=head | {"mutation_scale": 13})
+    n = len(trace.locations)
+    if n <= _MOST_NUMBERED:  # More would hide the route.
+        _draw_predictions(axes, embedding, trace.predictions, trace.locations)
+    if n:
+        places, is_numbered = embedding(trace.locations), n <= _MOST_NUMBERED
+        label = "request, numbered as served" if is_numbered else "served"
+        axes.plot(*places.T, "o", color=SERVED, ms=9 if is_numbered else 3, label=label)
+        for turn, k in enumerate(trace.service_times.argsort(kind="stable")[: n * is_numbered], 1):
+            x, y = places[k]
+            axes.text(x, y, str(turn), color="w", size=6.5, ha="center", va="center")
+
+
+def _draw_predictions(
+    axes: Axes, embedding: Embedding, predictions: np.ndarray, locations: np.ndarray
+) -> None:
+    if (wrong := embedding.space.distance(predictions, locations) > 0).any():
+        lines = error_lines(embedding, predictions[wrong], locations[wrong])
+        axes.plot(*lines.T, ":", color=PREDICTED, linewidth=0.9)
+        marks = embedding(predictions[wrong]).T
+        axes.plot(*marks, "o", mfc="none", mec=PREDICTED, ms=5, label="predicted")

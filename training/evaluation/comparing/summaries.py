@@ -1,0 +1,56 @@
+"""A row of a comparison: of one policy, or of several training seeds of one method."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from training.evaluation.playing.outcomes import (
+    Outcome,
+    differences,
+    mean_and_interval,
+    ratios,
+    summarise,
+)
+from training.evaluation.reports.tables import interval
+
+Runs = Sequence[Sequence[Outcome]]
+
+
+def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool) -> dict[str, Any]:
+    """A group's intervals are over its runs' means, and any other's over the episodes."""
+
+    def spread(values: np.ndarray) -> tuple[float, list[float] | None]:
+        return mean_and_interval(values.mean(axis=1) if is_group else values[0])
+
+    summary = summarise([outcome for run in runs for outcome in run])
+    ours = np.array([ratios(run) for run in runs])
+    if is_group:
+        low = spread(ours)[1]
+        high = spread(np.array([[one.ratio_at_most for one in run] for run in runs]))[1]
+        summary["ci95"] = low and high and [low[0], high[1]]
+        summary |= {} if summary["exact"] else {"best_known_ci95": low}
+        summary["mean_ratio_of_each"] = ours.mean(axis=1).tolist()
+    for key, theirs in references.items():
+        summary[key] = None
+        if theirs:
+            found = spread(differences(ours, np.mean([ratios(run) for run in theirs], axis=0)))
+            summary[key] = dict(zip(("mean", "ci95"), found, strict=True))
+    return summary
+
+
+def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool) -> dict[str, str]:
+    """`titles` are those of the differences, by their keys."""
+    cells = {"mean ratio" if exact else "ratio to best known": f"{summary['mean_ratio']:.3f}"}
+    cells["95%"] = interval(summary.get("best_known_ci95", summary["ci95"]))
+    if not exact:
+        cells["true ratio within"] = interval(
+            summary.get("mean_ratio_interval", [summary["mean_ratio"]] * 2)
+        )
+    cells["worst"] = f"{summary['max_ratio']:.3f}"
+    for key, title in titles.items():
+        if difference := summary[key]:
+            mean, ends = difference["mean"], difference["ci95"]
+            cells[title] = f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else "")
+    cells["mean wait"] = "-" if summary["mean_wait"] is None else f"{summary['mean_wait']:.3g}"
+    return cells | {"forced": str(summary["forced_finishes"])}

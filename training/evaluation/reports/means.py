@@ -1,0 +1,61 @@
+"""The figure of mean ratios: a panel for each setting, and in it a row for each policy."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_COLUMNS, _WIDEST_RATIO = 4, 1.6
+_REFERENCES = [
+    ("difference_to_replan", "Replan", "0.35", "-."),
+    ("difference_to_la_swag", "LA-SWAG", "#D55E00", "--"),
+]
+
+
+def figure_of_means(reports: Mapping[str, Any]) -> Figure:
+    """Each report is as `Comparison.to_dict` gives it, under its title."""
+    labels = list(dict.fromkeys(label for one in reports.values() for label in one["policies"]))
+    rows, columns = math.ceil(len(reports) / _COLUMNS), min(len(reports), _COLUMNS)
+    margin = 0.3 + 0.065 * max(map(len, labels))
+    size = margin + 2.6 * columns, 0.7 + rows * (0.6 + 0.27 * len(labels))
+    figure = Figure(size, layout="constrained")
+    panels = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for axes, (title, report) in zip(panels, reports.items(), strict=False):
+        _draw_panel(axes, labels, report["policies"])
+        axes.set_title(title, fontsize=9, parse_math=False)
+    for axes in panels[len(reports) :]:
+        axes.set_visible(False)
+    exact = all(one["exact"] for report in reports.values() for one in report["policies"].values())
+    yardstick = "optimum" if exact else "best known route"
+    figure.supxlabel(f"mean ratio to the {yardstick}, 95% interval", fontsize=8)
+    handles, names = panels[0].get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, names, loc="outside upper right", ncols=2, frameon=False, fontsize=8)
+    return figure
+
+
+def _draw_panel(axes: Axes, labels: Sequence[str], summaries: Mapping[str, Any]) -> None:
+    first = next(iter(summaries.values()))
+    means = [summary["mean_ratio"] for summary in summaries.values()]
+    for key, name, colour, style in _REFERENCES:
+        if first[key]:
+            means.append(first["mean_ratio"] - first[key]["mean"])
+            axes.axvline(means[-1], color=colour, linestyle=style, linewidth=1, label=name)
+    usual = [mean for mean in means if mean <= _WIDEST_RATIO] or [*filter(math.isfinite, means), 1]
+    limit = 1 + 1.35 * max(max(usual) - 1, 0.05)
+    for label, summary in summaries.items():
+        row, mean = labels.index(label), summary["mean_ratio"]
+        if ends := summary.get("best_known_ci95", summary["ci95"]):
+            axes.plot(ends, [row, row], color="#0072B2")
+        place = min(mean, limit)
+        axes.plot(place, row, "o" if mean <= limit else ">", c="#0072B2", ms=4, clip_on=False)
+        side = "right" if mean > limit else "left" if mean - 1 < (limit - 1) / 10 else "center"
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.3}
+        axes.text(place, row - 0.2, f"{mean:.3f}", ha=side, fontsize=7, bbox=box)
+    axes.set(xlim=(1, limit), ylim=(len(labels) - 0.5, -0.8))
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.tick_params(labelsize=8)
+    axes.grid(axis="y", color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
