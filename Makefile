@@ -30,7 +30,7 @@ quick: $(READY)
 		tests/baselines/test_policies.py tests/baselines/test_dispatcher.py
 
 docs: $(READY)
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --strict --clean
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@ site_name: oltsp
 site_dir: build/site
 use_directory_urls: false
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
 plugins:

@@ -46,7 +46,8 @@ def test_a_users_name_takes_parameters(tmp_path):
     (tmp_path / "tuned.py").write_text(
         "import baselines, oltsp_env\n"
         "class Late(baselines.Policy):\n    def __init__(self, until): self.until = until\n"
-        "    def decide(self, view): return oltsp_env.Move([view.has_come(self.until) * 1.0], self.until)\n"
+        "    def decide(self, view):\n"
+        "        return oltsp_env.Move([view.has_come(self.until) * 1.0], self.until)\n"
         "def make(until=2): return Late(until)\n"
         "def act(seen, action=0): return action\n"
     )
@@ -98,7 +99,8 @@ def test_the_worst_row_leads_to_its_instance_and_its_picture(tmp_path):
     policy = Patient(1)
     report = training.compare({HOSTILE: "random", "mine": policy}, FLOWER, episodes=8, seed=2)
     worst = max(report.rows[:8], key=lambda row: row["ratio"])
-    assert report.instance("worst") == report.instance(worst["episode"]) != report.instance(0)
+    is_worst = [report.instance(k) == report.instance("worst") for k in range(8)]
+    assert is_worst == [k == worst["episode"] for k in range(8)]
     report.render("worst", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     [route, *_] = json.loads(re.search(r"const data = (.*);", page)[1])["routes"]
