@@ -29,6 +29,7 @@ TABLES = {
     "known": solver.known_rows,
     "proofs": solver.proof_rows,
     "loads": solver.load_rows,
+    "ring-loads": solver.ring_load_rows,
     "largest": solver.large_rows,
     "oracles": results.oracle_rows,
     "planner": large.planner_rows,

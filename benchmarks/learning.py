@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean
 
 import training
 from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
@@ -12,7 +12,7 @@ from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
 _TASKS = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0", "OLTSP-Euclidean100-v0"
 _TAUGHT = _TASKS[:2]
 _COMMAND = "from training.cli import main; main()"
-_ROUNDS, _SEEDS, _STEPS = 3, ("1", "2", "3"), "200000"
+_ROUNDS, _SEEDS, _STEPS = 2, ("1", "2", "3"), "200000"
 
 
 def step_rows() -> Iterator[list[str]]:
@@ -24,7 +24,7 @@ def step_rows() -> Iterator[list[str]]:
                 [float(printed_by(tree, code, task, actor)) for tree in trees]
                 for _ in range(_ROUNDS)
             ]
-            then, now = map(median, zip(*rounds, strict=True))
+            then, now = map(fmean, zip(*rounds, strict=True))
             yield [task, actor, *(f"{round(r, -2):,.0f}" for r in (then, now)), f"{now / then:.1f}"]
 
 

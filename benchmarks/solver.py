@@ -105,6 +105,16 @@ def load_rows() -> Iterator[list[str]]:
             yield [str(n), f"{load:g}", exact, *figures]
 
 
+def ring_load_rows() -> Iterator[list[str]]:
+    """On a ring the optimum is exact at any load, and the search does not know that it is one."""
+    loads = 0.1, 0.3, 1, 3
+    yield ["n", *(f"load {load:g}" for load in loads)]
+    for n in (50, 100, 200):
+        days = (draw(make_source("ring", n_requests=n, horizon=3 / load), 3) for load in loads)
+        errors = ([searched(one) / offline_optimum(one).makespan for one in some] for some in days)
+        yield [str(n), *(f"{max(some):.4f}" for some in errors)]
+
+
 def large_rows() -> Iterator[list[str]]:
     yield ["requests", "seconds", "peak MB", "bound over route"]
     for n in (1000, 10_000):  # in rising order, since the peak never falls

@@ -28,7 +28,7 @@ network, rng = training.load_policy("pretrained").network, np.random.default_rng
 envs.seed(0)
 seen, n, seconds = envs.reset(), gym.make(task).unwrapped.source.capacity, []
 # The episodes start together, so the first steps are not typical.
-warming, timed = 3 * n, max(6 * n, 200)
+warming, timed = 2 * n, max(4 * n, 200)
 for _ in range(warming + timed):
     actions = rng.integers(envs.action_space.n, size=COUNT)
     if actor == "trained":

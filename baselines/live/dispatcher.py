@@ -316,6 +316,8 @@ def _checked_event(space: Space, event: Any) -> Event:
     """Kernels trust their input."""
     field = checks.choice("an event's kind", event["kind"], _PLACE_FIELDS)
     checked = dict(event, time=checks.number("an event's time", event["time"], 0))
+    if event.get("request") is not None:
+        checked["request"] = checks.whole("an event's request", event["request"])
     return checked | ({field: space.point(event[field], field).tolist()} if field else {})
 
 
