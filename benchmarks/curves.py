@@ -16,6 +16,7 @@ import training
 from baselines import as_policy
 from benchmarks.release import ROOT
 from examples import plain_pytorch
+from oltsp_env.rendering.panel import add_legend
 
 FLOWER, PLANE_50, PLANE_100 = (f"OLTSP-{t}-v0" for t in ("Flower", "Euclidean50", "Euclidean100"))
 OPTIONS: dict[str, Any] = {"interface": "candidates", "reward": "hindsight"}
@@ -106,7 +107,7 @@ def _curve(learner: Learner, seed: int) -> tuple[list[dict[str, Any]], float]:
 def rows() -> Iterator[list[str]]:
     torch.set_num_threads(1)
     yield ["learner", "task", "steps", "seconds", "mean ratio of each seed", "to Replan"]
-    figure = Figure((10, 3.4), layout="constrained")
+    figure = Figure((9.9, 3.8), layout="constrained")
     panels = dict(zip((FLOWER, PLANE_50, PLANE_100), figure.subplots(1, 3), strict=True))
     colours = {one.name: f"C{k}" for k, one in reversed(list(enumerate(LEARNERS)))}
     for learner in LEARNERS:
@@ -118,7 +119,6 @@ def rows() -> Iterator[list[str]]:
         colour = colours[learner.name]
         axes.plot(steps, ratios.mean(0), "o-", ms=3, c=colour, label=learner.name)
         axes.fill_between(steps, ratios.min(0), ratios.max(0), color=colour, alpha=0.2, lw=0)
-        axes.legend(fontsize=7, frameon=False)
         ahead = np.mean([curve[-1]["difference_to_replan"]["mean"] for curve in curves])
         each = ", ".join(f"{ratio:.3f}" for ratio in ratios[:, -1])
         task = learner.task.split("-")[1]
@@ -131,6 +131,7 @@ def rows() -> Iterator[list[str]]:
             f"{ahead:+.3f}",
         ]
     panels[FLOWER].set(ylabel="mean ratio", ylim=(1.08, 1.75))
+    add_legend(figure)
     figure.savefig(ROOT / "docs" / "curves.png", dpi=120)
 
 
