@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train,bounds,cluster,tables,docs,dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[train,bounds,cluster,tables,docs,dev]'
 	touch $@
 
 install: $(READY)
@@ -22,7 +22,7 @@ demo: $(READY)
 		--episodes 100 --tries 4 --out runs/smoothness
 
 test: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses auto
+	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
 
 quick: $(READY)
 	$(BIN)/python -m pytest --quiet --numprocesses auto tests/env/simulator tests/env/spaces \

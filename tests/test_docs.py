@@ -29,6 +29,8 @@ def test_the_samples_run(page, tmp_path, monkeypatch, oltsp):
     names = {}
     for kind, code in blocks_of(page):
         if kind == "python":
+            # No sample asserts what a model has learned, which `benchmarks` measures.
+            code = code.replace(".learn(20_000)", ".learn(1)")
             exec(compile(code, page.name, "exec"), names)
         elif kind == "json":
             Path("instance.json").write_text(code)

@@ -70,7 +70,7 @@ class Futures:
         """
         view = self._view
         out = view.space.distance(view.space.origin, view.best_guesses)
-        usual = max(np.sort(out)[(view.n - 1) // 2], out[view.released].max(initial=0.0))
+        usual = max(np.sort(out)[3 * (view.n - 1) // 4], out[view.released].max(initial=0.0))
         return ~view.released & (out > _OUTLYING * usual)
 
     def _in_turn(self, turns: np.ndarray) -> np.ndarray:

@@ -37,7 +37,7 @@ def test_a_missing_prediction_is_perfect():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"format": "other"}, "format.*other"),
         ({"closed": "no"}, "closed.*'no'"),
         ({"space": {"kind": "torus"}}, "kind.*torus"),

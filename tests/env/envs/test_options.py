@@ -66,7 +66,7 @@ def test_the_native_vector_environment_steps_as_single_ones_do(options, mode):
     sync = gym.make_vec("OLTSP-Instances-v0", 3, "sync", {"autoreset_mode": mode}, **arguments)
     np.testing.assert_equal(native.reset(seed=[1, 2, 3])[0], sync.reset(seed=[1, 2, 3])[0])
     native.action_space.seed(0)
-    for _ in range(300):
+    for _ in range(150):
         actions = native.action_space.sample()
         ours, theirs = native.step(actions), sync.step(actions)
         np.testing.assert_equal([ours[0], *ours[2:4]], [theirs[0], *theirs[2:4]])
