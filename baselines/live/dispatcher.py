@@ -275,6 +275,8 @@ class Dispatcher:
         detour = space.distance(way[:-1], way[1:]).sum() - space.distance(way[0], point)
         move = self._told if detour > _ROUNDING * time else None
         event = {"kind": "report", "time": time, "position": point.tolist()}
+        turns = (when for when, _ in self._run.decisions.values())
+        event["ran_ahead"] = any(when > self._asked.time * TIED for when in turns)
         event["served"] = [list(pair) for pair in sorted(served.items())]
         event["move"] = move_as_data(move) if move and time < move.until else None
         self._take(event)

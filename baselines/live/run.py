@@ -66,8 +66,8 @@ class Run:
         else:
             served = dict(event["served"])
             reported = Moment(time, np.array(event["position"]), served)
-            # A policy may have struck off what was taken to be served, and must then start afresh.
-            keeps_view = moment.service_times.keys() <= served.keys()
+            # A policy that has seen or decided what did not happen must start afresh.
+            keeps_view = not event["ran_ahead"] and moment.service_times.keys() <= served.keys()
             self._depart("the server was not where it was sent", reported, keeps_view)
             if event["move"] is not None and not day.view.served.all():
                 day.follow(move_from(event["move"]))

@@ -4,9 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines import Dispatcher, ShieldWrapper, as_policy, make_policy, run
+from baselines import Dispatcher, Policy, ShieldWrapper, as_policy, make_policy, run
 from baselines.names import NAMES
-from oltsp_env import Instance, Line, from_networkx
+from oltsp_env import Instance, Line, Move, from_networkx
 from tests import cases, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore:the guarantee is withdrawn")
@@ -116,6 +116,21 @@ def test_a_slow_server_has_served_only_what_it_passed():
     near.release(0, 1, 0)
     near.advance(5, position=0.95)
     assert near.done
+
+
+def test_a_decision_that_was_never_given_out_leaves_no_trace():
+    class Once(Policy):
+        """Like an agent that will not go in circles, it names each stop only once."""
+
+        def reset(self, view):
+            self.stops = [stop for stop in (1.0, 2.0) if stop > view.position[0]]
+
+        def decide(self, view):
+            return Move([self.stops.pop(0)] if self.stops else None)
+
+    live = Dispatcher(Once(), Line(), [5])
+    assert live.advance(0).target == [1]
+    assert live.advance(1.5, position=1).target == [2]
 
 
 def test_a_guarantee_is_withdrawn_aloud_and_a_policy_that_cannot_carry_on_says_so():

@@ -86,7 +86,7 @@ def smoothness(
     setting = Setting.of(env, instances, **arguments)
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
-    has_own = isinstance(setting.source, Listed)
+    has_own = isinstance(setting.source, Listed) and not (setting.source.predictor or named)
     played = Played(drawn, setting.labels(drawn), policy_set, policy_set.record(), has_own)
     own = getattr(setting.source, "predictor", None)
     sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
