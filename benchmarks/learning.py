@@ -1,10 +1,15 @@
 """The speed of training, beside the release's private training environment in the same run."""
 
 import json
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
+from subprocess import DEVNULL, PIPE, Popen
+from typing import Any
+
+import numpy as np
 
 import training
 from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
@@ -12,7 +17,14 @@ from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
 _TASKS = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0", "OLTSP-Euclidean100-v0"
 _TAUGHT = _TASKS[:2]
 _COMMAND = "from training.cli import main; main()"
-_ROUNDS, _SEEDS, _STEPS = 2, ("1", "2", "3"), "200000"
+_SEEDS, _STEPS = ("1", "2", "3"), "200000"
+_TURNS, _STEPS_A_TURN = dict(zip(_TASKS, (15, 27, 45), strict=True)), 10 * 256
+_PIPES: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL, "text": True}
+
+
+def _turn(process: Any) -> float:
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
 
 
 def step_rows() -> Iterator[list[str]]:
@@ -20,11 +32,15 @@ def step_rows() -> Iterator[list[str]]:
     code, trees = Path(__file__).with_name("stepper.py").read_text(), (released_tree(), ROOT)
     for task in _TASKS:
         for actor in ("random", "trained"):
-            rounds = [
-                [float(printed_by(tree, code, task, actor)) for tree in trees]
-                for _ in range(_ROUNDS)
-            ]
-            then, now = map(fmean, zip(*rounds, strict=True))
+            command = [sys.executable, "-c", code, task, actor]
+            with (
+                Popen(command, cwd=trees[0], **_PIPES) as old,
+                Popen(command, cwd=trees[1], **_PIPES) as new,
+            ):
+                # They take turns, so that a slow spell hits them alike.
+                seconds = [[_turn(old), _turn(new)] for _ in range(_TURNS[task])]
+            # The episodes start together, so the first steps are not typical.
+            then, now = _STEPS_A_TURN / np.mean(seconds[len(seconds) // 3 :], axis=0)
             yield [task, actor, *(f"{round(r, -2):,.0f}" for r in (then, now)), f"{now / then:.1f}"]
 
 

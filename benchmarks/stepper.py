@@ -1,6 +1,7 @@
-"""Prints the steps a second of 256 training episodes, in this version or in the release.
+"""Steps 256 training episodes, in this version or in the release.
 
-Its arguments are a task, and "random" or "trained" for who acts. Only the environment is timed.
+Its arguments are a task, and "random" or "trained" for who acts. For each line that it reads, it
+prints the seconds that the environment alone took for ten steps.
 """
 
 import sys
@@ -26,14 +27,15 @@ else:
 torch.set_num_threads(1)
 network, rng = training.load_policy("pretrained").network, np.random.default_rng(0)
 envs.seed(0)
-seen, n, seconds = envs.reset(), gym.make(task).unwrapped.source.capacity, []
-# The episodes start together, so the first steps are not typical.
-warming, timed = 2 * n, max(4 * n, 200)
-for _ in range(warming + timed):
-    actions = rng.integers(envs.action_space.n, size=COUNT)
-    if actor == "trained":
-        actions = network(torch.from_numpy(seen))[0].argmax(1).numpy()
-    started = time.perf_counter()
-    seen = envs.step(actions)[0]
-    seconds.append(time.perf_counter() - started)
-print(COUNT * timed / sum(seconds[warming:]))
+seen = envs.reset()
+for _ in sys.stdin:
+    seconds = 0.0
+    for _ in range(10):
+        actions = rng.integers(envs.action_space.n, size=COUNT)
+        if actor == "trained":
+            with torch.no_grad():
+                actions = network(torch.from_numpy(seen))[0].argmax(1).numpy()
+        started = time.perf_counter()
+        seen = envs.step(actions)[0]
+        seconds += time.perf_counter() - started
+    print(seconds, flush=True)

@@ -112,9 +112,9 @@ def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserve
 @lean_kernel
 def _least(keys: np.ndarray, barriers: np.ndarray, low: int, high: int) -> int:
     """The first place in a range with the least key and no barrier, or -1."""
-    best, least = -1, np.inf
+    best, to_beat = -1, np.inf
     for k in range(low, high):
         key = keys[np.uint64(k)] + barriers[np.uint64(k)]
-        if key * TIED < least:
-            best, least = k, key
+        if key < to_beat:
+            best, to_beat = k, key * (1 / TIED)
     return best

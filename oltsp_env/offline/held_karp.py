@@ -7,6 +7,25 @@ from oltsp_env.offline.legs import Legs
 
 # The table takes 168 MB at this size.
 MAX_REQUESTS = 20
+# Training fills a table at nearly every step, so the subsets of small ones are listed in advance.
+_LISTED = 10
+
+
+def _listed_subsets() -> np.ndarray:
+    """From row 2^n on, each subset of n requests, its size, and what `_list_members` gives.
+
+    They are in order of size, since loops of one length are quicker.
+    """
+    rows = np.zeros((2 << _LISTED, 2 + _LISTED), np.uint16)
+    for n in range(1, _LISTED + 1):
+        subsets = np.argsort(np.bitwise_count(np.arange(1 << n)), kind="stable")
+        inside = subsets[:, None] >> np.arange(n) & 1
+        members = np.argsort(-inside, axis=1, kind="stable")
+        rows[1 << n : 2 << n, : 2 + n] = np.column_stack([subsets, inside.sum(axis=1), members])
+    return rows
+
+
+_SUBSETS = _listed_subsets()
 
 
 @kernel
@@ -21,32 +40,53 @@ def arrival_table(
     table = np.empty((1 << n, n))
     for j in range(n):  # Assigning the row would compile its error message, for seconds.
         table[0, j] = first_legs[j]
-    inside, outside, served = np.empty(n, np.uint64), np.empty(n, np.uint64), np.empty(n)
-    for size in range(1, n):  # Subsets of one size have loops of one length, which is quicker.
+    members, served = np.empty(n, np.uint16), np.empty(n)
+    if n <= _LISTED:
+        for listed in _SUBSETS[(1 << n) + 1 : (2 << n) - 1]:
+            _fill_row(table, listed[0], listed[1], listed[2:], between, releases, deadlines, served)
+        return table
+    for size in range(1, n):
         subset = (1 << size) - 1
         while subset < 1 << n:
-            _split(subset, inside, outside)
-            for k in range(size):
-                last = inside[k]
-                time = max(table[np.uint64(subset ^ 1 << np.int64(last)), last], releases[last])
-                served[k] = time if time <= deadlines[last] else np.inf
-            for pair in range(0, n - size, 2):  # Two at a time share their loads.
-                i, j = outside[pair], outside[min(pair + 1, n - size - 1)]
-                at_i = at_j = np.inf
-                for k in range(size):
-                    at_i = min(at_i, served[k] + between[inside[k], i])
-                    at_j = min(at_j, served[k] + between[inside[k], j])
-                table[np.uint64(subset), i], table[np.uint64(subset), j] = at_i, at_j
+            _list_members(subset, size, members)
+            _fill_row(table, subset, size, members, between, releases, deadlines, served)
             subset = _next_of_its_size(subset)
     return table
 
 
 @lean_kernel
-def _split(subset: int, inside: np.ndarray, outside: np.ndarray) -> None:
+def _fill_row(
+    table: np.ndarray,
+    subset: int,
+    size: int,
+    members: np.ndarray,
+    between: np.ndarray,
+    releases: np.ndarray,
+    deadlines: np.ndarray,
+    served: np.ndarray,
+) -> None:
+    n, row = len(served), np.uint64(subset)
+    for k in range(size):
+        last = members[k]
+        time = max(table[row ^ np.uint64(1) << np.uint64(last), last], releases[last])
+        served[k] = time if time <= deadlines[last] else np.inf
+    for pair in range(np.int64(size), n, 2):  # Two at a time share their loads.
+        i, j = members[np.uint64(pair)], members[np.uint64(min(pair + 1, n - 1))]
+        at_i = at_j = np.inf
+        for k in range(size):
+            at_i = min(at_i, served[k] + between[members[k], i])
+            at_j = min(at_j, served[k] + between[members[k], j])
+        table[row, i], table[row, j] = at_i, at_j
+
+
+@lean_kernel
+def _list_members(subset: int, size: int, members: np.ndarray) -> None:
+    """The requests inside the subset, and then those outside."""
     count = 0
-    for i in range(len(inside)):
-        inside[np.uint64(count)] = outside[np.uint64(i - count)] = i
-        count += subset >> i & 1
+    for i in range(len(members)):
+        is_inside = subset >> i & 1
+        members[np.uint64(count if is_inside else size + i - count)] = i
+        count += is_inside
 
 
 @lean_kernel

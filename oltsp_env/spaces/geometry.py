@@ -109,6 +109,8 @@ def _from_exits(geometry: Geometry, a: _Exits, point: np.ndarray) -> float:
 @lean_kernel
 def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
     if geometry.notation == COORDINATES:
+        if a.size == 2:
+            return np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
         square = 0.0
         for axis in range(a.size):
             square += (a[axis] - b[axis]) ** 2
