@@ -14,11 +14,9 @@ import numpy as np
 from oltsp_env import Move, Space, View
 from oltsp_env.compiled import TIED
 from oltsp_env.generators.batch import Batch
-from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.episode import ONLY_ROW, Episode
 from oltsp_env.simulator.rules import drive, take_up
 from oltsp_env.simulator.state import WAIT, Hidden, Known
-
-_ONLY = np.zeros(1, np.int64)
 
 
 @dataclass
@@ -75,7 +73,7 @@ class Day:
             self._space, self._closed, np.array([len(kept)]), guesses, unknown, guesses, None, times
         )
         if keeps_view:
-            self._episode.state.load(_ONLY, batch, 0)
+            self._episode.state.load(ONLY_ROW, batch, 0)
         else:
             self._episode = Episode(len(kept), step_limit=self._step_limit)
             self._episode.start(batch)

@@ -13,8 +13,11 @@ from oltsp_env.simulator.state import WAIT, Atlas, Known
 
 
 def observation_space(is_timed: bool) -> spaces.Box:
-    size = names.TIMED_SIZE if is_timed else names.SIZE
-    return spaces.Box(-names.LARGEST, names.LARGEST, (size,), np.float32)
+    return spaces.Box(-names.LARGEST, names.LARGEST, (_size(is_timed),), np.float32)
+
+
+def _size(is_timed: bool) -> int:
+    return names.TIMED_SIZE if is_timed else names.SIZE
 
 
 class Circles:
@@ -54,7 +57,7 @@ class Candidates:
 
     def __init__(self, known: Known, is_timed: bool) -> None:
         count = len(known.servers)
-        self.seen = np.zeros((count, names.TIMED_SIZE if is_timed else names.SIZE), np.float32)
+        self.seen = np.zeros((count, _size(is_timed)), np.float32)
         self.actions = np.zeros((count, SLOTS), np.int64)
         self.circles, self._units = Circles(known), np.zeros(count, UNITS)
         self._everyone = np.arange(count)

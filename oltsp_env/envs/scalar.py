@@ -18,13 +18,11 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
-from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.episode import ONLY_ROW, Episode
 from oltsp_env.simulator.state import WAIT
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
 from oltsp_env.tasks.arguments import as_instance, make_source
-
-_ONLY = np.zeros(1, np.int64)
 
 
 class OLTSPEnv(HasSpec, gym.Env):
@@ -125,7 +123,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             [(batch, row, _)] = self._stream.take(1)
             self._episode.start(batch, row)
         if self._hindsight is not None:
-            self._hindsight.start(_ONLY)
+            self._hindsight.start(ONLY_ROW)
         return self._begin(), {}
 
     def _begin(self) -> Any:
@@ -133,7 +131,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         self._detour: np.ndarray | None = None
         self._finish: Callable[[View], Move] = Finish()
         if self._candidates is not None:
-            self._candidates.restart(_ONLY)
+            self._candidates.restart(ONLY_ROW)
         return self._observe()
 
     def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -144,7 +142,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             info = last_info(self._episode.server, self.instance if self.options.score else None)
         reward = -info.get("ratio", 0.0) if self.options.reward == RATIO else -elapsed
         if self._hindsight is not None:
-            reward = self._hindsight.rewards(_ONLY).item()
+            reward = self._hindsight.rewards(ONLY_ROW).item()
         return self._observe(), reward, done, False, info
 
     def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:

@@ -16,7 +16,7 @@ from oltsp_env.simulator.rules import STEP_IS_OVER, drive, step
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.simulator.view import View
 
-_ONLY = np.zeros(1, np.int64)
+ONLY_ROW = np.zeros(1, np.int64)
 
 
 class Leg(NamedTuple):
@@ -42,7 +42,7 @@ class Episode:
         self.state = Episodes(1, capacity, pairwise, step_limit, is_timed)
 
     def start(self, batch: Batch, row: int = 0) -> None:
-        self.state.load(_ONLY, batch, row)
+        self.state.load(ONLY_ROW, batch, row)
         self.space = batch.space
         self.legs: list[Leg] = []
         self._batch, self._row = batch, row

@@ -169,8 +169,9 @@ class Comparison(Report):
         from baselines.drawing import traces_of
         from oltsp_env.rendering.picture import Picture
 
+        episode = self.worst_episode() if episode == WORST else episode
         self.instance(episode)  # A wrong number is refused.
-        number = self.worst_episode() if episode == WORST else int(episode)
+        number = int(episode)
         results = {
             label: self._played.replay(
                 label, number, self._seen_by(label, number), own[number].play.makespan
