@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
-from subprocess import DEVNULL, PIPE, Popen
+from subprocess import PIPE, Popen
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ _TAUGHT = _TASKS[:2]
 _COMMAND = "from training.cli import main; main()"
 _SEEDS, _STEPS = ("1", "2", "3"), "200000"
 _TURNS, _STEPS_A_TURN = dict(zip(_TASKS, (15, 27, 45), strict=True)), 10 * 256
-_PIPES: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL, "text": True}
+_PIPES: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "text": True}
 
 
 def _turn(process: Any) -> float:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 RELEASE = "2d5c837"
 ROOT = Path(__file__).parents[1]
+# What the release needs, and this version does not.
+_ITS_OWN = ("greenlet",)
 
 
 def released_tree() -> Path:
@@ -14,9 +16,8 @@ def released_tree() -> Path:
     tree = Path(tempfile.gettempdir(), f"oltsp-{RELEASE}")
     if not tree.exists():
         install = ["install", "--quiet", "--no-deps", "--target", str(tree)]
-        subprocess.check_call(
-            [sys.executable, "-m", "pip", *install, f"git+{ROOT.as_uri()}@{RELEASE}"]
-        )
+        release = f"git+{ROOT.as_uri()}@{RELEASE}"
+        subprocess.check_call([sys.executable, "-m", "pip", *install, release, *_ITS_OWN])
     return tree
 
 
