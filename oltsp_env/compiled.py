@@ -6,12 +6,16 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from oltsp_env import kernel_cache
 
 # Two lengths or times tie when they differ by less than this share of their size.
 TOLERANCE = 1e-12
 TIED = 1.0 + TOLERANCE
+
+# An index of this type cannot count from the end, which spares a hot loop the check for that.
+unsigned: Any = np.uint64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

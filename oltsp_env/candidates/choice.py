@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.candidates.names import REQUESTS, SLOTS
-from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
+from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine, unsigned
 from oltsp_env.offline.proof.trees import new_tree_buffers, span
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Known, first_location
 from oltsp_env.spaces.geometry import Geometry, copy_point, distance_matrix, distances_from
@@ -114,7 +114,7 @@ def _least(keys: np.ndarray, barriers: np.ndarray, low: int, high: int) -> int:
     """The first place in a range with the least key and no barrier, or -1."""
     best, to_beat = -1, np.inf
     for k in range(low, high):
-        key = keys[np.uint64(k)] + barriers[np.uint64(k)]
+        key = keys[unsigned(k)] + barriers[unsigned(k)]
         if key < to_beat:
             best, to_beat = k, key * (1 / TIED)
     return best

@@ -10,7 +10,7 @@ import numpy as np
 
 from oltsp_env.candidates.choice import Unserved
 from oltsp_env.candidates.names import CROWD_FEATURES, FEATURES, Crowd
-from oltsp_env.compiled import lean_kernel, lean_routine
+from oltsp_env.compiled import lean_kernel, lean_routine, unsigned
 from oltsp_env.simulator.state import ORIGIN, WAIT
 
 # The slots, rounded up to what a processor's registers hold.
@@ -54,7 +54,7 @@ def describe_crowd(
     near, lane, scale = span / spacing, 2.5 * np.sqrt(span / spacing), 1 / span
     for k in range(low, high):
         for slot in range(slots):
-            gap = min(left.distances[np.uint64(slot), np.uint64(k)] * scale, _FAR)
+            gap = min(left.distances[unsigned(slot), unsigned(k)] * scale, _FAR)
             room[_GAP + slot] = np.inf if left.chosen[slot] == k else gap
         _count(room, room[_GAP + WAIT], room[_GAP + ORIGIN], _single(near), _single(lane))
     for slot in range(slots):
@@ -80,7 +80,7 @@ def describe_crowd(
             farthest=_single(min(room[_FARTHEST + slot], 5.0) / 2),
         )
         for feature in range(CROWD_FEATURES):
-            out[np.uint64(slot * FEATURES + feature)] = crowd[feature]
+            out[unsigned(slot * FEATURES + feature)] = crowd[feature]
 
 
 @lean_kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oltsp_env.compiled import TIED, kernel, lean_kernel
+from oltsp_env.compiled import TIED, kernel, lean_kernel, unsigned
 from oltsp_env.offline.legs import Legs
 
 # The table takes 168 MB at this size.
@@ -65,13 +65,13 @@ def _fill_row(
     deadlines: np.ndarray,
     served: np.ndarray,
 ) -> None:
-    n, row = len(served), np.uint64(subset)
+    n, row = len(served), unsigned(subset)
     for k in range(size):
         last = members[k]
-        time = max(table[row ^ np.uint64(1) << np.uint64(last), last], releases[last])
+        time = max(table[row ^ unsigned(1) << unsigned(last), last], releases[last])
         served[k] = time if time <= deadlines[last] else np.inf
     for pair in range(np.int64(size), n, 2):  # Two at a time share their loads.
-        i, j = members[np.uint64(pair)], members[np.uint64(min(pair + 1, n - 1))]
+        i, j = members[unsigned(pair)], members[unsigned(min(pair + 1, n - 1))]
         at_i = at_j = np.inf
         for k in range(size):
             at_i = min(at_i, served[k] + between[members[k], i])
@@ -85,7 +85,7 @@ def _list_members(subset: int, size: int, members: np.ndarray) -> None:
     count = 0
     for i in range(len(members)):
         is_inside = subset >> i & 1
-        members[np.uint64(count if is_inside else size + i - count)] = i
+        members[unsigned(count if is_inside else size + i - count)] = i
         count += is_inside
 
 

@@ -128,7 +128,8 @@ def distance_if_held(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
 @lean_kernel
 def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """`distance` to each of the points, with all that depends on `a` alone looked up once."""
-    if geometry.notation == COORDINATES and a.size == 2:  # Without a loop over axes it is quicker.
+    # In rows of a known width, the processor takes several points at once.
+    if geometry.notation == COORDINATES and a.size == points.shape[1] == 2:
         x, y = a[0], a[1]
         for i in range(len(points)):
             out[i] = np.sqrt((x - points[i, 0]) ** 2 + (y - points[i, 1]) ** 2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.compiled import kernel, lean_routine
+from oltsp_env.compiled import kernel, lean_routine, unsigned
 from oltsp_env.offline.legs import Legs
 
 _LAST_STEP = 0.005
@@ -41,7 +41,7 @@ def span(between: np.ndarray, tolls: np.ndarray, buffers: TreeBuffers, count: in
         newest, nearest, least = members[outside], 0, np.inf
         legs, toll = between[newest], tolls[newest]
         for k in range(outside):
-            request = np.uint64(members[k])  # Unsigned, it needs no check for a negative index.
+            request = unsigned(members[k])
             cost = legs[request] + toll + tolls[request]
             links[k] = newest if cost < costs[k] else links[k]
             costs[k] = min(cost, costs[k])

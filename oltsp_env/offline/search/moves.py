@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from oltsp_env.compiled import lean_kernel, lean_routine
-from oltsp_env.offline.search.walk import Course, Walk, cost, cost_of, list_neighbours, retime
+from oltsp_env.compiled import lean_kernel, lean_routine, unsigned
+from oltsp_env.offline.search.walk import Course, Walk, at, cost, cost_of, list_neighbours, retime
 
 _LONGEST_SHIFTED = 3
 
@@ -67,6 +67,8 @@ def _improve_at(course: Course, walk: Walk, stop: int, length_weight: int, fixed
             break
         there = walk.places[neighbour]
         for after in range(2):
+            if not fixed <= there + after < size:  # No shape fits such a gap.
+                continue
             for shape in range(2 * _LONGEST_SHIFTED):
                 move = _joining(here, there, after, shape)
                 if fixed <= move.low <= move.middle < move.high < size:
@@ -101,19 +103,19 @@ def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
 def _price(course: Course, walk: Walk, move: Exchange, length_weight: int, to_beat: int) -> int:
     """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
     low, middle, high = move.low, move.middle, move.high
-    stops, driven = walk.stops, walk.driven
+    driven = walk.driven
     late = (high - 1, middle) if move.reverses_late else (middle, high - 1)
     early = (middle - 1, low) if move.reverses_early else (low, middle - 1)
     if low == middle:
         early = late[1], late[1]
     # The lengths that are left after the move: at the early stretch, the late one, and before.
-    at_early = driven[-1] - driven[high] + course.distances[stops[early[1]], stops[high]]
-    at_early += abs(driven[early[1]] - driven[early[0]])
-    at_late = at_early + course.distances[stops[late[1]], stops[early[0]]]
-    at_late += driven[high - 1] - driven[middle]
-    left = at_late + course.distances[stops[low - 1], stops[late[0]]]
-    finish = max(walk.served[low - 1] + left, walk.forced[high])
-    length = driven[low - 1] + left
+    at_early = driven[-1] - at(driven, high) + _leg(course, walk, early[1], high)
+    at_early += abs(at(driven, early[1]) - at(driven, early[0]))
+    at_late = at_early + _leg(course, walk, late[1], early[0])
+    at_late += at(driven, high - 1) - at(driven, middle)
+    left = at_late + _leg(course, walk, low - 1, late[0])
+    finish = max(at(walk.served, low - 1) + left, at(walk.forced, high))
+    length = at(driven, low - 1) + left
     if cost(finish, length, length_weight) >= to_beat:  # Most moves end here, in constant time.
         return to_beat
     too_late = (to_beat - length_weight * length) // 100 + 1
@@ -122,15 +124,20 @@ def _price(course: Course, walk: Walk, move: Exchange, length_weight: int, to_be
 
 
 @lean_kernel
+def _leg(course: Course, walk: Walk, source: int, target: int) -> int:
+    return course.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
+
+
+@lean_kernel
 def _forced_by(
     course: Course, walk: Walk, ends: tuple[int, int], left: int, finish: int, too_late: int
 ) -> int:
     """Raise a finish to what a stretch's releases force, with `left` to go as it begins."""
     place, last = ends
-    entered, direction = walk.driven[place], 1 if place < last else -1
+    entered, direction = at(walk.driven, place), 1 if place < last else -1
     while finish < too_late:
-        to_go = left - abs(walk.driven[place] - entered)
-        finish = max(finish, course.releases[walk.stops[place]] + to_go)
+        to_go = left - abs(at(walk.driven, place) - entered)
+        finish = max(finish, at(course.releases, at(walk.stops, place)) + to_go)
         if place == last:
             break
         place += direction

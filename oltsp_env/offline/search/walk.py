@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.compiled import kernel, lean_kernel, lean_routine
+from oltsp_env.compiled import kernel, lean_kernel, lean_routine, unsigned
 from oltsp_env.offline.legs import Legs
 
 _LONGEST_LEG = 2**30
@@ -64,6 +64,12 @@ def new_walk(stops: np.ndarray) -> Walk:
 
 
 @lean_kernel
+def at(values: np.ndarray, index: int) -> int:
+    """`values[index]`, for an index that is never negative."""
+    return values[unsigned(index)]
+
+
+@lean_kernel
 def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
     for place in range(len(source)):
         target[place] = source[place]
@@ -72,17 +78,18 @@ def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
 @lean_routine
 def retime(course: Course, walk: Walk, size: int) -> None:
     """Bring the sums up to date for a walk of `size` stops."""
-    at = walk.stops[0]
-    length, time = 0, course.releases[at]
+    last = unsigned(walk.stops[0])
+    length, time = 0, course.releases[last]
     for place in range(size):
-        stop = walk.stops[place]
-        leg = course.distances[at, stop]
-        at, length, time = stop, length + leg, max(time + leg, course.releases[stop])
+        stop = unsigned(walk.stops[place])
+        leg = course.distances[last, stop]
+        last, length, time = stop, length + leg, max(time + leg, course.releases[stop])
         walk.places[stop], walk.driven[place], walk.served[place] = place, length, time
     finish = 0
     for place in range(size - 1, -1, -1):
-        finish = max(finish, course.releases[walk.stops[place]] + length - walk.driven[place])
-        walk.forced[place] = finish
+        release = at(course.releases, at(walk.stops, place))
+        finish = max(finish, release + length - at(walk.driven, place))
+        walk.forced[unsigned(place)] = finish
 
 
 @lean_kernel

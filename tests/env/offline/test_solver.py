@@ -1,5 +1,7 @@
 """The search and the proof, against brute force and against Held-Karp, which that has judged."""
 
+from itertools import combinations, pairwise
+
 import numpy as np
 import pytest
 
@@ -27,6 +29,14 @@ def test_the_search_finds_small_optima(kind, closed, searching):
         assert route.finish == pytest.approx(judges.optimum(instance), rel=1e-7)
 
 
+def driven_cost(course, stops):
+    time = length = 0
+    for a, b in pairwise(stops):
+        leg = int(course.distances[a, b])
+        time, length = max(time + leg, int(course.releases[b])), length + leg
+    return 100 * time + 7 * length
+
+
 def test_every_exchange_is_priced_as_if_it_were_driven():
     rng = np.random.default_rng(0)
     for instance in cases.instances("graph", True, 300, most=9, fewest=2):
@@ -39,11 +49,24 @@ def test_every_exchange_is_priced_as_if_it_were_driven():
         )
         price = moves._price(course, walk, move, 7, 2**60)
         moves.exchange(walk, move)
-        time = length = 0
-        for a, b in zip(walk.stops, walk.stops[1:], strict=False):
-            leg = int(course.distances[a, b])
-            time, length = max(time + leg, int(course.releases[b])), length + leg
-        assert price == 100 * time + 7 * length
+        assert price == driven_cost(course, walk.stops)
+
+
+def test_a_descent_rests_only_where_no_reversal_or_shift_helps():
+    rng = np.random.default_rng(0)
+    for instance in cases.instances("graph", True, 100, most=9, fewest=2):
+        n, course = instance.n, Trip.of(instance).course
+        stops, before = [n, *rng.permutation(n).tolist(), n + 1], None
+        while stops != before:
+            walk = new_walk(np.array(stops))
+            moves.descend(course, walk, 7, 1)
+            before, stops = stops, walk.stops.tolist()
+        others = []
+        for low, high in combinations(range(1, n + 2), 2):
+            stretch, rest = stops[low:high], stops[:low] + stops[high:]
+            for gap in range(1, len(rest)) if len(stretch) <= 3 else [low]:
+                others += [rest[:gap] + stretch[::way] + rest[gap:] for way in (1, -1)]
+        assert min(driven_cost(course, other) for other in others) == driven_cost(course, stops)
 
 
 @cases.every_kind
