@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
+# The install compiles no bytecode. If Python may not save any, each process compiles PyTorch anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo docs install lint quick test warm
 
 $(READY): pyproject.toml constraints.txt
