@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -8,6 +9,14 @@ from training.cli import main
 
 # Tests already run on every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With PyTorch and numba loaded, each search for garbage has a great many objects to visit.
+gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def short_reports(monkeypatch):
+    """For tests that train a predictor, and do not judge how good it is."""
+    monkeypatch.setattr("training.predictors.train._TEST_EPISODES", 50)
 
 
 @pytest.fixture

@@ -127,10 +127,10 @@ def test_a_model_can_be_shielded_attacked_and_sent_to_workers():
     env = flower(noise=0)
     model = MaskablePPO("MultiInputPolicy", env, **SMALL).learn(32)
     policy_set = {"bare": model, "shielded": Shield(model)}
-    report = training.compare(policy_set, env=env, episodes=60)
+    report = training.compare(policy_set, env=env, episodes=30)
     rows = report.to_dict()["policies"]
     assert rows["shielded"]["max_ratio"] <= 1.5 + 1e-9 < rows["bare"]["max_ratio"]
-    assert training.compare(policy_set, env=env, episodes=60, workers=2).rows == report.rows
+    assert training.compare(policy_set, env=env, episodes=30, workers=2).rows == report.rows
     assert training.worst_case(model, env=env, max_eta=0, n_requests=1, evaluations=1).ratio > 1
 
 

@@ -91,6 +91,7 @@ def test_first_keeps_a_logs_earliest_rows(oltsp, tmp_path):
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_any_console_can_show_a_report(encoding, file):
     command = [sys.executable, "-c", "from training.cli import main; main()", "compare", file]
+    command += ["--workers", "1"]
     done = subprocess.run(
         command, env=os.environ | {"PYTHONIOENCODING": encoding}, capture_output=True
     )
@@ -103,7 +104,7 @@ def test_every_help_text_is_ascii(oltsp):
 
 
 def test_ctrl_c_ends_the_workers_without_a_word_from_them():
-    words = "compare", *FLOWER, "--episodes", "30000", "--workers", "2"
+    words = "compare", *FLOWER, "--policies", "planner", "--episodes", "3000", "--workers", "2"
     code = "import signal; signal.signal(2, signal.default_int_handler)\n"
     command = [sys.executable, "-c", code + "from training.cli import main; main()", *words]
     with subprocess.Popen(

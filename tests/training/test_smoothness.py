@@ -16,6 +16,7 @@ STUDY = ["smoothness", "--env", "OLTSP-Star-v0", "--n-requests", 4, "--episodes"
 STUDY += ["--evaluations", 20]
 
 
+@pytest.mark.usefixtures("short_reports")
 def test_the_study_writes_every_episode_and_a_figure(oltsp, tmp_path):
     predictor = tmp_path / "predictor"
     oltsp("train-predictor", *STUDY[1:5], "--steps", 200, "--out", predictor)
