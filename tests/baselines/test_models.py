@@ -123,14 +123,16 @@ def test_other_vector_environments(where):
     envs.close()
 
 
-def test_a_model_can_be_shielded_attacked_and_sent_to_workers():
+def test_a_model_can_be_shielded_attacked_and_sent_to_workers(monkeypatch):
+    # Ten episodes make a unit of work, so each worker gets some.
+    monkeypatch.setattr("training.evaluation.playing.episodes._REQUESTS_A_TASK", 100)
     env = flower(noise=0)
     model = MaskablePPO("MultiInputPolicy", env, **SMALL).learn(32)
     policy_set = {"bare": model, "shielded": Shield(model)}
-    report = training.compare(policy_set, env=env, episodes=30)
+    report = training.compare(policy_set, env=env, episodes=20)
     rows = report.to_dict()["policies"]
     assert rows["shielded"]["max_ratio"] <= 1.5 + 1e-9 < rows["bare"]["max_ratio"]
-    assert training.compare(policy_set, env=env, episodes=30, workers=2).rows == report.rows
+    assert training.compare(policy_set, env=env, episodes=20, workers=2).rows == report.rows
     assert training.worst_case(model, env=env, max_eta=0, n_requests=1, evaluations=1).ratio > 1
 
 

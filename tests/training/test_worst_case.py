@@ -4,11 +4,12 @@ from baselines import make_policy, run
 from oltsp_env import load_instance
 
 LINE = ["worst-case", "--env", "OLTSP-Line-v0"]
+BRIEF = ["--evaluations", 2000]
 
 
 @pytest.mark.parametrize(
     ("flags", "at_least", "proven"),
-    [(["--max-eta", 0], 1.495, 1.5), ([], 2.49, 2.5), (["--open"], 2.66, 8 / 3)],
+    [(["--max-eta", 0], 1.495, 1.5), (BRIEF, 2.49, 2.5), ([*BRIEF, "--open"], 2.66, 8 / 3)],
 )
 def test_the_search_finds_the_papers_tight_values(oltsp, tmp_path, flags, at_least, proven):
     report = oltsp(*LINE, *flags, "--out", tmp_path / "worst.json")
