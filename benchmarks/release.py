@@ -23,4 +23,4 @@ def released_tree() -> Path:
 
 def printed_by(tree: Path, code: str, *words: str) -> str:
     command = [sys.executable, "-c", code, *words]
-    return subprocess.check_output(command, cwd=tree, stderr=subprocess.DEVNULL, text=True)
+    return subprocess.check_output(command, cwd=tree, text=True)
