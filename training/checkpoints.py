@@ -11,12 +11,13 @@ from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming
 from training.extras import require
+from training.files import content_of
 
 require("train")
 
 import torch  # noqa: E402
-from safetensors import SafetensorError, safe_open  # noqa: E402
-from safetensors.torch import save  # noqa: E402
+from safetensors import SafetensorError  # noqa: E402
+from safetensors.torch import load, save  # noqa: E402
 
 # A file is written as version 1 unless it holds what only a later one can.
 _NEWEST = {"oltsp-predictor": 2, "oltsp-policy": 2}
@@ -34,20 +35,21 @@ def write(path: Path, kind: str, tensors: Tensors, description: Mapping[str, Any
 def read(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
     """The tensors and the description, or a ValueError that names the file and the cause."""
     with naming(path):
-        if not path.is_file():
-            raise ValueError("there is no such file")
-        try:
-            with safe_open(path, "pt") as file:
-                header = file.metadata() or {}
-                tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-        except SafetensorError as error:
-            raise ValueError(f"the file is damaged, or is not safetensors ({error})") from None
-        description = parse_json(header.get("description", "null"))
-        if not isinstance(description, dict) or "format" not in description:
-            raise ValueError(f"the file has no description, so it is not an {kind} checkpoint")
-        checks.stored_format(description, kind, _NEWEST.get(kind, 1))
-        if header.get("sha256") != _digest(header["description"], tensors):
-            raise ValueError("the file is damaged: its content does not match its checksum")
+        return parse(content_of(path), kind)
+
+
+def parse(content: bytes, kind: str) -> tuple[Tensors, dict[str, Any]]:
+    try:
+        tensors = load(content)
+    except (SafetensorError, KeyError) as error:
+        raise ValueError(f"the file is damaged, or is not safetensors ({error})") from None
+    header = _metadata(content)
+    description = parse_json(header.get("description", "null"))
+    if not isinstance(description, dict) or "format" not in description:
+        raise ValueError(f"the file has no description, so it is not an {kind} checkpoint")
+    checks.stored_format(description, kind, _NEWEST.get(kind, 1))
+    if header.get("sha256") != _digest(header["description"], tensors):
+        raise ValueError("the file is damaged: its content does not match its checksum")
     return tensors, description
 
 
@@ -61,6 +63,12 @@ def restore(path: Path, network: torch.nn.Module, tensors: Tensors) -> None:
                 f"{found.get(name)}, not {expected.get(name)}"
             )
     network.load_state_dict(tensors)
+
+
+def _metadata(content: bytes) -> dict[str, str]:
+    """A safetensors file starts with the length of its JSON header, in eight bytes."""
+    length = int.from_bytes(content[:8], "little")
+    return json.loads(content[8 : 8 + length]).get("__metadata__") or {}
 
 
 def _digest(description: str, tensors: Tensors) -> str:

@@ -11,6 +11,13 @@ from typing import Any
 from oltsp_env.files import replacing
 
 
+def content_of(path: Path) -> bytes:
+    """A reader takes all that it needs from this one read, since the file may be replaced."""
+    if not path.is_file():
+        raise ValueError("there is no such file")
+    return path.read_bytes()
+
+
 def checksum_of(path: Path) -> str | None:
     """Of a file's content, or None if there is no such file."""
     if not path.is_file():

@@ -1,13 +1,16 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
+import training
 from baselines import ShieldWrapper, make_policy, run
 from oltsp_env import Instance
 from oltsp_env.generators.sources import InstanceStream
@@ -134,3 +137,28 @@ def test_a_killed_run_resumes_and_spares_the_file_that_was_there(oltsp, tmp_path
     assert b"validation/mean_ratio" in next(logs.iterdir()).read_bytes()
     assert load_policy(out).network.shape["width"] == 6
     assert not resume.exists()
+
+
+@pytest.mark.parametrize("ending", ["safetensors", "zip"])
+def test_a_file_that_is_replaced_while_it_is_read_gives_the_agent_it_held(
+    ending, tmp_path, monkeypatch
+):
+    def load(path):
+        policy = make_policy(f"{'sb3:' * (ending == 'zip')}{path}")
+        return (policy.model.policy if ending == "zip" else policy).network.shape["width"]
+
+    env, paths = gym.make("OLTSP-Ring-v0", interface="candidates"), {}
+    for width in (6, 12):
+        model = PPO(training.CandidatePolicy, env, n_steps=64, policy_kwargs={"width": width})
+        paths[width] = tmp_path / f"{width}.{ending}"
+        model.save(paths[width]) if ending == "zip" else training.save_policy(model, paths[width])
+    read = Path.read_bytes
+
+    def read_and_replace(path):
+        content = read(path)
+        if path == paths[6] and paths[12].exists():
+            paths[12].replace(path)
+        return content
+
+    monkeypatch.setattr(Path, "read_bytes", read_and_replace)
+    assert [load(paths[6]), load(paths[6])] == [6, 12]

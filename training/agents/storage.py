@@ -1,5 +1,6 @@
 """Agents as checkpoints."""
 
+import io
 import re
 import zipfile
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ from training import checkpoints
 from training.agents.equivariant.network import Network
 from training.agents.learned import LearnedPolicy, agent_for
 from training.agents.local_network import LocalNetwork
-from training.files import checksum_of
+from training.files import content_of
 
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
@@ -32,12 +33,14 @@ def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> No
 
 def load_learned(path: Path) -> LearnedPolicy:
     """Policies share one network for as long as the file stays the same."""
-    if zipfile.is_zipfile(path):
+    with naming(path):
+        content = content_of(path)
+    if zipfile.is_zipfile(io.BytesIO(content)):
         raise ValueError(
             f"{path} is a zip file, as Stable-Baselines3 saves them. Loading one runs the code in "
             f"it, so if you trust it, name it sb3:{path}"
         )
-    network, description = _read(path.absolute(), checksum_of(path))
+    network, description = _read(path.absolute(), content)
     agent = agent_for(network, sizes_of(description))
     if "finish" in description:
         agent.finish, agent.finishes_as_the_environment = bool(description["finish"]), True
@@ -60,9 +63,9 @@ def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, _checksum: str | None) -> tuple[Any, dict[str, Any]]:
-    tensors, description = checkpoints.read(path, FORMAT)
+def _read(path: Path, content: bytes) -> tuple[Any, dict[str, Any]]:
     with naming(path):
+        tensors, description = checkpoints.parse(content, FORMAT)
         shape = checks.fields("network", description.get("network"), ["width", "rounds"], _OPTIONAL)
         build = checks.choice("the network's kind", kind_of(description), NETWORKS)
         width = checks.whole("width", shape["width"], 6, MAX_WIDTH)

@@ -1,5 +1,6 @@
 """Models that Stable-Baselines3 saved. Its zip files hold pickles, so loading one runs its code."""
 
+import io
 import json
 import zipfile
 from functools import lru_cache
@@ -10,7 +11,7 @@ from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 
 from oltsp_env.readers.text import naming
-from training.files import checksum_of
+from training.files import content_of
 
 # The algorithms that share a kind of policy also share its `predict`.
 _BY_MODULE: dict[str, Any] = {
@@ -26,21 +27,19 @@ def load_zip(path: Path) -> Any:
     if not path.is_file():
         path = path.with_name(path.name + ".zip") if path.suffix != ".zip" else path
     with naming(path):
-        if not path.is_file():
-            raise ValueError("there is no such file")
-        return _load(path.absolute(), checksum_of(path))
+        return _load(content_of(path))
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, _checksum: str | None) -> Any:
+def _load(content: bytes) -> Any:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             data = json.loads(archive.read("data"))
         if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")):
-            return MaskablePPO.load(path, device="cpu")
+            return MaskablePPO.load(io.BytesIO(content), device="cpu")
         module = data["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError):
         raise ValueError("the file is damaged, or is not a Stable-Baselines3 model") from None
     is_on_policy = "n_steps" in data and "buffer_size" not in data
     known = (kind for part, kind in _BY_MODULE.items() if part in module)
-    return next(known, PPO if is_on_policy else DQN).load(path, device="cpu")
+    return next(known, PPO if is_on_policy else DQN).load(io.BytesIO(content), device="cpu")
