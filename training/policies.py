@@ -15,7 +15,7 @@ WEIGHTS = Path(__file__).with_name("weights")
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
-    """The agent "pretrained" or "pretrained-v0", or one in a checkpoint. Other names work too.
+    """A shipped agent, such as "pretrained", or one in a checkpoint. Other names work too.
 
     Raises
     ------
@@ -27,10 +27,15 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
         return make_policy(name)
     from training.agents.storage import load_learned
 
-    agent = load_learned(WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name))
-    # An agent of the user's may have learned to beat Replan without predictions. This one has not.
-    agent.fallback = name == "pretrained"
+    agent = load_learned(checkpoint_path(name))
+    # An agent of the user's may have learned to beat Replan without predictions. These have not.
+    agent.fallback = name in ("pretrained", "pretrained-v1")
     return agent
+
+
+def checkpoint_path(name: str | os.PathLike[str]) -> Path:
+    """The file of a shipped agent's name, or else the path itself."""
+    return WEIGHTS / f"{name}.safetensors" if os.fspath(name) in PRETRAINED else Path(name)
 
 
 def save_policy(model: Any, path: str | os.PathLike[str]) -> None:

@@ -42,6 +42,7 @@ def describe(
     known: Known,
     episodes: np.ndarray,
     units: np.ndarray,
+    is_timed: bool,
     seen: np.ndarray,
     actions: np.ndarray,
 ) -> None:
@@ -64,7 +65,7 @@ def describe(
         slots, scales = choose(geometry, known, episode, left), (own.spacing, own.span)
         _describe_slots(known, episode, left, slots, scales, room, out, actions[episode])
         _summarise(known, episode, scales, out[SLOTS * FEATURES :])
-        if len(out) > SIZE:
+        if is_timed:
             _describe_times(known, episode, actions[episode], scales, out[SIZE:])
 
 

@@ -9,15 +9,16 @@ from oltsp_env.candidates import names
 from oltsp_env.candidates.choice import UNITS, UNMEASURED
 from oltsp_env.candidates.features import describe
 from oltsp_env.candidates.names import FEATURES, SLOTS
+from oltsp_env.candidates.plans import NOT_BEGUN, describe_plans, new_plans
 from oltsp_env.simulator.state import WAIT, Atlas, Known
 
 
-def observation_space(is_timed: bool) -> spaces.Box:
-    return spaces.Box(-names.LARGEST, names.LARGEST, (_size(is_timed),), np.float32)
+def observation_space(is_timed: bool, plans: int) -> spaces.Box:
+    return spaces.Box(-names.LARGEST, names.LARGEST, (size_of(is_timed, plans),), np.float32)
 
 
-def _size(is_timed: bool) -> int:
-    return names.TIMED_SIZE if is_timed else names.SIZE
+def size_of(is_timed: bool, plans: int) -> int:
+    return (names.TIMED_SIZE if is_timed else names.SIZE) + names.PLANS_SIZE * bool(plans)
 
 
 class Circles:
@@ -55,9 +56,10 @@ class Candidates:
         [episode, slot]: the action that heads for each candidate.
     """
 
-    def __init__(self, known: Known, is_timed: bool) -> None:
-        count = len(known.servers)
-        self.seen = np.zeros((count, _size(is_timed)), np.float32)
+    def __init__(self, known: Known, is_timed: bool, plans: int = 0) -> None:
+        count, self._is_timed = len(known.servers), is_timed
+        self._plans = new_plans(count, known.requests.shape[1], plans) if plans else None
+        self.seen = np.zeros((count, size_of(is_timed, plans)), np.float32)
         self.actions = np.zeros((count, SLOTS), np.int64)
         self.circles, self._units = Circles(known), np.zeros(count, UNITS)
         self._everyone = np.arange(count)
@@ -66,11 +68,16 @@ class Candidates:
     def restart(self, episodes: Any) -> None:
         self._units["released"][episodes] = UNMEASURED
         self.circles.restart(episodes)
+        if self._plans is not None:
+            self._plans.news[episodes] = NOT_BEGUN
 
     def observe(self, atlas: Atlas, known: Known, episodes: np.ndarray | None = None) -> np.ndarray:
         """Bring some or all episodes up to date, and return `seen`."""
         episodes = self._everyone if episodes is None else episodes
-        describe(atlas, known, episodes, self._units, self.seen, self.actions)
+        units, seen = self._units, self.seen
+        describe(atlas, known, episodes, units, self._is_timed, seen, self.actions)
+        if self._plans is not None:
+            describe_plans(atlas, known, episodes, units, self.actions, self._plans, seen)
         return self.seen
 
     def useful(self) -> np.ndarray:

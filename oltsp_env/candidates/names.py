@@ -2,9 +2,11 @@
 
 An observation is a row for each slot, and then a summary of the episode. A row is a `Candidate`,
 the `Crowd` of pending requests and the `Crowd` of awaited ones. Where release times are predicted,
-each slot's `DueTime` and then the `TimeSummary` follow.
+each slot's `DueTime` and then the `TimeSummary` follow. With plans, each slot's `Opinion` and the
+`PlanSummary` come last.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 REQUESTS = 12
@@ -85,6 +87,21 @@ class TimeSummary(NamedTuple):
     time_error: Annotated[float, "log(1 + the released requests' mean error in time / span)"]
 
 
+class Opinion(NamedTuple):
+    favoured: Annotated[float, "exp(-3 × regret / spacing)"]
+    thrift: Annotated[float, "1 - min(regret / spacing, 4) / 2"]
+    thrift_in_spans: Annotated[float, "1 - min(4 × regret / span, 2)"]
+    best_share: Annotated[float, "The share of plans in which no first stop is clearly better"]
+    early_in_routes: Annotated[float, "From 1 if the routes serve it first to -1 if last"]
+
+
+class PlanSummary(NamedTuple):
+    planned_wait: Annotated[float, "log(1 + the routes' mean wait / spacing) / 2"]
+    planned_wait_share: Annotated[float, "2 × that wait / (wait + length + spacing)"]
+    planned_length: Annotated[float, "log(1 + the routes' mean length / span)"]
+    discord: Annotated[float, "log(1 + what one first stop for all plans costs / spacing)"]
+
+
 _ROW = [
     *Candidate._fields,
     *(f"{crowd}_{name}" for crowd in ("pending", "awaited") for name in Crowd._fields),
@@ -94,14 +111,21 @@ SUMMARY_FEATURES = len(Summary._fields)
 TIME_FEATURES, TIME_SUMMARY_FEATURES = len(DueTime._fields), len(TimeSummary._fields)
 SIZE = SLOTS * FEATURES + SUMMARY_FEATURES
 TIMED_SIZE = SIZE + SLOTS * TIME_FEATURES + TIME_SUMMARY_FEATURES
+PLAN_FEATURES, PLAN_SUMMARY_FEATURES = len(Opinion._fields), len(PlanSummary._fields)
+PLANS_SIZE = SLOTS * PLAN_FEATURES + PLAN_SUMMARY_FEATURES
 PRESENT, USEFUL = _ROW.index("present"), _ROW.index("useful")
 
 
-def candidate_features(predicted_times: bool = False) -> list[str]:
+def candidate_features(predicted_times: bool = False, plans: bool = False) -> list[str]:
     """The name of each number in an observation of `interface="candidates"`, in order.
 
     A slot's features are named like "3.log_away", and those of the whole episode like "lull".
     """
-    names = [f"{slot}.{name}" for slot in range(SLOTS) for name in _ROW] + [*Summary._fields]
-    times = [f"{slot}.{name}" for slot in range(SLOTS) for name in DueTime._fields]
-    return [*names, *times, *TimeSummary._fields] if predicted_times else names
+    parts: list[tuple[Sequence[str], Sequence[str]]] = [(_ROW, Summary._fields)]
+    parts += [(DueTime._fields, TimeSummary._fields)] * bool(predicted_times)
+    parts += [(Opinion._fields, PlanSummary._fields)] * bool(plans)
+    return [
+        name
+        for row, summary in parts
+        for name in [*(f"{slot}.{one}" for slot in range(SLOTS) for one in row), *summary]
+    ]

@@ -10,6 +10,7 @@ from oltsp_env import checks
 from oltsp_env.candidates import interface
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.candidates.names import SLOTS
+from oltsp_env.candidates.plans import MOST_PLANS
 from oltsp_env.envs.notes import note_options
 from oltsp_env.instance import Instance
 from oltsp_env.offline.score import Yardstick
@@ -31,6 +32,7 @@ class Options:
     interface: str = REQUESTS
     finish: bool = False
     masks: str = ALL
+    plans: int = 0
 
     @classmethod
     def of(
@@ -42,6 +44,7 @@ class Options:
         interface: str = REQUESTS,
         finish: bool | None = None,
         masks: str | None = None,
+        plans: int = 0,
     ) -> "Options":
         """From the user's arguments, where None stands for the interface's default."""
         checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT]))
@@ -49,6 +52,8 @@ class Options:
         allowed = [USEFUL] if is_brief else [ALL, USEFUL]
         masks = allowed[0] if masks is None else masks
         checks.choice(f"masks, with the interface {interface!r},", masks, dict.fromkeys(allowed))
+        if checks.whole("plans", plans, 0, MOST_PLANS) and not is_brief:
+            raise ValueError(f"{plans=} describes candidates, so it needs interface='candidates'")
         return cls(
             reward,
             checks.flag("score", score) or reward == RATIO,
@@ -57,6 +62,7 @@ class Options:
             interface,
             is_brief if finish is None else checks.flag("finish", finish),
             masks,
+            int(plans),
         )
 
     @property
@@ -65,17 +71,19 @@ class Options:
 
     def with_notes(self, notes: dict[str, Any]) -> "Options":
         """With the options that an action space carries, if they are for this interface."""
-        return replace(self, **notes) if notes.get("interface") == self.interface else self
+        if notes.get("interface") != self.interface:
+            return self
+        return replace(replace(self, plans=0), **notes)
 
     def observation_space(self, capacity: int, is_timed: bool) -> spaces.Space:
         if self.has_candidates:
-            return interface.observation_space(is_timed)
+            return interface.observation_space(is_timed, self.plans)
         return observation_space(capacity, self.pairwise, is_timed)
 
     def action_space(self, capacity: int) -> spaces.Discrete:
         space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
         unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
-        note_options(space, unseen)
+        note_options(space, unseen | ({"plans": self.plans} if self.plans else {}))
         return space
 
     def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:

@@ -44,6 +44,8 @@ class OLTSPEnv(HasSpec, gym.Env):
     interface
         With "candidates", an action is one of 14 moves and an observation is one flat vector, for
         every space and n. This is what stock learners learn from. See docs/candidates.md.
+    plans
+        How many sampled futures, each with a route, add their opinion of the candidates.
     reward
         "time", "ratio", or "hindsight", which charges each step the time that it lost. That reads
         the future, so it is for training.
@@ -59,7 +61,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         The step at which the environment finishes the route itself. By default 20n + 100.
     **arguments
         What to draw instances from: `space`, `n_requests`, `closed`, `locations`, `releases`,
-        `predictor`, `release_noise` and their parameters, or `instances`.
+        `predictor`, `release_noise` and their parameters, and `grid`; or `instances`.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -78,10 +80,13 @@ class OLTSPEnv(HasSpec, gym.Env):
         interface: str = "requests",
         finish: bool | None = None,
         masks: str | None = None,
+        plans: int = 0,
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self.options = Options.of(reward, score, pairwise, step_limit, interface, finish, masks)
+        self.options = Options.of(
+            reward, score, pairwise, step_limit, interface, finish, masks, plans
+        )
         self.source = make_source(kind, **arguments)
         self.render_mode = render_mode
         if render_mode is not None:
@@ -104,7 +109,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         self._episode, state = episode, episode.state
         self._candidates = None
         if self.options.has_candidates:
-            self._candidates = Candidates(state.known, state.is_timed)
+            self._candidates = Candidates(state.known, state.is_timed, self.options.plans)
         self._started = self._running = False
 
     def reset(

@@ -64,6 +64,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         interface: str = "requests",
         finish: bool | None = None,
         masks: str | None = None,
+        plans: int = 0,
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
@@ -77,7 +78,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if render_mode is not None:
             raise ValueError(f"render_mode={render_mode!r} needs vectorization_mode='sync'")
         self.max_episode_steps = max_episode_steps
-        self.options = Options.of(reward, score, pairwise, step_limit, interface, finish, masks)
+        self.options = Options.of(
+            reward, score, pairwise, step_limit, interface, finish, masks, plans
+        )
         self.source = make_source(kind, **arguments)
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
@@ -92,7 +95,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         self.episodes = state = Episodes(
             num_envs, capacity, options.pairwise, options.step_limit, timed
         )
-        self._candidates = Candidates(state.known, timed) if options.has_candidates else None
+        self._candidates = None
+        if options.has_candidates:
+            self._candidates = Candidates(state.known, timed, options.plans)
         self._hindsight = Hindsight(state) if reward == HINDSIGHT else None
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)

@@ -14,7 +14,8 @@ from oltsp_env.offline.layout import chains_of, describe, layout_of
 from oltsp_env.offline.layout_tours import shortest_order
 from oltsp_env.offline.legs import Legs
 from oltsp_env.offline.proof.prove import prove, tied_tour
-from oltsp_env.offline.search.iterate import costs_by_first, search
+from oltsp_env.offline.search.first_stops import costs_by_first
+from oltsp_env.offline.search.iterate import search
 from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.space import Space
 

@@ -8,7 +8,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 
 import training
-from baselines import Shield, ShieldWrapper, as_policy, make_policy, run
+from baselines import Dispatcher, Shield, ShieldWrapper, as_policy, make_policy, run
 from oltsp_env import load_test_set
 from oltsp_env.tasks.ids import TASK_IDS
 
@@ -49,11 +49,13 @@ def test_one_model_enters_all_eight_tasks(tmp_path):
 
 
 @pytest.mark.parametrize("finish", [True, False])
-@pytest.mark.parametrize("timed", [True, False])
-def test_a_checkpoint_and_a_zip_keep_the_options_of_the_training(tmp_path, finish, timed):
-    options = {"interface": "candidates", "finish": finish}
+@pytest.mark.parametrize(("timed", "plans"), [(True, 0), (False, 0), (True, 2), (False, 3)])
+def test_a_checkpoint_and_a_zip_keep_the_options_of_the_training(tmp_path, finish, timed, plans):
+    options = {"interface": "candidates", "finish": finish, "plans": plans}
     env = gym.make(FLOWER, release_noise=0.1 if timed else None, **options)
     model = PPO(training.CandidatePolicy, env, policy_kwargs={"width": 8}, **SMALL).learn(32)
+    if plans:  # Following them, it would finish as well as the solver.
+        model.policy.network.of_plans.trust.data *= 0.02
     model.save(tmp_path / "mine.zip")
     training.save_policy(model, tmp_path / "mine.safetensors")
     instances = load_test_set("OLTSP-Euclidean50-v0", timed).instances[:2]
@@ -73,6 +75,38 @@ def test_the_shield_outside_or_inside_gives_the_same_episodes(kind):
     wanted = own_makespans(model, instances, ShieldWrapper, **OPTIONS)
     for policy in (Shield(model), as_policy(model, ShieldWrapper(gym.make(FLOWER, **OPTIONS)))):
         assert [run(policy, one).makespan for one in instances] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("network", ["MlpPolicy", training.CandidatePolicy])
+def test_plans_give_the_same_makespans_wherever_a_model_plays(network, tmp_path):
+    options, task = OPTIONS | {"plans": 2}, "OLTSP-Euclidean20-v0"
+    model = PPO(network, gym.make(task, **options), **SMALL)
+    model.save(tmp_path / "mine.zip")
+    name, instances = f"sb3:{tmp_path}/mine.zip", load_test_set(task).instances[:2]
+    wanted = own_makespans(model, instances, **options)
+    # The model's own number of plans counts, whatever the comparison's environment has.
+    for plans in (0, 5):
+        report = training.compare(name, instances=instances, interface="candidates", plans=plans)
+        assert [row["makespan"] for row in report.rows] == wanted
+    shielded = own_makespans(model, instances, ShieldWrapper, **options)
+    assert [run(Shield(model), one).makespan for one in instances] == pytest.approx(shielded)
+    for one, makespan in zip(instances, wanted, strict=True):
+        live = Dispatcher(name, one.space, one.predictions)
+        for request in np.argsort(one.releases).tolist():
+            live.release(request, one.locations[request], one.releases[request])
+        live.advance(1e3)
+        assert live.makespan == pytest.approx(makespan)
+
+
+def test_an_agent_without_plans_goes_on_learning_with_them(oltsp, tmp_path):
+    first, second = tmp_path / "first.safetensors", tmp_path / "second.safetensors"
+    flags = ["train-policy", "--env", FLOWER, "--n-requests", 3, "--steps", 1, "--width", 64]
+    oltsp(*flags, "--start-from", "pretrained-v1", "--plans", 2, "--out", first)
+    oltsp(*flags, "--start-from", first, "--out", second)
+    old, new = (training.load_policy(name).network for name in ("pretrained-v1", second))
+    assert new.plans == 2
+    assert (new.embed.weight - old.embed.weight).abs().max() < 0.05
+    assert new.of_plans.slots.any()
 
 
 def test_any_policy_takes_the_finish():

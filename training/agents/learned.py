@@ -145,7 +145,9 @@ class LocalAgent(LearnedPolicy):
             raise ValueError("the agent observes predicted times, but the instance has none")
         super().reset(view)
         self._batch = view.as_batch()
-        self._candidates = Candidates(self._known, self.needs_predicted_releases)
+        self._candidates = Candidates(
+            self._known, self.needs_predicted_releases, self.network.plans
+        )
 
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
         return self._candidates.observe(*self._batch)[0].copy(), self._candidates.actions[0].copy()

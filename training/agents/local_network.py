@@ -4,20 +4,28 @@ import torch
 from torch import Tensor, nn
 
 from oltsp_env.candidates import names
-from oltsp_env.candidates.names import FEATURES, PRESENT, SIZE, SLOTS, USEFUL
+from oltsp_env.candidates.names import FEATURES, PRESENT, SIZE, SLOTS, TIMED_SIZE, USEFUL
 from oltsp_env.simulator.state import WAIT
 
 _USELESS = -1e4
+# Before any learning, the logits follow these features of the plans. Adam's steps are small, so the
+# weights are kept at a tenth of their effect.
+_FIRST_TRUST, _TRUST_SCALE = {"favoured": 0.1, "thrift": 0.3}, 10
 
 
 class LocalNetwork(nn.Module):
     """Scores each candidate. In each round, all of them hear of their mean and of the server."""
 
-    def __init__(self, width: int = 48, rounds: int = 3, predicted_times: bool = False) -> None:
+    plans = 0  # for those in zips, which were pickled without
+
+    def __init__(
+        self, width: int = 48, rounds: int = 3, predicted_times: bool = False, plans: int = 0
+    ) -> None:
         super().__init__()
         self.shape = {"kind": "local", "width": width, "rounds": rounds}
         self.shape |= {"predicted_times": True} if predicted_times else {}
-        self.predicted_times = predicted_times
+        self.shape |= {"plans": plans} if plans else {}
+        self.predicted_times, self.plans = predicted_times, plans
         of_a_slot = FEATURES + names.TIME_FEATURES * predicted_times
         of_a_summary = names.SUMMARY_FEATURES + names.TIME_SUMMARY_FEATURES * predicted_times
         self.embed = nn.Linear(of_a_slot, width, bias=False)
@@ -28,21 +36,44 @@ class LocalNetwork(nn.Module):
         self.shared = nn.ModuleList(nn.Linear(4 * width, width) for _ in range(rounds))
         self.score = nn.Linear(width, 1, bias=False)
         self.value = nn.Sequential(nn.Linear(4 * width, width), nn.ReLU(), nn.Linear(width, 1))
+        if plans:
+            self.of_plans = _OfPlans(width)
 
     def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
         """The logit of each slot, and the value of the state."""
         slots = seen[:, : SLOTS * FEATURES].reshape(-1, SLOTS, FEATURES)
         summary = seen[:, SLOTS * FEATURES : SIZE]
         if self.predicted_times:
-            due, times = seen[:, SIZE:].tensor_split([SLOTS * names.TIME_FEATURES], 1)
+            due, times = seen[:, SIZE:TIMED_SIZE].tensor_split([SLOTS * names.TIME_FEATURES], 1)
             slots = torch.cat([slots, due.unflatten(1, (SLOTS, -1))], 2)
             summary = torch.cat([summary, times], 1)
-        summary = self.embed_summary(summary)
+        nodes, summary, advice = self.embed(slots), self.embed_summary(summary), 0
+        if self.plans:
+            of_slots, of_summary, advice = self.of_plans(seen[:, -names.PLANS_SIZE :])
+            nodes, summary = nodes.add_(of_slots), summary + of_summary
         present = slots[:, None, :, PRESENT]
         shares = present / present.sum(2, keepdim=True)
-        nodes = self.embed(slots).add_(summary[:, None, : self.shape["width"]]).relu_()
+        nodes = nodes.add_(summary[:, None, : self.shape["width"]]).relu_()
         for own, shared in zip(self.own, self.shared, strict=True):
             context = torch.cat([(shares @ nodes)[:, 0], nodes[:, WAIT], summary], 1)
             nodes = nodes + own(nodes).add_(shared(context)[:, None]).relu_()
-        logits = torch.where(slots[..., USEFUL] > 0, self.score(nodes)[..., 0], _USELESS)
+        logits = torch.where(slots[..., USEFUL] > 0, self.score(nodes)[..., 0] + advice, _USELESS)
         return logits, self.value(context)
+
+
+class _OfPlans(nn.Module):
+    """What the plans add to the slots, the summary and the logits. The first two start at zero, so
+    that a network which was trained without plans can go on with them.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.slots = nn.Parameter(torch.zeros(names.PLAN_FEATURES, width))
+        self.summary = nn.Parameter(torch.zeros(names.PLAN_SUMMARY_FEATURES, 2 * width))
+        trust = [_FIRST_TRUST.get(name, 0.0) for name in names.Opinion._fields]
+        self.trust = nn.Parameter(torch.tensor(trust))
+
+    def forward(self, seen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        opinions, summary = seen.tensor_split([SLOTS * names.PLAN_FEATURES], 1)
+        opinions = opinions.unflatten(1, (SLOTS, -1))
+        return opinions @ self.slots, summary @ self.summary, _TRUST_SCALE * opinions @ self.trust

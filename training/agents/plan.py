@@ -46,11 +46,12 @@ class Plan:
     start_from: str | os.PathLike[str] | None = None
     imitate: Any = None
     imitation_steps: int = 20_000
+    plans: int = 0
 
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What tells this run from another, however it was asked for."""
-        names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size"
+        names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size", "plans"
         found = {name: getattr(self, name) for name in names}
         found["instances"] = _checksum_of_instances(self.source)
         found["start_from"] = self.start_from and checksum_of(Path(self.start_from))
@@ -101,8 +102,13 @@ def make_model(plan: Plan, steps_done: int = 0) -> Any:
 
 
 def _envs(plan: Plan, interface: str) -> VecEnvAdapter:
-    options = {"interface": interface, "reward": "hindsight", "autoreset_mode": "SameStep"}
-    envs = gym.make_vec("OLTSP-Instances-v0", ENVIRONMENTS, kind=plan.source, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {
+        "interface": interface,
+        "reward": "hindsight",
+        "autoreset_mode": "SameStep",
+    }
+    options["plans"] = plan.plans
+    envs = gym.make_vec("OLTSP-Instances-v0", ENVIRONMENTS, kind=plan.source, **options)
     return VecEnvAdapter(envs)
 
 

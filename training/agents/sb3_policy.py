@@ -12,7 +12,8 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from oltsp_env.candidates.names import SIZE, TIMED_SIZE
+from oltsp_env.candidates.interface import size_of
+from oltsp_env.envs.notes import options_noted_in
 from training.agents.equivariant.network import Network
 from training.agents.local_network import LocalNetwork
 
@@ -85,8 +86,8 @@ class CandidatePolicy(ActorCriticPolicy):
     """The shipped agent's network, for `PPO(CandidatePolicy, env)` with `interface="candidates"`.
 
     It scores every candidate with the same weights, and never takes one that would do nothing.
-    `policy_kwargs` may give its `width` and its `rounds`. It uses predicted times where they are
-    observed, unless `predicted_times` is false.
+    `policy_kwargs` may give its `width` and its `rounds`. It uses plans where they are observed,
+    and predicted times too, unless `predicted_times` is false.
     """
 
     def __init__(
@@ -99,14 +100,14 @@ class CandidatePolicy(ActorCriticPolicy):
         predicted_times: bool = True,
         **kwargs: Any,
     ) -> None:
-        if observation_space.shape not in ((SIZE,), (TIMED_SIZE,)):
+        plans = options_noted_in(action_space).get("plans", 0)
+        is_timed = observation_space.shape == (size_of(True, plans),)
+        if not is_timed and observation_space.shape != (size_of(False, plans),):
             raise ValueError(
                 "CandidatePolicy needs the observation of interface='candidates', with nothing "
                 "stacked on it or added to it"
             )
-        network = LocalNetwork(
-            width, rounds, predicted_times and observation_space.shape != (SIZE,)
-        )
+        network = LocalNetwork(width, rounds, predicted_times and is_timed, plans)
         kwargs |= {
             "net_arch": [],
             "ortho_init": False,

@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 from oltsp_env import checks
+from oltsp_env.candidates.plans import MOST_PLANS
 from oltsp_env.readers.text import naming
 from training import checkpoints
 from training.agents.equivariant.network import Network
@@ -21,13 +22,13 @@ from training.files import content_of
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
 LOCAL, EQUIVARIANT = "local", "equivariant"
-_OPTIONAL = "kind", "predicted_times"
+_OPTIONAL = "kind", "predicted_times", "plans"
 NETWORKS: dict[str, Any] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
 
 
 def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> None:
-    is_new = "finish" in description or "predicted_times" in network.shape
-    head = {"version": 2 if is_new else 1, "network": network.shape}
+    is_second = "finish" in description or "predicted_times" in network.shape
+    head = {"version": 3 if "plans" in network.shape else 1 + is_second, "network": network.shape}
     checkpoints.write(path, FORMAT, network.state_dict(), {**head, **description})
 
 
@@ -70,7 +71,10 @@ def _read(path: Path, content: bytes) -> tuple[Any, dict[str, Any]]:
         build = checks.choice("the network's kind", kind_of(description), NETWORKS)
         width = checks.whole("width", shape["width"], 6, MAX_WIDTH)
         rounds = checks.whole("rounds", shape["rounds"], 1, MAX_ROUNDS)
+        inputs: dict[str, Any] = {"predicted_times": True} if shape.get("predicted_times") else {}
+        if "plans" in shape:
+            inputs |= {"plans": checks.whole("plans", shape["plans"], 1, MOST_PLANS)}
     with torch.random.fork_rng([]):  # Loading must not move the caller's random stream.
-        network = build(width, rounds, *[True] * bool(shape.get("predicted_times")))
+        network = build(width, rounds, **inputs)
     checkpoints.restore(path, network, tensors)
     return network, description

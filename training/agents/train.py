@@ -23,6 +23,7 @@ from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
 from training.evaluation.playing.setting import Setting
 from training.learning import TRAINING_SEEDS, torch_threads
+from training.policies import checkpoint_path
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _MIXTURE = "OLTSP-Mixture-v0"
@@ -59,15 +60,20 @@ def train_policy(
     command
         How the checkpoint says that it was made.
     **settings
-        `width`, `rounds`, `learning_rate`, `batch_size`, `start_from`, `imitate` and
+        `plans`, `width`, `rounds`, `learning_rate`, `batch_size`, `start_from`, `imitate` and
         `imitation_steps`, as the command's flags.
     """
     path = writable(Path(out))
     command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {settings})"
     resume = path.with_name(path.name + ".resume")
     tensors, saved = checkpoints.read(resume, _RESUME_FORMAT) if resume.exists() else ({}, {})
-    start_from = settings.get("start_from")
-    origin = checkpoints.read(Path(start_from), FORMAT)[1] if start_from else None
+    origin = None
+    if settings.get("start_from"):
+        settings["start_from"] = checkpoint_path(settings["start_from"])
+        origin = checkpoints.read(settings["start_from"], FORMAT)[1]
+    if settings.get("plans") is None:
+        of_env = 0 if env is None else Setting.of(env).options.plans
+        settings["plans"] = of_env or (origin or {}).get("network", {}).get("plans", 0)
     kind = kind_of(saved or origin or {"network": {"kind": LOCAL}})
     if mixture is None:
         source = Setting.of(env).source
@@ -125,7 +131,9 @@ class _Run:
         plan = self._plan
         if plan.start_from is not None:
             path = Path(plan.start_from)
-            checkpoints.restore(path, self._network, checkpoints.read(path, FORMAT)[0])
+            weights = self._network.state_dict()
+            fresh = {name: weights[name] for name in weights if name.startswith("of_plans.")}
+            checkpoints.restore(path, self._network, fresh | checkpoints.read(path, FORMAT)[0])
         if plan.imitate is not None:
             policy_set = Setting(plan.source).policy_set(plan.imitate, plan.seed)
             stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
@@ -196,6 +204,7 @@ class _Upkeep(BaseCallback):
 def _refuse_another_run(path: Path, saved: Mapping[str, Any], plan: Plan) -> None:
     """A file that has no identity is known by its command."""
     then = saved.get("identity", {"command": saved["command"]})
+    then = {"plans": 0} | then
     now = plan.identity | {"command": plan.command}
     if differing := [key for key in then if then[key] != now.get(key)]:
         raise ValueError(

@@ -16,6 +16,7 @@ _PASSED_ON = (
     "save_every",
     "threads",
     "device",
+    "plans",
     "width",
     "rounds",
     "learning_rate",
@@ -32,7 +33,12 @@ _PASSED_ON = (
 @flags.seed
 @click.option("--out", type=flags.PATH, required=True, help="The checkpoint to write.")
 @click.option("--mixture", is_flag=True, help="All spaces, sizes and many settings.")
-@click.option("--start-from", type=flags.PATH, help="A checkpoint to go on from.")
+@click.option(
+    "--start-from", type=flags.PATH, help="A checkpoint or a shipped agent to go on from."
+)
+@click.option(
+    "--plans", type=click.IntRange(0), help="How many plans the agent sees [0, or as --start-from]."
+)
 @click.option("--imitate", metavar="POLICY", help="Start by imitating this policy.")
 @click.option("--imitation-steps", type=click.IntRange(1), default=20_000, show_default=True)
 @click.option("--learning-rate", type=click.FloatRange(0, 1), default=1.2e-3, show_default=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.search.kicks import kick, recreate, roll, swap_stretches
-from oltsp_env.offline.search.moves import Exchange, descend, exchange
+from oltsp_env.offline.search.moves import descend
 from oltsp_env.offline.search.walk import Course, copy_stops, cost, cost_of, new_walk, retime
 
 # The least length weight that steers the search, whatever the caller asks for in the end.
@@ -119,24 +119,3 @@ def iterate(
         walk = new_walk(best)
         descend(course, walk, length_weight, 1)
         copy_stops(walk.stops, best)
-
-
-@kernel
-def costs_by_first(
-    course: Course, order: np.ndarray, firsts: np.ndarray, length_weight: int
-) -> np.ndarray:
-    """For each of `firsts`, the cost of a good order once that request is moved to its front."""
-    n = len(order)
-    stops, costs = np.empty(n + 2, np.int64), np.empty(len(firsts))
-    stops[0], stops[n + 1] = n, n + 1
-    copy_stops(order, stops[1:])
-    walk = new_walk(stops)
-    for index in range(len(firsts)):
-        copy_stops(stops, walk.stops)
-        retime(course, walk, n + 2)
-        walk.restless[:] = False
-        place = walk.places[firsts[index]]
-        exchange(walk, Exchange(1, place, place + 1, False, False))
-        descend(course, walk, length_weight, 2)
-        costs[index] = cost_of(walk, length_weight) / cost(1, 0, 0)
-    return costs

@@ -173,6 +173,7 @@ def test_features_are_found_by_name():
 def test_the_manual_lists_the_features_as_the_code_does():
     manual = (Path(__file__).parents[3] / "docs" / "candidates.md").read_text("utf-8")
     records = names.Candidate, names.Crowd, names.Summary, names.DueTime, names.TimeSummary
+    records += names.Opinion, names.PlanSummary
     hints = [typing.get_type_hints(record, include_extras=True) for record in records]
     wanted = [(name, hint.__metadata__[0]) for one in hints for name, hint in one.items()]
     assert re.findall(r"^\| `(\w+)` \| (.*) \|$", manual, re.MULTILINE) == wanted

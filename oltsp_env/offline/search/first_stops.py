@@ -1,0 +1,100 @@
+"""What a sampled future costs if a given request is served first. The planner and the plans ask."""
+
+import numpy as np
+
+from oltsp_env.compiled import kernel, lean_kernel, unsigned
+from oltsp_env.offline.search.moves import Exchange, descend, exchange
+from oltsp_env.offline.search.walk import (
+    Course,
+    Walk,
+    at,
+    copy_stops,
+    cost,
+    cost_of,
+    new_walk,
+    retime,
+)
+
+_NEVER = -(2**60)
+
+
+@kernel
+def delay(releases: np.ndarray, caution: float) -> None:
+    """Move each release after time 0 a share of the way to the last one.
+
+    A route for a sampled future counts on arriving just as a request appears, which no online
+    server can. This takes that trust away.
+    """
+    last = releases.max()
+    for i in range(len(releases)):
+        if releases[i] > 0:
+            releases[i] += caution * (last - releases[i])
+
+
+@kernel
+def costs_by_first(
+    course: Course, order: np.ndarray, firsts: np.ndarray, length_weight: int
+) -> np.ndarray:
+    """For each of `firsts`, the cost of a good order once that request is moved to its front."""
+    n = len(order)
+    stops, costs = np.empty(n + 2, np.int64), np.empty(len(firsts))
+    stops[0], stops[n + 1] = n, n + 1
+    copy_stops(order, stops[1:])
+    walk = new_walk(stops)
+    for index in range(len(firsts)):
+        copy_stops(stops, walk.stops)
+        retime(course, walk, n + 2)
+        walk.restless[:] = False
+        place = walk.places[firsts[index]]
+        exchange(walk, Exchange(1, place, place + 1, False, False))
+        descend(course, walk, length_weight, 2)
+        costs[index] = cost_of(walk, length_weight) / cost(1, 0, 0)
+    return costs
+
+
+@kernel
+def quick_costs_by_first(
+    course: Course, walk: Walk, firsts: np.ndarray, length_weight: int
+) -> np.ndarray:
+    """Like `costs_by_first`, by the best single exchange that brings each to the front."""
+    stops, costs = walk.stops, np.empty(len(firsts))
+    # [direction, place]: with these, the finish that the stops up to a place force is one sum.
+    peaks = np.full((2, len(stops)), _NEVER)
+    for place in range(1, len(stops) - 1):
+        release, driven = course.releases[stops[place]], walk.driven[place]
+        peaks[0, place] = max(peaks[0, place - 1], release - driven)
+        peaks[1, place] = max(peaks[1, place - 1], release + driven)
+    for index in range(len(firsts)):
+        least = _best_exchange(course, walk, peaks, walk.places[firsts[index]], length_weight)
+        costs[index] = least / cost(1, 0, 0)
+    return costs
+
+
+@lean_kernel
+def _best_exchange(
+    course: Course, walk: Walk, peaks: np.ndarray, first: int, length_weight: int
+) -> int:
+    """The route begins with a stretch that runs either way from the place `first`. The stops
+    before that stretch follow, in either direction, and then the rest.
+    """
+    stops, driven, legs = walk.stops, walk.driven, course.distances
+    lead, head, least = legs[stops[0], stops[first]], unsigned(stops[1]), 2**62
+    for direction in (1, -1):
+        peak = _NEVER
+        for last in range(first, len(stops) - 1 if direction > 0 else 0, direction):
+            turn, inside = unsigned(at(stops, last)), abs(at(driven, last) - at(driven, first))
+            peak = max(peak, at(course.releases, turn) - inside)
+            before, behind = min(first, last) - 1, max(first, last) + 1
+            tail, onward = unsigned(at(stops, before)), unsigned(at(stops, behind))
+            rest, skipped = driven[-1] - at(driven, behind), at(driven, before) - driven[1]
+            for reverses in range(2):
+                left, finish = inside + legs[turn, onward] + rest, at(walk.forced, behind)
+                if before:
+                    entry, end = (tail, head) if reverses else (head, tail)
+                    after = legs[end, onward] + rest
+                    left = inside + legs[turn, entry] + skipped + after
+                    offset = -driven[1] if reverses else at(driven, before)
+                    finish = max(finish, peaks[reverses, unsigned(before)] + offset + after)
+                finish = max(finish, max(walk.served[0] + lead, peak) + left)
+                least = min(least, cost(finish, lead + left, length_weight))
+    return least
