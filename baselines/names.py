@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from baselines.best_online.policy import BestOnline
 from baselines.la_swag.swag import LASwag, Swag
 from baselines.models.imported import imported
 from baselines.models.model import as_policy, policy_for
@@ -21,9 +22,9 @@ from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.siblings import loader
 
 SHIELD, SB3 = "shield:", "sb3:"
-PRETRAINED = ("pretrained", "pretrained-v0")
+PRETRAINED = ("pretrained", "pretrained-v1", "pretrained-v0")
 
-# These play any instance. The others need predicted times, or one space.
+# These play any instance. The others need predicted times, one space, or a known process.
 _GENERAL: dict[str, Callable[..., Policy]] = {
     "la-swag": LASwag,
     "swag": Swag,
@@ -39,6 +40,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     **_GENERAL,
     **{kind.name: kind for kind in (PredictReplan, SmartTrust, LarTrust, LarId)},
     "mrin": Mrin,
+    "best-online": BestOnline,
 }
 NAMES = tuple(_GENERAL)
 _PARAMETERS = re.compile(r"(.*?)((?::\w+=[^:=]*)*)")
@@ -61,7 +63,8 @@ def make_policy(
     seed
         For "random" and "planner".
     releases
-        The process that the planner assumes. Without one, it extrapolates the pace so far.
+        The process that the planner and "best-online" assume. Without one, the planner
+        extrapolates the pace so far.
     env
         The environment whose observations an imported function gets.
     """

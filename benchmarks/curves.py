@@ -14,11 +14,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import training
 from baselines import as_policy
-from benchmarks.release import ROOT
+from benchmarks.settings import DOCS, kept
 from examples import plain_pytorch
 from oltsp_env.rendering.panel import add_legend
 
-FLOWER, PLANE_50, PLANE_100 = (f"OLTSP-{t}-v0" for t in ("Flower", "Euclidean50", "Euclidean100"))
+FLOWER, PLANE_50 = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0"
 OPTIONS: dict[str, Any] = {"interface": "candidates", "reward": "hindsight"}
 SEEDS, SHARES = (1, 2, 3), (1 / 16, 1 / 4, 1)
 # As in docs/own-agent.md.
@@ -51,9 +51,9 @@ def _with_defaults(kind: Any, network: str, options: dict[str, Any]) -> Any:
     return _stable_baselines(lambda task, seed: kind(network, gym.make(task, **options), seed=seed))
 
 
-def _in_batches(network: Any, rate: float, settings: dict[str, Any]) -> Any:
+def _in_batches(network: Any, rate: float, settings: dict[str, Any], plans: int = 0) -> Any:
     def make(task: str, seed: int) -> PPO:
-        envs = gym.make_vec(task, 256, autoreset_mode="SameStep", **OPTIONS)
+        envs = gym.make_vec(task, 256, autoreset_mode="SameStep", plans=plans, **OPTIONS)
         own = SETTINGS | settings | {"learning_rate": lambda left: rate * left}
         adapted: Any = training.VecEnvAdapter(envs)
         if network == "MlpPolicy":
@@ -73,7 +73,7 @@ def _plain_loop(task: str, steps: int, seed: int, watch: Watch) -> None:
             return
 
 
-_SHIPPED = _in_batches(training.CandidatePolicy, 1.2e-3, FOR_CANDIDATES)
+_SHIPPED = training.CandidatePolicy, 1.2e-3, FOR_CANDIDATES
 LEARNERS = [
     Learner(
         "PPO, default environment", FLOWER, 100_000, _with_defaults(PPO, "MultiInputPolicy", {})
@@ -82,8 +82,11 @@ LEARNERS = [
     Learner("DQN, every default", FLOWER, 50_000, _with_defaults(DQN, "MlpPolicy", OPTIONS)),
     Learner("plain PyTorch", FLOWER, 500_000, _plain_loop),
     Learner("PPO, MlpPolicy", PLANE_50, 3_000_000, _in_batches("MlpPolicy", 6e-4, FOR_MLP)),
-    Learner("PPO, CandidatePolicy", PLANE_50, 1_000_000, _SHIPPED),
-    Learner("PPO, CandidatePolicy", PLANE_100, 1_000_000, _SHIPPED),
+    Learner("PPO, CandidatePolicy", PLANE_50, 1_000_000, _in_batches(*_SHIPPED)),
+    Learner(
+        "PPO, MlpPolicy, plans", PLANE_50, 1_400_000, _in_batches("MlpPolicy", 6e-4, FOR_MLP, 4)
+    ),
+    Learner("PPO, CandidatePolicy, plans", PLANE_50, 1_000_000, _in_batches(*_SHIPPED, plans=4)),
 ]
 
 
@@ -104,40 +107,35 @@ def _curve(learner: Learner, seed: int) -> tuple[list[dict[str, Any]], float]:
     return summaries, time.process_time() - started
 
 
-def rows() -> Iterator[list[str]]:
+def curves_of(learner: Learner) -> list[Any]:
     torch.set_num_threads(1)
+    name = f"curve-{learner.task}-{learner.name.replace(', ', '-').replace(' ', '-')}"
+    return [kept(f"{name}-{seed}", _curve, learner, seed) for seed in SEEDS]
+
+
+def rows() -> Iterator[list[str]]:
     yield ["learner", "task", "steps", "seconds", "mean ratio of each seed", "to Replan"]
-    figure = Figure((9.9, 3.8), layout="constrained")
-    panels = dict(zip((FLOWER, PLANE_50, PLANE_100), figure.subplots(1, 3), strict=True))
-    colours = {one.name: f"C{k}" for k, one in reversed(list(enumerate(LEARNERS)))}
+    figure = Figure((7, 4.2), layout="constrained")
+    axes = figure.subplots()
     for learner in LEARNERS:
-        curves, seconds = zip(*(_curve(learner, seed) for seed in SEEDS), strict=True)
+        curves, seconds = zip(*curves_of(learner), strict=True)
         ratios = np.array([[summary["mean_ratio"] for summary in curve] for curve in curves])
-        axes, steps = panels[learner.task], np.array(SHARES) * learner.steps
-        if not axes.lines:
-            _draw_references(axes, learner.task, curves[0][0])
-        colour = colours[learner.name]
-        axes.plot(steps, ratios.mean(0), "o-", ms=3, c=colour, label=learner.name)
-        axes.fill_between(steps, ratios.min(0), ratios.max(0), color=colour, alpha=0.2, lw=0)
+        if learner.task == PLANE_50:
+            _draw(axes, learner, ratios, curves[0][0])
         ahead = np.mean([curve[-1]["difference_to_replan"]["mean"] for curve in curves])
         each = ", ".join(f"{ratio:.3f}" for ratio in ratios[:, -1])
-        task = learner.task.split("-")[1]
-        yield [
-            learner.name,
-            task,
-            f"{learner.steps:,}",
-            f"{max(seconds):.0f}",
-            each,
-            f"{ahead:+.3f}",
-        ]
-    panels[FLOWER].set(ylabel="mean ratio", ylim=(1.08, 1.75))
+        task, steps = learner.task.split("-")[1], f"{learner.steps:,}"
+        yield [learner.name, task, steps, f"{max(seconds):.0f}", each, f"{ahead:+.3f}"]
     add_legend(figure)
-    figure.savefig(ROOT / "docs" / "curves.png", dpi=120)
+    figure.savefig(DOCS / "curves.png", dpi=120)
 
 
-def _draw_references(axes: Any, task: str, summary: dict[str, Any]) -> None:
-    axes.set(title=task, xscale="log", xlabel="steps")
-    axes.spines[["top", "right"]].set_visible(False)
-    for key, name, style in (("la_swag", "LA-SWAG", "--"), ("replan", "Replan", "-.")):
-        level = summary["mean_ratio"] - summary[f"difference_to_{key}"]["mean"]
-        axes.axhline(level, color="0.35", linewidth=1, linestyle=style, label=name)
+def _draw(axes: Any, learner: Learner, ratios: np.ndarray, summary: dict[str, Any]) -> None:
+    if not axes.lines:
+        axes.set(title=learner.task, xscale="log", xlabel="steps", ylabel="mean ratio")
+        axes.spines[["top", "right"]].set_visible(False)
+        level = summary["mean_ratio"] - summary["difference_to_replan"]["mean"]
+        axes.axhline(level, color="0.35", linewidth=1, linestyle="-.", label="Replan")
+    steps = np.array(SHARES) * learner.steps
+    [line] = axes.plot(steps, ratios.mean(0), "o-", ms=3, label=learner.name)
+    axes.fill_between(steps, ratios.min(0), ratios.max(0), color=line.get_color(), alpha=0.2, lw=0)

@@ -1,64 +1,41 @@
-"""The speed of training, beside the release's private training environment in the same run."""
+"""The speed of the environment that agents train on, with and without plans in the same run."""
 
-import json
-import sys
-import tempfile
+import time
 from collections.abc import Iterator
-from pathlib import Path
-from statistics import fmean
-from subprocess import PIPE, Popen
-from typing import Any
 
+import gymnasium as gym
 import numpy as np
+import torch
 
 import training
-from benchmarks.release import RELEASE, ROOT, printed_by, released_tree
 
-_TASKS = "OLTSP-Flower-v0", "OLTSP-Euclidean50-v0", "OLTSP-Euclidean100-v0"
-_TAUGHT = _TASKS[:2]
-_COMMAND = "from training.cli import main; main()"
-_SEEDS, _STEPS = ("1", "2", "3"), "200000"
-_TURNS, _STEPS_A_TURN = dict(zip(_TASKS, (15, 27, 45), strict=True)), 10 * 256
-_PIPES: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "text": True}
+_COUNT, _PLANS = 256, (0, 4, 16)
+# About three episodes.
+_STEPS = {"OLTSP-Flower-v0": 60, "OLTSP-Euclidean50-v0": 240, "OLTSP-Euclidean100-v0": 480}
 
 
-def _turn(process: Any) -> float:
-    print(file=process.stdin, flush=True)
-    return float(process.stdout.readline())
+def rates(task: str, reward: str, plans: tuple[int, ...]) -> np.ndarray:
+    """All take the same steps in turn, so that a slow spell hits them alike."""
+    options = {"interface": "candidates", "reward": reward, "autoreset_mode": "SameStep"}
+    everyone = [gym.make_vec(task, _COUNT, plans=count, **options) for count in plans]
+    network, seconds = training.load_policy("pretrained-v1").network, []
+    seen = [envs.reset(seed=0)[0] for envs in everyone]
+    for _ in range(_STEPS[task]):
+        with torch.no_grad():
+            actions = network(torch.from_numpy(seen[0]))[0].argmax(1).numpy()
+        for k, envs in enumerate(everyone):
+            started = time.perf_counter()
+            seen[k] = envs.step(actions)[0]
+            seconds.append(time.perf_counter() - started)
+    # The episodes start together and the kernels load meanwhile, so the first third is left out.
+    return _COUNT / np.reshape(seconds, (-1, len(plans)))[_STEPS[task] // 3 :].mean(axis=0)
 
 
 def step_rows() -> Iterator[list[str]]:
-    yield ["task", "actions", f"{RELEASE}, steps a second", "now", "ratio"]
-    code, trees = Path(__file__).with_name("stepper.py").read_text(), (released_tree(), ROOT)
-    for task in _TASKS:
-        for actor in ("random", "trained"):
-            command = [sys.executable, "-c", code, task, actor]
-            with (
-                Popen(command, cwd=trees[0], **_PIPES) as old,
-                Popen(command, cwd=trees[1], **_PIPES) as new,
-            ):
-                # They take turns, so that a slow spell hits them alike.
-                seconds = [[_turn(old), _turn(new)] for _ in range(_TURNS[task])]
-            # The episodes start together, so the first steps are not typical.
-            then, now = _STEPS_A_TURN / np.mean(seconds[len(seconds) // 3 :], axis=0)
-            yield [task, actor, *(f"{round(r, -2):,.0f}" for r in (then, now)), f"{now / then:.1f}"]
-
-
-def lesson_rows() -> Iterator[list[str]]:
-    """What `train-policy` learns from the same number of steps."""
-    yield ["task", f"{RELEASE}, mean ratio of each seed", "mean", "now", "mean"]
-    with tempfile.TemporaryDirectory() as folder:
-        out = str(Path(folder, "agent"))
-
-        def score(tree: Path, task: str, seed: str) -> float:
-            flags = "--env", task, "--steps", _STEPS, "--seed", seed, "--out", out, "--json"
-            path = json.loads(printed_by(tree, _COMMAND, "train-policy", *flags))["path"]
-            [row] = training.benchmark(path, task).to_dict()["tasks"][task]["policies"].values()
-            return row["mean_ratio"]
-
-        for task in _TAUGHT:
-            row = [task]
-            for tree in (released_tree(), ROOT):
-                scores = [score(tree, task, seed) for seed in _SEEDS]
-                row += [", ".join(f"{one:.3f}" for one in scores), f"{fmean(scores):.3f}"]
-            yield row
+    torch.set_num_threads(1)
+    yield ["task", "reward", "steps a second", *(f"with {count} plans" for count in _PLANS[1:])]
+    for task in _STEPS:
+        for reward in ("time", "hindsight"):
+            plain, *others = rates(task, reward, _PLANS)
+            shares = (f"× {rate / plain:.3f}" for rate in others)
+            yield [task.split("-")[1], reward, f"{round(plain, -2):,.0f}", *shares]

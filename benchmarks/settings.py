@@ -1,5 +1,7 @@
 """The settings that several tables share."""
 
+import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from oltsp_env.tasks.arguments import make_source
 # Used for nothing but these tables.
 SEED = 20261221
 DATA = Path(__file__).parents[2] / "shared" / "data"
+RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
 
 # Requests appear over about the time of one tour.
 _HORIZONS = {13: 3, 20: 4, 30: 4.7, 40: 5.4, 50: 6, 100: 8, 200: 11, 500: 17, 1000: 24}
@@ -35,3 +38,12 @@ def streets_50() -> Source:
 
 def draw(source: Source, count: int) -> list[Instance]:
     return InstanceStream.seeded(source, SEED).instances(count)
+
+
+def kept(name: str, measure: Callable[..., Any], *arguments: Any) -> Any:
+    """A long measurement's result, which is read from `runs` if it is there already."""
+    path = RUNS / f"{name}.json"
+    if not path.exists():
+        RUNS.mkdir(exist_ok=True)
+        path.write_text(json.dumps(measure(*arguments)))
+    return json.loads(path.read_text())

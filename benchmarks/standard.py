@@ -6,17 +6,16 @@ After a change to LA-SWAG or Replan, `python -m benchmarks.standard` stores thei
 import json
 import shutil
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import training
 from baselines.names import NAMES, PRETRAINED
+from benchmarks.settings import DOCS, RUNS
 from training.benchmarking import references
 
 POLICIES = [*PRETRAINED, "shield:pretrained", *NAMES]
 FINISHES = ["pretrained:finish=false:fallback=false", "nearest:finish=true"]
 TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
-RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
 
 
 def _scores(folder: str, policies: list[str], **terms: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from scipy.special import gammaincinv, log_ndtr, ndtri_exp
 from oltsp_env import View
 from oltsp_env.compiled import TIED
 from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.offline.search.first_stops import delay
 
 _DRAWS, _FEW = 512, 5
 # Steps of this size spread any number of the first futures evenly.
@@ -38,18 +39,22 @@ class Futures:
         # predicted times say where to be.
         self.trusts_predictions = view.n <= _FEW or view.predicted_releases is not None
 
-    def releases(self) -> np.ndarray:
+    def releases(self, caution: float) -> np.ndarray:
         """[future, request]: the release time, which is 0 for those that are out."""
         awaited = np.flatnonzero(~self._view.released)
         releases, turns = np.zeros(self._turns.shape), self._turns[:, awaited]
         if self._view.predicted_releases is None:
             releases[:, awaited] = self._in_turn(turns)
-            return releases
-        # The worse the predicted times, the more they give only the order.
-        around, spread = self._around(self._view.predicted_releases, awaited)
-        usual = self._in_turn((around.argsort().argsort() + self._paces[:, None]) / len(awaited))
-        weight = spread**2 / (spread**2 + usual.var()) if spread else 0.0
-        releases[:, awaited] = around + weight * (usual - around)
+        else:
+            # The worse the predicted times, the more they give only the order.
+            around, spread = self._around(self._view.predicted_releases, awaited)
+            turns = (around.argsort().argsort() + self._paces[:, None]) / len(awaited)
+            usual = self._in_turn(turns)
+            weight = spread**2 / (spread**2 + usual.var()) if spread else 0.0
+            releases[:, awaited] = around + weight * (usual - around)
+            caution *= weight  # A server that knows the times can count on them.
+        for times in releases:
+            delay(times, caution)
         return releases
 
     def locations(self) -> np.ndarray:

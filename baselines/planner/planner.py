@@ -32,13 +32,21 @@ class Planner(Policy):
         The process that it samples times from. Without one it extrapolates the pace so far.
     samples
         How many futures each decision weighs. Past 64 requests it takes half as many.
+    caution
+        The share of the way to the last sampled release by which each other one is put off, since
+        no online server can count on arriving just as a request appears.
     """
 
     def __init__(
-        self, releases: ReleaseProcess | None = None, samples: int = 16, seed: int = 0
+        self,
+        releases: ReleaseProcess | None = None,
+        samples: int = 16,
+        seed: int = 0,
+        caution: float = 0.5,
     ) -> None:
         self.releases = releases
         self.samples = checks.whole("samples", samples, 1)
+        self.caution = checks.number("caution", caution, 0, 1)
         self._own_seed = checks.whole("seed", seed)
 
     def reset(self, view: View) -> None:
@@ -76,7 +84,7 @@ class Planner(Policy):
         self, view: View, left: np.ndarray, allowed: np.ndarray, news: int
     ) -> np.ndarray:
         """For each request that is left, the cost of serving it first; infinite if not tried."""
-        futures = zip(self._futures.locations(), self._futures.releases(), strict=True)
+        futures = zip(self._futures.locations(), self._futures.releases(self.caution), strict=True)
         trips = [
             Trip(view.space, view.position, places[left], view.closed, times[left], view.time)
             for places, times in futures

@@ -10,7 +10,11 @@ from oltsp_env import checks
 
 class ReleaseProcess(Protocol):
     def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        """Times for `shape` = (instances, requests). Sorted rows would give their order away."""
+        """Times for `shape` = (instances, requests). Sorted rows would give their order away.
+
+        A process whose times are independent and alike may say so with a `horizon`, by which all
+        are out, and a method `cdf(times)`: the chance that a request is out by each time.
+        """
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,9 @@ class UniformReleases(_WithHorizon):
 
     def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         return rng.random(shape) * self.horizon
+
+    def cdf(self, times: np.ndarray) -> np.ndarray:
+        return np.minimum(times / self.horizon, 1.0) if self.horizon else np.ones_like(times)
 
 
 @dataclass(frozen=True)
@@ -61,3 +68,6 @@ class AllAtOnce(_WithHorizon):
 
     def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         return np.full(shape, float(self.horizon))
+
+    def cdf(self, times: np.ndarray) -> np.ndarray:
+        return 1.0 * (times >= self.horizon)

@@ -8,6 +8,7 @@ import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.grid import ReleasesOnGrid, points_on_grid, steps_until, with_grid
 from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.generators.locations import Locations
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
@@ -53,6 +54,11 @@ class Generated:
     releases: ReleaseProcess
     predictor: Predictor
     noisy_times: NoisyTimes | None = None
+    grid: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.grid and isinstance(self.space, Space):
+            with_grid(self.space, self.grid)
 
     def draw(self, streams: Streams, size: int) -> Batch:
         space = self.space
@@ -71,8 +77,17 @@ class Generated:
                 times[rows, :count] = self.releases.given(streams.releases, own)
             else:
                 times[rows, :count] = self._release_times(streams.releases, (len(rows), count))
+        if grid := self.grid:
+            points, times = points_on_grid(space, points, grid), steps_until(times, grid) * grid
         batch = Batch(space, self.closed, counts, points, times, points, context)
-        return _predicted(batch, self.predictor, self.noisy_times, streams)
+        batch = _predicted(batch, self.predictor, self.noisy_times, streams)
+        if grid and batch.predicted_releases is not None:
+            batch = batch._replace(
+                predicted_releases=(batch.predicted_releases / grid).round() * grid
+            )
+        if grid:
+            batch = batch._replace(predictions=points_on_grid(space, batch.predictions, grid))
+        return batch
 
     def _release_times(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         times = np.asarray(self.releases(rng, shape), float)
@@ -200,6 +215,13 @@ def _predicted(
     if noisy_times is None:
         return batch
     return batch._replace(predicted_releases=noisy_times.times(streams.predicted_times, batch))
+
+
+def release_process(source: Source) -> ReleaseProcess | None:
+    """What a policy that plans with it is told, where a source has one."""
+    if not isinstance(source, Generated):
+        return None
+    return ReleasesOnGrid(source.releases, source.grid) if source.grid else source.releases
 
 
 def is_timed(source: Source) -> bool:

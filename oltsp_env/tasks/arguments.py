@@ -154,6 +154,10 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
     for part, attribute in (("locations", "locations"), ("releases", "habitual_releases")):
         if brought := getattr(predictor, attribute, None):
             arguments.defaults[part] = brought
+    if (grid := arguments.get("grid")) is not None:
+        grid = checks.positive("grid", grid)
+        if isinstance(predictor, predictors.ScaledPredictions) and predictor.eta:
+            raise ValueError("predictions on a grid cannot have an exact eta: give noise instead")
     return Generated(
         _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
@@ -162,6 +166,7 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
         arguments.part("releases", "uniform"),
         predictor,
         arguments.noisy_times(),
+        grid,
     )
 
 

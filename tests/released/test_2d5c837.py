@@ -140,14 +140,14 @@ def test_the_shipped_agent_keeps_its_routes(task):
 def test_the_shield_keeps_its_routes_on_small_instances():
     instances = load_test_set("OLTSP-Flower30-v0").instances[:2]
     for n, makespans in PINNED["shielded"].items():
-        results = [run(make_policy("shield:pretrained"), one.first(int(n))) for one in instances]
+        results = [run(make_policy("shield:pretrained-v1"), one.first(int(n))) for one in instances]
         assert_holds([result.makespan for result in results], makespans)
 
 
 def test_the_features_keep_their_values():
     tasks = FLOWER, "OLTSP-City50-v0", "OLTSP-Euclidean100-v0"
     for task, pinned in zip(tasks, np.load(HERE / "features.npy"), strict=True):
-        instance, agent = load_test_set(task).instances[0], make_policy("pretrained")
+        instance, agent = load_test_set(task).instances[0], make_policy("pretrained-v1")
         episode = Episode(instance.n)
         episode.start(Batch.of(instance))
         agent.reset(view := episode.view)

@@ -18,7 +18,7 @@ from tests.released import rollouts
 HERE = Path(__file__).with_name("e84cd81")
 PINNED = json.loads((HERE / "figures.json").read_text())
 FLOWER, RING = "OLTSP-Flower-v0", "OLTSP-Ring-v0"
-RENAMED = {"planner": "planner", "pretrained": "pretrained"}
+RENAMED = {"planner": "planner:caution=0", "pretrained": "pretrained-v1"}
 
 
 def makespans_of(report):

@@ -18,7 +18,7 @@ from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
 from training.evaluation.comparing.comparison import Rows
-from training.evaluation.playing.labels import labelled
+from training.evaluation.playing.labels import labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, Play
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.workers import Workers
@@ -55,6 +55,7 @@ def benchmark(
     out
         A folder for the JSON, the CSV and the figure, or one file as for `Scores.save`.
     """
+    policies = with_reference(policies, against)
     by_label, chosen = labelled(policies), tasks_named(tasks)
     rows = Rows.of(policies, against)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)

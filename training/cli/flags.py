@@ -60,6 +60,7 @@ _REQUEST_FLAGS: _Table = [
     ("releases", str, "NAME", "uniform, poisson, bursts, all-at-once or habits."),
     ("horizon", float, "T", "The time over which requests appear [3]."),
     ("bursts", int, "N", "The number of bursts [3]."),
+    ("grid", float, "L", "On a graph, make all places and times multiples of this."),
 ]
 _PREDICTION_FLAGS: _Table = [
     ("predictor", str, "NAME", "noisy, perfect, random, scaled, or a checkpoint."),

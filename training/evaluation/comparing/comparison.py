@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.best_online.policy import BestOnline
 from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.offline.optimum import Optimum
 from training.evaluation.comparing.summaries import cells_of, summary_of
 from training.evaluation.playing.episodes import check_fit, play_all
-from training.evaluation.playing.labels import groups_of, labelled
+from training.evaluation.playing.labels import groups_of, labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, ratios
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.setting import Setting
@@ -63,8 +64,9 @@ def compare(
     workers, scheduler
         A number of processes, where None is one for each core, or a Dask cluster's address.
     against
-        The label of a policy, to which differences are taken too.
+        The label of a policy, or a built-in name, to which differences are taken too.
     """
+    policies = with_reference(policies, against)
     rows = Rows.of(policies, against)
     setting = Setting.of(env, instances, **arguments)
     policy_set = setting.policy_set(policies, seed)
@@ -112,6 +114,13 @@ class Comparison(Report):
     ) -> None:
         self.outcomes, self._played, self._rows = outcomes, played, rows
         self._members = rows.members(outcomes)
+        self._doubts = {
+            label: "the step limit cut some of its episodes short"
+            if any(one.play.forced_finish for one in outcomes[label])
+            else member.policy.why_not_the_limit(played.instances, played.policy_set.releases)
+            for label, member in played.policy_set.members.items()
+            if type(member.policy) is BestOnline
+        }
         self._titles = {key: title for _, key, title in _REFERENCES}
         self._references = {
             key: [references[name]] if name in references else None for name, key, _ in _REFERENCES
@@ -142,6 +151,9 @@ class Comparison(Report):
             )
             for label, members in self._members.items()
         }
+        for label, doubt in self._doubts.items():
+            if label in summaries:
+                summaries[label] |= {"is_the_limit": doubt is None, "why_not_the_limit": doubt}
         etas = [(one.play.eta, one.play.eta_at_most) for one in next(iter(self.outcomes.values()))]
         low, high = np.mean(etas, axis=0).tolist()
         report = {"episodes": len(etas), "mean_eta": low}
@@ -228,6 +240,13 @@ def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
         f"{name} is the mean of {len(one['mean_ratio_of_each'])} runs, with intervals over them."
         for name, one in summaries
         if "mean_ratio_of_each" in one
+    ]
+    notes += [
+        f"{name} is the limit here: no online policy has a lower expected makespan."
+        if one["is_the_limit"]
+        else f"{name} is an ordinary policy here, and no limit: {one['why_not_the_limit']}."
+        for name, one in summaries
+        if "is_the_limit" in one
     ]
     if searched := [name for name, summary in summaries if summary["rests_on_search"]]:
         notes.append(search_note(searched))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from baselines.names import BUILT_IN, PRETRAINED
+
 _SIMPLE = bool, int, float, str, type(None)
 
 
@@ -28,6 +30,14 @@ def labelled(policies: Any) -> dict[str, Any]:
     if not found:
         raise ValueError("policies must hold at least one policy, got none")
     return found
+
+
+def with_reference(policies: Any, against: str | None) -> Any:
+    """A built-in policy that differences are taken to plays too, if it is not among them."""
+    taken = labelled(policies) | groups_of(policies)
+    if against in taken or str(against).partition(":")[0] not in (*BUILT_IN, *PRETRAINED):
+        return policies
+    return {**(policies if isinstance(policies, Mapping) else taken), against: against}
 
 
 def groups_of(policies: Any) -> dict[str, list[str]]:

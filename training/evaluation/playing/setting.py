@@ -9,7 +9,7 @@ from baselines.models.wrappers import base_of
 from oltsp_env import Instance, PerfectPredictions, checks
 from oltsp_env.envs.options import Options
 from oltsp_env.generators.adversary import Adversary
-from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, release_process
 from oltsp_env.simulator.episodes import usual_step_limit
 from oltsp_env.tasks.arguments import make_source
 from oltsp_env.tasks.ids import source_for
@@ -46,10 +46,9 @@ class Setting:
         return self.options.step_limit or usual_step_limit(max(one.capacity for one in sources))
 
     def policy_set(self, policies: Any, seed: int) -> PolicySet:
-        """The planner is told the release process, where there is one."""
+        """The planner and `best-online` are told the release process, where there is one."""
         env = Puppet(self.source, self.options) if self.env is None else self.env
-        releases = getattr(self.source, "releases", None)
-        return PolicySet.of(policies, seed, releases, env, self.step_limit)
+        return PolicySet.of(policies, seed, release_process(self.source), env, self.step_limit)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""

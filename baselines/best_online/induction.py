@@ -1,0 +1,99 @@
+"""Backward induction over the time, the server's cell and the state of the requests.
+
+A state has one digit in base 3 for each request: 0 if awaited, 1 if pending and 2 if served. Times
+and lengths count in steps. Values are kept for two moments only, and a move takes one byte.
+"""
+
+import numpy as np
+
+from oltsp_env.compiled import kernel, lean_kernel, unsigned
+
+# Rounding alone must not make the server dither. A gain below this many steps counts as a tie.
+_TIE = np.float32(2e-5)
+
+
+@kernel
+def best_moves(
+    cells: np.ndarray,
+    moves: np.ndarray,
+    to_requests: np.ndarray,
+    to_end: np.ndarray,
+    hazards: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write `out[time, cell, state]`: the index into `moves` with the least expected time to go.
+
+    Parameters
+    ----------
+    cells
+        [request]
+    to_requests, to_end
+        [cell, request] and [cell]: distances. The second is 0 if the server may end anywhere.
+    hazards
+        [time]: the chance that an awaited request appears at the end of that step. The last is 1.
+    """
+    later = _final_values(cells, to_requests, to_end)
+    now = np.empty_like(later)
+    for time in range(len(hazards) - 1, -1, -1):
+        for request in range(len(cells)):
+            _blend(later[cells[request]], 3**request, 1, np.float32(1))  # Arriving serves it.
+        for cell in range(len(later)):
+            for request in range(len(cells)):
+                _blend(later[cell], 3**request, 0, np.float32(hazards[time]))
+        for cell in range(len(later)):
+            _choose(later, moves[cell], now[cell], out[time, cell])
+            now[cell, -1] = to_end[cell]
+        now, later = later, now
+
+
+@kernel
+def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray) -> np.ndarray:
+    """[cell, state]: the shortest route through all that is not served."""
+    count, places = len(cells), len(to_end)
+    routes = np.full((1 << count, places), np.inf)
+    for left in range(1 << count):
+        for cell in range(places):
+            if not left:
+                routes[left, cell] = to_end[cell]
+            for request in range(count):
+                if left >> request & 1:
+                    rest = routes[left ^ 1 << request, cells[request]]
+                    routes[left, cell] = min(routes[left, cell], to_requests[cell, request] + rest)
+    values = np.empty((places, 3**count), np.float32)
+    for state in range(3**count):
+        left, digits = 0, state
+        for request in range(count):
+            left, digits = left | (digits % 3 < 2) << request, digits // 3
+        for cell in range(places):
+            values[cell, state] = routes[left, cell]
+    return values
+
+
+@lean_kernel
+def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> None:
+    """With a chance, the digit that has this weight goes up by one from `digit`."""
+    if weight < 9:  # Runs this short cost more than they save.
+        for low in range(digit * weight, (digit + 1) * weight):
+            for state in range(low, len(values), 3 * weight):
+                here = values[unsigned(state)]
+                values[unsigned(state)] = here + chance * (values[unsigned(state + weight)] - here)
+        return
+    for first in range(digit * weight, len(values), 3 * weight):
+        these, those = values[first : first + weight], values[first + weight : first + 2 * weight]
+        for k in range(weight):
+            these[k] += chance * (those[k] - these[k])
+
+
+@lean_kernel
+def _choose(later: np.ndarray, moves: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> None:
+    staying, one = later[moves[0]], np.float32(1)
+    for state in range(len(values)):
+        values[state] = staying[state] + one
+    for move in range(1, len(moves)):
+        if moves[move] < 0:
+            break
+        moving, label = later[moves[move]], np.uint8(move)
+        for state in range(len(values)):
+            value = moving[state] + one
+            chosen[state] = label if value < values[state] - _TIE else chosen[state]
+            values[state] = value if value < values[state] else values[state]
