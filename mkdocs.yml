@@ -27,6 +27,7 @@ nav:
   - Tutorial: [getting-started.md]
   - How-to:
       - own-agent.md
+      - variants.md
       - own-data.md
       - city.md
       - reports.md

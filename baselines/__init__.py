@@ -11,8 +11,11 @@ from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.runner import run
 from baselines.shield.shielded import Shield, ShieldWrapper
+from baselines.tour import best_route
+from oltsp_env.generators.adversary import Adversary
 
 __all__ = [
+    "Adversary",
     "Dispatcher",
     "LASwag",
     "LASwagWrapper",
@@ -21,6 +24,7 @@ __all__ = [
     "Shield",
     "ShieldWrapper",
     "as_policy",
+    "best_route",
     "make_adversary",
     "make_oracle",
     "make_policy",

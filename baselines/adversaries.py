@@ -1,11 +1,11 @@
 """The paper's lower bounds, as adversaries that can play any policy."""
 
 import inspect
-import math
 from typing import Any
 
 import numpy as np
 
+from baselines.la_swag import bounds
 from baselines.policy import Policy
 from baselines.runner import Result, run
 from oltsp_env import Graph, Instance, Line, checks
@@ -41,7 +41,7 @@ class OpenLine(Adversary):
     reaches ±δ. So `n_requests` points from ±1 to ±δ do, and lose nothing.
     """
 
-    RATIO = (1 + math.sqrt(61)) / 6
+    RATIO = bounds.OPEN_LINE
     _DELTA = 5 - 3 * RATIO
 
     def __init__(self, n_requests: int = 8) -> None:

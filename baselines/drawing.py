@@ -20,6 +20,10 @@ class _Clairvoyant(Policy):
         return Move(next((self._locations[i] for i in self._order if not view.served[i]), None))
 
 
+def optimal_result(instance: Instance, optimum: Optimum) -> Result:
+    return run(_Clairvoyant(instance, optimum.order), instance)
+
+
 def traces_of(
     results: Mapping[str, Result], optimum: Optimum | None = None, best_known: float | None = None
 ) -> list[Trace]:
@@ -33,7 +37,7 @@ def traces_of(
         _trace(f"{label}: {word} {ratio(result.makespan, best_known):.2f}", result)
         for label, result in results.items()
     ]
-    best = run(_Clairvoyant(instance, optimum.order), instance)
+    best = optimal_result(instance, optimum)
     return [
         *traces,
         _trace("offline optimum" if optimum.exact else "best offline route found", best),

@@ -54,7 +54,8 @@ def make_policy(
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 
     Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search". Every name
-    takes "finish=true", with which the solver drives the rest once all requests are out.
+    takes "finish=true", with which the environment's solver drives the rest once all requests are
+    out, and "finish=exact", which is LA-SWAG's breaking rule.
     "sb3:PATH" loads a Stable-Baselines3 zip, and "MODULE:NAME" imports a policy or a model. Both
     run the code in those files.
 

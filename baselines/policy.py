@@ -1,17 +1,19 @@
 """What a policy is, and how one plays a Gymnasium environment."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from functools import cached_property, wraps
+from typing import Any, Self, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 
 from baselines.chance import Chance, generator_for_the_episode, is_seeded
 from oltsp_env import Instance, Move, View
-from oltsp_env.envs.finish import Finish
 from oltsp_env.simulator.state import WAIT
+
+Guarantee = TypeVar("Guarantee", bound=Callable[..., float | None])
 
 
 class Policy(ABC):
@@ -44,7 +46,11 @@ class Policy(ABC):
         """The next move. The server may not have made the last one."""
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """The proven bound on this policy's ratio, if there is one."""
+        """The proven bound on this policy's ratio, if there is one. The smoothness study checks it.
+
+        A subclass of a built-in policy that changes any of its methods has none, unless it states
+        its own.
+        """
         return None
 
     def rests_on_search(self, instance: Instance) -> bool:
@@ -75,35 +81,44 @@ class Policy(ABC):
         self.reset(view)
         self._playing = view
 
-    def _finishing(self, finish: bool) -> "Policy":
-        """The same policy, with or without the solver's finish."""
-        return Finished(self) if finish else self
-
     def bind(self, env: gym.Env) -> "BoundPolicy":
         """This policy as a Stable-Baselines3 style model for one environment."""
         return BoundPolicy(self, env)
 
 
-class Finished(Policy):
-    """Another policy until all requests are out, and then the finish of `finish=True`."""
+class Wrapper(Policy):
+    """A policy that is made of another."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.needs_predicted_releases = policy.needs_predicted_releases
 
-    def reset(self, view: View) -> None:
-        self._finish = Finish()
-        self.policy._begin(view)
+    def drops_claim(self, instance: Instance) -> bool:
+        """Whether the other policy claims a bound that is not this one's."""
+        return self.policy.guarantee(instance, 0.0) is not None
 
-    def decide(self, view: View) -> Move:
-        return self._finish(view) if view.all_released else self.policy.act(view)
 
-    def carrying_on(self) -> Policy:
-        self.policy = self.policy.carrying_on()
-        return self
+def proven(guarantee: Guarantee) -> Guarantee:
+    """For the library's own bounds. A subclass that changes a method inherits none of them."""
 
-    def _finishing(self, finish: bool) -> Policy:
-        return self if finish else self.policy
+    @wraps(guarantee)
+    def checked(policy: Policy, instance: Instance, eta: float) -> float | None:
+        methods, kind = _deciding_methods(type(policy)), type(policy)
+        is_unchanged = all(
+            name not in vars(policy) and getattr(kind, name) is method
+            for name, method in methods.items()
+        )
+        return guarantee(policy, instance, eta) if is_unchanged else None
+
+    return cast(Guarantee, checked)
+
+
+def _deciding_methods(kind: type) -> dict[str, Any]:
+    """Those of the nearest of its base classes that is the library's."""
+    ours = next(base for base in kind.__mro__ if base.__module__.startswith(f"{__package__}."))
+    names = {name for base in ours.__mro__ for name in vars(base) if not name.startswith("__")}
+    found = {name: getattr(ours, name) for name in names - {"guarantee", "carrying_on", "bind"}}
+    return {name: value for name, value in found.items() if inspect.isfunction(value)}
 
 
 class BatchPolicy(Policy):

@@ -101,6 +101,16 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
     shown = instance.opening if isinstance(instance, Adversary) else instance
     policy = policy_for_size(policy, shown.n, shown.predicted_releases is not None)
+    if step_limit is not None:
+        step_limit = checks.whole("step_limit", step_limit, 1)
+    episode = played(policy, instance, step_limit)
+    return Result(episode, policy.rests_on_search(episode.instance))
+
+
+def played(
+    policy: Policy, instance: Instance | Adversary, step_limit: int | None = None
+) -> Episode:
+    """A finished episode, with its route."""
     step_limit = step_limit or policy._step_limit
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
@@ -109,7 +119,7 @@ def run(policy: Any, instance: Instance | Adversary, step_limit: int | None = No
         episode = Episode(instance.n, step_limit=step_limit, record=True)
         episode.start(Batch.of(instance))
     _play(policy, episode)
-    return Result(episode, policy.rests_on_search(episode.instance))
+    return episode
 
 
 def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:

@@ -1,18 +1,41 @@
-"""Following a shortest route through the requests that are waiting."""
+"""Shortest routes from where the server is: through any places, or through what is pending."""
 
 from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from oltsp_env import Move, View
-from oltsp_env.offline.solver import Effort, solve
+from oltsp_env import Move, View, checks
+from oltsp_env.offline.solver import Effort, Route, solve
 from oltsp_env.offline.trip import Trip
 
 # A policy that searches at every decision takes minutes for one episode of this size.
 MAX_SEARCHED = 2000
 # Rounds of search for each request that is new to a tour, and for each one on the last tour.
 _ROUNDS_IF_NEW, _ROUNDS_IF_LAST = 25, 15
+
+
+def best_route(view: View, places: ArrayLike, releases: ArrayLike | None = None) -> Route:
+    """The quickest way through some places, from where and when the server is, and home if closed.
+
+    Parameters
+    ----------
+    releases
+        For each place, the time before which it cannot be served.
+
+    Returns
+    -------
+    Route
+        Its `order` indexes `places`, `finish` is the time at which it ends, and `exact` says
+        whether it is proven to be the best. Up to 20 places it always is.
+    """
+    points, times = view.space.points(places, "places[{}]"), None
+    if releases is not None:
+        listed = enumerate(checks.sequence("releases", releases, len(points)))
+        times = np.array([checks.number(f"releases[{k}]", time) for k, time in listed])
+    trip = Trip(view.space, view.position.copy(), points, view.closed, times, view.time)
+    return solve(trip, Effort((_ROUNDS_IF_NEW + _ROUNDS_IF_LAST) * trip.n, insists=True))
 
 
 def places_in(requests: np.ndarray, order: Iterable[int]) -> np.ndarray:

@@ -13,11 +13,11 @@ from benchmarks import (
     logs,
     results,
     scale,
-    slopes,
     solver,
     speed,
     standard,
     times,
+    worst,
 )
 
 TABLES = {
@@ -40,7 +40,10 @@ TABLES = {
     "limit": limit.rows,
     "limit-cost": limit.cost_rows,
     "curves": curves.rows,
-    "worst": results.worst_rows,
+    "reached": worst.known_rows,
+    "worst": worst.rows,
+    "theta": worst.theta_rows,
+    "gap": worst.gap_rows,
     "episodes": scale.episode_rows,
     "logs": logs.rows,
     "live": live.rows,
@@ -48,7 +51,7 @@ TABLES = {
     "decisions": standard.decision_rows,
     "finishes": standard.finish_rows,
     "timed": standard.timed_rows,
-    "slopes": slopes.rows,
+    "slopes": worst.slope_rows,
     "settings": results.setting_rows,
 }
 

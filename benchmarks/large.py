@@ -61,7 +61,7 @@ def planner_rows() -> Iterator[list[str]]:
 
 
 def agent_rows() -> Iterator[list[str]]:
-    names = ["pretrained", "nearest:finish=true"]
+    names = ["pretrained", "nearest:finish=exact"]
     yield ["setting", "instances", "Replan", *names, "its seconds"]
     for label, source, count in [
         ("plane 200", plane(200), 30),

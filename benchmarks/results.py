@@ -1,14 +1,13 @@
 """How good the policies are: the tables of docs/results.md."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from baselines import LASwag, make_policy, run
+from baselines import LASwag, run
 from benchmarks.settings import SEED, draw, flower_30, plane, ring_100
-from oltsp_env import Flower, UniformReleases
+from oltsp_env import UniformReleases
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.arguments import make_source
@@ -16,8 +15,6 @@ from training.evaluation.playing.episodes import play_all
 from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.search import worst_of
-from training.evaluation.worst_cases.search_space import SearchSpace
 
 EPISODES = 500
 
@@ -45,20 +42,6 @@ def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcom
 def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
     paired = paired_difference(ours, theirs)
     return f"{paired['mean']:+.3f} ± {paired['ci95'][1] - paired['mean']:.3f}"
-
-
-def worst_rows() -> Iterator[list[str]]:
-    yield ["policy", "searched, η = 0", "searched"]
-    for name in ["la-swag", "swag", "replan", "planner", "pretrained", "shield:pretrained"]:
-        build, search_spaces = (
-            partial(make_policy, name),
-            (SearchSpace(Flower(), True, most) for most in (0.0, None)),
-        )
-        found = (
-            worst_of(build, search_space, [2, 3], 1500, SEED, Workers()).ratio
-            for search_space in search_spaces
-        )
-        yield [f"`{name}`", *(f"{ratio:.2f}" if ratio < 100 else "over 100" for ratio in found)]
 
 
 def setting_rows() -> Iterator[list[str]]:

@@ -14,7 +14,7 @@ from benchmarks.settings import DOCS, RUNS
 from training.benchmarking import references
 
 POLICIES = [*PRETRAINED, "shield:pretrained", *NAMES]
-FINISHES = ["pretrained:finish=false:fallback=false", "nearest:finish=true"]
+FINISHES = ["pretrained:finish=false:fallback=false", "nearest:finish=exact"]
 TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
 
 

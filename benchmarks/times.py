@@ -14,7 +14,7 @@ from training.evaluation.playing.episodes import play_each, repredicted
 from training.evaluation.playing.outcomes import ratios
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
-from training.evaluation.smoothness.study import break_even
+from training.evaluation.smoothness.curves import break_even
 
 _EPISODES = 150
 _NAMES = ["planner", "predict-replan", "smart-trust", "lar-id", "lar-trust"]

@@ -1,8 +1,13 @@
-"""The paper's bounds on LA-SWAG's ratio."""
+"""The paper's bounds on LA-SWAG's ratio, and on that of any algorithm."""
 
-from oltsp_env import Euclidean, Graph, Space
+import math
+
+from oltsp_env import Euclidean, Flower, Graph, Ring, Space
 
 CONSISTENCY, SLOPE = 1.5, 5.0
+OPEN_LINE = (1 + math.sqrt(61)) / 6
+# In the open variant, consistency and robustness add up to at least this.
+TRADE_OFF = 4.0
 
 
 def smoothness(eta: float) -> float:
@@ -16,3 +21,26 @@ def robustness(space: Space, closed: bool) -> float:
     if closed:
         return 5 / 2 if is_tree or isinstance(space, Euclidean) else 11 / 4
     return 8 / 3 if is_tree else 17 / 6
+
+
+def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
+    """A worst ratio that the paper shows no algorithm can beat, if times are not predicted.
+
+    Its cases on the line fit, scaled down, wherever two ways leave the origin. With any error, the
+    open case of the trade-off forces 2.
+    """
+    if not holds_a_line(space):
+        return None
+    if closed:
+        return CONSISTENCY
+    if max_eta == math.inf:
+        return TRADE_OFF / 2
+    has_ring = isinstance(space, Ring) or (isinstance(space, Flower) and any(space.petals))
+    return CONSISTENCY if has_ring else OPEN_LINE
+
+
+def holds_a_line(space: Space) -> bool:
+    if not isinstance(space, Graph):
+        return True
+    edges, at_origin = space.edges[space.lengths > 0], space.geometry.between[0] == 0
+    return at_origin[edges["tail"]].sum() + at_origin[edges["head"]].sum() >= 2

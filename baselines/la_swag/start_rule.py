@@ -16,7 +16,7 @@ _CHUNK_CELLS = 2**22
 class _Orders(NamedTuple):
     codes: np.ndarray
     lengths: np.ndarray
-    first_halves: np.ndarray  # the requests that each reaches before ℓ/2, as bits
+    openings: np.ndarray  # the requests that each reaches before θℓ, as bits
 
     def shorter_than(self, length: float) -> "_Orders":
         kept = (self.lengths * TIED < length).nonzero()[0]
@@ -27,13 +27,13 @@ class _Orders(NamedTuple):
 class StartRule:
     """Follows the oracle's set S(t), the union over all releases so far.
 
-    An order is ready once half of its length is released (α ≥ 1/2). The shortest ready order
+    An order is ready once a share θ of its length is released (α ≥ θ). The shortest ready order
     sets T. No order at least as long can bring T forward or be the better choice at T, so only
     shorter ones are kept.
     """
 
-    def __init__(self, oracle: Oracle) -> None:
-        self._oracle = oracle
+    def __init__(self, oracle: Oracle, theta: float) -> None:
+        self._oracle, self._theta = oracle, theta
         self._chunk_rows = max(_CHUNK_CELLS // max(oracle.n, 1), 1)
         self._released = np.zeros(oracle.n, bool)
         self._since = 0.0
@@ -44,7 +44,9 @@ class StartRule:
     @property
     def start_time(self) -> float:
         """T, unless another request is released by then."""
-        return max(self._since, self._ready_length / 2)
+        if self._ready_code is None:
+            return np.inf
+        return max(self._since, self._theta * self._ready_length)
 
     def update(self, time: float, released: np.ndarray) -> None:
         self._since, self._released = time, released
@@ -52,8 +54,8 @@ class StartRule:
             if self._unready and len(self._unready[-1].codes) < self._chunk_rows:
                 added = _Orders(*map(np.concatenate, zip(self._unready.pop(), added, strict=True)))
             self._unready.append(added)
-        for codes, lengths, first_halves in self._unready:
-            index = _shortest_ready(lengths, first_halves, released, self._ready_length)
+        for codes, lengths, openings in self._unready:
+            index = _shortest_ready(lengths, openings, released, self._ready_length)
             if index >= 0:
                 self._ready_length, self._ready_code = lengths[index], codes[index].copy()
         if self._ready_code is not None:
@@ -61,9 +63,10 @@ class StartRule:
             self._unready = [orders for orders in shorter if len(orders.codes)]
 
     def chosen_order(self) -> np.ndarray:
-        """The order that minimises (1 - β)ℓ, which is max(ℓ/2, its unreleased length)."""
+        """The order that minimises (1 - β)ℓ, which is max((1 - θ)ℓ, its unreleased length)."""
         assert self._ready_code is not None
-        best, chosen = self._ready_length / 2, self._oracle.orders(self._ready_code[None])[0]
+        best = (1 - self._theta) * self._ready_length
+        chosen = self._oracle.orders(self._ready_code[None])[0]
         for codes, lengths, _ in self._unready:
             orders = self._oracle.orders(codes)
             rests = lengths - _released_lengths(self._oracle.legs, orders, self._released)
@@ -75,15 +78,16 @@ class StartRule:
     def _measured(self, codes: np.ndarray) -> Iterator[_Orders]:
         for first in range(0, len(codes), self._chunk_rows):
             chunk = codes[first : first + self._chunk_rows]
-            yield _Orders(chunk, *_measure(self._oracle.legs, self._oracle.orders(chunk)))
+            orders = self._oracle.orders(chunk)
+            yield _Orders(chunk, *_measure(self._oracle.legs, orders, self._theta))
 
 
 @kernel
-def _measure(legs: Legs, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each order's length ℓ, and the requests that it reaches before ℓ/2."""
+def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each order's length ℓ, and the requests that it reaches before θℓ."""
     count, n = orders.shape
     lengths, arrivals = np.empty(count), np.empty(n)
-    first_halves = np.zeros((count, (n + 63) // 64), np.int64)
+    openings = np.zeros((count, (n + 63) // 64), np.int64)
     for row in range(count):
         order = orders[row]
         length = arrivals[0] = legs.first[order[0]]
@@ -92,24 +96,24 @@ def _measure(legs: Legs, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             arrivals[k] = length
         lengths[row] = length + legs.last[order[-1]]
         for k in range(n):
-            if arrivals[k] * TIED >= lengths[row] / 2:
+            if arrivals[k] * TIED >= theta * lengths[row]:
                 break
-            first_halves[row, order[k] >> 6] |= 1 << (order[k] & 63)
-    return lengths, first_halves
+            openings[row, order[k] >> 6] |= 1 << (order[k] & 63)
+    return lengths, openings
 
 
 @kernel
 def _shortest_ready(
-    lengths: np.ndarray, first_halves: np.ndarray, released: np.ndarray, to_beat: float
+    lengths: np.ndarray, openings: np.ndarray, released: np.ndarray, to_beat: float
 ) -> int:
-    found, missing = -1, np.zeros(first_halves.shape[1], np.int64)
+    found, missing = -1, np.zeros(openings.shape[1], np.int64)
     for request in range(len(released)):
         if not released[request]:
             missing[request >> 6] |= 1 << (request & 63)
     for row in range(len(lengths)):
         if lengths[row] * TIED < to_beat:
             for word in range(len(missing)):
-                if first_halves[row, word] & missing[word]:
+                if openings[row, word] & missing[word]:
                     break
             else:
                 found, to_beat = row, lengths[row]

@@ -5,8 +5,9 @@ import numpy as np
 from baselines.following import Follower
 from baselines.la_swag import bounds
 from baselines.la_swag.oracles.choice import ORACLES, has_exact_oracle, make_oracle
+from baselines.la_swag.oracles.own import OracleMaker, OwnOracle
 from baselines.la_swag.start_rule import StartRule
-from baselines.policy import Policy
+from baselines.policy import Policy, proven
 from baselines.tour import FreshTour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
@@ -21,10 +22,14 @@ class Swag(Policy):
     Parameters
     ----------
     oracle
-        "auto", "general", "all" or "search". See `make_oracle`.
+        "auto", "general", "all" or "search", as in `make_oracle`; or a function of your own that
+        takes that one's first three arguments, and returns an object with `permutations(released)`.
     shortcut
         Go straight to a location that is known, and skip what was served in passing. The paper
         remarks on this, but Algorithm 2 does not do it.
+    theta
+        Stands for the one half in Algorithm 1. It starts once some order has t ≥ θℓ and α ≥ θ, and
+        takes the one with the least (1 - min(α, θ))ℓ. Only one half has a proof.
 
     Attributes
     ----------
@@ -34,16 +39,21 @@ class Swag(Policy):
         The chosen order σ₁, likewise.
     """
 
-    def __init__(self, oracle: str = "auto", shortcut: bool = False) -> None:
-        checks.choice("oracle", oracle, ORACLES)
-        self.oracle = oracle
+    def __init__(
+        self, oracle: str | OracleMaker = "auto", shortcut: bool = False, theta: float = 0.5
+    ) -> None:
+        if not callable(oracle):
+            checks.choice("oracle", oracle, ORACLES)
+        self.oracle, self.theta = oracle, checks.number("theta", theta, 0, 1)
         self.shortcut = checks.flag("shortcut", shortcut)
         self.start_time: float | None = None
         self.order: list[int] | None = None
 
     def reset(self, view: View) -> None:
         self.start_time = self.order = None
-        self._rule = StartRule(make_oracle(view.space, view.predictions, view.closed, self.oracle))
+        known, oracle = (view.space, view.predictions, view.closed), self.oracle
+        made = OwnOracle(oracle, *known) if callable(oracle) else make_oracle(*known, oracle)
+        self._rule = StartRule(made, self.theta)
         self._heard_until = -np.inf
 
     def decide(self, view: View) -> Move:
@@ -58,15 +68,20 @@ class Swag(Policy):
             self._follower = Follower(order, self.shortcut)
         return self._follower.move(view)
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        return None if self.rests_on_search(instance) else bounds.smoothness(eta)
+        is_proven = self._is_the_papers() and not self.rests_on_search(instance)
+        return bounds.smoothness(eta) if is_proven else None
 
     def carrying_on(self) -> Policy:
         raise ValueError("it plans once, from the origin and for exactly the predicted requests")
 
     def rests_on_search(self, instance: Instance) -> bool:
         known = instance.space, instance.predictions, instance.closed
-        return self.oracle == "search" or not has_exact_oracle(*known)
+        return self._is_the_papers() and (self.oracle == "search" or not has_exact_oracle(*known))
+
+    def _is_the_papers(self) -> bool:
+        return self.theta == 0.5 and not callable(self.oracle)
 
     def _listen(self, view: View) -> None:
         """Tell the start rule of time 0 and of each release up to T, in order."""
@@ -80,7 +95,7 @@ class Swag(Policy):
 class LASwag(Swag):
     """Learning-Augmented SWAG (Algorithm 2): SWAG, with an optimal finish once all is released.
 
-    Its ratio is at most 3/2 + 5η, and never above 17/6, unless its oracle is a search.
+    Its ratio is at most 3/2 + 5η, and never above 17/6, with the paper's θ and an exact oracle.
     It takes the parameters of `Swag`.
     """
 
@@ -94,7 +109,8 @@ class LASwag(Swag):
         self._clean_up = self._clean_up or FreshTour(self.order or ())
         return self._clean_up.move(view)
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        if self.rests_on_search(instance):
+        if super().guarantee(instance, eta) is None:
             return None
         return min(bounds.smoothness(eta), bounds.robustness(instance.space, instance.closed))

@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from baselines.finishing import Finishing, FinishRule, with_finish
 from baselines.models.game import Asker, Game
 from baselines.models.probe import check_reproducible
 from baselines.models.stacks import check_fit, check_guess, lacks_its_statistics, stack_known_by
@@ -20,7 +21,7 @@ _FOR_TRAINING = ("env", "_vec_normalize_env", "rollout_buffer", "replay_buffer",
 
 
 def as_policy(
-    model: Any, env: Any = None, deterministic: bool = True, finish: bool | None = None
+    model: Any, env: Any = None, deterministic: bool = True, finish: FinishRule | None = None
 ) -> Policy:
     """Any model as a policy, which can be compared, shielded, drawn and attacked.
 
@@ -36,8 +37,8 @@ def as_policy(
         The environment that it was trained on, wrappers included, single or vector. By default it
         is the model's own, or else the plain one that has the model's observation space.
     finish
-        Whether the solver drives the rest once all requests are out. By default it does so if it
-        does in `env`.
+        Whether the solver drives the rest once all requests are out, as the environment's `finish`
+        does. By default it does so if it does in `env`. "exact" is LA-SWAG's breaking rule.
 
     Raises
     ------
@@ -45,7 +46,7 @@ def as_policy(
         If the model's spaces are not those of `env`, or a wrapper cannot be reproduced.
     """
     if finish is not None:
-        return as_policy(model, env, deterministic)._finishing(checks.flag("finish", finish))
+        return with_finish(as_policy(model, env, deterministic), finish)
     if isinstance(model, Policy):
         return model
     if not is_model(model):
@@ -89,7 +90,7 @@ def own_env(model: Any) -> Any:
     return model.get_env() if hasattr(model, "get_env") else None
 
 
-class ModelPolicy(Policy):
+class ModelPolicy(Finishing):
     """A model, and its wrappers around a puppet."""
 
     def __init__(self, model: Any, stack: gym.Env, deterministic: bool) -> None:
@@ -100,17 +101,16 @@ class ModelPolicy(Policy):
         self._step_limit = puppet.options.step_limit or usual_step_limit(puppet.capacity)
 
     def reset(self, view: View) -> None:
+        super().reset(view)
         model, stack = self.model, self._stack
         if self._capacity is not None and view.n > self._capacity:
             model, stack = self._enlarged(view.n)
         self._game = Game(Asker(model, self._deterministic), stack, view, self.rng)
 
     def decide(self, view: View) -> Move:
-        if view.served.all():
-            return Move()
-        if self.finish and view.all_released:
-            return self._game.puppet.finishing_move()
-        return self._game.next_move()
+        if self.finish is True and view.all_released and not view.served.all():
+            return self._game.puppet.finishing_move()  # A shield among its wrappers brings its own.
+        return self.finishing_move(view) or self._game.next_move()
 
     def carrying_on(self) -> Policy:
         for layer in layers(self._stack):
@@ -129,11 +129,6 @@ class ModelPolicy(Policy):
             )
         takes_masks = "action_masks" in Asker(self.model, True).takes
         return network.for_env(stack, takes_masks), stack
-
-    def _finishing(self, finish: bool) -> Policy:
-        twin = copy.deepcopy(self)
-        twin.finish = finish
-        return twin
 
     def identity_parts(self) -> list[Any]:
         """What its moves depend on. Of a Stable-Baselines3 model, that is not how it learned."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.notices import notify
-from baselines.policy import Policy
+from baselines.policy import Policy, proven
 from baselines.tour import FreshTour, Tour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
@@ -22,6 +22,7 @@ class _TourPolicy(Policy):
         self._tour: Tour | None = None
         self._last_planned: Tour | None = None
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         is_proven = instance.closed and not self.rests_on_search(instance)
         return self.closed_ratio if is_proven else None

@@ -1,6 +1,6 @@
 """The classical algorithm for the half-line."""
 
-from baselines.policy import Policy
+from baselines.policy import Policy, proven
 from oltsp_env import HalfLine, Instance, Move, View
 
 
@@ -22,5 +22,6 @@ class Mrin(Policy):
         farthest = view.best_guesses[view.pending].max(initial=0.0)
         return Move(farthest if farthest > view.position[0] else view.space.origin)
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return 1.5

@@ -3,29 +3,14 @@
 import numpy as np
 
 from baselines.policy import Policy
-from baselines.tour import FreshTour
 from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED
 
 
 class Nearest(Policy):
-    """Head for the nearest pending request, and wait if there is none.
-
-    With `finish`, it takes a shortest route once all requests are out.
-    """
-
-    def __init__(self, finish: bool = False) -> None:
-        self.finish = checks.flag("finish", finish)
-
-    def _finishing(self, finish: bool) -> Policy:
-        return Nearest(finish)
-
-    def reset(self, view: View) -> None:
-        self._clean_up = FreshTour()
+    """Head for the nearest pending request, and wait if there is none."""
 
     def decide(self, view: View) -> Move:
-        if self.finish and view.all_released:
-            return self._clean_up.move(view)
         pending = view.pending
         if not pending.size:
             return Move()

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from baselines.following import Follower
-from baselines.policy import Policy
+from baselines.policy import Policy, proven
 from baselines.rivals.classical import SmartStart
 from baselines.tour import MAX_SEARCHED, FreshTour, Tour, places_in
 from oltsp_env import Instance, Move, View, checks
@@ -162,6 +162,7 @@ class LarId(LarTrust):
         self._was_home |= view.is_at(view.space.origin)
         return self._tour.move(view) if self._was_home else Move(view.space.origin)
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return None if self.rests_on_search(instance) else 3.0
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.la_swag import bounds
 from baselines.models.model import as_policy
-from baselines.policy import Policy, step_with
+from baselines.policy import Policy, Wrapper, proven, step_with
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
 from baselines.shield.proven import is_provable
@@ -17,7 +17,7 @@ from oltsp_env.envs.scalar import OLTSPEnv
 ROBUSTNESS = 3.0
 
 
-class Shield(Policy):
+class Shield(Wrapper):
     """Lets a policy or a model drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
 
     The policy's view has masks that show which actions are allowed. Past 18 requests the bound
@@ -30,8 +30,7 @@ class Shield(Policy):
     """
 
     def __init__(self, policy: Any) -> None:
-        self.policy = as_policy(policy)
-        self.needs_predicted_releases = self.policy.needs_predicted_releases
+        super().__init__(as_policy(policy))
         self.replacements = 0
 
     def reset(self, view: View) -> None:
@@ -50,6 +49,7 @@ class Shield(Policy):
         self.replacements += replaced
         return move
 
+    @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         return None if self.rests_on_search(instance) else min(bounds.smoothness(eta), ROBUSTNESS)
 

@@ -47,6 +47,11 @@ class Finish:
         return Move(view.best_guesses[self._order[0]].copy() if self._order else None)
 
 
+def is_shortest(space: Space, n: int) -> bool:
+    """Whether the finish is sure to be a shortest route, in an episode of n requests."""
+    return n <= _FEW or space.skeleton is not None
+
+
 def finish_all(state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space]) -> None:
     """Drive some episodes, in which all requests are out, to their ends."""
     servers = state.known.servers

@@ -16,7 +16,8 @@ Script = Generator[float, np.ndarray, None]
 class Adversary(ABC):
     """Decides when and where requests appear, from where the server has been.
 
-    It brings its own space, predictions and variant, as the `opening` instance.
+    It brings its own space, predictions and variant, as the `opening` instance, whose own
+    locations and releases play no part. A subclass sets that, and writes `script`.
     """
 
     opening: Instance

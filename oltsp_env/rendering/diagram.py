@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
+from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace, draw_numbers
 from oltsp_env.spaces.named import Ring
 
 _ROUTE_POINTS = 2000
@@ -31,6 +31,7 @@ def draw_diagram(axes: Axes, trace: Trace, end: float) -> None:
     axes.plot(trace.releases, places, "o", color=WAITING, ms=4)
     axes.plot(*np.insert([times, route], wraps, np.nan, axis=1), color=SERVER, label="route")
     axes.plot(trace.service_times, places, "o", color=SERVED, ms=5)
+    draw_numbers(axes, np.column_stack([trace.releases, places]))
     axes.set(xlim=(-0.02 * end, 1.02 * end), ylabel="position")
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)

@@ -12,9 +12,16 @@ from oltsp_env.rendering.diagram import draw_diagram
 from oltsp_env.rendering.embedding import Embedding
 from oltsp_env.rendering.panel import PANELS_A_ROW, add_legend, draw_space, error_lines
 from oltsp_env.rendering.timeline import draw_timeline
-from oltsp_env.rendering.trace import PREDICTED, SERVED, Trace, time_colours
+from oltsp_env.rendering.trace import (
+    MOST_NUMBERED,
+    PREDICTED,
+    SERVED,
+    Trace,
+    draw_numbers,
+    time_colours,
+)
 
-_ROUTE_POINTS, _ARROWS, _MOST_NUMBERED = 1500, 16, 30
+_ROUTE_POINTS, _ARROWS = 1500, 16
 # As a share of the picture, a route keeps to the right by this much, so that both ways show.
 _LANE = 0.012
 
@@ -51,6 +58,7 @@ def figure_of_instance(instance: Instance) -> Figure:
     if instance.n:
         x, y = embedding(instance.locations).T
         dots = axes.scatter(x, y, 30, instance.releases, zorder=3, label="request")
+        draw_numbers(axes, np.column_stack([x, y]))
         figure.colorbar(dots, label="release time", shrink=0.7)
     axes.set_title(f"{instance.n} requests, {'closed' if instance.closed else 'open'}", fontsize=10)
     add_legend(figure)
@@ -75,15 +83,12 @@ def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> N
             tip = starts[k] + 0.02 * size * ahead[k]
             axes.annotate("", tip, starts[k], arrowprops=head | {"mutation_scale": 13})
     n = len(trace.locations)
-    if n <= _MOST_NUMBERED:  # More would hide the route.
+    if n <= MOST_NUMBERED:  # More would hide the route.
         _draw_predictions(axes, embedding, trace.predictions, trace.locations)
     if n:
-        places, is_numbered = embedding(trace.locations), n <= _MOST_NUMBERED
-        label = "request, numbered as served" if is_numbered else "served"
-        axes.plot(*places.T, "o", color=SERVED, ms=9 if is_numbered else 3, label=label)
-        for turn, k in enumerate(trace.service_times.argsort(kind="stable")[: n * is_numbered], 1):
-            x, y = places[k]
-            axes.text(x, y, str(turn), color="w", size=6.5, ha="center", va="center")
+        places = embedding(trace.locations)
+        axes.plot(*places.T, "o", color=SERVED, ms=5 if n <= MOST_NUMBERED else 3, label="served")
+        draw_numbers(axes, places)
 
 
 def _draw_predictions(

@@ -4,17 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.trajectory import waypoints
 from oltsp_env.spaces.space import Space
 
 SERVER, WAITING, SERVED, PREDICTED = "#0072B2", "#D55E00", "#009E73", "#777777"
+MOST_NUMBERED = 30
 
 
 def time_colours(shares: np.ndarray) -> np.ndarray:
     """From light at the start to dark at the end."""
     return colormaps["Blues"](0.35 + 0.65 * shares)
+
+
+def draw_numbers(axes: Axes, places: np.ndarray) -> None:
+    """Each request's number in the instance, beside its place. Those at one place share a label."""
+    labels: dict[int, list[str]] = {}
+    size = np.ptp(places, axis=0) if len(places) else 0.0
+    for number, place in enumerate(places if len(places) <= MOST_NUMBERED else ()):
+        near = (key for key in labels if (abs(place - places[key]) <= 0.03 * size).all())
+        labels.setdefault(next(near, number), []).append(str(number))
+    for first, numbers in labels.items():
+        axes.annotate(", ".join(numbers), places[first], (3, 3), textcoords="offset points", size=7)
 
 
 class Trace(NamedTuple):

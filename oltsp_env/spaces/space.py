@@ -31,6 +31,15 @@ class Space(ABC):
     origin: np.ndarray
     geometry: Geometry
 
+    def __init_subclass__(cls, **named: Any) -> None:
+        super().__init_subclass__(**named)
+        for name in ("distance", "distances", "towards", "turns"):
+            if getattr(cls, name) is not getattr(Space, name):
+                raise TypeError(
+                    f"{cls.__name__} overrides {name}, which the compiled simulator and solvers "
+                    "would ignore: describe the metric as a Graph, or use from_distance_matrix"
+                )
+
     @property
     def width(self) -> int:
         return self.origin.size

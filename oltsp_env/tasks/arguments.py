@@ -135,12 +135,13 @@ def request_range(count: Any) -> tuple[int, int]:
     return fewest, checks.whole("n_requests", span[1], fewest, MAX_REQUESTS)
 
 
-def _mixture(focus: str | None = None, large: bool | None = None, **given: Any) -> Mixture:
+def _mixture(
+    focus: str | None = None, large: bool | None = None, tasks: bool = False, **given: Any
+) -> Mixture:
     """Arguments hold for every setting. By default they leave out the large ones."""
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
-    settings = mixed_settings(
-        focus, closed, not given if large is None else checks.flag("large", large)
-    )
+    large = not given if large is None else checks.flag("large", large)
+    settings = mixed_settings(focus, closed, large, checks.flag("tasks", tasks))
     sources = [make_source(kind, **own | given) for _, kind, own in settings]
     return Mixture(sources, [weight for weight, *_ in settings])
 

@@ -11,6 +11,7 @@ from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.catalog import KINDS, default_space
 from oltsp_env.spaces.made_up_streets import random_streets
 from oltsp_env.spaces.space import Space
+from oltsp_env.tasks.catalog import TASKS
 
 Setting = tuple[float, str, dict[str, Any]]  # a weight, a kind and arguments
 
@@ -40,12 +41,19 @@ _HORIZONS_IN_TOURS = (0.25, 0.5, 0.7, 0.85, 1, 1, 1, 1, 1.2, 1.5, 2.5)
 _NOISES_IN_LEGS = (0, 0.1, 0.2, 0.2, 0.3, 0.3, 1)
 _RANDOM_SHARES = (*[0] * 10, 0.3, 1, 1)
 
+# The benchmark's tasks get this share of the steps, if they are asked for. A task's weight is 1
+# unless it is listed, and the flower comes once more with exact predictions.
+_TASKS_SHARE, _EXACT_FLOWER_WEIGHT = 0.65, 4
+_TASK_WEIGHTS = {"ring100": 0.3, "euclidean20": 1.5, "euclidean50": 3, "euclidean100": 1.5}
 
-def mixed_settings(focus: str | None, closed: bool, large: bool) -> list[Setting]:
+
+def mixed_settings(
+    focus: str | None, closed: bool, large: bool, tasks: bool = False
+) -> list[Setting]:
     """All eight spaces, open and closed, with many kinds of predictions and releases.
 
     A `focus`, which is a kind of space, gets two thirds of the small instances in the given
-    variant. With `large`, sizes go up to 130.
+    variant. With `large`, sizes go up to 130. With `tasks`, the benchmark's get most steps.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(
@@ -55,7 +63,20 @@ def mixed_settings(focus: str | None, closed: bool, large: bool) -> list[Setting
     if large:
         steps = 10 * sum(weight for weight, *_ in settings) * _LARGE_SHARE / (1 - _LARGE_SHARE)
         settings += [(share * steps, kind, given) for share, kind, given in _large()]
+    if tasks:
+        steps = sum(weight * np.mean(own.get("n_requests", 10)) for weight, _, own in settings)
+        settings += _tasks(steps * _TASKS_SHARE / (1 - _TASKS_SHARE))
     return settings
+
+
+def _tasks(steps: float) -> list[Setting]:
+    shares: list[Setting] = [(_TASK_WEIGHTS.get(name, 1), name, {}) for name in TASKS]
+    shares.append((_EXACT_FLOWER_WEIGHT, "flower", {"noise": 0.0}))
+    steps /= sum(share for share, *_ in shares)
+    return [
+        (steps * share / TASKS[name].defaults.get("n_requests", 10), name, own)
+        for share, name, own in shares
+    ]
 
 
 def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:

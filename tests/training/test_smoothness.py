@@ -1,15 +1,17 @@
 import csv
 import json
+import math
 
 import numpy as np
 import pytest
 
 import training
-from baselines import LASwag, run
+from baselines import LASwag, Shield, as_policy, make_policy, run
 from baselines.la_swag import bounds
+from baselines.rivals.simple import Nearest
 from oltsp_env import Graph, Instance, Line, load_instance
 from oltsp_env.files import replacing
-from training.evaluation.smoothness.study import break_even, slope
+from training.evaluation.smoothness.curves import break_even, slope
 from training.files import write_csv
 
 STUDY = ["smoothness", "--env", "OLTSP-Star-v0", "--n-requests", 4, "--episodes", 8, "--tries", 2]
@@ -41,15 +43,15 @@ def test_a_violation_is_saved_and_fails_the_command(oltsp, tmp_path, monkeypatch
     assert result.ratio > 1 + 5 * result.eta
 
 
-@pytest.mark.parametrize(
-    ("env", "closed"),
-    [("Flower", True), ("Line", True), ("Line", False), ("Ring", False), ("Euclidean", True)],
-)
-def test_the_worst_curve_rises_as_fast_as_the_known_hard_case(env, closed):
+BRIEF = {"n_requests": 3, "episodes": 3, "tries": 1, "evaluations": 10}
+
+
+def test_the_worst_curve_rises_as_fast_as_the_known_hard_case():
     study = training.smoothness(
-        env=f"OLTSP-{env}-v0", closed=closed, n_requests=3, episodes=2, tries=1, evaluations=20
+        env="OLTSP-Flower-v0", n_requests=5, episodes=2, tries=1, etas=[0.2, 0, 0.1]
     )
     found = study.to_dict()["policies"]["la-swag"]
+    assert [point["max_eta"] for point in found["worst_curve"]] == [0, 0.1, 0.2]
     for point, searched in zip(found["worst_curve"], found["searched"], strict=True):
         eta = point["max_eta"]
         assert 1.499 + 3 * eta <= searched["ratio"] <= point["ratio"] <= 1.5 + 5 * eta + 1e-9
@@ -57,6 +59,77 @@ def test_the_worst_curve_rises_as_fast_as_the_known_hard_case(env, closed):
         assert replayed.ratio == searched["ratio"]
         assert replayed.eta <= eta
     assert found["worst_slope"] >= 2.99
+    assert (found["consistency"], found["robustness"]) == (pytest.approx(1.5), None)
+    with pytest.raises(ValueError, match=r"both 0 and math\.inf"):
+        study.consistency_figure()
+
+
+def test_every_policy_plays_what_was_found_for_any(tmp_path):
+    names = ["la-swag", "swag", "replan", "ignore", "la-swag:theta=0.3"]
+    study = training.smoothness(names, "OLTSP-Line-v0", closed=False, **BRIEF)
+    found = [one for curve in study.searched.values() for one in curve]
+    for name in names:
+        curve = study.worst_curve(name)
+        assert [ratio for _, ratio in curve] == sorted(ratio for _, ratio in curve)
+        for one in found:
+            assert dict(curve)[one.max_eta] >= run(name, one.instance).ratio
+        summary = study.findings(name)
+        assert [(0, summary["consistency"]), (math.inf, summary["robustness"])] == curve[::4]
+    study.save(tmp_path)
+    assert (tmp_path / "consistency.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_search_that_falls_short_of_a_lower_bound_says_so():
+    start = Instance(Line(), [1.0], [0.0])
+    study = training.smoothness(
+        "la-swag:theta=0.1", instances=start, evaluations=1, tries=1, etas=[0]
+    )
+    [point] = study.findings(study.policies[0])["worst_curve"]
+    assert point["ratio"] < 1.49
+    assert (point["lower_bound"], point["below_lower_bound"]) == (1.5, True)
+    assert "not yet at its worst case" in str(study)
+
+
+def test_beating_replan_rests_on_an_interval():
+    terms = {"tries": 1, "evaluations": 1, "etas": [0], "n_requests": 6}
+    few, many = (training.smoothness(env="OLTSP-HalfLine-v0", episodes=n, **terms) for n in (2, 40))
+    lucky, sure = few.findings("la-swag"), many.findings("la-swag")
+    assert (lucky["break_even_eta"] != 0, lucky["break_even_eta_ci95"][0]) == (True, 0)
+    assert "not clearly" in str(few)
+    assert 0 < sure["break_even_eta_ci95"][0] < sure["break_even_eta"]
+    assert f"up to η = {sure['break_even_eta_ci95'][0]:.2f}" in str(many)
+
+
+class Boastful(Nearest):
+    def guarantee(self, instance, eta):
+        return 1.0
+
+
+def test_no_violations_are_claimed_where_no_bound_was_checked():
+    text = str(training.smoothness("nearest", "OLTSP-Line-v0", **BRIEF))
+    assert "Violations" not in text
+    assert "none was checked" in text
+    study = training.smoothness(["nearest", "la-swag"], "OLTSP-Line-v0", **BRIEF)
+    checked = study.findings("la-swag")["bounds_checked"]
+    assert checked > sum(row["policy"] == "la-swag" for row in study.rows)
+    assert f"Violations: 0, in the {checked} episodes with a bound, of la-swag." in str(study)
+    assert "No bound was checked for nearest." in str(study)
+
+
+def test_a_wrapper_keeps_a_claim_or_says_that_it_drops_it():
+    policies = {"finished": as_policy(Boastful(), finish=True), "shielded": Shield(Boastful())}
+    study = training.smoothness(policies, "OLTSP-Line-v0", **BRIEF)
+    assert {name for name, _ in study.violations} == {"finished"}
+    assert "shielded wraps a policy whose own bound it drops" in str(study)
+    terms = BRIEF | {"n_requests": 11, "episodes": 1}
+    study = training.smoothness(policies, "OLTSP-Euclidean-v0", **terms)
+    assert "finished wraps a policy whose own bound it drops" in str(study)
+
+
+def test_a_forced_finish_has_no_bound():
+    study = training.smoothness(make_policy("la-swag"), "OLTSP-Line-v0", step_limit=1, **BRIEF)
+    assert {row["bound"] for row in study.rows if row["forced_finish"]} == {None}
+    assert not study.violations
 
 
 def test_an_error_on_the_line_costs_three_times_over():

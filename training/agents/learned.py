@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import torch
 
+from baselines.finishing import EXACT, Finishing
 from baselines.policy import BatchPolicy
-from baselines.tour import FreshTour
 from oltsp_env import Move, View, candidate_features
 from oltsp_env.candidates.interface import Candidates, Circles
-from oltsp_env.envs.finish import Finish
 from training.agents.local_network import LocalNetwork
 from training.learning import one_thread
 
@@ -33,7 +32,7 @@ class _Question(NamedTuple):
     allowed: np.ndarray
 
 
-class LearnedPolicy(BatchPolicy):
+class LearnedPolicy(Finishing, BatchPolicy):
     """Takes the network's best action among those that the masks allow.
 
     If it picks the same action twice with no release or service between, it is going in circles,
@@ -43,15 +42,11 @@ class LearnedPolicy(BatchPolicy):
     ----------
     sizes
         The fewest and the most requests that it was trained on, if that is known.
-    finish
-        Whether the solver takes over once all requests are out.
-    finishes_as_the_environment
-        Whether that is the quick finish of `finish=True`, or else a tour as thorough as Replan's.
     fallback
         Whether it plays as Replan does while the released predictions look useless.
     """
 
-    finish = finishes_as_the_environment = fallback = False
+    fallback = False
 
     def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
         self.network, self.sizes = network, sizes
@@ -73,9 +68,9 @@ class LearnedPolicy(BatchPolicy):
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
             warnings.warn(message, stacklevel=1)
+        super().reset(view)
         self._known = view.as_batch()[1]
-        self._circles, self._tour = Circles(self._known), FreshTour()
-        self._finish = Finish() if self.finishes_as_the_environment else self._tour.move
+        self._circles = Circles(self._known)
 
     def __deepcopy__(self, memo: Any) -> Self:
         """Playing does not change the network, so copies share it. Each starts its next episode."""
@@ -83,17 +78,12 @@ class LearnedPolicy(BatchPolicy):
         twin._playing = None
         return twin
 
-    def _finishing(self, finish: bool) -> Self:
-        twin = copy.copy(self)
-        twin.finish = finish
-        return twin
-
     def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
         moves: dict[int, Move] = {}
         asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
         for index, (player, view) in enumerate(games):
-            if view.all_released and (self.finish or view.served.all()):
-                moves[index] = Move() if view.served.all() else player._finish(view)
+            if move := player.finishing_move(view):
+                moves[index] = move
                 continue
             seen, actions = player.inputs(view)
             if self.fallback and self.is_misled(seen):
@@ -134,7 +124,7 @@ class EquivariantAgent(LearnedPolicy):
 
 
 class LocalAgent(LearnedPolicy):
-    finish = True
+    finish = EXACT
 
     def __init__(self, network: LocalNetwork, sizes: Sequence[int] | None = None) -> None:
         super().__init__(network, sizes)

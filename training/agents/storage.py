@@ -44,7 +44,7 @@ def load_learned(path: Path) -> LearnedPolicy:
     network, description = _read(path.absolute(), content)
     agent = agent_for(network, sizes_of(description))
     if "finish" in description:
-        agent.finish, agent.finishes_as_the_environment = bool(description["finish"]), True
+        agent.finish = bool(description["finish"])
     return agent
 
 

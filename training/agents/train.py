@@ -56,7 +56,7 @@ def train_policy(
         An id or an environment to draw instances from.
     mixture
         Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
-        be a `focus`, which is a kind of space, and any arguments of the environments.
+        be a `focus`, which is a kind of space, `tasks`, and any arguments of the environments.
     command
         How the checkpoint says that it was made.
     **settings

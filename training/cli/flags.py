@@ -23,7 +23,7 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def _lengths(text: str) -> list[float]:
+def numbers(text: str) -> list[float]:
     return [float(word) for word in text.split(",")]
 
 
@@ -42,9 +42,9 @@ def _space(text: str) -> Any:
 
 _SPACE_FLAGS: _Table = [
     ("space", _space, "SPACE", "JSON, a file, or 'random' for a fresh one each episode."),
-    ("petals", _lengths, "L,L", "The flower's petals [1,1,1]."),
+    ("petals", numbers, "L,L", "The flower's petals [1,1,1]."),
     ("stem", float, "L", "The flower's stem [0.5]."),
-    ("rays", _lengths, "L,L", "The star's rays; inf is unbounded [0.5,0.5,0.5,0.5]."),
+    ("rays", numbers, "L,L", "The star's rays; inf is unbounded [0.5,0.5,0.5,0.5]."),
     ("circumference", float, "L", "The ring's length [3]."),
     ("dim", int, "N", "The Euclidean dimension [2]."),
 ]
@@ -75,7 +75,7 @@ ENVIRONMENT_KEYS = [
 
 
 def _origin(text: str) -> str | list[float]:
-    return _lengths(text) if "," in text else text
+    return numbers(text) if "," in text else text
 
 
 def _share_or_date(text: str) -> float | str:

@@ -29,9 +29,12 @@ from training.cli.grouped import command
 @click.option(
     "--evaluations",
     type=click.IntRange(1),
-    default=300,
+    default=2500,
     show_default=True,
     help="Episodes in each run of the search for worst cases.",
+)
+@click.option(
+    "--etas", type=flags.numbers, metavar="X,X", help="That search's budgets [0,0.05,0.1,0.2,inf]."
 )
 @click.option("--sweep-times", is_flag=True, help="Also sweep the error of predicted times.")
 @flags.environment
@@ -49,6 +52,7 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
     attacker: Any = adversary and training.load_predictor(adversary)
     arguments = inputs.run_arguments(given) | {"adversary": attacker, "tries": given["tries"]}
     arguments |= {key: given[key] for key in ("sweep_times", "evaluations", "predictors")}
+    arguments |= {"etas": given["etas"]} if given["etas"] else {}
     study = training.smoothness(policies, inputs.source_of(given), **arguments)
     line = inputs.command_line(("as_json", "workers", "scheduler", "out"))
     study.remarks.update(command=line, **inputs.row_counts())

@@ -39,6 +39,7 @@ _PASSED_ON = (
 @click.option(
     "--plans", type=click.IntRange(0), help="How many plans the agent sees [0, or as --start-from]."
 )
+@click.option("--tasks", is_flag=True, help="With --mixture: mostly the benchmark's tasks.")
 @click.option("--imitate", metavar="POLICY", help="Start by imitating this policy.")
 @click.option("--imitation-steps", type=click.IntRange(1), default=20_000, show_default=True)
 @click.option("--learning-rate", type=click.FloatRange(0, 1), default=1.2e-3, show_default=True)
@@ -57,7 +58,7 @@ _PASSED_ON = (
 @click.option("--device", default="cpu", help="Where the network learns, such as cuda [cpu].")
 @flags.environment
 @flags.as_json
-def train_policy(mixture: bool, **given: Any) -> None:
+def train_policy(mixture: bool, tasks: bool, **given: Any) -> None:
     """Train an agent with PPO. After an interruption, the same command resumes."""
     import training
     from training.cli import inputs, output
@@ -65,9 +66,12 @@ def train_policy(mixture: bool, **given: Any) -> None:
     arguments = {key: given[key] for key in _PASSED_ON}
     if mixture and given["files"]:
         raise ValueError("--mixture generates its instances, so it takes no files")
+    if tasks and not mixture:
+        raise ValueError("--tasks applies only with --mixture")
     if mixture:
         arguments["mixture"] = {
             "focus": inputs.kind_of(given),
+            "tasks": tasks,
             **inputs.environment_arguments(given),
         }
     else:

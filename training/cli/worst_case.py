@@ -26,15 +26,17 @@ _FIXED_IN_A_SEARCH = {
     "--env OLTSP-Line-v0 --max-eta 0.1 --out worst.json",
     "--adversary trade-off --policy replan",
 )
+@click.argument("files", nargs=-1, type=flags.PATH)
 @click.option("--adversary", metavar="NAME", help="smoothness, open-line or trade-off.")
 @click.option("--policy", default="la-swag", show_default=True, help="A name or a checkpoint.")
 @click.option("--max-eta", type=float, metavar="X", help="The largest prediction error allowed.")
 @click.option("--max-time-error", type=float, metavar="T", help="Predict times, off by at most T.")
 @click.option("--out", type=flags.PATH, help="Where to save the instance.")
+@click.option("--simplified", type=flags.PATH, help="Where to save it on round numbers.")
 @click.option(
     "--evaluations",
     type=click.IntRange(1),
-    help="Episodes in each of the search's runs [6000, or 200 past 20 requests].",
+    help="Episodes in each of the search's runs [2500, or 200 past 12 requests].",
 )
 @flags.seed
 @flags.environment
@@ -43,20 +45,22 @@ _FIXED_IN_A_SEARCH = {
 def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> None:
     """Find an instance on which a policy does badly, by search or with an adversary.
 
-    The search makes six runs, on 1 to 4 requests unless --n-requests says otherwise.
+    The search makes six runs, on 1 to 5 requests unless --n-requests says otherwise. It starts
+    from the instances in FILES too.
     """
-    from oltsp_env import checks
     from oltsp_env.files import writable
     from training.cli import output
+    from training.evaluation.worst_cases.search import budget_of
     from training.files import write_json
 
-    if out is not None:
-        writable(out)
-    if (given["adversary"] is None) == (given["env"] is None):
-        raise ValueError("give either --env ID, to search, or --adversary NAME")
-    if given["max_eta"] is not None:
-        checks.number("--max-eta", given["max_eta"], 0)
-    result, details = (_search if given["env"] else _play_adversary)(policy, given)
+    for path in filter(None, (out, given["simplified"])):
+        writable(path)
+    if sum(bool(given[key]) for key in ("adversary", "env", "files")) != 1:
+        raise ValueError("give either --env ID or files, to search, or --adversary NAME")
+    if given["adversary"] and given["simplified"]:
+        raise ValueError("--simplified applies to a search, not to --adversary")
+    budget_of("--max-eta", given["max_eta"])
+    result, details = (_play_adversary if given["adversary"] else _search)(policy, given)
     ratios, etas = result.ratio_interval, result.eta_interval
     report = {"policy": policy, "ratio": ratios[0], "eta": etas[0], **details}
     if not result.exact:
@@ -67,11 +71,35 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
     if out is not None:
         write_json(out, instance)
         report["path"] = str(out)
-    output.print_report({**report, "instance": instance}, as_json)
+    report["instance"] = instance
+    if given["adversary"]:
+        output.print_report(report, as_json)
+        return
+    simple = result.simplified()
+    if given["simplified"]:
+        write_json(given["simplified"], simple.instance.to_dict())
+    if as_json:
+        figures = {"ratio": simple.ratio_interval[0], "eta": simple.eta_interval[0]}
+        figures |= {"instance": simple.instance.to_dict(), "events": simple.explain()}
+        bound = {
+            "lower_bound": result.lower_bound,
+            "below_lower_bound": result.is_below_lower_bound,
+        }
+        output.print_json(report | bound | {"simplified": figures})
+        return
+    del report["instance"]
+    output.print_report(report, as_json)
+    if result.is_below_lower_bound:
+        click.echo(
+            f"This is not yet the worst case: every policy reaches {result.lower_bound:.4g}."
+        )
+    click.echo(f"\nThe same case, simplified.\n\n{simple.explain()}")
 
 
 def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     import training
+    from oltsp_env import load_instance
+    from oltsp_env.tasks.arguments import make_source
     from training.cli import inputs
 
     for key in inputs.environment_arguments(given).keys() - _FIXED_IN_A_SEARCH:
@@ -80,7 +108,12 @@ def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             "within --max-eta and --max-time-error"
         )
     limits = {key: given[key] for key in ("max_eta", "max_time_error", "n_requests", "evaluations")}
-    source = inputs.source_of(given)
+    if given["files"]:
+        starts = [load_instance(path) for path in given["files"]]
+        arguments = inputs.environment_arguments(given | {"n_requests": None})
+        source = make_source("instances", instances=starts, **arguments)
+    else:
+        source = inputs.source_of(given)
     return training.worst_case(name, source, **limits, **inputs.run_arguments(given)), {}
 
 

@@ -12,6 +12,7 @@ from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.offline.optimum import Optimum
+from training.evaluation.comparing.duels import play_duels
 from training.evaluation.comparing.summaries import cells_of, summary_of
 from training.evaluation.playing.episodes import check_fit, play_all
 from training.evaluation.playing.labels import groups_of, labelled, with_reference
@@ -56,7 +57,8 @@ def compare(
         Names, policies and models, as a list or as a dictionary from labels to them. A list in
         that dictionary is one method's training seeds, which make one row.
     env
-        An id, with the `**arguments` of `gym.make`, or an environment.
+        An id, with the `**arguments` of `gym.make`, or an environment; or an `Adversary`, who
+        gives each policy an instance of its own.
     instances
         Instances, their files or a log, to be played in place of those that `env` draws.
     episodes
@@ -70,18 +72,24 @@ def compare(
     rows = Rows.of(policies, against)
     setting = Setting.of(env, instances, **arguments)
     policy_set = setting.policy_set(policies, seed)
-    drawn = setting.instances(episodes, seed, default=1000)
-    played = Played(drawn, setting.labels(drawn), policy_set, policy_set.record())
+    record, pool, adversary = policy_set.record(), Workers.of(workers, scheduler), setting.adversary
+    drawn = [adversary.opening] if adversary else setting.instances(episodes, seed, default=1000)
     everyone = policy_set.including(LA_SWAG)
     try:
         check_fit(drawn, policy_set.instead(LA_SWAG))
     except TooLargeError:
         everyone = policy_set
-    outcomes = play_all(drawn, everyone, Workers.of(workers, scheduler))
+    if adversary:
+        count = checks.whole("episodes", 1 if episodes is None else episodes, 1)
+        outcomes = play_duels(adversary, everyone, count, pool)
+        drawn = [one.instance for one in outcomes[policy_set.names[0]]]
+    else:
+        outcomes = play_all(drawn, everyone, pool)
+    played = Played(drawn, setting.labels(drawn), policy_set, record, adversary is None)
     labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
     references = {name: outcomes[label] for name, label in labels.items() if label is not None}
     own = {name: outcomes[name] for name in policy_set.names}
-    return Comparison(own, references, played, rows)
+    return (Duels if adversary else Comparison)(own, references, played, rows)
 
 
 class Rows(NamedTuple):
@@ -178,20 +186,28 @@ class Comparison(Report):
         self, episode: int | str, out: str | os.PathLike[str] | None = None, *, frames: int = 80
     ) -> Any:
         """Draw an episode, or the first policy's "worst" one, as `training.render` does."""
+        episode = self.worst_episode() if episode == WORST else episode
+        self.instance(episode)  # A wrong number is refused.
+        return self._picture(next(iter(self.outcomes)), int(episode)).shown(out, frames)
+
+    def _picture(self, first: str, episode: int) -> Any:
         from baselines.drawing import traces_of
         from oltsp_env.rendering.picture import Picture
 
-        episode = self.worst_episode() if episode == WORST else episode
-        self.instance(episode)  # A wrong number is refused.
-        number = int(episode)
         results = {
             label: self._played.replay(
-                label, number, self._seen_by(label, number), own[number].play.makespan
+                label,
+                episode,
+                self._seen_by(label, episode),
+                self.outcomes[label][episode].play.makespan,
             )
-            for label, own in self.outcomes.items()
+            for label in self._drawn_with(first)
         }
-        best_known = next(iter(self.outcomes.values()))[number].best_known
-        return Picture(traces_of(results, self._optimum(number), best_known)).shown(out, frames)
+        best_known = self.outcomes[first][episode].best_known
+        return Picture(traces_of(results, self._optimum(episode), best_known))
+
+    def _drawn_with(self, label: str) -> list[str]:
+        return list(self.outcomes)
 
     def figure(self) -> Any:
         from training.evaluation.reports.means import figure_of_means
@@ -221,6 +237,50 @@ class Comparison(Report):
             write_json(path, head | {"rows": self.rows, "played": self._played.record})
         else:
             write_csv(path, with_version(self.rows, VERSION))
+
+
+class Duels(Comparison):
+    """A comparison in which an adversary gave each policy its own instances."""
+
+    def to_dict(self) -> dict[str, Any]:
+        report = super().to_dict()
+        for label, members in self._members.items():
+            etas = [one.play.eta for member in members for one in self.outcomes[member]]
+            report["policies"][label]["mean_eta"] = float(np.mean(etas))
+        return report
+
+    def instance(self, episode: int | str, policy: str | None = None) -> Instance:
+        """That which a policy was left with, by default the first."""
+        return self._seen_by(*self._duel(episode, policy))
+
+    def render(
+        self,
+        episode: int | str,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        frames: int = 80,
+        policy: str | None = None,
+    ) -> Any:
+        """Draw one policy, by default the first, beside the optimum of its instance."""
+        return self._picture(*self._duel(episode, policy)).shown(out, frames)
+
+    def tables(self) -> list[Table]:
+        [table], summaries = super().tables(), self.to_dict()["policies"]
+        rows = [[*row, f"{summaries[row[0]]['mean_eta']:.3f}"] for row in table.rows]
+        first = f"Episodes: {len(self._played.instances)}. The adversary gave each policy its own."
+        return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]])]
+
+    def _duel(self, episode: int | str, policy: str | None) -> tuple[str, int]:
+        label = policy or next(iter(self.outcomes))
+        own = checks.choice("policy", label, self.outcomes)
+        episode = int(ratios(own).argmax()) if episode == WORST else episode
+        return label, checks.whole("episode", episode, 0, len(own) - 1)
+
+    def _seen_by(self, label: str, episode: int) -> Instance:
+        return self.outcomes[label][episode].instance
+
+    def _drawn_with(self, label: str) -> list[str]:
+        return [label]
 
 
 def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:

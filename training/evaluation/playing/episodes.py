@@ -47,16 +47,18 @@ class Task(NamedTuple):
         optima = (Yardstick(instance).optimum for instance in self.instances)
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
-    def play(self) -> Plays:
+    def play(self) -> tuple[Plays, list[Any]]:
+        """With each instance's predicted places and times. The rest need not travel back."""
         try:
             instances = self.as_played()
         except OutOfReachError:
-            return {}
+            return {}, []
         etas = [eta_interval(instance) for instance in instances]
-        return {
+        plays = {
             name: plays_of(self.policy_set.build(name, self.offset), instances, etas)
             for name in self.policy_set.names
         }
+        return plays, [(one.predictions, one.predicted_releases) for one in instances]
 
 
 def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
@@ -84,10 +86,27 @@ def play_each(
     groups = [tasks_for(instances, *run) for run in runs]
     jobs: list[Any] = [task.play for group in groups for task in group]
     results = iter(workers.map("Playing", jobs + [task.optima for task in groups[0]]))
-    played = [joined([next(results) for _ in group]) for group in groups]
+    parts = [[next(results) for _ in group] for group in groups]
+    played = [joined([plays for plays, _ in run]) for run in parts]
     optima = [optimum for part in results for optimum in part]
     judged = iter(judge([plays for run in played for plays in run.values()], optima))
-    return [{name: next(judged) for name in run} for run in played]
+    outcomes = []
+    for run, own in zip(played, parts, strict=True):
+        predicted = [pair for _, pairs in own for pair in pairs]
+        seen = [_predicted(*pair) for pair in zip(instances, predicted, strict=True)] if run else []
+        outcomes.append({name: _with_instances(next(judged), seen) for name in run})
+    return outcomes
+
+
+def _predicted(instance: Instance, predicted: tuple[np.ndarray, np.ndarray | None]) -> Instance:
+    truth = instance.space, instance.locations, instance.releases
+    return Instance._of_checked(
+        *truth, predicted[0], instance.closed, instance.context, predicted[1]
+    )
+
+
+def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) -> list[Outcome]:
+    return [one._replace(instance=seen) for one, seen in zip(outcomes, instances, strict=True)]
 
 
 def tasks_for(
@@ -137,7 +156,9 @@ def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Inter
 def play_of(
     policy: Policy, episode: Episode, instance: Instance, eta: Interval, heuristic_tours: bool
 ) -> Play:
-    server, bound = episode.server, policy.guarantee(instance, eta[1])
+    server = episode.server
+    # A route that the simulator finished is not the policy's, so no proof covers it.
+    bound = None if server["forced"] else policy.guarantee(instance, eta[1])
     flags = policy.rests_on_search(instance), bool(server["forced"]), heuristic_tours
     wait = float((episode.service_times - instance.releases).sum()) / max(instance.n, 1)
     return Play(float(server["time"]), *eta, bound, *flags, wait)

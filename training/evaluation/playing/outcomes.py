@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     play: Play
     best_known: float
     lower_bound: float
+    instance: Any = None  # with the predictions that it was played on
 
     @property
     def ratio(self) -> float:

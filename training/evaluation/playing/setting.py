@@ -40,6 +40,10 @@ class Setting:
         return cls(make_source(env if base is None else base.source, **arguments), given, options)
 
     @property
+    def adversary(self) -> Adversary | None:
+        return self.source if isinstance(self.source, Adversary) else None
+
+    @property
     def step_limit(self) -> int:
         """That of the environment, for all who play."""
         sources = [self.source, *([] if self.env is None else [base_of(self.env).source])]
@@ -56,7 +60,9 @@ class Setting:
         if episodes is not None:
             episodes = checks.whole("episodes", episodes, 1)
         if isinstance(source, Adversary):
-            raise ValueError("an adversary has no instances to share: play it with baselines.run")
+            raise ValueError(
+                "an adversary has no instances to share: play it with compare or baselines.run"
+            )
         if not isinstance(source, Listed):
             return InstanceStream.seeded(source, seed).instances(episodes or default)
         listed = source.instances

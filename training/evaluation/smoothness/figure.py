@@ -1,5 +1,6 @@
-"""The figure of a smoothness study, at the width of a paper's column."""
+"""The figures of a smoothness study. They fit a paper's column, or with many policies two."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -9,13 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from training.evaluation.smoothness.curves import Curve
 from training.evaluation.smoothness.series import ADVERSARY, NOISE, TIME, Series, final_series
 
-Curve = Sequence[tuple[float, float]]
-
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "DsP^Xv"
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C510A")
+_MARKERS, _POLICY_MARKERS = "DsP^Xv", "osD^vPX*"
 _WIDTH, _PANEL_HEIGHT, _TEXT = 3.4, 1.9, 8
+_FEW_POLICIES = 3
+# A worst ratio above this is drawn at the edge, as an arrow.
+_HIGHEST = 4.0
 
 
 def figure_of_study(
@@ -26,83 +29,173 @@ def figure_of_study(
     exact: bool,
 ) -> Figure:
     """`worst` has each policy's worst ratios, and `bounds` the proven ones that apply."""
-    colours = dict(zip(worst, cycle(_COLOURS), strict=False))
-    markers = dict(
-        zip(
-            dict.fromkeys(one.predictor for one in final_series(series)),
-            cycle(_MARKERS),
-            strict=False,
-        )
-    )
+    colours, is_wide = dict(zip(worst, cycle(_COLOURS), strict=False)), len(worst) > _FEW_POLICIES
+    predictors = dict.fromkeys(one.predictor for one in final_series(series))
+    markers = dict(zip(predictors, cycle(_MARKERS), strict=False))
     handles = {policy: Line2D([], [], color=colour) for policy, colour in colours.items()}
-    handles["adversary's errors"] = Line2D([], [], color="0.3", linestyle="--")
+    if not is_wide:
+        handles["adversary's errors"] = Line2D([], [], color="0.3", linestyle="--")
     handles |= {
         name: Line2D([], [], color="0.3", marker=m, ls="", ms=4) for name, m in markers.items()
     }
     handles |= {"proven bound": Line2D([], [], color="0.3", linestyle=":")} if bounds else {}
 
-    panels = 2 + any(one.family == TIME for one in series)
-    columns = 2 if max(map(len, handles)) <= 22 else 1
-    height = panels * _PANEL_HEIGHT + 0.18 * -(-len(handles) // columns)
-    figure = Figure((_WIDTH, height), layout="constrained")
-    mean, searched, *timed = figure.subplots(panels)
+    count = 2 + is_wide + any(one.family == TIME for one in series)
+    figure = _with_legend(
+        handles,
+        *((2 * _WIDTH + 0.4, 2.7 * (count - 2)) if is_wide else (_WIDTH, count * _PANEL_HEIGHT)),
+    )
+    panels = list(figure.subplots(*({3: (1, 3), 4: (2, 2)}[count] if is_wide else (count, 1))).flat)
+    # With many policies, the adversary's curves get a panel of their own.
+    mean, attacked, searched, timed = (
+        panels[0],
+        panels[is_wide],
+        panels[1 + is_wide],
+        panels[2 + is_wide :],
+    )
+    shade = 0.05 if is_wide else 0.15
     for policy, colour in colours.items():
         own = [one for one in series if one.policy == policy]
-        for family, style in ((NOISE, "-"), (ADVERSARY, "--")):
+        for family, axes, style in (
+            (NOISE, mean, "-"),
+            (ADVERSARY, attacked, "-" if is_wide else "--"),
+        ):
             curve = [one for one in own if one.family == family]
-            _draw_means(mean, [one.mean_eta for one in curve], curve, colour, style)
+            _draw_means(axes, [one.mean_eta for one in curve], curve, colour, style, shade)
         for one in final_series(own):
-            margin = one.margin or None
             mark: dict[str, Any] = {
                 "marker": markers[one.predictor],
                 "ms": 4.5,
                 "mec": "k",
                 "mew": 0.5,
             }
-            mean.errorbar(one.mean_eta, one.mean_ratio, margin, color=colour, lw=0.8, **mark)
+            mean.errorbar(
+                one.mean_eta, one.mean_ratio, one.margin or None, color=colour, lw=0.8, **mark
+            )
         for axes in timed:
             curve = [one for one in own if one.family == TIME]
-            _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-")
-        searched.plot(*zip(*worst[policy], strict=True), "o-", color=colour, ms=3, lw=1.2)
-        if policy in bounds:
-            searched.plot(*zip(*bounds[policy], strict=True), ":", color=colour, lw=1.2)
+            _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-", shade)
+    _draw_worst(searched, worst, bounds, colours)
 
-    ratio = "ratio" if exact else "ratio to best known"
-    mean.set(xlabel="prediction error η", ylabel=f"mean {ratio}")
-    searched.set(xlabel="largest η allowed", ylabel="worst ratio found")
+    ratio = "mean ratio" if exact else "mean ratio to best known"
+    attacked.set(xlabel="η of an adversary's errors", ylabel=ratio)
+    mean.set(xlabel="η of random errors" if is_wide else "prediction error η", ylabel=ratio)
     for axes in timed:
-        axes.set(xlabel="noise of the predicted release times", ylabel=f"mean {ratio}")
-    for axes in (mean, *timed):
+        axes.set(xlabel="noise of the predicted release times", ylabel=ratio)
+    for axes in dict.fromkeys([mean, attacked, *timed]):
         axes.plot([0], [replan], alpha=0)  # so that the axis makes room for the line
         axes.axhline(replan, color="0.45", linewidth=0.8, linestyle="-.")
         place = axes.get_yaxis_transform()
         axes.text(
             1, replan, "Replan", transform=place, ha="right", va="bottom", size=7, color="0.3"
         )
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(nbins=5)
-        axes.tick_params(labelsize=_TEXT - 1)
-        for label in (axes.xaxis.label, axes.yaxis.label):
-            label.set_fontsize(_TEXT)
+    return _tidied(figure)
+
+
+def figure_of_trade_off(
+    ends: Mapping[str, tuple[float, float]], lower_bound: float | None, trade_off: float | None
+) -> Figure:
+    """`ends` has each policy's consistency and robustness. What no policy can reach is shaded."""
+    # Hollow marks of falling size stay visible where they coincide.
+    sizes = np.linspace(10, 5, max(len(ends), 2))
+    styles: dict[str, dict[str, Any]] = {
+        policy: {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.2, "ls": ""}
+        for policy, colour, marker, size in zip(
+            ends, cycle(_COLOURS), cycle(_POLICY_MARKERS), sizes, strict=False
+        )
+    }
+    handles = {policy: Line2D([], [], **style) for policy, style in styles.items()}
+    figure = _with_legend(handles, _WIDTH, 2.8)
+    axes, shown = figure.add_subplot(), np.minimum(list(ends.values()), _HIGHEST)
+    for (policy, found), place in zip(ends.items(), shown, strict=True):
+        axes.plot(*place, clip_on=False, zorder=3, **styles[policy])
+        if max(found) > _HIGHEST:
+            axes.annotate(
+                "↑",
+                place,
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                color=styles[policy]["color"],
+            )
+    left = min(shown[:, 0].min(), lower_bound or math.inf) - 0.08
+    xs = np.linspace(left, max(shown[:, 0].max(), 2.0 if trade_off else 0.0) + 0.08, 200)
+    floor = np.maximum(xs, trade_off - xs) if trade_off else xs
+    limits = min(shown[:, 1].min(), floor.min()) - 0.08, max(shown[:, 1].max(), floor[0]) + 0.15
+    shade: dict[str, Any] = {"color": "0.9", "lw": 0}
+    axes.fill_between(xs, 0, floor, **shade)
+    if lower_bound:
+        axes.axvspan(left, lower_bound, **shade)
+    if trade_off:
+        axes.plot(xs[xs <= 2], floor[xs <= 2], color="0.45", lw=0.8)
+    words = "no policy can be here" + "\n(the paper's trade-off)" * bool(trade_off)
+    axes.text(
+        0.98, 0.02, words, transform=axes.transAxes, ha="right", va="bottom", size=7, color="0.35"
+    )
+    axes.set(xlim=xs[[0, -1]], ylim=limits)
+    axes.set(xlabel="consistency: worst ratio found at η = 0", ylabel="robustness: at any η")
+    return _tidied(figure)
+
+
+def _draw_worst(
+    axes: Axes, worst: Mapping[str, Curve], bounds: Mapping[str, Curve], colours: Mapping[str, str]
+) -> None:
+    """Any error stands apart, to the right of the largest finite budget."""
+    etas = [eta for eta, _ in next(iter(worst.values()))]
+    finite = [eta for eta in etas if eta < math.inf]
+    beyond = 1.35 * max(finite, default=0.0) or 1.0
+    for k, (policy, colour) in enumerate(colours.items()):
+        aside = 0.018 * beyond * (k - (len(colours) - 1) / 2)  # Equal values stay visible.
+        ratios = np.minimum([ratio for _, ratio in worst[policy]], _HIGHEST)
+        axes.plot(finite, ratios[: len(finite)], "o-", color=colour, ms=3, lw=1.2)
+        if len(finite) < len(etas):
+            axes.plot(
+                beyond + aside,
+                ratios[-1],
+                "^" if ratios[-1] == _HIGHEST else "o",
+                color=colour,
+                ms=3.5,
+            )
+        if policy in bounds:
+            *within, (_, cap) = bounds[policy]
+            axes.plot(*np.minimum(within, [math.inf, _HIGHEST]).T, ":", color=colour, lw=1.2)
+            if len(finite) < len(etas) and cap <= _HIGHEST:
+                axes.plot([0.9 * beyond, 1.1 * beyond], [cap, cap], ":", color=colour, lw=1.2)
+    ticks = {eta: f"{eta:g}" for eta in finite[:: -(-len(finite) // 4) or 1]}
+    ticks |= {beyond: "any"} if len(finite) < len(etas) else {}
+    axes.set_xticks(list(ticks), ticks.values())
+    axes.set(xlabel="largest η allowed", ylabel="worst ratio found")
+
+
+def _with_legend(handles: Mapping[str, Line2D], width: float, height: float) -> Figure:
+    columns = max(int(width / (0.6 + 0.05 * max(map(len, handles)))), 1)
+    figure = Figure((width, height + 0.18 * -(-len(handles) // columns)), layout="constrained")
     # Matplotlib hides a label that starts with an underscore.
     names = [f" {name}" if name.startswith("_") else name for name in handles]
-    legend = figure.legend(
-        handles.values(),
-        names,
-        loc="outside upper center",
-        ncols=columns,
-        frameon=False,
-        fontsize=7,
-    )
-    for text in legend.get_texts():
+    style: dict[str, Any] = {"loc": "outside upper center", "frameon": False, "fontsize": 7}
+    for text in figure.legend(handles.values(), names, ncols=columns, **style).get_texts():
         text.set_parse_math(False)
     return figure
 
 
+def _tidied(figure: Figure) -> Figure:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=_TEXT - 1)
+        for label in (axes.xaxis.label, axes.yaxis.label):
+            label.set_fontsize(_TEXT)
+    return figure
+
+
 def _draw_means(
-    axes: Axes, errors: Sequence[float], curve: Sequence[Series], colour: str, style: str
+    axes: Axes,
+    errors: Sequence[float],
+    curve: Sequence[Series],
+    colour: str,
+    style: str,
+    shade: float,
 ) -> None:
     means, margins = np.array([(one.mean_ratio, one.margin) for one in curve]).reshape(-1, 2).T
     axes.plot(errors, means, style, color=colour, lw=1.2)
-    axes.fill_between(errors, means - margins, means + margins, color=colour, alpha=0.15, lw=0)
+    axes.fill_between(errors, means - margins, means + margins, color=colour, alpha=shade, lw=0)

@@ -8,30 +8,33 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from baselines.policy import Wrapper
 from oltsp_env import Instance, ScaledPredictions, checks
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
-from training.evaluation.playing.episodes import play_each, tasks_for
+from training.evaluation.playing.episodes import play_each
 from training.evaluation.playing.labels import unused
 from training.evaluation.playing.played import Played
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
+from training.evaluation.smoothness import worst_curve
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
 from training.evaluation.smoothness.study import Study
-from training.evaluation.smoothness.worst_curve import worst_curves
-from training.evaluation.worst_cases.search_space import SearchSpace
+from training.evaluation.worst_cases import search
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
 # The noise of predicted times, as shares of the mean time of the last release.
 TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
-_BOUND_ETAS = [step / 100 for step in range(21)]
-_SLACK = 1 + 1e-9
+ETAS = (0.0, 0.05, 0.1, 0.2, math.inf)
+_BOUND_POINTS = 41
 
 
 class Probe(NamedTuple):
@@ -53,7 +56,8 @@ def smoothness(
     predictors: Any = None,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
-    evaluations: int = 300,
+    evaluations: int = search.EVALUATIONS,
+    etas: Sequence[float] = ETAS,
     sweep_times: bool = False,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -73,12 +77,19 @@ def smoothness(
     tries
         The adversary's attempts on each instance.
     evaluations
-        The episodes in each run of the search for worst cases, on up to three requests.
+        The episodes in each run of the search for worst cases, on up to five requests.
+    etas
+        The budgets of η for that search. The worst ratio at 0 is a policy's consistency, and that
+        at `math.inf`, which allows any error, its robustness.
     sweep_times
         Also sweep the error of predicted release times. In the other sweeps they are then exact,
         unless the instances bring their own.
     """
     checks.whole("evaluations", evaluations, 1)
+    if not (
+        etas := sorted({search.budget_of("etas", eta) for eta in checks.sequence("etas", etas)})
+    ):
+        raise ValueError("etas must hold at least one budget, got none")
     named = _named_predictors(predictors)
     habits = next(filter(None, (getattr(one, "locations", None) for one in named.values())), None)
     if habits and isinstance(env, str) and instances is None:
@@ -106,18 +117,33 @@ def smoothness(
             runs.append((probe, policy_set.only(name)))
     runs.append((Probe(GIVEN, GIVEN, None), policy_set.instead("replan")))
     pool = Workers.of(workers, scheduler)
-    series, violations = _sweep(drawn, runs, pool)
-    search_space = SearchSpace.of(
-        setting, seed, None, None if drawn[0].predicted_releases is None else 0.0
+    *series, replan = _sweep(drawn, runs, pool)
+
+    time_error = None if drawn[0].predicted_releases is None else 0.0
+    space = search.search_space_of(drawn[0], setting, math.inf, time_error)
+    sizes, starts = (
+        search.usual_sizes(setting, policy_set, space),
+        search.given_instances(setting, seed),
     )
-    searched = worst_curves(
-        policy_set, search_space, max(1, *(one.n for one in drawn)), evaluations, pool
-    )
-    for name, curve in searched.items():
-        violations += [(name, one.instance) for one in curve if _is_violation(one.ratio, one.bound)]
+    hard = worst_curve.search(policy_set, space, etas, sizes, evaluations, starts, pool)
+    found = worst_curve.play_with_all(policy_set, hard, pool)
+    if worse := worst_curve.worse_in_sweeps(series, found, etas):
+        more = worst_curve.play_with_all(policy_set, worse, pool)
+        found = {name: found[name] + more[name] for name in found}
+    hiding = [name for name in policy_set.names if _drops_a_claim(policy_set, name, drawn)]
+    bounds = _bounds(policy_set, drawn, max(eta for eta in (0.0, *etas) if eta < math.inf))
     return Study(
-        played, series[:-1], series[-1].mean_ratio, searched, violations, _bounds(policy_set, drawn)
+        played, series, replan, found, [replace(space, max_eta=eta) for eta in etas], bounds, hiding
     )
+
+
+def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instance]) -> bool:
+    policy = policy_set.build(name)
+    while isinstance(policy, Wrapper):
+        if any(map(policy.drops_claim, instances)):
+            return True
+        policy = policy.policy
+    return False
 
 
 def _named_predictors(given: Any) -> dict[str, Any]:
@@ -136,16 +162,16 @@ def _name_of(predictor: Any) -> str:
 
 
 def _bounds(
-    policy_set: PolicySet, instances: Sequence[Instance]
+    policy_set: PolicySet, instances: Sequence[Instance], largest_eta: float
 ) -> dict[str, list[tuple[float, float]]]:
     """Those of the policies whose guarantee holds on all of the instances."""
-    bounds = {}
+    bounds, etas = {}, [*np.linspace(0, largest_eta, _BOUND_POINTS).tolist(), math.inf]
     for name in policy_set.names:
         policy = policy_set.build(name)
         ratios: list[Any] = [policy.guarantee(one, math.inf) for one in instances]
         if None not in ratios:
             loosest = instances[ratios.index(max(ratios))]
-            bounds[name] = [(eta, policy.guarantee(loosest, eta) or 0.0) for eta in _BOUND_ETAS]
+            bounds[name] = [(eta, policy.guarantee(loosest, eta) or 0.0) for eta in etas]
     return bounds
 
 
@@ -172,24 +198,13 @@ def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
 
 def _sweep(
     instances: Sequence[Instance], runs: list[tuple[Probe, PolicySet]], workers: Workers
-) -> tuple[list[Series], list[tuple[str, Instance]]]:
-    """A series for each run and policy, and the instances that broke a bound."""
+) -> list[Series]:
+    """A series for each run and policy."""
     played = play_each(
         instances, [(policy_set, probe.predictor) for probe, policy_set in runs], workers
     )
-    series, violations = [], []
-    for (probe, policy_set), by_name in zip(runs, played, strict=True):
-        for name, outcomes in by_name.items():
-            series.append(Series(name, probe.family, probe.label, outcomes, probe.name))
-            if broken := [
-                k for k, one in enumerate(outcomes) if _is_violation(one.ratio, one.play.bound)
-            ]:
-                tasks = tasks_for(instances, policy_set, probe.predictor)
-                again = [instance for task in tasks for instance in task.as_played()]
-                violations += [(name, again[k]) for k in broken]
-    return series, violations
-
-
-def _is_violation(ratio: float, bound: float | None) -> bool:
-    """Proven: the least that the ratio can be passes the bound at the most that η can be."""
-    return bound is not None and ratio > bound * _SLACK
+    return [
+        Series(name, probe.family, probe.label, outcomes, probe.name)
+        for (probe, _), by_name in zip(runs, played, strict=True)
+        for name, outcomes in by_name.items()
+    ]

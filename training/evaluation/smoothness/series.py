@@ -45,3 +45,8 @@ class Series(NamedTuple):
 def final_series(series: Sequence[Series]) -> list[Series]:
     """For each policy and named predictor, that of the predictor at the end of its training."""
     return list({(one.policy, one.predictor): one for one in series if one.predictor}.values())
+
+
+def is_within(value: float, limit: float) -> bool:
+    """In spite of rounding."""
+    return value <= limit * (1 + 1e-9)

@@ -1,28 +1,33 @@
 """A smoothness study's results: how the ratio grew with the prediction error."""
 
 import base64
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from baselines.la_swag.bounds import TRADE_OFF
 from oltsp_env import Instance
+from oltsp_env.files import replacing
 from training.evaluation.playing.outcomes import mean_and_interval, ratios
 from training.evaluation.playing.played import Played
 from training.evaluation.reports.report import Report, names_a_file
-from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
-from training.evaluation.smoothness.series import NOISE, TIME, Series, final_series
-from training.evaluation.smoothness.worst_curve import Found
+from training.evaluation.reports.tables import Table
+from training.evaluation.smoothness.curves import Curve, break_even, break_even_interval, slope
+from training.evaluation.smoothness.series import NOISE, TIME, Series, final_series, is_within
+from training.evaluation.smoothness.tables import tables_of
+from training.evaluation.smoothness.worst_curve import Found, worst_within
+from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
 from training.files import write_csv, write_json
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT, VERSION = "oltsp-smoothness", 1
-# From about this error on, the robustness bound is the lower one.
-INFORMATIVE = 0.25
-FIGURE = "smoothness.png"
-_SLACK = 1 + 1e-9
+FIGURE, _TRADE_OFF_FIGURE = "smoothness.png", "consistency"
 _FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio", "bound"))
 
 
@@ -32,11 +37,40 @@ class Study(Report):
 
     _played: Played
     series: list[Series]
-    replan: float  # Replan's mean ratio, which no prediction changes
-    searched: Mapping[str, Sequence[Found]]
-    violations: list[tuple[str, Instance]]
-    bounds: Mapping[str, Sequence[tuple[float, float]]]  # the proven ones, for some values of η
+    _replan: Series  # No prediction changes it.
+    _found: Mapping[str, Sequence[Found]]  # each policy on every instance that was found for any
+    _budgets: Sequence[SearchSpace]
+    bounds: Mapping[str, Curve]  # the proven ones, for some values of η
+    _hiding_a_claim: Sequence[str]
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
+
+    @property
+    def replan(self) -> float:
+        return self._replan.mean_ratio
+
+    @cached_property
+    def searched(self) -> dict[str, list[Found]]:
+        etas = [budget.max_eta for budget in self._budgets]
+        return {name: worst_within(found, etas) for name, found in self._found.items()}
+
+    @cached_property
+    def violations(self) -> list[tuple[str, Instance]]:
+        """Proven: the least that the ratio can be passes the bound at the most that η can be."""
+        return [
+            (name, instance)
+            for name in self.policies
+            for ratio, bound, instance in self._checked(name)
+            if not is_within(ratio, bound)
+        ]
+
+    def _checked(self, policy: str) -> Iterator[tuple[float, float, Instance]]:
+        """The ratio, bound and instance of each episode for which the policy claims a bound."""
+        outcomes = (
+            one for series in self.series if series.policy == policy for one in series.outcomes
+        )
+        episodes = [(one.ratio, one.play.bound, one.instance) for one in outcomes]
+        episodes += [(one.ratio, one.bound, one.instance) for one in self._found[policy]]
+        return ((ratio, bound, one) for ratio, bound, one in episodes if bound is not None)
 
     @property
     def instances(self) -> Sequence[Instance]:
@@ -60,7 +94,7 @@ class Study(Report):
             if series.policy == policy:
                 seen += [(one.play.eta_at_most, one.ratio) for one in series.outcomes]
         budgets = [one.max_eta for one in self.searched[policy]]
-        return [(most, max(r for eta, r in seen if eta <= most * _SLACK)) for most in budgets]
+        return [(most, max(r for eta, r in seen if is_within(eta, most))) for most in budgets]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -91,7 +125,7 @@ class Study(Report):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the JSON, the CSV, the figure and the instance of each violation, into a folder.
+        """Write the JSON, the CSV, the figures and the instance of each violation, into a folder.
 
         A name with one of the endings that a comparison takes gives that one file instead.
         """
@@ -100,13 +134,38 @@ class Study(Report):
             self.remarks["figure"] = str(out / FIGURE)
             for number, (_, instance) in enumerate(self.violations, 1):
                 write_json(out / f"violation-{number}.json", instance.to_dict())
+            for ending in (
+                (".png", ".pdf") if len(self.policies) > 1 and self._has_both_ends else ()
+            ):
+                with replacing((out / _TRADE_OFF_FIGURE).with_suffix(ending)) as draft:
+                    self.consistency_figure().savefig(draft, dpi=200)
         self._write_all(out, FIGURE)
 
-    def figure(self) -> Any:
+    def figure(self) -> "Figure":
         from training.evaluation.smoothness.figure import figure_of_study
 
         worst = {policy: self.worst_curve(policy) for policy in self.policies}
         return figure_of_study(self.series, self.replan, worst, self.bounds, self.exact)
+
+    def consistency_figure(self) -> "Figure":
+        """Each policy's consistency against its robustness."""
+        from training.evaluation.smoothness.figure import figure_of_trade_off
+
+        if not self._has_both_ends:
+            raise ValueError("this figure needs a study whose etas hold both 0 and math.inf")
+        curves = {policy: self.worst_curve(policy) for policy in self.policies}
+        ends = {policy: (curve[0][1], curve[-1][1]) for policy, curve in curves.items()}
+        return figure_of_trade_off(ends, self._budgets[0].lower_bound, self._trade_off)
+
+    @property
+    def _has_both_ends(self) -> bool:
+        return (self._budgets[0].max_eta, self._budgets[-1].max_eta) == (0, math.inf)
+
+    @property
+    def _trade_off(self) -> float | None:
+        """What consistency and robustness add up to at least, where the paper shows that."""
+        budget = self._budgets[0]
+        return None if budget.closed or budget.lower_bound is None else TRADE_OFF
 
     def _write_data(self, path: Path, ending: str) -> None:
         if ending == ".json":
@@ -121,42 +180,34 @@ class Study(Report):
 
     def tables(self) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
-        replan = f"beats Replan ({self.replan:.3f})"
-        header = ["policy", "mean at η = 0", replan, "slope: mean", "slope: worst found"]
-        header += ["beats Replan, by times"] * any(one.family == TIME for one in self.series)
-        notes = [f"Instances: {len(self.instances)}. Violations: {len(self.violations)}."]
-        notes += self._played.notes()
-        if not self.exact:
-            notes.append(BEST_KNOWN_NOTE)
-        if searched := [name for name, found in findings.items() if found["rests_on_search"]]:
-            notes.append(search_note(searched))
-        if "figure" in self.remarks:
-            notes.append(f"Figure: {self.remarks['figure']}")
-        tables = [Table(header, [[name, *_cells(one)] for name, one in findings.items()], notes)]
-        rows = [
-            [
-                name,
-                policy,
-                f"{own['mean_eta']:.3f}",
-                f"{own['mean_ratio']:.3f}",
-                interval(own["ci95"]),
-            ]
-            for policy, found in findings.items()
-            for name, own in found["predictors"].items()
-        ]
-        header = ["predictor", "policy", "mean η", "mean ratio", "95%"]
-        return tables + [Table(header, rows)] * bool(rows)
+        notes = self._played.notes()
+        notes += [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
+        return tables_of(findings, len(self.instances), self.replan, self.exact, notes)
 
     def findings(self, policy: str) -> dict[str, Any]:
-        noise = self.curve(policy, NOISE)
-        worst = self.worst_curve(policy)
+        noise, worst = self.curve(policy, NOISE), self.worst_curve(policy)
+        etas, means = [one.mean_eta for one in noise], [one.mean_ratio for one in noise]
+        consistency, robustness = map(dict(worst).get, (0, math.inf))
         found: dict[str, Any] = {
-            "mean_ratio_at_eta_0": noise[0].mean_ratio,
-            "break_even_eta": break_even([(s.mean_eta, s.mean_ratio) for s in noise], self.replan),
-            "largest_eta_tried": noise[-1].mean_eta,
-            "mean_slope": slope([(s.mean_eta, s.mean_ratio) for s in noise]),
+            "mean_ratio_at_eta_0": means[0],
+            "break_even_eta": break_even(list(zip(etas, means, strict=True)), self.replan),
+            "break_even_eta_ci95": break_even_interval(etas, noise, self._replan),
+            "largest_eta_tried": etas[-1],
+            "mean_slope": slope(list(zip(etas, means, strict=True))),
             "worst_slope": slope(worst),
-            "worst_curve": [{"max_eta": eta, "ratio": ratio} for eta, ratio in worst],
+            "consistency": consistency,
+            "robustness": robustness,
+            "below_trade_off": self._has_both_ends
+            and falls_short(worst[0][1] + worst[-1][1], self._trade_off),
+            "worst_curve": [
+                {
+                    "max_eta": eta,
+                    "ratio": ratio,
+                    "lower_bound": budget.lower_bound,
+                    "below_lower_bound": falls_short(ratio, budget.lower_bound),
+                }
+                for (eta, ratio), budget in zip(worst, self._budgets, strict=True)
+            ],
             "searched": [
                 one._asdict() | {"instance": one.instance.to_dict()}
                 for one in self.searched[policy]
@@ -171,45 +222,16 @@ class Study(Report):
                 if one.policy == policy
             },
             "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
+            "bounds_checked": sum(1 for _ in self._checked(policy)),
+            "violations": sum(name == policy for name, _ in self.violations),
+            "drops_a_claim": policy in self._hiding_a_claim,
         }
-        if timed := [(s.release_noise, s.mean_ratio) for s in self.curve(policy, TIME)]:
-            found["break_even_release_noise"] = break_even(timed, self.replan)
-            found["largest_release_noise_tried"] = timed[-1][0]
+        if timed := self.curve(policy, TIME):
+            noises = [one.release_noise for one in timed]
+            curve = [(one.release_noise, one.mean_ratio) for one in timed]
+            found["break_even_release_noise"] = break_even(curve, self.replan)
+            found["break_even_release_noise_ci95"] = break_even_interval(
+                noises, timed, self._replan
+            )
+            found["largest_release_noise_tried"] = noises[-1]
         return found
-
-
-def _cells(found: dict[str, Any]) -> list[str]:
-    slopes = found["mean_slope"], found["worst_slope"]
-    cells = [
-        f"{found['mean_ratio_at_eta_0']:.3f}",
-        _pays("η", found["break_even_eta"], found["largest_eta_tried"]),
-        *("-" if slope is None else f"{slope:.2f}" for slope in slopes),
-    ]
-    if "break_even_release_noise" in found:
-        cells.append(
-            _pays("noise", found["break_even_release_noise"], found["largest_release_noise_tried"])
-        )
-    return cells
-
-
-def _pays(error: str, until: float | None, largest: float) -> str:
-    if until is None:
-        return f"beyond {error} = {largest:.2g}"
-    return f"up to {error} = {until:.2f}" if until else f"at no {error}"
-
-
-def break_even(curve: list[tuple[float, float]], level: float) -> float | None:
-    """The error at which a curve first reaches a level: 0 if it starts there, None if never."""
-    for index, (eta, ratio) in enumerate(curve):
-        if ratio >= level:
-            last_eta, last_ratio = curve[max(index - 1, 0)]
-            return float(np.interp(level, [last_ratio, ratio], [last_eta, eta]))
-    return None
-
-
-def slope(curve: list[tuple[float, float]]) -> float | None:
-    """By least squares, where the bound is informative."""
-    kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
-    if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():
-        return None
-    return float(np.polyfit(kept[:, 0], kept[:, 1], 1)[0])

@@ -1,22 +1,20 @@
 """The worst ratio that a search finds at each budget of η, for the smoothness study."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from baselines import run
 from baselines.notices import collected_notices
 from oltsp_env import Instance
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.hard_cases import hard_cases
-from training.evaluation.worst_cases.search import Build, climb, evolve
+from training.evaluation.smoothness.series import Series, is_within
+from training.evaluation.worst_cases.climbing import QUICK, climb
 from training.evaluation.worst_cases.search_space import SearchSpace
 
-BUDGETS = (0.0, 0.05, 0.1, 0.2)
-_EVOLVED_SIZE = 2
+_MOST_STARTS = 100
 
 
 class Found(NamedTuple):
@@ -29,36 +27,69 @@ class Found(NamedTuple):
     bound: float | None
 
 
-def worst_curves(
+def search(
     policy_set: PolicySet,
     search_space: SearchSpace,
-    most_requests: int,
+    etas: Sequence[float],
+    sizes: tuple[int, int],
     evaluations: int,
+    starts: Sequence[Instance],
     workers: Workers,
-) -> dict[str, list[Found]]:
-    search = partial(
-        _worst, most_requests=most_requests, evaluations=evaluations, seed=policy_set.seed
-    )
+) -> list[Instance]:
+    """One run for each policy and budget."""
+    small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
+    terms = sizes, evaluations, str(policy_set.seed), small
     jobs = [
-        partial(search, partial(policy_set.build, name), replace(search_space, max_eta=eta))
+        partial(climb, partial(policy_set.build, name), replace(search_space, max_eta=eta), *terms)
         for name in policy_set.names
-        for eta in BUDGETS
+        for eta in etas
     ]
-    found = iter(workers.map("Searching", jobs))
-    return {name: [next(found) for _ in BUDGETS] for name in policy_set.names}
+    return workers.map("Searching", jobs)
 
 
-def _worst(
-    build: Build, search_space: SearchSpace, most_requests: int, evaluations: int, seed: int
-) -> Found:
-    """One run starts from nothing. A second improves its result, or a known hard case."""
-    rng = np.random.default_rng(seed)
-    with collected_notices():
-        starts = [
-            evolve(build, search_space, min(_EVOLVED_SIZE, most_requests), evaluations, [seed])
-        ]
-        starts += [one for one in hard_cases(search_space, rng) if one.n <= most_requests]
-        instance, policy = climb(build, search_space, starts, evaluations, rng), build()
-        result = run(policy, instance)
-    bound = policy.guarantee(instance, result.eta)
-    return Found(search_space.max_eta or 0.0, instance, result.eta, result.ratio, bound)
+def play_with_all(
+    policy_set: PolicySet, instances: Sequence[Instance], workers: Workers
+) -> dict[str, list[Found]]:
+    """What is bad for one policy is often bad for another, so each plays all that was found."""
+    jobs = [partial(_played, policy_set.only(name), instances) for name in policy_set.names]
+    played = workers.map("Exchanging", jobs)
+    return {
+        name: [Found(most, one, *rest) for one, (most, *rest) in zip(instances, own, strict=True)]
+        for name, own in zip(policy_set.names, played, strict=True)
+    }
+
+
+def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
+    allowed = ([one for one in found if is_within(one.max_eta, eta)] for eta in etas)
+    return [
+        max(some, key=lambda one: one.ratio)._replace(max_eta=eta)
+        for some, eta in zip(allowed, etas, strict=True)
+    ]
+
+
+def worse_in_sweeps(
+    series: Sequence[Series], found: dict[str, list[Found]], etas: Sequence[float]
+) -> list[Instance]:
+    """The instances of the sweeps on which a policy did worse than on any that was searched."""
+    worse: dict[Instance, None] = {}
+    for name, own in found.items():
+        outcomes = [outcome for one in series if one.policy == name for outcome in one.outcomes]
+        for best in worst_within(own, etas):
+            allowed = (one for one in outcomes if is_within(one.play.eta_at_most, best.max_eta))
+            worst = max(allowed, key=lambda one: one.ratio, default=None)
+            if worst is not None and worst.ratio > best.ratio:
+                worse[worst.instance] = None
+    return list(worse)
+
+
+def _played(policy_set: PolicySet, instances: Sequence[Instance]) -> list[tuple[float, ...]]:
+    """For each: the most that its η can be, its η, its ratio and its bound."""
+    rows = []
+    for instance in instances:
+        policy = policy_set.build(policy_set.names[0])
+        with collected_notices():
+            result = run(policy, instance)
+        eta, most = result.eta_interval
+        bound = None if result.forced_finish else policy.guarantee(instance, most)
+        rows.append((most, eta, result.ratio_interval[0], bound))
+    return rows  # type: ignore[return-value]

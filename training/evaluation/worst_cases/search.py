@@ -1,41 +1,32 @@
 """Searching for the instance on which a policy does worst."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-from scipy.optimize import differential_evolution
-
-from baselines import Policy, run
-from baselines.notices import collected_notices
-from baselines.runner import Result
 from oltsp_env import Instance, checks
-from oltsp_env.generators.sources import is_timed
-from oltsp_env.offline.score import ratio
-from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
-from oltsp_env.offline.trip import Trip
+from oltsp_env.checks import TooLargeError
+from oltsp_env.generators.sources import Listed, is_timed
 from oltsp_env.tasks.arguments import request_range
 from training.evaluation.playing.episodes import check_fit
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
+from training.evaluation.worst_cases.climbing import QUICK, SMALL, climb, ratio_on
+from training.evaluation.worst_cases.result import WorstCase
 from training.evaluation.worst_cases.search_space import SearchSpace
+from training.evaluation.worst_cases.walks import instance_of, padded
 
-USUAL_SIZES = (1, 2, 2, 2, 3, 4)
-_POPULATION_PER_GENE = 8
-_EVOLVING_EVALUATIONS, _CLIMBING_EVALUATIONS = 6000, 200
-_SEED_SIZE, _SEED_EVALUATIONS, _CLIMBING_ROUNDS_A_REQUEST = 2, 1000, 20
-_WORST_RATIO = 1e30
-
-Build = Callable[[], Policy]
+EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 2500, 200, 6
 
 
 def worst_case(
     policy: Any = "la-swag",
     env: Any = None,
     *,
+    instances: Any = None,
     max_eta: float | None = None,
     max_time_error: float | None = None,
     n_requests: int | Sequence[int] | None = None,
@@ -44,7 +35,7 @@ def worst_case(
     workers: int | None = 1,
     scheduler: str | None = None,
     **arguments: Any,
-) -> Result:
+) -> WorstCase:
     """Search for the instance with the highest ratio, and return the policy's episode on it.
 
     What it finds is a lower bound on the true worst case. `env` gives the space and the variant.
@@ -52,116 +43,99 @@ def worst_case(
 
     Parameters
     ----------
+    instances
+        Starting points. The worst of them gives the space and the variant.
     max_eta
         The largest prediction error allowed.
     max_time_error
         The most that any predicted release time may be off. Times are predicted if this is given,
         if `env` predicts them, or if the policy needs them.
     n_requests
-        A size, or a range of them. By default it makes six runs on 1 to 4 requests.
+        A size, or a range of them. By default it is 1 to 5, or to the size of `instances`.
     evaluations
-        The episodes in each run: by default 6,000, or 200 past 20 requests.
+        The episodes in each of six runs: by default 2,500, or 200 past 12 requests.
     """
-    setting = Setting.of(env, **arguments)
+    setting = Setting.of(env, instances, **arguments)
     # The instances found have their own sizes, and so the limit that a replay of each has.
     policy_set = replace(setting.policy_set([policy], seed), step_limit=setting.options.step_limit)
+    build = partial(policy_set.build, policy_set.names[0])
     if max_time_error is not None:
         checks.number("max_time_error", max_time_error, 0)
-    elif is_timed(setting.source) or policy_set.build(policy_set.names[0]).needs_predicted_releases:
+    elif is_timed(setting.source) or build().needs_predicted_releases:
         max_time_error = math.inf
-    search_space = SearchSpace.of(setting, seed, max_eta, max_time_error)
-    sizes = [min(size, max(setting.source.capacity, 1)) for size in USUAL_SIZES]
-    if n_requests is not None:
-        fewest, most = request_range(n_requests)
-        span = range(checks.whole("n_requests", most, 1), max(fewest, 1) - 1, -1)
-        sizes = [span[run % len(span)] for run in range(max(len(sizes), len(span)))]
     if evaluations is not None:
         checks.whole("evaluations", evaluations, 1)
-    check_fit([search_space.padded(None, max(sizes))], policy_set)
-    build = partial(policy_set.build, policy_set.names[0])
-    return worst_of(build, search_space, sizes, evaluations, seed, Workers.of(workers, scheduler))
+    limits = budget_of("max_eta", max_eta), max_time_error
+    starts = given_instances(setting, seed)
+    examples = starts or setting.without_predictor().instances(_RUNS, seed, _RUNS)
+    spaces = [search_space_of(one, setting, *limits) for one in examples]
+    sizes = usual_sizes(setting, policy_set, spaces[0])
+    if n_requests is not None:
+        fewest, most = request_range(n_requests)
+        sizes = max(fewest, 1), checks.whole("n_requests", most, 1)
+        starts = [one for one in starts if sizes[0] <= one.n <= sizes[1]]
+    check_fit([instance_of(padded((), sizes[1], spaces[0]), spaces[0])], policy_set)
 
-
-def worst_of(
-    build: Build,
-    search_space: SearchSpace,
-    sizes: Sequence[int],
-    evaluations: int | None,
-    seed: int,
-    workers: Workers,
-) -> Result:
-    """The worst of one run for each size."""
+    runs = [(spaces[k % len(spaces)], sizes, []) for k in range(_RUNS)]  # type: ignore[var-annotated]
+    if starts:
+        runs = _runs_from(starts, setting, limits, sizes, build)
     jobs = [
         partial(
-            evolve if n <= ALWAYS_EXACT else _search_large,
-            build,
-            search_space,
-            n,
-            evaluations,
-            [seed, index],
+            climb, build, space, own, evaluations or _usual_evaluations(own), f"{seed} {k}", given
         )
-        for index, n in enumerate(sizes)
+        for k, (space, own, given) in enumerate(runs)
     ]
-    results = [run(build(), found) for found in workers.map("Searching", jobs)]
+    found = Workers.of(workers, scheduler).map("Searching", jobs)
+    results = [WorstCase(build, one, run[0]) for one, run in zip(found, runs, strict=True)]
     return max(results, key=lambda result: result.ratio_interval[0])
 
 
-def evolve(
-    build: Build, search_space: SearchSpace, n: int, evaluations: int | None, seed: list[int]
-) -> Instance:
-    def loss(genes: np.ndarray) -> float:
-        # A fresh policy each time, so that a random one replays too.
-        return -min(run(build(), search_space.instance(genes, n)).ratio, _WORST_RATIO)
-
-    genes = search_space.gene_count(n)
-    generations = (evaluations or _EVOLVING_EVALUATIONS) // (_POPULATION_PER_GENE * genes)
-    found = differential_evolution(
-        loss,
-        [(0, 1)] * genes,
-        popsize=_POPULATION_PER_GENE,
-        maxiter=max(generations - 1, 1),
-        recombination=0.9,
-        tol=1e-6,
-        polish=False,
-        rng=np.random.default_rng(seed),
-    )
-    return search_space.instance(found.x, n)
+def budget_of(field: str, eta: float | None) -> float:
+    """Infinity, or None, allows any error."""
+    return math.inf if eta is None or eta == math.inf else checks.number(field, eta, 0)
 
 
-def _search_large(
-    build: Build, search_space: SearchSpace, n: int, evaluations: int | None, seed: list[int]
-) -> Instance:
-    """A population of large instances would cost too much, so this improves a single one.
-
-    Runs take turns to start from a small worst case and from a random instance.
-    """
-    rng = np.random.default_rng(seed)
-    if seed[-1] % 2:
-        start = search_space.typical(n, rng)
-    else:
-        start = search_space.padded(
-            evolve(build, search_space, _SEED_SIZE, _SEED_EVALUATIONS, seed), n
-        )
-    return climb(build, search_space, [start], evaluations or _CLIMBING_EVALUATIONS, rng)
+def given_instances(setting: Setting, seed: int) -> list[Instance]:
+    if not isinstance(setting.source, Listed):
+        return []
+    return [one for one in setting.instances(None, seed, 1) if one.n]
 
 
-def climb(
-    build: Build,
-    search_space: SearchSpace,
-    starts: Iterable[Instance],
-    evaluations: int,
-    rng: np.random.Generator,
-) -> Instance:
-    """Take the worst of the starts, and keep each small change that makes it no better."""
+def search_space_of(
+    example: Instance, setting: Setting, max_eta: float, max_time_error: float | None
+) -> SearchSpace:
+    extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
+    if isinstance(setting.source, Listed):
+        extent = example.space.distance(example.space.origin, example.locations).max(initial=0.0)
+    return SearchSpace(example.space, example.closed, max_eta, extent or 1.0, max_time_error)
 
-    def score(instance: Instance) -> float:
-        effort = Effort(_CLIMBING_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
-        with collected_notices():
-            return ratio(run(build(), instance).makespan, solve(Trip.of(instance), effort).finish)
 
-    highest, worst = max(((score(one), one) for one in starts), key=lambda pair: pair[0])
-    for _ in range(evaluations - 1):
-        trial = search_space.varied(worst, rng)
-        if (value := score(trial)) >= highest:
-            worst, highest = trial, value
-    return worst
+def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> tuple[int, int]:
+    """No larger than the environment's episodes, nor than a model has room for."""
+    most = min(max(setting.source.capacity, 1), SMALL)
+    if isinstance(setting.source, Listed):
+        try:
+            check_fit([instance_of(padded((), SMALL, space), space)], policy_set)
+        except TooLargeError:
+            return 1, most
+        return 1, SMALL
+    return 1, most
+
+
+def _usual_evaluations(sizes: tuple[int, int]) -> int:
+    return EVALUATIONS if sizes[1] <= QUICK else _EVALUATIONS_IF_SLOW
+
+
+def _runs_from(
+    starts: Sequence[Instance], setting: Setting, limits: Any, sizes: tuple[int, int], build: Any
+) -> list[tuple[SearchSpace, tuple[int, int], list[Instance]]]:
+    """One run goes on from the worst of the starts, at its size, and the others from small ones."""
+
+    def badness(start: Instance) -> float:
+        return ratio_on(build, search_space_of(start, setting, *limits).drawn_in(start))[0]
+
+    ranked = sorted(starts, key=badness, reverse=True)
+    space = search_space_of(ranked[0], setting, *limits)
+    small = [one for one in ranked if one.n <= QUICK and space.holds(one)]
+    first = space, (sizes[0], max(sizes[1], ranked[0].n)), ranked[:1]
+    return [first, *((space, sizes, small[k : k + 1]) for k in range(1, _RUNS))]

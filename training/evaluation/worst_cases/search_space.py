@@ -1,15 +1,20 @@
 """The instances that a search for worst cases may try."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from oltsp_env import Graph, Instance, Line, Space, checks
-from oltsp_env.offline.score import eta_interval, tour_length
-from training.evaluation.playing.setting import Setting
+from baselines.la_swag import bounds
+from oltsp_env import Graph, Instance, Space
+from oltsp_env.offline.score import eta_interval
+from oltsp_env.spaces.geometry import advance_all, paired_distances
 
 # Keeps a scaled error below its budget in spite of rounding.
 _JUST_UNDER = 1 - 1e-9
+# Ratios that differ by less than this count as the same finding.
+PRECISION = 0.005
+_SAMPLES, _MOST_LANDMARKS = 256, 64
 
 
 @dataclass(frozen=True)
@@ -21,91 +26,65 @@ class SearchSpace:
 
     space: Space
     closed: bool
-    max_eta: float | None = None
+    max_eta: float = np.inf
     extent: float = 1.0
     max_time_error: float | None = None
 
-    @classmethod
-    def of(
-        cls, setting: Setting, seed: int, max_eta: float | None, max_time_error: float | None = None
-    ) -> "SearchSpace":
-        [example] = setting.without_predictor().instances(1, seed, 1)
-        if max_eta is not None:
-            checks.number("max_eta", max_eta, 0)
-        extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
-        return cls(example.space, example.closed, max_eta, extent, max_time_error)
-
     @property
-    def genes_per_point(self) -> int:
-        return 1 if isinstance(self.space, Graph) else self.space.width
+    def lower_bound(self) -> float | None:
+        """A ratio that every policy is known to reach on some instance like these."""
+        if self.max_time_error is not None:
+            return None
+        return bounds.lower_bound(self.space, self.closed, self.max_eta)
 
-    def gene_count(self, n: int) -> int:
-        points = self.genes_per_point * (1 if self.max_eta == 0 else 2)
-        return n * (1 + points + bool(self.max_time_error))
+    def holds(self, instance: Instance) -> bool:
+        return instance.closed == self.closed and instance.space == self.space
 
-    def instance(self, genes: np.ndarray, n: int) -> Instance:
-        """The instance that numbers from 0 to 1 stand for."""
-        timed = genes[len(genes) - n * bool(self.max_time_error) :]
-        placed = genes[n : len(genes) - len(timed)]
-        space, points = self.space, self._points(placed.reshape(-1, self.genes_per_point))
-        # Releases may come as late as a separate round trip to every point would end.
-        horizon = 2 * space.distance(space.origin, points).sum()
-        releases, reach = genes[:n] * horizon, min(self.max_time_error or 0, horizon)
-        expected = releases + (2 * timed - 1) * reach if timed.size else releases
-        return self.allowed(points[:n], releases, points[-n:], expected)
+    @cached_property
+    def samples(self) -> np.ndarray:
+        return self.space.sample(np.random.default_rng(0), (_SAMPLES,), self.extent)
 
-    def typical(self, n: int, rng: np.random.Generator) -> Instance:
-        """Uniform points, which appear over the time of one tour."""
-        locations, predictions = self.space.sample(rng, (2, n), self.extent)
-        horizon = tour_length(self.space, locations, self.closed)
-        releases, expected = rng.random((2, n)) * horizon
-        return self.allowed(locations, releases, predictions, expected)
+    @cached_property
+    def landmarks(self) -> np.ndarray:
+        """Where shortest paths tie: at the vertices, and in the middle of the edges."""
+        space = self.space
+        if not isinstance(space, Graph) or len(space.edges) > _MOST_LANDMARKS:
+            return self.samples
+        lengths = space.bounded_lengths(self.extent)[:, None] * [0, 0.5, 1]
+        edges = np.arange(len(lengths))[:, None]
+        return space.join(edges, lengths).reshape(-1, space.width)
 
-    def padded(self, small: Instance | None, n: int) -> Instance:
-        """A small instance, filled up with requests that are served at the start."""
-        locations, predictions = np.tile(self.space.origin, (2, n, 1))
-        releases, expected = np.zeros((2, n))
-        if small is not None:
-            locations[: small.n], predictions[: small.n] = small.locations, small.predictions
-            releases[: small.n] = small.releases
-            expected[: small.n] = _expected(small)
-        return self.allowed(locations, releases, predictions, expected)
+    @cached_property
+    def radius(self) -> float:
+        return float(self.space.distance(self.space.origin, self.samples).max()) or 1.0
 
-    def varied(self, instance: Instance, rng: np.random.Generator) -> Instance:
-        """The instance with a few requests moved in space and time, by a little or by a lot."""
-        space, scale = self.space, 10 ** rng.uniform(-2, 0)
-        chosen = rng.choice(instance.n, min(rng.geometric(0.4), instance.n), replace=False)
-        locations, predictions = instance.locations.copy(), instance.predictions.copy()
-        times = np.array([instance.releases, _expected(instance)])
-        goals = space.sample(rng, (len(chosen),), self.extent)
-        for points in ([locations, predictions], [predictions], [])[rng.integers(3)]:
-            lengths = scale * space.distance(points[chosen], goals)
-            points[chosen] = space.towards(points[chosen], goals, lengths)
-        times[:, chosen] += rng.normal(0, scale * times[0].max(), (2, len(chosen)))
-        return self.allowed(locations, np.abs(times[0]), predictions, times[1])
+    def lengths(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """`Space.distance` for rows that are known to be points, at a tenth of the cost."""
+        return paired_distances(self.space.geometry, a.copy(), b.copy())
+
+    def towards(self, a: np.ndarray, b: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        return advance_all(self.space.geometry, a.copy(), b.copy(), lengths)[0]
 
     def allowed(
         self, locations: np.ndarray, times: np.ndarray, guesses: np.ndarray, expected: np.ndarray
     ) -> Instance:
         """The instance, with its predictions of places and times drawn in to within the limits."""
-        space = self.space
-        guesses = locations if self.max_eta == 0 else guesses
-        limit = self.max_time_error
+        guesses, limit = locations if self.max_eta == 0 else guesses, self.max_time_error
         near = None if limit is None else expected.clip(times - limit, times + limit).clip(0)
-        instance = Instance(space, locations, times, guesses, self.closed, None, near)
-        if self.max_eta and (eta := eta_interval(instance)[1]) > self.max_eta:
-            errors = space.distance(locations, guesses) * self.max_eta / eta * _JUST_UNDER
-            return instance.replace(predictions=space.towards(locations, guesses, errors))
+        fields = [self.space, locations, times, guesses, self.closed, None, near]
+        instance = Instance._of_checked(*fields)
+        if 0 < self.max_eta < np.inf and (eta := eta_interval(instance)[1]) > self.max_eta:
+            errors = self.lengths(locations, guesses) * (self.max_eta / eta * _JUST_UNDER)
+            fields[3] = self.towards(locations, guesses, errors)
+            return Instance._of_checked(*fields)
         return instance
 
-    def _points(self, genes: np.ndarray) -> np.ndarray:
-        space = self.space
-        if isinstance(space, Line):
-            return (2 * genes - 1) * self.extent
-        if not isinstance(space, Graph):
-            return (genes - 0.5) * self.extent
-        return space.at_shares(genes[:, 0], self.extent)
+    def drawn_in(self, instance: Instance) -> Instance:
+        expected = instance.predicted_releases
+        expected = instance.releases if expected is None else expected
+        return self.allowed(instance.locations, instance.releases, instance.predictions, expected)
 
 
-def _expected(instance: Instance) -> np.ndarray:
-    return instance.releases if instance.predicted_releases is None else instance.predicted_releases
+def falls_short(ratio: float, lower_bound: float | None) -> bool:
+    """Whether a worse instance is known to exist."""
+    return lower_bound is not None and ratio < lower_bound - PRECISION

@@ -1,0 +1,80 @@
+"""Handing over to the solver once all requests are out."""
+
+import copy
+from typing import Final, Literal
+
+import numpy as np
+
+from baselines.policy import Policy, Wrapper, proven
+from baselines.tour import FreshTour
+from oltsp_env import Instance, Move, View, checks
+from oltsp_env.envs.finish import Finish, is_shortest
+from oltsp_env.offline.solver import has_exact_tours
+
+EXACT: Final = "exact"
+FinishRule = bool | Literal["exact"]
+
+
+class Finishing(Policy):
+    """A policy with a switch for the finish.
+
+    Attributes
+    ----------
+    finish
+        True is the environment's finish, and "exact" is LA-SWAG's breaking rule: a shortest route,
+        which past the exact methods comes from a search as thorough as Replan's.
+    """
+
+    finish: FinishRule = False
+
+    def reset(self, view: View) -> None:
+        self._tour, self._quick = FreshTour(), Finish()
+
+    def finishing_move(self, view: View) -> Move | None:
+        """None for as long as the policy itself drives."""
+        if view.served.all():
+            return Move()
+        if not (self.finish and view.all_released):
+            return None
+        return self._tour.move(view) if self.finish == EXACT else self._quick(view)
+
+
+class Finished(Finishing, Wrapper):
+    """Gives that switch to any other policy. A shortest finish is no worse than the policy's own,
+    so it keeps the policy's bound.
+    """
+
+    def reset(self, view: View) -> None:
+        super().reset(view)
+        self.policy._begin(view)
+
+    def decide(self, view: View) -> Move:
+        return self.finishing_move(view) or self.policy.act(view)
+
+    @proven
+    def guarantee(self, instance: Instance, eta: float) -> float | None:
+        return None if self.drops_claim(instance) else self.policy.guarantee(instance, eta)
+
+    def rests_on_search(self, instance: Instance) -> bool:
+        return self.drops_claim(instance) or self.policy.rests_on_search(instance)
+
+    def drops_claim(self, instance: Instance) -> bool:
+        is_exact = has_exact_tours if self.finish == EXACT else is_shortest
+        return not is_exact(instance.space, instance.n) and super().drops_claim(instance)
+
+    def carrying_on(self) -> Policy:
+        self.policy = self.policy.carrying_on()
+        return self
+
+
+def with_finish(policy: Policy, finish: FinishRule) -> Policy:
+    """The same policy with another finish. The one that was given stays as it is."""
+    if not (finish == EXACT or isinstance(finish, bool | np.bool_)):
+        raise ValueError(f"finish must be true, false or {EXACT!r}, got {checks.shown(finish)}")
+    if isinstance(policy, Finished):
+        policy = policy.policy
+    if not (finish or isinstance(policy, Finishing)):
+        return policy
+    twin = copy.copy(policy) if isinstance(policy, Finishing) else Finished(policy)
+    twin.finish, twin._playing = EXACT if finish == EXACT else bool(finish), None
+    return twin

@@ -1,0 +1,92 @@
+"""A smoothness study's findings as tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
+
+Findings = Mapping[str, Any]
+_SHORT = "*"
+
+
+def tables_of(
+    findings: Mapping[str, Findings],
+    episodes: int,
+    replan: float,
+    exact: bool,
+    notes: Sequence[str],
+) -> list[Table]:
+    cells = [{"policy": name} | _cells(found, replan) for name, found in findings.items()]
+    notes = [f"Instances: {episodes}. {_violations(findings)}", *_caveats(findings), *notes]
+    notes += [] if exact else [BEST_KNOWN_NOTE]
+    tables = [Table(list(cells[0]), [list(row.values()) for row in cells], notes)]
+    rows = [
+        [name, policy, f"{own['mean_eta']:.3f}", f"{own['mean_ratio']:.3f}", interval(own["ci95"])]
+        for policy, found in findings.items()
+        for name, own in found["predictors"].items()
+    ]
+    return tables + [Table(["predictor", "policy", "mean η", "mean ratio", "95%"], rows)] * bool(
+        rows
+    )
+
+
+def _cells(found: Findings, replan: float) -> dict[str, str]:
+    cells = {"mean at η = 0": f"{found['mean_ratio_at_eta_0']:.3f}"}
+    cells[f"beats Replan ({replan:.3f})"] = _pays("η", found, "eta")
+    for title, key in (("slope: mean", "mean_slope"), ("slope: worst found", "worst_slope")):
+        cells[title] = "-" if found[key] is None else f"{found[key]:z.2f}"
+    for point in found["worst_curve"]:
+        if end := {0: "consistency", math.inf: "robustness"}.get(point["max_eta"]):
+            shown = f"{point['ratio']:.3f}" if point["ratio"] < 100 else "over 100"
+            cells[end] = shown + _SHORT * point["below_lower_bound"]
+    if "break_even_release_noise" in found:
+        cells["beats Replan, by times"] = _pays("noise", found, "release_noise")
+    return cells
+
+
+def _pays(error: str, found: Findings, key: str) -> str:
+    """As far as the whole 95% interval of the paired difference is below 0."""
+    if (ends := found[f"break_even_{key}_ci95"]) is None:
+        return "-"
+    if ends[0] is None:
+        return f"beyond {error} = {found[f'largest_{key}_tried']:.2g}"
+    if ends[0]:
+        return f"up to {error} = {ends[0]:.2f}"
+    return f"at no {error}" if ends[1] == 0 else "not clearly"
+
+
+def _violations(findings: Mapping[str, Findings]) -> str:
+    checked = [name for name, found in findings.items() if found["bounds_checked"]]
+    if not checked:
+        return "No policy has a proven bound here, so none was checked."
+    count, episodes = (
+        sum(one[key] for one in findings.values()) for key in ("violations", "bounds_checked")
+    )
+    text = (
+        f"Violations: {count}, in the {episodes:,} episodes with a bound, of {', '.join(checked)}."
+    )
+    others = [name for name in findings if name not in checked]
+    return text + f" No bound was checked for {', '.join(others)}." * bool(others)
+
+
+def _caveats(findings: Mapping[str, Findings]) -> list[str]:
+    notes = []
+    for name, found in findings.items():
+        if short := [point for point in found["worst_curve"] if point["below_lower_bound"]]:
+            etas = ", ".join(f"{point['max_eta']:g}" for point in short)
+            notes.append(
+                f"{_SHORT} {name} is not yet at its worst case with η up to {etas}: "
+                f"every policy reaches {short[0]['lower_bound']:.4g} there."
+            )
+        elif found["below_trade_off"]:
+            notes.append(
+                f"{name} is not yet at its worst case: every policy's consistency and robustness "
+                "add up to 4 or more here."
+            )
+        if found["drops_a_claim"]:
+            notes.append(
+                f"{name} wraps a policy whose own bound it drops, so that was not checked."
+            )
+    searched = [name for name, found in findings.items() if found["rests_on_search"]]
+    return notes + [search_note(searched)] * bool(searched)

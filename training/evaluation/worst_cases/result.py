@@ -1,0 +1,50 @@
+"""What a search for a worst case returns."""
+
+from baselines.drawing import optimal_result
+from baselines.runner import Result, played
+from oltsp_env import Instance
+from training.evaluation.worst_cases.climbing import Build
+from training.evaluation.worst_cases.events import events_of
+from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
+from training.evaluation.worst_cases.simplifying import simplified
+
+
+class WorstCase(Result):
+    """A policy's episode on the worst instance that was found.
+
+    Attributes
+    ----------
+    lower_bound
+        A ratio that the paper shows every policy to reach on this space and variant, or None.
+    """
+
+    def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
+        policy = build()
+        super().__init__(played(policy, instance), policy.rests_on_search(instance))
+        self.lower_bound = search_space.lower_bound
+        self._build, self._search_space = build, search_space
+
+    @property
+    def is_below_lower_bound(self) -> bool:
+        """If so, this is not yet the worst case."""
+        return falls_short(self.ratio_interval[0], self.lower_bound)
+
+    def simplified(self) -> "WorstCase":
+        """The case without needless requests and on round numbers, with a small ε where a tie
+        matters. It keeps to the limits of the search, and loses at most 0.005 of the ratio.
+        """
+        instance = simplified(self._build, self.instance, self._search_space)
+        return WorstCase(self._build, instance, self._search_space)
+
+    def explain(self) -> str:
+        """The instance, and what the policy and the optimum did, event by event."""
+        best = optimal_result(self.instance, self._yardstick.optimum)
+        return events_of(self, best, self._yardstick.optimum.exact)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickled result leaves its policy behind, which may be large or hold a file."""
+        return vars(self) | {"_build": _no_policy}
+
+
+def _no_policy() -> None:
+    raise ValueError("a result that was pickled no longer has its policy: simplify it first")

@@ -1,0 +1,224 @@
+"""From a case that a search found to one that a reader can check.
+
+Each step is kept only if the ratio stays within `PRECISION` of what it was at the start. Numbers
+are rounded on the walk first, so that a release which was tied to an arrival stays tied.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from oltsp_env import Euclidean, Graph, Instance
+from oltsp_env.compiled import TIED
+from oltsp_env.offline.score import eta_interval
+from training.evaluation.worst_cases.climbing import QUICK, Build, ratio_on
+from training.evaluation.worst_cases.search_space import PRECISION, SearchSpace
+from training.evaluation.worst_cases.walks import Walk, instance_of, shrunk, walk_of
+
+# As shares of the case's unit: the grids that are tried, the coarsest first, and the ε.
+_GRIDS, _EPSILON = (1, 0.5, 0.25, 0.1, 0.05, 0.01), 0.001
+_MOST_TRIALS_A_GRID = 150
+
+
+def simplified(build: Build, instance: Instance, search_space: SearchSpace) -> Instance:
+    simplifier = _Simplifier(build, instance, search_space)
+    simplifier.drop_requests()
+    if simplifier.instance.n <= QUICK:
+        simplifier.settle_ties()
+        simplifier.drop_requests()
+        simplifier.round_together()
+        simplifier.round_each()
+        simplifier.drop_requests()
+    return simplifier.instance
+
+
+class _Simplifier:
+    def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
+        self.instance, self._build, self._search_space = instance, build, search_space
+        self._least = ratio_on(build, instance)[0] - PRECISION * (1 - 1e-6)
+        self._space = instance.space
+
+    def drop_requests(self) -> None:
+        while self.instance.n > 1:
+            fewer = (_without(self.instance, k) for k in range(self.instance.n))
+            if not any(self._takes(self._search_space.drawn_in(one)) for one in fewer):
+                return
+
+    def settle_ties(self) -> None:
+        """Exact predictions, no pauses, and releases at time 0 or on arrival, where those do."""
+        walk, origin = walk_of(self.instance), self._space.origin
+        for k in [*range(len(walk))] * 2:
+            stop = walk[k]
+            changes: list[dict[str, Any]] = [
+                {"location": origin, "prediction": origin},
+                {"prediction": stop.location},
+                {"pause": 0.0},
+                {"share": 0.0},
+                {"share": 1.0},
+                {"time_error": 0.0},
+                {"location": origin},
+            ]
+            for change in changes:
+                if change.get("share") and not walk[k].share:
+                    continue
+                trial = (*walk[:k], walk[k]._replace(**change), *walk[k + 1 :])
+                walk = trial if self._takes_walk(trial) else walk
+
+    def round_together(self) -> None:
+        scalings = list(self._rescaled(walk_of(self.instance)))
+        for grid, (walk, unit) in itertools.product(_GRIDS, scalings):
+            trials = self._with_epsilons(self._rounded(walk, grid * unit), _EPSILON * unit)
+            if any(map(self._takes_walk, itertools.islice(trials, _MOST_TRIALS_A_GRID))):
+                return
+
+    def round_each(self) -> None:
+        """Each number in turn gets as few digits as will do."""
+        for field in ("locations", "predictions", "releases", "predicted_releases") * 2:
+            values = getattr(self.instance, field)
+            for index in () if values is None else np.ndindex(values.shape):
+                is_edge = len(index) == 2 and index[1] < self._first_length
+                for value in () if is_edge else _shorter(getattr(self.instance, field)[index]):
+                    if self._takes_number(field, index, value):
+                        break
+
+    @property
+    def _first_length(self) -> int:
+        """A point of a graph may begin with the number of its edge."""
+        return self._space.width - 1 if isinstance(self._space, Graph) else 0
+
+    def _takes(self, trial: Instance) -> bool:
+        limits = self._search_space
+        if eta_interval(trial)[1] > limits.max_eta * TIED:
+            return False
+        if trial.predicted_releases is not None and limits.max_time_error is not None:
+            errors = abs(trial.predicted_releases - trial.releases)
+            if errors.max() > limits.max_time_error * TIED:
+                return False
+        found, best = ratio_on(self._build, trial)
+        if best and found >= self._least:
+            self.instance = trial
+        return self.instance is trial
+
+    def _takes_walk(self, walk: Walk) -> bool:
+        return self._takes(instance_of(walk, self._search_space))
+
+    def _takes_number(self, field: str, index: tuple[int, ...], value: float) -> bool:
+        """An exact prediction moves with its request."""
+        old = self.instance
+        changed = {field: getattr(old, field).copy()}
+        if field == "locations" and (old.locations == old.predictions)[index[0]].all():
+            changed["predictions"] = old.predictions.copy()
+        for values in changed.values():
+            values[index] = value
+        try:
+            trial = old.replace(**changed)
+        except ValueError:  # It is off the space, or before time 0.
+            return False
+        return self._takes(trial)
+
+    def _rescaled(self, walk: Walk) -> Iterator[tuple[Walk, float]]:
+        """The walk at scales that make one of its lengths a power of ten, with that power."""
+        space = self._space
+        points = np.array([point for stop in walk for point in stop[:2]])
+        away = np.append(space.distance(space.origin, points), [stop.pause for stop in walk])
+        is_unbounded = not isinstance(space, Graph) or np.isinf(space.lengths).all()
+        lengths = sorted({*away[away > away.max() / 20].tolist()}, reverse=True)
+        for length in lengths:
+            unit = 1.0 if is_unbounded else 10.0 ** math.floor(math.log10(length))
+            if is_unbounded:
+                yield self._stretched(walk, 1 / length, points[away[: len(points)].argmax()]), unit
+            else:
+                yield shrunk(walk, unit / length, self._search_space), unit
+        if lengths:
+            yield walk, 10.0 ** math.ceil(math.log10(lengths[0]))
+
+    def _stretched(self, walk: Walk, factor: float, farthest: np.ndarray) -> Walk:
+        """In Euclidean space it is also turned, so that the farthest point lies on an axis."""
+        change = np.diag(
+            [1.0] * self._first_length + [factor] * (self._space.width - self._first_length)
+        )
+        if isinstance(self._space, Euclidean) and farthest[1:].any():
+            change = factor * np.linalg.qr(farthest[:, None], "complete")[0]
+        return tuple(
+            stop._replace(
+                location=stop.location @ change,
+                prediction=stop.prediction @ change,
+                pause=factor * stop.pause,
+                time_error=factor * stop.time_error,
+            )
+            for stop in walk
+        )
+
+    def _rounded(self, walk: Walk, grid: float) -> Walk:
+        def rounded(point: np.ndarray) -> np.ndarray:
+            lengths = point[self._first_length :]
+            return self._moved(point, np.round(lengths / grid) * grid - lengths)
+
+        return tuple(
+            stop._replace(
+                location=rounded(stop.location),
+                prediction=rounded(stop.prediction),
+                pause=round(stop.pause / grid) * grid,
+                share=round(stop.share) if abs(stop.share - 0.5) > 0.45 else stop.share,
+                time_error=round(stop.time_error / grid) * grid,
+            )
+            for stop in walk
+        )
+
+    def _with_epsilons(self, walk: Walk, epsilon: float) -> Iterator[Walk]:
+        """The walk as it is, then with one number off by ε, and then with two."""
+        yield walk
+        fields = (
+            ("pause", 1),
+            ("location", 1),
+            ("location", -1),
+            ("prediction", 1),
+            ("prediction", -1),
+        )
+        nudges = list(
+            itertools.product(range(len(walk)), fields[: 5 if self._search_space.max_eta else 3])
+        )
+        for chosen in itertools.chain(zip(nudges), itertools.combinations(nudges, 2)):
+            stops = list(walk)
+            for k, (field, sign) in chosen:
+                stop, change = stops[k], sign * epsilon
+                if field == "pause":
+                    stops[k] = stop._replace(pause=stop.pause + change)
+                    continue
+                step = change * (np.arange(self._space.width - self._first_length) == 0)
+                is_exact = (stop.location == stop.prediction).all()
+                names = [field, "prediction"] if field == "location" and is_exact else [field]
+                moved: Any = self._moved(getattr(stop, field), step)
+                stops[k] = stop._replace(**dict.fromkeys(names, moved))
+            yield tuple(stops)
+
+    def _moved(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """As far as its edge allows."""
+        moved, space = point.copy(), self._space
+        moved[self._first_length :] += step
+        if isinstance(space, Graph):
+            edge = space.split(point)[0]
+            lowest = -np.inf if space.kind == "line" else 0.0
+            moved[-1] = np.clip(moved[-1], lowest, space.lengths[edge])
+        return moved
+
+
+def _without(instance: Instance, request: int) -> Instance:
+    fields = "locations", "releases", "predictions", "predicted_releases"
+    kept = {name: getattr(instance, name) for name in fields if getattr(instance, name) is not None}
+    return instance.replace(**{name: np.delete(rows, request, 0) for name, rows in kept.items()})
+
+
+def _shorter(value: float) -> Iterator[float]:
+    """Numbers near it with fewer digits, the shortest first."""
+    if value:
+        yield 0.0
+        first = -math.floor(math.log10(abs(value)))
+        for digits in range(first, first + 10):
+            if (nearest := round(value, digits)) == value:
+                return
+            yield nearest
+            yield round(nearest + math.copysign(10.0**-digits, value - nearest), digits)
