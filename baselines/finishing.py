@@ -63,8 +63,7 @@ class Finished(Finishing, Wrapper):
         return not is_exact(instance.space, instance.n) and super().drops_claim(instance)
 
     def carrying_on(self) -> Policy:
-        self.policy = self.policy.carrying_on()
-        return self
+        return with_finish(self.policy.carrying_on(), self.finish)
 
 
 def with_finish(policy: Policy, finish: FinishRule) -> Policy:

@@ -8,7 +8,7 @@ from typing import Any
 
 from baselines.best_online.policy import BestOnline
 from baselines.la_swag.swag import LASwag, Swag
-from baselines.models.imported import imported
+from baselines.models.imported import imported, is_imported
 from baselines.models.model import as_policy, policy_for
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
@@ -45,7 +45,6 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
 NAMES = tuple(_GENERAL)
 _PARAMETERS = re.compile(r"(.*?)((?::\w+=[^:=]*)*)")
 _LETTERS = {"α": "alpha", "θ": "theta"}
-_IMPORTED = re.compile(r"([^\W\d][\w.]*|.+\.py):[^\W\d][\w.]*")
 
 
 def make_policy(
@@ -98,7 +97,7 @@ def _named(
         policy = loader("checkpoint")(name)
         policy.fallback = checks.flag("fallback", given.get("fallback", policy.fallback))
         return policy
-    if _IMPORTED.fullmatch(name):
+    if is_imported(name):
         deterministic = given.pop("deterministic", True)
         return policy_for(imported(name, given), env, deterministic)
     raise ValueError(

@@ -1,12 +1,16 @@
-"""How long a dispatcher takes to answer, beside Replan in the same run."""
+"""The dispatcher: how long it takes to answer, and how it copes with a real position feed."""
 
+import json
 import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from baselines import Dispatcher
-from oltsp_env import Instance, load_test_set
+from benchmarks.settings import SEED, manhattan
+from oltsp_env import Euclidean, Instance, load_test_set
+from tests import couriers
 
 _DAYS = 8
 
@@ -37,3 +41,44 @@ def rows() -> Iterator[list[str]]:
         figures = 1e3 * np.percentile(seconds, [50, 99, 100])
         peer = peer or figures[1]
         yield [f"`{name}`", *(f"{one:.1f}" for one in figures), f"{figures[1] / peer:.1f}"]
+
+
+def _steady_day(name: str, count: int) -> tuple[float, float]:
+    """A request every 5 minutes and a fix every 6 seconds. Returns seconds and bytes a call."""
+    rng, plane = np.random.default_rng(SEED), Euclidean()
+    live, position = Dispatcher(name, plane, within=0.12), plane.origin
+    started, ticks = time.process_time(), 50 * count
+    for tick in range(ticks):
+        if tick % 50 == 0:
+            live.release(None, 10 * plane.sample(rng, (1,))[0], tick / 10)
+        target = live.advance(tick / 10, rng.normal(position, 0.03)).target
+        position = position if target is None else plane.towards(position, target, 0.1)
+    return (time.process_time() - started) / ticks, len(json.dumps(live.to_dict())) / ticks
+
+
+def growth_rows() -> Iterator[list[str]]:
+    yield ["policy", "ms a call, 100 requests", "at 1,000", "bytes a call", "at 1,000"]
+    warnings.simplefilter("ignore")
+    for name in ("replan", "pretrained", "planner"):
+        _, short, long = (np.array(_steady_day(name, count)) for count in (5, 100, 1000))
+        slower, larger = (f"× {growth:.2f}" for growth in long / short)
+        yield [f"`{name}`", f"{1e3 * short[0]:.2f}", slower, f"{short[1]:.0f}", larger]
+
+
+def feed_rows() -> Iterator[list[str]]:
+    yield ["days", "ended", "requests", "fixes", "set aside", "served from afar", "widest miss, m"]
+    warnings.simplefilter("ignore")
+    days = [
+        couriers.drive_a_day("replan", day.space, day.locations, day.releases, SEED + k)
+        for k, day in enumerate(manhattan(rows=10).instances()[:30])
+    ]
+    counts = (
+        len(days),
+        sum(day.has_ended for day in days),
+        sum(len(day.misses) for day in days),
+        sum(day.fixes for day in days),
+        sum(day.set_aside for day in days),
+        sum((day.misses > couriers.RADIUS + 4 * day.noise).sum() for day in days),
+        round(max(day.misses.max() for day in days)),
+    )
+    yield [f"{count:,}" for count in counts]

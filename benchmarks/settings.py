@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from oltsp_env import Instance
+from oltsp_env import Instance, Log, read_log
 from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.tasks.arguments import make_source
 
@@ -34,6 +34,12 @@ def flower_30() -> Source:
 def streets_50() -> Source:
     roads = DATA / "roads" / "nyc_graph.graphml"
     return make_source("graph", space=roads, n_requests=50, horizon=5000, noise=15)
+
+
+def manhattan(**named: Any) -> Log:
+    columns = {"time": "pickup_time", "lonlat": "pickup_lon,pickup_lat", "speed": 250}
+    city = DATA / "city"
+    return read_log(city / "taxi_2016_01.csv", roads=city / "manhattan.graphml", **columns | named)
 
 
 def draw(source: Source, count: int) -> list[Instance]:

@@ -11,7 +11,8 @@ from benchmarks.settings import DOCS, SEED, kept
 from oltsp_env.spaces.catalog import default_space
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.climbing import SMALL, climb
+from training.evaluation.smoothness import worst_curve
+from training.evaluation.worst_cases.climbing import SMALL
 from training.evaluation.worst_cases.search import EVALUATIONS
 from training.evaluation.worst_cases.search_space import SearchSpace
 
@@ -21,11 +22,9 @@ KNOWN = [
     ("la-swag", "line", False, 0, 1.5),
     ("la-swag", "line", True, math.inf, 2.5),
     ("la-swag", "line", False, math.inf, 8 / 3),
-    *(
-        ("la-swag", "line", c, eta, 1.5 + 3 * eta)
-        for c in (True, False)
-        for eta in (0.05, 0.1, 0.2)
-    ),
+    ("la-swag", "line", True, 0.05, 1.65),
+    ("la-swag", "line", False, 0.1, 1.8),
+    ("la-swag", "line", True, 0.2, 2.1),
     *((f"la-swag:theta={theta}", "line", True, 0, 2 - theta) for theta in (0.1, 0.25, 0.4)),
     ("ignore", "line", True, 0, 2.5),
     ("smart-start", "line", True, 0, 2),
@@ -36,21 +35,19 @@ _ANY_INSTANCE = [*NAMES, *PRETRAINED, "shield:pretrained", "best-online:horizon=
 _TIMED = [name for name, kind in BUILT_IN.items() if getattr(kind, "needs_predicted_releases", 0)]
 
 
-def one_run(name: str, kind: str, closed: bool, eta: float, seed: int) -> float:
-    """As in a study. `worst_case` takes the worst of six."""
-    build = partial(PolicySet.of(name, seed).build, name)
-    space = SearchSpace(default_space(kind), closed, eta)
-    return run(build(), climb(build, space, (1, SMALL), EVALUATIONS, str(seed))).ratio
+def one_search(name: str, kind: str, closed: bool, eta: float, seed: int) -> float:
+    """The study's. That of `worst_case` has more runs."""
+    policies, space = PolicySet.of(name, seed), SearchSpace(default_space(kind), closed, eta)
+    found = worst_curve.search(policies, space, [eta], (1, SMALL), EVALUATIONS, [], Workers(1))
+    return max(run(name, instance).ratio for instance in found)
 
 
 def known_rows() -> Iterator[list[str]]:
     yield ["policy", "space", "η", "known", "least of ten seeds"]
     for name, kind, closed, eta, known in KNOWN:
-        jobs = [partial(one_run, name, kind, closed, eta, seed) for seed in range(10)]
-        where, least = (
-            f"{'closed' if closed else 'open'} {kind}",
-            min(Workers().map("Searching", jobs)),
-        )
+        jobs = [partial(one_search, name, kind, closed, eta, seed) for seed in range(10)]
+        where = f"{'closed' if closed else 'open'} {kind}"
+        least = min(Workers().map("Searching", jobs))
         yield [f"`{name}`", where, f"{eta:g}", f"{known:.4f}", f"{least:.4f}"]
 
 

@@ -22,7 +22,8 @@ def play_a_day(policy: str, seed: int) -> float:
     places, times = PLANE.sample(rng, (BOOKED + EXTRA,)), rng.random(BOOKED + EXTRA) * HOURS
     is_no_show = rng.random(BOOKED) < NO_SHOW_SHARE
     speeds = rng.uniform(0.6, 1.0, 1000)  # The traffic changes with each report.
-    live = baselines.Dispatcher(policy, PLANE, PLANE.jitter(rng, places[:BOOKED], 0.02))
+    predictions = PLANE.jitter(rng, places[:BOOKED], 0.02)
+    live = baselines.Dispatcher(policy, PLANE, predictions, within=0)  # Its positions are exact.
     coming, now, position = np.argsort(times).tolist(), 0.0, PLANE.origin
 
     while True:

@@ -119,9 +119,13 @@ class Instance:
             else self.predicted_releases[kept],
         )
 
+    def _predicted(self, places: np.ndarray, times: np.ndarray | None) -> Self:
+        """With other predictions, which are known to be valid."""
+        truth = self.space, self.locations, self.releases
+        return self._of_checked(*truth, places, self.closed, self.context, times)
+
     def without_predicted_times(self) -> Self:
-        fields = self.locations, self.releases, self.predictions, self.closed, self.context
-        return self._of_checked(self.space, *fields)
+        return self._predicted(self.predictions, None)
 
     def to_dict(self) -> dict[str, Any]:
         """The instance in its JSON format."""

@@ -16,7 +16,7 @@ gc.set_threshold(50_000)
 @pytest.fixture
 def short_reports(monkeypatch):
     """For tests that train a predictor, and do not judge how good it is."""
-    monkeypatch.setattr("training.predictors.train._TEST_EPISODES", 50)
+    monkeypatch.setattr("training.predictors.rows._TEST_EPISODES", 50)
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from training.evaluation.worst_cases.search import worst_case
     from training.policies import load_policy, save_policy
     from training.predictors.prediction_env import PredictionEnv
+    from training.predictors.rows import predictor_rows
     from training.predictors.run import train_predictor
     from training.predictors.storage import load_predictor
     from training.warming import warm
@@ -31,6 +32,7 @@ __all__ = [
     "load_policy",
     "load_predictor",
     "make_test_set",
+    "predictor_rows",
     "render",
     "save_policy",
     "smoothness",
@@ -56,6 +58,7 @@ _MODULES = {
     "train_policy": "agents.train",
     "train_predictor": "predictors.run",
     "load_policy": "policies",
+    "predictor_rows": "predictors.rows",
     "load_predictor": "predictors.storage",
     "HarmfulPredictions": "evaluation.smoothness.harmful",
     "PredictionEnv": "predictors.prediction_env",

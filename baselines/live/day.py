@@ -4,53 +4,90 @@ The episode stands at the start of its present leg. Where the server is by now c
 copy, so looking changes nothing.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.live.places import Places
 from oltsp_env import Move, Space, View
 from oltsp_env.compiled import TIED
 from oltsp_env.generators.batch import Batch
-from oltsp_env.simulator.episode import ONLY_ROW, Episode
+from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.rules import drive, take_up
 from oltsp_env.simulator.state import WAIT, Hidden, Known
 
+# The policy drives all day. It is only stopped if one call would take this many of its moves.
+_NO_STEP_LIMIT, _MOST_LEGS = 2**62, 100_000
+# A policy learns from the past what to expect, so it sees served requests while any is awaited.
+_PAST_SHOWN = 100
 
-@dataclass
-class Request:
-    prediction: np.ndarray
-    predicted_release: float | None
-    location: np.ndarray | None = None
-    release: float = math.inf
-    is_cancelled: bool = False
+
+class Terms(NamedTuple):
+    """What is known before the day starts."""
+
+    space: Space
+    closed: bool
+    predictions: np.ndarray
+    predicted_releases: list[float] | None
+    places: Places
+    within: float
+    confirm: bool
+    top_speed: float
+    seed: int
+
+
+class Requests:
+    """Arrays by request. One that is not out lies at its prediction, and has no finite release."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.predictions, self.locations = terms.predictions.copy(), terms.predictions.copy()
+        self.releases, self.are_cancelled = np.full(len(self), np.inf), np.zeros(len(self), bool)
+        self.predicted_releases = np.array(terms.predicted_releases or [0.0] * len(self))
+
+    def __len__(self) -> int:
+        return len(self.predictions)
+
+    def add(self, point: np.ndarray, release: float, expected: float) -> None:
+        for name, value in zip(vars(self), (point, point, release, False, expected), strict=True):
+            setattr(self, name, np.concatenate([getattr(self, name), [value]]))
 
 
 class Moment(NamedTuple):
     time: float
     position: np.ndarray
-    service_times: dict[int, float]  # by the number of each request that is served
+    service_times: np.ndarray  # [request]: NaN until it is served
+
+    def with_room_for(self, requests: Requests) -> "Moment":
+        more = np.full(len(requests) - len(self.service_times), np.nan)
+        return self._replace(service_times=np.append(self.service_times, more))
 
 
 class Day:
-    """`ask` gives the policy's move. The episode holds the requests that are not cancelled."""
-
-    _episode: Episode
+    """`ask` gives the policy's move. The episode holds the requests that matter from `start` on."""
 
     def __init__(
-        self,
-        space: Space,
-        closed: bool,
-        requests: list[Request],
-        is_timed: bool,
-        step_limit: int | None,
-        ask: Callable[[View], Move],
+        self, terms: Terms, requests: Requests, start: Moment, ask: Callable[[View], Move]
     ) -> None:
-        self._space, self._closed, self.requests = space, closed, requests
-        self._is_timed, self._step_limit, self._ask = is_timed, step_limit, ask
-        self.go_on_from(Moment(0.0, space.origin, {}))
+        self._space = terms.space
+        self._closed = terms.closed
+        self._requests = requests
+        self._ask = ask
+        is_served = ~np.isnan(start.service_times)
+        awaited = np.isinf(requests.releases) & ~requests.are_cancelled
+        is_kept, past = ~requests.are_cancelled, np.flatnonzero(is_served)
+        shown = max(_PAST_SHOWN, 2 * awaited.sum()) * awaited.any()
+        past = past[start.service_times[past].argsort(kind="stable")]
+        is_kept[past[: max(len(past) - shown, 0)]] = False
+        self._numbers = kept = np.flatnonzero(is_kept)
+        guesses, unknown = requests.predictions[kept][None], np.full((1, len(kept)), np.inf)
+        times = (
+            None if terms.predicted_releases is None else requests.predicted_releases[kept][None]
+        )
+        self._episode = Episode(len(kept), step_limit=_NO_STEP_LIMIT)
+        arrays = np.array([len(kept)]), guesses, unknown, guesses, None, times
+        self._episode.start(Batch(terms.space, terms.closed, *arrays))
+        self.jump_to(start)
 
     @property
     def view(self) -> View:
@@ -60,39 +97,24 @@ class Day:
     def makespan(self) -> float | None:
         return self.view.time if self._episode.server["done"] else None
 
-    def go_on_from(self, moment: Moment, keeps_view: bool = False) -> None:
-        """Set up the episode anew. A new view resets the policy, and one that is kept does not."""
-        self._numbers = [k for k, one in enumerate(self.requests) if not one.is_cancelled]
-        kept, width = [self.requests[k] for k in self._numbers], self._space.width
-        guesses = np.array([one.prediction for one in kept]).reshape(1, -1, width)
-        times = (
-            np.array([[one.predicted_release for one in kept]], float) if self._is_timed else None
-        )
-        unknown = np.full((1, len(kept)), np.inf)
-        batch = Batch(
-            self._space, self._closed, np.array([len(kept)]), guesses, unknown, guesses, None, times
-        )
-        if keeps_view:
-            self._episode.state.load(ONLY_ROW, batch, 0)
-        else:
-            self._episode = Episode(len(kept), step_limit=self._step_limit)
-            self._episode.start(batch)
-        self._episode.server["time"] = moment.time
+    def jump_to(self, moment: Moment) -> None:
+        """Put the server somewhere, with all that has happened by then. The view stays the same."""
+        self._episode.server["time"], self._served_before = moment.time, moment.service_times
         self._episode.state.known.targets[0, WAIT] = moment.position
-        for number, request in zip(self._numbers, kept, strict=True):
-            if request.location is not None:
-                self._foretell(number)
-        self._take_up([moment.service_times.get(k, math.nan) for k in self._numbers])
+        self._foretell()
+        self._take_up(moment.service_times[self._numbers])
         self._leg: np.ndarray | None = None
         self._is_untouched = True
 
-    def reveal(self, number: int) -> None:
-        """Take in the release of a predicted request, for which it must not be `too_late`."""
-        time = self.requests[number].release
-        self.catch_up(time, waits_for_ties=True)
-        self._foretell(number)
+    def has_served_more_than(self, moment: Moment) -> bool:
+        """The simulator serves whatever appears where the server stands."""
+        return bool((self.view.served & np.isnan(moment.service_times[self._numbers])).any())
+
+    def reveal(self, time: float) -> None:
+        """Take in the release of a predicted request, once it has caught up to just before that."""
+        self._foretell()
         if self.view.has_come(time):
-            self._take_up([])
+            self._take_up(np.empty(0))
 
     def is_too_late_for(self, time: float) -> bool:
         """Whether a release at this time should have been part of a leg or a decision before."""
@@ -100,11 +122,14 @@ class Day:
 
     def catch_up(self, time: float, waits_for_ties: bool = False) -> None:
         """Drive the legs that end by `time`. One that ends just then may wait for more events."""
-        while not (self.view.has_come(time) or self._episode.server["done"]):
+        for _ in range(_MOST_LEGS):
+            if self.view.has_come(time) or self._episode.server["done"]:
+                return
             end = self._tried(self._present_leg(), 2 * time).servers["time"][0]
             if time <= end * TIED if waits_for_ties else time * TIED < end:
                 return
             self._leg = self._episode.drive_leg(self._present_leg())
+        raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
 
     def moment(self, time: float) -> Moment:
         """Once it has caught up."""
@@ -116,13 +141,9 @@ class Day:
             else:
                 known = self._tried(self._leg, time)
                 position = known.targets[0, WAIT]
-        return Moment(time, position.copy(), self._service_times(known))
-
-    def passed_by(self, target: np.ndarray) -> set[int]:
-        """The requests that are served once the server has gone straight to a point."""
-        if self.view.is_at(target) or self.view.served.all():
-            return set(self._service_times(self._episode.state.known))
-        return set(self._service_times(self._tried(target, math.inf, ignores_releases=True)))
+        times, requests = self._served_before.copy(), known.requests[0]
+        times[self._numbers] = np.where(requests["served"], requests["service_time"], np.nan)
+        return Moment(time, position.copy(), times)
 
     def move(self) -> Move:
         """The move that stands, for which the policy is asked if there is none."""
@@ -135,49 +156,33 @@ class Day:
         leg = self._present_leg()
         return Move(None if self.view.is_at(leg) else leg.copy(), self.view.wake_time)
 
-    def follow(self, move: Move) -> None:
+    def _follow(self, move: Move) -> None:
         self._episode.wake_at(move.until)
         self._leg, self._is_untouched = self._episode.first_leg(move.target), False
 
     def _present_leg(self) -> np.ndarray:
         if self._leg is None and self.view.served.all():
-            self.follow(Move(self._space.origin if self._closed else None))
+            self._follow(Move(self._space.origin if self._closed else None))
         elif self._leg is None:
-            self.follow(self._ask(self.view))
+            self._follow(self._ask(self.view))
         assert self._leg is not None
         return self._leg
 
-    def _tried(self, target: np.ndarray, until: float, ignores_releases: bool = False) -> Known:
+    def _tried(self, target: np.ndarray, until: float) -> Known:
         """What would be known after a leg that ends by `until`."""
         state = self._episode.state
         known = Known(*(values.copy() for values in state.known))
         hidden = Hidden(*(values.copy() for values in state.hidden))
         known.servers["wake_time"] = min(self.view.wake_time, until)
-        if ignores_releases:
-            hidden.next_release[0] = np.inf
         drive(self._space.geometry, known, hidden, 0, target.copy())
         return known
 
-    def _service_times(self, known: Known) -> dict[int, float]:
-        requests = known.requests[0]
-        served, times = (
-            np.flatnonzero(requests["served"]).tolist(),
-            requests["service_time"].tolist(),
-        )
-        return {self._numbers[k]: times[k] for k in served}
+    def _foretell(self) -> None:
+        hidden, requests, kept = self._episode.state.hidden, self._requests, self._numbers
+        upcoming = np.where(self.view.released, np.inf, requests.releases[kept])
+        hidden.locations[0], hidden.requests["upcoming"][0] = requests.locations[kept], upcoming
+        hidden.next_release[0] = upcoming.min(initial=np.inf)
 
-    def _foretell(self, number: int) -> None:
-        hidden, request, k = (
-            self._episode.state.hidden,
-            self.requests[number],
-            self._numbers.index(number),
-        )
-        hidden.locations[0, k], hidden.requests["upcoming"][0, k] = (
-            request.location,
-            request.release,
-        )
-        hidden.next_release[0] = min(hidden.next_release[0], request.release)
-
-    def _take_up(self, service_times: list[float]) -> None:
+    def _take_up(self, service_times: np.ndarray) -> None:
         state = self._episode.state
-        take_up(self._space.geometry, state.known, state.hidden, 0, np.array(service_times, float))
+        take_up(self._space.geometry, state.known, state.hidden, 0, service_times)

@@ -1,30 +1,26 @@
-"""The dispatcher: it checks each event, keeps it, and answers with the policy's move."""
+"""The dispatcher: it checks each call, keeps it, and answers with the policy's move."""
 
-import copy
+import itertools
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from baselines.live.day import Day, Moment
-from baselines.live.places import Places
-from baselines.live.run import Decisions, Event, Run, Terms, move_as_data, move_from
+from baselines.live import saved
+from baselines.live.day import Terms
+from baselines.live.places import Places, are_in_degrees
+from baselines.live.run import Decisions, Event, Refusal, Run
 from baselines.runner import policy_for_size
-from oltsp_env import Graph, Instance, Move, Space, checks
+from oltsp_env import Instance, Move, Space, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming, read_text
-from oltsp_env.spaces.catalog import space_from_dict
-
-FORMAT, VERSION = "oltsp-dispatch", 1
-# A position is the expected one if it is off by less than this share of the time.
-_ROUNDING = 1e-9
 
 
 class Dispatcher:
@@ -42,107 +38,150 @@ class Dispatcher:
     predicted_releases
         The time of each, for the policies that use it.
     lonlat
-        Whether places are longitude and latitude. By default they are on a road network that has
-        those, unless `predictions` are points of the space.
-    within
-        A reported position this near to a pending request, or to the origin, counts as being there.
+        Whether places are longitude and latitude. By default they are on the roads or the plane of
+        a log in degrees, unless the first that is given is a point of the space.
+    radius, within
+        A reported position this near to a request, or to the origin, counts as being there. The
+        first is in metres, for longitude and latitude, and the second in the space's own length.
+    confirm
+        Whether only `serve` serves.
+    top_speed
+        The most that the server is believed to cover in a unit of time, in the space's length.
+    seed
+        For a policy that draws from the shared generators of `random`, NumPy or PyTorch.
     """
 
     def __init__(
         self,
         policy: Any,
         space: Space,
-        predictions: Any = None,
+        predictions: ArrayLike | None = None,
         closed: bool = True,
         *,
-        predicted_releases: Any = None,
+        predicted_releases: ArrayLike | None = None,
         lonlat: bool | None = None,
-        within: float = 0.0,
+        within: float | None = None,
+        radius: float | None = None,
+        confirm: bool = False,
+        top_speed: float = 4.0,
+        seed: int = 0,
     ) -> None:
         listed = [] if predictions is None else checks.sequence("predictions", predictions)
-        self._places, self._within = (
-            Places(space, lonlat, listed),
-            checks.number("within", within, 0),
+        if radius is not None and (within is not None or lonlat is False):
+            raise ValueError("radius is in metres, so it goes with neither within nor lonlat=False")
+        lonlat = (radius is not None or are_in_degrees(space, listed)) if lonlat is None else lonlat
+        places, self._is_lonlat_open = Places(space, bool(lonlat)), lonlat is None
+        points = [places.point(one, f"predictions[{k}]") for k, one in enumerate(listed)]
+        known = Instance(space, points, None, None, closed, None, predicted_releases)
+        times = None if known.predicted_releases is None else known.predicted_releases.tolist()
+        if radius is not None:
+            within = checks.number("radius", radius, 0) / places.metres
+        self._has_tolerance = within is not None
+        self._terms = Terms(
+            space,
+            known.closed,
+            known.predictions,
+            times,
+            places,
+            checks.number("within", within or 0, 0),
+            checks.flag("confirm", confirm),
+            checks.number("top_speed", top_speed, 1),
+            checks.whole("seed", seed),
         )
-        points = [self._places.point(one, f"predictions[{k}]") for k, one in enumerate(listed)]
-        checked = Instance(space, points, None, None, closed, None, predicted_releases)
-        times = (
-            None if predicted_releases is None else np.array(checked.predicted_releases).tolist()
-        )
-        self._terms = Terms(space, checked.closed, checked.predictions, times)
-        self._policy = policy_for_size(policy, checked.n, times is not None)
+        self._policy = policy_for_size(policy, known.n, times is not None)
         if self._policy.needs_predicted_releases and times is None:
             raise ValueError("this policy needs predicted_releases")
         self._events: list[Event] = []
-        self._run = Run(self._policy, self._terms, {})
-        self._now = self._asked = self._run.day.moment(0.0)
-        self._told: Move | None = None  # the last answer, until an event outdates it
+        # A refused call may have driven a followed day further, with decisions that do not count.
+        self._decided, self._driven_to = 0, 0.0
+        self._replay({})
 
-    def release(self, request: int | None, location: Any, time: float) -> int:
+    def release(self, request: int | None, location: ArrayLike, time: float) -> int:
         """A request has appeared: an index into the predictions, or None for one that nobody
         predicted. Returns its number, which for such a one follows all others.
         """
-        time, likely = self._checked_time(time), []
+        time, likely, requests = self._checked_time(time), [], self._run.requests
         if request is not None:
             request = self._open_request(request)
-            if (known := self._run.day.requests[request]).location is not None:
-                raise ValueError(f"request {request} was already released, at {known.release:g}")
-            likely = [known.prediction]
-        point = self._places.point(location, "location", likely)
+            if (release := requests.releases[request]) < np.inf:
+                raise ValueError(f"request {request} was already released, at {release:g}")
+            likely = [requests.predictions[request]]
+        places, number = self._places_for(location), len(requests) if request is None else request
+        point = places.point(location, "location", likely).tolist()
+        self._take({"kind": "release", "time": time, "request": request, "location": point}, places)
+        return number
+
+    def announce(
+        self, location: ArrayLike, time: float, predicted_release: float | None = None
+    ) -> int:
+        """A request is now expected, and will be released later. Returns its number."""
+        time, places = self._checked_time(time), self._places_for(location)
+        if (predicted_release is None) != (self._terms.predicted_releases is None):
+            raise ValueError(
+                "predicted_release is for a day with predicted_releases, which needs it"
+            )
+        expected = predicted_release and checks.number("predicted_release", predicted_release, 0)
+        point = places.point(location, "location").tolist()
         self._take(
-            {"kind": "release", "time": time, "request": request, "location": point.tolist()}
+            {"kind": "announce", "time": time, "location": point, "expected": expected}, places
         )
-        return len(self._run.day.requests) - 1 if request is None else request
+        return len(self._run.requests) - 1
 
     def cancel(self, request: int, time: float) -> None:
         """A request that is not yet served will not be, or will never appear."""
         time, request = self._checked_time(time), self._open_request(request)
-        with self._or_nothing():
-            self._run.day.catch_up(time)
-            if request in self._run.day.moment(time).service_times:
-                raise ValueError(f"request {request} is already served")
-            self._take({"kind": "cancel", "time": time, "request": request})
+        self._take({"kind": "cancel", "time": time, "request": request})
 
-    def advance(self, time: float, position: Any = None) -> Move:
-        """Where to head now, and until when at the latest. A target of None means waiting.
+    def serve(self, request: int, time: float) -> None:
+        """The driver says that a request is served."""
+        time, request = self._checked_time(time), self._open_request(request)
+        if self._run.requests.releases[request] == np.inf:
+            raise ValueError(f"request {request} has not been released")
+        self._take({"kind": "serve", "time": time, "request": request})
 
-        Without a `position`, the server has followed the policy at speed 1. With one that differs,
-        it has gone straight there since the last call, and served what lay on that way.
+    def advance(self, time: float, position: ArrayLike | None = None) -> Move:
+        """Where to head now, and until when at the latest. A target of None means staying.
+
+        The server is taken to follow the policy at speed 1, until a `position` says otherwise.
+        From then on it is where it was last seen.
         """
-        time = self._checked_time(time)
-        with self._or_nothing():
-            self._run.day.catch_up(time)
-            if position is not None:
-                self._report(self._run.day.moment(time), position)
-            move = self._run.day.move()
-            self._now = self._asked = self._run.day.moment(time)
-        self._told = move
-        return Move(None if move.target is None else self._places.shown(move.target), move.until)
+        event, places = {"kind": "advance", "time": self._checked_time(time)}, self._terms.places
+        if position is not None:
+            places = self._places_for(position)
+            event["fix"] = places.fix(position, "position").tolist()
+        self._take(event, None if position is None else places)
+        target, until = self._run.answer
+        return Move(None if target is None else places.shown(target), until)
 
     @property
     def time(self) -> float:
         """That of the last event or answer."""
-        return self._now.time
+        return self._run.now.time
 
     @property
     def position(self) -> np.ndarray:
-        return self._places.shown(self._now.position)
+        return self._terms.places.shown(self._run.now.position)
 
     @property
     def served(self) -> np.ndarray:
         """A flag for each request."""
-        return np.isin(np.arange(len(self._run.day.requests)), list(self._now.service_times))
+        return ~np.isnan(self._run.now.service_times)
+
+    @property
+    def set_aside(self) -> int:
+        """How many reported positions were not believed."""
+        return self._run.tracker.set_aside if self._run.tracker else 0
 
     @property
     def makespan(self) -> float | None:
         """When the day ended, or None until then."""
-        return self._run.day.makespan
+        return self._run.makespan
 
     @property
     def done(self) -> bool:
         """Whether all is served or cancelled and, if closed, the server is home.
 
-        A request that nobody predicted opens the day again.
+        Only a new request opens the day again.
         """
         return self.makespan is not None
 
@@ -159,168 +198,140 @@ class Dispatcher:
 
     def instance(self) -> Instance:
         """The day without its cancelled requests, once no predicted one is still to come."""
-        for number, request in enumerate(self._run.day.requests):
-            if request.location is None and not request.is_cancelled:
-                raise ValueError(f"request {number} has not been released or cancelled yet")
+        requests = self._run.requests
+        for number in np.flatnonzero(np.isinf(requests.releases) & ~requests.are_cancelled):
+            raise ValueError(f"request {number} has not been released or cancelled yet")
         return self._instance_so_far()
 
-    def to_dict(self) -> dict[str, Any]:
-        """The day so far as JSON data, without the policy. Its places are points of the space."""
-        space, closed, predictions, times = self._terms
+    def to_dict(self, space: bool = True) -> dict[str, Any]:
+        """The day so far as JSON data, without the policy. With `space=False` it lacks the space
+        too, which for a city is most of it, and that is then given at loading.
+        """
+        terms, decisions = self._terms, itertools.islice(self._run.decisions.items(), self._decided)
         return {
-            "format": FORMAT,
-            "version": VERSION,
-            "space": Graph.to_dict(space) if self._places.lonlat else space.to_dict(),  # type: ignore[arg-type]
-            "closed": closed,
-            "predictions": predictions.tolist(),
-            "predicted_releases": times,
-            "lonlat": self._places.lonlat,
-            "within": self._within,
-            "events": copy.deepcopy(self._events),
-            "moves": [
-                {"turn": list(turn), "time": time, **move_as_data(move)}
-                for turn, (time, move) in self._run.decisions.items()
-            ],
-            "asked": {
-                "time": self._asked.time,
-                "position": self._asked.position.tolist(),
-                "served": [list(pair) for pair in self._asked.service_times.items()],
-                "move": self._told and move_as_data(self._told),
-            },
+            "format": saved.FORMAT,
+            "version": saved.VERSION,
+            **saved.space_as_data(terms.space, checks.flag("space", space)),
+            "predictions": terms.predictions.tolist(),
+            "lonlat": None if self._is_lonlat_open else terms.places.lonlat,
+            "within": terms.within if self._has_tolerance else None,
+            **{key: getattr(terms, key) for key in _PLAIN_TERMS},
+            "events": [dict(event) for event in self._events],
+            "moves": saved.moves_as_data(dict(decisions)),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()`, so that a crash meanwhile leaves the old file."""
+    def save(self, path: str | os.PathLike[str], space: bool = True) -> None:
+        """Write `to_dict(space)`, so that a crash meanwhile leaves the old file."""
         with replacing(Path(path)) as draft:
-            draft.write_text(json.dumps(self.to_dict()), encoding="utf-8")
+            draft.write_text(json.dumps(self.to_dict(space)), encoding="utf-8")
 
     @classmethod
-    def load(cls, policy: Any, path: str | os.PathLike[str]) -> Self:
+    def load(cls, policy: Any, path: str | os.PathLike[str], space: Space | None = None) -> Self:
         with naming(path):
-            return cls.from_dict(policy, parse_json(read_text(path)))
+            return cls.from_dict(policy, parse_json(read_text(path)), space)
 
     @classmethod
-    def from_dict(cls, policy: Any, data: Mapping[str, Any]) -> Self:
+    def from_dict(cls, policy: Any, data: Mapping[str, Any], space: Space | None = None) -> Self:
         """Go on from a saved day. The past stays as it was, also under another policy."""
         try:
-            checks.stored_format(data, FORMAT, VERSION)
-            space, asked = space_from_dict(data["space"]), data["asked"]
-            given = {key: data[key] for key in ("predicted_releases", "within")}
-            live = cls(policy, space, data["predictions"], data["closed"], lonlat=False, **given)
-            live._places = Places(space, data["lonlat"], ())
-            live._events = [_checked_event(space, event) for event in data["events"]]
-            live._asked = Moment(
-                asked["time"], space.point(asked["position"]), dict(asked["served"])
-            )
-            live._told = asked["move"] and _checked_move(space, asked["move"])
-            moves = {tuple(m["turn"]): (m["time"], _checked_move(space, m)) for m in data["moves"]}
-            time = max([asked["time"], *(event["time"] for event in live._events)])
-            live._replay(moves, time)
+            checks.stored_format(data, saved.FORMAT, saved.VERSION)
+            space = saved.space_in(data, space)
+            terms = {key: data[key] for key in (*_PLAIN_TERMS, "within") if key in data}
+            live = cls(policy, space, data["predictions"], lonlat=False, **terms)
+            live._terms = live._terms._replace(places=Places(space, bool(data["lonlat"])))
+            live._events, decisions = saved.past_in(data, space)
+            live._is_lonlat_open = data["lonlat"] is None
+            live._replay(decisions)
         except (KeyError, IndexError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a whole saved day ({error!r})") from error
         return live
 
-    def _checked_time(self, time: Any) -> float:
+    def _checked_time(self, time: float) -> float:
         if checks.number("time", time, 0) * TIED < self.time:
             raise ValueError(f"time runs backwards: {time:.12g} is before {self.time:.12g}")
         return max(float(time), self.time)
 
-    def _open_request(self, request: Any) -> int:
-        requests = self._run.day.requests
+    def _open_request(self, request: int) -> int:
+        requests = self._run.requests
         if checks.whole("request", request) >= len(requests):
             raise ValueError(
                 f"there is no request {request}, only {len(requests)}; one that nobody predicted "
                 "is released as None"
             )
-        if requests[int(request)].is_cancelled:
+        if requests.are_cancelled[int(request)]:
             raise ValueError(f"request {request} was cancelled")
         return int(request)
 
-    def _take(self, event: Event) -> None:
-        time = event["time"]
+    def _places_for(self, place: ArrayLike) -> Places:
+        if not self._is_lonlat_open:
+            return self._terms.places
+        return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
+
+    def _take(self, event: Event, places: Places | None = None) -> None:
+        """`places` is how the event's place was read, if it has one."""
+        run, time, terms = self._run, event["time"], self._terms
+        was_tracked, had_departed = run.tracker is not None, bool(run.departures)
         is_foreseen = event["kind"] == "release" and event["request"] is not None
-        was_proven = not is_foreseen and self.guarantee() is not None
-        with self._or_nothing():
-            self._events.append(event)
-            if is_foreseen and self._run.day.is_too_late_for(time):
-                self._replay(self._run.decisions_before(time), time)
-            else:
-                self._run.take(event)
-                self._now = self._run.day.moment(time)
-        self._told = None
-        if was_proven:
-            warnings.warn(f"the guarantee is withdrawn: {self.departures[0]}", stacklevel=3)
-
-    def _report(self, expected: Moment, position: Any) -> None:
-        space, day, time = self._terms.space, self._run.day, expected.time
-        stops = [space.origin]
-        for number, request in enumerate(day.requests):
-            if not (number in self._asked.service_times or request.is_cancelled):
-                stops += [] if request.location is None else [request.location]
-        told = [self._told.target] if self._told and self._told.target is not None else []
-        point = self._places.point(position, "position", [expected.position, *told, *stops])
-        if space.distance(point, expected.position) <= _ROUNDING * time:
-            return
-        gaps = space.distance(point, np.array(stops))
-        heads_home = bool(told) and not space.distance(told[0], space.origin)
-        gaps[0] = gaps[0] if heads_home else np.inf
-        if gaps.min() <= max(self._within, _ROUNDING * time):
-            point = stops[gaps.argmin()]
-
-        before = Day(space, False, day.requests, False, None, lambda _: Move())
-        before.go_on_from(self._asked)
-        served = dict.fromkeys(before.passed_by(point), time) | self._asked.service_times
-        # The last answer stands until it is carried out, so that a slow server is not sent about.
-        way = np.array([self._asked.position, *told, point])
-        detour = space.distance(way[:-1], way[1:]).sum() - space.distance(way[0], point)
-        move = self._told if detour > _ROUNDING * time else None
-        event = {"kind": "report", "time": time, "position": point.tolist()}
-        turns = (when for when, _ in self._run.decisions.values())
-        event["ran_ahead"] = any(when > self._asked.time * TIED for when in turns)
-        event["served"] = [list(pair) for pair in sorted(served.items())]
-        event["move"] = move_as_data(move) if move and time < move.until else None
-        self._take(event)
-
-    @contextmanager
-    def _or_nothing(self) -> Iterator[None]:
-        events, decisions, time = len(self._events), dict(self._run.decisions), self.time
+        if places is not None and places is not terms.places:
+            self._terms = terms._replace(places=places)
+        events, before = self._events, (run.decisions, self._decided)
         try:
-            yield
-        except BaseException:
-            del self._events[events:]
-            self._replay(decisions, time)
+            if is_foreseen and not was_tracked and run.day.is_too_late_for(time):
+                self._events = [_outdated(one, time) for one in events]
+                self._replay(run.decisions_before(time))
+            elif self._terms is not terms or time * TIED < self._driven_to:
+                self._replay(dict(itertools.islice(run.decisions.items(), self._decided)))
+            self._run.take(event)
+        except BaseException as error:
+            if isinstance(error, Refusal) and self._run is run:
+                self._driven_to = 0.0 if was_tracked else time
+            else:  # The policy failed halfway, so its state is lost.
+                self._events, self._terms = events, terms
+                self._replay(dict(itertools.islice(before[0].items(), before[1])))
             raise
+        self._events.append(event)
+        self._decided = len(self._run.decisions)
+        self._is_lonlat_open = self._is_lonlat_open and not places
+        self._warn(event, had_departed)
 
-    def _replay(self, decisions: Decisions, time: float) -> None:
+    def _warn(self, event: Event, had_departed: bool) -> None:
+        run, terms = self._run, self._terms
+        is_first = run.departures and not had_departed and run.obeys_the_policy
+        if is_first and self._policy.guarantee(self._instance_so_far(), 0.0) is not None:
+            warnings.warn(f"the guarantee is withdrawn: {run.departures[0]}", stacklevel=4)
+        needs_a_hit = run.tracker and not self.done and (terms.closed or not terms.confirm)
+        if "fix" in event and needs_a_hit and not self._has_tolerance:
+            self._has_tolerance = True  # Once is enough.
+            warnings.warn(
+                "the day may never end, since only a position exactly at a stop reaches it. Pass "
+                f"{'radius' if terms.places.lonlat else 'within'}, which may be 0 for exact ones",
+                stacklevel=4,
+            )
+
+    def _replay(self, decisions: Decisions) -> None:
         run = Run(self._policy, self._terms, decisions)
         for event in self._events:
             run.take(event)
-        was_asked = self._asked.time == time > (self._events[-1]["time"] if self._events else 0)
-        run.day.catch_up(time, waits_for_ties=not was_asked)
-        self._run, self._now = run, run.day.moment(time)
+        self._run, self._decided, self._driven_to = run, len(decisions), 0.0
 
     def _instance_so_far(self) -> Instance:
-        space, closed, _, times = self._terms
-        kept = [one for one in self._run.day.requests if not one.is_cancelled]
-        places = [one.prediction if one.location is None else one.location for one in kept]
-        releases = [self.time if one.location is None else one.release for one in kept]
-        expected: Any = None if times is None else [one.predicted_release for one in kept]
-        guesses = [one.prediction for one in kept]
-        return Instance(space, places, releases, guesses, closed, None, expected)
+        requests, terms = self._run.requests, self._terms
+        kept = ~requests.are_cancelled
+        truth = (
+            terms.space,
+            requests.locations[kept],
+            np.minimum(requests.releases[kept], self.time),
+        )
+        expected = None if terms.predicted_releases is None else requests.predicted_releases[kept]
+        return Instance._of_checked(
+            *truth, requests.predictions[kept], terms.closed, None, expected
+        )
 
 
-def _checked_move(space: Space, data: Any) -> Move:
-    move = move_from(data)
-    return move if move.target is None else Move(space.point(data["target"], "a move"), move.until)
+_PLAIN_TERMS = "closed", "predicted_releases", "confirm", "top_speed", "seed"
 
 
-def _checked_event(space: Space, event: Any) -> Event:
-    """Kernels trust their input."""
-    field = checks.choice("an event's kind", event["kind"], _PLACE_FIELDS)
-    checked = dict(event, time=checks.number("an event's time", event["time"], 0))
-    if event.get("request") is not None:
-        checked["request"] = checks.whole("an event's request", event["request"])
-    return checked | ({field: space.point(event[field], field).tolist()} if field else {})
-
-
-_PLACE_FIELDS = {"release": "location", "cancel": None, "report": "position"}
+def _outdated(event: Event, time: float) -> Event:
+    """An answer that came before a release of the same moment."""
+    is_void = event["kind"] == "advance" and event["time"] * TIED >= time
+    return event | {"quiet": True} if is_void else event

@@ -1,14 +1,23 @@
-"""One pass of a policy through a day's events, which can be made again from the start."""
+"""One pass of a policy through a day's calls, which can be made again from the start.
+
+A day is *followed* while the server does as it is told, and the simulator then says where it is.
+From the first position that differs it is *tracked*, and only positions and `serve` say so.
+"""
 
 import copy
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from baselines.live.day import Day, Moment, Request
+from baselines.chance import borrowed_generators, seed_shared_generators
+from baselines.live.day import Day, Moment, Requests, Terms
+from baselines.live.places import ROUNDING
+from baselines.live.tracker import Tracker
 from baselines.policy import Policy
-from oltsp_env import Move, Space, View, checks
+from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED
 
 Event = dict[str, Any]
@@ -16,13 +25,8 @@ Event = dict[str, Any]
 Decisions = dict[tuple[int, int], tuple[float, Move]]
 
 
-class Terms(NamedTuple):
-    """What is known before the day starts."""
-
-    space: Space
-    closed: bool
-    predictions: np.ndarray
-    predicted_releases: list[float] | None
+class Refusal(ValueError):
+    """It has changed nothing, except that a followed day may have been driven up to its time."""
 
 
 class Run:
@@ -30,85 +34,216 @@ class Run:
 
     Attributes
     ----------
+    now, makespan, answer
+        As of the last call that was taken.
     departures
         What has happened that the paper's model does not allow.
     """
 
     def __init__(self, policy: Policy, terms: Terms, decisions: Decisions) -> None:
         try:
-            self.policy = copy.deepcopy(policy)
+            self._policy = copy.deepcopy(policy)
         except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
-            self.policy = copy.copy(policy)
-        self.policy._playing, self.decisions, self._terms = None, decisions, terms
+            self._policy = copy.copy(policy)
+        self._policy._playing, self.decisions, self._terms = None, decisions, terms
+        self.requests, self.obeys_the_policy, self._decided = Requests(terms), True, 0
         self.departures: list[str] = []
-        self.obeys_the_policy, self._decided = True, 0
-        times: Any = terms.predicted_releases or [None] * len(terms.predictions)
-        requests = [Request(*pair) for pair in zip(terms.predictions, times, strict=True)]
-        is_timed = terms.predicted_releases is not None
-        self.day = Day(terms.space, terms.closed, requests, is_timed, policy._step_limit, self._ask)
+        self.now = self._asked = Moment(
+            0.0, terms.space.origin, np.full(len(self.requests), np.nan)
+        )
+        self.day, self.answer = Day(terms, self.requests, self.now, self._ask), Move()
+        self.makespan: float | None = None
+        self.tracker: Tracker | None = None
+        self._order: Move | None = None  # On a tracked day, it stands until it is carried out.
+        self._is_stopped = False
+        self._departing: tuple[str, Policy] | None = None
+        if terms.confirm:
+            self._settle(0.0, self._track("only the driver's word serves"))
 
     def take(self, event: Event) -> None:
-        day, time, number = self.day, event["time"], event.get("request")
-        if event["kind"] == "release" and number is not None:
-            day.requests[number].location = np.array(event["location"])
-            day.requests[number].release = time
-            day.reveal(number)
+        getattr(self, f"_{event['kind']}")(**{k: v for k, v in event.items() if k != "kind"})
+        if self.tracker is None:
+            self.now, self.makespan = self.day.moment(event["time"]), self.day.makespan
+            if event["kind"] == "advance" or self.makespan is not None:
+                self._asked = self.now
             return
-        day.catch_up(time)
-        moment = day.moment(time)
-        if event["kind"] == "release":
-            place = np.array(event["location"])
-            day.requests.append(Request(place, time, place, time))
-            self._depart(f"request {len(day.requests) - 1} was not predicted", moment)
-        elif event["kind"] == "cancel":
-            day.requests[event["request"]].is_cancelled = True
-            self._depart(f"request {number} was cancelled", moment)
-        else:
-            served = dict(event["served"])
-            reported = Moment(time, np.array(event["position"]), served)
-            # A policy that has seen or decided what did not happen must start afresh.
-            keeps_view = not event["ran_ahead"] and moment.service_times.keys() <= served.keys()
-            self._depart("the server was not where it was sent", reported, keeps_view)
-            if event["move"] is not None and not day.view.served.all():
-                day.follow(move_from(event["move"]))
-
-    def _depart(self, what: str, moment: Moment, keeps_view: bool = False) -> None:
-        try:
-            policy = self.policy.carrying_on()
-            self.day.go_on_from(moment, keeps_view and policy is self.policy)
-            if policy._playing is not self.day.view and not self.day.view.served.all():
-                policy._begin(self.day.view)
-        except ValueError as refusal:
-            name = type(self.policy).__name__
-            raise ValueError(f"{what}, and {name} cannot carry on: {refusal}") from refusal
-        self.policy, self._decided = policy, 0
-        self.departures.append(f"at {moment.time:g}, {what}")
-
-    def _ask(self, view: View) -> Move:
-        move = self.policy.act(view)
-        if not isinstance(move, Move):
-            raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
-        target = None if move.target is None else view.space.point(move.target, "target")
-        move, key = Move(target, move.until), (len(self.departures), self._decided)
-        _, made = self.decisions.setdefault(key, (view.time, move))
-        self.obeys_the_policy &= move_as_data(made) == move_as_data(move)
-        self._decided += 1
-        return made
+        self._settle(event["time"], self.tracker)
+        if self.makespan is None and not self._unserved().size and self._may_end(self.tracker):
+            self.makespan = event["time"]
+        if event["kind"] == "advance" and not event.get("quiet"):
+            self.answer = self._tracked_answer(self.tracker)
 
     def decisions_before(self, time: float) -> Decisions:
         """Those that a release at this time would not have changed."""
         kept = self.decisions.items()
         return {k: v for k, v in kept if k[0] < len(self.departures) or v[0] * TIED < time}
 
+    def _release(self, time: float, request: int | None, location: Any) -> None:
+        if request is None:
+            self._add(time, location, time, time, "was not predicted")
+            return
+        if self.tracker is None:
+            self.day.catch_up(time, waits_for_ties=True)
+        self.requests.locations[request], self.requests.releases[request] = location, time
+        self._order = None
+        if self.tracker is None:
+            self.day.reveal(time)
 
-def move_as_data(move: Move) -> dict[str, Any]:
-    target = None if move.target is None else move.target.tolist()
-    return {
-        "target": target,
-        "until": None if move.until in (None, math.inf) else float(move.until),
-    }
+    def _announce(self, time: float, location: Any, expected: float | None) -> None:
+        self._add(time, location, math.inf, expected or 0.0, "was announced")
 
+    def _add(self, time: float, location: Any, release: float, expected: float, how: str) -> None:
+        what = f"request {len(self.requests)} {how}"
+        policy, moment = self._carrying_on(what), self._moment(time)
+        self.requests.add(location, release, expected)
+        self.makespan = None
+        self._depart(what, policy, moment)
 
-def move_from(data: dict[str, Any]) -> Move:
-    target, until = data["target"], data["until"]
-    return Move(None if target is None else np.array(target), math.inf if until is None else until)
+    def _cancel(self, time: float, request: int) -> None:
+        what = f"request {request} was cancelled"
+        if not np.isnan((moment := self._moment(time)).service_times[request]):
+            raise Refusal(f"request {request} is already served")
+        policy = self._carrying_on(what)
+        self.requests.are_cancelled[request] = True
+        self._depart(what, policy, moment)
+
+    def _serve(self, time: float, request: int) -> None:
+        if not np.isnan(self._moment(time).service_times[request]):
+            if self._terms.confirm:
+                raise Refusal(f"request {request} is already served")
+            return
+        tracker = self.tracker or self._track(f"request {request} was served out of turn")
+        place = self.requests.locations[request]
+        # A driver may tell of a stop after leaving it.
+        if not tracker.has_fixes or tracker.could_reach(tracker.seen, time, place):
+            tracker.put(time, place.copy())
+        self._mark_served([request], time)
+
+    def _advance(self, time: float, fix: Any = None, quiet: bool = False) -> None:
+        """A `quiet` one's answer was outdated by a release at the same moment, and is left out."""
+        if self.tracker is None:
+            self.day.catch_up(time, waits_for_ties=quiet)
+            if fix is None or self._is_at(np.array(fix), self.day.moment(time)):
+                self.answer = Move() if quiet else self.day.move()
+                return
+            told = self.answer if self.now is self._asked else None
+            self._track("the server was not where it was sent")
+            self._order = told if told and told.target is not None else None
+        if fix is not None and (tracker := self.tracker):
+            target = self._order and self._order.target
+            reached = tracker.take(time, np.array(fix), self._pending(), target, self.requests)
+            self._mark_served(() if self._terms.confirm else reached, time)
+
+    def _seen(self, time: float, position: Any, served: Any) -> None:
+        """What a day of version 1 held to be so."""
+        tracker = self.tracker or self._track("the server was not where it was sent")
+        tracker.put(time, np.array(position))
+        self.now = self.now._replace(service_times=np.full(len(self.requests), np.nan))
+        for request, when in served:
+            self._mark_served([request], when)
+
+    def _is_at(self, fix: np.ndarray, moment: Moment) -> bool:
+        places, space = self._terms.places, self._terms.space
+        if places.gaps(fix, moment.position[None]).item() <= places.rounding(moment.time):
+            return True
+        nearest = places.matches(fix, places.usual_gap)[:1]
+        return bool((space.distance(nearest, moment.position) <= ROUNDING * moment.time).any())
+
+    def _moment(self, time: float) -> Moment:
+        if self.tracker is not None:
+            return self.now._replace(time=time)
+        self.day.catch_up(time)
+        return self.day.moment(time)
+
+    def _track(self, what: str) -> Tracker:
+        """From the last answer on, nothing is known. A finished day stays as it is."""
+        moment = self._asked.with_room_for(self.requests)
+        if self.makespan is None:
+            self._departing, self.now = (what, self._carrying_on(what)), moment
+        self.tracker = Tracker(self._terms, moment)
+        return self.tracker
+
+    def _settle(self, time: float, tracker: Tracker) -> None:
+        """At the call that starts the tracking, the policy starts anew from what that call told."""
+        self.now = self.now._replace(time=time, position=tracker.seen.point)
+        if self._departing:
+            order = self._order
+            self._depart(*self._departing, self.now)
+            self._order, self._departing = order, None
+
+    def _carrying_on(self, what: str) -> Policy:
+        try:
+            return self._policy.carrying_on()
+        except ValueError as refusal:
+            raise Refusal(self._cannot(what, refusal)) from refusal
+
+    def _depart(self, what: str, policy: Policy, moment: Moment) -> None:
+        self.now, self._order, self._decided = moment.with_room_for(self.requests), None, 0
+        self.day = Day(self._terms, self.requests, self.now, self._ask)
+        self.departures.append(f"at {moment.time:g}, {what}")
+        try:
+            if not self.day.view.served.all():
+                with self._seeded():
+                    policy._begin(self.day.view)
+        except ValueError as refusal:
+            raise ValueError(self._cannot(what, refusal)) from refusal
+        self._policy = policy
+
+    def _cannot(self, what: str, refusal: ValueError) -> str:
+        return f"{what}, and {type(self._policy).__name__} cannot carry on: {refusal}"
+
+    def _may_end(self, tracker: Tracker) -> bool:
+        return not self._terms.closed or tracker.are_near(self._terms.space.origin[None]).item()
+
+    def _unserved(self) -> np.ndarray:
+        return np.flatnonzero(np.isnan(self.now.service_times) & ~self.requests.are_cancelled)
+
+    def _pending(self) -> np.ndarray:
+        unserved = self._unserved()
+        return unserved[self.requests.releases[unserved] < np.inf]
+
+    def _mark_served(self, requests: Any, time: float) -> None:
+        if len(requests):
+            self.now.service_times[requests], self._order = time, None
+
+    def _tracked_answer(self, tracker: Tracker) -> Move:
+        # Once it has stopped at a request, noise alone must not send it on.
+        stops = self.requests.locations[self._pending()]
+        factor = 1 + (self._is_stopped and self._terms.confirm)
+        self._is_stopped = bool(tracker.are_near(stops, factor).any())
+        if self.makespan is not None or self._is_stopped:
+            return Move()
+        if not self._unserved().size:
+            return Move(self._terms.space.origin.copy())
+        order, moment = self._order, self.now
+        target = None if order is None else order.target
+        if target is not None and tracker.are_near(target[None]).item():
+            order, moment = None, moment._replace(position=target)
+        if order is None or order.until <= moment.time * TIED:
+            if self.day.has_served_more_than(moment):
+                self.day = Day(self._terms, self.requests, moment, self._ask)
+            self.day.jump_to(moment)
+            self._order = order = self.day.move()
+        return order
+
+    @contextmanager
+    def _seeded(self) -> Iterator[None]:
+        """A policy that draws from the shared generators must decide alike when a day is loaded."""
+        with borrowed_generators():
+            turn = self._terms.seed, len(self.departures), self._decided
+            seed_shared_generators(hash(turn) % 2**32)
+            yield
+
+    def _ask(self, view: View) -> Move:
+        with self._seeded():
+            move = self._policy.act(view)
+        if not isinstance(move, Move):
+            raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
+        target = None if move.target is None else view.space.point(move.target, "target")
+        move = Move(target, math.inf if move.until is None else move.until)
+        _, made = self.decisions.setdefault(
+            (len(self.departures), self._decided), (view.time, move)
+        )
+        self.obeys_the_policy &= all(map(np.array_equal, made, move))
+        self._decided += 1
+        return made

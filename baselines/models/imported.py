@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from baselines.models.model import is_model
 from baselines.own_code import file_of, is_installed, own_modules
 from oltsp_env import checks
 
+_IMPORTED = re.compile(r"([^\W\d][\w.]*|.+\.py):[^\W\d][\w.]*")
 # For each file that was run here, its module and the content of the files that it imported.
 _loaded: dict[Path, tuple[ModuleType, dict[Path, bytes]]] = {}
 
@@ -25,6 +27,25 @@ def imported(name: str, parameters: Mapping[str, Any]) -> Any:
     """The policy or model that a name stands for. A class, or a function without parameters, is
     called to make it. Any other function gets the observation, and then the `parameters`.
     """
+    found = found_by(name, "policy")
+    if not (isinstance(found, type) or inspect.isroutine(found)):
+        checks.arguments(name, parameters, ())
+        return found() if _needs_only(found, ()) else found
+    return _made(found, name, parameters)
+
+
+def made_by(name: str, what: str) -> Any:
+    """Like `imported`, for what is no policy. A function with parameters is the thing itself."""
+    found = found_by(name, what)
+    is_maker = isinstance(found, type) or inspect.isroutine(found)
+    return found() if is_maker and _needs_only(found, ()) else found
+
+
+def is_imported(name: str) -> bool:
+    return bool(_IMPORTED.fullmatch(name)) and not Path(name).is_file()
+
+
+def found_by(name: str, what: str) -> Any:
     module_name, _, attribute = name.rpartition(":")
     try:
         module = _from_file(module_name) if module_name.endswith(".py") else _by_name(module_name)
@@ -32,15 +53,15 @@ def imported(name: str, parameters: Mapping[str, Any]) -> Any:
         if not f"{module_name}.".startswith(f"{error.name}."):
             raise
         raise ValueError(
-            f"policy {name!r}: there is no module {module_name} in {os.getcwd()}"
+            f"{what} {name!r}: there is no module {module_name} in {os.getcwd()}"
         ) from None
     try:
-        found: Any = reduce(getattr, attribute.split("."), module)
+        return reduce(getattr, attribute.split("."), module)
     except AttributeError:
-        raise ValueError(f"policy {name!r}: {module.__file__} has no {attribute!r}") from None
-    if not (isinstance(found, type) or inspect.isroutine(found)):
-        checks.arguments(name, parameters, ())
-        return found() if _needs_only(found, ()) else found
+        raise ValueError(f"{what} {name!r}: {module.__file__} has no {attribute!r}") from None
+
+
+def _made(found: Any, name: str, parameters: Mapping[str, Any]) -> Any:
     takes = inspect.signature(found).parameters
     if not any(one.kind == one.VAR_KEYWORD for one in takes.values()):
         checks.arguments(name, parameters, takes)

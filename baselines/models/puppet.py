@@ -4,8 +4,10 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from oltsp_env import Instance, Move, View
@@ -31,9 +33,13 @@ class Puppet(OLTSPEnv):
         self.capacity = source.capacity if capacity is None else capacity
         self.is_timed = is_timed(source)
         self.action_space = options.action_space(self.capacity)
-        self.observation_space = options.observation_space(self.capacity, self.is_timed)
         self._action_count = int(self.action_space.n)
         self._started = self._running = False
+
+    @cached_property
+    def observation_space(self) -> gym.Space:  # type: ignore[override]
+        """Only a model asks for it. With the pairwise distances, its bounds take n² memory."""
+        return self.options.observation_space(self.capacity, self.is_timed)
 
     @classmethod
     def plain(cls, n: int, timed: bool, options: Options) -> "Puppet":

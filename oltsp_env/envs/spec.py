@@ -19,7 +19,7 @@ _PART_NAMES = {build: name for builds in PARTS.values() for name, build in build
 
 class Spec(EnvSpec):
     def to_json(self) -> str:
-        return EnvSpec(**_fields_of(self) | {"kwargs": _as_data(self.kwargs)}).to_json()
+        return EnvSpec(**_fields_of(self) | {"kwargs": as_data(self.kwargs)}).to_json()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EnvSpec) and _fields_of(self) == _fields_of(other)
@@ -43,17 +43,17 @@ def _fields_of(spec: EnvSpec) -> dict[str, Any]:
     return {one.name: getattr(spec, one.name) for one in dataclasses.fields(spec) if one.init}
 
 
-def _as_data(value: Any) -> Any:
+def as_data(value: Any) -> Any:
     """The argument in the plain form that the environments also take."""
     if isinstance(value, Space | Instance):
         return value.to_dict()
     if isinstance(value, Log):
-        return _as_data(value.instances())
+        return as_data(value.instances())
     if isinstance(value, Mapping):
-        return {key: _as_data(item) for key, item in value.items()}
+        return {key: as_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         parts = (item.instances() if isinstance(item, Log) else [item] for item in value)
-        return [_as_data(item) for part in parts for item in part]
+        return [as_data(item) for part in parts for item in part]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if type(value) in _PART_NAMES:

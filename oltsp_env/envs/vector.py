@@ -155,11 +155,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if options.finish:
             resting = resting | (state.known.servers["unreleased"] == 0)
         outcome = step_all(state, actions, resting, loading, copies, self.num_threads)
-        rewards, terminated, truncated = (
-            outcome.rewards,
-            outcome.done,
-            np.zeros(self.num_envs, bool),
-        )
+        rewards = outcome.rewards
+        terminated = outcome.done
+        truncated = np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
             truncated = state.known.servers["steps"] >= self.max_episode_steps
         if options.finish:

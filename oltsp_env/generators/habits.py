@@ -108,10 +108,15 @@ def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, floa
     spots = space.jitter(rng, homes.repeat(settings.days, axis=1), _SHIFT * apart)
     if settings.spread is not None:
         return spots, settings.spread
-    rounds = rng.choice(spots.reshape(-1, space.width), (30, _TYPICAL_REQUESTS))
+    return spots, usual_spread(space, spots.reshape(-1, space.width), rng)
+
+
+def usual_spread(space: Space, spots: np.ndarray, rng: np.random.Generator) -> float:
+    """The noise around some spots at which their best possible η is about a tenth."""
+    rounds = rng.choice(spots, (30, _TYPICAL_REQUESTS))
     tour = np.mean([tour_length(space, stops, True) for stops in rounds])
     if tour == 0:
-        return spots, 0.0
+        return 0.0
     trial = tour / 100
     error = space.distance(rounds, space.jitter(rng, rounds, trial)).sum(axis=1).mean()
-    return spots, float(trial * _TARGET_ETA * tour / error)
+    return float(trial * _TARGET_ETA * tour / error)

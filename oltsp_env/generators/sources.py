@@ -102,6 +102,8 @@ class Listed:
     """Given instances, at random or `in_turn`, with new predictions if there is a predictor."""
 
     labels: Sequence[str] | None = None  # what a log calls each
+    # For each, what draws its predictions anew, if they come from a log's history.
+    pasts: Sequence[Any] = ()
 
     def __init__(
         self,
@@ -120,9 +122,10 @@ class Listed:
 
     def draw(self, streams: Streams, size: int) -> Batch:
         count = len(self._batches)
-        batch = self._batches[
-            streams.draws % count if self.in_turn else streams.shapes.integers(count)
-        ]
+        index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
+        batch = self._batches[index]
+        if not self.in_turn and self.pasts and self.pasts[index]:  # A learner would memorise them.
+            batch = batch._replace(predictions=self.pasts[index].draw(streams.predictions)[None])
         return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:

@@ -1,9 +1,12 @@
 """The one place where a file's bytes become text, and its words numbers."""
 
 import codecs
+import gzip
+import io
 import math
 import os
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +24,18 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_OTHER_MAPS = {
+    "an OpenStreetMap file": rb"\W*(<[?!][^>]*>\s*)*<osm\b|\0\0\0.\n\tOSMHeader",
+    "a GeoJSON file": rb'\W*\{.*"type"\s*:\s*"Feature(Collection)?"',
+    "a shape file": rb"\0\0\x27\x0a|PK\x03\x04.{26,300}\.(shp|shx|dbf|prj|cpg)",
+    "a GeoPackage": rb"SQLite format 3\0.{52}GP",
+}
+_BY_OSMNX = (
+    "Streets are read as GraphML, which OSMnx writes with osmnx.save_graphml(graph, PATH). It "
+    "makes the graph with graph_from_xml for an .osm file (osmium cat turns a .pbf into one), "
+    "with graph_from_place or graph_from_polygon for an area, or with convert.graph_from_gdfs "
+    "for tables of nodes and edges that geopandas.read_file has read"
+)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -34,18 +49,31 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def read_text(path: FilePath) -> str:
-    """A file's text with plain line ends, in whichever encoding it was saved."""
+    """A file's text with plain line ends, in whichever encoding it was saved, and unpacked."""
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # 0 for a pipe
         data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else None
+    if data is not None and data.startswith(b"\x1f\x8b"):
+        data = _unpacked(data)
     if data is None or len(data) > MAX_BYTES:
         raise ValueError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
+    if found := next(
+        (kind for kind, mark in _OTHER_MAPS.items() if re.match(mark, data[:2000], re.S)), None
+    ):
+        raise ValueError(f"this is {found}. {_BY_OSMNX}")
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ValueError("this is not a text file; save a spreadsheet as CSV or xlsx")
     if not text or text.isspace():
         raise ValueError("the file is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unpacked(data: bytes) -> bytes:
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"the gzip file is damaged: {error}") from None
 
 
 def _decode(data: bytes) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from oltsp_env.spaces.graph import Graph
+from oltsp_env.spaces.log_plane import LogPlane
 from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring
 from oltsp_env.spaces.space import Space
 
@@ -36,6 +37,13 @@ class Embedding:
             self.curves = _curves(space, self._lengths)
         everything = np.vstack([self.curves.reshape(-1, 2), self(points), self(space.origin[None])])
         self.low, self.high = everything.min(axis=0), everything.max(axis=0)
+
+    @property
+    def metres(self) -> float | None:
+        """In a unit of the page, where that is known."""
+        if self._map is not None:
+            return 1.0 if self._map.in_degrees else None
+        return self.space.speed if isinstance(self.space, LogPlane) else None
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         if not isinstance(self.space, Graph):
@@ -148,3 +156,10 @@ def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
 
 def _plane(numbers: np.ndarray) -> np.ndarray:
     return np.stack([numbers.real, numbers.imag], axis=-1)
+
+
+def scale_bar(width: float) -> tuple[float, str]:
+    """A round length and its label, for a map that is this many metres wide."""
+    power = 10 ** np.floor(np.log10(width / 4))
+    length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
+    return length, f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"

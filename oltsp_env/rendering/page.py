@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.embedding import Embedding, scale_bar
 from oltsp_env.rendering.trace import Trace
 
 _SIDE, _MARGIN, _ROUTE_POINTS = 1000, 50, 800
@@ -18,16 +18,18 @@ def page_of(traces: Sequence[Trace]) -> str:
     embedding = Embedding(first.space, np.vstack([trace.extent for trace in traces]))
     centre, size = (embedding.low + embedding.high) / 2, (embedding.high - embedding.low).max()
 
+    scale, bar = (_SIDE - 2 * _MARGIN) / (size or 1.0), None
+    if metres := embedding.metres:
+        length, label = scale_bar(_SIDE / scale * metres)
+        bar = {"length": round(length / metres * scale, 1), "label": label}
+
     def on_the_page(places: np.ndarray) -> Any:
-        scale = (_SIDE - 2 * _MARGIN) / (size or 1.0)
         return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
 
     def route_of(trace: Trace) -> dict[str, Any]:
         times = trace.moments(trace.times[-1], _ROUTE_POINTS)
-        places, served = (
-            on_the_page(embedding(trace.positions(times))),
-            trace.service_times.tolist(),
-        )
+        places = on_the_page(embedding(trace.positions(times)))
+        served = trace.service_times.tolist()
         return {"title": trace.title, "times": times.tolist(), "places": places, "served": served}
 
     data = {
@@ -36,6 +38,8 @@ def page_of(traces: Sequence[Trace]) -> str:
         "predictions": on_the_page(embedding(first.predictions)),
         "locations": on_the_page(embedding(first.locations)),
         "releases": first.releases.tolist(),
+        "bar": bar,
+        "unit": first.space.time_unit or "",
         "routes": [route_of(trace) for trace in traces],
     }
     # No title can then close the script that holds the data.

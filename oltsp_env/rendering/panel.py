@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.embedding import Embedding, scale_bar
 from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
 
 _TRAIL_POINTS, _ERROR_POINTS = 300, 12
@@ -25,6 +25,15 @@ def draw_space(axes: Axes, embedding: Embedding) -> None:
     width = 3.0 if len(embedding.curves) < _MANY_EDGES else 0.5
     axes.add_collection(LineCollection(list(embedding.curves), colors="0.87", linewidths=width))
     axes.plot(*embedding(embedding.space.origin[None]).T, "ks", ms=5, zorder=2.5, label="origin")
+    if metres := embedding.metres:
+        _draw_scale(axes, 2 * half * metres)
+
+
+def _draw_scale(axes: Axes, width: float) -> None:
+    length, label = scale_bar(width)
+    place: dict[str, Any] = {"transform": axes.transAxes, "color": "0.2", "zorder": 4}
+    axes.plot([0.03, 0.03 + length / width], [0.02, 0.02], lw=1.5, solid_capstyle="butt", **place)
+    axes.text(0.03, 0.035, label, size=7, **place)
 
 
 def error_lines(embedding: Embedding, predictions: np.ndarray, locations: np.ndarray) -> np.ndarray:
@@ -66,7 +75,10 @@ class Panel:
         self._trail.set_segments(list(np.stack([trail[:-1], trail[1:]], axis=1)))
         self._trail.set_color(list(colours))
         self._server.set_data(*trail[-1:].T)
-        self._title.set_text(f"{trace.title}\nt = {time:.4g}, served {served.sum()}/{len(served)}")
+        unit = f" {trace.space.time_unit}" if trace.space.time_unit else ""
+        self._title.set_text(
+            f"{trace.title}\nt = {time:.4g}{unit}, served {served.sum()}/{len(served)}"
+        )
 
 
 def add_legend(figure: Figure, leaving_out: Collection[str] = ()) -> None:

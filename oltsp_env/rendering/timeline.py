@@ -45,11 +45,12 @@ def draw_timeline(axes: Axes, trace: Trace, end: float, best: Trace) -> None:
     axes.axvline(
         best.times[-1], color="0.3", lw=0.8, linestyle="--", label=f"end of the {best.title}"
     )
-    axes.set(xlim=(-0.02 * end, 1.02 * end), ylim=(n + 0.02 * n, 1.7 * server_row), xlabel="time")
+    label = ", ".join(filter(None, ["time", trace.space.time_unit]))
+    axes.set(xlim=(-0.02 * end, 1.02 * end), ylim=(n + 0.02 * n, 1.7 * server_row), xlabel=label)
     ticks = {row: str(number) for number, row in enumerate(rows)}
     ticks = {server_row: "server"} | (ticks if n <= MOST_NUMBERED else {(n - 1) / 2: "requests"})
     axes.set_yticks(list(ticks), ticks.values())
     axes.tick_params(labelsize=8, left=False)
-    for label in axes.get_yticklabels()[1:] if n <= MOST_NUMBERED else ():
-        label.set_fontsize(min(8, 90 / n))
+    for number in axes.get_yticklabels()[1:] if n <= MOST_NUMBERED else ():
+        number.set_fontsize(min(8, 90 / n))
     axes.spines[["top", "right", "left"]].set_visible(False)

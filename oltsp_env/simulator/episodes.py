@@ -99,10 +99,8 @@ class Episodes:
     def _load_times(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
         if self.is_timed and batch.predicted_releases is None:
             raise ValueError("the environment observes predicted times, but the instance has none")
-        times, rows = (
-            self.known.requests[PREDICTED_RELEASE],
-            slice(first_row, first_row + len(episodes)),
-        )
+        times = self.known.requests[PREDICTED_RELEASE]
+        rows = slice(first_row, first_row + len(episodes))
         times[episodes], self._holds_times = 0.0, True
         self.known.servers["is_timed"][episodes] = batch.predicted_releases is not None
         if batch.predicted_releases is not None:

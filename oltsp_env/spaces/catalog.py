@@ -67,7 +67,12 @@ KINDS = {
     "tree": Kind(Tree, {"edges": _FIVE_LEAVES}, _random_tree, ("coordinates",)),
     "flower": Kind(Flower, {"petals": [1, 1, 1], "stem": 0.5}, _random_flower),
     "euclidean": Kind(Euclidean, {"dim": 2}, _random_euclidean),
-    "graph": Kind(Graph, {"edges": _GRID}, _random_graph, ("coordinates", "shapes", "in_degrees")),
+    "graph": Kind(
+        Graph,
+        {"edges": _GRID},
+        _random_graph,
+        ("coordinates", "shapes", "in_degrees", "max_junctions"),
+    ),
 }
 
 

@@ -20,3 +20,14 @@ def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
     up = sine * north + cosine * from_axis * ahead
     stretch = 1 / np.sinc(np.arctan2(np.hypot(x, y), up) / np.pi)
     return _EARTH_RADIUS * np.stack([x, y], axis=-1) * stretch[..., None]
+
+
+def in_degrees(metres: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """The reverse of `in_metres`."""
+    x, y = np.moveaxis(metres / _EARTH_RADIUS, -1, 0)
+    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    up, shrink = np.cos(np.hypot(x, y)), np.sinc(np.hypot(x, y) / np.pi)
+    north, ahead = sine * up + cosine * y * shrink, cosine * up - sine * y * shrink
+    longitude = centre[0] + np.degrees(np.arctan2(x * shrink, ahead))
+    longitude -= 360 * np.sign(longitude) * (abs(longitude) > 180)
+    return np.stack([longitude, np.degrees(np.arcsin(north))], axis=-1)

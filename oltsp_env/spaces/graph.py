@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +16,8 @@ from oltsp_env.spaces.space import Space
 from oltsp_env.spaces.street_map import StreetMap
 from oltsp_env.spaces.wander import lay_out, wander
 
-# The tables of shortest paths take 12 bytes for each pair of vertices.
-MAX_VERTICES = 10_000
+# The tables of shortest paths take these bytes for each pair of vertices, so there is a limit.
+BYTES_A_PAIR, MAX_VERTICES = 12, 10_000
 _SMALL = 200
 
 Edges = Sequence[Sequence[Any]]
@@ -35,6 +35,8 @@ class Graph(Space):
     shapes, in_degrees
         Where each edge runs on a map, as `[share of its length, x, y]` for each corner, and whether
         x and y are longitude and latitude.
+    max_junctions
+        The most vertices that it may have. Each pair of them takes 12 bytes.
 
     Raises
     ------
@@ -51,8 +53,9 @@ class Graph(Space):
         coordinates: ArrayLike | None = None,
         shapes: Any = None,
         in_degrees: bool = False,
+        max_junctions: int = MAX_VERTICES,
     ) -> None:
-        self.edges = _read_edges(edges)
+        self.edges = _read_edges(edges, checks.whole("max_junctions", max_junctions, 1))
         self.lengths = self.edges["length"].copy()
         self.incidence = paths.incidence(self.edges)
         self.vertex_count = len(self.incidence.first) - 1
@@ -137,7 +140,8 @@ class Graph(Space):
         edges = [[u, v, dump_length(length)] for u, v, length in self.edges.tolist()]
         drawing = {} if self.coordinates is None else {"coordinates": self.coordinates}
         streets = {} if self.street_map is None else self.street_map.to_dict()
-        return {"kind": self.kind, "edges": edges, **drawing, **streets}
+        limit = {"max_junctions": self.vertex_count} if self.vertex_count > MAX_VERTICES else {}
+        return {"kind": self.kind, "edges": edges, **drawing, **streets, **limit}
 
     def __repr__(self) -> str:
         if self.street_map is None:
@@ -230,19 +234,27 @@ def _tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
     return between, paths.first_edges(edges, at, between)
 
 
-_shared_tables = lru_cache(maxsize=1)(_tables)
+_last_tables: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+
+def _shared_tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The last ones are let go before the next are made, since two may not fit in memory."""
+    if (tables := _last_tables.get(edge_bytes)) is None:
+        _last_tables.clear()
+        tables = _last_tables[edge_bytes] = _tables(edge_bytes)
+    return tables
 
 
 def dump_length(length: float) -> float | None:
     return None if math.isinf(length) else length
 
 
-def _read_edges(edges: Edges) -> np.ndarray:
+def _read_edges(edges: Edges, most: int) -> np.ndarray:
     rows = []
     for index, edge in enumerate(checks.sequence("edges", edges)):
         field = f"edges[{index}]"
         *ends, length = checks.sequence(field, edge, 3)
-        tail, head = (checks.whole(f"{field} vertex", end, 0, MAX_VERTICES - 1) for end in ends)
+        tail, head = (checks.whole(f"{field} vertex", end, 0, most - 1) for end in ends)
         rows.append((tail, head, checks.length(f"{field} length", length)))
     if not rows:
         raise ValueError("edges must hold at least one edge, got []")

@@ -6,6 +6,8 @@ import numpy as np
 
 from oltsp_env.compiled import TIED, kernel
 
+_ROWS_AT_ONCE = 256
+
 
 class Incidence(NamedTuple):
     """Vertex v has `ends[first[v]:first[v + 1]]`: 2e for the tail of edge e, 2e + 1 its head."""
@@ -31,7 +33,12 @@ def vertex_distances(edges: np.ndarray, vertex_count: int) -> np.ndarray:
     ends = kept["tail"].astype(np.int32), kept["head"].astype(np.int32)
     graph = csr_array((kept["length"].copy(), ends), shape=(vertex_count, vertex_count))
     between = csgraph.shortest_path(graph, directed=False)
-    return np.minimum(between, between.T, order="C")
+    # Rounding may differ between the two directions. A large table has no room for a copy.
+    for first in range(0, vertex_count, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        least = np.minimum(between[rows, first:], between[first:, rows].T)
+        between[rows, first:], between[first:, rows] = least, least.T
+    return np.ascontiguousarray(between)
 
 
 @kernel

@@ -30,6 +30,7 @@ class Space(ABC):
     kind: ClassVar[str]
     origin: np.ndarray
     geometry: Geometry
+    time_unit: str | None = None  # for reports and pictures, where a log tells it
 
     def __init_subclass__(cls, **named: Any) -> None:
         super().__init_subclass__(**named)

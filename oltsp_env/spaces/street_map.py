@@ -10,7 +10,8 @@ from oltsp_env import checks
 from oltsp_env.spaces.globe import are_degrees, in_metres
 
 _FIRST_NEIGHBOURS, _PLACES_AT_ONCE = 8, 20_000
-_USUAL_METRES, _USUAL_STREETS = 200.0, 2
+# How far a place may be from a street, and still be taken to lie on it.
+USUAL_GAP = 200.0
 
 
 class Nearest(NamedTuple):
@@ -42,7 +43,7 @@ class StreetMap:
             raise ValueError("shapes are in degrees, but a longitude or latitude is out of range")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_index"}
+        return {key: value for key, value in vars(self).items() if key not in ("_index", "_marks")}
 
     def to_dict(self) -> dict[str, Any]:
         lines = self._by_edge(np.column_stack([self._shares, self.corners]))
@@ -57,11 +58,6 @@ class StreetMap:
                 return pairs
         raise ValueError(f"a place must be {kind}, got {checks.shown(places)}")
 
-    @property
-    def usual_gap(self) -> float:
-        """How far a place may be from a street, and still be taken to lie on it."""
-        return _USUAL_METRES if self.in_degrees else _USUAL_STREETS * self._usual_length
-
     def flat(self, places: np.ndarray) -> np.ndarray:
         """Coordinates in which lengths and angles are true."""
         return in_metres(places, self._centre) if self.in_degrees else places
@@ -73,23 +69,36 @@ class StreetMap:
     def places(self, edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The coordinates of points."""
         lengths = self._lengths[edges]
-        # Laid end to end with gaps between, the edges make one rising sequence.
         marks = 2 * edges + offsets / np.where(lengths > 0, lengths, 1.0)
-        known = 2 * self._edges + self._shares
-        return np.stack([np.interp(marks, known, axis) for axis in self.corners.T], axis=-1)
+        known, axes = self._marks
+        return np.stack([np.interp(marks, known, axis) for axis in axes], axis=-1)
 
     def nearest(self, places: np.ndarray, within: float = np.inf) -> Nearest:
         """The nearest point of any edge. Past the gap `within`, it may be only nearly so."""
-        flat = self.flat(places)
+        return self.nearest_to_flat(self.flat(places), within)
+
+    def nearest_to_flat(self, flat: np.ndarray, within: float = np.inf) -> Nearest:
         some = np.array_split(flat, 1 + len(flat) // _PLACES_AT_ONCE)
         parts = [self._nearest(part, within, _FIRST_NEIGHBOURS) for part in some]
         return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def around(self, flat: np.ndarray, within: float) -> Nearest:
+        """For one flat place, the nearest point of each stretch that passes within a gap."""
+        tree, corner_of, slack, _ = self._index
+        first = np.unique(corner_of[tree.query_ball_point(flat, within + slack)])
+        found = self._projected(flat, first)
+        return Nearest(*(values[found.gaps <= within] for values in found))
+
     @cached_property
-    def _usual_length(self) -> float:
-        """The median distance between the two ends of an edge, flat."""
-        gaps = [np.hypot(*(line[-1] - line[0])) for line in self.lines()]
-        return float(np.median(gaps)) or 1.0
+    def scale(self) -> float:
+        """How far on the flat map a unit of the graph's length leads, on average."""
+        sides = np.diff(self.flat(self.corners), axis=0)[np.diff(self._edges) == 0]
+        return float(np.hypot(*sides.T).sum() / (self._lengths.sum() or 1.0)) or 1.0
+
+    @cached_property
+    def _marks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Laid end to end with gaps between, the edges make one rising sequence."""
+        return 2 * self._edges + self._shares, self.corners.T.copy()
 
     @cached_property
     def _centre(self) -> np.ndarray:
@@ -113,17 +122,11 @@ class StreetMap:
         return KDTree(marks), firsts[stretch], spacing / 2, flat
 
     def _nearest(self, places: np.ndarray, within: float, count: int) -> Nearest:
-        tree, corner_of, slack, flat = self._index
+        tree, corner_of, slack, _ = self._index
         reach, marks = tree.query(places, range(1, 1 + min(count, tree.n)))
-        first = corner_of[marks]
-        sides, away = flat[first + 1] - flat[first], places[:, None] - flat[first]
-        squares = (sides**2).sum(axis=-1)
-        along = ((away * sides).sum(axis=-1) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
-        gaps = np.linalg.norm(away - along[..., None] * sides, axis=-1)
-        best = np.arange(len(places)), gaps.argmin(axis=1)
-        first, along, edges = first[best], along[best], self._edges[first[best]]
-        shares = (1 - along) * self._shares[first] + along * self._shares[first + 1]
-        found = Nearest(edges, shares.clip(0, 1) * self._lengths[edges], gaps[best])
+        each = self._projected(places[:, None], corner_of[marks])
+        best = np.arange(len(places)), each.gaps.argmin(axis=1)
+        found = Nearest(*(values[best] for values in each))
         # A stretch whose marks were all too far to be asked may still pass nearer.
         unsure = reach[:, -1] - slack < np.minimum(found.gaps, within)
         if count < tree.n and unsure.any():
@@ -132,6 +135,16 @@ class StreetMap:
             ):
                 ours[unsure] = surer
         return found
+
+    def _projected(self, places: np.ndarray, first: np.ndarray) -> Nearest:
+        """Onto the stretches that begin at the corners `first`."""
+        flat, edges = self._index[3], self._edges[first]
+        sides, away = flat[first + 1] - flat[first], places - flat[first]
+        squares = (sides**2).sum(axis=-1)
+        along = ((away * sides).sum(axis=-1) / np.where(squares > 0, squares, 1.0)).clip(0, 1)
+        gaps = np.linalg.norm(away - along[..., None] * sides, axis=-1)
+        shares = (1 - along) * self._shares[first] + along * self._shares[first + 1]
+        return Nearest(edges, shares.clip(0, 1) * self._lengths[edges], gaps)
 
     def _by_edge(self, rows: np.ndarray) -> list[np.ndarray]:
         return np.split(rows, np.flatnonzero(np.diff(self._edges)) + 1)

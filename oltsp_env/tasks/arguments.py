@@ -11,6 +11,7 @@ from oltsp_env import checks
 from oltsp_env.checks import MAX_REQUESTS
 from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.field import FieldLocations
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.generators.sources import Generated, Listed, Mixture, Source
@@ -28,6 +29,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "uniform": locations.UniformLocations,
         "clustered": locations.ClusteredLocations,
         "habits": HabitualLocations,
+        "field": FieldLocations,
     },
     "releases": {
         "uniform": releases.UniformReleases,
@@ -85,6 +87,13 @@ class _Arguments:
 
     def predictor(self, default: Any) -> Any:
         given = self.get("predictor")
+        if isinstance(given, Mapping) and hasattr(given, "predictor"):  # A training's report.
+            return given.predictor
+        if hasattr(given, "fit") or hasattr(given, "forward"):
+            raise ValueError(
+                f"predictor is a {type(given).__name__}, which is a model from context to "
+                "coordinates: make a predictor of it with training.train_predictor(model=...)"
+            )
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
             return loader("predictor")(given)
@@ -123,9 +132,12 @@ def make_source(kind: str | Source, **given: Any) -> Source:
     return source
 
 
-def predictor_for(given: Any) -> Any:
-    """From anything that the argument `predictor` may be."""
-    return _Arguments({"predictor": given}).predictor(DEFAULT_PREDICTOR)
+def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
+    """From anything that the argument `predictor` may be, and those that go with it."""
+    arguments = _Arguments({"predictor": predictor, **parameters})
+    found = arguments.predictor(DEFAULT_PREDICTOR)
+    checks.arguments("the predictor", parameters, arguments.asked)
+    return found
 
 
 def request_range(count: Any) -> tuple[int, int]:
@@ -193,16 +205,18 @@ def _listed(arguments: _Arguments) -> Listed:
     if given is None:
         raise ValueError("instances is required: pass a list of instances, or of their files")
     instances, labels = [], []
+    pasts: list[Any] = []
     for item in given if isinstance(given, list | tuple) else [given]:
         if isinstance(item, str | os.PathLike):
             item = load_instance(item)
         instances += item.instances() if isinstance(item, Log) else [as_instance(item)]
         labels += item.labels() if isinstance(item, Log) else [""]
+        pasts += item.pasts() if isinstance(item, Log) else [None]
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
     in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
     listed = Listed(instances, arguments.predictor(None), in_turn, arguments.noisy_times())
-    listed.labels = labels if any(labels) else None
+    listed.labels, listed.pasts = labels if any(labels) else None, pasts
     return listed
 
 

@@ -93,10 +93,8 @@ def _large() -> list[Setting]:
     """Each gets an equal share of the steps."""
     rng, settings = np.random.default_rng(0), []
     for _ in range(_LARGE_SETTINGS):
-        kind, n = (
-            str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES)),
-            int(rng.choice(_SIZES)),
-        )
+        kind = str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES))
+        n = int(rng.choice(_SIZES))
         space: Space = (
             random_streets(rng, int(rng.integers(5, 11)))
             if kind == "streets"

@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from baselines import Dispatcher, Policy, ShieldWrapper, as_policy, make_policy, run
 from baselines.names import NAMES
-from oltsp_env import Instance, Line, Move, from_networkx
+from oltsp_env import Euclidean, Instance, Line, Move, from_networkx
 from tests import cases, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore:the guarantee is withdrawn")
@@ -29,10 +30,17 @@ def feed(policy, instance, asks=(), rebuilds=False, **named):
     return live
 
 
+def drive_home(live):
+    """On the line, with a position at each arrival."""
+    while not live.done:
+        target, until = live.advance(live.time)
+        there = live.position if target is None else target
+        live.advance(until if target is None else live.time + abs(there - live.position)[0], there)
+
+
 def assert_same_day(live, result):
     assert live.makespan == result.makespan
-    served = live._now.service_times
-    assert [served[k] for k in sorted(served)] == result.service_times.tolist()
+    assert live._run.now.service_times.tolist() == result.service_times.tolist()
     assert live.instance() == result.instance
 
 
@@ -65,10 +73,12 @@ def test_it_is_where_the_route_is_and_a_true_report_is_no_departure():
 
 @pytest.mark.parametrize("name", ["model", "lar-trust", "planner"])
 def test_models_and_predicted_times_play_alike_also_after_a_crash_at_every_event(name):
-    env = gym.make("OLTSP-Ring-v0", n_requests=5, release_noise=0.1, step_limit=9)
-    policy = (
-        as_policy(lambda seen: int(seen["time"][0] * 99) % 12, env) if name == "model" else name
-    )
+    env = gym.make("OLTSP-Ring-v0", n_requests=5, release_noise=0.1)
+
+    def erratic(seen):
+        return int(seen["time"][0] * 99) % 12 * (seen["time"][0] < 4)
+
+    policy = as_policy(erratic, env) if name == "model" else name
     for seed in range(3):
         env.reset(seed=seed)
         instance = env.unwrapped.instance
@@ -79,7 +89,7 @@ def test_models_and_predicted_times_play_alike_also_after_a_crash_at_every_event
 
 @pytest.mark.parametrize("name", CARRY_ON)
 def test_it_carries_on_from_every_departure(name):
-    live = Dispatcher(name, Line(), [1, -2, 5])
+    live = Dispatcher(name, Line(), [1, -2, 5], within=0)
     live.release(0, 1, 0)
     live.cancel(2, 0.25)
     assert live.release(None, 3, 0.5) == 3
@@ -88,7 +98,7 @@ def test_it_carries_on_from_every_departure(name):
     live.release(1, -2, 1)
     twin = Dispatcher.from_dict(name, json.loads(json.dumps(live.to_dict())))
     for one in (live, twin):
-        one.advance(99)
+        drive_home(one)
         assert one.served.tolist() == [True, True, False, True]
     assert live.makespan == twin.makespan <= 1 + 1.5 + 1 + 10
     assert len(live.departures) == 3
@@ -106,7 +116,7 @@ def test_a_day_without_predictions_opens_again_with_each_request(name):
 
 
 def test_a_slow_server_has_served_only_what_it_passed():
-    live = Dispatcher("replan", Line(), [1, 2, 3], closed=False)
+    live = Dispatcher("replan", Line(), [1, 2, 3], closed=False, within=0)
     for k in range(3):
         live.release(k, k + 1, 0)
     live.advance(0)
@@ -128,7 +138,7 @@ def test_a_decision_that_was_never_given_out_leaves_no_trace():
         def decide(self, view):
             return Move([self.stops.pop(0)] if self.stops else None)
 
-    live = Dispatcher(Once(), Line(), [5])
+    live = Dispatcher(Once(), Line(), [5], within=0)
     assert live.advance(0).target == [1]
     assert live.advance(1.5, position=1).target == [2]
 
@@ -185,7 +195,7 @@ def test_a_bad_event_changes_nothing(event, cause):
 
 def test_on_roads_it_speaks_longitude_and_latitude(tmp_path):
     roads, shop = from_networkx(towns.town()), towns.CORNER + towns.BLOCK * np.array([2, 1.3])
-    live = Dispatcher(make_policy("nearest"), roads, [shop])
+    live = Dispatcher(make_policy("nearest"), roads, [shop], radius=5)
     live.release(0, shop + np.array([1e-4, 0]), 0)
     live.save(tmp_path / "day.json")
     live = Dispatcher.load("nearest", tmp_path / "day.json")
@@ -197,3 +207,39 @@ def test_on_roads_it_speaks_longitude_and_latitude(tmp_path):
     (tmp_path / "day.json").write_text('{"format": "oltsp-dispatch", "version": 1}')
     with pytest.raises(ValueError, match=r"day\.json: this is not a whole saved day"):
         Dispatcher.load("nearest", tmp_path / "day.json")
+
+
+@pytest.mark.parametrize("name", ["replan", "la-swag", "planner", "shield:random", "pretrained"])
+def test_restarts_and_refused_calls_change_no_answer(name):
+    rng = np.random.default_rng(0)
+    for instance in cases.instances("line", True, 4, most=4, fewest=2, seed=1):
+        calls = [("advance", time) for time in [*instance.releases, *rng.random(3) * 9, 1e6]]
+        calls += [("release", k, instance.locations[k], t) for k, t in enumerate(instance.releases)]
+        calm, troubled = (Dispatcher(name, Line(), instance.predictions) for _ in range(2))
+        for call, *given in sorted(calls, key=lambda call: (call[-1], rng.random())):
+            for served in np.flatnonzero(troubled.served)[:1]:
+                with pytest.raises(ValueError, match="already served"):
+                    troubled.cancel(served, troubled.time + 3 * rng.random())
+            if rng.random() < 0.5:
+                troubled = Dispatcher.from_dict(name, json.loads(json.dumps(troubled.to_dict())))
+            one, other = (
+                (getattr(live, call)(*given), live.done, live.makespan, live.guarantee())
+                for live in (calm, troubled)
+            )
+            np.testing.assert_equal(one, other)
+        assert calm.makespan == run(name, instance).makespan
+
+
+def test_a_small_model_drives_a_long_day():
+    policy = as_policy(lambda seen: 2, gym.make("OLTSP-Flower-v0", interface="candidates"))
+    rng = np.random.default_rng(0)
+    day = Instance(Euclidean(), rng.random((200, 2)), 20 * rng.random(200))
+    assert_same_day(feed(policy, day), run(policy, day, step_limit=4100))
+
+
+def test_a_named_policy_takes_no_memory_for_pairs():
+    tracemalloc.start()
+    Dispatcher("nearest", Line(), np.arange(5000.0)).advance(1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000**2

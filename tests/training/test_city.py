@@ -3,9 +3,15 @@
 import pickle
 import zipfile
 
+import gymnasium as gym
 import networkx
 import numpy as np
 import pytest
+import scipy.stats
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import ConvertCallback, EvalCallback
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import training
 from oltsp_env import Instance, Line, from_networkx, load_test_set, read_log
@@ -32,7 +38,7 @@ def test_merging_keeps_every_node_and_every_distance(seed):
     for *_, data in graph.edges(data=True):
         data["length"] = float(rng.choice([0, 1, rng.random()]))
     origin = int(rng.integers(12))
-    roads = network.network_of(streets_of(graph, "length", False, True), origin, merges=True)
+    roads = network.network_of(streets_of(graph, "length", False, True), origin, True, 100)
     wanted = networkx.floyd_warshall_numpy(graph, range(12), "length")
     np.testing.assert_allclose(
         roads.distances([roads.node(k) for k in range(12)]), wanted, atol=1e-12
@@ -96,7 +102,8 @@ def test_a_log_on_roads_counts_in_minutes_and_reports_far_rows():
         (lambda t: t.assign(lon=t.lon + 5), {}, "lie elsewhere"),
         (lambda t: t, {"lonlat": (), "xy": "lon,lat"}, "coordinates are degrees"),
         (lambda t: t, {"origin": "first"}, "one origin"),
-        (lambda t: t, {"origin": [52.5, 13.4]}, "origin .* is not on the roads"),
+        (lambda t: t, {"origin": [52.5, 13.4]}, "origin .* swapped"),
+        (lambda t: t, {"origin": [13.5, 52.5]}, "origin .* is not on the roads"),
         (lambda t: t, {"history": True, "episode": ()}, "start at different times"),
     ],
 )
@@ -159,7 +166,13 @@ def test_a_test_set_resumes_and_scores_like_compare(tmp_path, monkeypatch):
 
     [ours] = training.benchmark("nearest", out).to_dict()["tasks"].values()
     theirs = training.compare(["nearest", "replan"], instances=instances).to_dict()
-    assert theirs["policies"]["nearest"].items() <= ours["policies"]["nearest"].items()
+    # A test set stores the references' makespans, and not their waits.
+    lacking = {
+        k
+        for k, v in theirs["policies"]["nearest"].items()
+        if ours["policies"]["nearest"].get(k) != v
+    }
+    assert lacking == {"wait_difference_to_la_swag", "wait_difference_to_replan"}
     assert training.benchmark("nearest", out).rows[0]["label"] == "2024-03-04"
     zipfile.ZipFile(out, "w").close()
     with pytest.raises(ValueError, match=r"town\.npz: the file is damaged"):
@@ -181,3 +194,50 @@ def test_every_command_takes_a_log_on_roads(oltsp, tmp_path, monkeypatch):
         assert oltsp(*words.format(log).split())
     scores = oltsp("benchmark", "--tasks", "town.npz", "--policies", "agent", "--workers", 1)
     assert scores["tasks"]["town.npz"]["episodes"] == 2
+
+
+def test_an_agent_on_its_own_rows_gets_a_note(tmp_path):
+    early, late = town_log(history=True).split(0.5)
+    env = gym.make("OLTSP-Instances-v0", instances=early)
+    training.train_policy(env, out=tmp_path / "agent", steps=1, width=6)
+    for log, is_noted in [(early, True), (late, False)]:
+        report = training.compare(str(tmp_path / "agent"), instances=log)
+        assert ("trained on" in str(report)) == is_noted
+
+
+def test_the_wait_has_an_interval_and_a_difference_in_every_format(tmp_path):
+    report = training.compare(["nearest", "replan"], instances=town_log(load=2))
+    ours, theirs = (
+        np.array([row["mean_wait"] for row in report.rows if row["policy"] == name])
+        for name in ("nearest", "replan")
+    )
+    summary = report.to_dict()["policies"]["nearest"]
+    for values, ends in [
+        (ours, summary["mean_wait_ci95"]),
+        (ours - theirs, summary["wait_difference_to_replan"]["ci95"]),
+    ]:
+        assert ends == pytest.approx(scipy.stats.ttest_1samp(values, 0).confidence_interval())
+    for ending in ("md", "tex", "html"):
+        report.save(path := tmp_path / f"table.{ending}")
+        assert "mean wait" in path.read_text("utf-8")
+
+
+def test_each_evaluation_plays_each_held_back_day_once():
+    """The recipe of docs/own-agent.md."""
+    early, late = town_log(history=True).split(0.5)
+    days, options = len(late.instances()), {"interface": "candidates", "score": False}
+    held_back = gym.make("OLTSP-Instances-v0", instances=late, in_turn=True, **options)
+    played = []
+
+    class Noting(gym.Wrapper):
+        def step(self, action):
+            instance, result = self.unwrapped.instance, super().step(action)
+            played.extend([instance] * result[2])
+            return result
+
+    held_back = DummyVecEnv([lambda: Monitor(Noting(held_back))])
+    rewind = ConvertCallback(lambda *_: bool(held_back.seed(0)))
+    check = EvalCallback(held_back, None, rewind, n_eval_episodes=days, eval_freq=8, verbose=0)
+    env = gym.make("OLTSP-Instances-v0", instances=early, **options)
+    PPO("MlpPolicy", env, n_steps=24, batch_size=24, n_epochs=1).learn(24, check)
+    assert played == 3 * late.instances()

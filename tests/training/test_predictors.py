@@ -52,7 +52,7 @@ def test_training_nears_the_best_and_the_checkpoint_plugs_in(oltsp, tmp_path, na
 @pytest.mark.parametrize("name", ["Flower", "Euclidean"])
 @pytest.mark.usefixtures("short_reports")
 def test_training_for_the_decision_starts_accurate_and_moves(oltsp, tmp_path, name):
-    words = "--env", f"OLTSP-{name}-v0", *FEW_HABITS, "--steps", 150, "--episodes", 4
+    words = "--env", f"OLTSP-{name}-v0", *FEW_HABITS, "--steps", 150, "--episodes", 40
     report = oltsp("train-predictor", *words, "--objective", "decision", "--out", tmp_path / "p")
     assert report["eta"]["learned"] != report["eta"]["accurate"]
     change = report["ratio"]["learned"] - report["ratio"]["accurate"]

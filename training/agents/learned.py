@@ -47,6 +47,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
     """
 
     fallback = False
+    trained_on: tuple[str, ...] = ()  # the fingerprints of a log's or of files' rows
 
     def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
         self.network, self.sizes = network, sizes

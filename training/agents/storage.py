@@ -43,6 +43,10 @@ def load_learned(path: Path) -> LearnedPolicy:
         )
     network, description = _read(path.absolute(), content)
     agent = agent_for(network, sizes_of(description))
+    stage: Any = description
+    while stage:
+        agent.trained_on += (stage["rows"],) if "rows" in stage else ()
+        stage = stage.get("started_from")
     if "finish" in description:
         agent.finish = bool(description["finish"])
     return agent

@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import configure
 from baselines import run
 from oltsp_env import checks
 from oltsp_env.files import writable
-from oltsp_env.generators.sources import InstanceStream, size_range
+from oltsp_env.generators.sources import InstanceStream, Listed, size_range
 from oltsp_env.progress import progress_bar
 from training import checkpoints
 from training.agents.imitation import imitate
@@ -22,6 +22,7 @@ from training.agents.learned import agent_for
 from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
 from training.evaluation.playing.setting import Setting
+from training.fingerprints import fingerprints
 from training.learning import TRAINING_SEEDS, torch_threads
 from training.policies import checkpoint_path
 
@@ -116,7 +117,13 @@ class _Run:
             model.learn(plan.steps - self._steps_before, callbacks)
         report: dict[str, Any] = {"steps": self._steps(), "seed": plan.seed}
         sizes = [*size_range(plan.source), *(sizes_of(origin or {}) or ())]
-        about = {"command": plan.command, "sizes": [min(sizes), max(sizes)], "started_from": origin}
+        about: dict[str, Any] = {
+            "command": plan.command,
+            "sizes": [min(sizes), max(sizes)],
+            "started_from": origin,
+        }
+        if isinstance(plan.source, Listed):
+            about["rows"] = fingerprints(plan.source.instances)
         save_network(out, self._network, about | report)
         self._resume.unlink(missing_ok=True)
         report |= {"resumed_from": self._steps_before, "validation": self._validate()}

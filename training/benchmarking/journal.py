@@ -40,9 +40,13 @@ def forget(chunks: Sequence[Chunk], journal: Path) -> None:
 
 
 def _is_of(record: Record, chunk: Chunk | None) -> bool:
-    if chunk is None or record["version"] == 1:
-        return chunk is not None and chunk.named_policy.is_built_in
-    return record["checksum"] == chunk.checksum
+    """A built-in policy is known by its name, since its checksum may change with a release."""
+    if chunk is None:
+        return False
+    named = chunk.named_policy
+    if named.is_built_in and (record["version"] == 1 or named.name == chunk.label):
+        return True
+    return record.get("checksum") == chunk.checksum
 
 
 def _reusable(

@@ -122,7 +122,9 @@ def _scored(
         if label := next(filter(None, (chunk.policy_set.label_of(name) for chunk in chunks)), None):
             return outcomes[label]
         pairs = zip(plays[chunks[0].label], task.stored.references[name], strict=False)
-        return judged([timed.play._replace(makespan=makespan) for timed, makespan in pairs])
+        return judged(
+            [timed.play._replace(makespan=makespan, mean_wait=None) for timed, makespan in pairs]
+        )
 
     policy_set = replace(
         chunks[0].policy_set, members={chunk.label: chunk.named_policy for chunk in chunks}

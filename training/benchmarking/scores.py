@@ -62,7 +62,7 @@ class TaskScores(Comparison):
         return report
 
     def tables(self) -> list[Table]:
-        [(header, rows, notes, _)] = super().tables()
+        [(header, rows, notes, _), waits] = super().tables()
         notes = list(notes)
         if timed := [label for label in self.outcomes if label in self._shown_times]:
             notes.append(f"These saw predicted release times: {', '.join(timed)}.")
@@ -70,7 +70,7 @@ class TaskScores(Comparison):
             if episodes := ", ".join(map(str, self.beaten_by(label))):
                 notes.append(f"{label} beats the stored route in these episodes: {episodes}.")
         rows = [[*row, f"{1e3 * self._seconds_of(row[0]):.3g}"] for row in rows]
-        return [Table([*header, "ms a decision"], rows, notes)]
+        return [Table([*header, "ms a decision"], rows, notes), waits]
 
 
 @dataclass(frozen=True, repr=False)
@@ -148,7 +148,10 @@ class Scores(Report):
         return [overview] * (len(tasks) > 1) + self.tables()
 
     def tables(self) -> list[Table]:
-        tables = [one.tables()[0]._replace(title=task) for task, one in self.tasks.items()]
+        tables = []
+        for task, one in self.tasks.items():
+            ratios, waits = one.tables()
+            tables += [ratios._replace(title=task), waits]
         if refusals := [
             [label, task, reason]
             for label, reasons in self.skipped.items()

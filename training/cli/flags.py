@@ -50,10 +50,10 @@ _SPACE_FLAGS: _Table = [
 ]
 _REQUEST_FLAGS: _Table = [
     ("n-requests", _count_or_range, "N", "Requests an episode, or a range such as 5-10 [10]."),
-    ("locations", str, "NAME", "uniform, clustered or habits."),
+    ("locations", str, "NAME", "uniform, clustered, habits or field."),
     ("customers", int, "N", "For habits: the customers, each with a usual spot [20]."),
     ("days", int, "N", "For habits: the kinds of day, which shift the spots [3]."),
-    ("world", int, "N", "For habits: the seed of the spots [0]."),
+    ("world", int, "N", "For habits and field: the seed of the places [0]."),
     ("extent", float, "L", "How much of an unbounded edge or axis is used [1]."),
     ("clusters", int, "N", "The number of clusters [3]."),
     ("spread", float, "L", "The standard deviation of a cluster [0.08] or a habit."),
@@ -63,7 +63,7 @@ _REQUEST_FLAGS: _Table = [
     ("grid", float, "L", "On a graph, make all places and times multiples of this."),
 ]
 _PREDICTION_FLAGS: _Table = [
-    ("predictor", str, "NAME", "noisy, perfect, random, scaled, or a checkpoint."),
+    ("predictor", str, "NAME", "noisy, perfect, random, scaled, a checkpoint or FILE.py:NAME."),
     ("noise", float, "L", "The standard deviation of noisy predictions [0.05]."),
     ("share", float, "X", "The share of predictions replaced at random."),
     ("release-noise", float, "T", "Predict release times too, with this standard deviation."),
@@ -101,17 +101,20 @@ _LOG_FLAGS: _Table = [
 _CITY_FLAGS: _Table = [
     ("roads", PATH, "FILE", "A GraphML file, on whose streets the places are put."),
     ("max-gap", float, "L", "Skip rows that are farther from any street [200 m]."),
+    ("length", str, "NAME", "The streets' attribute to use, such as travel_time [length]."),
+    ("max-junctions", int, "N", "Raise the limit on the roads' size [10000]."),
     ("load", float, "X", "Pick the speed that gives this median tour over span of releases."),
 ]
-_SWITCHES = {
-    "largest-part": "Keep only the largest part of roads that are not connected.",
-    "history": "Draw predictions from the places of earlier episodes.",
-}
 _PART_FLAGS: _Table = [
-    ("before", _share_or_date, "WHEN", "Keep the rows before a date, or this earliest share."),
-    ("after", _share_or_date, "WHEN", "Keep the rows that --before would drop."),
+    ("before", _share_or_date, "WHEN", "Keep the episodes that start before a date, or a share."),
+    ("after", _share_or_date, "WHEN", "Keep the episodes that --before would drop."),
 ]
-_READ_AS_GIVEN = ["day-first", *_SWITCHES, *(name for name, *_ in (*_LOG_FLAGS, *_CITY_FLAGS))]
+_READ_AS_GIVEN = [
+    "day-first",
+    "largest-part",
+    "history",
+    *(name for name, *_ in (*_LOG_FLAGS, *_CITY_FLAGS)),
+]
 READ_LOG_KEYS = [name.replace("-", "_") for name in _READ_AS_GIVEN]
 LOG_KEYS = [*READ_LOG_KEYS, *(name for name, *_ in _PART_FLAGS)]
 
@@ -160,9 +163,21 @@ reading = together(
     *_options(_FILES, _LOG_FLAGS),
     _option(_FILES, "--day-first/--month-first", default=None, help="How to read dates like 6/7."),
     *_options(_CITY, [*_CITY_FLAGS, *_PART_FLAGS]),
-    *(
-        _option(_CITY, f"--{name}", is_flag=True, default=None, help=text)
-        for name, text in _SWITCHES.items()
+    _option(
+        _CITY,
+        "--largest-part",
+        is_flag=True,
+        default=None,
+        help="Drop the roads that are not connected to the rest.",
+    ),
+    _option(
+        _CITY,
+        "--history",
+        is_flag=False,
+        flag_value="",
+        metavar="[A,B]",
+        callback=lambda _, __, columns: True if columns == "" else columns,
+        help="Draw predictions from earlier rows, or from those that share these columns.",
     ),
 )
 files = together(click.argument("files", nargs=-1, type=PATH), reading)

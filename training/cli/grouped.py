@@ -1,5 +1,6 @@
 """Help that lists a command's flags under headings, and ends with examples."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,15 @@ class Flag(click.Option):
 
 
 class _Grouped(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """`--history` may have a value, but a file's name behind it is none."""
+        following = zip(args, [*args[1:], ""], strict=False)
+        words = [
+            f"{word}=" if word == "--history" and os.path.isfile(then) else word
+            for word, then in following
+        ]
+        return super().parse_args(ctx, words)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):

@@ -11,6 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
+from baselines.models.imported import is_imported, made_by
 from oltsp_env import Instance, Log, checks, load_instance, read_log
 from oltsp_env.generators.sources import Source
 from oltsp_env.tasks.arguments import PARTS, make_source, predictor_for
@@ -21,7 +22,15 @@ Flags = Mapping[str, Any]
 
 
 def environment_arguments(flags: Flags) -> dict[str, Any]:
-    return {key: flags[key] for key in ("closed", *ENVIRONMENT_KEYS) if flags.get(key) is not None}
+    given = {key: flags[key] for key in ("closed", *ENVIRONMENT_KEYS) if flags.get(key) is not None}
+    return given | (
+        {"predictor": predictor_named(given["predictor"])} if "predictor" in given else {}
+    )
+
+
+def predictor_named(name: str) -> Any:
+    """FILE.py:NAME is imported. Any other name stays, since other flags may go with it."""
+    return predictor_for(made_by(name, "predictor")) if is_imported(name) else name
 
 
 def is_log(flags: Flags) -> bool:
@@ -29,12 +38,12 @@ def is_log(flags: Flags) -> bool:
 
 
 def read_one_log(flags: Flags) -> Log:
-    if len(flags["files"]) != 1 or flags["time"] is None:
-        raise ValueError("the flags for a log need one file, and --time COLUMN")
+    if not flags["files"] or flags["time"] is None:
+        raise ValueError("the flags for a log need a file, and --time COLUMN")
     arguments = {key: flags[key] for key in READ_LOG_KEYS if flags[key] is not None}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        log = read_log(flags["files"][0], **arguments)
+        log = read_log(flags["files"], **arguments)
     for warning in caught:
         click.echo(warning.message, err=True)
     if flags["load"] is not None:
@@ -43,7 +52,7 @@ def read_one_log(flags: Flags) -> Log:
     is_kept = np.ones(len(log), bool)
     for key, keeps_early in (("before", True), ("after", False)):
         if flags[key] is not None:
-            is_kept &= (np.arange(len(log)) < len(log.split(flags[key])[0])) == keeps_early
+            is_kept &= log.are_early(flags[key]) == keeps_early
     if not is_kept.any():
         raise ValueError("--before and --after leave none of the log's rows")
     log = log.only(is_kept)
@@ -64,9 +73,7 @@ def _unseen_rows(log: Log, predictor: str | None) -> Log:
     """A predictor that learned from a log is judged on later rows only, read in the same way."""
     if predictor is None or predictor in PARTS["predictor"]:
         return log
-    from training import load_predictor
-
-    seen = getattr(load_predictor(predictor), "log", None)
+    seen = getattr(predictor_for(predictor_named(predictor)), "log", None)
     if seen is None:
         return log
     for key, value in log.frame.items():
@@ -76,7 +83,9 @@ def _unseen_rows(log: Log, predictor: str | None) -> Log:
                 f"has {checks.shown(value)}; use the same --origin, --speed and --context, "
                 "and a text context with the same values"
             )
-    later = log.only(log.times > seen["trained_until"])
+    # Episodes that are cut as in the training share no row with it, even if they overlap in time.
+    until = seen["last_start" if seen.get("cut", "") == log.cut else "trained_until"]
+    later = log.only(log.starts() > until)
     click.echo(f"Using the {len(later)} rows later than the predictor's training.", err=True)
     return later
 
@@ -119,8 +128,8 @@ def source_of(flags: Flags) -> Source:
         )
         return make_source("instances", instances=listed, **arguments)
     check_env_flags(flags)
-    for path in (one for one in flags.get("predictors") or () if os.path.isfile(one)):
-        if habits := getattr(predictor_for(path), "locations", None):
+    for name in flags.get("predictors") or ():
+        if habits := getattr(predictor_for(predictor_named(name)), "locations", None):
             arguments = {"locations": habits} | arguments
     return make_source(str(kind), **arguments)
 

@@ -36,6 +36,7 @@ from training.cli.grouped import command
 @click.option(
     "--etas", type=flags.numbers, metavar="X,X", help="That search's budgets [0,0.05,0.1,0.2,inf]."
 )
+@click.option("--error", metavar="FILE.py:NAME", help="A measure of error for the axis, not η.")
 @click.option("--sweep-times", is_flag=True, help="Also sweep the error of predicted times.")
 @flags.environment
 @flags.workers
@@ -43,15 +44,23 @@ from training.cli.grouped import command
 def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: Any) -> None:
     """Measure how the ratio grows with the prediction error, against the proven bound."""
     import training
+    from baselines.models.imported import found_by, is_imported
     from oltsp_env.files import writable
     from training.cli import inputs, output
+    from training.evaluation.playing.labels import unused
     from training.evaluation.reports.report import names_a_file
     from training.evaluation.smoothness.study import FIGURE
 
     writable(out if names_a_file(out) else out / FIGURE)
     attacker: Any = adversary and training.load_predictor(adversary)
     arguments = inputs.run_arguments(given) | {"adversary": attacker, "tries": given["tries"]}
-    arguments |= {key: given[key] for key in ("sweep_times", "evaluations", "predictors")}
+    arguments |= {key: given[key] for key in ("sweep_times", "evaluations")}
+    arguments["error"] = given["error"] and found_by(given["error"], "error")
+    named: dict[str, Any] = {}
+    for name in given["predictors"] or ():
+        label = name.rpartition(":")[2] if is_imported(name) else Path(name).stem
+        named[unused(label, named)] = inputs.predictor_named(name)
+    arguments["predictors"] = named
     arguments |= {"etas": given["etas"]} if given["etas"] else {}
     study = training.smoothness(policies, inputs.source_of(given), **arguments)
     line = inputs.command_line(("as_json", "workers", "scheduler", "out"))

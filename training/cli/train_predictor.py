@@ -1,5 +1,6 @@
 """`oltsp train-predictor`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,13 +19,16 @@ from training.cli.grouped import command
     help="The least distance, the lowest ratio for --policy, or the highest within --eta [0.1].",
 )
 @click.option("--times", is_flag=True, help="Learn the release times too.")
-@click.option("--policy", default="la-swag", show_default=True, help="Who drives.")
-@click.option("--steps", type=click.IntRange(1), default=3000, help="Updates for accuracy [3000].")
-@flags.episodes("Episodes to learn the decision or the harm from [10000].")
+@click.option("--model", metavar="FILE.py:NAME", help="A torch module or an estimator to train.")
+@click.option("--policy", help="Who drives [la-swag].")
+@click.option("--steps", type=click.IntRange(0), help="Updates for accuracy [3000].")
+@click.option(
+    "--train-rows", type=click.IntRange(1), help="Requests to learn from [60000, or all]."
+)
+@flags.episodes("Episodes to learn the decision [40000] or the harm [10000] from.")
 @click.option(
     "--train-share",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.7,
     help="The earliest share of a log's rows, or of the files, to train on [0.7].",
 )
 @flags.seed
@@ -38,30 +42,51 @@ def train_predictor(**given: Any) -> None:
 
     require("train")
     import training
+    from baselines.models.imported import made_by
     from training.cli import inputs, output
 
-    arguments = {
-        key: given[key] for key in ("out", "objective", "times", "policy", "steps", "train_share")
-    }
+    passed_on = "out", "objective", "times", "policy", "steps", "train_rows", "train_share"
+    arguments = {key: given[key] for key in passed_on}
+    arguments["model"] = model = given["model"] and made_by(given["model"], "model")
     if given["objective"] == "harm" and given["eta"] is not None:
         arguments["eta"] = given.pop("eta")
     line = inputs.command_line(("out", "as_json", "workers", "scheduler"))
     arguments |= _data(given) | inputs.run_arguments(given)
     report = training.train_predictor(**arguments, command=line) | inputs.row_counts()
+    if hasattr(model, "fit") and given["steps"] != 0:
+        report["fitted_model"] = str(_kept_beside(given["out"], model))
     if not given["as_json"] and "checkpoints" in report:
         report["checkpoints"] = [f"{row['eta']:.3g}" for row in report["checkpoints"]]
     output.print_report(report, given["as_json"])
 
 
+def _kept_beside(out: Path, estimator: Any) -> Path:
+    """The checkpoint cannot hold an estimator, and its fit would be lost with this process."""
+    import cloudpickle
+
+    from oltsp_env.files import replacing
+
+    with replacing(path := out.with_name(f"{out.name}.pickle")) as draft:
+        draft.write_bytes(cloudpickle.dumps(estimator))
+    return path
+
+
 def _data(given: dict[str, Any]) -> dict[str, Any]:
     from training.cli import inputs
 
-    for key in ("predictor", "noise", "share", "eta"):
+    for key in (
+        "eta",
+        *(() if given["objective"] == "decision" else ("predictor", "noise", "share")),
+    ):
         if given.get(key) is not None:
-            raise ValueError(f"--{key} does not apply: the predictions are what is being learned")
+            raise ValueError(
+                f"--{key} does not apply: the predictions are what is being learned. "
+                "A model of your own goes in --model"
+            )
     if not given["files"]:
         inputs.check_env_flags(given)
         return {"env": given["env"], **inputs.environment_arguments(given)}
+    arguments = inputs.environment_arguments(given)
     if inputs.is_log(given):
-        return {"instances": inputs.read_one_log(given), "closed": given["closed"]}
-    return {"instances": inputs.read_files(given)}
+        return {"instances": inputs.read_one_log(given), **arguments}
+    return {"instances": inputs.read_files(given), **arguments}

@@ -8,9 +8,10 @@ import numpy as np
 import torch
 
 from oltsp_env.generators.batch import Batch
-from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
+from oltsp_env.generators.habits import HabitualReleases
 from training.learning import one_thread
 from training.predictors.model import PlaceModel
+from training.predictors.rows import LearnableLocations
 
 
 @dataclass
@@ -32,7 +33,7 @@ class LearnedPredictor:
     """
 
     model: PlaceModel
-    locations: HabitualLocations | None = None
+    locations: LearnableLocations | None = None
     log: dict[str, Any] | None = None
     history: dict[int, dict[str, torch.Tensor]] = field(default_factory=dict)
     time_model: PlaceModel | None = None
@@ -57,16 +58,13 @@ class LearnedPredictor:
         if batch.context is None or given != self.model.features:
             raise ValueError(
                 f"the predictor needs a context of {self.model.features} features for each "
-                f"request, got {given}"
+                f"request, got {given or 'none'}"
             )
         return self.predict(batch.context)
 
     def predict(self, context: np.ndarray) -> np.ndarray:
         with torch.no_grad(), one_thread():
             return self.model.predict(torch.tensor(context, dtype=torch.float64))
-
-    def remember(self, step: int) -> None:
-        self.history[step] = copy.deepcopy(self.model.state_dict())
 
     def checkpoints(self) -> dict[int, "LearnedPredictor"]:
         """The predictor as it was at each remembered step."""

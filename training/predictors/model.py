@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from oltsp_env import Euclidean, Space
+from training.predictors.rows import Rows
 
 ANCHORS = 256
 _HIDDEN = 128
@@ -18,16 +19,22 @@ class PlaceModel(nn.Module, ABC):
     spread: Tensor
     unit: Tensor
 
-    def __init__(self, space: Space, features: int, outputs: int) -> None:
+    def __init__(self, space: Space, features: int, outputs: int | None) -> None:
+        """Without `outputs`, a subclass brings its own layers."""
         super().__init__()
         self.space, self.features = space, features
         self.register_buffer("centre", torch.zeros(features, dtype=torch.float64))
         self.register_buffer("spread", torch.ones(features, dtype=torch.float64))
         self.register_buffer("unit", torch.ones((), dtype=torch.float64))
-        self.direct = nn.Linear(features, outputs)
-        self.hidden = nn.Sequential(
-            nn.Linear(features, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, outputs, bias=False)
-        )
+        if outputs is not None:
+            self.direct = nn.Linear(features, outputs)
+            self.hidden = nn.Sequential(
+                nn.Linear(features, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, outputs, bias=False)
+            )
+
+    def targets(self, rows: Rows) -> np.ndarray:
+        """What `loss` compares with, for each training row."""
+        return rows.train_locations
 
     def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
         """Take the scales of the training data. Flags stay 0 and 1, however rare."""
@@ -35,7 +42,10 @@ class PlaceModel(nn.Module, ABC):
         spread = context.std(axis=0)
         self.centre[:] = torch.from_numpy(np.where(is_flag, 0.0, context.mean(axis=0)))
         self.spread[:] = torch.from_numpy(np.where(is_flag | (spread == 0), 1.0, spread))
-        self.unit.fill_(self.space.distance(locations, locations[::-1]).mean() or 1.0)
+        self.unit.fill_(self._apart(locations, locations[::-1]).mean() or 1.0)
+
+    def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return self.space.distance(some, others)
 
     def forward(self, context: Tensor) -> Tensor:
         scaled = ((context - self.centre) / self.spread).float()

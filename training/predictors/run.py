@@ -4,70 +4,135 @@ import os
 from pathlib import Path
 from typing import Any
 
-from oltsp_env import Log, checks
+from oltsp_env import checks
 from oltsp_env.files import writable
-from oltsp_env.generators.sources import Generated, Listed
+from oltsp_env.tasks.arguments import predictor_for
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.predictors import storage, train
-from training.predictors.train import Data
+from training.predictors.accuracy import train_for_accuracy
+from training.predictors.rows import rows_of, warn_of_no_effect
+
+_STEPS, _ETA = 3000, 0.1
+_EPISODES = {"accuracy": 0, "decision": 40_000, "harm": 10_000}
+# The arguments of an environment that choose a predictor.
+_PREDICTING = "predictor", "noise", "share"
+
+
+class Trained(dict[str, Any]):
+    """A training's report. It stands for its `predictor` wherever one is asked for."""
+
+    def __init__(self, report: dict[str, Any], predictor: storage.Stored) -> None:
+        super().__init__(report)
+        self.predictor = predictor
 
 
 def train_predictor(
     env: Any = None,
     *,
     instances: Any = None,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    model: Any = None,
     objective: str = "accuracy",
     times: bool = False,
-    policy: str = "la-swag",
-    eta: float = 0.1,
-    steps: int = 3000,
+    policy: Any = None,
+    eta: float | None = None,
+    steps: int | None = None,
     episodes: int | None = None,
-    train_share: float = 0.7,
+    train_rows: int | None = None,
+    train_share: float | None = None,
     seed: int = 0,
     workers: int | None = 1,
     scheduler: str | None = None,
     command: str | None = None,
     **arguments: Any,
-) -> dict[str, Any]:
-    """Train a predictor, write it to `out`, and report its error on instances that it has not seen.
+) -> Trained:
+    """Train a predictor, and report its error on instances that it has not seen.
 
     `env`, `instances`, `workers` and `scheduler` are as for `compare`. With an id, the locations,
     and with `times` the releases, are by default "habits". The others are the command's flags.
+
+    Parameters
+    ----------
+    out
+        The checkpoint to write, if any.
+    model
+        Your own, from context to coordinates: a torch module, or anything with `fit` and `predict`.
+        It learns in place. With `steps=0` it is taken as it is.
+    **arguments
+        Those of `gym.make`. For the objective "decision", `predictor` is the one whose predictions
+        are moved. By default an accurate one is trained first.
     """
-    path = writable(Path(out))
-    checks.choice("objective", objective, dict.fromkeys(["accuracy", "decision", "harm"]))
+    path = None if out is None else writable(Path(out))
+    usual_episodes = checks.choice("objective", objective, _EPISODES)
     if times and objective == "harm":
         raise ValueError("times are learned from context, which the objective harm does not use")
-    if isinstance(env, str) and instances is None and objective != "harm":
-        arguments = {"locations": "habits"} | ({"releases": "habits"} if times else {}) | arguments
-    data = _data(env, instances, train_share, seed, arguments)
-    policy_set = Setting(data.source).policy_set(policy, seed)
-    effort = policy_set, episodes or 10_000, Workers.of(workers, scheduler)
-    predictor: storage.Stored
-    if objective == "harm":
-        predictor, report = train.for_harm(data, eta, *effort)
-    else:
-        predictor, report = train.for_accuracy(data, steps, seed)
-        predictor, timed = (
-            train.with_times(predictor, data, steps, seed) if times else (predictor, {})
+    chosen = {key: arguments.pop(key) for key in _PREDICTING if arguments.get(key) is not None}
+    base = predictor_for(**chosen) if chosen and objective == "decision" else None
+    learns = objective != "harm" and base is None
+    given = {"model": model, "steps": steps, "train_rows": train_rows, "times": times or None}
+    _warn_of_unused(objective, learns, given, {"policy": policy, "episodes": episodes}, eta, chosen)
+
+    if isinstance(env, str) and instances is None:
+        arguments = _usual_generators(base, learns, times) | arguments
+    rows = rows_of(env, instances, train_rows, train_share, seed, arguments)
+    policy_set = Setting(rows.source).policy_set(policy or "la-swag", seed)
+    episodes = usual_episodes if episodes is None else checks.whole("episodes", episodes, 1)
+    effort = policy_set, episodes, Workers.of(workers, scheduler)
+    timed: dict[str, Any] = {}
+    predictor: Any = base
+    if learns:
+        steps = _STEPS if steps is None else checks.whole("steps", steps, int(model is None))
+        predictor = train_for_accuracy(rows, steps, seed, model)
+        predictor.name = (
+            path.stem if path else type(model).__name__ if model is not None else "learned"
         )
-        if objective == "decision":
-            predictor, report = train.for_decision(predictor, data, *effort)
-        report |= timed
-    storage.save_predictor(path, predictor, {"command": command, "seed": seed})
-    return {**report, "path": str(path)}
+        if times:
+            predictor, timed = train.with_times(predictor, rows, steps or _STEPS, seed)
+    if objective == "accuracy":
+        report = train.accuracy_report(predictor, rows)
+    elif objective == "decision":
+        predictor, report = train.for_decision(predictor, rows, *effort)
+    else:
+        predictor, report = train.for_harm(rows, _ETA if eta is None else eta, *effort)
+    if path is not None:
+        storage.save_predictor(path, predictor, {"command": command, "seed": seed})
+    return Trained(report | timed | {"path": path and str(path)}, predictor)
 
 
-def _data(env: Any, instances: Any, share: float, seed: int, arguments: dict[str, Any]) -> Data:
-    if isinstance(instances, Log):
-        checks.arguments("train_predictor on a log", arguments, ["closed"])
-        return Data.logged(instances, share, arguments.get("closed") is not False)
-    source = Setting.of(env, instances, **arguments).source
-    if isinstance(source, Generated):
-        return Data.generated(source, seed)
-    if not isinstance(source, Listed):
-        raise ValueError("a predictor learns from generated or listed instances, or from a log")
-    count = int(checks.number("train_share", share, 0, 1) * len(source.instances))
-    return Data.listed(source.instances[:count], source.instances[count:])
+def _usual_generators(base: Any, learns: bool, times: bool) -> dict[str, Any]:
+    if learns:
+        return {"locations": "habits"} | ({"releases": "habits"} if times else {})
+    brought = {
+        "locations": getattr(base, "locations", None),
+        "releases": getattr(base, "habitual_releases", None),
+    }
+    return {part: one for part, one in brought.items() if one is not None}
+
+
+def _warn_of_unused(
+    objective: str,
+    learns: bool,
+    for_learning: dict[str, Any],
+    for_playing: dict[str, Any],
+    eta: float | None,
+    chosen: dict[str, Any],
+) -> None:
+    unused = {} if objective == "harm" else {"eta": eta}
+    unused |= for_playing if objective == "accuracy" else {}
+    unused |= for_learning if objective == "harm" else {}
+    warn_of_no_effect(
+        [key for key, one in unused.items() if one is not None], f"for the objective {objective}"
+    )
+    if objective != "decision":
+        warn_of_no_effect(list(chosen), "here: to train a model of your own, pass it as model")
+    elif not learns:
+        names = [key for key, one in for_learning.items() if one is not None]
+        warn_of_no_effect(names, "beside a predictor, which is not trained further")
+    if (
+        learns
+        and for_learning["steps"]
+        and hasattr(for_learning["model"], "fit")
+        and not for_learning["times"]
+    ):
+        warn_of_no_effect(["steps"], "on a model that has its own fit")

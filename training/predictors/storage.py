@@ -1,85 +1,152 @@
-"""Predictors as checkpoints."""
+"""Predictors as checkpoints. A checkpoint holds no code, so a user's model is given at loading."""
 
+import copy
 import os
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from oltsp_env import checks
+from oltsp_env.envs.spec import as_data
+from oltsp_env.generators.field import FieldLocations
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
+from oltsp_env.tasks.arguments import predictor_for
 from training import checkpoints
 from training.evaluation.smoothness.harmful import HarmfulPredictions
+from training.predictors.chart import Chart
 from training.predictors.harm import LieScorer
+from training.predictors.helpful import PULLS_SHAPE, HelpfulPredictions
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import TIME_LINE, new_model
+from training.predictors.own_models import OwnEstimator, OwnModule, own_model
 
 FORMAT = "oltsp-predictor"
-_FINAL, _TIMES = "final", "times"
+_FINAL, _TIMES, _CHART, _HELP = "final", "times", "chart", "help"
 _MAX_FEATURES = 100_000
+# For each kind of code that a file may lack, what to pass.
+_TO_PASS = {
+    "module": "a torch module of the same layers",
+    "estimator": "the fitted estimator, which you keep yourself",
+    "predictor": "the predictor whose predictions it moves",
+}
 
-Stored = LearnedPredictor | HarmfulPredictions
+Stored = LearnedPredictor | HelpfulPredictions | HarmfulPredictions
+States = dict[Any, checkpoints.Tensors]
 
 
 def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -> None:
-    if isinstance(predictor, HarmfulPredictions):
-        assert isinstance(predictor.scorer, LieScorer)
-        states: dict[Any, Any] = {_FINAL: predictor.scorer.state_dict()}
-        details: dict[str, Any] = {
-            "harm": {key: getattr(predictor, key) for key in ("eta", "policy", "tries")}
-        }
-    else:
-        states = {_FINAL: predictor.model.state_dict(), **predictor.history}
-        details = {
-            "model": {
-                "space": predictor.model.space.to_dict(),
-                "features": predictor.model.features,
-            },
-            "habits": predictor.locations and asdict(predictor.locations),
-            "log": predictor.log,
-        }
-        if predictor.time_model is not None:
-            states[_TIMES] = predictor.time_model.state_dict()
-            releases = predictor.habitual_releases
-            details |= {"version": 2, "releases": releases and asdict(releases)}
+    states, details = _parts_of(predictor)
     tensors = {
-        f"{label}/{name}": tensor.clone()
+        f"{label}/{name}": tensor.cpu().clone()
         for label, state in states.items()
         for name, tensor in state.items()
     }
     checkpoints.write(path, FORMAT, tensors, description | details)
 
 
-def load_predictor(path: str | os.PathLike[str]) -> Stored:
+def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
+    states: States = {}
+    details: dict[str, Any] = {"needs": "predictor"}
+    if isinstance(predictor, HarmfulPredictions):
+        assert isinstance(predictor.scorer, LieScorer)
+        terms = {key: getattr(predictor, key) for key in ("eta", "policy", "tries")}
+        return {_FINAL: predictor.scorer.state_dict()}, {"harm": terms}
+    if isinstance(predictor, HelpfulPredictions):
+        if isinstance(predictor.accurate, LearnedPredictor):
+            states, details = _parts_of(predictor.accurate)
+        with suppress(ValueError):  # It is code, unless it is one of the named ones.
+            details = {"accurate": as_data(predictor.accurate)}
+        states[_HELP] = {"pulls": torch.from_numpy(predictor.pulls)}
+        return states, details | {"version": 3}
+    model, locations = predictor.model, predictor.locations
+    states = {_FINAL: model.state_dict(), **predictor.history}
+    details = {
+        "model": {"space": model.space.to_dict(), "features": model.features},
+        "habits": asdict(locations) if isinstance(locations, HabitualLocations) else None,
+        "log": predictor.log,
+    }
+    if predictor.time_model is not None:
+        states[_TIMES], releases = predictor.time_model.state_dict(), predictor.habitual_releases
+        details |= {"version": 2, "releases": releases and asdict(releases)}
+    if isinstance(locations, FieldLocations):
+        details |= {"version": 3, "field": asdict(locations)}
+    if isinstance(model, OwnModule | OwnEstimator):
+        details |= {
+            "version": 3,
+            "needs": "module" if isinstance(model, OwnModule) else "estimator",
+        }
+        if model.chart.marks is not None:
+            states[_CHART] = {"marks": torch.from_numpy(model.chart.marks)}
+    return states, details
+
+
+def load_predictor(path: str | os.PathLike[str], model: Any = None) -> Stored:
     """The predictor that `oltsp train-predictor` wrote, for `gym.make(..., predictor=...)`.
+
+    Parameters
+    ----------
+    model
+        If it was made with code of your own: a torch module of the same layers, which gets the
+        stored weights in a copy; or the fitted estimator; or the predictor that it builds on.
 
     Raises
     ------
     ValueError
-        If the file is missing, damaged, or holds something else.
+        If the file is missing, damaged, or holds something else, or `model` is not the right one.
     """
     path = Path(path)
     tensors, description = checkpoints.read(path, FORMAT)
-    states: dict[str, checkpoints.Tensors] = {}
+    states: States = {}
     for key, tensor in tensors.items():
         label, _, name = key.partition("/")
         states.setdefault(label, {})[name] = tensor
-    final = states.pop(_FINAL, {})
+    needs = description.get("needs")
+    if needs and (model is None or (needs == "module") != isinstance(model, torch.nn.Module)):
+        raise ValueError(
+            f"{path} holds no code, so load it with training.load_predictor(path, model=...) and "
+            f"{_TO_PASS[needs]}. A command takes a function that does so, as FILE.py:NAME"
+        )
+    if model is not None and not needs:
+        raise ValueError(f"{path} is complete as it is, so it takes no model")
     if "harm" in description:
-        checkpoints.restore(path, scorer := LieScorer(), final)
+        checkpoints.restore(path, scorer := LieScorer(), states.get(_FINAL, {}))
         return HarmfulPredictions(**description["harm"], scorer=scorer)
+    if (helping := states.pop(_HELP, None)) is None:
+        return _learned(path, states, description, model)
+    if "model" in description:
+        accurate = _learned(path, states, description, model)
+    else:
+        accurate = predictor_for(description.get("accurate", model))
+    return HelpfulPredictions(accurate, helping["pulls"].numpy().reshape(PULLS_SHAPE), path.stem)
+
+
+def _learned(path: Path, states: States, description: dict[str, Any], own: Any) -> LearnedPredictor:
+    marks = states.pop(_CHART)["marks"].numpy() if _CHART in states else None
     with naming(path):
         shape = checks.fields("model", description.get("model"), ["space", "features"])
         features = checks.whole("features", shape["features"], 1, _MAX_FEATURES)
-        model = new_model(space_from_dict(shape["space"]), features)
-    checkpoints.restore(path, model, final)
-    habits = description["habits"] and HabitualLocations(**description["habits"])
+        space = space_from_dict(shape["space"])
+        model = (
+            new_model(space, features)
+            if own is None
+            else own_model(copy.deepcopy(own), Chart(space, marks), features)
+        )
+    checkpoints.restore(path, model, states.pop(_FINAL, {}))
+    if isinstance(model, OwnEstimator) and not model.is_the_one_that_was_saved():
+        raise ValueError(f"{path} was made with another fit: this model predicts otherwise")
+    locations = description["habits"] and HabitualLocations(**description["habits"])
+    if "field" in description:
+        locations = FieldLocations(**description["field"])
     time_model = None
     if _TIMES in states:
         checkpoints.restore(path, time_model := new_model(TIME_LINE, features), states.pop(_TIMES))
     releases = description.get("releases") and HabitualReleases(**description["releases"])
     history = {int(step): state for step, state in states.items()}
     return LearnedPredictor(
-        model, habits, description["log"], history, time_model, releases, path.stem
+        model, locations, description["log"], history, time_model, releases, path.stem
     )

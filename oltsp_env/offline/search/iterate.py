@@ -85,11 +85,9 @@ def iterate(
     rng_state: np.ndarray,
 ) -> None:
     """Improve the stops in `best`, of which those behind the first `placed` have no place yet."""
-    walk, current, steering = (
-        new_walk(best),
-        best.copy(),
-        max(length_weight, _STEERING_LENGTH_WEIGHT),
-    )
+    walk = new_walk(best)
+    current = best.copy()
+    steering = max(length_weight, _STEERING_LENGTH_WEIGHT)
     recreate(course, walk, placed, steering, rng_state)
     retime(course, walk, len(best))
     copy_stops(walk.stops, best)

@@ -23,11 +23,9 @@ def roll(rng_state: np.ndarray, sides: int) -> int:
 @lean_routine
 def swap_stretches(walk: Walk, rng_state: np.ndarray) -> None:
     inner = len(walk.stops) - 2
-    a, b, c = (
-        1 + roll(rng_state, inner + 1),
-        1 + roll(rng_state, inner + 1),
-        1 + roll(rng_state, inner + 1),
-    )
+    a = 1 + roll(rng_state, inner + 1)
+    b = 1 + roll(rng_state, inner + 1)
+    c = 1 + roll(rng_state, inner + 1)
     low, high = min(a, b, c), max(a, b, c)
     middle = a + b + c - low - high
     exchange(walk, Exchange(low, middle, high, roll(rng_state, 3) == 0, roll(rng_state, 3) == 0))

@@ -53,7 +53,21 @@ class Column:
     def followed_by(self, other: "Column") -> "Column":
         if self.typed is None and other.typed is None:
             return Column(self.blocks + other.blocks)
+        if (
+            self.typed is not None
+            and other.typed is not None
+            and self.is_duration == other.is_duration
+        ):
+            return replace(
+                self, blocks=self.blocks + other.blocks, typed=np.append(self.typed, other.typed)
+            )
         return Column.of([*self.cells(), *other.cells()])
+
+    def with_decimal_point(self) -> "Column":
+        """For numbers that have a decimal comma."""
+        return replace(
+            self, blocks=[block.translate(str.maketrans(",.", ".,")) for block in self.blocks]
+        )
 
     def texts(self) -> Iterator[str]:
         return chain.from_iterable(block[:-1].split(END) for block in self.blocks)

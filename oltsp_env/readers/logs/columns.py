@@ -1,7 +1,9 @@
 """The named columns of a log, and the rows that cannot be used."""
 
 import os
-from collections.abc import Collection
+from bisect import bisect
+from collections.abc import Callable, Collection, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from oltsp_env.checks import shown
 from oltsp_env.readers.logs import frames
 from oltsp_env.readers.logs.column import Column
-from oltsp_env.readers.logs.sheet import Sheet, read_sheet
+from oltsp_env.readers.logs.sheet import Sheet, check_length, read_sheet
 from oltsp_env.readers.table import plain_name
 from oltsp_env.readers.text import naming, read_text
 
@@ -18,6 +20,8 @@ _USABLE = -1
 
 
 def name_of(source: Any) -> str:
+    if isinstance(source, list | tuple):
+        return name_of(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1)
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "table"
 
 
@@ -29,6 +33,7 @@ class Columns:
         sheet = _read(source, names, names.union(map(plain_name, also)))
         self.delimiter, self.lines = sheet.delimiter, sheet.lines
         self._wanted = list(wanted)
+        self._ends, self._files = [len(self.lines)], [""]  # of each table, if there are several
         self._columns = {name: sheet.columns.get(k) for k, name in enumerate(sheet.header) if name}
         self._doubled = {name for name in self._columns if sheet.header.count(name) > 1}
         self._reasons: list[str] = []
@@ -46,6 +51,37 @@ class Columns:
             raise ValueError(f"two columns are named {shown(name)}")
         return column
 
+    def use_decimal_point(self, names: Collection[str]) -> None:
+        """For a table with decimal commas that is to go together with others."""
+        for name in {plain_name(name) for name in names if self[name].is_numeric(",")}:
+            self._columns[name] = self[name].with_decimal_point()
+
+    def extend(self, others: Sequence["Columns"], files: Sequence[str]) -> None:
+        """Add the rows of other tables. `files` names this one, and then those."""
+        tables = [self, *others]
+        for name in dict.fromkeys(plain_name(name) for name in self._wanted):
+            if any(name in table for table in tables):
+                parts = []
+                for table, file in zip(tables, files, strict=True):
+                    with naming(file):
+                        parts.append(table[name])
+                self._columns[name] = reduce(Column.followed_by, parts)
+        problems = [(table._reasons[:], table._problems) for table in tables]
+        self._ends = np.cumsum([len(table.lines) for table in tables]).tolist()
+        self._files = list(files)
+        self.lines = np.concatenate([table.lines for table in tables])
+        check_length(len(self.lines))
+        self._reasons = list(dict.fromkeys(reason for reasons, _ in problems for reason in reasons))
+        codes = ([*map(self._reasons.index, reasons), _USABLE] for reasons, _ in problems)
+        self._problems = np.concatenate(
+            [np.take(own, old) for own, (_, old) in zip(codes, problems, strict=True)]
+        )
+
+    def places_in_files(self) -> Callable[[int], str]:
+        """A function that says where a row stands, and holds none of the text."""
+        lines, ends, files = self.lines, self._ends, self._files
+        return lambda row: f"line {lines[row]} of {files[bisect(ends, row)]}".removesuffix(" of ")
+
     @property
     def is_usable(self) -> np.ndarray:
         return self._problems == _USABLE
@@ -57,15 +93,20 @@ class Columns:
 
     def skipped(self) -> dict[str, list[int]]:
         """The lines that were rejected for each reason, in the order of the first of each."""
-        lines = {
-            why: self.lines[self._problems == k].tolist() for k, why in enumerate(self._reasons)
+        found = {}
+        for file, start, end in zip(self._files, [0, *self._ends], self._ends, strict=False):
+            for k, why in enumerate(self._reasons):
+                if (rows := start + np.flatnonzero(self._problems[start:end] == k)).size:
+                    found[f"{why} in {file}" if file else why] = rows
+        return {
+            why: self.lines[found[why]].tolist()
+            for why in sorted(found, key=lambda why: found[why][0])
         }
-        return {why: lines[why] for why in sorted(filter(lines.get, lines), key=lines.__getitem__)}
 
     def join(self, source: Any, key: str) -> None:
         """Add another table's columns, as `stem.name`, by a column that both have."""
         own_keys, own_codes = self[key].labels()
-        file = Path(name_of(source))
+        file = Path(name_of(source).removesuffix(".gz"))
         prefix = plain_name(f"{file.stem}.")
         with naming(name_of(source)):
             other = Columns(

@@ -31,6 +31,7 @@ _WORDS = {"year": "a year", "month": "a date", "day": "a date", "hour": "a time 
 class Dates(NamedTuple):
     minutes: np.ndarray  # since 1970, or NaN if unreadable
     days: np.ndarray  # a number for each one's day, by its own clock
+    offsets: np.ndarray  # the minutes by which that clock is ahead of UTC
     lacking: dict[str, np.ndarray]  # which cells lack each part that others have
 
 
@@ -55,7 +56,8 @@ def read_dates(column: Column, day_first: bool | None) -> Dates:
         if any(part not in moment.lacks for moment in read.values()):
             lacks = np.array([bool(moment and part in moment.lacks) for moment in moments])
             lacking[word] = lacking.get(word, False) | lacks[codes]
-    return Dates((values[codes, 0] + seconds) / 60, values[codes, 1], lacking)
+    offsets = np.array([(moment and moment.offset) or 0 for moment in moments], np.float32) / 60
+    return Dates((values[codes, 0] + seconds) / 60, values[codes, 1], offsets[codes], lacking)
 
 
 def are_compact_dates(column: Column) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 from oltsp_env.offline.load import median_load
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.on_roads import Roads
+from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.globe import in_metres
+from oltsp_env.spaces.log_plane import LogPlane
 
 
 class Layout(NamedTuple):
@@ -25,10 +27,16 @@ class Layout(NamedTuple):
     def place(self, log: Log, speed: float) -> None:
         """Give a log its space and its points."""
         if self.roads is None:
+            starts_apart = log.frame["origin"] == "first"
+            log.space = (
+                LogPlane(self.centre, speed, starts_apart) if self.in_degrees else Euclidean(2)
+            )
             points = self.flat / speed
         else:
+            log.space = Log.space  # The last network's tables make room for the next one's.
             log.space = network = self.roads.network(self.centre, speed)
             points = network.nearest(self.coordinates)
+        log.space.time_unit = "minutes" if log.has_dates else None
         log.places, log.predictions, log.frame["speed"] = points[:, 0], points[:, -1], speed
 
     def speed_for(self, log: Log, load: float) -> float:

@@ -1,21 +1,27 @@
 """Putting a log's places on the streets of a road network."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from oltsp_env import checks
+from oltsp_env.instance import Instance
+from oltsp_env.offline.solver import Effort, solve
+from oltsp_env.offline.trip import Trip
 from oltsp_env.readers.roads.graphml import parse_graphml
 from oltsp_env.readers.roads.network import RoadNetwork, network_of, shape_of
+from oltsp_env.readers.roads.one_way import legal_detour
 from oltsp_env.readers.roads.streets import streets_of
 from oltsp_env.readers.text import naming, read_text
 from oltsp_env.spaces.globe import are_degrees
-from oltsp_env.spaces.street_map import StreetMap
+from oltsp_env.spaces.street_map import USUAL_GAP, StreetMap
 
 # With a smaller share of places near a street, the coordinates are not the network's.
 _FEWEST_NEAR, _SAMPLED = 0.05, 500
+# The legal detour is measured on about this many places, in tours of at most the second number.
+_PLACES_DRIVEN, _LONGEST_TOUR = 200, 100
 
 
 class Roads:
@@ -27,14 +33,24 @@ class Roads:
         How far a place may be from a street: in metres for degrees, and else in its coordinates.
     """
 
-    def __init__(self, given: Any, in_degrees: bool, largest_part: bool, max_gap: Any) -> None:
+    def __init__(
+        self,
+        given: Any,
+        in_degrees: bool,
+        length: str,
+        largest_part: bool,
+        max_gap: Any,
+        max_junctions: int,
+    ) -> None:
+        self._name, self._max_junctions = "roads", max_junctions
         if isinstance(given, str | os.PathLike):
+            self._name = os.fspath(given)
             with naming(given):
                 streets = streets_of(
-                    parse_graphml(read_text(given)), "length", largest_part, in_degrees
+                    parse_graphml(read_text(given)), length, largest_part, in_degrees
                 )
         elif hasattr(given, "is_directed"):
-            streets = streets_of(given, "length", largest_part, in_degrees)
+            streets = streets_of(given, length, largest_part, in_degrees)
         else:
             raise ValueError(
                 f"roads must be a GraphML file or a networkx graph, got {checks.shown(given)}"
@@ -52,9 +68,7 @@ class Roads:
         lengths = np.array([street.length for street in streets.streets])
         shapes = [shape_of([street], streets) for street in streets.streets]
         self._map = StreetMap(lengths, shapes, in_degrees)
-        self.max_gap = (
-            self._map.usual_gap if max_gap is None else checks.positive("max_gap", max_gap)
-        )
+        self.max_gap = USUAL_GAP if max_gap is None else checks.positive("max_gap", max_gap)
 
     def are_far(self, places: np.ndarray) -> np.ndarray:
         is_far = ~np.isfinite(places).all(axis=-1)
@@ -84,9 +98,33 @@ class Roads:
         """Its origin is the node nearest to `centre`, and its lengths are travel times."""
         if self.are_far(centre[None])[0] and not self._is_inside(centre):
             raise ValueError(f"the origin {_spelt(centre)} is not on the roads")
+        [origin] = self._nearest_nodes(centre[None])
+        with naming(self._name):
+            return network_of(
+                self._streets, self._streets.names[origin], True, self._max_junctions, speed
+            )
+
+    def one_way_detour(self, instances: Sequence[Instance]) -> float | None:
+        """For short tours through the places of some episodes, each taken to its nearest node."""
+        tours, places = [], 0
+        for one in instances if self._streets.arcs else ():
+            space: Any = one.space
+            stops = one.locations[:_LONGEST_TOUR]
+            order = solve(
+                Trip(space, space.origin, stops, True), Effort(len(stops), is_hasty=True)
+            ).order
+            tours.append(
+                self._nearest_nodes(
+                    space.coordinates_of([space.origin, *stops[order], space.origin])
+                )
+            )
+            if (places := places + len(stops)) >= _PLACES_DRIVEN:
+                break
+        return legal_detour(self._streets, tours)
+
+    def _nearest_nodes(self, places: np.ndarray) -> np.ndarray:
         nodes = self._map.flat(np.array([*self._places.values()]))
-        origin: Hashable = [*self._places][np.hypot(*(nodes - self._map.flat(centre)).T).argmin()]
-        return network_of(self._streets, origin, True, speed)
+        return np.array([np.hypot(*(nodes - one).T).argmin() for one in self._map.flat(places)])
 
     def _is_inside(self, place: np.ndarray) -> bool:
         corners = self._map.corners

@@ -1,13 +1,17 @@
 """A log's places: fixes that cannot be right, and the origin."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from oltsp_env import checks
+from oltsp_env.spaces.globe import are_degrees
 
 # Degrees from 0,0, within which a log may really have a fix there.
 _NEAR_ZERO = 2.0
+# The degrees over which the places of one town may lie, however few a log has.
+_TOWN = 0.05
 # A stray is among this share of the farthest places, and this many times as far out as the rest.
 _STRAY_SHARE, _STRAY_FACTOR = 0.05, 8.0
 
@@ -28,8 +32,24 @@ def strays(places: np.ndarray) -> np.ndarray:
     return np.flatnonzero(radii > outer[jumps[0]]) if jumps.size and len(radii) > 3 else jumps[:0]
 
 
-def centre_of(origin: str | Sequence[float], places: np.ndarray) -> np.ndarray:
+def centre_of(origin: str | Sequence[float], places: np.ndarray, in_degrees: bool) -> np.ndarray:
     if isinstance(origin, str):
         checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))
         return np.quantile(places, 0.5, axis=0, method="lower")
-    return np.array([checks.number("origin", x) for x in checks.sequence("origin", origin, 2)])
+    centre = np.array([checks.number("origin", x) for x in checks.sequence("origin", origin, 2)])
+    middle = np.median(places, axis=0)
+    spread = max(np.median(np.hypot(*(places - middle).T)), _TOWN * in_degrees)
+    given, swapped = (np.hypot(*(one - middle)) for one in (centre, centre[::-1]))
+    if spread and given > _STRAY_FACTOR * max(swapped, spread):
+        message = (
+            f"the origin {centre[0]:g},{centre[1]:g} is far from the places, and would lie among "
+            f"them if it were swapped: {'the longitude' if in_degrees else 'x'} comes first"
+        )
+        if in_degrees:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=3)
+    if in_degrees and not are_degrees(centre):
+        raise ValueError(
+            f"the origin must be a longitude and a latitude, got {checks.shown(origin)}"
+        )
+    return centre

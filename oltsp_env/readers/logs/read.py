@@ -1,28 +1,29 @@
 """Reading a log."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from oltsp_env import checks
+from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.columns import Columns, name_of
 from oltsp_env.readers.logs.context import Feature
+from oltsp_env.readers.logs.history import History
 from oltsp_env.readers.logs.layout import Layout
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.on_roads import Roads
 from oltsp_env.readers.logs.places import centre_of, missing_fixes, strays
+from oltsp_env.readers.logs.tables import Names, Tables, listed
 from oltsp_env.readers.logs.times import doubt_about, read_numbers, read_times
-from oltsp_env.readers.table import decimal_mark
 from oltsp_env.readers.text import naming
-
-Names = str | Sequence[str]
+from oltsp_env.spaces.graph import MAX_VERTICES
 
 # In the plane, fewer rows than this say too little about where places usually are.
 _FEWEST_FOR_STRAYS = 10
+_EPISODES_SAMPLED = 40
 
 
 def read_log(
@@ -46,15 +47,18 @@ def read_log(
     roads: Any = None,
     max_gap: float | None = None,
     largest_part: bool = False,
-    history: bool = False,
+    history: bool | Names = False,
     load: float | None = None,
+    length: str | None = None,
+    max_junctions: int | None = None,
 ) -> Log:
     """Read a table with a request in each row. It warns of rows that it cannot use.
 
     Parameters
     ----------
     path
-        A CSV, TSV, Parquet or xlsx file, or a pandas DataFrame.
+        A CSV, TSV, Parquet or xlsx file, or a pandas DataFrame; or a list of those, which make one
+        log. A text file may be compressed with gzip.
     time
         The column of release times: numbers, or dates, which count in minutes. It may be two
         columns, of the date and of the time of day.
@@ -88,24 +92,39 @@ def read_log(
     largest_part
         Keep only the largest part of roads that are not connected.
     history
-        Draw each episode's predictions from the places that the log has before its start.
+        Draw each episode's predictions from the places that the log has before its start. With the
+        names of columns, a request's comes from the rows that share those, if there are any.
     load
         In place of `speed`, the median of the episodes' shortest tours over their releases' spans.
+    length
+        With `roads`, the edges' attribute to use in place of "length". `speed` is then in its unit,
+        such as 60 for travel times in seconds and a log in minutes.
+    max_junctions
+        With `roads`, raises the limit of 10,000. Each pair of junctions takes 12 bytes.
     """
     xy, lonlat, prediction, context, episode = map(
-        _listed, (xy, lonlat, prediction, context, episode)
+        listed, (xy, lonlat, prediction, context, episode)
     )
     if bool(xy) == bool(lonlat):
         raise ValueError("name the place's columns with either --xy or --lonlat (xy=, lonlat=)")
+    if length not in (None, "length") and speed is None and load is None:
+        raise ValueError(
+            f"--length needs --speed (speed=): how much {length} makes one unit of the log's time, "
+            "such as 60 for seconds and a log of dates, which counts in minutes"
+        )
     if lonlat and speed is None and load is None:
         raise ValueError("--lonlat needs --speed, in metres a minute (speed=), or --load (load=)")
     if speed is not None and load is not None:
         raise ValueError("give either --speed or --load (speed=, load=)")
-    if checks.flag("history", history) and prediction:
+    shared = listed(history) if isinstance(history, str | list | tuple) else []
+    history = bool(shared) or checks.flag("history", history)
+    if history and prediction:
         raise ValueError("give either --prediction or --history (prediction=, history=)")
     starts_apart = isinstance(origin, str) and origin == "first"
-    if roads is None and (max_gap is not None or largest_part):
-        raise ValueError("--max-gap and --largest-part apply to --roads (roads=)")
+    if roads is None and (largest_part or (max_gap, length, max_junctions) != (None,) * 3):
+        raise ValueError(
+            "--max-gap, --largest-part, --length and --max-junctions apply to --roads (roads=)"
+        )
     if roads is not None and starts_apart:
         raise ValueError("a road network has one origin, so with --roads give a place or 'median'")
     if (join is None) != (on is None):
@@ -116,26 +135,20 @@ def read_log(
     run_length = None if rows is None else checks.whole("rows", rows, 1)
 
     load = None if load is None else checks.positive("load", load)
-    streets = None if roads is None else Roads(roads, bool(lonlat), largest_part, max_gap)
+    streets, limit = None, MAX_VERTICES if max_junctions is None else max_junctions
+    if roads is not None:
+        streets = Roads(roads, bool(lonlat), length or "length", largest_part, max_gap, limit)
 
-    source = name_of(path)
-    with naming(source):
-        timed = [time, *filter(None, [predicted_time])]
-        whole = [one for one in timed if isinstance(one, str)]  # A column's name may hold a comma.
-        wanted = [*whole, *chain(*map(_listed, timed)), *numeric, *context, *episode]
-        columns = Columns(path, wanted, [on] if on else [])
-        if on is not None:
-            columns.join(join, on)
-        clocks = [
-            [one] if isinstance(one, str) and one in columns else _listed(one) for one in timed
-        ]
-        mark = decimal or _mark_of(columns, numeric, [*chain(*clocks), *context], bool(lonlat))
-        checks.choice("decimal", mark, dict.fromkeys(".,"))
+    timed = [time, *filter(None, [predicted_time])]
+    tables = Tables(timed, numeric, context, [*episode, *shared], bool(lonlat), decimal, join, on)
+    columns, clocks, mark = tables.read(path)
+    with naming(source := name_of(path)):
         times = read_times(columns, clocks, mark, day_first, unix)
         points = _points(columns, place, prediction, mark, bool(lonlat), streets)
         measured = [name for name in context if columns[name].is_numeric(mark)]
         measures = {name: read_numbers(columns, name, mark) for name in measured}
         keys = [_episode_keys(columns, name, times.days) for name in episode]
+        past_keys = [columns[name].labels()[1] for name in shared]
         for reason, cells in times.lacking.items():
             columns.reject(cells, reason)
         usable, skipped = np.flatnonzero(columns.is_usable), columns.skipped()
@@ -149,10 +162,10 @@ def read_log(
             else Feature.of_text(name, columns[name], usable)
             for name in dict.fromkeys(context)
         ]
-    lines, total, points = columns.lines[usable], len(columns.lines), points[usable]
+    where, total, points = columns.places_in_files(), len(columns.lines), points[usable]
     releases, *predicted = times.values[:, usable]
     del columns  # It holds the text of a long log.
-    layout = Layout(points, centre_of(origin, points[:, 0]), bool(lonlat), streets)
+    layout = Layout(points, centre_of(origin, points[:, 0], bool(lonlat)), bool(lonlat), streets)
 
     start = "first" if starts_apart else layout.centre.tolist()
     frame = {
@@ -162,12 +175,17 @@ def read_log(
     }
     episodes = _numbered([codes[usable] for codes, _ in keys], len(usable))
     log = Log(releases, points, points, features, episodes, run_length, skipped, frame, *predicted)
-    log.has_dates = times.days is not None
+    log.has_dates, log.cut = times.days is not None, [episode, run_length]
+    log._offsets = (
+        times.offsets[usable] if times.offsets is not None and times.offsets.any() else None
+    )
     firsts = usable[np.unique(episodes, return_index=True)[1]]
     log._names = [" ".join(name(codes[row]) for codes, name in keys) for row in firsts if keys]
+    layout.place(log, speed if load is None else layout.speed_for(log, load))
+    if streets is not None:
+        vars(log.space)["one_way_detour"] = streets.one_way_detour(_some_episodes(log))
     with naming(source):
-        layout.place(log, speed if load is None else layout.speed_for(log, load))
-        left_out = _draw_from_history(log) if history else 0
+        left_out = _draw_from_history(log, [codes[usable] for codes in past_keys]) if history else 0
 
     notes = [
         f"skipped {len(at)} of {total} rows: {why} (first on line {at[0]})"
@@ -176,7 +194,7 @@ def read_log(
     if times.days is None and (doubt := doubt_about(clocks[0][0], releases)):
         notes.append(doubt)
     if streets is None and (lonlat or len(usable) >= _FEWEST_FOR_STRAYS):
-        notes += _stray_notes(layout.flat, lines)
+        notes += _stray_notes(layout.flat, usable, where)
     if left_out:
         notes.append(f"left out the first {left_out} of the episodes, for lack of a history")
     for note in notes:
@@ -184,28 +202,23 @@ def read_log(
     return log
 
 
-def _draw_from_history(log: Log) -> int:
+def _some_episodes(log: Log) -> list[Instance]:
+    """From all over the log."""
+    runs = log._runs()
+    chosen = np.random.default_rng(0).permutation(len(runs))[:_EPISODES_SAMPLED]
+    return [log._instance(runs[k], True) for k in chosen]
+
+
+def _draw_from_history(log: Log, keys: list[np.ndarray]) -> int:
     """Returns how many episodes have none."""
     before = len(log.labels())
-    log._history = log.times, log.places
+    log._history_keys = _numbered(keys, len(log))
+    log._history = History(log.times, log.places, log._history_keys)
     if not (after := len(log.labels())):
         raise ValueError(
             "--history needs episodes that start at different times: give --episode or --rows"
         )
     return before - after
-
-
-def _listed(names: Names) -> list[str]:
-    return names.split(",") if isinstance(names, str) else list(names)
-
-
-def _mark_of(columns: Columns, places: list[str], others: list[str], in_degrees: bool) -> str:
-    def cells(names: list[str]) -> Iterator[str]:
-        return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])
-
-    if in_degrees:
-        return decimal_mark(cells(others), columns.delimiter, cells(places))
-    return decimal_mark(cells(places + others), columns.delimiter)
 
 
 def _points(
@@ -233,12 +246,12 @@ def _points(
     return points
 
 
-def _stray_notes(points: np.ndarray, lines: np.ndarray) -> list[str]:
+def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], str]) -> list[str]:
     notes = []
     for word, own in zip(("place", "prediction"), points.swapaxes(0, 1), strict=False):
-        if far := sorted(lines[strays(own)].tolist()):
-            listed = ", ".join(f"line {line}" for line in far[:5]) + " and more" * (len(far) > 5)
-            notes.append(f"a {word} lies far from the others, and is kept: {listed}")
+        if far := sorted(rows[strays(own)].tolist()):
+            first = ", ".join(map(where, far[:5])) + " and more" * (len(far) > 5)
+            notes.append(f"a {word} lies far from the others, and is kept: {first}")
     return notes
 
 

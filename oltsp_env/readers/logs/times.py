@@ -22,6 +22,7 @@ class Times(NamedTuple):
     values: np.ndarray  # [the release and then any predicted one, row]
     days: np.ndarray | None  # None for plain numbers
     lacking: dict[str, np.ndarray]  # for each reason, the cells that lack a part of the others
+    offsets: np.ndarray | None = None  # the minutes by which each row's clock is ahead of UTC
 
 
 def read_numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
@@ -40,10 +41,8 @@ def read_times(
     unix: str | None,
 ) -> Times:
     """Each clock is one column, or that of the date and that of the time of day."""
-    names, cells = (
-        [",".join(clock) for clock in clocks],
-        [_cells(columns, clock) for clock in clocks],
-    )
+    names = [",".join(clock) for clock in clocks]
+    cells = [_cells(columns, clock) for clock in clocks]
     are_plain = {one.is_numeric(mark) and not are_compact_dates(one) for one in cells}
     if len(are_plain) > 1:
         raise ValueError(f"{' and '.join(names)} must both be numbers, or both be dates")
@@ -63,7 +62,7 @@ def read_times(
         columns.reject(np.isnan(minutes[index]), f"{name} is not a time")
         for part, lacks in dates.lacking.items():
             lacking[f"{name} lacks {part}"] = lacks.reshape(shape)[index]
-    return Times(minutes, dates.days.reshape(shape)[0], lacking)
+    return Times(minutes, dates.days.reshape(shape)[0], lacking, dates.offsets.reshape(shape)[0])
 
 
 def _cells(columns: Columns, clock: Sequence[str]) -> Column:

@@ -1,7 +1,9 @@
 """GraphML files."""
 
+import copy
 import re
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from oltsp_env.instance import Instance
@@ -27,11 +29,32 @@ def parse_graphml(text: str) -> Any:
 
     _check_xml(text := text.lstrip())
     # networkx knows no default for a key that is for all elements, and here only lengths matter.
-    text = re.sub(r"<key\b[^>]*>", lambda key: re.sub(r"for=.all.", 'for="edge"', key[0]), text)
+    text = re.sub(r"<key\b[^>]*>", _for_edges_if_for_all, text)
+    if re.search(r"<edge\b[^>]*\sdirected\s*=", text):
+        text = _all_directed(text)
     try:
         return networkx.parse_graphml(text, force_multigraph=True)
     except (networkx.NetworkXError, KeyError) as error:
         raise ValueError(f"this is not valid GraphML: {error}") from None
+
+
+def _for_edges_if_for_all(key: re.Match[str]) -> str:
+    if re.search(r"\sfor\s*=\s*.(?!all\b)\w", key[0]):
+        return key[0]
+    return '<key for="edge"' + re.sub(r"\sfor\s*=\s*.all.", "", key[0]).removeprefix("<key")
+
+
+def _all_directed(text: str) -> str:
+    """networkx takes no edges of mixed direction, so an undirected one becomes two."""
+    root = ElementTree.fromstring(text)
+    for graph in root.iterfind("{*}graph"):
+        usual = "true" if graph.get("edgedefault") == "directed" else "false"
+        graph.set("edgedefault", "directed")
+        for edge in graph.findall("{*}edge"):
+            if edge.attrib.pop("directed", usual) in ("false", "0"):
+                graph.append(back := copy.deepcopy(edge))
+                back.attrib |= {"source": edge.get("target", ""), "target": edge.get("source", "")}
+    return ElementTree.tostring(root, "unicode")
 
 
 def _check_xml(text: str) -> None:

@@ -10,7 +10,7 @@ from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.readers.roads.streets import Street, Streets, streets_of
 from oltsp_env.spaces.globe import in_metres
-from oltsp_env.spaces.graph import MAX_VERTICES, Graph
+from oltsp_env.spaces.graph import BYTES_A_PAIR, MAX_VERTICES, Graph
 
 Chain = list[Street]
 
@@ -19,6 +19,7 @@ class RoadNetwork(Graph):
     """A graph that remembers its nodes' names. `names` has those of its vertices."""
 
     names: list[Hashable]
+    one_way_detour: float | None = None  # the share by which a log's legal routes are longer
     _inner: dict[Hashable, tuple[int, float]]  # the edge and offset of each node that was merged
 
     def node(self, name: Hashable) -> Any:
@@ -27,14 +28,13 @@ class RoadNetwork(Graph):
             return self.join(*self._inner[name])
         return self.vertex(_index_of("node", name, self.names))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Without merged nodes the vertices draw it well enough, and older formats can hold it."""
-        kept = super().to_dict().items()
-        return {k: v for k, v in kept if self._inner or k not in ("shapes", "in_degrees")}
-
 
 def from_networkx(
-    graph: Any, origin: Hashable = None, length: str = "length", largest_part: bool = False
+    graph: Any,
+    origin: Hashable = None,
+    length: str = "length",
+    largest_part: bool = False,
+    max_junctions: int = MAX_VERTICES,
 ) -> RoadNetwork:
     """A space from any networkx graph, such as OSMnx's. The origin is by default its first node.
 
@@ -42,13 +42,16 @@ def from_networkx(
     length are one street. Nodes with `x` and `y`, or `lon` and `lat`, are drawn there. Past 10,000
     nodes, the chains between junctions become single edges, which changes no distance.
 
-    With `largest_part`, a graph in several parts loses all but the largest.
+    With `largest_part`, a graph in several parts loses all but the largest. `max_junctions` raises
+    the limit on a graph's size, whose every pair of junctions takes 12 bytes.
     """
     streets = streets_of(graph, length, checks.flag("largest_part", largest_part), True)
-    return network_of(streets, origin, merges=len(streets.names) > MAX_VERTICES)
+    return network_of(streets, origin, len(streets.names) > MAX_VERTICES, max_junctions)
 
 
-def network_of(streets: Streets, origin: Hashable, merges: bool, speed: float = 1.0) -> RoadNetwork:
+def network_of(
+    streets: Streets, origin: Hashable, merges: bool, max_junctions: int, speed: float = 1.0
+) -> RoadNetwork:
     """Lengths are divided by `speed`."""
     names = list(streets.names)
     if origin is not None:
@@ -56,9 +59,11 @@ def network_of(streets: Streets, origin: Hashable, merges: bool, speed: float = 
     chains = list(_chains(streets.streets, names[0])) if merges else [[s] for s in streets.streets]
     ends = {name for chain in chains for name in (chain[0].tail, chain[-1].head)}
     vertex_of = {name: k for k, name in enumerate(name for name in names if name in ends)}
-    if len(vertex_of) > MAX_VERTICES:
+    if (count := len(vertex_of)) > checks.whole("max_junctions", max_junctions, 1):
         raise TooLargeError(
-            f"a graph is limited to {MAX_VERTICES:,} junctions, got {len(vertex_of):,}"
+            f"a graph is limited to {max_junctions:,} junctions, got {count:,}. Its shortest paths "
+            f"need {BYTES_A_PAIR * count**2 / 1e9:.2g} GB in each process; if you have that, pass "
+            f"--max-junctions {count} (max_junctions=)"
         )
     edges = []
     inner: dict[Hashable, tuple[int, float]] = {}
@@ -70,7 +75,9 @@ def network_of(streets: Streets, origin: Hashable, merges: bool, speed: float = 
         }
     drawn_at = streets.drawn_at and [streets.drawn_at[name] for name in vertex_of]
     shapes = streets.places and [shape_of(chain, streets) for chain in chains]
-    network = RoadNetwork(edges, drawn_at or None, shapes or None, streets.in_degrees)
+    network = RoadNetwork(
+        edges, drawn_at or None, shapes or None, streets.in_degrees, max_junctions
+    )
     network.names, network._inner = list(vertex_of), inner
     return network
 

@@ -10,7 +10,9 @@ from oltsp_env import checks
 from oltsp_env.readers.text import parse_number
 from oltsp_env.spaces.globe import are_degrees, in_metres
 
-_NAMED_PARTS = 3
+_NAMED_PARTS, _SAME = 3, 1 + 1e-8
+# Few streets between two nodes are longer, in metres.
+_LONG_STREET = 5000
 
 
 class Street(NamedTuple):
@@ -26,6 +28,7 @@ class Streets(NamedTuple):
     drawn_at: dict[Hashable, Any] | None  # each node's x and y, or else its lon and lat
     places: dict[Hashable, Any] | None  # the same, in the coordinates of the bends
     in_degrees: bool
+    arcs: list[tuple[Hashable, Hashable, float]] | None  # the legal ways, if the graph is directed
 
 
 def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: bool) -> Streets:
@@ -34,21 +37,35 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
     edge_default, node_default = (graph.graph.get(f"{of}_default", {}) for of in ("edge", "node"))
     nodes = {name: node_default | graph.nodes[name] for name in names}
     xy, lonlat = _places(nodes, "x", "y"), _places(nodes, "lon", "lat")
-    streets, seen, drawn_at = [], set(), xy or lonlat
+    drawn_at, arcs, extents = xy or lonlat, [], []
+    streets: list[Street] = []
+    unpaired: dict[tuple[Hashable, Hashable, str], int] = {}
     for tail, head, given in (edge for edge in graph.edges(data=True) if edge[0] in nodes):
         data = edge_default | given
         size = _number(data.get(length))
         if type(size) is not float or not 0 <= size < checks.LARGEST_NUMBER:
             ends = f"{checks.shown(tail)} to {checks.shown(head)}"
             size = checks.number(f"the {length!r} of the edge from {ends}", size, 0)
-        if not (graph.is_directed() and (head, tail, f"{size:.9g}") in seen):
-            bends = _bends(data.get("geometry"), drawn_at and drawn_at[tail])
-            streets.append(Street(tail, head, size, bends))
-            seen.add((tail, head, f"{size:.9g}"))
+        # Where `length` names travel times, the two ways of one street may differ in them.
+        extent = metres if isinstance(metres := _number(data.get("length")), int | float) else size
+        arcs.append((tail, head, size))
+        if (
+            twin := unpaired.get((head, tail, f"{extent:.9g}"))
+        ) is not None and graph.is_directed():
+            if size * _SAME < streets[twin].length:
+                streets[twin] = streets[twin]._replace(length=size)
+            continue
+        unpaired[tail, head, f"{extent:.9g}"] = len(streets)
+        streets.append(
+            Street(tail, head, size, _bends(data.get("geometry"), drawn_at and drawn_at[tail]))
+        )
+        extents.append(extent)
+    legal = arcs if graph.is_directed() else None
     if xy and lonlat and prefers_degrees:
-        return Streets(names, _bent_in(lonlat, xy, streets), xy, lonlat, True)
-    in_degrees = bool(drawn_at) and (not xy or _are_in_degrees(xy, streets, graph.graph.get("crs")))
-    return Streets(names, streets, drawn_at, drawn_at, in_degrees)
+        return Streets(names, _bent_in(lonlat, xy, streets), xy, lonlat, True, legal)
+    crs = graph.graph.get("crs")
+    in_degrees = bool(drawn_at) and (not xy or _are_in_degrees(xy, streets, sum(extents), crs))
+    return Streets(names, streets, drawn_at, drawn_at, in_degrees, legal)
 
 
 def _connected_nodes(graph: Any, largest_part: bool) -> list[Hashable]:
@@ -90,29 +107,52 @@ def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any
 
 
 def _bends(geometry: Any, start: Any) -> np.ndarray:
-    """From a Shapely line or its text, which may run either way."""
-    corners = np.empty((0, 2))
-    if hasattr(geometry, "coords"):
-        corners = np.array(geometry.coords)[:, :2]
-    elif isinstance(geometry, str) and geometry.upper().startswith("LINESTRING"):
-        pairs = re.findall(r"[(,]\s*([-+.\deE]+)\s+([-+.\deE]+)", geometry)
-        corners = np.array(pairs, float).reshape(-1, 2)
-    if start is None or len(corners) < 3:
-        return corners[:0]
-    from_first, from_last = np.hypot(*(corners[[0, -1]] - start).T)
-    return corners[1:-1] if from_first <= from_last else corners[-2:0:-1]
+    """From a Shapely line or multi-line, or its text, with parts in any order and direction."""
+    parts = []
+    if isinstance(geometry, str) and re.match(r"\s*(MULTI)?LINESTRING", geometry, re.I):
+        pair = r"(?:^|,)\s*([-+.\deE]+)\s+([-+.\deE]+)"
+        parts = [
+            np.array(re.findall(pair, part), float)
+            for part in re.findall(r"\(([^()]*)\)", geometry)
+        ]
+    elif hasattr(geometry, "geoms") or hasattr(geometry, "coords"):
+        parts = [np.array(part.coords)[:, :2] for part in getattr(geometry, "geoms", [geometry])]
+    parts = [part for part in parts if len(part) and start is not None]
+    corners = [np.empty((0, 2))]
+    while parts:
+        gaps = np.array([np.hypot(*(part[[0, -1]] - start).T) for part in parts])
+        nearest, is_reversed = divmod(int(gaps.argmin()), 2)
+        corners.append(parts.pop(nearest)[:: -1 if is_reversed else 1])
+        start = corners[-1][-1]
+    return np.concatenate(corners)[1:-1]
 
 
-def _are_in_degrees(xy: Mapping[Hashable, Any], streets: list[Street], crs: Any) -> bool:
-    """Unless the graph says so, they are if the lengths then come out as metres or kilometres."""
-    if not are_degrees(np.array([*xy.values()])).all() or not streets:
+def _are_in_degrees(
+    xy: Mapping[Hashable, Any], streets: list[Street], total: float, crs: Any
+) -> bool:
+    """Unless the graph's system says so, they are if the streets then look like real ones."""
+    places, system = np.array([*xy.values()]), str(crs)
+    if not are_degrees(places).all() or not streets:
         return False
-    if crs is not None:
-        return bool(re.search(r"4326|longlat|CRS84", str(crs)))
+    if crs is not None and (is_geographic := getattr(crs, "is_geographic", None)) is not None:
+        return bool(is_geographic)
+    if re.search(r"^\s*PROJ(CS|CRS)|proj\W+(?!longlat|latlong)\w", system, re.I):
+        return False
+    if re.search(
+        r"^\s*GEOG(CS|CRS)|EPSG\D+4\d{3}\b|^4\d{3}$|longlat|latlong|CRS:?8[34]|WGS ?84$",
+        system,
+        re.I,
+    ):
+        return True
     ends = np.array([[xy[one.tail], xy[one.head]] for one in streets])
     flat = in_metres(ends, ends[0, 0])
-    metres = np.hypot(*(flat[:, 0] - flat[:, 1]).T).sum()
-    return metres < 2000 * sum(one.length for one in streets)
+    metres = np.hypot(*(flat[:, 0] - flat[:, 1]).T)
+    if np.median(metres) <= _LONG_STREET:
+        return bool(metres.sum() < 2000 * total)
+    # Long ones must have lengths in metres or kilometres, and not lie on a grid of whole numbers.
+    return bool((places % 1).any()) and any(
+        0.5 < metres.sum() / (unit * total or 1.0) < 1.02 for unit in (1, 1000)
+    )
 
 
 def _bent_in(

@@ -1,5 +1,6 @@
 """Several policies on the same instances."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.offline.optimum import Optimum
 from training.evaluation.comparing.duels import play_duels
-from training.evaluation.comparing.summaries import cells_of, summary_of
+from training.evaluation.comparing.summaries import cells_of, summary_of, wait_cells_of
 from training.evaluation.playing.episodes import check_fit, play_all
 from training.evaluation.playing.labels import groups_of, labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, ratios
@@ -210,9 +211,9 @@ class Comparison(Report):
         return list(self.outcomes)
 
     def figure(self) -> Any:
-        from training.evaluation.reports.means import figure_of_means
+        from training.evaluation.reports.means import figure_of_comparison
 
-        return figure_of_means({"": self.to_dict()})
+        return figure_of_comparison(self.to_dict())
 
     def tables(self) -> list[Table]:
         report = self.to_dict()
@@ -223,7 +224,17 @@ class Comparison(Report):
         ]
         first, *others = _notes(report, exact)
         notes = [first, *self._played.notes(), *others]
-        return [Table(list(cells[0]), [list(row.values()) for row in cells], notes)]
+        longest = max(one["mean_wait"] or 0.0 for one in summaries.values())
+        digits = max(2 - math.floor(math.log10(longest or 1.0)), 0)
+        waits = [
+            {"policy": name} | wait_cells_of(one, self._titles, digits)
+            for name, one in summaries.items()
+        ]
+        unit = f", in {report['time_unit']}" if "time_unit" in report else ""
+        return [
+            Table.of(cells, notes),
+            Table.of(waits, [f"A request waits from its release to its service{unit}."]),
+        ]
 
     def _seen_by(self, label: str, episode: int) -> Instance:
         return self._played.instances[episode]
@@ -265,10 +276,10 @@ class Duels(Comparison):
         return self._picture(*self._duel(episode, policy)).shown(out, frames)
 
     def tables(self) -> list[Table]:
-        [table], summaries = super().tables(), self.to_dict()["policies"]
+        [table, waits], summaries = super().tables(), self.to_dict()["policies"]
         rows = [[*row, f"{summaries[row[0]]['mean_eta']:.3f}"] for row in table.rows]
         first = f"Episodes: {len(self._played.instances)}. The adversary gave each policy its own."
-        return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]])]
+        return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]]), waits]
 
     def _duel(self, episode: int | str, policy: str | None) -> tuple[str, int]:
         label = policy or next(iter(self.outcomes))

@@ -56,10 +56,8 @@ def render(
         )
         return report.render(episode, out, frames=frames)
     setting = Setting.of(env, instances, **arguments)
-    drawn, policy_set = (
-        setting.instances(episodes, seed, default=1),
-        setting.policy_set(policies, seed),
-    )
+    drawn = setting.instances(episodes, seed, default=1)
+    policy_set = setting.policy_set(policies, seed)
     instance = drawn[checks.whole("episode", episode, 0, len(drawn) - 1)]
     results = {name: run(policy_set.build(name, episode), instance) for name in policy_set.names}
     return Picture(traces_of(results)).shown(out, frames)

@@ -36,7 +36,21 @@ def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool
         if theirs:
             found = spread(differences(ours, np.mean([ratios(run) for run in theirs], axis=0)))
             summary[key] = dict(zip(("mean", "ci95"), found, strict=True))
+    waits = _waits(runs)
+    summary["mean_wait_ci95"] = None if waits is None else spread(waits)[1]
+    for key, theirs in references.items():
+        summary[f"wait_{key}"] = None
+        if waits is not None and theirs and (others := _waits(theirs)) is not None:
+            summary[f"wait_{key}"] = dict(
+                zip(("mean", "ci95"), spread(waits - others.mean(axis=0)), strict=True)
+            )
     return summary
+
+
+def _waits(runs: Runs) -> np.ndarray | None:
+    """[run, episode]. What was stored may lack them."""
+    waits = np.array([[one.play.mean_wait for one in run] for run in runs], float)
+    return None if np.isnan(waits).any() else waits
 
 
 def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool) -> dict[str, str]:
@@ -48,9 +62,19 @@ def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool)
             summary.get("mean_ratio_interval", [summary["mean_ratio"]] * 2)
         )
     cells["worst"] = f"{summary['max_ratio']:.3f}"
-    for key, title in titles.items():
-        if difference := summary[key]:
-            mean, ends = difference["mean"], difference["ci95"]
-            cells[title] = f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else "")
-    cells["mean wait"] = "-" if summary["mean_wait"] is None else f"{summary['mean_wait']:.3g}"
+    cells |= {title: _with_margin(summary[key], 3) for key, title in titles.items() if summary[key]}
     return cells | {"forced": str(summary["forced_finishes"])}
+
+
+def wait_cells_of(
+    summary: Mapping[str, Any], titles: Mapping[str, str], digits: int
+) -> dict[str, str]:
+    mean, ends = summary["mean_wait"], interval(summary["mean_wait_ci95"], f".{digits}f")
+    cells = {"mean wait": "-" if mean is None else f"{mean:.{digits}f}", "95%": ends}
+    differences = {title: summary[f"wait_{key}"] for key, title in titles.items()}
+    return cells | {title: _with_margin(one, digits) for title, one in differences.items() if one}
+
+
+def _with_margin(difference: Mapping[str, Any], digits: int) -> str:
+    mean, ends = difference["mean"], difference["ci95"]
+    return f"{mean:+.{digits}f}" + (f" ± {ends[1] - mean:.{digits}f}" if ends else "")

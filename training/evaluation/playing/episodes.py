@@ -93,16 +93,13 @@ def play_each(
     outcomes = []
     for run, own in zip(played, parts, strict=True):
         predicted = [pair for _, pairs in own for pair in pairs]
-        seen = [_predicted(*pair) for pair in zip(instances, predicted, strict=True)] if run else []
+        seen = (
+            [one._predicted(*pair) for one, pair in zip(instances, predicted, strict=True)]
+            if run
+            else []
+        )
         outcomes.append({name: _with_instances(next(judged), seen) for name in run})
     return outcomes
-
-
-def _predicted(instance: Instance, predicted: tuple[np.ndarray, np.ndarray | None]) -> Instance:
-    truth = instance.space, instance.locations, instance.releases
-    return Instance._of_checked(
-        *truth, predicted[0], instance.closed, instance.context, predicted[1]
-    )
 
 
 def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) -> list[Outcome]:

@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from baselines.notices import collected_notices
+from baselines.policy import Policy, Wrapper
 from baselines.runner import Result, run
 from oltsp_env import Instance, checks
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
 from training.evaluation.playing.policy_set import PolicySet
+from training.fingerprints import count_seen
 
 _LOW_LOAD = 0.35
 
@@ -28,7 +30,10 @@ class Played:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled report leaves its policies behind, which may be large or hold a file."""
-        return vars(self) | {"policy_set": replace(self.policy_set, members={})}
+        return vars(self) | {
+            "facts": self.facts,
+            "policy_set": replace(self.policy_set, members={}),
+        }
 
     def instance(self, episode: Any) -> Instance:
         return self.instances[checks.whole("episode", episode, 0, len(self.instances) - 1)]
@@ -53,6 +58,17 @@ class Played:
             "median_load": median_load(self.instances),
             "perfect_predictions": self.plays_their_predictions and are_perfect,
             "played": self.record,
+        } | {key: value for key, value in self._caveats().items() if value}
+
+    def _caveats(self) -> dict[str, Any]:
+        seen = {
+            label: count_seen(_trained_on(one.policy), self.instances)
+            for label, one in self.policy_set.members.items()
+        }
+        return {
+            "trained_on": {label: count for label, count in seen.items() if count},
+            "one_way_detour": getattr(self.instances[0].space, "one_way_detour", None),
+            "time_unit": self.instances[0].space.time_unit,
         }
 
     def notes(self) -> list[str]:
@@ -69,4 +85,21 @@ class Played:
                 "The predictions given are the true future places, which flatters every policy "
                 "that uses them. For a log, try --prediction or --history."
             )
-        return notes
+        if detour := self.facts.get("one_way_detour"):
+            notes.append(
+                "One-way streets are driven both ways. Through a sample of these places, the same "
+                f"tours are about {detour:.0%} longer by legal ways."
+            )
+        return notes + [
+            f"{label} was trained on the rows of {count} of these episodes, which flatters it. "
+            "For a log, try --before and --after."
+            for label, count in self.facts.get("trained_on", {}).items()
+        ]
+
+
+def _trained_on(policy: Policy) -> Sequence[str]:
+    return (
+        _trained_on(policy.policy)
+        if isinstance(policy, Wrapper)
+        else getattr(policy, "trained_on", ())
+    )

@@ -36,6 +36,32 @@ def figure_of_means(reports: Mapping[str, Any]) -> Figure:
     return figure
 
 
+def figure_of_comparison(report: Mapping[str, Any]) -> Figure:
+    """The ratios, and beside them the requests' waits."""
+    figure, summaries = figure_of_means({"": report}), report["policies"]
+    if any(summary["mean_wait"] is None for summary in summaries.values()):
+        return figure
+    [ratios], grid = figure.axes, figure.add_gridspec(1, 2, width_ratios=[3, 2])
+    figure.set_figwidth(figure.get_figwidth() + 1.8)
+    ratios.set_subplotspec(grid[0])
+    ratios.set_xlabel(figure.get_supxlabel(), fontsize=8)
+    figure.supxlabel("", fontsize=1)
+    waits = figure.add_subplot(grid[1], sharey=ratios)
+    for row, summary in enumerate(summaries.values()):
+        waits.plot(
+            summary["mean_wait_ci95"] or [],
+            [row, row] if summary["mean_wait_ci95"] else [],
+            color="#0072B2",
+        )
+        waits.plot(summary["mean_wait"], row, "o", c="#0072B2", ms=4, clip_on=False)
+    waits.set_xlabel(", ".join(["mean wait", *filter(None, [report.get("time_unit")])]), fontsize=8)
+    waits.set_xlim(left=0)
+    waits.tick_params(labelsize=8, labelleft=False)
+    waits.grid(axis="y", color="0.92")
+    waits.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def _draw_panel(axes: Axes, labels: Sequence[str], summaries: Mapping[str, Any]) -> None:
     first = next(iter(summaries.values()))
     means = [summary["mean_ratio"] for summary in summaries.values()]

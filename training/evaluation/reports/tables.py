@@ -1,7 +1,7 @@
 """Reports as tables, in a terminal, in a notebook and in a paper."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from training.console import printable
@@ -15,6 +15,12 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     title: str = ""
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, str]], notes: Sequence[str] = ()) -> "Table":
+        """From each row's cells by their titles."""
+        header = list(dict.fromkeys(title for row in rows for title in row))
+        return cls(header, [[row.get(title, "-") for title in header] for row in rows], notes)
 
     def as_text(self) -> str:
         """Plain lines, which no terminal's width folds."""

@@ -11,7 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from training.evaluation.smoothness.curves import Curve
-from training.evaluation.smoothness.series import ADVERSARY, NOISE, TIME, Series, final_series
+from training.evaluation.smoothness.series import (
+    ADVERSARY,
+    LEARNED,
+    NOISE,
+    TIME,
+    Series,
+    final_series,
+)
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C510A")
 _MARKERS, _POLICY_MARKERS = "DsP^Xv", "osD^vPX*"
@@ -27,6 +34,7 @@ def figure_of_study(
     worst: Mapping[str, Curve],
     bounds: Mapping[str, Curve],
     exact: bool,
+    measure: str | None,
 ) -> Figure:
     """`worst` has each policy's worst ratios, and `bounds` the proven ones that apply."""
     colours, is_wide = dict(zip(worst, cycle(_COLOURS), strict=False)), len(worst) > _FEW_POLICIES
@@ -47,12 +55,11 @@ def figure_of_study(
     )
     panels = list(figure.subplots(*({3: (1, 3), 4: (2, 2)}[count] if is_wide else (count, 1))).flat)
     # With many policies, the adversary's curves get a panel of their own.
-    mean, attacked, searched, timed = (
-        panels[0],
-        panels[is_wide],
-        panels[1 + is_wide],
-        panels[2 + is_wide :],
-    )
+    mean = panels[0]
+    attacked = panels[is_wide]
+    searched = panels[1 + is_wide]
+    timed = panels[2 + is_wide :]
+    marked: list[tuple[float, float, dict[str, Any]]] = []
     shade = 0.05 if is_wide else 0.15
     for policy, colour in colours.items():
         own = [one for one in series if one.policy == policy]
@@ -61,7 +68,7 @@ def figure_of_study(
             (ADVERSARY, attacked, "-" if is_wide else "--"),
         ):
             curve = [one for one in own if one.family == family]
-            _draw_means(axes, [one.mean_eta for one in curve], curve, colour, style, shade)
+            _draw_means(axes, [one.mean_error for one in curve], curve, colour, style, shade)
         for one in final_series(own):
             mark: dict[str, Any] = {
                 "marker": markers[one.predictor],
@@ -70,16 +77,26 @@ def figure_of_study(
                 "mew": 0.5,
             }
             mean.errorbar(
-                one.mean_eta, one.mean_ratio, one.margin or None, color=colour, lw=0.8, **mark
+                one.mean_error, one.mean_ratio, one.margin or None, color=colour, lw=0.8, **mark
             )
+            worst_episode = max(one.outcomes, key=lambda outcome: outcome.ratio)
+            marked.append(
+                (worst_episode.play.eta_at_most, worst_episode.ratio, mark | {"color": colour})
+            )
+        stages = [(one.mean_error, one.mean_ratio) for one in own if one.family == LEARNED]
+        mean.plot(*np.reshape(stages, (-1, 2)).T, ".", color=colour, ms=3)
         for axes in timed:
             curve = [one for one in own if one.family == TIME]
             _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-", shade)
-    _draw_worst(searched, worst, bounds, colours)
+    largest, beyond = _draw_worst(searched, worst, bounds, colours)
+    for eta, highest, mark in marked:  # Each predictor's worst episode stands beside the bounds.
+        searched.plot(eta if eta <= largest else beyond, min(highest, _HIGHEST), **mark)
 
     ratio = "mean ratio" if exact else "mean ratio to best known"
-    attacked.set(xlabel="η of an adversary's errors", ylabel=ratio)
-    mean.set(xlabel="η of random errors" if is_wide else "prediction error η", ylabel=ratio)
+    error = (measure or "η").replace("_", " ").replace("$", "")
+    attacked.set(xlabel=f"{error} of an adversary's errors", ylabel=ratio)
+    alone = error if measure else "prediction error η"
+    mean.set(xlabel=f"{error} of random errors" if is_wide else alone, ylabel=ratio)
     for axes in timed:
         axes.set(xlabel="noise of the predicted release times", ylabel=ratio)
     for axes in dict.fromkeys([mean, attacked, *timed]):
@@ -140,8 +157,8 @@ def figure_of_trade_off(
 
 def _draw_worst(
     axes: Axes, worst: Mapping[str, Curve], bounds: Mapping[str, Curve], colours: Mapping[str, str]
-) -> None:
-    """Any error stands apart, to the right of the largest finite budget."""
+) -> tuple[float, float]:
+    """Returns the largest finite budget, and the place to its right where any error stands."""
     etas = [eta for eta, _ in next(iter(worst.values()))]
     finite = [eta for eta in etas if eta < math.inf]
     beyond = 1.35 * max(finite, default=0.0) or 1.0
@@ -163,9 +180,10 @@ def _draw_worst(
             if len(finite) < len(etas) and cap <= _HIGHEST:
                 axes.plot([0.9 * beyond, 1.1 * beyond], [cap, cap], ":", color=colour, lw=1.2)
     ticks = {eta: f"{eta:g}" for eta in finite[:: -(-len(finite) // 4) or 1]}
-    ticks |= {beyond: "any"} if len(finite) < len(etas) else {}
+    ticks |= {beyond: "any"} if len(finite) < len(etas) else {beyond: "more"}
     axes.set_xticks(list(ticks), ticks.values())
     axes.set(xlabel="largest η allowed", ylabel="worst ratio found")
+    return max(finite, default=0.0), beyond
 
 
 def _with_legend(handles: Mapping[str, Line2D], width: float, height: float) -> Figure:

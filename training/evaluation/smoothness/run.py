@@ -1,7 +1,7 @@
 """Running a smoothness study: the same instances under ever worse predictions."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -58,6 +58,7 @@ def smoothness(
     tries: int = 8,
     evaluations: int = search.EVALUATIONS,
     etas: Sequence[float] = ETAS,
+    error: Callable[[Instance], float] | None = None,
     sweep_times: bool = False,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -81,6 +82,9 @@ def smoothness(
     etas
         The budgets of η for that search. The worst ratio at 0 is a policy's consistency, and that
         at `math.inf`, which allows any error, its robustness.
+    error
+        Your own measure of an instance's error, which takes η's place on the axis of the means.
+        The bounds and the worst cases stay in η.
     sweep_times
         Also sweep the error of predicted release times. In the other sweeps they are then exact,
         unless the instances bring their own.
@@ -117,14 +121,19 @@ def smoothness(
             runs.append((probe, policy_set.only(name)))
     runs.append((Probe(GIVEN, GIVEN, None), policy_set.instead("replan")))
     pool = Workers.of(workers, scheduler)
+    if error is not None:
+        _measured(error, drawn[0])  # A faulty one shows before the long work.
     *series, replan = _sweep(drawn, runs, pool)
+    if error is not None:
+        series = [
+            one._replace(errors=[_measured(error, played.instance) for played in one.outcomes])
+            for one in series
+        ]
 
     time_error = None if drawn[0].predicted_releases is None else 0.0
     space = search.search_space_of(drawn[0], setting, math.inf, time_error)
-    sizes, starts = (
-        search.usual_sizes(setting, policy_set, space),
-        search.given_instances(setting, seed),
-    )
+    sizes = search.usual_sizes(setting, policy_set, space)
+    starts = search.given_instances(setting, seed)
     hard = worst_curve.search(policy_set, space, etas, sizes, evaluations, starts, pool)
     found = worst_curve.play_with_all(policy_set, hard, pool)
     if worse := worst_curve.worse_in_sweeps(series, found, etas):
@@ -132,9 +141,23 @@ def smoothness(
         found = {name: found[name] + more[name] for name in found}
     hiding = [name for name in policy_set.names if _drops_a_claim(policy_set, name, drawn)]
     bounds = _bounds(policy_set, drawn, max(eta for eta in (0.0, *etas) if eta < math.inf))
+    name_of_error = error and getattr(error, "__name__", "error").replace("<lambda>", "error")
     return Study(
-        played, series, replan, found, [replace(space, max_eta=eta) for eta in etas], bounds, hiding
+        played,
+        series,
+        replan,
+        found,
+        [replace(space, max_eta=eta) for eta in etas],
+        bounds,
+        hiding,
+        name_of_error,
     )
+
+
+def _measured(error: Callable[[Instance], float], instance: Instance) -> float:
+    if not callable(error):
+        raise ValueError(f"error must be a function of an instance, got {checks.shown(error)}")
+    return checks.number("what error returns", error(instance))
 
 
 def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instance]) -> bool:
@@ -151,7 +174,7 @@ def _named_predictors(given: Any) -> dict[str, Any]:
         return {str(name): predictor_for(one) for name, one in given.items()}
     named: dict[str, Any] = {}
     for one in () if given is None else checks.sequence("predictors", given):
-        name = Path(one).stem if isinstance(one, str | Path) else _name_of(one)
+        name = Path(one).stem if isinstance(one, str | Path) else _name_of(predictor_for(one))
         named[unused(name, named)] = predictor_for(one)
     return named
 
@@ -180,13 +203,12 @@ def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):
         probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
-    if hasattr(own, "checkpoints"):
-        earlier = own.checkpoints().items()
+    if earlier := own.checkpoints().items() if hasattr(own, "checkpoints") else ():
         probes += [
             Probe(LEARNED, f"{LEARNED} {step}", then, _name_of(own)) for step, then in earlier
         ]
     elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
-        probes.append(Probe(GIVEN, getattr(own, "__name__", str(own)), own, _name_of(own)))
+        probes.append(Probe(GIVEN, _name_of(own), own, _name_of(own)))
     return probes
 
 

@@ -17,10 +17,16 @@ class Series(NamedTuple):
     label: str
     outcomes: list[Outcome]
     predictor: str = ""  # its name, if it is the user's own or the instances'
+    errors: Sequence[float] | None = None  # by the user's own measure
 
     @property
     def mean_eta(self) -> float:
         return float(np.mean([outcome.play.eta for outcome in self.outcomes]))
+
+    @property
+    def mean_error(self) -> float:
+        """Its place on the figure's axis."""
+        return self.mean_eta if self.errors is None else float(np.mean(self.errors))
 
     @property
     def release_noise(self) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.la_swag.bounds import TRADE_OFF
-from oltsp_env import Instance
+from oltsp_env import Instance, checks
 from oltsp_env.files import replacing
 from training.evaluation.playing.outcomes import mean_and_interval, ratios
 from training.evaluation.playing.played import Played
@@ -42,6 +42,7 @@ class Study(Report):
     _budgets: Sequence[SearchSpace]
     bounds: Mapping[str, Curve]  # the proven ones, for some values of η
     _hiding_a_claim: Sequence[str]
+    _measure: str | None  # the name of the user's own
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
 
     @property
@@ -103,10 +104,25 @@ class Study(Report):
             _FIRST_COLUMNS
             | {"policy": series.policy, "predictor": series.label, "episode": episode}
             | outcome.to_dict()
+            | ({} if series.errors is None else {"error": series.errors[episode]})
             | self._played.row_end(episode)
             for series in self.series
             for episode, outcome in enumerate(series.outcomes)
         ]
+
+    def instance(self, row: int | Mapping[str, Any]) -> Instance:
+        """That of one of `rows`, or of its index, with the predictions that it was played on."""
+        outcomes = [(series, k) for series in self.series for k in range(len(series.outcomes))]
+        if hasattr(row, "keys"):
+            wanted = [row[key] for key in ("policy", "predictor", "episode")]  # type: ignore[index]
+            outcomes = [(one, k) for one, k in outcomes if [one.policy, one.label, k] == wanted]
+            if not outcomes:
+                raise ValueError(
+                    f"the study has no row with the policy, predictor and episode {wanted}"
+                )
+            row = 0
+        series, episode = outcomes[checks.whole("row", row, 0, len(outcomes) - 1)]
+        return series.outcomes[episode].instance
 
     def to_dict(self) -> dict[str, Any]:
         """What `oltsp smoothness --json` prints."""
@@ -145,7 +161,9 @@ class Study(Report):
         from training.evaluation.smoothness.figure import figure_of_study
 
         worst = {policy: self.worst_curve(policy) for policy in self.policies}
-        return figure_of_study(self.series, self.replan, worst, self.bounds, self.exact)
+        return figure_of_study(
+            self.series, self.replan, worst, self.bounds, self.exact, self._measure
+        )
 
     def consistency_figure(self) -> "Figure":
         """Each policy's consistency against its robustness."""
@@ -215,6 +233,7 @@ class Study(Report):
             "predictors": {
                 one.predictor: {
                     "mean_eta": one.mean_eta,
+                    **({"mean_error": one.mean_error} if self._measure else {}),
                     "mean_ratio": one.mean_ratio,
                     "ci95": mean_and_interval(ratios(one.outcomes))[1],
                 }

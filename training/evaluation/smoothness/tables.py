@@ -20,15 +20,14 @@ def tables_of(
     cells = [{"policy": name} | _cells(found, replan) for name, found in findings.items()]
     notes = [f"Instances: {episodes}. {_violations(findings)}", *_caveats(findings), *notes]
     notes += [] if exact else [BEST_KNOWN_NOTE]
-    tables = [Table(list(cells[0]), [list(row.values()) for row in cells], notes)]
-    rows = [
-        [name, policy, f"{own['mean_eta']:.3f}", f"{own['mean_ratio']:.3f}", interval(own["ci95"])]
+    predictors = [
+        {"predictor": name, "policy": policy, "mean η": f"{own['mean_eta']:.3f}"}
+        | ({"mean error": f"{own['mean_error']:.3g}"} if "mean_error" in own else {})
+        | {"mean ratio": f"{own['mean_ratio']:.3f}", "95%": interval(own["ci95"])}
         for policy, found in findings.items()
         for name, own in found["predictors"].items()
     ]
-    return tables + [Table(["predictor", "policy", "mean η", "mean ratio", "95%"], rows)] * bool(
-        rows
-    )
+    return [Table.of(cells, notes), *([Table.of(predictors)] if predictors else [])]
 
 
 def _cells(found: Findings, replan: float) -> dict[str, str]:

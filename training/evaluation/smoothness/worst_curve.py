@@ -36,13 +36,14 @@ def search(
     starts: Sequence[Instance],
     workers: Workers,
 ) -> list[Instance]:
-    """One run for each policy and budget."""
+    """One run for each policy and budget, and two at 0, where runs stick most often."""
     small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
-    terms = sizes, evaluations, str(policy_set.seed), small
+    runs = [(eta, str(policy_set.seed)) for eta in etas]
+    runs += [(0.0, f"{policy_set.seed} again")] * (0 in etas)
     jobs = [
-        partial(climb, partial(policy_set.build, name), replace(search_space, max_eta=eta), *terms)
-        for name in policy_set.names
-        for eta in etas
+        partial(climb, build, replace(search_space, max_eta=eta), sizes, evaluations, seed, small)
+        for build in (partial(policy_set.build, name) for name in policy_set.names)
+        for eta, seed in runs
     ]
     return workers.map("Searching", jobs)
 

@@ -21,6 +21,9 @@ class Variation:
         walk: Walk = ()
         for _ in range(rng.randint(self._fewest, max(self._fewest, self._most - 1))):
             walk += (self._stop(walk, 1.0),)
+        if self._search_space.closed and len(walk) < self._most and rng.random() < 0.5:
+            # A closed walk ends at the origin, so a request that appears there just then is free.
+            walk += (Stop(self._origin, self._origin, 0.0, 1.0, 0.0, rng.random()),)
         # Near the origin no cycle offers a short cut.
         return shrunk(walk, rng.random(), self._search_space) if rng.random() < 0.3 else walk
 

@@ -1,0 +1,92 @@
+"""Locations that depend smoothly, and not linearly, on a continuous context."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.habits import usual_spread
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.spaces.euclidean import Euclidean
+from oltsp_env.spaces.space import Space
+
+_INPUTS, _THAT_MATTER, _WAVES, _FREQUENCY = 6, 3, 4, 3.0
+# The slope's share of the variance. It lets a linear model beat a constant, and no more.
+_LINEAR_SHARE = 0.45
+# On a graph, the field leads along a route through this many points.
+_WAYPOINTS, _DRAWS = 5, 64
+
+
+@dataclass(frozen=True)
+class FieldLocations:
+    """A context is six numbers from -1 to 1. The first three give a place, through a slope and a
+    few waves that depend on `world` alone, and Gaussian noise is added to that.
+    """
+
+    spread: float | None = None
+    world: int = 0
+    extent: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.whole("world", self.world)
+        checks.positive("extent", self.extent)
+        if self.spread is not None:
+            checks.number("spread", self.spread, 0)
+
+    def __call__(
+        self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        context = rng.uniform(-1, 1, (*shape, _INPUTS))
+        return space.jitter(rng, self.centres(space, context), _spread(self, space)), context
+
+    def best_predictor(self, space: Space) -> Predictor:
+        """The place before the noise. That is the median, except just beside a vertex."""
+
+        def predict(rng: np.random.Generator, batch: Batch) -> np.ndarray:
+            assert batch.context is not None
+            return self.centres(space, batch.context)
+
+        return predict
+
+    def centres(self, space: Space, context: np.ndarray) -> np.ndarray:
+        if isinstance(space, Euclidean):
+            shares = [self._share(context, axis) for axis in range(space.dim)]
+            return (np.stack(shares, axis=-1) - 0.5) * self.extent
+        waypoints, along = _route(self, space)
+        driven = self._share(context, 0) * along[-1]
+        leg = np.searchsorted(along[1:-1], driven)
+        return space.towards(waypoints[leg], waypoints[leg + 1], driven - along[leg])
+
+    def _share(self, context: np.ndarray, axis: int) -> np.ndarray:
+        """From 0 to 1, and about uniform."""
+        world, inputs = np.random.default_rng([self.world, axis]), context[..., :_THAT_MATTER]
+        directions = world.normal(size=(_THAT_MATTER, 1 + _WAVES))
+        lengths = inputs @ (directions / np.linalg.norm(directions, axis=0))
+        waves = np.sin(_FREQUENCY * lengths[..., 1:] + world.uniform(0, 2 * np.pi, _WAVES))
+        height = np.sqrt(3 * _LINEAR_SHARE) * lengths[..., 0]
+        height += np.sqrt(2 * (1 - _LINEAR_SHARE) / _WAVES) * waves.sum(axis=-1)
+        return 1 / (1 + np.exp(-1.7 * height))
+
+
+@lru_cache(maxsize=16)
+def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """Its waypoints, each as far as can be from those before, and the length up to each."""
+    draws = space.sample(np.random.default_rng(settings.world), (_DRAWS,), settings.extent)
+    between, chosen = space.distances(draws), [0]
+    while len(chosen) < _WAYPOINTS:
+        chosen.append(int(between[chosen].min(axis=0).argmax()))
+    order = [int(between[0].argmax())]
+    while left := [one for one in chosen if one not in order]:
+        order.append(min(left, key=between[order[-1]].__getitem__))
+    order += order[-1:] * (len(order) == 1)
+    return draws[order], np.append(0, between[order[:-1], order[1:]].cumsum())
+
+
+@lru_cache(maxsize=16)
+def _spread(settings: FieldLocations, space: Space) -> float:
+    if settings.spread is not None:
+        return settings.spread
+    rng = np.random.default_rng(settings.world)
+    return usual_spread(space, settings.centres(space, rng.uniform(-1, 1, (300, _INPUTS))), rng)

@@ -1,0 +1,75 @@
+"""From a log's files to one set of columns, with its clocks and its decimal mark."""
+
+import os
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+from oltsp_env import checks
+from oltsp_env.readers.logs.columns import Columns, name_of
+from oltsp_env.readers.table import decimal_mark
+from oltsp_env.readers.text import naming
+
+Names = str | Sequence[str]
+Read = tuple[Columns, list[list[str]], str]  # the columns, those of each clock, and the mark
+
+
+def listed(names: Names) -> list[str]:
+    return names.split(",") if isinstance(names, str) else list(names)
+
+
+class Tables(NamedTuple):
+    """What to read of each table."""
+
+    times: list[Names]
+    places: list[str]
+    context: list[str]
+    keys: list[str]
+    in_degrees: bool
+    decimal: str | None
+    join: Any
+    on: str | None
+
+    def read(self, source: Any) -> Read:
+        """Each file has its own encoding, order of columns and decimal mark. Their dates are read
+        together, since one day's file cannot tell whether the day or the month comes first.
+        """
+        sources = list(source) if isinstance(source, list | tuple) else [source]
+        files = [os.path.realpath(one) for one in sources if isinstance(one, str | os.PathLike)]
+        if not sources or len(set(files)) < len(files):
+            raise ValueError(f"a log needs one or more different files, got {checks.shown(source)}")
+        parts = [self._read_one(one) for one in sources]
+        if len(parts) == 1:
+            return parts[0]
+        for columns, clocks, mark in parts:
+            if mark == ",":
+                columns.use_decimal_point([*self.places, *self.context, *chain(*clocks)])
+        names = [
+            name_of(one) + f" {k}" * (name_of(one) == "table") for k, one in enumerate(sources, 1)
+        ]
+        (columns, clocks, _), *others = parts
+        columns.extend([other for other, *_ in others], names)
+        return columns, clocks, "."
+
+    def _read_one(self, source: Any) -> Read:
+        whole = [one for one in self.times if isinstance(one, str)]  # A name may hold a comma.
+        wanted = [*whole, *chain(*map(listed, self.times)), *self.places, *self.context, *self.keys]
+        with naming(name_of(source)):
+            columns = Columns(source, wanted, [self.on] if self.on else [])
+            if self.on is not None:
+                columns.join(self.join, self.on)
+            clocks = [
+                [one] if isinstance(one, str) and one in columns else listed(one)
+                for one in self.times
+            ]
+            mark = self.decimal or self._mark_of(columns, [*chain(*clocks), *self.context])
+            checks.choice("decimal", mark, dict.fromkeys(".,"))
+        return columns, clocks, mark
+
+    def _mark_of(self, columns: Columns, others: list[str]) -> str:
+        def cells(names: list[str]) -> Iterator[str]:
+            return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])
+
+        if self.in_degrees:
+            return decimal_mark(cells(others), columns.delimiter, cells(self.places))
+        return decimal_mark(cells(self.places + others), columns.delimiter)

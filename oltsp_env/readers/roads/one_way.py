@@ -1,0 +1,29 @@
+"""What it is worth that the library drives one-way streets both ways."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oltsp_env.readers.roads.streets import Streets
+
+
+def legal_detour(streets: Streets, tours: Sequence[np.ndarray]) -> float | None:
+    """The share by which tours through some nodes grow if they keep to the legal directions.
+
+    Each is driven in its better direction, and legs with no legal way are left out.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    index = {name: k for k, name in enumerate(streets.names)}
+    shortest_last = sorted(streets.arcs or (), key=lambda arc: -arc[2])
+    arcs = {(index[tail], index[head]): length for tail, head, length in shortest_last}
+    if all((head, tail) in arcs for tail, head in arcs):
+        return None
+    graph = csr_array(([*arcs.values()], np.array([*arcs], np.int32).T), shape=(len(index),) * 2)
+    legal = free = 0.0
+    for tour in tours:
+        one_way, both_ways = (csgraph.dijkstra(graph, one, tour)[:, tour] for one in (True, False))
+        legs = np.array([one_way.diagonal(1), one_way.diagonal(-1), both_ways.diagonal(1)])
+        forwards, backwards, unbound = legs[:, np.isfinite(legs).all(axis=0)].sum(axis=1)
+        legal, free = legal + min(forwards, backwards), free + unbound
+    return legal / free - 1 if free else None
