@@ -120,7 +120,7 @@ def rows() -> Iterator[list[str]]:
     for learner in LEARNERS:
         curves, seconds = zip(*curves_of(learner), strict=True)
         ratios = np.array([[summary["mean_ratio"] for summary in curve] for curve in curves])
-        if learner.task == PLANE_50:
+        if learner.name.endswith("plans"):
             _draw(axes, learner, ratios, curves[0][0])
         ahead = np.mean([curve[-1]["difference_to_replan"]["mean"] for curve in curves])
         each = ", ".join(f"{ratio:.3f}" for ratio in ratios[:, -1])

@@ -49,11 +49,9 @@ def _row(instances: list[Instance], names: list[str], releases: ReleaseProcess |
 
 
 def planner_rows() -> Iterator[list[str]]:
-    names = ["planner", "shield:planner", _UNTOLD]
+    names = ["planner", _UNTOLD]
     yield ["setting", "instances", "Replan", *names, "its seconds"]
     for label, source, count in [
-        ("plane 50", plane(50), 40),
-        ("plane 100", plane(100), 20),
         ("streets 50", streets_50(), 40),
         ("plane 50, random predictions", plane(50, predictor="random"), 40),
     ]:
@@ -61,13 +59,14 @@ def planner_rows() -> Iterator[list[str]]:
 
 
 def agent_rows() -> Iterator[list[str]]:
-    names = ["pretrained", "nearest:finish=exact"]
+    names = ["pretrained", "pretrained-v1"]
     yield ["setting", "instances", "Replan", *names, "its seconds"]
     for label, source, count in [
-        ("plane 200", plane(200), 30),
-        ("streets 50", streets_50(), 100),
-        ("plane 50, random predictions", plane(50, predictor="random"), 100),
+        ("plane 200", plane(200), 20),
+        ("plane 1,000", plane(1000), 3),
+        ("streets 50", streets_50(), 40),
+        ("plane 50, random predictions", plane(50, predictor="random"), 60),
     ]:
         yield [label, *_row(draw(source, count), names, None)]
-    for path in sorted([*DATA.glob("solomon/[CR]*.txt"), *DATA.glob("tsplib/*")]):
+    for path in sorted(DATA.glob("solomon/[CR]*.txt")):
         yield [path.stem, *_row([load_instance(path)], names, None)]

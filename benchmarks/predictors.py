@@ -2,13 +2,19 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import training
 from benchmarks.settings import SEED
+from training.evaluation.playing.outcomes import mean_and_interval
+from training.predictors.helpful import shrinking
 
 _MODELS = {
     "a constant": lambda: DummyRegressor(strategy="median"),
@@ -20,49 +26,52 @@ _ROWS = 300, 3000, 60_000
 
 
 def field_rows() -> Iterator[list[str]]:
-    columns = [
-        *(("Euclidean", count) for count in _ROWS),
-        ("Ring", _ROWS[-1]),
-        ("Flower", _ROWS[-1]),
-    ]
+    columns = [*(("Euclidean", count) for count in _ROWS), ("Flower", _ROWS[-1])]
     yield ["model", *(f"{space}, {count:,} rows" for space, count in columns)]
+    train = partial(training.train_predictor, locations="field", seed=SEED)
     for name, make in _MODELS.items():
-        terms = {"locations": "field", "seed": SEED}
-        etas = [
-            training.train_predictor(f"OLTSP-{space}-v0", model=make(), train_rows=count, **terms)[
-                "eta"
-            ]
-            for space, count in columns
-        ]
-        yield [name, *(f"{eta['learned']:.3f}" for eta in etas)]
-    yield ["the best possible", *(f"{eta['best_possible']:.3f}" for eta in etas)]
+        reports = [train(f"OLTSP-{kind}-v0", model=make(), train_rows=n) for kind, n in columns]
+        yield [name, *(f"{report['eta']['learned']:.3f}" for report in reports)]
+    yield ["the best possible", *(f"{report['eta']['best_possible']:.3f}" for report in reports)]
 
 
-def _shown(difference: dict) -> str:
-    return f"{difference['mean']:+.3f} ± {difference['ci95'][1] - difference['mean']:.3f}"
+def _shown(mean: float, ends: list[float]) -> str:
+    return f"{mean:+.3f} ± {ends[1] - mean:.3f}"
+
+
+def _on_more_instances(report: Any, env: str) -> list[str]:
+    """The report's own thousand are too few to tell its predictor from plain shrinking."""
+    learned = report.predictor
+    rivals = learned, learned.accurate, replace(learned, pulls=shrinking(report["shrunk_by"]))
+    ours, before, shrunk = (
+        np.array([row["ratio"] for row in played.rows])
+        for played in (
+            training.compare("la-swag", env, episodes=5000, predictor=one, seed=SEED + 1)
+            for one in rivals
+        )
+    )
+    changes = (_shown(*mean_and_interval(ours - other)) for other in (before, shrunk))
+    return [f"{before.mean():.3f}", *changes]
 
 
 def objective_rows() -> Iterator[list[str]]:
-    yield ["objective", "space", "policy", "before", "after", "to shrinking", "η after", "seconds"]
+    yield ["objective", "space", "policy", "before", "change", "to shrinking", "η", "seconds"]
     for objective, space, policy, episodes in [
         ("decision", "Flower", "la-swag", None),
         ("decision", "Euclidean", "la-swag", None),
-        ("decision", "Flower", "pretrained", 20_000),
-        ("decision", "Flower", "planner", 5000),
+        ("decision", "Flower", "pretrained", 6000),
+        ("decision", "Flower", "planner", 2000),
         ("harm", "Flower", "la-swag", None),
     ]:
-        started = time.process_time()
+        started, env = time.process_time(), f"OLTSP-{space}-v0"
         terms = {"objective": objective, "policy": policy, "episodes": episodes, "seed": SEED}
-        report = training.train_predictor(f"OLTSP-{space}-v0", **terms)
-        changes = (_shown(report[key]) for key in ("ratio_change", "ratio_change_to_shrunk"))
-        before, eta = next(iter(report["ratio"].values())), report["eta"]["learned"]
+        report = training.train_predictor(env, **terms)
         seconds = f"{time.process_time() - started:.0f}"
-        yield [
-            f"`{objective}`",
-            space,
-            f"`{policy}`",
-            f"{before:.3f}",
-            *changes,
-            f"{eta:.2f}",
-            seconds,
-        ]
+        if (objective, policy) == ("decision", "la-swag"):
+            cells = _on_more_instances(report, env)
+        else:
+            changes = (report[key].values() for key in ("ratio_change", "ratio_change_to_shrunk"))
+            before = next(iter(report["ratio"].values()))
+            cells = [f"{before:.3f}", *(_shown(*change) for change in changes)]
+        eta = f"{report['eta']['learned']:.2f}"
+        yield [f"`{objective}`", space, f"`{policy}`", *cells, eta, seconds]

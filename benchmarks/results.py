@@ -16,22 +16,20 @@ from training.evaluation.playing.outcomes import Outcome, paired_difference, sum
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 
-EPISODES = 500
+EPISODES = 200
 
 SETTINGS: list[tuple[str, dict[str, Any]]] = [
     *((kind, {"closed": closed}) for kind in KINDS for closed in (True, False)),
     ("flower", {"predictor": "perfect"}),
     ("flower", {"predictor": "random"}),
     ("flower", {"n_requests": 5}),
-    ("flower", {"n_requests": 40}),
     ("flower", {"horizon": 1.5}),
     ("flower", {"horizon": 6}),
 ]
 
 
 def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcome]]:
-    episodes = EPISODES // 10 if arguments.get("n_requests") == 40 else EPISODES
-    instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(episodes)
+    instances = InstanceStream.seeded(make_source(kind, **arguments), SEED).instances(EPISODES)
     return play_all(
         instances,
         PolicySet.of(names, SEED, UniformReleases(arguments.get("horizon", 3))),
@@ -45,9 +43,9 @@ def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
 
 
 def setting_rows() -> Iterator[list[str]]:
-    yield ["setting", "pretrained", "to pretrained-v0", "to Replan", "to LA-SWAG", "forced"]
+    yield ["setting", "pretrained", "to pretrained-v1", "to Replan", "forced"]
     for kind, arguments in SETTINGS:
-        names = ["pretrained", "pretrained-v0", "replan", "la-swag"]
+        names = ["pretrained", "pretrained-v1", "replan"]
         ours, *others = play(names, kind, **arguments).values()
         [(key, value)] = arguments.items()
         label = ("closed" if value else "open") if key == "closed" else f"`{key}={value!r}`"

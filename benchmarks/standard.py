@@ -13,8 +13,8 @@ from baselines.names import NAMES, PRETRAINED
 from benchmarks.settings import DOCS, RUNS
 from training.benchmarking import references
 
-POLICIES = [*PRETRAINED, "shield:pretrained", *NAMES]
-FINISHES = ["pretrained:finish=false:fallback=false", "nearest:finish=exact"]
+OURS = ["planner", "pretrained", "shield:pretrained"]
+OTHERS = [name for name in (*PRETRAINED, *NAMES) if name not in OURS]
 TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
 
 
@@ -38,23 +38,18 @@ def _to_replan(summary: Any) -> str:
     return f"{mean:+.3f} ± {high - mean:.3f}"
 
 
+def _mean_ratio(summary: Any) -> str:
+    return f"{summary['mean_ratio']:.3f}"
+
+
 def rows() -> Iterator[list[str]]:
-    tasks = _scores("benchmark", POLICIES)
+    tasks = _scores("benchmark", OURS)
     shutil.copy(RUNS / "benchmark" / "benchmark.png", DOCS)
-    return _table(tasks, lambda one: f"{one['mean_ratio']:.3f}")
+    return _table(tasks, _mean_ratio)
 
 
-def decision_rows() -> Iterator[list[str]]:
-    tasks = _scores("benchmark", POLICIES)
-    return _table(tasks, lambda one: f"{1e3 * one['seconds_a_decision']:.2f}")
-
-
-def finish_rows() -> Iterator[list[str]]:
-    tasks, others = _scores("benchmark", POLICIES), _scores("finishes", FINISHES)
-    for task, report in tasks.items():
-        ours = {name: report["policies"][name] for name in ("planner", "pretrained")}
-        report["policies"] = ours | others[task]["policies"]
-    return _table(tasks, _to_replan)
+def other_rows() -> Iterator[list[str]]:
+    return _table(_scores("others", OTHERS), _mean_ratio)
 
 
 def timed_rows() -> Iterator[list[str]]:

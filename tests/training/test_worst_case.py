@@ -7,7 +7,7 @@ import pytest
 import training
 from baselines import make_policy, run
 from baselines.rivals.classical import Replan
-from benchmarks.worst import KNOWN, one_run
+from benchmarks.worst import KNOWN, one_search
 from oltsp_env import Instance, Line, load_instance
 from tests import cases, judges
 from training.evaluation.worst_cases.result import WorstCase
@@ -18,10 +18,10 @@ LINE = "OLTSP-Line-v0"
 OPEN_TIGHT = Instance(Line(), [1.5], releases=[1.5], predictions=[-1], closed=False)
 
 
-@pytest.mark.parametrize("case", [KNOWN[k] for k in (2, 3, 5, 12, 13, 14, 15, 16)], ids=str)
-def test_one_run_reaches_the_known_ratio(case):
+@pytest.mark.parametrize("case", [KNOWN[k] for k in (2, 3, 5, 9, 10, 11, 12, 13)], ids=str)
+def test_the_search_reaches_the_known_ratio(case):
     *terms, known = case
-    assert known - 0.005 <= one_run(*terms, seed=11) <= known + 1e-9
+    assert known - 0.005 <= one_search(*terms, seed=11) <= known + 1e-9
 
 
 def test_the_command_saves_and_explains_its_case(oltsp, tmp_path):

@@ -25,7 +25,7 @@ from training.cli.grouped import command
 @click.option(
     "--train-rows", type=click.IntRange(1), help="Requests to learn from [60000, or all]."
 )
-@flags.episodes("Episodes to learn the decision [40000] or the harm [10000] from.")
+@flags.episodes("Episodes to learn the decision [50000] or the harm [10000] from.")
 @click.option(
     "--train-share",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),

@@ -14,7 +14,7 @@ import numpy as np
 from baselines import Policy
 from baselines.notices import collected_notices
 from baselines.runner import play_in_turn
-from oltsp_env import Instance, Space
+from oltsp_env import Euclidean, Instance, Space
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.progress import progress_bar
@@ -25,7 +25,7 @@ from oltsp_env.spaces.geometry import advance_all, distance_matrix, paired_dista
 PULLS_SHAPE = 5, 4
 _SHRINKINGS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65)
 _SHRINKING_SHARE, _PAIRS_A_STEP = 0.06, 100
-_EXPLORATION, _LEARNING_RATE, _MOMENTUM = 0.1, 0.03, 0.8
+_EXPLORATION, _LEARNING_RATE, _MOMENTUM = 0.08, 0.02, 0.8
 # What an environment or a study may ask of a predictor, and the one underneath answers.
 _PASSED_ON = "locations", "habitual_releases", "log", "predicts_times", "times"
 
@@ -52,9 +52,8 @@ class HelpfulPredictions:
 
     def checkpoints(self) -> dict[int, Predictor]:
         """The accurate predictor's stages, and then this one."""
-        earlier: dict[int, Any] = getattr(self.accurate, "checkpoints", dict)() or {
-            0: self.accurate
-        }
+        stages = self.accurate.checkpoints() if hasattr(self.accurate, "checkpoints") else {}
+        earlier: dict[int, Predictor] = stages or {0: self.accurate}
         return earlier | {max(earlier) + 1: self}
 
 
@@ -76,9 +75,12 @@ def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarr
     features = np.array([np.ones(n), *(_standardised(values) for values in (out, alone, apart))])
     goals = *near.T, np.full(n, out.argmax()), np.full(n, apart.argmin()), np.full(n, n)
     points = predictions.copy()
-    for goal, shares in zip(goals, (pulls @ features).clip(0, 1), strict=True):
-        lengths = shares * paired_distances(space.geometry, points, known[goal])
-        points = advance_all(space.geometry, points, known[goal], lengths)[0]
+    for goal, shares in zip(goals, pulls @ features, strict=True):
+        if isinstance(space, Euclidean):  # Only there is it clear which way is away.
+            points += shares.clip(-1, 1)[:, None] * (known[goal] - points)
+        else:
+            lengths = shares.clip(0, 1) * paired_distances(space.geometry, points, known[goal])
+            points = advance_all(space.geometry, points, known[goal], lengths)[0]
     return points
 
 
@@ -93,11 +95,10 @@ def train_pulls(
     rng = np.random.default_rng(seed)
 
     def makespans(instances: Sequence[Instance], pulls: np.ndarray) -> np.ndarray:
+        each = np.broadcast_to(pulls, (len(instances), *PULLS_SHAPE))
         moved = [
             one._predicted(pulled(one.space, one.predictions, own), one.predicted_releases)
-            for one, own in zip(
-                instances, np.broadcast_to(pulls, (len(instances), *PULLS_SHAPE)), strict=True
-            )
+            for one, own in zip(instances, each, strict=True)
         ]
         advance(len(moved))
         return np.array([episode.view.time or 1.0 for episode in play_in_turn(policy, moved)])

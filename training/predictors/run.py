@@ -14,7 +14,7 @@ from training.predictors.accuracy import train_for_accuracy
 from training.predictors.rows import rows_of, warn_of_no_effect
 
 _STEPS, _ETA = 3000, 0.1
-_EPISODES = {"accuracy": 0, "decision": 40_000, "harm": 10_000}
+_EPISODES = {"accuracy": 0, "decision": 50_000, "harm": 10_000}
 # The arguments of an environment that choose a predictor.
 _PREDICTING = "predictor", "noise", "share"
 
