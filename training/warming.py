@@ -1,18 +1,22 @@
 """Filling the cache of kernels ahead of time."""
 
+import gc
 import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
-from baselines import LASwag, make_policy, run
-from baselines.names import NAMES, PRETRAINED
-from oltsp_env import kernel_cache, offline_optimum
-from oltsp_env.progress import progress_bar
+from baselines import Dispatcher, LASwag, make_policy, run
+from baselines.names import NAMES
+from oltsp_env import Instance, UniformReleases, offline_optimum
+from oltsp_env.kernels import store
 from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.ids import IDS
 from training.evaluation.playing.setting import Setting
+from training.evaluation.playing.workers import Workers
 from training.extras import has
 
 # Small and large instances take different methods, as do rings and flowers from the plane.
@@ -22,39 +26,90 @@ _SETTINGS: list[tuple[str, dict[str, Any]]] = [
     ("OLTSP-Flower-v0", {"n_requests": 24, "closed": False, "locations": "clustered"}),
     ("OLTSP-Euclidean-v0", {"n_requests": 24, "eta": 0.1}),
 ]
+_CANDIDATES = {"interface": "candidates", "reward": "hindsight"}
 
 
-_OPTIONS: list[dict[str, Any]] = [{}, {"interface": "candidates", "reward": "hindsight"}]
+def warm(workers: int | None = 1) -> Path:
+    """Compile and cache the kernels, by playing a few small episodes. Returns their folder.
+
+    With `workers=None` it uses every core, as the command does.
+    """
+    # Those that start together share few kernels, and the longest come first.
+    jobs = [_step_candidates, _solve_and_play, _step_plans, *[_play_agents] * has("train")]
+    jobs += [_play_best_online, _step_requests, _dispatch]
+    Workers.of(workers, None).map("Warming", [partial(_undisturbed, job) for job in jobs])
+    return store.root()
 
 
-def warm() -> Path:
-    """Compile and cache the kernels, by playing a few small episodes. Returns their folder."""
-    can_train = has("train")
-    names = [*NAMES, "shield:nearest", *(PRETRAINED if can_train else ())]
-    with (
-        warnings.catch_warnings(action="ignore"),
-        progress_bar("Warming", len(_SETTINGS)) as advance,
-    ):
-        for env_id, arguments in _SETTINGS:
-            _step(env_id, arguments)
-            [instance] = Setting.of(env_id, **arguments).instances(1, seed=0, default=1)
-            offline_optimum(instance)
-            for name in names:
-                result = run(make_policy(name), instance)
-                result.ratio_interval, result.eta_interval, result.waypoints  # noqa: B018
-            advance(1)
-    return kernel_cache.root()
+def _undisturbed(job: Callable[[], None]) -> None:
+    """The compiler makes millions of objects, which each search for garbage would visit."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            job()
+    finally:
+        gc.set_threshold(*thresholds)
 
 
-def _step(env_id: str, arguments: dict[str, Any]) -> None:
-    env = gym.make(env_id, **arguments)
-    model, (observation, _), done = LASwag().bind(env), env.reset(seed=0), False
-    while not done:
-        observation, _, done, *_ = env.step(model.predict(observation)[0])
-    for options in _OPTIONS:
+def _instances() -> Iterator[Instance]:
+    for env_id, arguments in _SETTINGS:
+        yield from Setting.of(env_id, **arguments).instances(1, seed=0, default=1)
+
+
+def _step_many(options: dict[str, Any]) -> None:
+    for env_id, arguments in _SETTINGS:
         envs = gym.make_vec(env_id, 2, **arguments | options)
         envs.reset(seed=0)
         envs.action_space.seed(0)
         for _ in range(100):
             envs.step(envs.action_space.sample())
         envs.close()
+
+
+def _step_one(options: dict[str, Any]) -> None:
+    for env_id, arguments in _SETTINGS:
+        env = gym.make(env_id, score=False, **arguments | options)
+        model, (observation, _), done = LASwag().bind(env), env.reset(seed=0), False
+        while not done:
+            observation, _, done, *_ = env.step(model.predict(observation)[0])
+
+
+def _step_candidates() -> None:
+    _step_many(_CANDIDATES)
+
+
+def _step_plans() -> None:
+    _step_many(_CANDIDATES | {"plans": 2})
+
+
+def _step_requests() -> None:
+    _step_many({})
+    _step_one({})
+    _step_one(_CANDIDATES)
+
+
+def _solve_and_play() -> None:
+    for instance in _instances():
+        offline_optimum(instance)
+    for instance in _instances():
+        for name in (*NAMES, "shield:nearest"):
+            result = run(make_policy(name), instance)
+            result.ratio_interval, result.eta_interval, result.waypoints  # noqa: B018
+
+
+def _play_best_online() -> None:
+    run(make_policy("best-online", releases=UniformReleases(3)), next(_instances()))
+
+
+def _dispatch() -> None:
+    day = next(_instances())
+    live = Dispatcher("replan", day.space, day.predictions, within=0)
+    live.release(0, day.locations[0], 0)
+    live.advance(0.01), live.advance(1, day.space.origin)
+
+
+def _play_agents() -> None:
+    for instance in _instances():
+        for name in ("pretrained-v0", "pretrained"):
+            run(make_policy(name), instance)

@@ -11,9 +11,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
 from oltsp_env.compiled import lean_kernel
+from oltsp_env.kernels.numba_internals import atomic_add
 
 # With more and smaller shares, threads keep writing next to each other, which slows them all.
 _SHARES_A_THREAD = 3
@@ -76,18 +77,9 @@ def _add(tally: np.ndarray, amount: int) -> int:
         return tally[0] - amount
 
 
-@intrinsic
-def _atomic_add(_: Any, tally: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        cell = context.make_array(tally)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", cell, values[1], "acq_rel")
-
-    return tally.dtype(tally, tally.dtype), generate
-
-
 @overload(_add)
 def _compiled_add(tally: np.ndarray, amount: int) -> Any:
     def add(tally: np.ndarray, amount: int) -> int:
-        return _atomic_add(tally, amount)
+        return atomic_add(tally, amount)
 
     return add

@@ -10,7 +10,8 @@ from statistics import median
 from typing import Any
 
 from baselines.own_code import arose_in_own_code
-from oltsp_env import checks, kernel_cache
+from oltsp_env import checks
+from oltsp_env.kernels import store
 from oltsp_env.files import writable
 from training.benchmarking import references
 from training.benchmarking.chunks import Chunk, TimedPlay, chunks_for
@@ -65,7 +66,7 @@ def benchmark(
         digest = hashlib.sha256(
             repr((os.getcwd(), list(by_label), [t.name for t in chosen], terms)).encode()
         )
-        journal = kernel_cache.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
+        journal = store.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
     elif names_a_file(Path(out)):
         journal = writable(Path(out)).with_suffix(".resume")
     else:

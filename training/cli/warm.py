@@ -11,4 +11,4 @@ def warm(as_json: bool) -> None:
     import training
     from training.cli import output
 
-    output.print_report({"cache": str(training.warm())}, as_json)
+    output.print_report({"cache": str(training.warm(workers=None))}, as_json)

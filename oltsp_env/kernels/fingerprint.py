@@ -1,0 +1,56 @@
+"""A hash of all that a compiled kernel depends on, except the processor."""
+
+import hashlib
+import re
+import sys
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import numba
+import numpy as np
+
+_OWN_PACKAGES = ("oltsp_env", "baselines", "training")
+_IMPORT = re.compile(r"^\s*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+_SETTINGS = "BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT"
+
+
+@cache
+def fingerprint(module: str, file: Path) -> str:
+    """Hash a kernel's module, and every module of the project that it imports, however indirectly.
+
+    Numba watches only a kernel's own file, and would go on running a stale callee or constant.
+    """
+    python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+    versions = [package.__version__ for package in (np, numba, llvmlite)]
+    settings = [getattr(numba.config, name) for name in _SETTINGS]
+    digest = hashlib.sha1(repr([python, versions, settings]).encode(), usedforsecurity=False)
+    top = file.parents[module.count(".") + (file.stem == "__init__")]
+    seen, waiting = {file}, [file]
+    while waiting:
+        content, imported = _read(waiting.pop(), top, module.partition(".")[0])
+        digest.update(content)
+        waiting += [other for other in imported if other not in seen]
+        seen.update(imported)
+    return digest.hexdigest()[:12]
+
+
+@cache
+def _read(file: Path, top: Path, package: str) -> tuple[bytes, list[Path]]:
+    """A file's hash, and the files that it imports from the project or from beside a script."""
+    content, files = file.read_bytes(), []
+    for source, names, plain in _IMPORT.findall(content.decode(errors="replace")):
+        parts = (source or plain).split(".")
+        if parts[0] in _OWN_PACKAGES:
+            base = Path(__file__).parents[2].joinpath(*parts)
+        elif parts[0] == package or (len(parts) == 1 and file.parent == top):
+            base = top.joinpath(*parts)
+        else:
+            continue
+        for name in re.findall(r"\w+", names) or [""]:
+            choices = base.with_suffix(".py"), base / f"{name}.py", base / "__init__.py"
+            files += [path for path in choices if _is_file(path)][:1]
+    return hashlib.sha1(content, usedforsecurity=False).digest(), list(dict.fromkeys(files))
+
+
+_is_file = cache(Path.is_file)

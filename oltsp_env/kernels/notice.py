@@ -1,0 +1,50 @@
+"""Explaining the pause while kernels compile, and saying how far they are."""
+
+import multiprocessing
+import os
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+from oltsp_env.kernels import store
+
+_SECONDS_A_LINE = 5
+
+
+class Notice:
+    """One serves a whole process."""
+
+    def __init__(self) -> None:
+        self.declared: set[str] = set()
+        self._compiled: set[str] = set()
+        self._said_at: float | None = None
+        self._is_speaker = False
+
+    def starting(self) -> None:
+        if self._said_at is None:
+            self._said_at, self._is_speaker = time.monotonic(), _is_the_first_of_its_program()
+            self._say("compiling kernels; later runs load them from a cache")
+            store.prune()
+
+    def finished(self, kernel: str) -> None:
+        self._compiled.add(kernel)
+        if self._said_at is not None and time.monotonic() - self._said_at >= _SECONDS_A_LINE:
+            self._said_at = time.monotonic()
+            self._say(f"compiled {len(self._compiled)} of at most {len(self.declared)} kernels")
+
+    def _say(self, text: str) -> None:
+        if self._is_speaker:
+            print(f"oltsp: {text}", file=sys.stderr, flush=True)
+
+
+def _is_the_first_of_its_program() -> bool:
+    """A program and all its workers explain the pause once."""
+    is_worker = multiprocessing.current_process().name != "MainProcess"
+    program = str(os.getppid() if is_worker else os.getpid())
+    last_said = store.root() / "announced"
+    with ExitStack() as held, suppress(OSError):
+        store.lock(last_said.with_suffix(".lock"), held)
+        if is_worker and last_said.exists() and last_said.read_text() == program:
+            return False
+        last_said.write_text(program)
+    return True

@@ -1,0 +1,134 @@
+"""All that leans on parts of numba that are not public. So `pyproject.toml` caps its version."""
+
+import pickle
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import codegen, compiler, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.extending import intrinsic
+
+from oltsp_env.kernels.fingerprint import fingerprint
+from oltsp_env.kernels.notice import Notice
+from oltsp_env.kernels.store import Entry, Processor
+
+_notice = Notice()
+
+
+def processor() -> Processor:
+    return Processor(*cpu_target.target_context.codegen().magic_tuple())
+
+
+def make_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if numba.config.DISABLE_JIT:
+        return function
+    _notice.declared.add(_name_of(function))
+    return _dispatcher(_Called, function, options)
+
+
+def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    made = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    made.__class__, made.options = kind, options
+    made._cache = _Cache(function, "called" if kind is _Called else "nested")
+    return made
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return f"{function.__module__}.{function.__qualname__}"
+
+
+class _Kernel(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as self._cache.held:
+            return super().compile(signature)
+
+    def get_call_template(self, arguments: Any, named: Any) -> Any:
+        """Numba would compile a kernel anew for every constant that another kernel passes it."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), named)
+
+
+class _Called(_Kernel):
+    """What Python calls. Other kernels call a twin, which is much quicker to compile."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin._numba_type_
+
+    @cached_property
+    def _twin(self) -> Any:
+        lighter = {"no_cpython_wrapper": True, "pipeline_class": _NestedCompiler}
+        return _dispatcher(_Kernel, self.py_func, self.options | lighter)
+
+
+class _NestedCompiler(compiler.Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _NestedLibrary(self.state.targetctx.codegen(), "nested")
+        self.state.library.enable_object_caching()
+
+
+class _NestedLibrary(codegen.JITCodeLibrary):
+    """Its code is copied into each caller and optimised there, so it needs no machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        whole, self._finalized = self._get_module_for_linking(), False
+        # Numba looks up the addresses of these.
+        names = (one.name for one in whole.global_variables if "NumbaEnv" in one.name)
+        lines = (f'@"{name}" = common global i8* null' for name in names)
+        empty = self._codegen._create_empty_module(self.name)
+        self._final_module = llvm.parse_assembly("\n".join([str(empty), *lines]))
+        super()._finalize_final_module()
+
+
+class _Cache(NullCache):
+    """Of several processes that miss a kernel, one compiles it, and the others wait and load it."""
+
+    held: ExitStack
+
+    def __init__(self, function: Callable[..., Any], use: str) -> None:
+        self._name, self._use = _name_of(function), use
+        # Taken now, since the file may change while the process runs.
+        self._fingerprint = fingerprint(function.__module__, Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        entry = self._entry(signature)
+        if (data := entry.read()) is None:
+            entry.lock(self.held)
+            data = entry.read()
+        if data is None:
+            _notice.starting()
+            return None
+        context.refresh()
+        return compiler.CompileResult._rebuild(context, *pickle.loads(data))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        _notice.finished(self._name)
+        if not result.library.has_dynamic_globals:  # Those are addresses in this process.
+            with suppress(pickle.PicklingError):
+                self._entry(signature).write(serialize.dumps(result._reduce()))
+
+    def _entry(self, signature: Any) -> Entry:
+        return Entry(self._fingerprint, f"{self._name}.{self._use}", str(signature), processor())
+
+
+@intrinsic
+def atomic_add(_: Any, tally: Any, amount: Any) -> Any:
+    """In a kernel, add to an array's first cell in one step, and return its value from before."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        cell = context.make_array(tally)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", cell, values[1], "acq_rel")
+
+    return tally.dtype(tally, tally.dtype), generate

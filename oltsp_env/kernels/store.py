@@ -1,0 +1,114 @@
+"""Compiled kernels as files: those that came with the package, and the user's cache.
+
+A file that is damaged counts as missing, and one that cannot be written is no error.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import time
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+
+from oltsp_env.files import replacing
+
+# A wheel has this folder. The file in it says which processors may run its kernels.
+SHIPPED, NEEDS = Path(__file__).with_name("shipped"), "needs.json"
+_UNUSED_SECONDS = 30 * 24 * 3600
+# Longer than any kernel takes to compile. Whoever holds a lock for so long has been stopped.
+_PATIENCE_SECONDS = 120
+_CHECKSUM_BYTES = 32
+
+
+class Processor(NamedTuple):
+    """What numba compiles for, in LLVM's words, such as "+avx2,-avx512f" for the features."""
+
+    platform: str
+    name: str
+    features: str
+
+
+def root() -> Path:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(numba.config.CACHE_DIR or user_cache, "oltsp")
+
+
+class Entry:
+    """One kernel for one set of argument types."""
+
+    def __init__(self, fingerprint: str, name: str, types: str, processor: Processor) -> None:
+        name = f"{name}-{_short_hash(types)}"
+        self._cached = root() / fingerprint / _short_hash(repr(processor)) / name
+        self._shipped = [SHIPPED / fingerprint / name] * _runs_shipped_kernels(processor)
+
+    def read(self) -> bytes | None:
+        for file in (*self._shipped, self._cached):
+            with suppress(OSError):
+                content = file.read_bytes()
+                checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if hashlib.sha256(data).digest() == checksum:
+                    _mark_as_used(self._cached.parents[1])
+                    return data
+        return None
+
+    def write(self, data: bytes) -> None:
+        with suppress(OSError):
+            self._cached.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(self._cached) as draft:
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+
+    def lock(self, held: ExitStack) -> None:
+        lock(self._cached.with_name(f"{self._cached.name}.lock"), held)
+
+
+def lock(file: Path, held: ExitStack) -> None:
+    """Without the lock, work is only done twice."""
+    from filelock import FileLock
+
+    with suppress(OSError, NotImplementedError):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        held.enter_context(FileLock(file, _PATIENCE_SECONDS))
+
+
+def prune() -> None:
+    """Delete the kernels of versions that have not run for a month."""
+    with suppress(OSError):
+        for folder in root().iterdir():
+            is_ours = re.fullmatch("[0-9a-f]{12}", folder.name)
+            if is_ours and time.time() - folder.stat().st_mtime > _UNUSED_SECONDS:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> None:
+    """Make a package's folder of kernels from a cache that was filled for one processor."""
+    for file in cache_root.glob("*/*/*.called-*"):
+        if file.suffix != ".lock":
+            (folder / file.parents[1].name).mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, folder / file.parents[1].name / file.name)
+    (folder / NEEDS).write_text(json.dumps({"platform": platform, "features": features}))
+
+
+@cache
+def _runs_shipped_kernels(processor: Processor) -> bool:
+    try:
+        needs, present = json.loads((SHIPPED / NEEDS).read_text()), processor.features.split(",")
+        has_all = all(f"+{feature}" in present for feature in needs["features"])
+        return has_all and needs["platform"] == processor.platform
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+@cache
+def _mark_as_used(folder: Path) -> None:
+    with suppress(OSError):
+        os.utime(folder)
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
