@@ -1,5 +1,6 @@
 """Telling the user's own code from that of Python, of installed libraries and of oltsp."""
 
+import re
 import site
 import sys
 import sysconfig
@@ -22,7 +23,16 @@ _LIBRARY_FOLDERS = [
 
 @cache
 def is_installed(path: str) -> bool:
-    return any(map(Path(path).resolve().is_relative_to, _LIBRARY_FOLDERS))
+    """Whether it lies in a folder of libraries, or an installer has recorded it where it lies."""
+    file = Path(path).resolve()
+    is_recorded = (one.name in _recorded_in(one.parent) for one in (file, *file.parents))
+    return any(map(file.is_relative_to, _LIBRARY_FOLDERS)) or any(is_recorded)
+
+
+@cache
+def _recorded_in(folder: Path) -> set[str]:
+    records = (file.read_text("utf-8") for file in folder.glob("*.dist-info/RECORD"))
+    return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
 
 
 def file_of(module: ModuleType | None) -> str | None:

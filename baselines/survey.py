@@ -101,7 +101,8 @@ class Survey:
             self.is_ours = False
             return [_content_of(file), *filter(_is_code, vars(value).values())]
         name = f"{value.__module__}.{value.__qualname__}"
-        closure = [_held_by(cell) for cell in getattr(value, "__closure__", None) or ()]
+        cells = value.__closure__ if isinstance(value, FunctionType) else None
+        closure = [_held_by(cell) for cell in cells or ()]
         if not is_own(value.__module__):
             return [name, closure]
         self.is_ours = False

@@ -18,12 +18,16 @@ def writable(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file, with the same suffix, that takes the place of `path` once it is whole."""
-    draft = writable(path).with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
+    """A temporary file, with the same suffix, that takes the place of `path` once it is whole.
+
+    A link stays, and the file that it leads to is replaced.
+    """
+    target = writable(Path(os.path.realpath(path)) if path.is_symlink() else path)
+    draft = target.with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
     try:
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        draft.replace(path)
+        draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

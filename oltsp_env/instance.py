@@ -185,10 +185,9 @@ class Instance:
         return hash((self.space, self.closed, *self.releases.tolist()))
 
     def _repr_png_(self) -> bytes:
-        from oltsp_env.rendering.picture import png_of
         from oltsp_env.rendering.still import figure_of_instance
 
-        return png_of(figure_of_instance(self))
+        return figure_of_instance(self)._repr_png_()
 
     def __repr__(self) -> str:
         return f"<{'closed' if self.closed else 'open'} Instance, n={self.n}, on {self.space!r}>"

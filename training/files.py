@@ -4,11 +4,14 @@ import csv
 import hashlib
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from oltsp_env.files import replacing
+
+_BEFORE_A_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\n\r]))(?=[ "]*[=+\-@])')
 
 
 def content_of(path: Path) -> bytes:
@@ -45,8 +48,8 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+    """A spreadsheet would run what starts like a formula, and may split at semicolons or tabs."""
+    return _BEFORE_A_FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def _finite(value: Any) -> Any:

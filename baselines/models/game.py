@@ -3,6 +3,8 @@
 import copy
 import inspect
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -27,7 +29,7 @@ class Game:
         self._relay = None if twin is puppet else Relay()
         puppet.np_random = rng
         puppet.follow(view, self._relay and self._relay.pause)
-        self._first = self._relay.call(self._stack.reset) if self._relay else self._stack.reset()
+        self._first = self._relay.call(_in_this_mode(twin.reset)) if self._relay else twin.reset()
 
     def next_move(self) -> Move:
         stack, relay = self._stack, self._relay
@@ -35,8 +37,14 @@ class Game:
             return stack.move_for(self._ask(stack.observe_now(), stack))
         outcome, self._first = self._first or relay.resume(), None
         while not isinstance(outcome, Move):
-            outcome = relay.call(partial(stack.step, self._ask(outcome[0], stack)))
+            outcome = relay.call(_in_this_mode(partial(stack.step, self._ask(outcome[0], stack))))
         return outcome
+
+
+def _in_this_mode(call: Callable[[], Any]) -> Callable[[], Any]:
+    """PyTorch's `no_grad` holds for one thread only, and the wrappers run on another."""
+    torch = sys.modules.get("torch")
+    return call if torch is None or torch.is_grad_enabled() else torch.no_grad()(call)
 
 
 class Asker:
@@ -45,6 +53,8 @@ class Asker:
     def __init__(self, model: Any, deterministic: bool) -> None:
         self._predict = getattr(model, "predict", model)
         self.takes = _parameters_of(self._predict)
+        owner = getattr(self._predict, "__self__", self._predict)
+        self._layers = [*owner.modules()] if deterministic and _is_torch_module(owner) else []
         if _is_torch_module(self._predict):
             self._predict = _TorchCall(self._predict)
         self._offered = {
@@ -58,7 +68,8 @@ class Asker:
         if "action_masks" in self.takes:
             offered["action_masks"] = stack.get_wrapper_attr("action_masks")()
         named = {key: offered[key] for key in offered.keys() & self.takes}
-        action = self._predict(observation, **named)
+        with _evaluating(self._layers):
+            action = self._predict(observation, **named)
         offered["episode_start"] = np.array([False])
         is_timed = isinstance(stack.action_space, gym.spaces.Tuple)
         if isinstance(action, tuple) and (not is_timed or isinstance(action[0], tuple)):
@@ -69,6 +80,19 @@ class Asker:
                 "if those are scores, pass a function that takes their argmax"
             )
         return action
+
+
+@contextmanager
+def _evaluating(layers: list[Any]) -> Iterator[None]:
+    """Meanwhile dropout is off, and batch norms use their running statistics."""
+    in_training = [layer for layer in layers if layer.training]
+    for layer in in_training:
+        layer.training = False
+    try:
+        yield
+    finally:
+        for layer in in_training:
+            layer.training = True
 
 
 def _is_many(action: Any) -> bool:

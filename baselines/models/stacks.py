@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.la_swag.advice import LASwagWrapper
 from baselines.models.puppet import Puppet
-from baselines.models.wrappers import is_watcher, layers
+from baselines.models.wrappers import layers, leaves_play_alone
 from baselines.own_code import OURS
 from oltsp_env import ActionMask
 from oltsp_env.envs.notes import options_noted_in, wrappers_noted_in
@@ -51,9 +51,8 @@ def check_guess(model: Any, stack: gym.Env) -> None:
     """Refuse a guess at the model's environment that lacks a wrapper of its training."""
     present = {type(layer).__name__ for layer in layers(stack)}
     for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
-        is_ours = module.partition(".")[0] in OURS
-        is_harmless = is_ours or is_watcher(module, name) or "Reward" in name
-        if name in present or is_harmless:
+        is_known = module.partition(".")[0] in OURS or leaves_play_alone(module, name)
+        if name in present or is_known:
             continue
         message = (
             f"the model was trained inside {name}, which it does not hold: give "

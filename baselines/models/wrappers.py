@@ -22,6 +22,7 @@ _WATCHERS = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList"),
     *("VecMonitor", "VecVideoRecorder", "VecCheckNan"),
 }
+_NORMALIZE_REWARD = gym.wrappers.NormalizeReward.__module__, "NormalizeReward"
 _REMEDY = "pass one environment with the same wrappers, or a DummyVecEnv of one"
 
 
@@ -67,6 +68,10 @@ def _around_puppet(env: Any) -> gym.Env:
 
 def is_watcher(module: str, name: str) -> bool:
     return name in _WATCHERS and module.partition(".")[0] in _LIBRARIES
+
+
+def leaves_play_alone(module: str, name: str) -> bool:
+    return is_watcher(module, name) or (module, name) == _NORMALIZE_REWARD
 
 
 def layers(stack: Any) -> Iterator[Any]:

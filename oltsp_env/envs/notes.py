@@ -21,15 +21,24 @@ def options_noted_in(actions: Any) -> dict[str, Any]:
     return getattr(actions, _OPTIONS, {})
 
 
-def note_wrappers(actions: gym.Space) -> None:
-    """For an environment's `reset`. Only its callers tell it which wrappers are around it."""
+def note_learner(actions: gym.Space) -> None:
+    """For an environment's `reset`: if a model starts to learn by it, tell that model where it is.
+
+    A loaded model would otherwise keep the action space of its first environment.
+    """
     frame: Any = sys._getframe(2)
-    found = {}
+    callers = []
     while frame is not None and "reset" in frame.f_code.co_name:
-        caller, frame = frame.f_locals.get("self"), frame.f_back
-        if isinstance(caller, gym.Wrapper) and not isinstance(caller, gym.RewardWrapper):
-            found[type(caller)] = isinstance(caller, _CHANGERS)
-    setattr(actions, _WRAPPERS, {(kind.__module__, kind.__name__): v for kind, v in found.items()})
+        callers.append(frame)
+        frame = frame.f_back
+    if frame is not None and frame.f_code.co_name == "_setup_learn":
+        wrappers = {
+            (type(one).__module__, type(one).__name__): isinstance(one, _CHANGERS)
+            for one in (caller.f_locals.get("self") for caller in callers)
+            if isinstance(one, gym.Wrapper) and not isinstance(one, gym.RewardWrapper)
+        }
+        notes = {_OPTIONS: options_noted_in(actions), _WRAPPERS: wrappers}
+        vars(frame.f_locals["self"].action_space).update(notes)
 
 
 def wrappers_noted_in(actions: Any) -> dict[tuple[str, str], bool]:

@@ -10,7 +10,7 @@ from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.envs.finish import Finish
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.notes import note_wrappers
+from oltsp_env.envs.notes import note_learner
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
@@ -117,8 +117,7 @@ class OLTSPEnv(HasSpec, gym.Env):
     ) -> tuple[Any, dict[str, Any]]:
         """Start on the next instance, or on `options["instance"]`."""
         super().reset(seed=seed)
-        if self._stream is None or seed is not None:
-            note_wrappers(self.action_space)
+        note_learner(self.action_space)
         self.abandoned_masks = self.action_masks() if self._running else None
         given = checks.fields("options", options, (), ["instance"]) if options else {}
         if given:

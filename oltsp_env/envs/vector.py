@@ -12,6 +12,7 @@ from oltsp_env.candidates.interface import Candidates
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.envs.finish import finish_all
 from oltsp_env.envs.hindsight import Hindsight
+from oltsp_env.envs.notes import note_learner
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
 from oltsp_env.generators.adversary import Adversary
@@ -125,6 +126,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """
         given = checks.fields("options", options or {}, (), ["instance", "instances", "reset_mask"])
         chosen = self._chosen(given.get("reset_mask"))
+        note_learner(self.single_action_space)
         self._seed(seed, chosen)
         loading = NOTHING_TO_LOAD
         if given.keys() - {"reset_mask"}:
@@ -169,9 +171,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             stepped = np.flatnonzero(~self._ended)
             rewards[stepped] = self._hindsight.rewards(stepped)
         if is_same_step:
-            if (truncated > terminated).any():
-                self._abandoned_masks = self.action_masks()
-            observation, info = self._restart_now(terminated | truncated, info)
+            observation, info = self._restart_now(terminated, truncated, info)
         else:
             observation, self._ended = self._observe(outcome, over), terminated | truncated
         return observation, rewards, terminated, truncated, info
@@ -307,7 +307,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             info["_forced_finish"] = terminated.copy()
         return info
 
-    def _restart_now(self, ended: np.ndarray, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    def _restart_now(
+        self, terminated: np.ndarray, truncated: np.ndarray, info: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        ended = terminated | truncated
         if not (episodes := ended.nonzero()[0]).size:
             return self._observe_after(NOTHING_TO_LOAD, episodes), info
         final = np.full(self.num_envs, None)
@@ -315,6 +318,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         seen = (
             None if candidates is None else candidates.observe(state.atlas, state.known, episodes)
         )
+        if (truncated > terminated).any():  # The candidates' masks follow their observation.
+            self._abandoned_masks = self.action_masks()
         for episode in episodes.tolist():
             final[episode] = state.observe(episode) if seen is None else seen[episode].copy()
         info = {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import animation
-from matplotlib.figure import Figure
 
 from oltsp_env.progress import progress_bar
 from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.panel import PANELS_A_ROW, Panel, add_legend
 from oltsp_env.rendering.trace import Trace
 

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 
 from oltsp_env.rendering.embedding import Embedding, scale_bar
+from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
 
 _TRAIL_POINTS, _ERROR_POINTS = 300, 12

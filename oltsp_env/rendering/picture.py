@@ -1,15 +1,14 @@
 """Several episodes on one instance, side by side, in whichever kind of file is asked for."""
 
-import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib import animation
-from matplotlib.figure import Figure
 
 from oltsp_env import checks
 from oltsp_env.files import replacing
+from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.film import save_film
 from oltsp_env.rendering.page import page_of
 from oltsp_env.rendering.still import still_of
@@ -26,11 +25,6 @@ def check_ending(path: Path) -> str:
             f"{ending} needs {_WRITERS[ending]}, which is not installed; a .gif does not"
         )
     return ending
-
-
-def png_of(figure: Figure) -> bytes:
-    figure.savefig(file := io.BytesIO(), format="png", dpi=110)
-    return file.getvalue()
 
 
 class Picture:
@@ -60,4 +54,4 @@ class Picture:
         return None
 
     def _repr_png_(self) -> bytes:
-        return png_of(self.figure())
+        return self.figure()._repr_png_()

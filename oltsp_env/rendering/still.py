@@ -1,15 +1,16 @@
 """Still pictures: of an instance, and of episodes with a timeline under each route."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from oltsp_env.instance import Instance
 from oltsp_env.rendering.diagram import draw_diagram
 from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.panel import PANELS_A_ROW, add_legend, draw_space, error_lines
 from oltsp_env.rendering.timeline import draw_timeline
 from oltsp_env.rendering.trace import (
@@ -21,7 +22,7 @@ from oltsp_env.rendering.trace import (
     time_colours,
 )
 
-_ROUTE_POINTS, _ARROWS = 1500, 16
+_ROUTE_POINTS, _ARROWS, _TITLE_WIDTH = 1500, 16, 44
 # As a share of the picture, a route keeps to the right by this much, so that both ways show.
 _LANE = 0.012
 
@@ -43,7 +44,7 @@ def still_of(traces: Sequence[Trace]) -> Figure:
         else:
             draw_space(axes, embedding)
             _draw_route(axes, embedding, trace, end)
-        axes.set_title(trace.title, fontsize=10, parse_math=False, wrap=True)
+        axes.set_title(textwrap.fill(trace.title, _TITLE_WIDTH), fontsize=10, parse_math=False)
         draw_timeline(figure.add_subplot(grid[2 * row + 1, column]), trace, end, traces[-1])
     add_legend(figure)
     return figure

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.panel import Panel, add_legend
 from oltsp_env.rendering.trace import Trace
 

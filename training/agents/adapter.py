@@ -16,7 +16,7 @@ class VecEnvAdapter(VecEnv):
     """Wraps `gym.make_vec(id, num_envs, autoreset_mode="SameStep")`, or a sync or async one.
 
     A finished episode's info has its `terminal_observation`, and its return and length as a
-    Monitor would give them.
+    Monitor would give them, unless one inside does.
     """
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -61,10 +61,11 @@ class VecEnvAdapter(VecEnv):
         infos = self._split({k: v for k, v in info.items() if "final_" not in k})
         for env in np.flatnonzero(ended).tolist():
             self.reset_infos[env] = infos[env]
-            infos[env] = _row(info.get("final_info", {}), env) | {
+            infos[env] = {
+                "episode": {"r": self._returns[env], "l": self._lengths[env]},
+                **_row(info.get("final_info", {}), env),
                 "terminal_observation": info["final_obs"][env],
                 "TimeLimit.truncated": not terminated[env],
-                "episode": {"r": self._returns[env], "l": self._lengths[env]},
             }
         self._returns[ended] = self._lengths[ended] = 0
         return self._kept(observation), rewards.astype(np.float32), ended, infos

@@ -1,5 +1,6 @@
 """The networks as Stable-Baselines3 policy classes."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -52,12 +53,7 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
             )
         if "distances" not in observation_space.spaces:
             raise ValueError("the network needs the pairwise distances: drop pairwise=False")
-        kwargs |= {
-            "net_arch": [],
-            "ortho_init": False,
-            "features_extractor_class": _LogitsAndValue,
-            "features_extractor_kwargs": {"width": width, "rounds": rounds},
-        }
+        kwargs = _with_extractor(kwargs, _LogitsAndValue, width=width, rounds=rounds)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         _use_own_heads(self, lr_schedule)
 
@@ -108,12 +104,7 @@ class CandidatePolicy(ActorCriticPolicy):
                 "stacked on it or added to it"
             )
         network = LocalNetwork(width, rounds, predicted_times and is_timed, plans)
-        kwargs |= {
-            "net_arch": [],
-            "ortho_init": False,
-            "features_extractor_class": _OfCandidates,
-            "features_extractor_kwargs": {"network": network},
-        }
+        kwargs = _with_extractor(kwargs, _OfCandidates, network=network)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         _use_own_heads(self, lr_schedule)
 
@@ -125,6 +116,15 @@ class CandidatePolicy(ActorCriticPolicy):
         own = {key: self.network.shape[key] for key in ("width", "rounds")}
         own["predicted_times"] = self.network.predicted_times
         return super()._get_constructor_parameters() | own | {"features_extractor_kwargs": None}
+
+
+def _with_extractor(given: dict[str, Any], extractor: type, **arguments: Any) -> dict[str, Any]:
+    """The extractor is the whole network, so the arguments for a stock one have no effect."""
+    fixed = {"net_arch": [], "ortho_init": False, "activation_fn": nn.Tanh}
+    fixed["features_extractor_class"] = extractor
+    for key in (key for key, own in fixed.items() if given.get(key) not in (None, own)):
+        warnings.warn(f"{key} has no effect on this network: set width and rounds", stacklevel=3)
+    return given | fixed | {"features_extractor_kwargs": arguments}
 
 
 def _use_own_heads(policy: Any, lr_schedule: Schedule) -> None:

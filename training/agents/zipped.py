@@ -1,25 +1,20 @@
 """Models that Stable-Baselines3 saved. Its zip files hold pickles, so loading one runs its code."""
 
 import io
-import json
-import zipfile
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.buffers import DictRolloutBuffer, RolloutBuffer
+from stable_baselines3.common.save_util import load_from_zip_file
 
 from oltsp_env.readers.text import naming
 from training.files import content_of
 
-# The algorithms that share a kind of policy also share its `predict`.
-_BY_MODULE: dict[str, Any] = {
-    "maskable": MaskablePPO,
-    "recurrent": RecurrentPPO,
-    "qrdqn": QRDQN,
-    "dqn": DQN,
-}
+# The algorithms that share a kind of policy also share its `predict`. Subclasses come first.
+_ALGORITHMS: list[Any] = [RecurrentPPO, MaskablePPO, PPO, QRDQN, DQN, ARS]
 
 
 def load_zip(path: Path) -> Any:
@@ -33,13 +28,16 @@ def load_zip(path: Path) -> Any:
 @lru_cache(maxsize=4)
 def _load(content: bytes) -> Any:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            data = json.loads(archive.read("data"))
-        if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")):
-            return MaskablePPO.load(io.BytesIO(content), device="cpu")
-        module = data["policy_class"]["__module__"]
-    except (zipfile.BadZipFile, KeyError):
+        data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]
+        network, buffer = data["policy_class"], data.get("rollout_buffer_class")
+    except (ValueError, KeyError, TypeError):
         raise ValueError("the file is damaged, or is not a Stable-Baselines3 model") from None
-    is_on_policy = "n_steps" in data and "buffer_size" not in data
-    known = (kind for part, kind in _BY_MODULE.items() if part in module)
-    return next(known, PPO if is_on_policy else DQN).load(io.BytesIO(content), device="cpu")
+    for algorithm in _ALGORITHMS:
+        if issubclass(network, tuple(algorithm.policy_aliases.values())):
+            # A network that takes masks may have been trained without.
+            is_plain = algorithm is MaskablePPO and buffer in (RolloutBuffer, DictRolloutBuffer)
+            return (PPO if is_plain else algorithm).load(io.BytesIO(content), device="cpu")
+    raise ValueError(
+        f"no algorithm is known for a {network.__name__}: load it in a function of your own, and "
+        "name that as FILE.py:NAME"
+    )

@@ -11,8 +11,8 @@ from typing import Any
 
 from baselines.own_code import arose_in_own_code
 from oltsp_env import checks
-from oltsp_env.kernels import store
 from oltsp_env.files import writable
+from oltsp_env.kernels import store
 from training.benchmarking import references
 from training.benchmarking.chunks import Chunk, TimedPlay, chunks_for
 from training.benchmarking.journal import forget, run_chunks

@@ -20,6 +20,9 @@ from training.cli.grouped import command
 @flags.seed
 @flags.rows
 @click.option(
+    "--la-swag/--no-la-swag", default=True, help="Whether differences to LA-SWAG are taken."
+)
+@click.option(
     "--out", type=flags.PATH, help="The rows (.csv, .json), table (.tex, .md, .html) or figure."
 )
 @flags.environment
@@ -34,7 +37,7 @@ def compare(policies: list[str], out: Path | None, **given: Any) -> None:
 
     if out is not None:
         ending_of(writable(out))
-    arguments = inputs.run_arguments(given) | {"against": given["against"]}
+    arguments = inputs.run_arguments(given) | {key: given[key] for key in ("against", "la_swag")}
     report = training.compare(
         inputs.policies_of(policies, given), inputs.source_of(given), **arguments
     )

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,6 +49,7 @@ def compare(
     workers: int | None = 1,
     scheduler: str | None = None,
     against: str | None = None,
+    la_swag: bool = True,
     **arguments: Any,
 ) -> "Comparison":
     """Play the same instances with each policy, and pair the results with LA-SWAG's.
@@ -68,6 +70,8 @@ def compare(
         A number of processes, where None is one for each core, or a Dask cluster's address.
     against
         The label of a policy, or a built-in name, to which differences are taken too.
+    la_swag
+        If false, LA-SWAG plays only if it is among the policies, which saves its time.
     """
     policies = with_reference(policies, against)
     rows = Rows.of(policies, against)
@@ -75,11 +79,11 @@ def compare(
     policy_set = setting.policy_set(policies, seed)
     record, pool, adversary = policy_set.record(), Workers.of(workers, scheduler), setting.adversary
     drawn = [adversary.opening] if adversary else setting.instances(episodes, seed, default=1000)
-    everyone = policy_set.including(LA_SWAG)
-    try:
-        check_fit(drawn, policy_set.instead(LA_SWAG))
-    except TooLargeError:
-        everyone = policy_set
+    everyone = policy_set
+    if checks.flag("la_swag", la_swag):
+        with suppress(TooLargeError):
+            check_fit(drawn, policy_set.instead(LA_SWAG))
+            everyone = policy_set.including(LA_SWAG)
     if adversary:
         count = checks.whole("episodes", 1 if episodes is None else episodes, 1)
         outcomes = play_duels(adversary, everyone, count, pool)

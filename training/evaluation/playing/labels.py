@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.finishing import Finished
 from baselines.names import BUILT_IN, PRETRAINED
 
 _SIMPLE = bool, int, float, str, type(None)
@@ -61,6 +62,7 @@ def _telling_apart(policy: Any, everyone: Sequence[Any]) -> str:
     name, own = _name_of(policy), _parameters_of(policy)
     others = [_parameters_of(one) for one in everyone if _name_of(one) == name]
     differing = [key for key in own if any(other.get(key) != own[key] for other in others)]
+    differing += ["finish"] * (isinstance(policy, Finished) and "finish" not in differing)
     spelt = (
         f"{key}={own[key]:g}" if type(own[key]) is float else f"{key}={own[key]}"
         for key in differing
@@ -69,11 +71,14 @@ def _telling_apart(policy: Any, everyone: Sequence[Any]) -> str:
 
 
 def _name_of(policy: Any) -> str:
+    policy = policy.policy if isinstance(policy, Finished) else policy
     return getattr(getattr(policy, "func", policy), "__name__", type(policy).__name__)
 
 
 def _parameters_of(policy: Any) -> dict[str, Any]:
     """The simple values that it was made with, as far as it still holds them."""
+    if isinstance(policy, Finished):
+        return _parameters_of(policy.policy) | {"finish": policy.finish}
     held = getattr(policy, "__dict__", {}) | getattr(policy, "keywords", {})
     if "_own_seed" in held:
         held["seed"] = held["_own_seed"]

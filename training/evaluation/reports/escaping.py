@@ -19,18 +19,42 @@ _LATEX = {
     "×": r"$\times$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "ℓ": r"$\ell$",
+    "∞": r"$\infty$",
+    "≈": r"$\approx$",
+    "≠": r"$\ne$",
+    "→": r"$\to$",
+    "√": r"$\surd$",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{GREEK SMALL LETTER FINAL SIGMA}": r"$\varsigma$",
+    "\N{GREEK SMALL LETTER OMICRON}": "o",
 }
+# What pdflatex can set without a package: these letters, and ASCII ones with these accents.
+_PLAIN = "ßæÆœŒøØłŁ°§·€£\N{EN DASH}\N{EM DASH}“”…"
+_ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
+_LAST_ACCENTED = "\u017f"
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 
 
 def in_latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(letter) or _greek(letter) for letter in " ".join(text.split()))
+    escaped = "".join(map(_letter_in_latex, unicodedata.normalize("NFC", " ".join(text.split()))))
     escaped = re.sub(r"(?<![\w}-])-(?=\d)", "$-$", escaped)
     return re.sub(r"-(?=-)", "-{}", escaped)
 
 
-def _greek(letter: str) -> str:
-    found = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(letter, ""))
-    return f"$\\{found[1].lower().replace('lamda', 'lambda')}$" if found else letter
+def _letter_in_latex(letter: str) -> str:
+    """One that pdflatex lacks is spelt by its code, as in [U+4E2D]."""
+    if letter in _LATEX or (letter.isascii() and letter.isprintable()) or letter in _PLAIN:
+        return _LATEX.get(letter, letter)
+    if letter <= _LAST_ACCENTED and _ACCENTED.fullmatch(unicodedata.normalize("NFD", letter)):
+        return letter
+    if (plainer := unicodedata.normalize("NFKC", letter)) != letter:
+        return "".join(map(_letter_in_latex, plainer))
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        if "α" <= letter <= "ω" or (name := name.title()) in _CAPITALS.split():
+            return f"$\\{name}$"
+    return f"{{[}}U+{ord(letter):04X}{{]}}"
 
 
 def in_markdown(text: str) -> str:

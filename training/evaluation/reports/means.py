@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+
+from oltsp_env.rendering.figure import Figure
 
 _COLUMNS, _WIDEST_RATIO = 4, 1.6
 _REFERENCES = [

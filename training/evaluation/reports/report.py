@@ -10,7 +10,7 @@ from oltsp_env.files import replacing
 from training.evaluation.reports.tables import Table
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from oltsp_env.rendering.figure import Figure
 
 TABLE_ENDINGS = {".tex": Table.as_latex, ".md": Table.as_markdown, ".html": Table.as_html}
 ENDINGS = (".csv", ".json", *TABLE_ENDINGS, ".png", ".pdf", ".svg")
@@ -57,7 +57,9 @@ class Report(ABC):
             if ending not in TABLE_ENDINGS:
                 self.figure().savefig(draft, dpi=200)
                 return
-            head = _PAGE.format(title=html.escape(path.stem)) if ending == ".html" else ""
+            head = ""
+            if ending == ".html":
+                head = _PAGE.format(title=html.escape(path.stem)) + self._html_figure()
             text = "\n\n".join(map(TABLE_ENDINGS[ending], self._paper_tables()))
             draft.write_text(f"{head}{text}\n", encoding="utf-8")
 
@@ -72,13 +74,14 @@ class Report(ABC):
     def _paper_tables(self) -> list[Table]:
         return self.tables()
 
+    def _html_figure(self) -> str:
+        return ""
+
     def __repr__(self) -> str:
         return "\n\n".join(table.as_text() for table in self.tables())
 
     def _repr_html_(self) -> str:
-        return "".join(table.as_html() for table in self.tables())
+        return self._html_figure() + "".join(table.as_html() for table in self.tables())
 
     def _repr_png_(self) -> bytes:
-        from oltsp_env.rendering.picture import png_of
-
-        return png_of(self.figure())
+        return self.figure()._repr_png_()

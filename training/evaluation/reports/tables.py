@@ -8,6 +8,8 @@ from training.console import printable
 from training.evaluation.reports.escaping import in_latex, in_markdown
 
 BEST_KNOWN_NOTE = "Some optima are not proven, so ratios are to the best known routes."
+# In points: the text of LaTeX's `article`, a letter in its footnotes, and the gap between columns.
+_PAGE_WIDTH, _POINTS_A_LETTER, _PADDING = 345, 4.5, 6
 
 
 class Table(NamedTuple):
@@ -31,14 +33,32 @@ class Table(NamedTuple):
         return printable("\n".join([*filter(None, [self.title]), *lines, *self.notes]))
 
     def as_latex(self) -> str:
-        """A `tabular` that needs no package, for `\\input` within a float of your own."""
-        head, *rows = (" & ".join(map(in_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        count = len(self.header)
+        """It needs no package, and is for `\\input` within a float of your own."""
+        parts = "\n\\par\\smallskip\n".join(map(self._tabular, self._runs_of_columns()))
+        notes = in_latex(" ".join(self.notes))
+        style = r"\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}\raggedright"
+        return "\n".join(["{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
+
+    def _runs_of_columns(self) -> list[list[int]]:
+        """What is too wide for a page goes on below, behind the first column again."""
+        columns = zip(self.header, *self.rows, strict=True)
+        widths = [_POINTS_A_LETTER * max(map(len, column)) + _PADDING for column in columns]
+        runs = [[0]]
+        for column in range(1, len(widths)):
+            if len(runs[-1]) > 1 and sum(widths[k] for k in [*runs[-1], column]) > _PAGE_WIDTH:
+                runs.append([0])
+            runs[-1].append(column)
+        return runs
+
+    def _tabular(self, columns: list[int]) -> str:
+        head, *rows = (
+            " & ".join(in_latex(row[k]) for k in columns) + r" \\"
+            for row in (self.header, *self.rows)
+        )
+        count = len(columns)
         title = [rf"\multicolumn{{{count}}}{{l}}{{{in_latex(self.title)}}} \\"] * bool(self.title)
         lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}", *title, r"\hline", head, r"\hline"]
-        lines += [*rows, r"\hline", r"\end{tabular}"]
-        notes = in_latex(" ".join(self.notes))
-        return "\n".join([*lines, rf"\par\smallskip{{\footnotesize {notes}\par}}\medskip"])
+        return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}"])
 
     def as_markdown(self) -> str:
         head, *rows = (

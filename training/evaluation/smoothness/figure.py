@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from oltsp_env.rendering.figure import Figure
 from training.evaluation.smoothness.curves import Curve
 from training.evaluation.smoothness.series import (
     ADVERSARY,

@@ -24,7 +24,7 @@ from training.evaluation.worst_cases.search_space import SearchSpace, falls_shor
 from training.files import write_csv, write_json
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from oltsp_env.rendering.figure import Figure
 
 FORMAT, VERSION = "oltsp-smoothness", 1
 FIGURE, _TRADE_OFF_FIGURE = "smoothness.png", "consistency"
@@ -191,15 +191,21 @@ class Study(Report):
         else:
             write_csv(path, [{"version": VERSION} | row for row in self.rows])
 
-    def _repr_html_(self) -> str:
+    def _html_figure(self) -> str:
         picture = base64.b64encode(self._repr_png_()).decode()
-        image = f'<img alt="ratio against η" src="data:image/png;base64,{picture}">'
-        return image + super()._repr_html_()
+        return f'<img alt="ratio against η" src="data:image/png;base64,{picture}">'
 
     def tables(self) -> list[Table]:
+        return self._tables(
+            [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
+        )
+
+    def _paper_tables(self) -> list[Table]:
+        return self._tables([])
+
+    def _tables(self, more_notes: list[str]) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
-        notes = self._played.notes()
-        notes += [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
+        notes = self._played.notes() + more_notes
         return tables_of(findings, len(self.instances), self.replan, self.exact, notes)
 
     def findings(self, policy: str) -> dict[str, Any]:
