@@ -1,6 +1,5 @@
-"""Whatever decides without learning: LA-SWAG, its oracles, and the policies to compare it with."""
+"""Policies that need no training, such as LA-SWAG, and the functions that play any policy."""
 
-from baselines.adversaries import make_adversary
 from baselines.la_swag.advice import LASwagWrapper
 from baselines.la_swag.oracles.choice import make_oracle
 from baselines.la_swag.swag import LASwag
@@ -8,10 +7,11 @@ from baselines.live.dispatcher import Dispatcher
 from baselines.models.model import as_policy
 from baselines.names import make_policy
 from baselines.planner.planner import Planner
+from baselines.playing.adversaries import make_adversary
+from baselines.playing.runner import run
 from baselines.policy import Policy
-from baselines.runner import run
+from baselines.routes.tour import best_route
 from baselines.shield.shielded import Shield, ShieldWrapper
-from baselines.tour import best_route
 from oltsp_env.generators.adversary import Adversary
 
 __all__ = [

@@ -10,6 +10,8 @@ from baselines.best_online.policy import BestOnline
 from baselines.la_swag.swag import LASwag, Swag
 from baselines.models.imported import imported, is_imported
 from baselines.models.model import as_policy, policy_for
+from baselines.models.types import EnvLike
+from baselines.models.wrappers import Environment
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
@@ -19,7 +21,7 @@ from baselines.rivals.trusting import LarId, LarTrust, PredictReplan, SmartTrust
 from baselines.shield.shielded import Shield
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
-from oltsp_env.siblings import loader
+from oltsp_env.loaders import loader
 
 SHIELD, SB3 = "shield:", "sb3:"
 PRETRAINED = ("pretrained", "pretrained-v1", "pretrained-v0")
@@ -48,7 +50,10 @@ _LETTERS = {"α": "alpha", "θ": "theta"}
 
 
 def make_policy(
-    name: str, seed: int = 0, releases: ReleaseProcess | None = None, env: Any = None
+    name: str,
+    seed: int = 0,
+    releases: ReleaseProcess | None = None,
+    env: EnvLike | Environment | None = None,
 ) -> Policy:
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 

@@ -2,14 +2,15 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 
-from baselines.chance import Chance, generator_for_the_episode, is_seeded
+from baselines.repeatability.seeding import Seeding, generator_for_the_episode, is_seeded
 from oltsp_env import Instance, Move, View
 from oltsp_env.simulator.state import WAIT
 
@@ -22,9 +23,9 @@ class Policy(ABC):
     needs_predicted_releases = False
     _playing: View | None = None
     _own_seed = 0
-    # Whoever plays it sets these.
+    # `set_terms` sets these.
     _step_limit: int | None = None
-    _chance: Chance | None = None
+    _seeding: Seeding | None = None
     _label: str | None = None
 
     @cached_property
@@ -71,19 +72,49 @@ class Policy(ABC):
     def act(self, view: View) -> Move:
         """`decide`, after a `reset` if the episode is new."""
         if view is not self._playing:
-            self._begin(view)
+            begin(self, view)
         return self.decide(view)
-
-    def _begin(self, view: View) -> None:
-        own = vars(self)  # A subclass may keep a generator of its own under that name.
-        if is_seeded() and own.get("rng") is own.get("_rng_given"):
-            own.pop("rng", None)
-        self.reset(view)
-        self._playing = view
 
     def bind(self, env: gym.Env) -> "BoundPolicy":
         """This policy as a Stable-Baselines3 style model for one environment."""
         return BoundPolicy(self, env)
+
+
+def begin(policy: Policy, view: View) -> None:
+    """Reset a policy for an episode now, and not at its first decision."""
+    own = vars(policy)  # A subclass may keep a generator of its own under that name.
+    if is_seeded() and own.get("rng") is own.get("_rng_given"):
+        own.pop("rng", None)
+    policy.reset(view)
+    policy._playing = view
+
+
+def forget_episode(policy: Policy) -> None:
+    """For a copy, which must not go on with the original's episode."""
+    policy._playing = None
+
+
+def set_terms(
+    policy: Policy, step_limit: int | None, label: str | None = None, seeding: Seeding | None = None
+) -> None:
+    policy._step_limit, policy._label, policy._seeding = step_limit, label, seeding
+
+
+def step_limit_of(policy: Policy) -> int | None:
+    return policy._step_limit
+
+
+@contextmanager
+def playing(policy: Policy) -> Iterator[None]:
+    """One episode. In a report it has its own random numbers, and an error says where it arose."""
+    seeding = policy._seeding
+    try:
+        with nullcontext() if seeding is None else seeding.next_episode():
+            yield
+    except Exception as error:
+        if seeding is not None:
+            error.add_note(f"in episode {seeding.episode} of the policy {policy._label!r}")
+        raise
 
 
 class Wrapper(Policy):
@@ -125,7 +156,7 @@ class BatchPolicy(Policy):
     """A policy that decides faster for many episodes at once, each played by a shallow copy."""
 
     @abstractmethod
-    def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
+    def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
         """What each copy would decide for its view."""
 
     def decide(self, view: View) -> Move:

@@ -21,7 +21,8 @@ from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.read import read_log
 from oltsp_env.readers.matrix import from_distance_matrix
 from oltsp_env.readers.roads.network import from_networkx
-from oltsp_env.siblings import warn_of_shadows as _warn_of_shadows
+from oltsp_env.rendering.notebook import show_instances_as_pictures as _show_instances_as_pictures
+from oltsp_env.shadowing import warn_of_shadows as _warn_of_shadows
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
@@ -67,4 +68,5 @@ __all__ = [
 ]
 
 _register()
+_show_instances_as_pictures()
 _warn_of_shadows()

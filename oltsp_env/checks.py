@@ -22,7 +22,7 @@ class TooLargeError(ValueError):
 
 
 class UnknownArgumentError(TypeError, ValueError):
-    """Other libraries probe for arguments, and listen for Python's own error and words."""
+    """Also a `TypeError` in Python's own words, which other libraries catch to probe arguments."""
 
 
 def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:

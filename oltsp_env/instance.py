@@ -184,11 +184,6 @@ class Instance:
     def __hash__(self) -> int:
         return hash((self.space, self.closed, *self.releases.tolist()))
 
-    def _repr_png_(self) -> bytes:
-        from oltsp_env.rendering.still import figure_of_instance
-
-        return figure_of_instance(self)._repr_png_()
-
     def __repr__(self) -> str:
         return f"<{'closed' if self.closed else 'open'} Instance, n={self.n}, on {self.space!r}>"
 

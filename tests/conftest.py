@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +12,13 @@ from training.cli import main
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # With PyTorch and numba loaded, each search for garbage has a great many objects to visit.
 gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
 
 @pytest.fixture

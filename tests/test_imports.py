@@ -1,9 +1,9 @@
 import ast
-import re
 import subprocess
 import sys
 from pathlib import Path
 
+import networkx
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -65,14 +65,39 @@ def test_evaluation_does_not_import_the_predictors():
         assert "training.predictors" not in file.read_text(encoding="utf-8"), file
 
 
-FOLDERS = ["spaces", "offline", "generators", "simulator", "candidates", "readers", "tasks"]
-FOLDERS += ["rendering", "envs"]
+FOLDERS = ["kernels", "spaces", "offline", "generators", "simulator", "candidates", "readers"]
+FOLDERS += ["tasks", "rendering", "envs"]
 
 
-def test_each_folder_of_the_environment_imports_only_earlier_ones():
-    package = ROOT / "oltsp_env"
-    assert {file.parent.name for file in package.glob("*/__init__.py")} == set(FOLDERS)
+def graph_of_imports():
+    """Between all files of the three packages, with the imports inside functions."""
+    files = {
+        ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
+        for package in ("oltsp_env", "baselines", "training")
+        for file in (ROOT / package).rglob("*.py")
+    }
+    graph = networkx.DiGraph()
+    for module, file in files.items():
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            if isinstance(node, ast.ImportFrom):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                names = [name if name in files else node.module for name in inner]
+            graph.add_edges_from((module, name) for name in names if name in files)
+    return graph
+
+
+def test_no_imports_go_in_a_circle():
+    graph = graph_of_imports()
+    assert graph.has_edge("oltsp_env.instance", "oltsp_env.checks")
+    assert next(networkx.simple_cycles(graph), None) is None
+
+
+def test_each_folder_of_the_environment_reaches_only_earlier_ones():
+    assert {file.parent.name for file in ROOT.glob("oltsp_env/*/__init__.py")} == set(FOLDERS)
+    graph = graph_of_imports()
     for rank, folder in enumerate(FOLDERS):
-        for file in (package / folder).rglob("*.py"):
-            reached = set(re.findall(r"from oltsp_env\.(\w+)", file.read_text(encoding="utf-8")))
-            assert not reached & set(FOLDERS[rank + 1 :]), file
+        own = [module for module in graph if module.startswith(f"oltsp_env.{folder}.")]
+        reached = set().union(*(networkx.descendants(graph, module) for module in own))
+        assert reached
+        assert not {module.split(".")[1] for module in reached} & set(FOLDERS[rank + 1 :]), folder

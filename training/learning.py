@@ -1,4 +1,4 @@
-"""What all training runs share."""
+"""The seeds and the threads of training runs."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.best_online.cells import Cells, steps_of_edges
 from baselines.best_online.induction import best_moves
 from baselines.policy import Policy
-from baselines.tour import FreshTour
+from baselines.routes.tour import FreshTour
 from oltsp_env import Graph, Instance, Move, View, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import TIED

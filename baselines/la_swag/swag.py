@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from baselines.following import Follower
 from baselines.la_swag import bounds
 from baselines.la_swag.oracles.choice import ORACLES, has_exact_oracle, make_oracle
 from baselines.la_swag.oracles.own import OracleMaker, OwnOracle
 from baselines.la_swag.start_rule import StartRule
 from baselines.policy import Policy, proven
-from baselines.tour import FreshTour
+from baselines.routes.following import Follower
+from baselines.routes.tour import FreshTour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
 

@@ -107,7 +107,7 @@ class Day:
         self._is_untouched = True
 
     def has_served_more_than(self, moment: Moment) -> bool:
-        """The simulator serves whatever appears where the server stands."""
+        """Whether the simulator has served a request that appeared where the server stands."""
         return bool((self.view.served & np.isnan(moment.service_times[self._numbers])).any())
 
     def reveal(self, time: float) -> None:
@@ -132,7 +132,7 @@ class Day:
         raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
 
     def moment(self, time: float) -> Moment:
-        """Once it has caught up."""
+        """Where the server is at a time up to which `catch_up` has driven, and what is served."""
         view, known = self.view, self._episode.state.known
         position = view.position
         if self._leg is not None and not view.has_come(time):

@@ -15,7 +15,8 @@ from baselines.live import saved
 from baselines.live.day import Terms
 from baselines.live.places import Places, are_in_degrees
 from baselines.live.run import Decisions, Event, Refusal, Run
-from baselines.runner import policy_for_size
+from baselines.models.types import PolicyLike
+from baselines.playing.runner import policy_for_size
 from oltsp_env import Instance, Move, Space, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.files import replacing
@@ -53,7 +54,7 @@ class Dispatcher:
 
     def __init__(
         self,
-        policy: Any,
+        policy: PolicyLike,
         space: Space,
         predictions: ArrayLike | None = None,
         closed: bool = True,
@@ -155,7 +156,7 @@ class Dispatcher:
 
     @property
     def time(self) -> float:
-        """That of the last event or answer."""
+        """The time of the last call."""
         return self._run.now.time
 
     @property
@@ -226,12 +227,16 @@ class Dispatcher:
             draft.write_text(json.dumps(self.to_dict(space)), encoding="utf-8")
 
     @classmethod
-    def load(cls, policy: Any, path: str | os.PathLike[str], space: Space | None = None) -> Self:
+    def load(
+        cls, policy: PolicyLike, path: str | os.PathLike[str], space: Space | None = None
+    ) -> Self:
         with naming(path):
             return cls.from_dict(policy, parse_json(read_text(path)), space)
 
     @classmethod
-    def from_dict(cls, policy: Any, data: Mapping[str, Any], space: Space | None = None) -> Self:
+    def from_dict(
+        cls, policy: PolicyLike, data: Mapping[str, Any], space: Space | None = None
+    ) -> Self:
         """Go on from a saved day. The past stays as it was, also under another policy."""
         try:
             checks.stored_format(data, saved.FORMAT, saved.VERSION)

@@ -42,7 +42,7 @@ class Places:
         return max(ROUNDING * time, _SAME_PLACE / (self.metres or np.inf))
 
     def point(self, place: Any, field: str, likely: Sequence[np.ndarray] = ()) -> np.ndarray:
-        """Streets may cross or run together, so a `likely` point at the same coordinates wins."""
+        """The point for a place. Where streets cross or run together, a `likely` one wins."""
         fix = self.fix(place, field)
         if self._map is None:
             return fix
@@ -81,7 +81,7 @@ class Places:
         return self._space.join(edges, offsets)[gaps.argsort(kind="stable")]
 
     def gaps(self, fix: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """On a map, as the crow flies."""
+        """The distance from a fix to each point. On a map it is as the crow flies."""
         if self._map is None:
             return self._space.distance(fix, points)
         degrees = self._map.places(*self._space.split(points))

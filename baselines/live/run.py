@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.chance import borrowed_generators, seed_shared_generators
 from baselines.live.day import Day, Moment, Requests, Terms
 from baselines.live.places import ROUNDING
 from baselines.live.tracker import Tracker
-from baselines.policy import Policy
+from baselines.policy import Policy, begin, forget_episode
+from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
 from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED
 
@@ -26,7 +26,7 @@ Decisions = dict[tuple[int, int], tuple[float, Move]]
 
 
 class Refusal(ValueError):
-    """It has changed nothing, except that a followed day may have been driven up to its time."""
+    """A call that was not taken. A followed day may have been driven up to its time."""
 
 
 class Run:
@@ -45,7 +45,8 @@ class Run:
             self._policy = copy.deepcopy(policy)
         except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
             self._policy = copy.copy(policy)
-        self._policy._playing, self.decisions, self._terms = None, decisions, terms
+        forget_episode(self._policy)
+        self.decisions, self._terms = decisions, terms
         self.requests, self.obeys_the_policy, self._decided = Requests(terms), True, 0
         self.departures: list[str] = []
         self.now = self._asked = Moment(
@@ -74,7 +75,7 @@ class Run:
             self.answer = self._tracked_answer(self.tracker)
 
     def decisions_before(self, time: float) -> Decisions:
-        """Those that a release at this time would not have changed."""
+        """The decisions that a release at this time would not have changed."""
         kept = self.decisions.items()
         return {k: v for k, v in kept if k[0] < len(self.departures) or v[0] * TIED < time}
 
@@ -184,7 +185,7 @@ class Run:
         try:
             if not self.day.view.served.all():
                 with self._seeded():
-                    policy._begin(self.day.view)
+                    begin(policy, self.day.view)
         except ValueError as refusal:
             raise ValueError(self._cannot(what, refusal)) from refusal
         self._policy = policy

@@ -54,7 +54,7 @@ def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
 
 
 def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisions]:
-    """Kernels trust their input, so every point is checked."""
+    """A saved day's events and decisions, with every point checked."""
     events, moves = _migrated(data) if data["version"] == 1 else (data["events"], data["moves"])
     for event in (events := [dict(event) for event in events]):
         event["time"] = checks.number("an event's time", event["time"], 0)

@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from baselines.models.model import is_model
-from baselines.own_code import file_of, is_installed, own_modules
+from baselines.repeatability.own_code import file_of, is_installed, own_modules
 from oltsp_env import checks
 
 _IMPORTED = re.compile(r"([^\W\d][\w.]*|.+\.py):[^\W\d][\w.]*")

@@ -5,15 +5,21 @@ from typing import Any
 
 import gymnasium as gym
 
-from baselines.finishing import Finishing, FinishRule, with_finish
-from baselines.models.game import Asker, Game
-from baselines.models.probe import check_reproducible
-from baselines.models.stacks import check_fit, check_guess, lacks_its_statistics, stack_known_by
-from baselines.models.wrappers import Environment, around_puppet, layers, resized
-from baselines.policy import Policy
+from baselines.models.model_episode import ModelCall, ModelEpisode
+from baselines.models.training_env import (
+    check_fit,
+    check_guess,
+    lacks_its_statistics,
+    stack_known_by,
+)
+from baselines.models.types import EnvLike, Model
+from baselines.models.wrapper_checks import check_reproducible
+from baselines.models.wrappers import Environment, around_mirror, layers, resized
+from baselines.policy import Policy, set_terms
+from baselines.routes.finishing import Finishing, FinishRule, with_finish
 from oltsp_env import Move, View, checks
 from oltsp_env.checks import TooLargeError
-from oltsp_env.envs.notes import options_noted_in
+from oltsp_env.envs.training_record import options_noted_in
 from oltsp_env.simulator.episodes import usual_step_limit
 
 # What a Stable-Baselines3 model needs only to learn. Some of it is large, and some holds files.
@@ -21,7 +27,10 @@ _FOR_TRAINING = ("env", "_vec_normalize_env", "rollout_buffer", "replay_buffer",
 
 
 def as_policy(
-    model: Any, env: Any = None, deterministic: bool = True, finish: FinishRule | None = None
+    model: Policy | Model,
+    env: EnvLike | None = None,
+    deterministic: bool = True,
+    finish: FinishRule | None = None,
 ) -> Policy:
     """Any model as a policy, which can be compared, shielded, drawn and attacked.
 
@@ -55,7 +64,7 @@ def as_policy(
             f"to an action; got {checks.shown(model)}"
         )
     env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
-    stack = stack_known_by(model) if env is None else around_puppet(env)
+    stack = stack_known_by(model) if env is None else around_mirror(env)
     return _checked(model, stack, deterministic)
 
 
@@ -64,14 +73,14 @@ def policy_for(model: Any, env: Any, deterministic: bool = True) -> Policy:
     env = env.env if isinstance(env, Environment) else env
     if env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)
-    stack, seen = around_puppet(env), getattr(model, "observation_space", None)
+    stack, seen = around_mirror(env), getattr(model, "observation_space", None)
     if seen not in (None, stack.observation_space):
         return as_policy(model, None, deterministic)
     if not hasattr(env, "venv") and lacks_its_statistics(model, stack):
         return as_policy(model, None, deterministic)
     # What the model says of its own environment counts for more than the guess.
-    puppet: Any = stack.unwrapped
-    puppet.options = puppet.options.with_notes(options_noted_in(getattr(model, "action_space", 0)))
+    mirror: Any = stack.unwrapped
+    mirror.options = mirror.options.with_notes(options_noted_in(getattr(model, "action_space", 0)))
     check_guess(model, stack)
     return _checked(model, stack, deterministic)
 
@@ -91,26 +100,28 @@ def own_env(model: Any) -> Any:
 
 
 class ModelPolicy(Finishing):
-    """A model, and its wrappers around a puppet."""
+    """A model, and its wrappers around a `MirrorEnv`."""
 
     def __init__(self, model: Any, stack: gym.Env, deterministic: bool) -> None:
         self.model, self._stack, self._deterministic = model, stack, deterministic
-        puppet: Any = stack.unwrapped
-        self.finish, self.needs_predicted_releases = puppet.options.finish, puppet.is_timed
-        self._capacity = None if puppet.options.has_candidates else puppet.capacity
-        self._step_limit = puppet.options.step_limit or usual_step_limit(puppet.capacity)
+        mirror: Any = stack.unwrapped
+        self.finish, self.needs_predicted_releases = mirror.options.finish, mirror.is_timed
+        self._capacity = None if mirror.options.has_candidates else mirror.capacity
+        set_terms(self, mirror.options.step_limit or usual_step_limit(mirror.capacity))
 
     def reset(self, view: View) -> None:
         super().reset(view)
         model, stack = self.model, self._stack
         if self._capacity is not None and view.n > self._capacity:
             model, stack = self._enlarged(view.n)
-        self._game = Game(Asker(model, self._deterministic), stack, view, self.rng)
+        self._episode = ModelEpisode(ModelCall(model, self._deterministic), stack, view, self.rng)
 
     def decide(self, view: View) -> Move:
         if self.finish is True and view.all_released and not view.served.all():
-            return self._game.puppet.finishing_move()  # A shield among its wrappers brings its own.
-        return self.finishing_move(view) or self._game.next_move()
+            return (
+                self._episode.mirror.finishing_move()
+            )  # A shield among its wrappers brings its own.
+        return self.finishing_move(view) or self._episode.next_move()
 
     def carrying_on(self) -> Policy:
         for layer in layers(self._stack):
@@ -127,7 +138,7 @@ class ModelPolicy(Finishing):
                 f"the model's observations have room for {self._capacity} requests, "
                 f"but the instance has {n}"
             )
-        takes_masks = "action_masks" in Asker(self.model, True).takes
+        takes_masks = "action_masks" in ModelCall(self.model, True).takes
         return network.for_env(stack, takes_masks), stack
 
     def identity_parts(self) -> list[Any]:
@@ -151,5 +162,7 @@ class ModelPolicy(Finishing):
         if hasattr(model, "get_env"):
             model = copy.copy(model)
             vars(model).update({name: None for name in _FOR_TRAINING if name in vars(model)})
-        kept = {key: value for key, value in vars(self).items() if key not in ("_game", "_playing")}
+        kept = {
+            key: value for key, value in vars(self).items() if key not in ("_episode", "_playing")
+        }
         return kept | {"model": model}

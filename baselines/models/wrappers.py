@@ -1,4 +1,4 @@
-"""Copies of a model's wrappers, around a puppet in place of its environment."""
+"""Copies of a model's wrappers, around a `MirrorEnv` in place of its environment."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.models.batches import GymnasiumBatched, StableBaselinesBatched
-from baselines.models.freezing import frozen, is_from
-from baselines.models.puppet import Puppet
+from baselines.models.mirror_env import MirrorEnv
+from baselines.models.vector_wrappers import GymnasiumBatched, StableBaselinesBatched
+from baselines.models.wrapper_copies import frozen, is_from
 from oltsp_env import ActionMask, checks
 from oltsp_env.envs.action_mask import VectorActionMask
 from oltsp_env.envs.scalar import OLTSPEnv
@@ -27,29 +27,29 @@ _REMEDY = "pass one environment with the same wrappers, or a DummyVecEnv of one"
 
 
 class Environment:
-    """Holds an environment that may never be needed. A pickle holds its copy around a puppet."""
+    """Holds an environment that may never be needed. A pickle holds only its wrappers."""
 
     def __init__(self, env: Any) -> None:
         self.env = env
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Environment, (self.env and around_puppet(self.env),)
+        return Environment, (self.env and around_mirror(self.env),)
 
 
-def around_puppet(env: Any) -> gym.Env:
+def around_mirror(env: Any) -> gym.Env:
     """One environment that turns observations and actions as `env` does, with statistics frozen."""
-    stack = _around_puppet(env)
+    stack = _around_mirror(env)
     # Only wrappers read the source, which may hold a whole log.
-    if isinstance(stack, Puppet):
-        return Puppet.plain(stack.capacity, stack.is_timed, stack.options)
+    if isinstance(stack, MirrorEnv):
+        return MirrorEnv.plain(stack.capacity, stack.is_timed, stack.options)
     return stack
 
 
-def _around_puppet(env: Any) -> gym.Env:
+def _around_mirror(env: Any) -> gym.Env:
     if isinstance(env, OLTSPEnv | OLTSPVectorEnv):
         _refuse_own_steps(env, "oltsp_env", "baselines")
-        return Puppet(env.source, env.options)
-    inner = _around_puppet(_inside(env))
+        return MirrorEnv(env.source, env.options)
+    inner = _around_mirror(_inside(env))
     if is_watcher(type(env).__module__, type(env).__name__):
         return inner
     if type(env) is gym.wrappers.FlattenObservation:  # Its function holds the old environment.
@@ -89,8 +89,8 @@ def base_of(env: Any) -> Any:
 
 def resized(stack: Any, capacity: int) -> gym.Env | None:
     """A stack with room for more requests, or None if a wrapper may depend on their number."""
-    if isinstance(stack, Puppet):
-        return Puppet(stack.source, stack.options, capacity)
+    if isinstance(stack, MirrorEnv):
+        return MirrorEnv(stack.source, stack.options, capacity)
     inner = resized(stack.env, capacity)
     if isinstance(stack, StableBaselinesBatched) and stack.changes_only_rewards:
         return inner

@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.planner.futures import Futures
 from baselines.policy import Policy
-from baselines.tour import MAX_SEARCHED, FreshTour, places_in
+from baselines.routes.tour import MAX_SEARCHED, FreshTour, places_in
 from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.generators.releases import ReleaseProcess

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines.notices import notify
+from baselines.playing.notices import notify
 from baselines.policy import Policy, proven
-from baselines.tour import FreshTour, Tour
+from baselines.routes.tour import FreshTour, Tour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.offline.solver import ALWAYS_EXACT, has_exact_tours

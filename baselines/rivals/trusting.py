@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from baselines.following import Follower
 from baselines.policy import Policy, proven
 from baselines.rivals.classical import SmartStart
-from baselines.tour import MAX_SEARCHED, FreshTour, Tour, places_in
+from baselines.routes.following import Follower
+from baselines.routes.tour import MAX_SEARCHED, FreshTour, Tour, places_in
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.offline.optimum import usual_rounds

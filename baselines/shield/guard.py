@@ -1,4 +1,4 @@
-"""The shield's judgement during one episode."""
+"""Deciding which moves the shield allows, during one episode."""
 
 import math
 from collections import deque
@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from baselines.routes.tour import MAX_SEARCHED, FreshTour
 from baselines.shield.exact import MAX_EXACT, ExactOutlook
 from baselines.shield.outlook import Outlook
 from baselines.shield.proven import ProvenOutlook
 from baselines.shield.witnessed import WitnessedOutlook
-from baselines.tour import MAX_SEARCHED, FreshTour
 from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.simulator.state import WAIT

@@ -16,7 +16,7 @@ from oltsp_env.offline.trip import Trip
 
 
 class Outlook(ABC):
-    """Follows one episode.
+    """The level and the safe places and times of one episode, kept up to date.
 
     Attributes
     ----------

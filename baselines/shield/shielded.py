@@ -7,7 +7,14 @@ import numpy as np
 
 from baselines.la_swag import bounds
 from baselines.models.model import as_policy
-from baselines.policy import Policy, Wrapper, proven, step_with
+from baselines.models.types import Model
+from baselines.policy import (
+    Policy,
+    Wrapper,
+    begin,
+    proven,
+    step_with,
+)
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
 from baselines.shield.proven import is_provable
@@ -29,7 +36,7 @@ class Shield(Wrapper):
         How many of the policy's moves were replaced in the current episode.
     """
 
-    def __init__(self, policy: Any) -> None:
+    def __init__(self, policy: Policy | Model) -> None:
         super().__init__(as_policy(policy))
         self.replacements = 0
 
@@ -39,7 +46,7 @@ class Shield(Wrapper):
         self.replacements = 0
         self._guard.review()
         self._is_reviewed = True
-        self.policy._begin(self._restricted)  # Its refusals come at the start too.
+        begin(self.policy, self._restricted)  # Its refusals come at the start too.
 
     def decide(self, view: View) -> Move:
         if not self._is_reviewed:

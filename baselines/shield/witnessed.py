@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from baselines.routes.tour import places_in
 from baselines.shield.outlook import Outlook
-from baselines.tour import places_in
 from oltsp_env import View
 from oltsp_env.offline.solver import Effort, Route, solve
 from oltsp_env.offline.trip import Trip

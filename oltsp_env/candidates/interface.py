@@ -46,7 +46,7 @@ def _stages(known: Known) -> np.ndarray:
 
 
 class Candidates:
-    """Follows the episodes in `known`.
+    """The candidates of the episodes in `known`, kept up to date from step to step.
 
     Attributes
     ----------

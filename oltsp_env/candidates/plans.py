@@ -1,4 +1,4 @@
-"""What a few plans think of each candidate.
+"""The features that rate each candidate by the routes for a few sampled futures.
 
 A plan is a guess at when the awaited requests will appear, with a route that is repaired after each
 release and service. The guesses extrapolate the pace so far. Their draws are the same in every
@@ -19,7 +19,7 @@ from oltsp_env.offline.search.moves import descend
 from oltsp_env.offline.search.walk import (
     NEIGHBOURS,
     UNLISTED,
-    Course,
+    SearchProblem,
     Walk,
     copy_stops,
     cost_of,
@@ -108,7 +108,7 @@ def describe_plans(
         if is_new:
             _begin(geometry, known, episode, plans)
         requests = _number_stops(known, episode, plans, stop_of)
-        course, size = _course(geometry, known, episode, requests), len(requests)
+        problem, size = _course(geometry, known, episode, requests), len(requests)
         firsts = np.empty(min(size, REQUESTS), np.int64)
         for slot in range(len(firsts)):
             action = actions[episode, FIRST_PREDICTION + slot]
@@ -119,21 +119,21 @@ def describe_plans(
         walk, wait, length = new_walk(np.arange(size + 2)), 0.0, 0.0
         for plan in range(count):
             route = plans.routes[episode, plan]
-            _guess_releases(known, episode, plans, plan, stop_of, spacing, course)
+            _guess_releases(known, episode, plans, plan, stop_of, spacing, problem)
             _read_route(route, stop_of, walk.stops)
             # Without news the route stays, so that looking twice changes nothing.
             if news != plans.news[episode]:
-                _repair(known, episode, requests, course, walk, news * MOST_PLANS + plan, is_new)
+                _repair(known, episode, requests, problem, walk, news * MOST_PLANS + plan, is_new)
                 for place in range(capacity):
                     route[place] = requests[walk.stops[place + 1]] if place < size else -1
-            retime(course, walk, size + 2)
-            costs = quick_costs_by_first(course, walk, firsts, _LENGTH_WEIGHT)
+            retime(problem, walk, size + 2)
+            costs = quick_costs_by_first(problem, walk, firsts, _LENGTH_WEIGHT)
             least = costs.min()
             for slot in range(len(firsts)):
-                regrets[plan, slot] = (costs[slot] - least) * course.step / spacing
+                regrets[plan, slot] = (costs[slot] - least) * problem.step / spacing
                 places[slot] += (walk.places[firsts[slot]] - 1) / (size * count)
-            wait += (walk.served[-1] - walk.driven[-1]) * course.step / count
-            length += walk.driven[-1] * course.step / count
+            wait += (walk.served[-1] - walk.driven[-1]) * problem.step / count
+            length += walk.driven[-1] * problem.step / count
         plans.news[episode] = news
         out = seen[episode, -names.PLANS_SIZE :]
         _write(regrets, places, wait, length, spacing, units[episode].span, out)
@@ -164,7 +164,7 @@ def _number_stops(known: Known, episode: int, plans: Plans, stop_of: np.ndarray)
 
 
 @kernel
-def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> Course:
+def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> SearchProblem:
     """From the server through the best guesses. Measuring it anew costs less than one repair."""
     targets, size = known.targets[episode], len(requests)
     points, row = np.empty((size + 2, targets.shape[1])), np.empty(size + 2)
@@ -182,7 +182,7 @@ def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray
         for other in range(stop):
             distances[stop, other] = distances[other, stop] = row[other] * scale + 0.5
     neighbours = np.full((size + 2, min(NEIGHBOURS, size + 1)), UNLISTED, np.int32)
-    return Course(distances, np.zeros(size + 2, np.int64), neighbours, 1 / scale, 0.0, True)
+    return SearchProblem(distances, np.zeros(size + 2, np.int64), neighbours, 1 / scale, 0.0, True)
 
 
 @kernel
@@ -193,10 +193,10 @@ def _guess_releases(
     plan: int,
     stop_of: np.ndarray,
     spacing: float,
-    course: Course,
+    problem: SearchProblem,
 ) -> None:
     """Evenly spaced, in the plan's order, and counted from now."""
-    server, times = known.servers[episode], np.zeros(len(course.releases))
+    server, times = known.servers[episode], np.zeros(len(problem.releases))
     released = server.count - server.unreleased + _PRIOR_RELEASES
     gap = (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
     time = (plan + 0.5) / len(plans.turns) * gap
@@ -207,7 +207,7 @@ def _guess_releases(
                 times[stop_of[request]], time = time, time + gap
     delay(times, _CAUTION)
     for stop in range(len(times)):
-        course.releases[stop] = min(times[stop] / course.step + 0.5, 2.0**50)
+        problem.releases[stop] = min(times[stop] / problem.step + 0.5, 2.0**50)
 
 
 @kernel
@@ -215,7 +215,7 @@ def _repair(
     known: Known,
     episode: int,
     requests: np.ndarray,
-    course: Course,
+    problem: SearchProblem,
     walk: Walk,
     seed: int,
     is_new: bool,
@@ -225,21 +225,23 @@ def _repair(
     rng_state[0] = seed
     if is_new:
         rounds = 1 + size // _REQUESTS_A_ROUND
-        iterate(course, walk.stops, size + 2, 1, rounds, 0.0, _LENGTH_WEIGHT, rng_state)
+        iterate(problem, walk.stops, size + 2, 1, rounds, 0.0, _LENGTH_WEIGHT, rng_state)
         return
-    retime(course, walk, size + 2)
+    retime(problem, walk, size + 2)
     now = known.servers[episode].time
     for stop in range(size):
-        walk.restless[stop] = known.requests[episode, requests[stop]].release_time * TIED >= now
+        walk.may_improve[stop] = known.requests[episode, requests[stop]].release_time * TIED >= now
     place = size
-    while place and walk.served[place] > course.releases[walk.stops[place]]:
+    while place and walk.served[place] > problem.releases[walk.stops[place]]:
         place -= 1
-    walk.restless[size] = walk.restless[walk.stops[1]] = walk.restless[walk.stops[place]] = True
-    walk.restless[size + 1] = False
-    descend(course, walk, _LENGTH_WEIGHT, 1)
+    walk.may_improve[size] = walk.may_improve[walk.stops[1]] = walk.may_improve[
+        walk.stops[place]
+    ] = True
+    walk.may_improve[size + 1] = False
+    descend(problem, walk, _LENGTH_WEIGHT, 1)
     before, least = walk.stops.copy(), cost_of(walk, _LENGTH_WEIGHT)
-    kick(course, walk, _LENGTH_WEIGHT, rng_state)
-    descend(course, walk, _LENGTH_WEIGHT, 1)
+    kick(problem, walk, _LENGTH_WEIGHT, rng_state)
+    descend(problem, walk, _LENGTH_WEIGHT, 1)
     if cost_of(walk, _LENGTH_WEIGHT) > least:
         copy_stops(before, walk.stops)
 

@@ -7,7 +7,7 @@ as it was. It reads the hidden future, so it feeds the reward and never the obse
 
 import numpy as np
 
-from oltsp_env.envs.best_finish import new_plans, replan
+from oltsp_env.envs.hindsight_routes import new_plans, replan
 from oltsp_env.simulator.episodes import Episodes
 
 # Brings the return at ten requests to about 1, where the value and the policy loss weigh alike.
@@ -21,7 +21,7 @@ _STEP_COST = 0.002
 class Hindsight:
     def __init__(self, state: Episodes) -> None:
         self._state = state
-        self._plans = new_plans(*state.known.requests.shape)
+        self._routes = new_plans(*state.known.requests.shape)
         self._worth = np.zeros(len(state.known.servers))  # of a unit of time
 
     def start(self, episodes: np.ndarray) -> None:
@@ -32,11 +32,11 @@ class Hindsight:
 
     def rewards(self, episodes: np.ndarray) -> np.ndarray:
         """For the step that these episodes have just taken."""
-        before = self._plans.states["finish"][episodes]
+        before = self._routes.states["finish"][episodes]
         lost = self._finishes(episodes, are_new=False) - before
         return -self._worth[episodes] * lost - _STEP_COST
 
     def _finishes(self, episodes: np.ndarray, are_new: bool) -> np.ndarray:
         state = self._state
-        replan(state.atlas, state.known, state.hidden, self._plans, episodes, are_new)
-        return self._plans.states["finish"][episodes]
+        replan(state.atlas, state.known, state.hidden, self._routes, episodes, are_new)
+        return self._routes.states["finish"][episodes]

@@ -11,9 +11,9 @@ from oltsp_env.candidates import interface
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.candidates.names import SLOTS
 from oltsp_env.candidates.plans import MOST_PLANS
-from oltsp_env.envs.notes import note_options
+from oltsp_env.envs.training_record import note_options
 from oltsp_env.instance import Instance
-from oltsp_env.offline.score import Yardstick
+from oltsp_env.offline.score import Scorer
 from oltsp_env.simulator.actions import spent_actions
 from oltsp_env.simulator.observation import observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known
@@ -100,4 +100,4 @@ class Options:
 
 def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:
     info = {"makespan": float(server["time"]), "forced_finish": bool(server["forced"])}
-    return info if scored is None else info | Yardstick(scored).info(info["makespan"])
+    return info if scored is None else info | Scorer(scored).info(info["makespan"])

@@ -10,9 +10,9 @@ from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.envs.finish import Finish
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.notes import note_learner
 from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
 from oltsp_env.envs.spec import HasSpec
+from oltsp_env.envs.training_record import note_learner
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for

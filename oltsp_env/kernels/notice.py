@@ -12,7 +12,7 @@ _SECONDS_A_LINE = 5
 
 
 class Notice:
-    """One serves a whole process."""
+    """Counts the kernels that one process has declared and compiled."""
 
     def __init__(self) -> None:
         self.declared: set[str] = set()

@@ -68,7 +68,7 @@ class Entry:
 
 
 def lock(file: Path, held: ExitStack) -> None:
-    """Without the lock, work is only done twice."""
+    """Hold a lock if that is possible. Without it, work is only done twice."""
     from filelock import FileLock
 
     with suppress(OSError, NotImplementedError):

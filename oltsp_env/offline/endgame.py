@@ -1,4 +1,4 @@
-"""Routes for days that waiting fills.
+"""Better routes at low loads, where the last few releases decide the makespan.
 
 There the latest few requests decide the finish, and a search of the whole route, which also wants
 it short, misses their best order. So they are solved alone, and the others are put in front.
@@ -10,7 +10,7 @@ from oltsp_env.compiled import TIED
 from oltsp_env.offline.legs import finish_time
 from oltsp_env.offline.proof.trees import new_tree_buffers, span
 from oltsp_env.offline.search.iterate import search
-from oltsp_env.offline.search.walk import course_of
+from oltsp_env.offline.search.walk import problem_of
 from oltsp_env.offline.trip import Trip
 
 _SIZES = (8, 12, 16, 24, 36, 54)
@@ -42,7 +42,7 @@ def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> n
         effort = min(rounds, _FRONT_ROUNDS * (trip.n - size), _MOST_FRONT_ROUNDS)
         front, _ = _alone(trip, order[~is_late], trip.legs.between[ending[0]], effort, seed)
         joined = np.concatenate([front, ending])
-        mended = search(trip.course, joined, min(rounds, _MENDING_ROUNDS), 0, seed)
+        mended = search(trip.problem, joined, min(rounds, _MENDING_ROUNDS), 0, seed)
         order = trip.best_of([order, joined, mended])
     return order
 
@@ -52,5 +52,5 @@ def _alone(
 ) -> tuple[np.ndarray, float]:
     """A better order of only some requests, and its finish after one of `last_legs`."""
     legs, releases = trip.timed_legs._replace(last=last_legs).among(order), trip.releases[order]
-    found = search(course_of(legs, releases, 0.0, False), np.arange(len(order)), rounds, 0, seed)
+    found = search(problem_of(legs, releases, 0.0, False), np.arange(len(order)), rounds, 0, seed)
     return order[found], finish_time(legs, releases, found)

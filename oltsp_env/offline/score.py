@@ -26,7 +26,7 @@ _STATES = STATES // 10
 _TOUR_SHARE = 0.25
 
 
-class Yardstick:
+class Scorer:
     """The optimum and the error of one instance, each computed when first needed."""
 
     def __init__(self, instance: Instance) -> None:
@@ -42,7 +42,7 @@ class Yardstick:
         return eta_interval(self._instance)
 
     def best_known(self, makespan: float) -> float:
-        """A route that is being judged is itself a route, so it bounds the optimum too."""
+        """The best route found, or the makespan that is being judged if that is shorter."""
         optimum = self.optimum
         return optimum.makespan if optimum.exact else min(optimum.makespan, makespan)
 

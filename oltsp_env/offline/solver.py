@@ -1,4 +1,4 @@
-"""The one door to the solvers. It takes the cheapest method that serves, and says what is exact."""
+"""Solving a `Trip` by the cheapest method that suits it, and saying whether that is exact."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.compiled import TIED
-from oltsp_env.offline import held_karp, pieces
+from oltsp_env.offline import held_karp, skeleton_optimum
 from oltsp_env.offline.endgame import is_mostly_waiting, with_best_ending
 from oltsp_env.offline.layout import chains_of, describe, layout_of
 from oltsp_env.offline.layout_tours import shortest_order
@@ -64,9 +64,9 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
             return solve_exactly(trip, start_from)
         except TooLargeError as refusal:
             limit = str(refusal)
-    course = trip.course._replace(is_hasty=effort.is_hasty)
+    problem = trip.problem._replace(is_hasty=effort.is_hasty)
     order = search(
-        course, start_from, effort.rounds, effort.length_weight, effort.seed, effort.advance
+        problem, start_from, effort.rounds, effort.length_weight, effort.seed, effort.advance
     )
     if len(start_from) == trip.n and not effort.length_weight:  # The search rounds its lengths.
         order = trip.best_of([order, start_from])
@@ -104,7 +104,10 @@ def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
     """Whether `solve_exactly` serves from the origin, whatever the releases."""
     if len(points) <= ALWAYS_EXACT or space.skeleton is None:
         return len(points) <= ALWAYS_EXACT
-    return pieces.count_states(chains_of(layout_of(space, points)), closed) <= pieces.MAX_STATES
+    return (
+        skeleton_optimum.count_states(chains_of(layout_of(space, points)), closed)
+        <= skeleton_optimum.MAX_STATES
+    )
 
 
 def weigh_first_stops(
@@ -116,8 +119,8 @@ def weigh_first_stops(
     """
     if weighs_exactly(trip.n):
         return held_karp.finishes_by_first(trip.timed_legs, trip.releases, firsts)
-    course = trip.course
-    return course.start + course.step * costs_by_first(course, order, firsts, length_weight)
+    problem = trip.problem
+    return problem.start + problem.step * costs_by_first(problem, order, firsts, length_weight)
 
 
 def weighs_exactly(n: int) -> bool:
@@ -133,17 +136,17 @@ def _best_order(trip: Trip, start_from: np.ndarray) -> tuple[float, np.ndarray]:
         return trip.time + length, order
     if space.skeleton is not None and n > _BEFORE_PIECES and (trip.start == space.origin).all():
         chains = chains_of(layout_of(space, trip.points))
-        states = pieces.count_states(chains, trip.closed)
+        states = skeleton_optimum.count_states(chains, trip.closed)
         if n > ALWAYS_EXACT or n * 2**n >= _CELLS_PER_STATE * states:
-            if states > pieces.MAX_STATES:
+            if states > skeleton_optimum.MAX_STATES:
                 raise TooLargeError(
-                    f"the exact optimum is limited to {pieces.MAX_STATES:,} states, "
+                    f"the exact optimum is limited to {skeleton_optimum.MAX_STATES:,} states, "
                     f"which {describe(chains)} exceed"
                 )
-            return pieces.best_order(chains, trip.timed_legs, trip.releases, trip.closed)
+            return skeleton_optimum.best_order(chains, trip.timed_legs, trip.releases, trip.closed)
     checks.size(n, "an optimum that is sure to be exact on a general metric", ALWAYS_EXACT)
     if trip.is_tour and n > _BEFORE_PROOF:
-        upper = trip.finish_of(search(trip.course, start_from, _TOUR_ROUNDS, 0, 0))
+        upper = trip.finish_of(search(trip.problem, start_from, _TOUR_ROUNDS, 0, 0))
         if (tour := tied_tour(trip.timed_legs, upper, _TOUR_STATES)) is not None:
             return trip.finish_of(tour), tour
     return solve_by_table(trip)[:2]

@@ -1,4 +1,4 @@
-"""The one question that everything which plans asks."""
+"""A routing problem, as every caller hands it to the solver."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +9,7 @@ from oltsp_env import checks
 from oltsp_env.compiled import TIED
 from oltsp_env.instance import Instance
 from oltsp_env.offline.legs import Legs, finish_time, legs_of
-from oltsp_env.offline.search.walk import Course, course_of
+from oltsp_env.offline.search.walk import SearchProblem, problem_of
 from oltsp_env.spaces.space import Space
 
 
@@ -54,8 +54,8 @@ class Trip:
         return self.legs._replace(first=self.legs.first + self.time) if self.time else self.legs
 
     @cached_property
-    def course(self) -> Course:
-        return course_of(self.legs, self.releases, self.time, False)
+    def problem(self) -> SearchProblem:
+        return problem_of(self.legs, self.releases, self.time, False)
 
     def finish_of(self, order: np.ndarray) -> float:
         return finish_time(self.timed_legs, self.releases, np.array(order, np.int64))

@@ -47,7 +47,7 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def check_quotes(line: int, cells: Sequence[str], delimiter: str) -> None:
-    """Two stray quotation marks would swallow the rows between them into one cell."""
+    """Refuse two stray quotation marks, which would make one cell of the rows between them."""
     if any(cell.count(delimiter) >= len(cells) - 1 for cell in cells if "\n" in cell):
         raise ValueError(f"line {line}: a quotation mark is not closed")
 

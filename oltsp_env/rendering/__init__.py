@@ -1,1 +1,1 @@
-"""Pictures of episodes. Importing a module of this package imports matplotlib."""
+"""Pictures of episodes. They need matplotlib, so they are imported only when one is drawn."""

@@ -28,7 +28,7 @@ def check_ending(path: Path) -> str:
 
 
 class Picture:
-    """It shows in a notebook. The last of its traces is the offline optimum's."""
+    """Episodes to save, or to show in a notebook. The last trace is the offline optimum's."""
 
     def __init__(self, traces: Sequence[Trace]) -> None:
         self._traces = traces

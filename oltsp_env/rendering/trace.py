@@ -60,7 +60,7 @@ class Trace(NamedTuple):
         return bool(self.space.distance(self.predictions, self.locations).any())
 
     def is_driving(self, times: np.ndarray) -> np.ndarray:
-        """At times before the end."""
+        """Whether the server moves, at each of some times before the end."""
         lengths = self.space.distance(self.points[:-1], self.points[1:])
         stretches = np.searchsorted(self.times, times, side="right") - 1
         return (lengths > np.diff(self.times) / 2)[stretches.clip(0, len(lengths) - 1)]

@@ -113,7 +113,7 @@ class View:
         return np.where(self.released, self._requests["release_time"], np.nan)
 
     def distance_to(self, point: np.ndarray, field: str = "point") -> float:
-        """`field` names the point if it is refused."""
+        """The distance from the server to a point, which an error calls `field`."""
         geometry, position = self.space.geometry, self._position
         if type(point) is np.ndarray and point.shape == position.shape and point.dtype == float:
             length = distance_if_held(geometry, position, point.copy())
@@ -170,7 +170,7 @@ class View:
             return Move()
         return Move(self.action_targets[action].copy())
 
-    def action_for(self, target: Any) -> int | None:
+    def action_for(self, target: np.ndarray | None) -> int | None:
         """The action that heads for a point, or None if there is none."""
         if target is None or self.is_at(target):
             return WAIT

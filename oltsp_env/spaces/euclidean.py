@@ -27,7 +27,7 @@ class Euclidean(Space):
     def to_dict(self) -> dict[str, Any]:
         return {"kind": self.kind, "dim": self.dim}
 
-    def dump_point(self, point: np.ndarray) -> Any:
+    def dump_point(self, point: np.ndarray) -> float | list[float]:
         return point.tolist()
 
     def sample(

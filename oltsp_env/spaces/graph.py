@@ -51,7 +51,7 @@ class Graph(Space):
         self,
         edges: Edges,
         coordinates: ArrayLike | None = None,
-        shapes: Any = None,
+        shapes: Sequence[ArrayLike] | None = None,
         in_degrees: bool = False,
         max_junctions: int = MAX_VERTICES,
     ) -> None:
@@ -148,7 +148,7 @@ class Graph(Space):
             return super().__repr__()
         return f"<{type(self).__name__} of {len(self.edges):,} streets>"
 
-    def dump_point(self, point: np.ndarray) -> Any:
+    def dump_point(self, point: np.ndarray) -> float | list[float]:
         if self.notation == SIGNED_OFFSET:
             return float(point[0])
         return [int(point[0]), float(point[1])]

@@ -9,10 +9,10 @@ from oltsp_env.spaces.globe import are_degrees, in_degrees, in_metres
 
 
 class LogPlane(Euclidean):
-    """It equals any other plane. Its lengths are travel times, at `speed` metres a unit of time.
+    """A plane whose lengths are travel times, at `speed` metres a unit of time.
 
-    `centre` is the longitude and latitude of the origin. If `starts_apart`, each episode has an
-    origin of its own, somewhere near that.
+    It equals any other plane. `centre` is the longitude and latitude of the origin. If
+    `starts_apart`, each episode has an origin of its own, somewhere near that.
     """
 
     def __init__(self, centre: ArrayLike, speed: float, starts_apart: bool = False) -> None:

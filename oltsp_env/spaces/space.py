@@ -55,7 +55,7 @@ class Space(ABC):
         """The space as in an instance file."""
 
     @abstractmethod
-    def dump_point(self, point: np.ndarray) -> Any:
+    def dump_point(self, point: np.ndarray) -> float | list[float]:
         """A point as in an instance file."""
 
     @abstractmethod
@@ -76,12 +76,16 @@ class Space(ABC):
     def _describe_points(self) -> str:
         """What a point looks like, for error messages."""
 
-    def point(self, value: Any, field: str = "point") -> np.ndarray:
+    def point(self, value: ArrayLike, field: str = "point") -> np.ndarray:
         """Read and check one point."""
-        is_row = type(value) is np.ndarray and value.shape == self.origin.shape
-        if is_row and value.dtype == float and holds(self.geometry, row := value.copy()):
+        is_row = type(value) is np.ndarray and value.dtype == float
+        if (
+            is_row
+            and (row := np.array(value)).shape == self.origin.shape
+            and holds(self.geometry, row)
+        ):
             return row
-        parts = value if isinstance(value, list | tuple) or np.ndim(value) else [value]
+        parts: Any = value if isinstance(value, list | tuple) or np.ndim(value) else [value]
         row = np.array([checks.number(field, part) for part in parts])
         if row.size != self.width or not holds(self.geometry, row):
             raise ValueError(
@@ -90,10 +94,10 @@ class Space(ABC):
             )
         return row
 
-    def points(self, values: Any, field: str = "points[{}]") -> np.ndarray:
+    def points(self, values: ArrayLike, field: str = "points[{}]") -> np.ndarray:
         """Read and check a list of points. `field` has a place for the index."""
         is_array = isinstance(values, np.ndarray) and values.dtype == float
-        if is_array and values.shape[1:] == (self.width,):
+        if is_array and np.shape(values)[1:] == (self.width,):
             points = np.array(values, order="C")
             if holds_all(self.geometry, points):
                 return points

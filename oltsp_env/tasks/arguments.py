@@ -16,9 +16,9 @@ from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.generators.sources import Generated, Listed, Mixture, Source
 from oltsp_env.instance import Instance
+from oltsp_env.loaders import loader
 from oltsp_env.readers.load import load_instance
 from oltsp_env.readers.logs.log import Log
-from oltsp_env.siblings import loader
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for

@@ -7,6 +7,9 @@ from baselines.names import NAMES
 from oltsp_env import Instance, Line, Move, TimedActions, UniformReleases
 from tests import cases, judges
 
+ALWAYS_BOUNDED = "la-swag", "swag", "shield:random"
+CLASSICAL = "replan", "ignore", "smart-start", "plan-at-home"
+
 
 def play_bound(policy, instance, wrap=lambda env: env):
     env = wrap(gym.make("OLTSP-Instances-v0", instances=[instance]))
@@ -24,7 +27,10 @@ def test_routes_are_real_and_keep_their_guarantee_in_any_unit(name, kind, closed
         policy = make_policy(name, releases=UniformReleases())
         result = run(policy, instance)
         judges.check_route(instance, result)
-        assert 1 <= result.ratio <= (policy.guarantee(instance, result.eta) or np.inf) + 1e-9
+        bound = policy.guarantee(instance, result.eta)
+        assert (bound is not None) == (name in ALWAYS_BOUNDED or (closed and name in CLASSICAL))
+        assert result.ratio >= 1
+        assert bound is None or result.ratio <= bound + 1e-9
         assert name == "random" or not result.forced_finish
         assert play_bound(make_policy(name, 0, UniformReleases()), instance) == result.makespan
         for factor in (1e-6, 1e6):

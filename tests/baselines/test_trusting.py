@@ -46,7 +46,8 @@ def test_with_wrong_ones_their_routes_are_real_in_any_unit(name, kind):
         result = run(policy := make_policy(name), instance)
         judges.check_route(instance, result)
         assert not result.forced_finish
-        assert result.ratio <= (policy.guarantee(instance, result.eta) or np.inf) + 1e-9
+        assert policy.guarantee(instance, result.eta) == (3 if name == "lar-id" else None)
+        assert name != "lar-id" or result.ratio <= 3 + 1e-9
         assert play_bound(make_policy(name), instance) == result.makespan
         rescaled = run(make_policy(name), cases.scaled(instance, 1e6))
         assert rescaled.ratio == pytest.approx(result.ratio, rel=1e-9)

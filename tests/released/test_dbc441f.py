@@ -51,7 +51,8 @@ def test_a_study_keeps_its_keys_columns_and_points(oltsp, tmp_path):
     report = oltsp(*stored["command"].split()[1:], "--out", tmp_path)
     assert stored.keys() <= report.keys()
     assert stored["policies"]["la-swag"].keys() <= report["policies"]["la-swag"].keys()
-    for then, now in zip(stored["points"], report["points"], strict=False):
+    assert stored["points"]
+    for then, now in zip(stored["points"], report["points"][: len(stored["points"])], strict=True):
         assert {key: now[key] for key in then} == pytest.approx(then)
     old, new = ((f / "smoothness.csv").read_text().splitlines()[0] for f in (HERE, tmp_path))
     assert new.startswith(old)

@@ -16,12 +16,13 @@ from oltsp_env import Instance
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.tasks.arguments import make_source
 from tests import cases, judges
-from training import EquivariantPolicy, checkpoints, load_policy
+from training import EquivariantPolicy, load_policy
 from training.agents.equivariant.network import Network
 from training.agents.imitation import imitate
 from training.agents.local_network import LocalNetwork
 from training.agents.storage import FORMAT
-from training.policies import WEIGHTS
+from training.storage import checkpoints
+from training.storage.policies import WEIGHTS
 
 PRETRAINED_PATH = WEIGHTS / "pretrained.safetensors"
 FLOWER = ["--env", "OLTSP-Flower-v0"]

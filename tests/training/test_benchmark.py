@@ -62,7 +62,7 @@ def test_every_stored_route_replays(task):
         assert finish_of(instance, optimum.order) == pytest.approx(optimum.makespan, rel=1e-11)
         assert 0.8 * optimum.makespan < optimum.lower_bound <= optimum.makespan
     driver = Knowing(fixed.instances, [optimum.order for optimum in fixed.optima])
-    for instance, optimum in zip(fixed.instances[:5], fixed.optima, strict=False):
+    for instance, optimum in zip(fixed.instances[:5], fixed.optima[:5], strict=True):
         assert run(driver, instance).makespan == pytest.approx(optimum.makespan, rel=1e-11)
 
 

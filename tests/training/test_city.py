@@ -19,7 +19,7 @@ from oltsp_env.offline.score import tour_length
 from oltsp_env.readers.roads import network
 from oltsp_env.readers.roads.streets import streets_of
 from tests import cases, towns
-from training.benchmarking import making
+from training.benchmarking import own_test_sets
 
 COLUMNS = {"time": "placed", "lonlat": "lon,lat", "episode": "day"}
 pytestmark = pytest.mark.filterwarnings("ignore:.*for lack of a history")
@@ -147,7 +147,7 @@ def test_a_report_says_what_flatters_it_and_what_the_customers_waited():
 def test_a_test_set_resumes_and_scores_like_compare(tmp_path, monkeypatch):
     log, out = town_log(history=True).split("2024-03-04")[1], tmp_path / "town.npz"
     instances = [*log.instances(), *cases.instances("tree", False, 2)]
-    solve, solved = making._solve, []
+    solve, solved = own_test_sets._solve, []
 
     def solve_three(instance):
         solved.append(instance)
@@ -155,7 +155,7 @@ def test_a_test_set_resumes_and_scores_like_compare(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return solve(instance)
 
-    monkeypatch.setattr(making, "_solve", solve_three)
+    monkeypatch.setattr(own_test_sets, "_solve", solve_three)
     with pytest.raises(KeyboardInterrupt):
         training.make_test_set([log, *instances[5:]], out)
     with pytest.warns(UserWarning, match="reusing 3 saved"):

@@ -20,11 +20,7 @@ import oltsp_env
 import training
 
 ID, CANDIDATES = "OLTSP-Flower-v0", {"interface": "candidates"}
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def makespans(policy, **arguments):
@@ -117,7 +113,8 @@ def test_what_pip_has_put_in_a_target_folder_is_not_the_users_code(tmp_path):
     (tmp_path / "library-1.dist-info" / "RECORD").write_text("library/__init__.py,sha256=0,0\n")
     for file in ("library/__init__.py", "mine.py"):
         (tmp_path / file).touch()
-    code = "import library, mine; from baselines.own_code import own_modules; print(*own_modules())"
+    code = "import library, mine; from baselines.repeatability import own_code"
+    code += "; print(*own_code.own_modules())"
     variables = os.environ | {"PYTHONPATH": str(tmp_path)}
     found = subprocess.check_output([sys.executable, "-c", code], env=variables, text=True).split()
     assert {"library", "mine"}.intersection(found) == {"mine"}

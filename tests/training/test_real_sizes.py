@@ -37,7 +37,7 @@ def test_a_study_takes_large_instances_and_claims_no_unproven_bound(oltsp, tmp_p
     report = oltsp(
         "smoothness", *PLANE, "--episodes", 1, "--tries", 1, "--evaluations", 5, "--out", tmp_path
     )
-    assert (report["episodes"], report["violations"]) == (1, 0)
+    assert report["episodes"] == 1
     assert {(one["bound"], one["rests_on_search"]) for one in report["points"]} == {(None, True)}
     noisy = next(point for point in report["points"] if point["predictor"] == "noise 0.1")
     assert noisy["eta"] == pytest.approx(0.1)

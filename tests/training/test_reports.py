@@ -14,7 +14,7 @@ from scipy import stats
 
 import baselines
 import training
-from baselines.drawing import traces_of
+from baselines.playing.result import traces_of
 from oltsp_env import Euclidean, Instance, Line, Move, load_test_set
 from oltsp_env.rendering.still import still_of
 from training.evaluation.playing.labels import labelled

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import torch
 
-from baselines.finishing import EXACT, Finishing
-from baselines.policy import BatchPolicy
+from baselines.policy import BatchPolicy, forget_episode
+from baselines.routes.finishing import EXACT, Finishing
 from oltsp_env import Move, View, candidate_features
 from oltsp_env.candidates.interface import Candidates, Circles
 from training.agents.local_network import LocalNetwork
@@ -76,13 +76,13 @@ class LearnedPolicy(Finishing, BatchPolicy):
     def __deepcopy__(self, memo: Any) -> Self:
         """Playing does not change the network, so copies share it. Each starts its next episode."""
         twin = copy.copy(self)
-        twin._playing = None
+        forget_episode(twin)
         return twin
 
-    def decide_all(self, games: Sequence[tuple[Self, View]]) -> list[Move]:
+    def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
         moves: dict[int, Move] = {}
         asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
-        for index, (player, view) in enumerate(games):
+        for index, (player, view) in enumerate(running):
             if move := player.finishing_move(view):
                 moves[index] = move
                 continue
@@ -94,9 +94,9 @@ class LearnedPolicy(Finishing, BatchPolicy):
                 asking.setdefault(len(actions), []).append(question)
         for questions in asking.values():
             for question, choice in zip(questions, self._choose(questions), strict=True):
-                player, view = games[question.game]
+                player, view = running[question.game]
                 moves[question.game] = player._move_for(int(question.actions[choice]), view)
-        return [moves[index] for index in range(len(games))]
+        return [moves[index] for index in range(len(running))]
 
     def _choose(self, questions: Sequence[_Question]) -> list[int]:
         """A near tie is settled alone, so that no choice depends on the rest of the batch."""

@@ -13,11 +13,11 @@ import torch
 from oltsp_env import checks
 from oltsp_env.candidates.plans import MOST_PLANS
 from oltsp_env.readers.text import naming
-from training import checkpoints
 from training.agents.equivariant.network import Network
 from training.agents.learned import LearnedPolicy, agent_for
 from training.agents.local_network import LocalNetwork
-from training.files import content_of
+from training.storage import checkpoints
+from training.storage.files import content_of
 
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
@@ -53,7 +53,7 @@ def load_learned(path: Path) -> LearnedPolicy:
 
 
 def kind_of(description: Mapping[str, Any]) -> str:
-    """A file that names no kind of network is from the time when there was one."""
+    """The kind of network in a checkpoint. One that names none holds the equivariant one."""
     return description.get("network", {}).get("kind", EQUIVARIANT)
 
 

@@ -12,19 +12,20 @@ from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, Ev
 from stable_baselines3.common.logger import configure
 
 from baselines import run
+from baselines.models.types import EnvLike
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.generators.sources import InstanceStream, Listed, size_range
 from oltsp_env.progress import progress_bar
-from training import checkpoints
 from training.agents.imitation import imitate
 from training.agents.learned import agent_for
-from training.agents.plan import ENVIRONMENTS, Plan, make_model
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
+from training.agents.training_plan import ENVIRONMENTS, Plan, make_model
 from training.evaluation.playing.setting import Setting
-from training.fingerprints import fingerprints
 from training.learning import TRAINING_SEEDS, torch_threads
-from training.policies import checkpoint_path
+from training.storage import checkpoints
+from training.storage.fingerprints import fingerprints
+from training.storage.policies import checkpoint_path
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
 _MIXTURE = "OLTSP-Mixture-v0"
@@ -33,7 +34,7 @@ _VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
 
 
 def train_policy(
-    env: Any = None,
+    env: EnvLike | None = None,
     *,
     out: str | os.PathLike[str],
     steps: int = 250_000,

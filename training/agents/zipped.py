@@ -11,7 +11,7 @@ from stable_baselines3.common.buffers import DictRolloutBuffer, RolloutBuffer
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from oltsp_env.readers.text import naming
-from training.files import content_of
+from training.storage.files import content_of
 
 # The algorithms that share a kind of policy also share its `predict`. Subclasses come first.
 _ALGORITHMS: list[Any] = [RecurrentPPO, MaskablePPO, PPO, QRDQN, DQN, ARS]

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from baselines.notices import collected_notices
+from baselines.playing.notices import collected_notices
+from baselines.playing.runner import play_in_turn
 from baselines.rivals.classical import HEURISTIC_NOTICE
-from baselines.runner import play_in_turn
 from oltsp_env import Instance
 from oltsp_env.offline.score import Interval
 from training.benchmarking.tasks import Task

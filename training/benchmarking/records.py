@@ -31,7 +31,7 @@ def append_record(path: Path, record: Record) -> None:
 
 
 def write_records(path: Path, records: Sequence[Record]) -> None:
-    """Without any, the file is removed."""
+    """Replace the file with these records, or remove it if there are none."""
     with _or_warn():
         if not records:
             path.unlink(missing_ok=True)

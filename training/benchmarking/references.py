@@ -21,7 +21,7 @@ def stored_makespans(task: str, name: str) -> list[float]:
 
 
 def store_makespans(tasks: Mapping[str, Comparison]) -> None:
-    """From a whole run of both policies."""
+    """Store the makespans from a whole run of both policies."""
     arrays = {
         f"{task} {name}": [outcome.play.makespan for outcome in comparison.outcomes[name]]
         for task, comparison in tasks.items()

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from baselines.own_code import arose_in_own_code
+from baselines.repeatability.own_code import arose_in_own_code
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.kernels import store
@@ -21,14 +21,15 @@ from training.benchmarking.tasks import Task, tasks_named
 from training.evaluation.comparing.comparison import Rows
 from training.evaluation.playing.labels import labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, Play
-from training.evaluation.playing.played import Played
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.playing.workers import Workers
 from training.evaluation.reports.report import names_a_file
+from training.evaluation.types import Policies, TaskName
 
 
 def benchmark(
-    policies: Any,
-    tasks: Any = None,
+    policies: Policies,
+    tasks: TaskName | Sequence[TaskName] | None = None,
     *,
     episodes: int | None = None,
     predicted_times: bool = False,
@@ -134,7 +135,7 @@ def _scored(
     return TaskScores(
         outcomes,
         {name: reference(name) for name in references.NAMES},
-        Played(played, task.stored.labels, policy_set, policy_set.record()),
+        Provenance(played, task.stored.labels, policy_set, policy_set.record()),
         rows,
         task.stored,
         {label: median(timed.seconds for timed in own) for label, own in plays.items()},

@@ -12,10 +12,10 @@ from oltsp_env import Instance, checks
 from oltsp_env.offline.optimum import Optimum
 from oltsp_env.tasks.own_sets import OwnSet
 from training.evaluation.comparing.comparison import Comparison, Outcomes, Rows, with_version
-from training.evaluation.playing.played import Played
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report
 from training.evaluation.reports.tables import Table
-from training.files import write_csv, write_json
+from training.storage.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-benchmark", 1
 FIGURE = "benchmark.png"
@@ -28,7 +28,7 @@ class TaskScores(Comparison):
         self,
         outcomes: Outcomes,
         references: Outcomes,
-        played: Played,
+        played: Provenance,
         rows: Rows,
         stored: OwnSet,
         seconds: Mapping[str, float],
@@ -38,7 +38,7 @@ class TaskScores(Comparison):
         self._stored, self._seconds, self._shown_times = stored, seconds, shown_times
 
     def _seen_by(self, label: str, episode: int) -> Instance:
-        return (self._stored if label in self._shown_times else self._played).instances[episode]
+        return (self._stored if label in self._shown_times else self._provenance).instances[episode]
 
     def _optimum(self, episode: int) -> Optimum:
         return self._stored.optima[episode]

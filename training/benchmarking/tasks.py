@@ -12,7 +12,7 @@ from oltsp_env.tasks.ids import TASK_IDS, source_for
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
 from training.benchmarking import references
 from training.evaluation.playing.setting import Setting
-from training.files import checksum_of
+from training.storage.files import checksum_of
 
 
 class Task:

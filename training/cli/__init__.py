@@ -14,7 +14,7 @@ from training.cli.train_policy import train_policy
 from training.cli.train_predictor import train_predictor
 from training.cli.warm import warm
 from training.cli.worst_case import worst_case
-from training.console import make_streams_safe
+from training.evaluation.reports.console import make_streams_safe
 
 
 class _PlainErrors(click.Group):
@@ -28,7 +28,7 @@ class _PlainErrors(click.Group):
         try:
             return super().invoke(ctx)
         except (ValueError, OSError, ModuleNotFoundError) as error:
-            from baselines.own_code import arose_in_own_code
+            from baselines.repeatability.own_code import arose_in_own_code
 
             if arose_in_own_code(error):
                 raise

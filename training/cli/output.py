@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from training.evaluation.reports.tables import Table
-from training.files import to_json
+from training.storage.files import to_json
 
 
 def print_json(report: Mapping[str, Any]) -> None:

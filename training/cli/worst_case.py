@@ -51,7 +51,7 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
     from oltsp_env.files import writable
     from training.cli import output
     from training.evaluation.worst_cases.search import budget_of
-    from training.files import write_json
+    from training.storage.files import write_json
 
     for path in filter(None, (out, given["simplified"])):
         writable(path)
@@ -119,7 +119,7 @@ def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     from baselines import make_adversary, make_policy, run
-    from baselines.adversaries import TradeOff
+    from baselines.playing.adversaries import TradeOff
     from training.cli import inputs
 
     arguments, max_eta = inputs.environment_arguments(given), given["max_eta"]

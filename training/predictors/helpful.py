@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from baselines import Policy
-from baselines.notices import collected_notices
-from baselines.runner import play_in_turn
+from baselines.playing.notices import collected_notices
+from baselines.playing.runner import play_in_turn
 from oltsp_env import Euclidean, Instance, Space
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import Predictor

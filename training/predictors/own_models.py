@@ -62,8 +62,8 @@ class OwnModule(PlaceModel):
 
 
 class OwnEstimator(PlaceModel):
-    """It sees the context as it is. A checkpoint cannot hold it, and so keeps its answers to a few
-    made-up contexts, by which it is recognised.
+    """A fitted estimator, which sees the context unscaled. A checkpoint cannot hold it, and so
+    keeps its answers to a few made-up contexts, by which it is recognised.
     """
 
     answers: Tensor

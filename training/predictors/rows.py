@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from baselines.models.types import EnvLike
 from oltsp_env import HabitualLocations, Instance, Log, Space, checks
 from oltsp_env.generators.field import FieldLocations
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
 from training.evaluation.playing.setting import Setting
+from training.evaluation.types import Instances
 from training.learning import TRAINING_SEEDS
 from training.predictors.chart import Chart
 
@@ -73,9 +75,9 @@ class Rows:
 
 
 def predictor_rows(
-    env: Any = None,
+    env: EnvLike | None = None,
     *,
-    instances: Any = None,
+    instances: Instances | None = None,
     train_rows: int | None = None,
     train_share: float | None = None,
     seed: int = 0,

@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from baselines.models.types import EnvLike, Model, PolicyLike
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.tasks.arguments import predictor_for
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.predictors import storage, train
+from training.evaluation.types import Instances
+from training.predictors import objectives, storage
 from training.predictors.accuracy import train_for_accuracy
 from training.predictors.rows import rows_of, warn_of_no_effect
 
@@ -28,14 +30,14 @@ class Trained(dict[str, Any]):
 
 
 def train_predictor(
-    env: Any = None,
+    env: EnvLike | None = None,
     *,
-    instances: Any = None,
+    instances: Instances | None = None,
     out: str | os.PathLike[str] | None = None,
-    model: Any = None,
+    model: Model | None = None,
     objective: str = "accuracy",
     times: bool = False,
-    policy: Any = None,
+    policy: PolicyLike | None = None,
     eta: float | None = None,
     steps: int | None = None,
     episodes: int | None = None,
@@ -88,13 +90,13 @@ def train_predictor(
             path.stem if path else type(model).__name__ if model is not None else "learned"
         )
         if times:
-            predictor, timed = train.with_times(predictor, rows, steps or _STEPS, seed)
+            predictor, timed = objectives.with_times(predictor, rows, steps or _STEPS, seed)
     if objective == "accuracy":
-        report = train.accuracy_report(predictor, rows)
+        report = objectives.accuracy_report(predictor, rows)
     elif objective == "decision":
-        predictor, report = train.for_decision(predictor, rows, *effort)
+        predictor, report = objectives.for_decision(predictor, rows, *effort)
     else:
-        predictor, report = train.for_harm(rows, _ETA if eta is None else eta, *effort)
+        predictor, report = objectives.for_harm(rows, _ETA if eta is None else eta, *effort)
     if path is not None:
         storage.save_predictor(path, predictor, {"command": command, "seed": seed})
     return Trained(report | timed | {"path": path and str(path)}, predictor)

@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from baselines.models.types import Model
 from oltsp_env import checks
 from oltsp_env.envs.spec import as_data
 from oltsp_env.generators.field import FieldLocations
@@ -16,7 +17,6 @@ from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.arguments import predictor_for
-from training import checkpoints
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.predictors.chart import Chart
 from training.predictors.harm import LieScorer
@@ -24,6 +24,7 @@ from training.predictors.helpful import PULLS_SHAPE, HelpfulPredictions
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import TIME_LINE, new_model
 from training.predictors.own_models import OwnEstimator, OwnModule, own_model
+from training.storage import checkpoints
 
 FORMAT = "oltsp-predictor"
 _FINAL, _TIMES, _CHART, _HELP = "final", "times", "chart", "help"
@@ -85,7 +86,7 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
     return states, details
 
 
-def load_predictor(path: str | os.PathLike[str], model: Any = None) -> Stored:
+def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> Stored:
     """The predictor that `oltsp train-predictor` wrote, for `gym.make(..., predictor=...)`.
 
     Parameters

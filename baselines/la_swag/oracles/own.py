@@ -13,7 +13,7 @@ OracleMaker = Callable[[Space, np.ndarray, bool], Any]
 
 
 class OwnOracle(Oracle):
-    """Kernels trust their input, so each order is checked. A code is the order itself."""
+    """Checks each order that the user's oracle gives. An order is its own code."""
 
     def __init__(
         self, make: OracleMaker, space: Space, predictions: np.ndarray, closed: bool

@@ -9,7 +9,7 @@ them dominates an optimal order. This is the relaxation that the paper's conclus
 import numpy as np
 
 from baselines.la_swag.oracles.oracle import Oracle
-from baselines.tour import MAX_SEARCHED
+from baselines.routes.tour import MAX_SEARCHED
 from oltsp_env import Space, checks
 from oltsp_env.offline.solver import Effort, solve
 
@@ -22,7 +22,7 @@ _LENGTH_WEIGHT = 3
 
 
 class SearchOracle(Oracle):
-    """A code is the order itself."""
+    """Searches for good orders at each release. An order is its own code."""
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         checks.size(len(predictions), 'the oracle "search"', MAX_SEARCHED)

@@ -13,7 +13,7 @@ from oltsp_env.offline.legs import Legs, finish_time
 from oltsp_env.offline.proof.endings import MAX_REQUESTS, Thresholds, grow
 from oltsp_env.offline.proof.trees import tune_tolls
 from oltsp_env.offline.search.iterate import search
-from oltsp_env.offline.search.walk import course_of
+from oltsp_env.offline.search.walk import problem_of
 
 _THRESHOLDS = 16
 _TOLL_ROUNDS, _QUICK_TOLL_ROUNDS, _MOST_TOLL_WORK = 200, 40, 10**8
@@ -85,7 +85,9 @@ class _Proof:
         legs = self._legs.among(np.arange(dropped, len(self.order)))
         order = self.order[self.order >= dropped] - dropped
         for _ in range(_ATTEMPTS):
-            order = search(course_of(legs, legs.first, 0.0, False), order, _SEARCH_ROUNDS, 0, count)
+            order = search(
+                problem_of(legs, legs.first, 0.0, False), order, _SEARCH_ROUNDS, 0, count
+            )
             finish = finish_time(legs, legs.first, order)
             if not dropped and finish < self.finish:
                 self.order, self.finish = order, finish

@@ -1,11 +1,11 @@
-"""What a sampled future costs if a given request is served first. The planner and the plans ask."""
+"""What a sampled future costs if a given request is served first."""
 
 import numpy as np
 
 from oltsp_env.compiled import kernel, lean_kernel, unsigned
 from oltsp_env.offline.search.moves import Exchange, descend, exchange
 from oltsp_env.offline.search.walk import (
-    Course,
+    SearchProblem,
     Walk,
     at,
     copy_stops,
@@ -33,7 +33,7 @@ def delay(releases: np.ndarray, caution: float) -> None:
 
 @kernel
 def costs_by_first(
-    course: Course, order: np.ndarray, firsts: np.ndarray, length_weight: int
+    problem: SearchProblem, order: np.ndarray, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
     """For each of `firsts`, the cost of a good order once that request is moved to its front."""
     n = len(order)
@@ -43,47 +43,47 @@ def costs_by_first(
     walk = new_walk(stops)
     for index in range(len(firsts)):
         copy_stops(stops, walk.stops)
-        retime(course, walk, n + 2)
-        walk.restless[:] = False
+        retime(problem, walk, n + 2)
+        walk.may_improve[:] = False
         place = walk.places[firsts[index]]
         exchange(walk, Exchange(1, place, place + 1, False, False))
-        descend(course, walk, length_weight, 2)
+        descend(problem, walk, length_weight, 2)
         costs[index] = cost_of(walk, length_weight) / cost(1, 0, 0)
     return costs
 
 
 @kernel
 def quick_costs_by_first(
-    course: Course, walk: Walk, firsts: np.ndarray, length_weight: int
+    problem: SearchProblem, walk: Walk, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
     """Like `costs_by_first`, by the best single exchange that brings each to the front."""
     stops, costs = walk.stops, np.empty(len(firsts))
     # [direction, place]: with these, the finish that the stops up to a place force is one sum.
     peaks = np.full((2, len(stops)), _NEVER)
     for place in range(1, len(stops) - 1):
-        release, driven = course.releases[stops[place]], walk.driven[place]
+        release, driven = problem.releases[stops[place]], walk.driven[place]
         peaks[0, place] = max(peaks[0, place - 1], release - driven)
         peaks[1, place] = max(peaks[1, place - 1], release + driven)
     for index in range(len(firsts)):
-        least = _best_exchange(course, walk, peaks, walk.places[firsts[index]], length_weight)
+        least = _best_exchange(problem, walk, peaks, walk.places[firsts[index]], length_weight)
         costs[index] = least / cost(1, 0, 0)
     return costs
 
 
 @lean_kernel
 def _best_exchange(
-    course: Course, walk: Walk, peaks: np.ndarray, first: int, length_weight: int
+    problem: SearchProblem, walk: Walk, peaks: np.ndarray, first: int, length_weight: int
 ) -> int:
     """The route begins with a stretch that runs either way from the place `first`. The stops
     before that stretch follow, in either direction, and then the rest.
     """
-    stops, driven, legs = walk.stops, walk.driven, course.distances
+    stops, driven, legs = walk.stops, walk.driven, problem.distances
     lead, head, least = legs[stops[0], stops[first]], unsigned(stops[1]), 2**62
     for direction in (1, -1):
         peak = _NEVER
         for last in range(first, len(stops) - 1 if direction > 0 else 0, direction):
             turn, inside = unsigned(at(stops, last)), abs(at(driven, last) - at(driven, first))
-            peak = max(peak, at(course.releases, turn) - inside)
+            peak = max(peak, at(problem.releases, turn) - inside)
             before, behind = min(first, last) - 1, max(first, last) + 1
             tail, onward = unsigned(at(stops, before)), unsigned(at(stops, behind))
             rest, skipped = driven[-1] - at(driven, behind), at(driven, before) - driven[1]

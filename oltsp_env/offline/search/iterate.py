@@ -9,7 +9,7 @@ import numpy as np
 from oltsp_env.compiled import kernel
 from oltsp_env.offline.search.kicks import kick, recreate, roll, swap_stretches
 from oltsp_env.offline.search.moves import descend
-from oltsp_env.offline.search.walk import Course, copy_stops, cost, cost_of, new_walk, retime
+from oltsp_env.offline.search.walk import SearchProblem, copy_stops, cost, cost_of, new_walk, retime
 
 # The least length weight that steers the search, whatever the caller asks for in the end.
 _STEERING_LENGTH_WEIGHT = 3
@@ -22,7 +22,7 @@ _ROUNDS_DONE, _CALLED_OFF = 1, 2**62
 
 
 def search(
-    course: Course,
+    problem: SearchProblem,
     start_from: np.ndarray,
     rounds: int,
     length_weight: int,
@@ -33,17 +33,17 @@ def search(
 
     Requests that `start_from` lacks are first put where they cost least, the earliest first.
     """
-    n = len(course.releases) - 2
+    n = len(problem.releases) - 2
     stops = np.concatenate([[n], start_from, [n + 1]], dtype=np.int64)
     if len(start_from) < n:
         missing = np.delete(np.arange(n), start_from)
-        stops = np.append(stops, missing[np.argsort(course.releases[missing], kind="stable")])
+        stops = np.append(stops, missing[np.argsort(problem.releases[missing], kind="stable")])
     runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
     first_temperature = _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
     rng_state = np.array([seed, 0], np.uint64)
     work = partial(
         iterate,
-        course,
+        problem,
         stops,
         len(start_from) + 2,
         runs,
@@ -75,7 +75,7 @@ def _watch(
 
 @kernel
 def iterate(
-    course: Course,
+    problem: SearchProblem,
     best: np.ndarray,
     placed: int,
     runs: int,
@@ -88,8 +88,8 @@ def iterate(
     walk = new_walk(best)
     current = best.copy()
     steering = max(length_weight, _STEERING_LENGTH_WEIGHT)
-    recreate(course, walk, placed, steering, rng_state)
-    retime(course, walk, len(best))
+    recreate(problem, walk, placed, steering, rng_state)
+    retime(problem, walk, len(best))
     copy_stops(walk.stops, best)
     least, cooling = cost_of(walk, length_weight), _COOLING ** (1 / max(rounds, 1))
     for run in range(runs):
@@ -102,8 +102,8 @@ def iterate(
                 return
             if turn:
                 copy_stops(current, walk.stops)
-                kick(course, walk, steering, rng_state)
-            descend(course, walk, steering, 1)
+                kick(problem, walk, steering, rng_state)
+            descend(problem, walk, steering, 1)
             if cost_of(walk, length_weight) < least:
                 least = cost_of(walk, length_weight)
                 copy_stops(walk.stops, best)
@@ -115,5 +115,5 @@ def iterate(
                 copy_stops(walk.stops, current)
     if length_weight < steering:
         walk = new_walk(best)
-        descend(course, walk, length_weight, 1)
+        descend(problem, walk, length_weight, 1)
         copy_stops(walk.stops, best)

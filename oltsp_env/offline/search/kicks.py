@@ -4,7 +4,7 @@ import numpy as np
 
 from oltsp_env.compiled import inlined, lean_kernel, lean_routine
 from oltsp_env.offline.search.moves import Exchange, exchange
-from oltsp_env.offline.search.walk import Course, Walk, cost, list_neighbours, retime
+from oltsp_env.offline.search.walk import SearchProblem, Walk, cost, list_neighbours, retime
 
 _SWAP_PERCENT = 25
 _LONGEST_STRING, _MOST_STRINGS = 6, 4
@@ -32,7 +32,7 @@ def swap_stretches(walk: Walk, rng_state: np.ndarray) -> None:
 
 
 @lean_kernel
-def _ruin(course: Course, walk: Walk, rng_state: np.ndarray) -> int:
+def _ruin(problem: SearchProblem, walk: Walk, rng_state: np.ndarray) -> int:
     """Take out strings of requests around a random one. Returns the size of what is left.
 
     Those taken out wait behind the end of the walk, in a random order.
@@ -41,15 +41,17 @@ def _ruin(course: Course, walk: Walk, rng_state: np.ndarray) -> int:
     for place in range(size):
         walk.places[walk.stops[place]] = place
     centre = roll(rng_state, size - 2)
-    list_neighbours(course, centre)
-    stop, nearest = centre, course.neighbours[centre]
+    list_neighbours(problem, centre)
+    stop, nearest = centre, problem.neighbours[centre]
     for _ in range(1 + roll(rng_state, _MOST_STRINGS)):
         if walk.places[stop] != _TAKEN_OUT:
             length = 1 + roll(rng_state, _LONGEST_STRING)
             first = walk.places[stop] - roll(rng_state, length)
             for place in range(max(first, 1), min(first + length, size - 1)):
                 walk.places[walk.stops[place]] = _TAKEN_OUT
-                walk.restless[walk.stops[place - 1]] = walk.restless[walk.stops[place + 1]] = True
+                walk.may_improve[walk.stops[place - 1]] = walk.may_improve[
+                    walk.stops[place + 1]
+                ] = True
         stop = nearest[roll(rng_state, len(nearest))]
     kept = 0
     for place in range(size):
@@ -64,14 +66,14 @@ def _ruin(course: Course, walk: Walk, rng_state: np.ndarray) -> int:
 
 @lean_routine
 def recreate(
-    course: Course, walk: Walk, size: int, length_weight: int, rng_state: np.ndarray
+    problem: SearchProblem, walk: Walk, size: int, length_weight: int, rng_state: np.ndarray
 ) -> None:
     """Put each stop that waits behind the first `size` where it costs least."""
     stops, driven = walk.stops, walk.driven
     for end in range(size, len(stops)):
-        retime(course, walk, end)
+        retime(problem, walk, end)
         stop, least, best = stops[end], 2**62, end - 1
-        distances, release = course.distances[stop], course.releases[stop]
+        distances, release = problem.distances[stop], problem.releases[stop]
         for place in range(1, end):
             into, onward = distances[stops[place - 1]], distances[stops[place]]
             left = onward + driven[end - 1] - driven[place]
@@ -81,12 +83,12 @@ def recreate(
                 least, best = price, place
         for place in range(end, best, -1):
             stops[place] = stops[place - 1]
-        stops[best], walk.restless[stop] = stop, True
+        stops[best], walk.may_improve[stop] = stop, True
 
 
 @inlined
-def kick(course: Course, walk: Walk, length_weight: int, rng_state: np.ndarray) -> None:
+def kick(problem: SearchProblem, walk: Walk, length_weight: int, rng_state: np.ndarray) -> None:
     if roll(rng_state, 100) < _SWAP_PERCENT:
         swap_stretches(walk, rng_state)
     else:
-        recreate(course, walk, _ruin(course, walk, rng_state), length_weight, rng_state)
+        recreate(problem, walk, _ruin(problem, walk, rng_state), length_weight, rng_state)

@@ -3,7 +3,15 @@
 from typing import NamedTuple
 
 from oltsp_env.compiled import lean_kernel, lean_routine, unsigned
-from oltsp_env.offline.search.walk import Course, Walk, at, cost, cost_of, list_neighbours, retime
+from oltsp_env.offline.search.walk import (
+    SearchProblem,
+    Walk,
+    at,
+    cost,
+    cost_of,
+    list_neighbours,
+    retime,
+)
 
 _LONGEST_SHIFTED = 3
 
@@ -22,24 +30,24 @@ class Exchange(NamedTuple):
 
 
 @lean_routine
-def descend(course: Course, walk: Walk, length_weight: int, fixed: int) -> None:
-    """Make exchanges at the restless stops until none helps. The first `fixed` places stay."""
+def descend(problem: SearchProblem, walk: Walk, length_weight: int, fixed: int) -> None:
+    """Make exchanges at the marked stops until none helps. The first `fixed` places stay."""
     size, moved = len(walk.stops), True
-    retime(course, walk, size)
+    retime(problem, walk, size)
     while moved:
         moved = False
-        for stop in range(len(walk.restless)):
-            while walk.restless[stop]:
-                walk.restless[stop] = False
-                moved |= _improve_at(course, walk, stop, length_weight, fixed)
+        for stop in range(len(walk.may_improve)):
+            while walk.may_improve[stop]:
+                walk.may_improve[stop] = False
+                moved |= _improve_at(problem, walk, stop, length_weight, fixed)
 
 
 @lean_routine
 def exchange(walk: Walk, move: Exchange) -> None:
-    """Make the move, and stir the stops beside its cuts."""
+    """Make the move, and mark the stops beside its cuts to be tried again."""
     low, middle, high = move.low, move.middle, move.high
     for cut in (low, middle, high):
-        walk.restless[walk.stops[cut - 1]] = walk.restless[walk.stops[cut]] = True
+        walk.may_improve[walk.stops[cut - 1]] = walk.may_improve[walk.stops[cut]] = True
     if not move.reverses_early:
         _reverse(walk, low, middle)
     if not move.reverses_late:
@@ -55,15 +63,17 @@ def _reverse(walk: Walk, low: int, high: int) -> None:
 
 
 @lean_kernel
-def _improve_at(course: Course, walk: Walk, stop: int, length_weight: int, fixed: int) -> bool:
+def _improve_at(
+    problem: SearchProblem, walk: Walk, stop: int, length_weight: int, fixed: int
+) -> bool:
     """Make the best exchange that puts a stop beside a neighbour, if it lowers the cost."""
-    list_neighbours(course, stop)
+    list_neighbours(problem, stop)
     here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, length_weight)
     least, best = present, Exchange(0, 0, 0, False, False)
     into = walk.driven[here] - walk.driven[max(here - 1, 0)]
     longer = max(into, walk.driven[min(here + 1, size - 1)] - walk.driven[here])
-    for neighbour in course.neighbours[stop]:
-        if course.is_hasty and course.distances[stop, neighbour] >= longer:
+    for neighbour in problem.neighbours[stop]:
+        if problem.is_hasty and problem.distances[stop, neighbour] >= longer:
             break
         there = walk.places[neighbour]
         for after in range(2):
@@ -72,12 +82,12 @@ def _improve_at(course: Course, walk: Walk, stop: int, length_weight: int, fixed
             for shape in range(2 * _LONGEST_SHIFTED):
                 move = _joining(here, there, after, shape)
                 if fixed <= move.low <= move.middle < move.high < size:
-                    price = _price(course, walk, move, length_weight, least)
+                    price = _price(problem, walk, move, length_weight, least)
                     if price < least:
                         least, best = price, move
     if least < present:
         exchange(walk, best)
-        retime(course, walk, size)
+        retime(problem, walk, size)
     return least < present
 
 
@@ -100,7 +110,9 @@ def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
 
 
 @lean_kernel
-def _price(course: Course, walk: Walk, move: Exchange, length_weight: int, to_beat: int) -> int:
+def _price(
+    problem: SearchProblem, walk: Walk, move: Exchange, length_weight: int, to_beat: int
+) -> int:
     """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
     low, middle, high = move.low, move.middle, move.high
     driven = walk.driven
@@ -109,35 +121,35 @@ def _price(course: Course, walk: Walk, move: Exchange, length_weight: int, to_be
     if low == middle:
         early = late[1], late[1]
     # The lengths that are left after the move: at the early stretch, the late one, and before.
-    at_early = driven[-1] - at(driven, high) + _leg(course, walk, early[1], high)
+    at_early = driven[-1] - at(driven, high) + _leg(problem, walk, early[1], high)
     at_early += abs(at(driven, early[1]) - at(driven, early[0]))
-    at_late = at_early + _leg(course, walk, late[1], early[0])
+    at_late = at_early + _leg(problem, walk, late[1], early[0])
     at_late += at(driven, high - 1) - at(driven, middle)
-    left = at_late + _leg(course, walk, low - 1, late[0])
+    left = at_late + _leg(problem, walk, low - 1, late[0])
     finish = max(at(walk.served, low - 1) + left, at(walk.forced, high))
     length = at(driven, low - 1) + left
     if cost(finish, length, length_weight) >= to_beat:  # Most moves end here, in constant time.
         return to_beat
     too_late = (to_beat - length_weight * length) // 100 + 1
-    finish = _forced_by(course, walk, late, at_late, finish, too_late)
-    return cost(_forced_by(course, walk, early, at_early, finish, too_late), length, length_weight)
+    finish = _forced_by(problem, walk, late, at_late, finish, too_late)
+    return cost(_forced_by(problem, walk, early, at_early, finish, too_late), length, length_weight)
 
 
 @lean_kernel
-def _leg(course: Course, walk: Walk, source: int, target: int) -> int:
-    return course.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
+def _leg(problem: SearchProblem, walk: Walk, source: int, target: int) -> int:
+    return problem.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
 
 
 @lean_kernel
 def _forced_by(
-    course: Course, walk: Walk, ends: tuple[int, int], left: int, finish: int, too_late: int
+    problem: SearchProblem, walk: Walk, ends: tuple[int, int], left: int, finish: int, too_late: int
 ) -> int:
     """Raise a finish to what a stretch's releases force, with `left` to go as it begins."""
     place, last = ends
     entered, direction = at(walk.driven, place), 1 if place < last else -1
     while finish < too_late:
         to_go = left - abs(at(walk.driven, place) - entered)
-        finish = max(finish, at(course.releases, at(walk.stops, place)) + to_go)
+        finish = max(finish, at(problem.releases, at(walk.stops, place)) + to_go)
         if place == last:
             break
         place += direction

@@ -12,8 +12,8 @@ NEIGHBOURS = 10
 UNLISTED = -1
 
 
-class Course(NamedTuple):
-    """The question in whole steps. Its stops are the requests, then the start, then the end."""
+class SearchProblem(NamedTuple):
+    """A trip in integers. Its stops are the requests, then the start, then the end."""
 
     distances: np.ndarray  # [stop, stop]
     releases: np.ndarray  # [stop]
@@ -29,11 +29,11 @@ class Walk(NamedTuple):
     driven: np.ndarray  # [place]: the length up to it
     served: np.ndarray  # [place]: the time at which it is served
     forced: np.ndarray  # [place]: the finish that the releases from there on force
-    restless: np.ndarray  # [stop]: whether a move at it may still help
+    may_improve: np.ndarray  # [stop]: whether a move at it may still help
 
 
 @kernel
-def course_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> Course:
+def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> SearchProblem:
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
         longest, latest = max(longest, legs.first[i], legs.last[i]), max(latest, releases[i])
@@ -52,12 +52,12 @@ def course_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> 
     neighbours = np.empty((n + 2, min(NEIGHBOURS, n + 1)), np.int32)
     for stop in range(n + 2):
         neighbours[stop, 0] = UNLISTED
-    return Course(distances, times, neighbours, step, start, is_hasty)
+    return SearchProblem(distances, times, neighbours, step, start, is_hasty)
 
 
 @kernel
 def new_walk(stops: np.ndarray) -> Walk:
-    """A walk whose stops are all restless, and whose sums are yet to be filled in."""
+    """A walk in which a move may help at every stop. Its sums are yet to be filled in."""
     return Walk(
         stops.copy(), stops.copy(), stops.copy(), stops.copy(), stops.copy(), np.ones_like(stops)
     )
@@ -76,25 +76,25 @@ def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @lean_routine
-def retime(course: Course, walk: Walk, size: int) -> None:
+def retime(problem: SearchProblem, walk: Walk, size: int) -> None:
     """Bring the sums up to date for a walk of `size` stops."""
     last = unsigned(walk.stops[0])
-    length, time = 0, course.releases[last]
+    length, time = 0, problem.releases[last]
     for place in range(size):
         stop = unsigned(walk.stops[place])
-        leg = course.distances[last, stop]
-        last, length, time = stop, length + leg, max(time + leg, course.releases[stop])
+        leg = problem.distances[last, stop]
+        last, length, time = stop, length + leg, max(time + leg, problem.releases[stop])
         walk.places[stop], walk.driven[place], walk.served[place] = place, length, time
     finish = 0
     for place in range(size - 1, -1, -1):
-        release = at(course.releases, at(walk.stops, place))
+        release = at(problem.releases, at(walk.stops, place))
         finish = max(finish, release + length - at(walk.driven, place))
         walk.forced[unsigned(place)] = finish
 
 
 @lean_kernel
 def cost(finish: int, length: int, length_weight: int) -> int:
-    """Waiting hides most changes from the finish, so a percentage of the length counts too."""
+    """The finish plus a percentage of the length, since waiting hides most changes from it."""
     return 100 * finish + length_weight * length
 
 
@@ -104,9 +104,9 @@ def cost_of(walk: Walk, length_weight: int) -> int:
 
 
 @lean_routine
-def list_neighbours(course: Course, stop: int) -> None:
+def list_neighbours(problem: SearchProblem, stop: int) -> None:
     """List a stop's neighbours, nearest first, unless that is done."""
-    nearest, distances, count = course.neighbours[stop], course.distances[stop], 0
+    nearest, distances, count = problem.neighbours[stop], problem.distances[stop], 0
     if nearest[0] != UNLISTED:
         return
     for other in range(len(distances)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from oltsp_env.checks import shown
 from oltsp_env.readers.logs import frames
-from oltsp_env.readers.logs.column import Column
+from oltsp_env.readers.logs.packed_cells import Column
 from oltsp_env.readers.logs.sheet import Sheet, check_length, read_sheet
 from oltsp_env.readers.table import plain_name
 from oltsp_env.readers.text import naming, read_text

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.instance import WIDE_CONTEXT
-from oltsp_env.readers.logs.column import Column
+from oltsp_env.readers.logs.packed_cells import Column
 
 MAX_CATEGORIES = 1000
 

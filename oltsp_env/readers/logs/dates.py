@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.checks import shown
-from oltsp_env.readers.logs.column import END, Column, codes_of, numbering
 from oltsp_env.readers.logs.moments import (
     COMPACT,
     DAY_AND_MONTH,
@@ -17,6 +16,7 @@ from oltsp_env.readers.logs.moments import (
     parse_moment,
     respelt,
 )
+from oltsp_env.readers.logs.packed_cells import END, Column, codes_of, numbering
 
 # The minutes and seconds of a cell's clock, with its digits written as 0. A colon after a sign is
 # an offset's.

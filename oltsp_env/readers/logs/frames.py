@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from oltsp_env.readers.logs.column import END, Column
+from oltsp_env.readers.logs.packed_cells import END, Column
 from oltsp_env.readers.logs.sheet import (
     HEADER_WITHIN,
     TOTALS,

@@ -20,7 +20,7 @@ class Layout(NamedTuple):
 
     @property
     def flat(self) -> np.ndarray:
-        """Around the origin."""
+        """The coordinates relative to the origin, in metres if they were degrees."""
         points = self.coordinates
         return in_metres(points, self.centre) if self.in_degrees else points - self.centre
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,16 +18,21 @@ from oltsp_env.readers.logs.on_roads import Roads
 from oltsp_env.readers.logs.places import centre_of, missing_fixes, strays
 from oltsp_env.readers.logs.tables import Names, Tables, listed
 from oltsp_env.readers.logs.times import doubt_about, read_numbers, read_times
-from oltsp_env.readers.text import naming
+from oltsp_env.readers.text import FilePath, naming
 from oltsp_env.spaces.graph import MAX_VERTICES
 
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
+Table: TypeAlias = "FilePath | pandas.DataFrame"
 # In the plane, fewer rows than this say too little about where places usually are.
 _FEWEST_FOR_STRAYS = 10
 _EPISODES_SAMPLED = 40
 
 
 def read_log(
-    path: Any,
+    path: "Table | Sequence[Table]",
     *,
     time: Names,
     xy: Names = (),
@@ -38,13 +43,13 @@ def read_log(
     rows: int | None = None,
     speed: float | None = None,
     origin: str | Sequence[float] = "median",
-    join: Any = None,
+    join: "Table | None" = None,
     on: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
     unix: str | None = None,
     predicted_time: Names = (),
-    roads: Any = None,
+    roads: "FilePath | networkx.Graph | None" = None,
     max_gap: float | None = None,
     largest_part: bool = False,
     history: bool | Names = False,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oltsp_env.readers.logs.column import END, Column, block_of
+from oltsp_env.readers.logs.packed_cells import END, Column, block_of
 from oltsp_env.readers.table import DELIMITERS, Row, check_quotes, plain_name, reader_of, rows_of
 
 MAX_LINES = 5_000_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env import checks
-from oltsp_env.readers.logs.column import Column
 from oltsp_env.readers.logs.columns import Columns
 from oltsp_env.readers.logs.dates import are_compact_dates, joined_dates, read_dates
+from oltsp_env.readers.logs.packed_cells import Column
 
 UNIX_TICKS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 # From about 1995 to 2050.

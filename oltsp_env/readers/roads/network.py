@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from oltsp_env.checks import TooLargeError
 from oltsp_env.readers.roads.streets import Street, Streets, streets_of
 from oltsp_env.spaces.globe import in_metres
 from oltsp_env.spaces.graph import BYTES_A_PAIR, MAX_VERTICES, Graph
+
+if TYPE_CHECKING:
+    import networkx
 
 Chain = list[Street]
 
@@ -30,7 +33,7 @@ class RoadNetwork(Graph):
 
 
 def from_networkx(
-    graph: Any,
+    graph: "networkx.Graph",
     origin: Hashable = None,
     length: str = "length",
     largest_part: bool = False,

@@ -1,4 +1,4 @@
-"""What it is worth that the library drives one-way streets both ways."""
+"""Estimating how much longer routes would be if they kept to one-way streets."""
 
 from collections.abc import Sequence
 

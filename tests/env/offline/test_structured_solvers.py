@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oltsp_env import Instance, Ring, offline_optimum
-from oltsp_env.offline import held_karp, pieces
+from oltsp_env.offline import held_karp, skeleton_optimum
 from oltsp_env.offline.layout import chains_of, layout_of
 from oltsp_env.offline.legs import finish_time, legs_of
 from oltsp_env.offline.linear_tsp import new_job, write_order
@@ -47,20 +47,24 @@ def test_the_linear_tsp_to_any_point(kind):
 @cases.structured_kinds
 @cases.both_variants
 def test_the_program_over_pieces(kind, closed, monkeypatch):
-    layers, next_layer = [], pieces._next_layer
+    layers, next_layer = [], skeleton_optimum._next_layer
     monkeypatch.setattr(
-        pieces, "_next_layer", lambda *given: layers.append(next_layer(*given)) or layers[-1]
+        skeleton_optimum,
+        "_next_layer",
+        lambda *given: layers.append(next_layer(*given)) or layers[-1],
     )
     for instance in cases.instances(kind, closed, 400, most=11, fewest=1, seed=2):
         space, releases = instance.space, instance.releases.copy()
         legs = legs_of(space, space.origin, instance.locations, closed)
         chains = chains_of(layout_of(space, instance.locations))
         layers.clear()
-        makespan, order = pieces.best_order(chains, legs, releases, closed)
+        makespan, order = skeleton_optimum.best_order(chains, legs, releases, closed)
         assert makespan == pytest.approx(by_held_karp(legs, releases), rel=1e-9)
         assert sorted(order) == list(range(instance.n))
         assert finish_time(legs, releases, order) == makespan
-        assert sum(len(layer[0]) for layer in layers) <= pieces.count_states(chains, closed)
+        assert sum(len(layer[0]) for layer in layers) <= skeleton_optimum.count_states(
+            chains, closed
+        )
 
 
 def test_a_large_ring_released_just_in_time_is_driven_round_once():

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from baselines import LASwag, run
-from baselines.drawing import traces_of
+from baselines.playing.result import traces_of
 from oltsp_env import Instance, Line
 from oltsp_env.rendering.embedding import Embedding
 from tests import cases

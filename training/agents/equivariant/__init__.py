@@ -1,1 +1,1 @@
-"""The network that hears from every request, at a cost of n² a decision. It suits a few."""
+"""A network that passes messages between all pairs of requests, and so suits only a few."""

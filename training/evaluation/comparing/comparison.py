@@ -1,9 +1,8 @@
-"""Several policies on the same instances."""
+"""The report of a comparison of policies."""
 
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,19 +11,14 @@ import numpy as np
 from baselines.best_online.policy import BestOnline
 from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import Instance, checks
-from oltsp_env.checks import TooLargeError
 from oltsp_env.offline.optimum import Optimum
-from training.evaluation.comparing.duels import play_duels
 from training.evaluation.comparing.summaries import cells_of, summary_of, wait_cells_of
-from training.evaluation.playing.episodes import check_fit, play_all
-from training.evaluation.playing.labels import groups_of, labelled, with_reference
+from training.evaluation.playing.labels import groups_of, labelled
 from training.evaluation.playing.outcomes import Outcome, ratios
-from training.evaluation.playing.played import Played
-from training.evaluation.playing.setting import Setting
-from training.evaluation.playing.workers import Workers
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report
 from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
-from training.files import write_csv, write_json
+from training.storage.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-comparison", 1
 LA_SWAG, REPLAN = "la-swag", "replan"
@@ -37,64 +31,6 @@ _REFERENCES = [
 _AGAINST = "difference_to_against"
 
 Outcomes = Mapping[str, Sequence[Outcome]]
-
-
-def compare(
-    policies: Any,
-    env: Any = None,
-    *,
-    instances: Any = None,
-    episodes: int | None = None,
-    seed: int = 0,
-    workers: int | None = 1,
-    scheduler: str | None = None,
-    against: str | None = None,
-    la_swag: bool = True,
-    **arguments: Any,
-) -> "Comparison":
-    """Play the same instances with each policy, and pair the results with LA-SWAG's.
-
-    Parameters
-    ----------
-    policies
-        Names, policies and models, as a list or as a dictionary from labels to them. A list in
-        that dictionary is one method's training seeds, which make one row.
-    env
-        An id, with the `**arguments` of `gym.make`, or an environment; or an `Adversary`, who
-        gives each policy an instance of its own.
-    instances
-        Instances, their files or a log, to be played in place of those that `env` draws.
-    episodes
-        How many to play: by default 1,000, or each of `instances` once.
-    workers, scheduler
-        A number of processes, where None is one for each core, or a Dask cluster's address.
-    against
-        The label of a policy, or a built-in name, to which differences are taken too.
-    la_swag
-        If false, LA-SWAG plays only if it is among the policies, which saves its time.
-    """
-    policies = with_reference(policies, against)
-    rows = Rows.of(policies, against)
-    setting = Setting.of(env, instances, **arguments)
-    policy_set = setting.policy_set(policies, seed)
-    record, pool, adversary = policy_set.record(), Workers.of(workers, scheduler), setting.adversary
-    drawn = [adversary.opening] if adversary else setting.instances(episodes, seed, default=1000)
-    everyone = policy_set
-    if checks.flag("la_swag", la_swag):
-        with suppress(TooLargeError):
-            check_fit(drawn, policy_set.instead(LA_SWAG))
-            everyone = policy_set.including(LA_SWAG)
-    if adversary:
-        count = checks.whole("episodes", 1 if episodes is None else episodes, 1)
-        outcomes = play_duels(adversary, everyone, count, pool)
-        drawn = [one.instance for one in outcomes[policy_set.names[0]]]
-    else:
-        outcomes = play_all(drawn, everyone, pool)
-    played = Played(drawn, setting.labels(drawn), policy_set, record, adversary is None)
-    labels = {name: everyone.label_of(name) for name in (LA_SWAG, REPLAN)}
-    references = {name: outcomes[label] for name, label in labels.items() if label is not None}
-    own = {name: outcomes[name] for name in policy_set.names}
-    return (Duels if adversary else Comparison)(own, references, played, rows)
 
 
 class Rows(NamedTuple):
@@ -123,9 +59,9 @@ class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
     def __init__(
-        self, outcomes: Outcomes, references: Outcomes, played: Played, rows: Rows
+        self, outcomes: Outcomes, references: Outcomes, played: Provenance, rows: Rows
     ) -> None:
-        self.outcomes, self._played, self._rows = outcomes, played, rows
+        self.outcomes, self._provenance, self._rows = outcomes, played, rows
         self._members = rows.members(outcomes)
         self._doubts = {
             label: "the step limit cut some of its episodes short"
@@ -149,7 +85,7 @@ class Comparison(Report):
         """A dictionary for each policy and episode, as `pandas.DataFrame` takes them."""
         return [
             {"policy": name, "episode": episode, **outcome.to_dict()}
-            | self._played.row_end(episode)
+            | self._provenance.row_end(episode)
             for name, outcomes in self.outcomes.items()
             for episode, outcome in enumerate(outcomes)
         ]
@@ -172,7 +108,7 @@ class Comparison(Report):
         report = {"episodes": len(etas), "mean_eta": low}
         report |= {} if low == high else {"mean_eta_interval": [low, high]}
         report |= {} if self._rows.against is None else {"against": self._rows.against}
-        return {**report, "policies": summaries, **self._played.facts}
+        return {**report, "policies": summaries, **self._provenance.facts}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows (.csv, .json), table (.tex, .md, .html) or figure (.png, .pdf, .svg)."""
@@ -185,7 +121,7 @@ class Comparison(Report):
 
     def instance(self, episode: int | str) -> Instance:
         """That of an episode, or of the first policy's "worst" one."""
-        return self._played.instance(self.worst_episode() if episode == WORST else episode)
+        return self._provenance.instance(self.worst_episode() if episode == WORST else episode)
 
     def render(
         self, episode: int | str, out: str | os.PathLike[str] | None = None, *, frames: int = 80
@@ -196,11 +132,11 @@ class Comparison(Report):
         return self._picture(next(iter(self.outcomes)), int(episode)).shown(out, frames)
 
     def _picture(self, first: str, episode: int) -> Any:
-        from baselines.drawing import traces_of
+        from baselines.playing.result import traces_of
         from oltsp_env.rendering.picture import Picture
 
         results = {
-            label: self._played.replay(
+            label: self._provenance.replay(
                 label,
                 episode,
                 self._seen_by(label, episode),
@@ -227,7 +163,7 @@ class Comparison(Report):
             {"policy": name} | cells_of(one, self._titles, exact) for name, one in summaries.items()
         ]
         first, *others = _notes(report, exact)
-        notes = [first, *self._played.notes(), *others]
+        notes = [first, *self._provenance.notes(), *others]
         longest = max(one["mean_wait"] or 0.0 for one in summaries.values())
         digits = max(2 - math.floor(math.log10(longest or 1.0)), 0)
         waits = [
@@ -241,7 +177,7 @@ class Comparison(Report):
         ]
 
     def _seen_by(self, label: str, episode: int) -> Instance:
-        return self._played.instances[episode]
+        return self._provenance.instances[episode]
 
     def _optimum(self, episode: int) -> Optimum | None:
         return None
@@ -249,53 +185,9 @@ class Comparison(Report):
     def _write_data(self, path: Path, ending: str) -> None:
         if ending == ".json":
             head = {"format": FORMAT, "version": VERSION}
-            write_json(path, head | {"rows": self.rows, "played": self._played.record})
+            write_json(path, head | {"rows": self.rows, "played": self._provenance.record})
         else:
             write_csv(path, with_version(self.rows, VERSION))
-
-
-class Duels(Comparison):
-    """A comparison in which an adversary gave each policy its own instances."""
-
-    def to_dict(self) -> dict[str, Any]:
-        report = super().to_dict()
-        for label, members in self._members.items():
-            etas = [one.play.eta for member in members for one in self.outcomes[member]]
-            report["policies"][label]["mean_eta"] = float(np.mean(etas))
-        return report
-
-    def instance(self, episode: int | str, policy: str | None = None) -> Instance:
-        """That which a policy was left with, by default the first."""
-        return self._seen_by(*self._duel(episode, policy))
-
-    def render(
-        self,
-        episode: int | str,
-        out: str | os.PathLike[str] | None = None,
-        *,
-        frames: int = 80,
-        policy: str | None = None,
-    ) -> Any:
-        """Draw one policy, by default the first, beside the optimum of its instance."""
-        return self._picture(*self._duel(episode, policy)).shown(out, frames)
-
-    def tables(self) -> list[Table]:
-        [table, waits], summaries = super().tables(), self.to_dict()["policies"]
-        rows = [[*row, f"{summaries[row[0]]['mean_eta']:.3f}"] for row in table.rows]
-        first = f"Episodes: {len(self._played.instances)}. The adversary gave each policy its own."
-        return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]]), waits]
-
-    def _duel(self, episode: int | str, policy: str | None) -> tuple[str, int]:
-        label = policy or next(iter(self.outcomes))
-        own = checks.choice("policy", label, self.outcomes)
-        episode = int(ratios(own).argmax()) if episode == WORST else episode
-        return label, checks.whole("episode", episode, 0, len(own) - 1)
-
-    def _seen_by(self, label: str, episode: int) -> Instance:
-        return self.outcomes[label][episode].instance
-
-    def _drawn_with(self, label: str) -> list[str]:
-        return [label]
 
 
 def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:

@@ -2,27 +2,33 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from baselines import run
+from baselines.models.types import EnvLike
 from oltsp_env import checks
-from training.evaluation.comparing.comparison import WORST, compare
+from training.evaluation.comparing.comparison import WORST
+from training.evaluation.comparing.run import compare
 from training.evaluation.playing.setting import Setting
+from training.evaluation.types import Instances, Policies, TaskName
+
+if TYPE_CHECKING:
+    from oltsp_env.rendering.picture import Picture
 
 
 def render(
-    policies: Any,
-    env: Any = None,
+    policies: Policies,
+    env: EnvLike | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
-    instances: Any = None,
-    task: Any = None,
+    instances: Instances | None = None,
+    task: TaskName | None = None,
     episode: int | str = 0,
     episodes: int | None = None,
     frames: int = 80,
     seed: int = 0,
     **arguments: Any,
-) -> Any:
+) -> "Picture | None":
     """Draw policies side by side with the optimum, on one of the instances that `compare` plays.
 
     Parameters
@@ -35,7 +41,7 @@ def render(
     episode
         Its number, or "worst" for the first policy's highest ratio among `episodes`.
     """
-    from baselines.drawing import traces_of
+    from baselines.playing.result import traces_of
     from oltsp_env.rendering.picture import Picture, check_ending
 
     if out is not None:

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import Policy
-from baselines.notices import collected_notices
-from baselines.policy import BatchPolicy
+from baselines.playing.notices import collected_notices
+from baselines.playing.runner import play_in_turn, play_together
+from baselines.policy import BatchPolicy, playing, step_limit_of
 from baselines.rivals.classical import HEURISTIC_NOTICE
-from baselines.runner import play_in_turn, play_together, playing
 from oltsp_env import Instance
 from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import OutOfReachError, Predictor
 from oltsp_env.generators.sources import with_predictions
-from oltsp_env.offline.score import Interval, Yardstick, eta_interval
+from oltsp_env.offline.score import Interval, Scorer, eta_interval
 from oltsp_env.simulator.episode import Episode
 from training.evaluation.playing.outcomes import Outcome, Play, judge
 from training.evaluation.playing.policy_set import PolicySet
@@ -44,7 +44,7 @@ class Task(NamedTuple):
 
     def optima(self) -> list[Interval]:
         """Each instance's proven lower bound and best found makespan."""
-        optima = (Yardstick(instance).optimum for instance in self.instances)
+        optima = (Scorer(instance).optimum for instance in self.instances)
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
     def play(self) -> tuple[Plays, list[Any]]:
@@ -134,7 +134,7 @@ def check_fit(instances: Sequence[Instance], policy_set: PolicySet) -> None:
 
 
 def try_to_start(policy: Policy, instance: Instance) -> None:
-    episode = Episode(instance.n, step_limit=policy._step_limit)
+    episode = Episode(instance.n, step_limit=step_limit_of(policy))
     episode.start(Batch.of(instance))
     with playing(policy):
         policy.reset(episode.view)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.finishing import Finished
 from baselines.names import BUILT_IN, PRETRAINED
+from baselines.routes.finishing import Finished
 
 _SIMPLE = bool, int, float, str, type(None)
 

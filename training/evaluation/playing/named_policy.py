@@ -8,12 +8,13 @@ from functools import cached_property, partial
 from typing import Any
 
 from baselines import Policy, make_policy
-from baselines.chance import Chance
 from baselines.models.model import policy_for
 from baselines.models.wrappers import Environment
-from baselines.survey import Survey
+from baselines.policy import set_terms
+from baselines.repeatability.contents import checksum_of, is_ours
+from baselines.repeatability.seeding import Seeding, generators_in
 from oltsp_env.generators.releases import ReleaseProcess
-from training.evaluation.playing.shipping import packed
+from training.evaluation.playing.pickling import packed
 
 
 class NamedPolicy:
@@ -36,28 +37,32 @@ class NamedPolicy:
         self._kind = getattr(given, "__qualname__", type(given).__qualname__)
 
     @cached_property
-    def _survey(self) -> Survey:
-        return Survey(self.policy)
-
-    @property
     def identity(self) -> dict[str, str]:
         """Its name or its class, and a checksum of its code, parameters, weights and wrappers."""
-        return {"policy": self.name or self._kind, "checksum": self._survey.checksum}
+        return {"policy": self.name or self._kind, "checksum": checksum_of(self.policy)}
 
     @property
     def is_built_in(self) -> bool:
-        return self.name is not None and self._survey.is_ours
+        return self.name is not None and self._is_ours
 
-    def build(self, seed: int, episode: int) -> Policy:
-        """A copy, whose chance is that of the episodes from `episode` on."""
-        survey, copies = self._survey, {}  # type: ignore[var-annotated]
+    @cached_property
+    def _is_ours(self) -> bool:
+        return is_ours(self.policy)
+
+    @cached_property
+    def _generators(self) -> list[tuple[Any, int]]:
+        return generators_in(self.policy)
+
+    def build(self, label: str, seed: int, episode: int, step_limit: int | None) -> Policy:
+        """A copy, whose random numbers are those of the episodes from `episode` on."""
+        generators, copies = self._generators, {}  # type: ignore[var-annotated]
         try:
             policy = copy.deepcopy(self.policy, copies)
         except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
             policy, copies = self._remake() if self._remake else copy.copy(self.policy), {}
-            survey = Survey(policy) if self._remake else survey
-        generators = [(copies.get(id(one), one), own) for one, own in survey.generators]
-        policy._chance = Chance(seed, episode, generators, survey.is_ours)
+            generators = generators_in(policy) if self._remake else generators
+        generators = [(copies.get(id(one), one), own) for one, own in generators]
+        set_terms(policy, step_limit, label, Seeding(seed, episode, generators, self._is_ours))
         return policy
 
     @cached_property

@@ -91,7 +91,7 @@ def paired_difference(outcomes: Sequence[Outcome], other: Sequence[Outcome]) -> 
 
 
 def differences(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """Two infinite ratios do not differ."""
+    """Each episode's difference in ratio, which is 0 if both are infinite."""
     return np.subtract(ours, theirs, out=np.zeros(ours.shape), where=ours != theirs)
 
 

@@ -61,9 +61,7 @@ class PolicySet:
 
     def build(self, label: str, episode: int = 0) -> Policy:
         """A fresh policy, so that a task's results do not depend on the tasks before it."""
-        policy = self.members[label].build(self.seed, episode)
-        policy._step_limit, policy._label = self.step_limit, label
-        return policy
+        return self.members[label].build(label, self.seed, episode, self.step_limit)
 
     def record(self) -> dict[str, Any]:
         """What a report keeps of what was played."""

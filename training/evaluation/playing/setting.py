@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from baselines.models.puppet import Puppet
+from baselines.models.mirror_env import MirrorEnv
 from baselines.models.wrappers import base_of
 from oltsp_env import Instance, PerfectPredictions, checks
 from oltsp_env.envs.options import Options
@@ -51,7 +51,7 @@ class Setting:
 
     def policy_set(self, policies: Any, seed: int) -> PolicySet:
         """The planner and `best-online` are told the release process, where there is one."""
-        env = Puppet(self.source, self.options) if self.env is None else self.env
+        env = MirrorEnv(self.source, self.options) if self.env is None else self.env
         return PolicySet.of(policies, seed, release_process(self.source), env, self.step_limit)
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import joblib
 
-from baselines.own_code import arose_in_own_code, own_modules
+from baselines.repeatability.own_code import arose_in_own_code, own_modules
 from oltsp_env import checks
 from oltsp_env.progress import progress_bar
-from training.evaluation.playing.shipping import packed
+from training.evaluation.playing.pickling import packed
 from training.extras import require
 
 _CONNECT_SECONDS = 10

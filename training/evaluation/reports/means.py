@@ -29,8 +29,8 @@ def figure_of_means(reports: Mapping[str, Any]) -> Figure:
     for axes in panels[len(reports) :]:
         axes.set_visible(False)
     exact = all(one["exact"] for report in reports.values() for one in report["policies"].values())
-    yardstick = "optimum" if exact else "best known route"
-    figure.supxlabel(f"mean ratio to the {yardstick}, 95% interval", fontsize=8)
+    denominator = "optimum" if exact else "best known route"
+    figure.supxlabel(f"mean ratio to the {denominator}, 95% interval", fontsize=8)
     handles, names = panels[0].get_legend_handles_labels()
     if handles:
         figure.legend(handles, names, loc="outside upper right", ncols=2, frameon=False, fontsize=8)

@@ -24,14 +24,14 @@ th, td {{ padding: 0.2em 0.7em; text-align: left }}</style>
 
 
 def ending_of(path: Path) -> str:
-    """A name without one stands for CSV."""
+    """The ending of a report's file, which is that of CSV if its name has none."""
     ending = path.suffix.lower() or ".csv"
     checks.choice(f"the ending of {path}", ending, dict.fromkeys(ENDINGS))
     return ending
 
 
 def names_a_file(path: Path) -> bool:
-    """Where a folder will do too. One such as "run.2" is a folder, and "table.docx" is refused."""
+    """Whether a path is a file's and not a folder's, like "run.2". "table.docx" is refused."""
     if path.is_dir() or path.suffix.lower() not in (*ENDINGS, *_OTHER_DOCUMENTS):
         return False
     return bool(ending_of(path))

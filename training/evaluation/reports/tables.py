@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from training.console import printable
+from training.evaluation.reports.console import printable
 from training.evaluation.reports.escaping import in_latex, in_markdown
 
 BEST_KNOWN_NOTE = "Some optima are not proven, so ratios are to the best known routes."

@@ -40,7 +40,7 @@ def break_even_interval(
 
 
 def slope(curve: Curve) -> float | None:
-    """By least squares, where the bound is informative."""
+    """A curve's least-squares slope, over the values of η at which the bound still rises."""
     kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
     if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():
         return None

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from baselines import run
-from baselines.notices import collected_notices
+from baselines.models.types import PolicyLike
+from baselines.playing.notices import collected_notices
 from oltsp_env import Instance, checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.releases import ReleaseProcess
@@ -72,7 +72,7 @@ class HarmfulPredictions:
     """
 
     eta: float = 0.1
-    policy: Any = "la-swag"
+    policy: PolicyLike | PolicySet = "la-swag"
     tries: int = 8
     scorer: Callable[[np.ndarray], np.ndarray] | None = None
     releases: ReleaseProcess | None = None
@@ -89,8 +89,9 @@ class HarmfulPredictions:
 
     @cached_property
     def _policy_set(self) -> PolicySet:
-        is_ready = isinstance(self.policy, PolicySet)
-        return self.policy if is_ready else PolicySet.of([self.policy], releases=self.releases)
+        if isinstance(self.policy, PolicySet):
+            return self.policy
+        return PolicySet.of([self.policy], releases=self.releases)
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
         lies = Lies(instance, self.eta, rng)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.models.types import EnvLike
 from baselines.policy import Wrapper
 from oltsp_env import Instance, ScaledPredictions, checks
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
@@ -19,14 +20,15 @@ from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
 from training.evaluation.playing.episodes import play_each
 from training.evaluation.playing.labels import unused
-from training.evaluation.playing.played import Played
 from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness import worst_curve
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
 from training.evaluation.smoothness.study import Study
+from training.evaluation.types import Instances, Policies, PredictorLike
 from training.evaluation.worst_cases import search
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
@@ -47,13 +49,13 @@ class Probe(NamedTuple):
 
 
 def smoothness(
-    policies: Any = "la-swag",
-    env: Any = None,
+    policies: Policies = "la-swag",
+    env: EnvLike | None = None,
     *,
-    instances: Any = None,
+    instances: Instances | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    predictors: Any = None,
+    predictors: Sequence[PredictorLike] | Mapping[str, PredictorLike] | None = None,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
     evaluations: int = search.EVALUATIONS,
@@ -102,7 +104,7 @@ def smoothness(
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
     has_own = isinstance(setting.source, Listed) and not (setting.source.predictor or named)
-    played = Played(drawn, setting.labels(drawn), policy_set, policy_set.record(), has_own)
+    played = Provenance(drawn, setting.labels(drawn), policy_set, policy_set.record(), has_own)
     own = getattr(setting.source, "predictor", None)
     sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
     if sweep_times and any(one.predicted_releases is None for one in drawn):

@@ -25,7 +25,7 @@ class Series(NamedTuple):
 
     @property
     def mean_error(self) -> float:
-        """Its place on the figure's axis."""
+        """The mean of the user's measure of error, or else of η."""
         return self.mean_eta if self.errors is None else float(np.mean(self.errors))
 
     @property
@@ -54,5 +54,5 @@ def final_series(series: Sequence[Series]) -> list[Series]:
 
 
 def is_within(value: float, limit: float) -> bool:
-    """In spite of rounding."""
+    """Whether a value is at most a limit, allowing for rounding."""
     return value <= limit * (1 + 1e-9)

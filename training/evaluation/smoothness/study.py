@@ -13,7 +13,7 @@ from baselines.la_swag.bounds import TRADE_OFF
 from oltsp_env import Instance, checks
 from oltsp_env.files import replacing
 from training.evaluation.playing.outcomes import mean_and_interval, ratios
-from training.evaluation.playing.played import Played
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report, names_a_file
 from training.evaluation.reports.tables import Table
 from training.evaluation.smoothness.curves import Curve, break_even, break_even_interval, slope
@@ -21,7 +21,7 @@ from training.evaluation.smoothness.series import NOISE, TIME, Series, final_ser
 from training.evaluation.smoothness.tables import tables_of
 from training.evaluation.smoothness.worst_curve import Found, worst_within
 from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
-from training.files import write_csv, write_json
+from training.storage.files import write_csv, write_json
 
 if TYPE_CHECKING:
     from oltsp_env.rendering.figure import Figure
@@ -35,7 +35,7 @@ _FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio"
 class Study(Report):
     """What `smoothness` found. It prints as a table."""
 
-    _played: Played
+    _provenance: Provenance
     series: list[Series]
     _replan: Series  # No prediction changes it.
     _found: Mapping[str, Sequence[Found]]  # each policy on every instance that was found for any
@@ -56,7 +56,7 @@ class Study(Report):
 
     @cached_property
     def violations(self) -> list[tuple[str, Instance]]:
-        """Proven: the least that the ratio can be passes the bound at the most that η can be."""
+        """The episodes whose least possible ratio passes the bound at the most that η can be."""
         return [
             (name, instance)
             for name in self.policies
@@ -75,7 +75,7 @@ class Study(Report):
 
     @property
     def instances(self) -> Sequence[Instance]:
-        return self._played.instances
+        return self._provenance.instances
 
     @property
     def exact(self) -> bool:
@@ -105,7 +105,7 @@ class Study(Report):
             | {"policy": series.policy, "predictor": series.label, "episode": episode}
             | outcome.to_dict()
             | ({} if series.errors is None else {"error": series.errors[episode]})
-            | self._played.row_end(episode)
+            | self._provenance.row_end(episode)
             for series in self.series
             for episode, outcome in enumerate(series.outcomes)
         ]
@@ -136,7 +136,7 @@ class Study(Report):
             "replan": self.replan,
             "policies": {name: self.findings(name) for name in self.policies},
             "violations": len(self.violations),
-            **self._played.facts,
+            **self._provenance.facts,
             "points": self.rows,
         }
 
@@ -205,7 +205,7 @@ class Study(Report):
 
     def _tables(self, more_notes: list[str]) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
-        notes = self._played.notes() + more_notes
+        notes = self._provenance.notes() + more_notes
         return tables_of(findings, len(self.instances), self.replan, self.exact, notes)
 
     def findings(self, policy: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from baselines import run
-from baselines.notices import collected_notices
+from baselines.playing.notices import collected_notices
 from oltsp_env import Instance
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers

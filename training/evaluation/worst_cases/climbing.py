@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from baselines import Policy
-from baselines.notices import collected_notices
-from baselines.runner import play_in_turn
+from baselines.playing.notices import collected_notices
+from baselines.playing.runner import play_in_turn
 from oltsp_env import Instance
 from oltsp_env.offline.score import ratio
 from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
@@ -36,7 +36,7 @@ class Scored(NamedTuple):
 
 
 def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
-    """And the optimum. The policy is a fresh one each time, so that a random one replays too."""
+    """The ratio and the optimum. The policy is built anew, so that a random one repeats."""
     effort = Effort(_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
     best = solve(Trip.of(instance), effort).finish
     with collected_notices():

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from baselines.runner import Result
+from baselines.playing.result import Result
 from oltsp_env import Instance
 from oltsp_env.compiled import TOLERANCE
 from training.evaluation.reports.tables import Table

@@ -1,7 +1,7 @@
 """What a search for a worst case returns."""
 
-from baselines.drawing import optimal_result
-from baselines.runner import Result, played
+from baselines.playing.result import Result, optimal_result
+from baselines.playing.runner import play_episode
 from oltsp_env import Instance
 from training.evaluation.worst_cases.climbing import Build
 from training.evaluation.worst_cases.events import events_of
@@ -20,13 +20,13 @@ class WorstCase(Result):
 
     def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
         policy = build()
-        super().__init__(played(policy, instance), policy.rests_on_search(instance))
+        super().__init__(play_episode(policy, instance), policy.rests_on_search(instance))
         self.lower_bound = search_space.lower_bound
         self._build, self._search_space = build, search_space
 
     @property
     def is_below_lower_bound(self) -> bool:
-        """If so, this is not yet the worst case."""
+        """Whether every policy is known to do worse somewhere, so that this is no worst case."""
         return falls_short(self.ratio_interval[0], self.lower_bound)
 
     def simplified(self) -> "WorstCase":
@@ -38,8 +38,8 @@ class WorstCase(Result):
 
     def explain(self) -> str:
         """The instance, and what the policy and the optimum did, event by event."""
-        best = optimal_result(self.instance, self._yardstick.optimum)
-        return events_of(self, best, self._yardstick.optimum.exact)
+        best = optimal_result(self.instance, self._scorer.optimum)
+        return events_of(self, best, self._scorer.optimum.exact)
 
     def __getstate__(self) -> dict[str, object]:
         """A pickled result leaves its policy behind, which may be large or hold a file."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from baselines.models.types import EnvLike, PolicyLike
 from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.sources import Listed, is_timed
@@ -14,6 +15,7 @@ from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
+from training.evaluation.types import Instances
 from training.evaluation.worst_cases.climbing import QUICK, SMALL, climb, ratio_on
 from training.evaluation.worst_cases.result import WorstCase
 from training.evaluation.worst_cases.search_space import SearchSpace
@@ -23,10 +25,10 @@ EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 2500, 200, 6
 
 
 def worst_case(
-    policy: Any = "la-swag",
-    env: Any = None,
+    policy: PolicyLike = "la-swag",
+    env: EnvLike | None = None,
     *,
-    instances: Any = None,
+    instances: Instances | None = None,
     max_eta: float | None = None,
     max_time_error: float | None = None,
     n_requests: int | Sequence[int] | None = None,

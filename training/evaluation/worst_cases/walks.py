@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env import Instance
-from oltsp_env.offline.score import Yardstick
+from oltsp_env.offline.score import Scorer
 from training.evaluation.worst_cases.search_space import SearchSpace
 
 
@@ -38,10 +38,10 @@ def instance_of(walk: Walk, search_space: SearchSpace) -> Instance:
 
 
 def walk_of(instance: Instance) -> Walk:
-    """Along the instance's own optimum."""
+    """The walk that follows an instance's optimal order."""
     space, expected = instance.space, instance.predicted_releases
     time, at, stops = 0.0, space.origin, []
-    for request in Yardstick(instance).optimum.order:
+    for request in Scorer(instance).optimum.order:
         place, release = instance.locations[request], float(instance.releases[request])
         arrival = time + float(space.distance(at, place))
         time, at = max(arrival, release), place

@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from baselines.chance import borrowed_generators, seed_shared_generators
-from baselines.models.batches import Batched
-from baselines.models.game import Game
+from baselines.models.model_episode import ModelEpisode
+from baselines.models.vector_wrappers import Batched
 from baselines.models.wrappers import layers
+from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
 from oltsp_env.envs.options import HINDSIGHT
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.simulator.episode import Episode
@@ -20,11 +20,11 @@ _OTHER_REWARDS = -0.7, 0.3
 
 
 def check_reproducible(stack: gym.Env) -> None:
-    """Play a few steps twice, changing only that, and refuse the wrappers if they notice."""
-    puppet: Any = stack.unwrapped
-    if stack is puppet:
+    """Play a few steps with other rewards or other rows, and refuse wrappers that then differ."""
+    mirror: Any = stack.unwrapped
+    if stack is mirror:
         return
-    if puppet.options.reward == HINDSIGHT:
+    if mirror.options.reward == HINDSIGHT:
         for reward in _OTHER_REWARDS:
             other: Any = copy.deepcopy(stack)
             other.unwrapped.stand_in_reward = reward
@@ -52,7 +52,7 @@ def _differ(stack: gym.Env, other: gym.Env) -> bool:
 
 
 def _observations(stack: Any) -> tuple[Any, ...]:
-    puppet, seen = stack.unwrapped, []
+    mirror, seen = stack.unwrapped, []
     actions = copy.deepcopy(stack.action_space)
     actions.seed(0)
 
@@ -60,14 +60,14 @@ def _observations(stack: Any) -> tuple[Any, ...]:
         seen.append(copy.deepcopy(observation))
         return actions.sample()
 
-    [(batch, row, _)] = InstanceStream.seeded(puppet.source, 0).take(1)
-    episode = Episode(puppet.source.capacity)
+    [(batch, row, _)] = InstanceStream.seeded(mirror.source, 0).take(1)
+    episode = Episode(mirror.source.capacity)
     episode.start(batch, row)
     with borrowed_generators():
         seed_shared_generators(0)
-        game = Game(ask, stack, episode.view, np.random.default_rng(0))
+        player = ModelEpisode(ask, stack, episode.view, np.random.default_rng(0))
         while len(seen) < _STEPS and not episode.view.served.all():
-            move = game.next_move()
+            move = player.next_move()
             episode.wake_at(move.until)
             episode.move(move.target)
     return tuple(seen)

@@ -11,33 +11,33 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.models.relay import Relay
+from baselines.models.pausable_thread import PausableThread
 from oltsp_env import Move, View, checks
 
 
-class Game:
+class ModelEpisode:
     """Runs the usual loop of `predict` and `step` on a copy of the stack.
 
     Wrappers expect `step` to return the next observation, which a policy does not have until it
-    has answered. So their `step` runs in a relay, which the puppet pauses with each move.
+    has answered. So their `step` runs on a thread, which the `MirrorEnv` pauses at each move.
     """
 
     def __init__(self, asker: Any, stack: gym.Env, view: View, rng: np.random.Generator) -> None:
         twin: Any = copy.deepcopy(stack)
-        puppet: Any = twin.unwrapped
-        self._stack, self.puppet, self._ask = twin, puppet, asker
-        self._relay = None if twin is puppet else Relay()
-        puppet.np_random = rng
-        puppet.follow(view, self._relay and self._relay.pause)
-        self._first = self._relay.call(_in_this_mode(twin.reset)) if self._relay else twin.reset()
+        mirror: Any = twin.unwrapped
+        self._stack, self.mirror, self._ask = twin, mirror, asker
+        self._thread = None if twin is mirror else PausableThread()
+        mirror.np_random = rng
+        mirror.follow(view, self._thread and self._thread.pause)
+        self._first = self._thread.call(_in_this_mode(twin.reset)) if self._thread else twin.reset()
 
     def next_move(self) -> Move:
-        stack, relay = self._stack, self._relay
-        if relay is None:
+        stack, thread = self._stack, self._thread
+        if thread is None:
             return stack.move_for(self._ask(stack.observe_now(), stack))
-        outcome, self._first = self._first or relay.resume(), None
+        outcome, self._first = self._first or thread.resume(), None
         while not isinstance(outcome, Move):
-            outcome = relay.call(_in_this_mode(partial(stack.step, self._ask(outcome[0], stack))))
+            outcome = thread.call(_in_this_mode(partial(stack.step, self._ask(outcome[0], stack))))
         return outcome
 
 
@@ -47,7 +47,7 @@ def _in_this_mode(call: Callable[[], Any]) -> Callable[[], Any]:
     return call if torch is None or torch.is_grad_enabled() else torch.no_grad()(call)
 
 
-class Asker:
+class ModelCall:
     """Calls a model through one episode, with whichever of the usual arguments it takes."""
 
     def __init__(self, model: Any, deterministic: bool) -> None:

@@ -19,7 +19,7 @@ class Follower:
         self._was_at_prediction = False
 
     def move(self, view: View) -> Move:
-        """Some request must be unserved."""
+        """The next move, while some request is unserved."""
         while True:
             request = self._order[self._done]
             prediction, location = view.predictions[request], view.best_guesses[request]

@@ -3,15 +3,19 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gymnasium import spaces
 
 from baselines import Policy, make_policy
 from baselines.names import BUILT_IN, PRETRAINED, SB3
-from oltsp_env.envs.notes import options_noted_in
+from oltsp_env.envs.training_record import options_noted_in
 
-WEIGHTS = Path(__file__).with_name("weights")
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+
+WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
@@ -38,7 +42,7 @@ def checkpoint_path(name: str | os.PathLike[str]) -> Path:
     return WEIGHTS / f"{name}.safetensors" if os.fspath(name) in PRETRAINED else Path(name)
 
 
-def save_policy(model: Any, path: str | os.PathLike[str]) -> None:
+def save_policy(model: "BaseAlgorithm | BasePolicy", path: str | os.PathLike[str]) -> None:
     """Write a model with `CandidatePolicy` or `EquivariantPolicy` as a checkpoint, without pickles.
 
     Raises

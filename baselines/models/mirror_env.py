@@ -19,7 +19,7 @@ from oltsp_env.simulator.mirror import copy_known, padded_actions
 from oltsp_env.tasks.arguments import make_source
 
 
-class Puppet(OLTSPEnv):
+class MirrorEnv(OLTSPEnv):
     """Stands at the bottom of a model's wrappers, in place of the environment it was trained on.
 
     It has that environment's source and options, for wrappers that read them.
@@ -38,18 +38,18 @@ class Puppet(OLTSPEnv):
 
     @cached_property
     def observation_space(self) -> gym.Space:  # type: ignore[override]
-        """Only a model asks for it. With the pairwise distances, its bounds take n² memory."""
+        """Built only when a model asks, since with the pairwise distances it takes n² memory."""
         return self.options.observation_space(self.capacity, self.is_timed)
 
     @classmethod
-    def plain(cls, n: int, timed: bool, options: Options) -> "Puppet":
+    def plain(cls, n: int, timed: bool, options: Options) -> "MirrorEnv":
         """For a model whose environment is known only by its spaces."""
         return cls(make_source("line", n_requests=n, release_noise=0.0 if timed else None), options)
 
     def identity_parts(self) -> list[Any]:
         return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
 
-    def __deepcopy__(self, _: Any) -> "Puppet":
+    def __deepcopy__(self, _: Any) -> "MirrorEnv":
         """Copies are made between episodes, when nothing in it changes."""
         return copy.copy(self)
 

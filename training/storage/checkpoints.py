@@ -11,7 +11,7 @@ from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming
 from training.extras import require
-from training.files import content_of
+from training.storage.files import content_of
 
 require("train")
 

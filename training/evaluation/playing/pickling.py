@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.own_code import own_modules
+from baselines.repeatability.own_code import own_modules
 
 
 class _Pickler(cloudpickle.Pickler):

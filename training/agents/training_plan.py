@@ -18,8 +18,8 @@ from training.agents.adapter import VecEnvAdapter
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
 from training.agents.storage import LOCAL
 from training.evaluation.playing.setting import Setting
-from training.files import checksum_of
 from training.learning import TRAINING_SEEDS
+from training.storage.files import checksum_of
 
 ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
 # The learning rate falls evenly, to this share of what it was.

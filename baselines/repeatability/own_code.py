@@ -16,7 +16,7 @@ _LIBRARY_FOLDERS = [
         *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
         *site.getsitepackages(),
         site.getusersitepackages(),
-        *(Path(__file__).parents[1] / package for package in OURS),
+        *(Path(__file__).parents[2] / package for package in OURS),
     )
 ]
 

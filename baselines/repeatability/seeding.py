@@ -13,6 +13,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from baselines.repeatability.contents import checksum_of, contents, generator_state
+
 # Sets a policy's streams apart from those that make instances and predictions from the same seed.
 _FOR_POLICIES = 0x706F6C69
 _episode: ContextVar[np.random.SeedSequence | None] = ContextVar("episode", default=None)
@@ -31,11 +33,20 @@ def generator_for_the_episode(own_seed: int) -> np.random.Generator | None:
     return np.random.default_rng([*seeds.spawn(1)[0].generate_state(4), own_seed])
 
 
-class Chance:
+def generators_in(subject: Any) -> list[tuple[Any, int]]:
+    """Each with a number that stands for its present state. Only actions are drawn from a space."""
+    states = ((value, generator_state(value)) for value, _ in contents(subject))
+    return [
+        (value, 0 if state is None else int(checksum_of(state)[:16], 16))
+        for value, state in states
+        if state is not None or isinstance(value, gym.spaces.Discrete)
+    ]
+
+
+class Seeding:
     """Seeds one policy's episodes in turn, from `episode` on.
 
-    `generators` are those that the policy keeps, each with a number to tell it from others. Unless
-    the policy `is_ours`, the generators of `random`, `numpy.random` and `torch` are seeded too.
+    `generators` are those that it keeps. Unless it `is_ours`, the shared ones are seeded too.
     """
 
     def __init__(

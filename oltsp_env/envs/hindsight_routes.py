@@ -15,11 +15,11 @@ from oltsp_env.offline.search.moves import descend
 from oltsp_env.offline.search.walk import (
     NEIGHBOURS,
     UNLISTED,
-    Course,
+    SearchProblem,
     Walk,
-    course_of,
     list_neighbours,
     new_walk,
+    problem_of,
 )
 from oltsp_env.simulator.state import ORIGIN, WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.spaces.geometry import Geometry, distance
@@ -39,15 +39,15 @@ _STATE = np.dtype(
         ("finish", np.float64),
         ("is_exact", np.bool_),
         ("left", np.int64),  # the number of requests in the order
-        ("step", np.float64),  # as in `Course`
+        ("step", np.float64),  # as in `SearchProblem`
         ("start", np.float64),
     ],
     align=True,
 )
 
 
-class Plans(NamedTuple):
-    """Each episode's best route, and its `Course`, which is measured only once."""
+class HindsightRoutes(NamedTuple):
+    """Each episode's best route, and its `SearchProblem`, which is measured only once."""
 
     states: np.ndarray  # [episode]
     orders: np.ndarray  # [episode, place]: the unserved requests come first
@@ -56,9 +56,9 @@ class Plans(NamedTuple):
     neighbours: np.ndarray  # [episode, stop]: as first listed, so some may be served by now
 
 
-def new_plans(count: int, capacity: int) -> Plans:
+def new_plans(count: int, capacity: int) -> HindsightRoutes:
     stops = (capacity + 2) * (capacity > EXACT)
-    return Plans(
+    return HindsightRoutes(
         np.zeros(count, _STATE),
         np.zeros((count, capacity), np.int64),
         np.zeros((count, stops, stops), np.int32),
@@ -69,23 +69,28 @@ def new_plans(count: int, capacity: int) -> Plans:
 
 @kernel
 def replan(
-    atlas: Atlas, known: Known, hidden: Hidden, plans: Plans, episodes: np.ndarray, are_new: bool
+    atlas: Atlas,
+    known: Known,
+    hidden: Hidden,
+    routes: HindsightRoutes,
+    episodes: np.ndarray,
+    are_new: bool,
 ) -> None:
-    """Bring some episodes' plans up to date: exactly if a few requests are left, else by search."""
-    walk = new_walk(np.arange(plans.releases.shape[1]))
+    """Bring some episodes' routes up to date: exactly if few requests are left, else by search."""
+    walk = new_walk(np.arange(routes.releases.shape[1]))
     for episode in episodes:
-        server, state = known.servers[episode], plans.states[episode]
+        server, state = known.servers[episode], routes.states[episode]
         geometry = geometry_of(atlas, known, episode)
         if are_new:
             state.left, state.is_exact = server.count, False
             for i in range(server.count):
-                plans.orders[episode, i] = i
+                routes.orders[episode, i] = i
             if server.count > EXACT:
-                _search(geometry, known, hidden, plans, episode)
-        _drop_served(known, plans, episode)
-        order = plans.orders[episode, : state.left]
+                _search(geometry, known, hidden, routes, episode)
+        _drop_served(known, routes, episode)
+        order = routes.orders[episode, : state.left]
         if state.left > EXACT and not are_new:
-            _repair(geometry, known, hidden, plans, episode, walk)
+            _repair(geometry, known, hidden, routes, episode, walk)
         finish = _finish_of(geometry, known, hidden, episode, order)
         # The best finish never falls, so an order that still meets it is still the best.
         if 1 < state.left <= EXACT and not (state.is_exact and finish <= state.finish * TIED):
@@ -98,8 +103,8 @@ def replan(
 
 
 @lean_kernel
-def _drop_served(known: Known, plans: Plans, episode: int) -> None:
-    state, order, kept = plans.states[episode], plans.orders[episode], 0
+def _drop_served(known: Known, routes: HindsightRoutes, episode: int) -> None:
+    state, order, kept = routes.states[episode], routes.orders[episode], 0
     for request in order[: state.left]:
         if not known.requests[episode, request].served:
             order[kept], kept = request, kept + 1
@@ -143,28 +148,30 @@ def _trip(
 
 
 @kernel
-def _search(geometry: Geometry, known: Known, hidden: Hidden, plans: Plans, episode: int) -> None:
-    """Find an episode's first plan, and keep its course."""
-    n, state = known.servers[episode].count, plans.states[episode]
-    legs, releases = _trip(geometry, known, hidden, episode, plans.orders[episode, :n])
-    course, stops = course_of(legs, releases, 0.0, True), np.arange(-2, n)
+def _search(
+    geometry: Geometry, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
+) -> None:
+    """Find an episode's first route, and keep its `SearchProblem`."""
+    n, state = known.servers[episode].count, routes.states[episode]
+    legs, releases = _trip(geometry, known, hidden, episode, routes.orders[episode, :n])
+    problem, stops = problem_of(legs, releases, 0.0, True), np.arange(-2, n)
     stops[0], stops[1] = n, n + 1
     for end in range(3, n + 2):  # The latest requests decide most, so they are placed first.
         place = end
         while place > 2 and releases[stops[place - 1]] < releases[stops[place]]:
             stops[place - 1], stops[place], place = stops[place], stops[place - 1], place - 1
     iterate(
-        course, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _LENGTH_WEIGHT, np.zeros(2, np.uint64)
+        problem, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _LENGTH_WEIGHT, np.zeros(2, np.uint64)
     )
-    state.step, state.start = course.step, course.start
+    state.step, state.start = problem.step, problem.start
     for place in range(n):
-        plans.orders[episode, place] = stops[place + 1]
+        routes.orders[episode, place] = stops[place + 1]
     for i in range(n + 2):
-        plans.releases[episode, i], row = course.releases[i], plans.distances[episode, i]
+        routes.releases[episode, i], row = problem.releases[i], routes.distances[episode, i]
         for j in range(len(row)):
-            row[j] = course.distances[i, j] if j < n + 2 else _GONE
+            row[j] = problem.distances[i, j] if j < n + 2 else _GONE
         for rank in range(NEIGHBOURS):
-            plans.neighbours[episode, i, rank] = course.neighbours[i, rank]
+            routes.neighbours[episode, i, rank] = problem.neighbours[i, rank]
 
 
 @lean_routine
@@ -172,13 +179,13 @@ def _repair(
     geometry: Geometry,
     known: Known,
     hidden: Hidden,
-    plans: Plans,
+    routes: HindsightRoutes,
     episode: int,
     room: Walk,
 ) -> None:
     """Improve a plan near the server. A gain far from it would only blur what the last step did."""
-    server, state = known.servers[episode], plans.states[episode]
-    order, distances, here = plans.orders[episode], plans.distances[episode], server.count
+    server, state = known.servers[episode], routes.states[episode]
+    order, distances, here = routes.orders[episode], routes.distances[episode], server.count
     size, position = state.left + 2, known.targets[episode, WAIT]
     walk = Walk(
         room.stops[:size],
@@ -186,7 +193,7 @@ def _repair(
         room.driven[:size],
         room.served[:size],
         room.forced[:size],
-        room.restless,
+        room.may_improve,
     )
     walk.stops[0], walk.stops[size - 1] = here, here + 1
     # No leg leads to the server, so its row of distances is all that changes.
@@ -196,14 +203,16 @@ def _repair(
         steps = distance(geometry, position, hidden.locations[episode, request]) / state.step
         distances[here, request] = min(steps + 0.5, _GONE - 1)
     # Past the last release the clock no longer matters, and it must stay within an integer.
-    plans.releases[episode, here] = min(max(server.time - state.start, 0.0) / state.step, 2.0**50)
-    neighbours = plans.neighbours[episode]
-    neighbours[here, 0], walk.restless[:] = UNLISTED, False
-    course = Course(distances, plans.releases[episode], neighbours, state.step, state.start, True)
-    list_neighbours(course, here)
-    walk.restless[here] = walk.restless[order[0]] = True
+    routes.releases[episode, here] = min(max(server.time - state.start, 0.0) / state.step, 2.0**50)
+    neighbours = routes.neighbours[episode]
+    neighbours[here, 0], walk.may_improve[:] = UNLISTED, False
+    problem = SearchProblem(
+        distances, routes.releases[episode], neighbours, state.step, state.start, True
+    )
+    list_neighbours(problem, here)
+    walk.may_improve[here] = walk.may_improve[order[0]] = True
     for rank in range(_STIRRED):
-        walk.restless[neighbours[here, rank]] = True
-    descend(course, walk, _LENGTH_WEIGHT, 1)
+        walk.may_improve[neighbours[here, rank]] = True
+    descend(problem, walk, _LENGTH_WEIGHT, 1)
     for place in range(state.left):
         order[place] = walk.stops[place + 1]

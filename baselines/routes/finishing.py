@@ -5,8 +5,14 @@ from typing import Final, Literal
 
 import numpy as np
 
-from baselines.policy import Policy, Wrapper, proven
-from baselines.tour import FreshTour
+from baselines.policy import (
+    Policy,
+    Wrapper,
+    begin,
+    forget_episode,
+    proven,
+)
+from baselines.routes.tour import FreshTour
 from oltsp_env import Instance, Move, View, checks
 from oltsp_env.envs.finish import Finish, is_shortest
 from oltsp_env.offline.solver import has_exact_tours
@@ -46,7 +52,7 @@ class Finished(Finishing, Wrapper):
 
     def reset(self, view: View) -> None:
         super().reset(view)
-        self.policy._begin(view)
+        begin(self.policy, view)
 
     def decide(self, view: View) -> Move:
         return self.finishing_move(view) or self.policy.act(view)
@@ -75,5 +81,6 @@ def with_finish(policy: Policy, finish: FinishRule) -> Policy:
     if not (finish or isinstance(policy, Finishing)):
         return policy
     twin = copy.copy(policy) if isinstance(policy, Finishing) else Finished(policy)
-    twin.finish, twin._playing = EXACT if finish == EXACT else bool(finish), None
+    twin.finish = EXACT if finish == EXACT else bool(finish)
+    forget_episode(twin)
     return twin

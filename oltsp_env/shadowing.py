@@ -1,21 +1,13 @@
-"""Reaching the packages `baselines` and `training`, whose names a user's own files often take."""
+"""Noticing a user's file that hides the package `baselines` or `training`."""
 
 import warnings
-from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 _HOME = Path(__file__).resolve().parents[1]
 
 
-def loader(name: str) -> Any:
-    """A function that `training` offers as an entry point, so that imports go one way."""
-    require_siblings()
-    return entry_points(group="oltsp.loaders")[name].load()
-
-
-def require_siblings() -> None:
+def refuse_shadows() -> None:
     for message in _shadows():
         raise ModuleNotFoundError(message)
 

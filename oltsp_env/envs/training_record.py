@@ -1,4 +1,4 @@
-"""What a saved model can know of its environment.
+"""Recording on a model's action space which environment it was trained in.
 
 A Stable-Baselines3 zip keeps the spaces and nothing else of it. So the action space carries the
 options and wrappers that the spaces do not show.

@@ -8,24 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from baselines import run
-from baselines.notices import collected_notices
+from baselines.playing.notices import collected_notices
 from oltsp_env import Instance
 from oltsp_env.files import replacing, writable
+from oltsp_env.generators.sources import Source
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.optimum import Optimum
-from oltsp_env.offline.score import Yardstick, eta_interval, total_error
+from oltsp_env.offline.score import Scorer, eta_interval, total_error
 from oltsp_env.tasks.own_sets import OwnSet, write_own_set
 from training.benchmarking.records import append_record, read_records
 from training.benchmarking.references import NAMES
 from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
+from training.evaluation.types import Instances
 
 _PROGRESS = {"format": "oltsp-test-set-progress", "version": 1}
 
 
 def make_test_set(
-    instances: Any,
+    instances: Instances | Source,
     out: str | os.PathLike[str],
     *,
     episodes: int | None = None,
@@ -92,7 +94,7 @@ def _checksums(instances: list[Instance]) -> list[str]:
 
 
 def _solve(instance: Instance) -> dict[str, Any]:
-    best = Yardstick(instance).optimum
+    best = Scorer(instance).optimum
     with collected_notices():
         makespans = {name: run(name, instance).makespan for name in NAMES}
     optimum = best.makespan, best.order, best.exact, best.lower_bound

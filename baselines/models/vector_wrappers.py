@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
 
-from baselines.models.freezing import frozen, is_from
+from baselines.models.wrapper_copies import frozen, is_from
 
 
 class Batched(gym.Wrapper):

@@ -10,12 +10,12 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.la_swag.advice import LASwagWrapper
-from baselines.models.puppet import Puppet
+from baselines.models.mirror_env import MirrorEnv
 from baselines.models.wrappers import layers, leaves_play_alone
-from baselines.own_code import OURS
+from baselines.repeatability.own_code import OURS
 from oltsp_env import ActionMask
-from oltsp_env.envs.notes import options_noted_in, wrappers_noted_in
 from oltsp_env.envs.options import CANDIDATES, Options
+from oltsp_env.envs.training_record import options_noted_in, wrappers_noted_in
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
 _USUAL_WRAPPERS: Any = (
@@ -70,7 +70,7 @@ def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
     kinds.append((_USUAL_REQUESTS, Options.of(interface=CANDIDATES)))
     choices = sorted(itertools.product((False, True), repeat=len(_USUAL_WRAPPERS)), key=sum)
     for used, (size, options), timed in itertools.product(choices, kinds, (False, True)):
-        stack: gym.Env = Puppet.plain(size, timed, options.with_notes(notes))
+        stack: gym.Env = MirrorEnv.plain(size, timed, options.with_notes(notes))
         for wrapper in itertools.compress(_USUAL_WRAPPERS, used):
             stack = wrapper(stack)
         yield stack

@@ -14,7 +14,7 @@ class _Abandoned(BaseException):
 
 
 class _Line:
-    """What the helper thread holds. It does not hold the relay, so dropping that ends it."""
+    """All that the thread itself holds, so that dropping the `PausableThread` ends it."""
 
     def __init__(self) -> None:
         self.orders: SimpleQueue[Any] = SimpleQueue()
@@ -35,7 +35,7 @@ class _Line:
             raise _Abandoned
 
 
-class Relay:
+class PausableThread:
     """Runs calls on a thread of its own, which only ever works while the caller waits.
 
     Whatever a paused call has switched for its thread, such as PyTorch's gradients, stays there.

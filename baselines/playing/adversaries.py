@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from baselines.la_swag import bounds
+from baselines.playing.result import Result
+from baselines.playing.runner import run
 from baselines.policy import Policy
-from baselines.runner import Result, run
 from oltsp_env import Graph, Instance, Line, checks
 from oltsp_env.generators.adversary import Adversary, Release, Script
 

@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from baselines.notices import collected_notices
+from baselines.playing.notices import collected_notices
+from baselines.playing.result import Result
+from baselines.playing.runner import run
 from baselines.policy import Policy, Wrapper
-from baselines.runner import Result, run
 from oltsp_env import Instance, checks
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
 from training.evaluation.playing.policy_set import PolicySet
-from training.fingerprints import count_seen
+from training.storage.fingerprints import count_seen
 
 _LOW_LOAD = 0.35
 
 
 @dataclass(frozen=True)
-class Played:
-    """`labels` are a log's own for the episodes, and `record` was made before any play."""
+class Provenance:
+    """A report's instances and policies. `labels` are a log's names for the episodes."""
 
     instances: Sequence[Instance]
     labels: Sequence[str] | None

@@ -1,0 +1,1 @@
+"""Playing episodes with a policy, on instances or against adversaries."""

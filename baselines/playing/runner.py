@@ -1,0 +1,108 @@
+"""Playing one instance with one policy."""
+
+import os
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Any
+
+from baselines.models.mirror_env import MirrorEnv
+from baselines.models.model import as_policy
+from baselines.models.types import PolicyLike
+from baselines.names import make_policy
+from baselines.playing.result import Result
+from baselines.policy import (
+    BatchPolicy,
+    Policy,
+    begin,
+    playing,
+    step_limit_of,
+)
+from oltsp_env import Instance, Move, checks
+from oltsp_env.envs.options import Options
+from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.batch import Batch
+from oltsp_env.simulator.episode import Episode
+from oltsp_env.simulator.watched import WatchedEpisode
+
+
+def run(
+    policy: PolicyLike, instance: Instance | Adversary, step_limit: int | None = None
+) -> Result:
+    """Play an instance, or against an adversary, who then leaves one in `Result.instance`.
+
+    `policy` may also be a name, as for `make_policy`, or a model, as for `as_policy`. At
+    `step_limit`, by default 20n + 100 or that of the model's environment, the simulator finishes
+    the route.
+    """
+    if not isinstance(instance, Instance | Adversary):
+        raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
+    shown = instance.opening if isinstance(instance, Adversary) else instance
+    policy = policy_for_size(policy, shown.n, shown.predicted_releases is not None)
+    if step_limit is not None:
+        step_limit = checks.whole("step_limit", step_limit, 1)
+    episode = play_episode(policy, instance, step_limit)
+    return Result(episode, policy.rests_on_search(episode.instance))
+
+
+def play_episode(
+    policy: Policy, instance: Instance | Adversary, step_limit: int | None = None
+) -> Episode:
+    """A finished episode, with its route."""
+    step_limit = step_limit or step_limit_of(policy)
+    if isinstance(instance, Adversary):
+        episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
+        episode.start(instance.draw())
+    else:
+        episode = Episode(instance.n, step_limit=step_limit, record=True)
+        episode.start(Batch.of(instance))
+    _play(policy, episode)
+    return episode
+
+
+def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:
+    """The policy for a name or a model. A named function gets the default observations for n."""
+    checks.size(n, "an episode", checks.MAX_REQUESTS)
+    if isinstance(policy, str | os.PathLike):
+        return make_policy(os.fspath(policy), env=MirrorEnv.plain(n, is_timed, Options()))
+    return as_policy(policy)
+
+
+def play_in_turn(policy: Policy, instances: Sequence[Instance]) -> Iterator[Episode]:
+    """Like `run` on each instance, but no route is kept, and the next episode overwrites each."""
+    episode = None
+    for instance in instances:
+        if episode is None or episode.view.n != instance.n:
+            episode = Episode(instance.n, step_limit=step_limit_of(policy))
+        episode.start(Batch.of(instance))
+        _play(policy, episode)
+        yield episode
+
+
+def play_together(policy: BatchPolicy, instances: Sequence[Instance]) -> list[Episode]:
+    """The same episodes as `play_in_turn`, played side by side by copies of the policy."""
+    episodes = [Episode(instance.n, step_limit=step_limit_of(policy)) for instance in instances]
+    for episode, instance in zip(episodes, instances, strict=True):
+        episode.start(Batch.of(instance))
+    running = [(copy(policy), episode) for episode in episodes]
+    for player, episode in running:
+        begin(player, episode.view)
+    while running:
+        moves = policy.decide_all([(player, episode.view) for player, episode in running])
+        for (_, episode), move in zip(running, moves, strict=True):
+            _make(move, episode)
+        running = [one for one in running if not one[1].server["done"]]
+    return episodes
+
+
+def _play(policy: Policy, episode: Episode) -> None:
+    view, server = episode.view, episode.server
+    with playing(policy):
+        while not server["done"]:
+            _make(policy.act(view), episode)
+
+
+def _make(move: Move, episode: Episode) -> None:
+    if not isinstance(move, Move):
+        raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
+    episode.wake_at(move.until)
+    episode.move(move.target)

@@ -1,0 +1,1 @@
+"""What makes a score repeat: a policy's checksum and its seeded random numbers."""

@@ -1,0 +1,170 @@
+"""Everything that an object holds: its data, and of the user's code the bytecode and the files."""
+
+import hashlib
+import os
+import random
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.repeatability.own_code import file_of, is_own
+from oltsp_env import Space
+
+_PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, os.PathLike
+
+
+def contents(subject: Any) -> Iterator[tuple[Any, bytes]]:
+    """Each value within, with bytes that stand for it alike in every process.
+
+    What cannot be pickled, such as a lock, stands only for its type. A class's own data gets no
+    bytes, since it is often a tally.
+    """
+    seen: dict[int, Any] = {}
+    pending: list[tuple[Any, bool]] = [(subject, True)]
+    while pending:
+        value, counts = pending.pop()
+        if isinstance(value, _PLAIN):
+            text: Any = repr(value)
+        elif isinstance(value, tuple) or id(value) not in seen:
+            seen[id(value)] = value  # Kept alive, so that no other takes its id.
+            text, *parts = _parts_of(value)
+            pending += [(part, counts) for part in parts]
+            pending += [(data, False) for data in _class_data(value)]
+        else:
+            value, text = None, "again"
+        yield value, (text if isinstance(text, bytes) else f"{text};".encode()) * counts
+
+
+def checksum_of(subject: Any) -> str:
+    return hashlib.sha256(b"".join(data for _, data in contents(subject))).hexdigest()
+
+
+def is_ours(subject: Any) -> bool:
+    """Whether it holds none of the user's code, and no model."""
+    return not any(
+        _is_own_module(value)
+        or (
+            is_own(value.__module__)
+            if isinstance(value, type | FunctionType)
+            else _names_its_parts(value)
+        )
+        for value, _ in contents(subject)
+    )
+
+
+def _names_its_parts(value: Any) -> bool:
+    return hasattr(type(value), "identity_parts") and not is_own(type(value).__module__)
+
+
+def _parts_of(value: Any) -> list[Any]:
+    """A text or bytes for the value itand then the values within it."""
+    torch = sys.modules.get("torch")
+    if (state := generator_state(value)) is not None:
+        return ["generator", state]
+    if isinstance(value, gym.Space):
+        return [type(value).__name__, value.shape, getattr(value, "spaces", None)]
+    if isinstance(value, Space):
+        return [value.to_dict()]
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return [value.tobytes(), value.shape, value.dtype]
+    if torch and isinstance(value, torch.Tensor) and not value.is_sparse:
+        flat = value.detach().cpu().contiguous().view(-1).view(torch.uint8)
+        return [flat.numpy().tobytes(), tuple(value.shape)]
+    if torch and isinstance(value, torch.jit.ScriptModule):
+        return [getattr(value, "code", ""), value.state_dict()]
+    if type(value) in (list, tuple):
+        return [len(value), *value]
+    if type(value) is dict:
+        return [len(value), *value.items()]
+    if isinstance(value, set | frozenset):
+        return [len(value), *sorted(value, key=repr)]
+    if isinstance(value, ModuleType | type | FunctionType | MethodType | CodeType):
+        return _parts_of_code(value)
+    if _names_its_parts(value):
+        return ["parts", *value.identity_parts()]
+    with suppress(Exception):
+        reduced = value.__reduce_ex__(4)
+        parts = [reduced] if isinstance(reduced, str) else reduced
+        return ["object", *(list(p) if isinstance(p, Iterator) else p for p in parts)]
+    return ["opaque", type(value), getattr(value, "__dict__", None)]
+
+
+def _parts_of_code(value: Any) -> list[Any]:
+    if isinstance(value, MethodType):
+        return ["method", value.__func__, value.__self__]
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, ModuleType):
+        if (file := file_of(value)) is None:
+            return [value.__name__]
+        return [_content_of(file), *filter(_is_code, vars(value).values())]
+    name = f"{value.__module__}.{value.__qualname__}"
+    cells = value.__closure__ if isinstance(value, FunctionType) else None
+    closure = [_held_by(cell) for cell in cells or ()]
+    if not is_own(value.__module__):
+        return [name, closure]
+    if isinstance(value, type):
+        members = [_unwrapped(member) for member in vars(value).values()]
+        return [name, value.__bases__, *filter(_is_code, members)]
+    used, scope = _names_in(value.__code__), value.__globals__
+    found = [scope[key] for key in used if key in scope]
+    # Of a module, the data that this function may read counts too.
+    found += [vars(m)[key] for m in found[:] if _is_own_module(m) for key in used if key in vars(m)]
+    file = scope.get("__file__")
+    defaults = value.__defaults__, value.__kwdefaults__
+    return [name, file and _content_of(file), value.__code__, defaults, closure, found]
+
+
+def generator_state(value: Any) -> Any:
+    """None if it is no random generator."""
+    torch = sys.modules.get("torch")
+    if isinstance(value, np.random.Generator):
+        return value.bit_generator.state
+    if isinstance(value, np.random.RandomState):
+        return value.get_state(legacy=False)
+    if isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
+        return str(value.getstate())
+    return value.get_state() if torch and isinstance(value, torch.Generator) else None
+
+
+def _class_data(value: Any) -> list[Any]:
+    if not isinstance(value, type) or not is_own(value.__module__):
+        return []
+    members: Mapping[str, Any] = vars(value)
+    return [one for key, one in members.items() if not (key[:2] == "__" or _is_code(one))]
+
+
+def _is_code(value: Any) -> bool:
+    return isinstance(value, ModuleType | type | FunctionType)
+
+
+def _is_own_module(value: Any) -> bool:
+    return isinstance(value, ModuleType) and file_of(value) is not None
+
+
+def _unwrapped(member: Any) -> Any:
+    """The function within a property, a static method and the like."""
+    inner = (getattr(member, name, None) for name in ("fget", "func", "__func__"))
+    return next((one for one in inner if isinstance(one, FunctionType)), member)
+
+
+def _held_by(cell: Any) -> Any:
+    with suppress(ValueError):
+        return cell.cell_contents
+
+
+def _names_in(code: CodeType) -> list[str]:
+    nested = (one for one in code.co_consts if isinstance(one, CodeType))
+    return sorted({*code.co_names, *(name for one in nested for name in _names_in(one))})
+
+
+def _content_of(file: str) -> bytes:
+    with suppress(OSError):
+        return os.fsencode(Path(file).resolve()) + Path(file).read_bytes()
+    return b""

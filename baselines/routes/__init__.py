@@ -1,0 +1,1 @@
+"""The parts from which policies build their routes."""
