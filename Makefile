@@ -5,7 +5,7 @@ READY := .venv/.installed
 # The install compiles no bytecode. If Python may not save any, each process compiles PyTorch anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs install lint quick test warm
+.PHONY: demo docs install lint quick test warm wheel
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -16,6 +16,9 @@ install: $(READY)
 
 warm: $(READY)
 	$(BIN)/oltsp warm
+
+wheel: $(READY)
+	$(BIN)/python scripts/build_wheel.py dist
 
 demo: $(READY)
 	$(BIN)/oltsp train-policy --env OLTSP-Flower-v0 --steps 250000 --out runs/agent.safetensors

@@ -28,6 +28,7 @@ nav:
   - How-to:
       - own-agent.md
       - variants.md
+      - predictors.md
       - own-data.md
       - city.md
       - reports.md

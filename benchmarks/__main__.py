@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import click
 
 from benchmarks import (
+    cities,
     curves,
+    first_run,
     large,
     learning,
     limit,
@@ -22,6 +24,7 @@ from benchmarks import (
 )
 
 TABLES = {
+    "first-run": first_run.rows,
     "steps": speed.step_rows,
     "wide": speed.wide_rows,
     "sizes": speed.size_rows,
@@ -48,6 +51,8 @@ TABLES = {
     "theta": worst.theta_rows,
     "gap": worst.gap_rows,
     "episodes": scale.episode_rows,
+    "manhattan": cities.manhattan_rows,
+    "cities": cities.rows,
     "logs": logs.rows,
     "live": live.rows,
     "live-growth": live.growth_rows,

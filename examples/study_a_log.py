@@ -33,6 +33,6 @@ log = oltsp_env.read_log(
     speed=250,  # metres a minute
 )
 print(training.compare(["la-swag", "replan", "planner"], instances=log))
-study = training.smoothness("la-swag", instances=log, tries=2)
+study = training.smoothness("la-swag", instances=log, tries=2, evaluations=300)
 study.save("study")
 print(study)

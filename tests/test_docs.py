@@ -2,13 +2,16 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import networkx
 import pytest
 
 import baselines
 import oltsp_env
 import training
+from tests import cases, towns
 from training.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +22,15 @@ def blocks_of(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def provide_hanoi():
+    """Without the public data, a made-up town stands in."""
+    if cases.DATA.is_dir():
+        shutil.copy(cases.DATA / "roads" / "hanoi.graphml.gz", ".")
+        return
+    networkx.set_edge_attributes(town := towns.town(), 10.0, "travel_time")
+    networkx.write_graphml(town, "hanoi.graphml.gz")
+
+
 def has_samples(page):
     return any(kind == "python" or "oltsp " in code for kind, code in blocks_of(page))
 
@@ -26,7 +38,9 @@ def has_samples(page):
 @pytest.mark.parametrize("page", [*filter(has_samples, PAGES)], ids=lambda page: page.name)
 def test_the_samples_run(page, tmp_path, monkeypatch, oltsp):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, log = {}, ""
+    if page.name == "city.md":
+        provide_hanoi()
     for kind, code in blocks_of(page):
         if kind == "python":
             # No sample asserts what a model has learned, which `benchmarks` measures.
@@ -35,8 +49,11 @@ def test_the_samples_run(page, tmp_path, monkeypatch, oltsp):
         elif kind == "json":
             Path("instance.json").write_text(code)
         for line in code.replace("\\\n", " ").splitlines():
+            if line.startswith("LOG="):
+                log = line.removeprefix("LOG=").strip('"')
             if kind == "sh" and line.startswith("oltsp "):
-                assert oltsp(*shlex.split(line, comments=True)[1:], as_json=False)
+                words = shlex.split(line.replace("$LOG", log), comments=True)
+                assert oltsp(*words[1:], as_json=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

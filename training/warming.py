@@ -25,6 +25,7 @@ _SETTINGS: list[tuple[str, dict[str, Any]]] = [
     ("OLTSP-Ring-v0", {"n_requests": 24, "closed": False}),
     ("OLTSP-Flower-v0", {"n_requests": 24, "closed": False, "locations": "clustered"}),
     ("OLTSP-Euclidean-v0", {"n_requests": 24, "eta": 0.1}),
+    ("OLTSP-Euclidean-v0", {"n_requests": 24, "horizon": 60, "release_noise": 1}),
 ]
 _CANDIDATES = {"interface": "candidates", "reward": "hindsight"}
 

@@ -10,8 +10,7 @@ from oltsp_env import Instance, Line, Move, Star, TimedActions
 from oltsp_env.offline import solver
 from oltsp_env.offline.score import total_error
 from tests import cases, judges
-from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.search import worst_of
+from training.evaluation.worst_cases.climbing import climb
 from training.evaluation.worst_cases.search_space import SearchSpace
 
 
@@ -155,10 +154,12 @@ def test_its_limits():
 @cases.both_variants
 @pytest.mark.parametrize("name", ["random", "stubborn", "farthest"])
 def test_nor_does_the_search_get_them_past_it(name, closed):
-    for max_eta in (0.0, 0.05, None):
-        search_space = SearchSpace(Line(), closed, max_eta)
-        found = worst_of(lambda: Shield(HOSTILE[name]()), search_space, [2], 200, 0, Workers(1))
-        assert excess(found) <= 1e-9
+    def build():
+        return Shield(HOSTILE[name]())
+
+    for max_eta in (0.0, 0.05, np.inf):
+        found = climb(build, SearchSpace(Line(), closed, max_eta), (1, 3), 200, "0")
+        assert excess(run(build(), found)) <= 1e-9
 
 
 def test_a_bound_policy_sees_the_wrappers_masks():

@@ -5,14 +5,17 @@ from pathlib import Path
 
 import pytest
 
+from oltsp_env.kernels import notice, store
+from oltsp_env.kernels.numba_internals import processor
+
 HEAD = "from oltsp_env.compiled import kernel\n"
 
 
-def run(folder, cache):
-    variables = {**os.environ, "XDG_CACHE_HOME": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
+def run(folder, cache, code="import caller; print(caller.outer())", **named):
+    variables = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+    variables |= {"XDG_CACHE_HOME": str(cache), "PYTHONDONTWRITEBYTECODE": "1", **named}
     variables["PYTHONPATH"] = os.pathsep.join([str(folder), str(Path(__file__).parents[2])])
-    variables.pop("NUMBA_CACHE_DIR", None)
-    command = [sys.executable, "-c", "import caller; print(caller.outer())"]
+    command = [sys.executable, "-c", code]
     done = subprocess.run(command, env=variables, capture_output=True, text=True, check=True)
     return int(done.stdout), done.stderr.count("compiling")
 
@@ -43,33 +46,75 @@ def package(tmp_path):
 
 def test_a_constant_from_afar_is_never_stale_and_old_kernels_are_pruned(package, tmp_path):
     assert run(package, tmp_path) == (1, True)
-    [old] = {file.parents[2] for file in tmp_path.rglob("caller*.nbi")}
+    [old] = {file.parents[1] for file in tmp_path.rglob("caller.outer.*")}
     os.utime(old, (0, 0))
     (package / "sizes.py").write_text("SIZE = 3\n")
     assert run(package, tmp_path) == (2, True)
     assert not old.exists()
 
 
-@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbc", 100)])
-def test_a_cut_file_is_compiled_again(package, tmp_path, suffix, kept):
+def flip_a_bit(folder):
+    [file] = (one for one in folder.rglob("caller.outer.*") if one.suffix != ".lock")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 3] ^= 1
+    file.write_bytes(content)
+
+
+def test_a_damaged_file_is_compiled_again(package, tmp_path):
     run(package, tmp_path)
-    [file] = tmp_path.rglob(f"caller*.{suffix}")
-    file.write_bytes(file.read_bytes()[:kept])
+    flip_a_bit(tmp_path)
     assert [run(package, tmp_path), run(package, tmp_path)] == [(1, True), (1, False)]
 
 
-def test_kernels_run_without_numbas_private_parts(package, tmp_path):
-    # Numba needs its own `register`, so that is only hidden while we look for it.
-    gone = """
-from numba.core import cpu, event
-[owner] = (base for base in cpu.CPUTargetOptions.mro() if "no_cfunc_wrapper" in vars(base))
-del owner.no_cfunc_wrapper
-register = vars(event).pop("register")
-import oltsp_env.compiled
-event.register = register
+@pytest.fixture
+def run_shipped(package, tmp_path):
+    """Runs the package as if it came from a wheel, whose kernels are for another processor."""
+    run(package, tmp_path / "build", NUMBA_CPU_NAME="generic")
+    store.ship(tmp_path / "build" / "oltsp", tmp_path / "shipped", processor().platform, [])
+
+    def start(before="pass", cache=tmp_path / "empty"):
+        code = f"""
+import numba, numpy, pathlib, sys
+from oltsp_env.kernels import fingerprint, store
+store.SHIPPED, settings = pathlib.Path({str(tmp_path / "shipped")!r}), vars(numba.config).copy()
+{before}
+import caller
+print(caller.outer())
+assert vars(numba.config) == settings
 """
-    (package / "caller.py").write_text(gone + (package / "caller.py").read_text())
-    assert run(package, tmp_path) == (1, False)
+        return run(package, cache, code)
+
+    return start
+
+
+def test_shipped_kernels_load_where_nothing_can_be_written(run_shipped, tmp_path):
+    (tmp_path / "no folder").touch()
+    assert run_shipped(cache=tmp_path / "no folder") == (1, False)
+    (tmp_path / "package" / "sizes.py").write_text("SIZE = 3\n")
+    assert run_shipped(cache=tmp_path / "no folder") == (2, True)
+
+
+def test_shipped_kernels_are_used_only_where_they_are_right(run_shipped, tmp_path):
+    for change in ("numpy.__version__", "numba.__version__", "sys.implementation.cache_tag"):
+        assert run_shipped(f"{change} += '1'") == (1, True)
+    needs = tmp_path / "shipped" / store.NEEDS
+    right = needs.read_text()
+    for k, wrong in enumerate([right.replace("[]", '["rare"]'), right.replace("-", "+"), "{"]):
+        needs.write_text(wrong)
+        assert run_shipped(cache=tmp_path / str(k)) == (1, True)
+    needs.write_text(right)
+    assert run_shipped() == (1, False)
+    flip_a_bit(tmp_path / "shipped")
+    assert run_shipped() == (1, True)
+
+
+def test_a_long_compilation_says_how_far_it_is(monkeypatch, capsys):
+    monkeypatch.setattr(notice, "_SECONDS_A_LINE", 0)
+    monkeypatch.setattr(notice, "_is_the_first_of_its_program", lambda: True)
+    progress = notice.Notice()
+    progress.declared |= {"one", "other"}
+    progress.starting(), progress.finished("one")
+    assert "compiled 1 of at most 2 kernels" in capsys.readouterr().err
 
 
 def test_workers_compile_a_kernel_once_and_say_so_once(package, tmp_path):

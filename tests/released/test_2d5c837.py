@@ -134,7 +134,8 @@ def test_a_saved_spec_makes_the_same_environment():
 def test_the_shipped_agent_keeps_its_routes(task):
     for name, makespans in PINNED["makespans"][task].items():
         instances = load_test_set(task).instances[: len(makespans)]
-        assert_holds([run(make_policy(name), one).makespan for one in instances], makespans)
+        policy = name.replace("pretrained", "pretrained-v1")
+        assert_holds([run(make_policy(policy), one).makespan for one in instances], makespans)
 
 
 def test_the_shield_keeps_its_routes_on_small_instances():

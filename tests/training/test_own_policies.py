@@ -101,6 +101,7 @@ def test_a_file_that_hides_a_package_is_named(tmp_path, package):
         ("plain_pytorch", ["512"], "to LA-SWAG"),
         ("live_day", ["1"], "to Replan"),
         ("shield_a_policy", ["50"], "proven 1.5"),
+        ("own_predictor", [], "network: mean eta 0.1"),
         ("study_a_log", [], "Violations: 0"),
     ],
 )

@@ -21,6 +21,10 @@ policies = ["la-swag", "replan", "shield:planner", "pretrained", "pretrained-v0"
 training.benchmark(policies, ["OLTSP-Flower30-v0", "OLTSP-City50-v0"], episodes=1)
 training.compare(policies[:-1], "OLTSP-Tree-v0", episodes=3, closed=False)
 training.smoothness(env="OLTSP-Ring-v0", episodes=1, tries=1, evaluations=2)
+grid = {"grid": 0.25, "n_requests": 3, "against": "best-online"}
+training.compare("planner", "OLTSP-Ring-v0", episodes=2, **grid)
+training.worst_case("replan", "OLTSP-Flower-v0", evaluations=5).simplified().explain()
+training.train_predictor("OLTSP-Ring-v0", objective="decision", noise=0.1, episodes=9, n_requests=2)
 envs = gym.make_vec("OLTSP-Euclidean50-v0", 512, num_threads=2, autoreset_mode="SameStep")
 envs.reset(seed=0)
 envs.step(envs.action_space.sample())

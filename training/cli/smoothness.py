@@ -36,7 +36,7 @@ from training.cli.grouped import command
 @click.option(
     "--etas", type=flags.numbers, metavar="X,X", help="That search's budgets [0,0.05,0.1,0.2,inf]."
 )
-@click.option("--error", metavar="FILE.py:NAME", help="A measure of error for the axis, not η.")
+@click.option("--error", metavar="FILE.py:NAME", help="A measure of error for the axis, not eta.")
 @click.option("--sweep-times", is_flag=True, help="Also sweep the error of predicted times.")
 @flags.environment
 @flags.workers

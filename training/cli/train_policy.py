@@ -1,11 +1,12 @@
 """`oltsp train-policy`."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from training.cli import flags
-from training.cli.grouped import command
+from training.cli.grouped import Flag, command
 
 _NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json", "threads", "device")
 _PASSED_ON = (
@@ -25,6 +26,7 @@ _PASSED_ON = (
     "imitate",
     "imitation_steps",
 )
+_tuning = partial(click.option, cls=Flag, heading="The network and its learning")
 
 
 @command("train-policy", "--env OLTSP-Euclidean50-v0 --out agent.safetensors")
@@ -42,10 +44,10 @@ _PASSED_ON = (
 @click.option("--tasks", is_flag=True, help="With --mixture: mostly the benchmark's tasks.")
 @click.option("--imitate", metavar="POLICY", help="Start by imitating this policy.")
 @click.option("--imitation-steps", type=click.IntRange(1), default=20_000, show_default=True)
-@click.option("--learning-rate", type=click.FloatRange(0, 1), default=1.2e-3, show_default=True)
-@click.option("--batch-size", type=click.IntRange(2, 4096), default=256, show_default=True)
-@click.option("--width", type=click.IntRange(6, 1024), default=48, show_default=True)
-@click.option("--rounds", type=click.IntRange(1, 16), default=3, show_default=True)
+@_tuning("--learning-rate", type=click.FloatRange(0, 1), default=1.2e-3, show_default=True)
+@_tuning("--batch-size", type=click.IntRange(2, 4096), default=256, show_default=True)
+@_tuning("--width", type=click.IntRange(6, 1024), default=48, show_default=True)
+@_tuning("--rounds", type=click.IntRange(1, 16), default=3, show_default=True)
 @click.option("--log-dir", type=flags.PATH, help="Where to write TensorBoard logs.")
 @click.option(
     "--save-every",

@@ -38,14 +38,14 @@ def drawn(name, **arguments):
 def test_the_quick_costs_are_those_of_the_best_exchange(closed):
     rng = np.random.default_rng(0)
     for instance in cases.instances("graph", closed, 40, most=8, fewest=1):
-        course, n = Trip.of(instance).course, instance.n
+        problem, n = Trip.of(instance).problem, instance.n
         order = rng.permutation(n).tolist()
 
-        def cost(route, course=course, n=n):
+        def cost(route, problem=problem, n=n):
             time = length = 0
             for a, b in zip([n, *route], [*route, n + 1], strict=True):
-                leg = int(course.distances[a, b])
-                time, length = max(time + leg, int(course.releases[b])), length + leg
+                leg = int(problem.distances[a, b])
+                time, length = max(time + leg, int(problem.releases[b])), length + leg
             return (100 * time + 15 * length) / 100
 
         least = np.full(n, np.inf)
@@ -55,8 +55,8 @@ def test_the_quick_costs_are_those_of_the_best_exchange(closed):
                     for skipped in (order[:low], order[:low][::-1]):
                         least[lead[0]] = min(least[lead[0]], cost(lead + skipped + order[high:]))
         walk = new_walk(np.array([n, *order, n + 1]))
-        retime(course, walk, n + 2)
-        assert quick_costs_by_first(course, walk, np.arange(n), 15).tolist() == least.tolist()
+        retime(problem, walk, n + 2)
+        assert quick_costs_by_first(problem, walk, np.arange(n), 15).tolist() == least.tolist()
 
 
 def test_caution_puts_off_only_what_is_awaited():

@@ -29,51 +29,51 @@ def test_the_search_finds_small_optima(kind, closed, searching):
         assert route.finish == pytest.approx(judges.optimum(instance), rel=1e-7)
 
 
-def driven_cost(course, stops):
+def driven_cost(problem, stops):
     time = length = 0
     for a, b in pairwise(stops):
-        leg = int(course.distances[a, b])
-        time, length = max(time + leg, int(course.releases[b])), length + leg
+        leg = int(problem.distances[a, b])
+        time, length = max(time + leg, int(problem.releases[b])), length + leg
     return 100 * time + 7 * length
 
 
 def test_every_exchange_is_priced_as_if_it_were_driven():
     rng = np.random.default_rng(0)
     for instance in cases.instances("graph", True, 300, most=9, fewest=2):
-        n, course = instance.n, Trip.of(instance).course
+        n, problem = instance.n, Trip.of(instance).problem
         walk = new_walk(np.array([n, *rng.permutation(n), n + 1]))
-        retime(course, walk, n + 2)
+        retime(problem, walk, n + 2)
         low, high = sorted(rng.choice(np.arange(1, n + 2), 2, replace=False).tolist())
         move = moves.Exchange(
             low, int(rng.integers(low, high)), high, *(rng.random(2) < 0.5).tolist()
         )
-        price = moves._price(course, walk, move, 7, 2**60)
+        price = moves._price(problem, walk, move, 7, 2**60)
         moves.exchange(walk, move)
-        assert price == driven_cost(course, walk.stops)
+        assert price == driven_cost(problem, walk.stops)
 
 
 def test_a_descent_rests_only_where_no_reversal_or_shift_helps():
     rng = np.random.default_rng(0)
     for instance in cases.instances("graph", True, 100, most=9, fewest=2):
-        n, course = instance.n, Trip.of(instance).course
+        n, problem = instance.n, Trip.of(instance).problem
         stops, before = [n, *rng.permutation(n).tolist(), n + 1], None
         while stops != before:
             walk = new_walk(np.array(stops))
-            moves.descend(course, walk, 7, 1)
+            moves.descend(problem, walk, 7, 1)
             before, stops = stops, walk.stops.tolist()
         others = []
         for low, high in combinations(range(1, n + 2), 2):
             stretch, rest = stops[low:high], stops[:low] + stops[high:]
             for gap in range(1, len(rest)) if len(stretch) <= 3 else [low]:
                 others += [rest[:gap] + stretch[::way] + rest[gap:] for way in (1, -1)]
-        assert min(driven_cost(course, other) for other in others) == driven_cost(course, stops)
+        assert min(driven_cost(problem, other) for other in others) == driven_cost(problem, stops)
 
 
 @cases.every_kind
 @cases.both_variants
 @pytest.mark.parametrize("states", [1, 64, 10**6])
 def test_a_bound_holds_from_any_route_and_with_any_effort(kind, closed, states, monkeypatch):
-    monkeypatch.setattr(proofs, "search", lambda course, order, *_: order)
+    monkeypatch.setattr(proofs, "search", lambda problem, order, *_: order)
     monkeypatch.setattr(proofs, "_FEWEST", 3)
     monkeypatch.setattr(proofs, "_SMALL_GAP", 1)
     rng, proven = np.random.default_rng(0), 0
