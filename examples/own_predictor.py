@@ -19,7 +19,7 @@ if len(sys.argv) > 1:
     folder = Path(sys.argv[1])
     columns = {"time": "placement_time", "xy": "x,y", "context": "restaurants.x,restaurants.y"}
     joined = {"join": folder / "restaurants.txt", "on": "restaurant"}
-    log = oltsp_env.read_log(folder / "orders.txt", rows=10, speed=314, **columns, **joined)
+    log = oltsp_env.read_log(folder / "orders.txt", rows=10, load=1, **columns, **joined)
     learned_on, studied_on = {"instances": log}, {"instances": log.split()[1]}
 else:
     studied_on = {"env": "OLTSP-Euclidean-v0", "locations": "field"}

@@ -86,7 +86,7 @@ def test_labels_stay_text():
 def test_every_report_saves_in_every_format(kind, tmp_path):
     quick = {"tries": 1, "evaluations": 1, "n_requests": 2} if kind == "smoothness" else {}
     report = getattr(training, kind)({HOSTILE: "nearest"}, FLOWER, episodes=2, **quick)
-    starts = {"tex": b"{\\footnotesize", "html": b"<!DOCTYPE", "png": b"\x89PNG", "json": b"{"}
+    starts = {"tex": b"\\par{", "html": b"<!DOCTYPE", "png": b"\x89PNG", "json": b"{"}
     for ending in (*starts, "md", "csv"):
         report.save(path := tmp_path / f"report.{ending}")
         assert path.read_bytes().startswith(starts.get(ending, b""))

@@ -37,7 +37,7 @@ class Table(NamedTuple):
         parts = "\n\\par\\smallskip\n".join(map(self._tabular, self._runs_of_columns()))
         notes = in_latex(" ".join(self.notes))
         style = r"\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}\raggedright"
-        return "\n".join(["{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
+        return "\n".join([r"\par{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
 
     def _runs_of_columns(self) -> list[list[int]]:
         """What is too wide for a page goes on below, behind the first column again."""
