@@ -81,6 +81,11 @@ def make_policy(
     return as_policy(_named(base, given, seed, releases, env), finish=finish)
 
 
+def is_built_in(name: str) -> bool:
+    base = _split(name.removeprefix(SHIELD))[0]
+    return base in BUILT_IN or base in PRETRAINED
+
+
 def _named(
     name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, env: Any
 ) -> Policy:

@@ -92,22 +92,17 @@ def growth_rows() -> Iterator[list[str]]:
             yield [kind, variant, str(n), f"{few} {field}", str(many), factor, f"× {paper}"]
 
 
-def time_episodes(name: str, n: int, count: int) -> tuple[float, str]:
-    warnings.simplefilter("ignore")
-    policy = make_policy(name, releases=plane(n).releases)
-    run(policy, *draw(plane(30), 1))  # loads the kernels
-    started = time.process_time()
-    for instance in draw(plane(n), count):
-        run(policy, instance)
-    return (time.process_time() - started) / count, peak_megabytes()
-
-
 def episode_rows() -> Iterator[list[str]]:
-    yield ["policy", "plane 100: seconds", "to Replan", "plane 1,000: seconds", "peak MB"]
-    replan = None
-    for name in ["replan", "la-swag", "planner", "shield:planner"]:
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            usual = fresh.submit(time_episodes, name, 100, 5).result()[0]
-            large, peak = fresh.submit(time_episodes, name, 1000, 1).result()
-        replan = replan or usual
-        yield [f"`{name}`", f"{usual:.2f}", f"{usual / replan:.1f}", f"{large:.0f}", peak]
+    """The policies take each instance in turn, so that a slow spell hits them alike."""
+    yield ["policy", "seconds", "to the planner"]
+    warnings.simplefilter("ignore")
+    names = ["planner", "replan", "la-swag", "pretrained", "pretrained-v1", "shield:pretrained"]
+    policies, seconds = [make_policy(name, releases=plane(100).releases) for name in names], []
+    for instance in draw(plane(100), 11):
+        for policy in policies:
+            started = time.process_time()
+            run(policy, instance)
+            seconds.append(time.process_time() - started)
+    means = np.reshape(seconds, (-1, len(names)))[1:].mean(axis=0)  # The first loads the kernels.
+    for name, mean in zip(names, means, strict=True):
+        yield [f"`{name}`", f"{mean:.2f}", f"{mean / means[0]:.2f}"]

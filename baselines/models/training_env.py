@@ -51,8 +51,7 @@ def check_guess(model: Any, stack: gym.Env) -> None:
     """Refuse a guess at the model's environment that lacks a wrapper of its training."""
     present = {type(layer).__name__ for layer in layers(stack)}
     for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
-        is_known = module.partition(".")[0] in OURS or leaves_play_alone(module, name)
-        if name in present or is_known:
+        if name in present or module.partition(".")[0] in OURS or leaves_play_alone(module, name):
             continue
         message = (
             f"the model was trained inside {name}, which it does not hold: give "
@@ -86,13 +85,10 @@ def lacks_its_statistics(model: Any, stack: gym.Env) -> bool:
     if raw is None or seen is None:
         return raw is not None
     space = stack.observation_space
+    rows = list(gym.vector.utils.iterate(gym.vector.utils.batch_space(space), seen))
+    is_inside = all(map(space.contains, rows))
     if isinstance(stack, gym.wrappers.FlattenObservation):
-        space = stack.env.observation_space
-        rows = [gym.spaces.unflatten(space, row) for row in seen]
-        is_inside = all(map(stack.observation_space.contains, seen))
-    else:
-        rows = list(gym.vector.utils.iterate(gym.vector.utils.batch_space(space), seen))
-        is_inside = all(map(space.contains, rows))
+        rows = [gym.spaces.unflatten(stack.env.observation_space, row) for row in rows]
     return not (is_inside and all(map(_looks_raw, rows)))
 
 

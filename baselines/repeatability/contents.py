@@ -4,7 +4,7 @@ import hashlib
 import os
 import random
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -45,23 +45,6 @@ def checksum_of(subject: Any) -> str:
     return hashlib.sha256(b"".join(data for _, data in contents(subject))).hexdigest()
 
 
-def is_ours(subject: Any) -> bool:
-    """Whether it holds none of the user's code, and no model."""
-    return not any(
-        _is_own_module(value)
-        or (
-            is_own(value.__module__)
-            if isinstance(value, type | FunctionType)
-            else _names_its_parts(value)
-        )
-        for value, _ in contents(subject)
-    )
-
-
-def _names_its_parts(value: Any) -> bool:
-    return hasattr(type(value), "identity_parts") and not is_own(type(value).__module__)
-
-
 def _parts_of(value: Any) -> list[Any]:
     """A text or bytes for the value itand then the values within it."""
     torch = sys.modules.get("torch")
@@ -86,7 +69,7 @@ def _parts_of(value: Any) -> list[Any]:
         return [len(value), *sorted(value, key=repr)]
     if isinstance(value, ModuleType | type | FunctionType | MethodType | CodeType):
         return _parts_of_code(value)
-    if _names_its_parts(value):
+    if hasattr(type(value), "identity_parts") and not is_own(type(value).__module__):
         return ["parts", *value.identity_parts()]
     with suppress(Exception):
         reduced = value.__reduce_ex__(4)
@@ -101,9 +84,8 @@ def _parts_of_code(value: Any) -> list[Any]:
     if isinstance(value, CodeType):
         return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, ModuleType):
-        if (file := file_of(value)) is None:
-            return [value.__name__]
-        return [_content_of(file), *filter(_is_code, vars(value).values())]
+        file, within = file_of(value), vars(value).values()
+        return [_content_of(file), *filter(_is_code, within)] if file else [value.__name__]
     name = f"{value.__module__}.{value.__qualname__}"
     cells = value.__closure__ if isinstance(value, FunctionType) else None
     closure = [_held_by(cell) for cell in cells or ()]
@@ -115,7 +97,8 @@ def _parts_of_code(value: Any) -> list[Any]:
     used, scope = _names_in(value.__code__), value.__globals__
     found = [scope[key] for key in used if key in scope]
     # Of a module, the data that this function may read counts too.
-    found += [vars(m)[key] for m in found[:] if _is_own_module(m) for key in used if key in vars(m)]
+    modules = [vars(one) for one in found if isinstance(one, ModuleType) and file_of(one)]
+    found += [module[key] for module in modules for key in used if key in module]
     file = scope.get("__file__")
     defaults = value.__defaults__, value.__kwdefaults__
     return [name, file and _content_of(file), value.__code__, defaults, closure, found]
@@ -136,16 +119,11 @@ def generator_state(value: Any) -> Any:
 def _class_data(value: Any) -> list[Any]:
     if not isinstance(value, type) or not is_own(value.__module__):
         return []
-    members: Mapping[str, Any] = vars(value)
-    return [one for key, one in members.items() if not (key[:2] == "__" or _is_code(one))]
+    return [one for key, one in vars(value).items() if not (key[:2] == "__" or _is_code(one))]
 
 
 def _is_code(value: Any) -> bool:
     return isinstance(value, ModuleType | type | FunctionType)
-
-
-def _is_own_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and file_of(value) is not None
 
 
 def _unwrapped(member: Any) -> Any:

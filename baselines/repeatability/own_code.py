@@ -11,13 +11,9 @@ from types import ModuleType
 
 OURS = "oltsp_env", "baselines", "training"
 _LIBRARY_FOLDERS = [
-    Path(str(folder)).resolve()
-    for folder in (
-        *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-        *(Path(__file__).parents[2] / package for package in OURS),
-    )
+    *(Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "platstdlib")),
+    *(Path(one).resolve() for one in (*site.getsitepackages(), site.getusersitepackages())),
+    *((Path(__file__).parents[2] / package).resolve() for package in OURS),
 ]
 
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -43,29 +44,26 @@ def generators_in(subject: Any) -> list[tuple[Any, int]]:
     ]
 
 
+@dataclass
 class Seeding:
-    """Seeds one policy's episodes in turn, from `episode` on.
+    """Seeds one policy's episodes in turn. A built-in one draws only from its `rng`."""
 
-    `generators` are those that it keeps. Unless it `is_ours`, the shared ones are seeded too.
-    """
-
-    def __init__(
-        self, seed: int, episode: int, generators: Sequence[tuple[Any, int]], is_ours: bool
-    ) -> None:
-        self._seed, self.episode = seed, episode
-        self._generators, self._is_ours = generators, is_ours
+    seed: int
+    episode: int
+    generators: Sequence[tuple[Any, int]]
+    is_built_in: bool
 
     @contextmanager
     def next_episode(self) -> Iterator[None]:
         """Afterwards every generator is as it was."""
-        entropy = [_FOR_POLICIES, self._seed, self.episode]
+        entropy = [_FOR_POLICIES, self.seed, self.episode]
         with ExitStack() as stack:
             stack.callback(_episode.reset, _episode.set(np.random.SeedSequence(entropy)))
-            if not self._is_ours:
+            if not self.is_built_in:
                 stack.enter_context(borrowed_generators())
                 seed_shared_generators(_number([*entropy, 1]))
                 alike: Counter[int] = Counter()
-                for generator, own in self._generators:
+                for generator, own in self.generators:
                     # Twins part ways, but a model and its zip hold other copies of one space.
                     alike[own] += not isinstance(generator, gym.Space)
                     stack.callback(_reseed(generator, _number([*entropy, 2, own, alike[own]])))

@@ -23,6 +23,7 @@ from tests.small_policies import (
     small,
 )
 from training.agents import train
+from training.evaluation.playing.named_policy import NamedPolicy
 from training.evaluation.playing.workers import Workers
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -108,3 +109,14 @@ def test_a_training_run_is_known_by_its_settings(monkeypatch):
     with pytest.raises(ValueError, match="differs in its imitate"):
         learn(small(), baselines.LASwag(shortcut=True))
     assert learn(small(), baselines.LASwag())["steps"] == 4096
+
+
+def test_only_a_built_in_name_stands_in_for_a_checksum():
+    training.save_policy(PPO(training.CandidatePolicy, small(interface="candidates")), "agent")
+    names = ["shield:la-swag:theta=0.4", "pretrained", "agent", "shield:agent"]
+    assert [NamedPolicy(name, None, None).is_built_in for name in names] == [
+        True,
+        True,
+        False,
+        False,
+    ]

@@ -10,8 +10,9 @@ from typing import Any
 from baselines import Policy, make_policy
 from baselines.models.model import policy_for
 from baselines.models.wrappers import Environment
+from baselines.names import is_built_in
 from baselines.policy import set_terms
-from baselines.repeatability.contents import checksum_of, is_ours
+from baselines.repeatability.contents import checksum_of
 from baselines.repeatability.seeding import Seeding, generators_in
 from oltsp_env.generators.releases import ReleaseProcess
 from training.evaluation.playing.pickling import packed
@@ -41,13 +42,9 @@ class NamedPolicy:
         """Its name or its class, and a checksum of its code, parameters, weights and wrappers."""
         return {"policy": self.name or self._kind, "checksum": checksum_of(self.policy)}
 
-    @property
-    def is_built_in(self) -> bool:
-        return self.name is not None and self._is_ours
-
     @cached_property
-    def _is_ours(self) -> bool:
-        return is_ours(self.policy)
+    def is_built_in(self) -> bool:
+        return self.name is not None and is_built_in(self.name)
 
     @cached_property
     def _generators(self) -> list[tuple[Any, int]]:
@@ -62,7 +59,7 @@ class NamedPolicy:
             policy, copies = self._remake() if self._remake else copy.copy(self.policy), {}
             generators = generators_in(policy) if self._remake else generators
         generators = [(copies.get(id(one), one), own) for one, own in generators]
-        set_terms(policy, step_limit, label, Seeding(seed, episode, generators, self._is_ours))
+        set_terms(policy, step_limit, label, Seeding(seed, episode, generators, self.is_built_in))
         return policy
 
     @cached_property
