@@ -12,7 +12,7 @@ from oltsp_env.tasks.arguments import make_source
 
 _ON_GRID = {"grid": 0.05, "noise": 0}
 _OTHERS = ["planner", "pretrained", "pretrained-v1", "replan", "la-swag"]
-_EPISODES = {"Flower": 600, "Line": 150, "Ring": 150, "Tree": 150}
+_EPISODES = {"Flower": 500, "Line": 100, "Ring": 100, "Tree": 100}
 
 
 def _summaries(space: str) -> dict:

@@ -10,6 +10,7 @@ from training.cli import main
 
 # Tests already run on every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 # With PyTorch and numba loaded, each search for garbage has a great many objects to visit.
 gc.set_threshold(50_000)
 

@@ -36,6 +36,7 @@ def has_samples(page):
 
 
 @pytest.mark.parametrize("page", [*filter(has_samples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.usefixtures("short_reports")
 def test_the_samples_run(page, tmp_path, monkeypatch, oltsp):
     monkeypatch.chdir(tmp_path)
     names, log = {}, ""

@@ -47,7 +47,7 @@ def test_without_the_extras_the_rest_works_and_they_are_named(tmp_path):
     code += "; from training.cli import main; main()"
     ring = ["--env", "OLTSP-Ring-v0", "--n-requests", "2"]
     for words, extra in [
-        (["smoothness", *ring, "--episodes", "2", "--workers", "1", "--out", "study"], None),
+        (["smoothness", *ring, "--episodes", "2", "--evaluations", "5", "--out", "study"], None),
         (["compare", *ring, "--policies", "pretrained"], "train"),
         (["train-policy", *ring, "--out", "agent"], "train"),
         (["train-predictor", *ring, "--out", "predictor"], "train"),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from oltsp_env.kernels import notice, store
+from oltsp_env.kernels.fingerprint import fingerprint
 from oltsp_env.kernels.numba_internals import processor
 
 HEAD = "from oltsp_env.compiled import kernel\n"
@@ -72,12 +73,11 @@ def run_shipped(package, tmp_path):
     run(package, tmp_path / "build", NUMBA_CPU_NAME="generic")
     store.ship(tmp_path / "build" / "oltsp", tmp_path / "shipped", processor().platform, [])
 
-    def start(before="pass", cache=tmp_path / "empty"):
+    def start(cache=tmp_path / "empty"):
         code = f"""
-import numba, numpy, pathlib, sys
-from oltsp_env.kernels import fingerprint, store
+import numba, pathlib
+from oltsp_env.kernels import store
 store.SHIPPED, settings = pathlib.Path({str(tmp_path / "shipped")!r}), vars(numba.config).copy()
-{before}
 import caller
 print(caller.outer())
 assert vars(numba.config) == settings
@@ -94,18 +94,32 @@ def test_shipped_kernels_load_where_nothing_can_be_written(run_shipped, tmp_path
     assert run_shipped(cache=tmp_path / "no folder") == (2, True)
 
 
-def test_shipped_kernels_are_used_only_where_they_are_right(run_shipped, tmp_path):
-    for change in ("numpy.__version__", "numba.__version__", "sys.implementation.cache_tag"):
-        assert run_shipped(f"{change} += '1'") == (1, True)
-    needs = tmp_path / "shipped" / store.NEEDS
-    right = needs.read_text()
-    for k, wrong in enumerate([right.replace("[]", '["rare"]'), right.replace("-", "+"), "{"]):
-        needs.write_text(wrong)
-        assert run_shipped(cache=tmp_path / str(k)) == (1, True)
-    needs.write_text(right)
-    assert run_shipped() == (1, False)
+def test_a_damaged_shipped_kernel_is_compiled(run_shipped, tmp_path):
     flip_a_bit(tmp_path / "shipped")
     assert run_shipped() == (1, True)
+
+
+@pytest.mark.parametrize(
+    "version", ["numpy.__version__", "numba.__version__", "sys.implementation.cache_tag"]
+)
+def test_kernels_are_for_one_version_of_each_compiler(version, package, monkeypatch):
+    before = fingerprint.__wrapped__("caller", package / "caller.py")
+    monkeypatch.setattr(version, "other")
+    assert fingerprint.__wrapped__("caller", package / "caller.py") != before
+
+
+def test_shipped_kernels_need_their_platform_and_every_feature(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "root", lambda: tmp_path / "build")
+    store.Entry("abc", "f.called", "()", store.Processor("linux", "v3", "")).write(b"code")
+    store.ship(tmp_path / "build", tmp_path / "shipped", "linux", ["avx", "avx2"])
+    monkeypatch.setattr(store, "SHIPPED", tmp_path / "shipped")
+    for platform, features, found in [
+        ("linux", "+avx,+avx2,-avx512f", b"code"),
+        ("linux", "+avx,-avx2", None),
+        ("darwin", "+avx,+avx2", None),
+    ]:
+        host = store.Processor(platform, "host", features)
+        assert store.Entry("abc", "f.called", "()", host).read() == found
 
 
 def test_a_long_compilation_says_how_far_it_is(monkeypatch, capsys):

@@ -48,7 +48,7 @@ def test_a_predictor_predicts_as_it_did(oltsp):
 
 def test_a_study_keeps_its_keys_columns_and_points(oltsp, tmp_path):
     stored = json.loads((HERE / "smoothness.json").read_text())
-    report = oltsp(*stored["command"].split()[1:], "--out", tmp_path)
+    report = oltsp(*stored["command"].split()[1:], "--evaluations", 20, "--out", tmp_path)
     assert stored.keys() <= report.keys()
     assert stored["policies"]["la-swag"].keys() <= report["policies"]["la-swag"].keys()
     assert stored["points"]

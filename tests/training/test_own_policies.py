@@ -105,6 +105,7 @@ def test_a_file_that_hides_a_package_is_named(tmp_path, package):
         ("study_a_log", [], "Violations: 0"),
     ],
 )
+@pytest.mark.usefixtures("short_reports")
 def test_the_examples_run(script, words, printed, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *words])

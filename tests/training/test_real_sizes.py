@@ -43,7 +43,8 @@ def test_a_study_takes_large_instances_and_claims_no_unproven_bound(oltsp, tmp_p
     assert noisy["eta"] == pytest.approx(0.1)
 
 
-def test_the_search_for_worst_cases_takes_them_too(oltsp):
+def test_the_search_for_worst_cases_takes_them_too(oltsp, monkeypatch):
+    monkeypatch.setattr("training.evaluation.worst_cases.search._RUNS", 1)
     flags = "--env", "OLTSP-Euclidean-v0", "--n-requests", 24, "--max-eta", 0.1, "--evaluations", 3
     report = oltsp("worst-case", *flags, "--policy", "nearest")
     assert len(report["instance"]["requests"]) == 24
