@@ -94,6 +94,7 @@ def _choose(later: np.ndarray, moves: np.ndarray, values: np.ndarray, chosen: np
             break
         moving, label = later[moves[move]], np.uint8(move)
         for state in range(len(values)):
-            value = moving[state] + one
-            chosen[state] = label if value < values[state] - _TIE else chosen[state]
-            values[state] = value if value < values[state] else values[state]
+            # With no branch around a load or a store, the loop runs in vector registers.
+            value, least, before = moving[state] + one, values[state], chosen[state]
+            chosen[state] = max(before, np.uint8(label * (value < least - _TIE)))
+            values[state] = min(value, least)
