@@ -1,6 +1,10 @@
 """Other routing environments, on a static TSP of ten cities. Prints steps a second as JSON.
 
-This runs in a virtual environment of its own, so it imports nothing from the project.
+This runs in a virtual environment of its own, so it imports nothing from the project. The
+benchmark `steps` includes it once that environment exists:
+
+    python -m venv .venv-peers
+    .venv-peers/bin/pip install torch==2.13.0 jumanji==1.1.2 dm-tree 'rl4co==0.7.*'
 """
 
 import json
