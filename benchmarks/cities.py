@@ -8,6 +8,7 @@ from typing import Any
 import training
 from benchmarks.settings import DATA, SEED, kept, manhattan
 from oltsp_env import Log, read_log
+from training.evaluation.comparing.summaries import with_margin
 
 _EPISODES, _ON_MANHATTAN = 100, 60
 _POLICIES = ["replan", "planner", "pretrained"]
@@ -44,16 +45,11 @@ def _manhattan() -> dict[str, Any]:
     return _report("manhattan", log, policies, _ON_MANHATTAN)
 
 
-def _shown(difference: dict[str, Any], digits: int = 3) -> str:
-    mean, (_, high) = difference.values()
-    return f"{mean:+.{digits}f} ± {high - mean:.{digits}f}"
-
-
 def manhattan_rows() -> Iterator[list[str]]:
     yield ["policy", "ratio to best known", "to Replan", "mean wait, minutes", "to Replan"]
     for name, one in _manhattan()["policies"].items():
-        ratio = _shown(one["difference_to_replan"])
-        wait = _shown(one["wait_difference_to_replan"], 0)
+        ratio = with_margin(**one["difference_to_replan"])
+        wait = with_margin(**one["wait_difference_to_replan"], digits=0)
         yield [f"`{name}`", f"{one['mean_ratio']:.3f}", ratio, f"{one['mean_wait']:.0f}", wait]
 
 
@@ -74,5 +70,5 @@ def rows() -> Iterator[list[str]]:
     for label, report in reports.items():
         replan, *others = (report["policies"][name] for name in _POLICIES)
         facts = f"{report['median_load']:.2f}", f"{report['mean_eta']:.2f}"
-        differences = (_shown(one["difference_to_replan"]) for one in others)
+        differences = (with_margin(**one["difference_to_replan"]) for one in others)
         yield [label, str(report["episodes"]), *facts, f"{replan['mean_ratio']:.3f}", *differences]

@@ -13,6 +13,7 @@ from oltsp_env import Instance, load_instance
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
+from training.evaluation.comparing.summaries import with_margin
 from training.evaluation.playing.outcomes import mean_and_interval
 from training.evaluation.playing.workers import Workers
 
@@ -43,8 +44,7 @@ def _row(instances: list[Instance], names: list[str], releases: ReleaseProcess |
     (replan, *others), seconds = np.transpose(Workers().map("Playing", jobs), (1, 2, 0))
     cells = [str(len(instances)), f"{replan.mean():.3f}"]
     for ratios in others:
-        mean, ends = mean_and_interval(ratios - replan)
-        cells.append(f"{mean:+.3f}" + (f" ± {ends[1] - mean:.3f}" if ends else ""))
+        cells.append(with_margin(*mean_and_interval(ratios - replan)))
     return [*cells, f"{np.median(seconds[1]):.2f}"]
 
 

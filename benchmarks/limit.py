@@ -9,6 +9,7 @@ from baselines import make_policy, run
 from benchmarks.settings import SEED, draw, kept
 from oltsp_env.generators.sources import release_process
 from oltsp_env.tasks.arguments import make_source
+from training.evaluation.comparing.summaries import with_margin
 
 _ON_GRID = {"grid": 0.05, "noise": 0}
 _OTHERS = ["planner", "pretrained", "pretrained-v1", "replan", "la-swag"]
@@ -25,8 +26,7 @@ def rows() -> Iterator[list[str]]:
     for space, episodes in _EPISODES.items():
         summaries = kept(f"limit-{space}", _summaries, space)
         assert summaries["best-online"]["is_the_limit"]
-        gaps = (summaries[name]["difference_to_against"].values() for name in _OTHERS)
-        cells = (f"{mean:+.3f} ± {high - mean:.3f}" for mean, (_, high) in gaps)
+        cells = (with_margin(**summaries[name]["difference_to_against"]) for name in _OTHERS)
         yield [space, f"{episodes:,}", f"{summaries['best-online']['mean_ratio']:.3f}", *cells]
 
 

@@ -13,6 +13,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import training
 from benchmarks.settings import SEED
+from training.evaluation.comparing.summaries import with_margin
 from training.evaluation.playing.outcomes import mean_and_interval
 from training.predictors.helpful import shrinking
 
@@ -35,10 +36,6 @@ def field_rows() -> Iterator[list[str]]:
     yield ["the best possible", *(f"{report['eta']['best_possible']:.3f}" for report in reports)]
 
 
-def _shown(mean: float, ends: list[float]) -> str:
-    return f"{mean:+.3f} ± {ends[1] - mean:.3f}"
-
-
 def _on_more_instances(report: Any, env: str) -> list[str]:
     """The report's own thousand are too few to tell its predictor from plain shrinking."""
     learned = report.predictor
@@ -50,7 +47,7 @@ def _on_more_instances(report: Any, env: str) -> list[str]:
             for one in rivals
         )
     )
-    changes = (_shown(*mean_and_interval(ours - other)) for other in (before, shrunk))
+    changes = (with_margin(*mean_and_interval(ours - other)) for other in (before, shrunk))
     return [f"{before.mean():.3f}", *changes]
 
 
@@ -72,6 +69,6 @@ def objective_rows() -> Iterator[list[str]]:
         else:
             changes = (report[key].values() for key in ("ratio_change", "ratio_change_to_shrunk"))
             before = next(iter(report["ratio"].values()))
-            cells = [f"{before:.3f}", *(_shown(*change) for change in changes)]
+            cells = [f"{before:.3f}", *(with_margin(*change) for change in changes)]
         eta = f"{report['eta']['learned']:.2f}"
         yield [f"`{objective}`", space, f"`{policy}`", *cells, eta, seconds]

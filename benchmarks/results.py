@@ -11,6 +11,7 @@ from oltsp_env import UniformReleases
 from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.arguments import make_source
+from training.evaluation.comparing.summaries import with_margin
 from training.evaluation.playing.episodes import play_all
 from training.evaluation.playing.outcomes import Outcome, paired_difference, summarise
 from training.evaluation.playing.policy_set import PolicySet
@@ -37,11 +38,6 @@ def play(names: list[str], kind: str, **arguments: Any) -> dict[str, list[Outcom
     )
 
 
-def difference(ours: list[Outcome], theirs: list[Outcome]) -> str:
-    paired = paired_difference(ours, theirs)
-    return f"{paired['mean']:+.3f} ± {paired['ci95'][1] - paired['mean']:.3f}"
-
-
 def setting_rows() -> Iterator[list[str]]:
     yield ["setting", "pretrained", "to pretrained-v1", "to Replan", "forced"]
     for kind, arguments in SETTINGS:
@@ -50,7 +46,7 @@ def setting_rows() -> Iterator[list[str]]:
         [(key, value)] = arguments.items()
         label = ("closed" if value else "open") if key == "closed" else f"`{key}={value!r}`"
         summary = summarise(ours)
-        differences = (difference(ours, theirs) for theirs in others)
+        differences = (with_margin(**paired_difference(ours, theirs)) for theirs in others)
         yield [
             f"{kind}, {label}",
             f"{summary['mean_ratio']:.3f}",

@@ -12,6 +12,7 @@ import training
 from baselines.names import NAMES, PRETRAINED
 from benchmarks.settings import DOCS, RUNS
 from training.benchmarking import references
+from training.evaluation.comparing.summaries import with_margin
 
 OURS = ["planner", "pretrained", "shield:pretrained"]
 OTHERS = [name for name in (*PRETRAINED, *NAMES) if name not in OURS]
@@ -34,8 +35,7 @@ def _table(tasks: dict[str, Any], cell: Callable[[Any], str]) -> Iterator[list[s
 
 
 def _to_replan(summary: Any) -> str:
-    mean, (_, high) = summary["difference_to_replan"].values()
-    return f"{mean:+.3f} ± {high - mean:.3f}"
+    return with_margin(**summary["difference_to_replan"])
 
 
 def _mean_ratio(summary: Any) -> str:

@@ -62,7 +62,7 @@ def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool)
             summary.get("mean_ratio_interval", [summary["mean_ratio"]] * 2)
         )
     cells["worst"] = f"{summary['max_ratio']:.3f}"
-    cells |= {title: _with_margin(summary[key], 3) for key, title in titles.items() if summary[key]}
+    cells |= {title: with_margin(**summary[key]) for key, title in titles.items() if summary[key]}
     return cells | {"forced": str(summary["forced_finishes"])}
 
 
@@ -72,9 +72,11 @@ def wait_cells_of(
     mean, ends = summary["mean_wait"], interval(summary["mean_wait_ci95"], f".{digits}f")
     cells = {"mean wait": "-" if mean is None else f"{mean:.{digits}f}", "95%": ends}
     differences = {title: summary[f"wait_{key}"] for key, title in titles.items()}
-    return cells | {title: _with_margin(one, digits) for title, one in differences.items() if one}
+    return cells | {
+        title: with_margin(**one, digits=digits) for title, one in differences.items() if one
+    }
 
 
-def _with_margin(difference: Mapping[str, Any], digits: int) -> str:
-    mean, ends = difference["mean"], difference["ci95"]
-    return f"{mean:+.{digits}f}" + (f" ± {ends[1] - mean:.{digits}f}" if ends else "")
+def with_margin(mean: float, ci95: Sequence[float] | None, digits: int = 3) -> str:
+    """A difference, and half of its 95% interval if it has one."""
+    return f"{mean:+.{digits}f}" + (f" ± {ci95[1] - mean:.{digits}f}" if ci95 else "")
