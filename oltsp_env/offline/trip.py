@@ -58,8 +58,7 @@ class Trip:
         return problem_of(self.legs, self.releases, self.time, False)
 
     def finish_of(self, order: np.ndarray) -> float:
-        # Read-only releases would be another type, for which the kernel would compile again.
-        return finish_time(self.timed_legs, self.releases.copy(), np.array(order, np.int64))
+        return finish_time(self.timed_legs, self.releases, np.array(order, np.int64))
 
     def best_of(self, orders: Sequence[np.ndarray]) -> np.ndarray:
         """The first of the orders that finish soonest."""
