@@ -14,10 +14,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+from baselines.repeatability.own_code import OURS
 from oltsp_env.kernels import numba_internals, store
 
 ROOT = Path(__file__).parents[1]
-PACKAGES, FILES = ("oltsp_env", "baselines", "training"), ("pyproject.toml", "README.md", "LICENSE")
+FILES = ("pyproject.toml", "README.md", "LICENSE")
 # The level that nearly every x86-64 processor since 2015 has, and its features in LLVM's words.
 X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave"
 
@@ -46,7 +47,7 @@ def pin_compilers(project: Path) -> None:
 def build(out: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "source")
-        for package in PACKAGES:
+        for package in OURS:
             shutil.copytree(ROOT / package, source / package, ignore=lambda *_: ["__pycache__"])
         for file in FILES:
             shutil.copy(ROOT / file, source)

@@ -46,7 +46,7 @@ def checksum_of(subject: Any) -> str:
 
 
 def _parts_of(value: Any) -> list[Any]:
-    """A text or bytes for the value itand then the values within it."""
+    """A text or bytes for the value itself, and then the values within it."""
     torch = sys.modules.get("torch")
     if (state := generator_state(value)) is not None:
         return ["generator", state]

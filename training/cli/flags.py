@@ -119,7 +119,7 @@ READ_LOG_KEYS = [name.replace("-", "_") for name in _READ_AS_GIVEN]
 LOG_KEYS = [*READ_LOG_KEYS, *(name for name, *_ in _PART_FLAGS)]
 
 
-def _option(heading: str, *names: str, **settings: Any) -> Decorator:
+def option_under(heading: str, *names: str, **settings: Any) -> Decorator:
     return click.option(*names, cls=Flag, heading=heading, **settings)
 
 
@@ -139,7 +139,9 @@ _TWICE: dict[str, Any] = {"episode": {"multiple": True, "callback": _log_columns
 def _options(heading: str, table: _Table) -> list[Decorator]:
     return [
         # `render` takes --episode twice: for a log's columns, and for the one to draw.
-        _option(heading, f"--{name}", type=kind, metavar=metavar, help=text, **_TWICE.get(name, {}))
+        option_under(
+            heading, f"--{name}", type=kind, metavar=metavar, help=text, **_TWICE.get(name, {})
+        )
         for name, kind, metavar, text in table
     ]
 
@@ -157,20 +159,22 @@ environment = together(
     *_options("The predictions", _PREDICTION_FLAGS),
 )
 reading = together(
-    _option(
+    option_under(
         _FILES, "--first", type=click.IntRange(0), metavar="N", help="Keep the first N requests."
     ),
     *_options(_FILES, _LOG_FLAGS),
-    _option(_FILES, "--day-first/--month-first", default=None, help="How to read dates like 6/7."),
+    option_under(
+        _FILES, "--day-first/--month-first", default=None, help="How to read dates like 6/7."
+    ),
     *_options(_CITY, [*_CITY_FLAGS, *_PART_FLAGS]),
-    _option(
+    option_under(
         _CITY,
         "--largest-part",
         is_flag=True,
         default=None,
         help="Drop the roads that are not connected to the rest.",
     ),
-    _option(
+    option_under(
         _CITY,
         "--history",
         is_flag=False,
@@ -189,10 +193,12 @@ seed = click.option(
     help="The same seed repeats a run [0].",
 )
 workers = together(
-    _option(
+    option_under(
         _WORKERS, "--workers", type=click.IntRange(1), metavar="N", help="Processes [one a core]."
     ),
-    _option(_WORKERS, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+    option_under(
+        _WORKERS, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."
+    ),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from training.cli import flags
-from training.cli.grouped import Flag, command
+from training.cli.grouped import command
 
 _NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json", "threads", "device")
 _PASSED_ON = (
@@ -26,7 +26,7 @@ _PASSED_ON = (
     "imitate",
     "imitation_steps",
 )
-_tuning = partial(click.option, cls=Flag, heading="The network and its learning")
+_tuning = partial(flags.option_under, "The network and its learning")
 
 
 @command("train-policy", "--env OLTSP-Euclidean50-v0 --out agent.safetensors")
