@@ -24,7 +24,7 @@ from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.loaders import loader
 
 SHIELD, SB3 = "shield:", "sb3:"
-PRETRAINED = ("pretrained", "pretrained-v1", "pretrained-v0")
+PRETRAINED = ("pretrained", "pretrained-v2", "pretrained-v1", "pretrained-v0")
 
 # These play any instance. The others need predicted times, one space, or a known process.
 _GENERAL: dict[str, Callable[..., Policy]] = {

@@ -24,7 +24,7 @@ from training.agents.storage import FORMAT
 from training.storage import checkpoints
 from training.storage.policies import WEIGHTS
 
-PRETRAINED_PATH = WEIGHTS / "pretrained.safetensors"
+PRETRAINED_PATH = WEIGHTS / "pretrained-v2.safetensors"
 FLOWER = ["--env", "OLTSP-Flower-v0"]
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
+_NEWEST = "pretrained-v2"
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
@@ -33,13 +34,14 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
 
     agent = load_learned(checkpoint_path(name))
     # An agent of the user's may have learned to beat Replan without predictions. These have not.
-    agent.fallback = name in ("pretrained", "pretrained-v1")
+    agent.fallback = name in PRETRAINED and name != "pretrained-v0"
     return agent
 
 
 def checkpoint_path(name: str | os.PathLike[str]) -> Path:
     """The file of a shipped agent's name, or else the path itself."""
-    return WEIGHTS / f"{name}.safetensors" if os.fspath(name) in PRETRAINED else Path(name)
+    name = _NEWEST if name == "pretrained" else os.fspath(name)
+    return WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name)
 
 
 def save_policy(model: "BaseAlgorithm | BasePolicy", path: str | os.PathLike[str]) -> None:
