@@ -6,12 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from baselines.best_online.policy import BestOnline
 from baselines.la_swag.swag import LASwag, Swag
 from baselines.models.imported import imported, is_imported
 from baselines.models.model import as_policy, policy_for
 from baselines.models.types import EnvLike
-from baselines.models.wrappers import Environment
+from baselines.models.wrappers import Offer
 from baselines.planner.planner import Planner
 from baselines.policy import Policy
 from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
@@ -53,7 +55,7 @@ def make_policy(
     name: str,
     seed: int = 0,
     releases: ReleaseProcess | None = None,
-    env: EnvLike | Environment | None = None,
+    env: EnvLike | Offer | None = None,
 ) -> Policy:
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 
@@ -71,14 +73,15 @@ def make_policy(
         The process that the planner and "best-online" assume. Without one, the planner
         extrapolates the pace so far.
     env
-        The environment whose observations an imported function gets.
+        The environment of an imported model or a zip that does not hold its own.
     """
     name = str(name)
     if name.startswith(SHIELD):
         return Shield(make_policy(name.removeprefix(SHIELD), seed, releases, env))
     base, given = _split(name)
     finish = given.pop("finish", None)
-    return as_policy(_named(base, given, seed, releases, env), finish=finish)
+    offer = env if isinstance(env, Offer) else Offer(gym.make(env) if isinstance(env, str) else env)
+    return as_policy(_named(base, given, seed, releases, offer), finish=finish)
 
 
 def is_built_in(name: str) -> bool:
@@ -87,7 +90,7 @@ def is_built_in(name: str) -> bool:
 
 
 def _named(
-    name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, env: Any
+    name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, offer: Offer
 ) -> Policy:
     def take_only(*parameters: str) -> None:
         checks.arguments(name, given, list(dict.fromkeys([*parameters, "finish"])))
@@ -101,7 +104,7 @@ def _named(
         return BUILT_IN[name](**told | given)
     if name.startswith(SB3):
         take_only("deterministic")
-        return policy_for(loader("zip")(Path(name.removeprefix(SB3))), env, **given)
+        return loader("zip")(Path(name.removeprefix(SB3)), offer, **given)
     if name in PRETRAINED or Path(name).is_file():
         take_only("fallback")
         policy = loader("checkpoint")(name)
@@ -109,7 +112,7 @@ def _named(
         return policy
     if is_imported(name):
         deterministic = given.pop("deterministic", True)
-        return policy_for(imported(name, given), env, deterministic)
+        return policy_for(imported(name, given), offer, deterministic)
     raise ValueError(
         f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "
         f"{SB3}PATH or MODULE:NAME, with or without {SHIELD!r} before it; got {checks.shown(name)}"

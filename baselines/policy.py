@@ -129,6 +129,11 @@ class Wrapper(Policy):
         return self.policy.guarantee(instance, 0.0) is not None
 
 
+def innermost(policy: Policy) -> Policy:
+    """Return the policy inside any shield or other wrapper."""
+    return innermost(policy.policy) if isinstance(policy, Wrapper) else policy
+
+
 def proven(guarantee: Guarantee) -> Guarantee:
     """For the library's own bounds. A subclass that changes a method inherits none of them."""
 

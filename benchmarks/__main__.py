@@ -6,6 +6,7 @@ import click
 
 from benchmarks import (
     cities,
+    coverage,
     curves,
     first_run,
     large,
@@ -43,6 +44,7 @@ TABLES = {
     "training": learning.step_rows,
     "limit": limit.rows,
     "limit-cost": limit.cost_rows,
+    "coverage": coverage.rows,
     "curves": curves.rows,
     "reached": worst.known_rows,
     "worst": worst.rows,

@@ -24,14 +24,19 @@ class TooLargeError(ValueError):
 class UnknownArgumentError(TypeError, ValueError):
     """Also a `TypeError` in Python's own words, which other libraries catch to probe arguments."""
 
+    name = ""
+    known: Collection[str] = ()
+
 
 def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:
     for name, value in given.items():
         if name not in known:
-            raise UnknownArgumentError(
+            error = UnknownArgumentError(
                 f"{function} got an unexpected keyword argument {name!r}: {name}={shown(value)} is "
                 f"unknown, or has no effect here; these apply: {', '.join(known) or 'none'}"
             )
+            error.name, error.known = name, list(known)
+            raise error
 
 
 def size(n: int, method: str, limit: int, remedy: str = "") -> None:

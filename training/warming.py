@@ -55,7 +55,7 @@ def _undisturbed(job: Callable[[], None]) -> None:
 
 def _instances() -> Iterator[Instance]:
     for env_id, arguments in _SETTINGS:
-        yield from Setting.of(env_id, **arguments).instances(1, seed=0, default=1)
+        yield from Setting.read(env_id, arguments=arguments).instances(1, seed=0, default=1)
 
 
 def _step_many(options: dict[str, Any]) -> None:

@@ -54,6 +54,11 @@ class BestOnline(Policy):
                 "generates them, or name it like best-online:horizon=3"
             )
 
+    @property
+    def releases(self) -> ReleaseProcess:
+        """The process that it plans with."""
+        return ReleasesOnGrid(self._process, self.grid) if self.grid else self._process
+
     def reset(self, view: View) -> None:
         if not isinstance(view.space, Graph):
             raise ValueError(f"best-online plays on graphs, not in a {view.space.kind} space")

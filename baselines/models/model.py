@@ -1,6 +1,7 @@
 """A model that maps observations to actions, as a policy."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -9,18 +10,22 @@ from baselines.models.model_episode import ModelCall, ModelEpisode
 from baselines.models.training_env import (
     check_fit,
     check_guess,
+    described,
     lacks_its_statistics,
     stack_known_by,
 )
 from baselines.models.types import EnvLike, Model
 from baselines.models.wrapper_checks import check_reproducible
-from baselines.models.wrappers import Environment, around_mirror, layers, resized
+from baselines.models.wrappers import Offer, around_mirror, base_of, layers, resized
+from baselines.playing.notices import notify
 from baselines.policy import Policy, set_terms
 from baselines.routes.finishing import Finishing, FinishRule, with_finish
 from oltsp_env import Move, View, checks
 from oltsp_env.checks import TooLargeError
-from oltsp_env.envs.training_record import options_noted_in
+from oltsp_env.envs.options import Options
+from oltsp_env.envs.space_notes import options_noted_in
 from oltsp_env.simulator.episodes import usual_step_limit
+from oltsp_env.tasks.training_record import TrainingRecord
 
 # What a Stable-Baselines3 model needs only to learn. Some of it is large, and some holds files.
 _FOR_TRAINING = ("env", "_vec_normalize_env", "rollout_buffer", "replay_buffer", "_logger")
@@ -44,7 +49,8 @@ def as_policy(
         to an action. Masks and recurrent state are passed if it takes them.
     env
         The environment that it was trained on, wrappers included, single or vector. By default it
-        is the model's own, or else the plain one that has the model's observation space.
+        is the model's own. If the model has none, the plain environment with its observation space
+        is assumed, with a warning.
     finish
         Whether the solver drives the rest once all requests are out, as the environment's `finish`
         does. By default it does so if it does in `env`. "exact" is LA-SWAG's breaking rule.
@@ -64,28 +70,55 @@ def as_policy(
             f"to an action; got {checks.shown(model)}"
         )
     env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
-    stack = stack_known_by(model) if env is None else around_mirror(env)
-    return _checked(model, stack, deterministic)
+    if env is None:
+        return _assuming(model, stack_known_by(model), deterministic)
+    policy = _checked(model, around_mirror(env), deterministic)
+    policy.trained_on = training_record(model, env)
+    return policy
 
 
-def policy_for(model: Any, env: Any, deterministic: bool = True) -> Policy:
-    """Like `as_policy`, where `env` is what is being played, and so only a guess at the model's."""
-    env = env.env if isinstance(env, Environment) else env
-    if env is None or not is_model(model) or own_env(model) is not None:
+def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
+    """Turn a model into a policy, in its own environment if it has one, or else in the offer."""
+    if offer.env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)
-    stack, seen = around_mirror(env), getattr(model, "observation_space", None)
-    if seen not in (None, stack.observation_space):
+    if offer.is_for_models:
+        return as_policy(model, offer.env, deterministic)
+    stack, seen = around_mirror(offer.env), getattr(model, "observation_space", None)
+    lacks_statistics = not hasattr(offer.env, "venv") and lacks_its_statistics(model, stack)
+    if seen not in (None, stack.observation_space) or lacks_statistics:
         return as_policy(model, None, deterministic)
-    if not hasattr(env, "venv") and lacks_its_statistics(model, stack):
-        return as_policy(model, None, deterministic)
-    # What the model says of its own environment counts for more than the guess.
+    # What the model says of its own environment counts for more than what is being played.
     mirror: Any = stack.unwrapped
-    mirror.options = mirror.options.with_notes(options_noted_in(getattr(model, "action_space", 0)))
+    offered = mirror.options
+    mirror.options = offered.with_notes(options_noted_in(getattr(model, "action_space", None)))
     check_guess(model, stack)
-    return _checked(model, stack, deterministic)
+    # Without a wrapper to pass it on, a model never sees its reward.
+    is_contradicted = replace(mirror.options, reward=offered.reward) != offered
+    play = _assuming if offer.is_a_guess or is_contradicted else _checked
+    return play(model, stack, deterministic)
 
 
-def _checked(model: Any, stack: gym.Env, deterministic: bool) -> Policy:
+def training_record(model: object, env: EnvLike) -> TrainingRecord:
+    """Return what a Stable-Baselines3 model has learned from, if `env` is its environment."""
+    if not getattr(model, "num_timesteps", 0):
+        return TrainingRecord()
+    # Each of several single environments gets the next seed.
+    seed, base = getattr(model, "seed", None), base_of(env)
+    count = getattr(env, "num_envs", 1) if isinstance(base, gym.Env) else 1
+    return TrainingRecord.of(base.source, () if seed is None else range(seed, seed + count))
+
+
+def _assuming(model: Any, stack: gym.Env, deterministic: bool) -> Policy:
+    policy = _checked(model, stack, deterministic)
+    policy.assumed = described(stack)
+    notify(
+        f"the model's environment is not known, so it plays in {policy.assumed}. Save it with "
+        "training.save_policy(model, 'NAME.zip'), or pass the environment that it was trained in"
+    )
+    return policy
+
+
+def _checked(model: Any, stack: gym.Env, deterministic: bool) -> "ModelPolicy":
     check_fit(model, stack)
     check_reproducible(stack)
     return ModelPolicy(model, stack, checks.flag("deterministic", deterministic))
@@ -100,11 +133,21 @@ def own_env(model: Any) -> Any:
 
 
 class ModelPolicy(Finishing):
-    """A model, and its wrappers around a `MirrorEnv`."""
+    """A model, and its wrappers around a `MirrorEnv`.
+
+    Attributes
+    ----------
+    assumed
+        The environment that it plays in, in words, if that is only a guess at the model's own.
+    """
+
+    assumed: str | None = None
+    trained_on = TrainingRecord()
 
     def __init__(self, model: Any, stack: gym.Env, deterministic: bool) -> None:
         self.model, self._stack, self._deterministic = model, stack, deterministic
         mirror: Any = stack.unwrapped
+        self.options: Options = mirror.options
         self.finish, self.needs_predicted_releases = mirror.options.finish, mirror.is_timed
         self._capacity = None if mirror.options.has_candidates else mirror.capacity
         set_terms(self, mirror.options.step_limit or usual_step_limit(mirror.capacity))
@@ -153,7 +196,7 @@ class ModelPolicy(Finishing):
     def __deepcopy__(self, memo: Any) -> "ModelPolicy":
         """Playing does not change the model, so copies share it."""
         twin = ModelPolicy(self.model, copy.deepcopy(self._stack, memo), self._deterministic)
-        twin.finish = self.finish
+        twin.finish, twin.assumed, twin.trained_on = self.finish, self.assumed, self.trained_on
         return twin
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Telling from a model which environment it was trained on, and whether one fits it."""
+"""Guessing the environment of a model that holds none, and checking that one fits a model."""
 
 import itertools
 import warnings
@@ -11,11 +11,11 @@ import numpy as np
 
 from baselines.la_swag.advice import LASwagWrapper
 from baselines.models.mirror_env import MirrorEnv
-from baselines.models.wrappers import layers, leaves_play_alone
+from baselines.models.wrappers import layers, leaves_play_alone, names_of
 from baselines.repeatability.own_code import OURS
 from oltsp_env import ActionMask
 from oltsp_env.envs.options import CANDIDATES, Options
-from oltsp_env.envs.training_record import options_noted_in, wrappers_noted_in
+from oltsp_env.envs.space_notes import options_noted_in, wrappers_noted_in
 from oltsp_env.simulator.state import FIRST_PREDICTION
 
 _USUAL_WRAPPERS: Any = (
@@ -41,7 +41,7 @@ def stack_known_by(model: Any) -> gym.Env:
     if lacks_its_statistics(model, fitting[0]):
         raise ValueError(
             "the model was trained under VecNormalize, whose statistics it does not hold: "
-            "give as_policy(model, env) the environment with them"
+            "save it with training.save_policy, or give as_policy(model, env) the VecNormalize"
         )
     check_guess(model, fitting[0])
     return fitting[0]
@@ -60,6 +60,13 @@ def check_guess(model: Any, stack: gym.Env) -> None:
         if changes:
             raise ValueError(message)
         warnings.warn(f"{message}. It plays without", stacklevel=1)
+
+
+def described(stack: Any) -> str:
+    """Word the options and the wrappers that decide a model's moves."""
+    options, wrappers = stack.unwrapped.options, ", ".join(names_of(stack)) or "no wrappers"
+    shown = (f"{name}={getattr(options, name)!r}" for name in ("interface", "finish", "masks"))
+    return f"an environment with {', '.join(shown)} and {wrappers}"
 
 
 def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:

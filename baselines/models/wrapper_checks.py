@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from baselines.models.model_episode import ModelEpisode
 from baselines.models.vector_wrappers import Batched
-from baselines.models.wrappers import layers
+from baselines.models.wrappers import layers, names_of
 from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
 from oltsp_env.envs.options import HINDSIGHT
 from oltsp_env.generators.sources import InstanceStream
@@ -29,8 +29,9 @@ def check_reproducible(stack: gym.Env) -> None:
             other: Any = copy.deepcopy(stack)
             other.unwrapped.stand_in_reward = reward
             if _differ(stack, other):
+                names = ", ".join(names_of(stack))
                 raise ValueError(
-                    f"one of the wrappers ({_names(stack)}) shows the model its reward, and "
+                    f"one of the wrappers ({names}) shows the model its reward, and "
                     f"reward={HINDSIGHT!r} reads the future: train with another, or hide it"
                 )
     for depth, layer in enumerate(layers(stack)):
@@ -41,10 +42,6 @@ def check_reproducible(stack: gym.Env) -> None:
                 raise ValueError(
                     f"{layer.name} mixes the episodes of a batch, so it cannot play one alone"
                 )
-
-
-def _names(stack: gym.Env) -> str:
-    return ", ".join(getattr(layer, "name", type(layer).__name__) for layer in layers(stack))
 
 
 def _differ(stack: gym.Env, other: gym.Env) -> bool:

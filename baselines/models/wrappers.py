@@ -26,14 +26,20 @@ _NORMALIZE_REWARD = gym.wrappers.NormalizeReward.__module__, "NormalizeReward"
 _REMEDY = "pass one environment with the same wrappers, or a DummyVecEnv of one"
 
 
-class Environment:
-    """Holds an environment that may never be needed. A pickle holds only its wrappers."""
+@dataclasses.dataclass(frozen=True)
+class Offer:
+    """An environment for the models that hold none. A pickle holds only its wrappers.
 
-    def __init__(self, env: Any) -> None:
-        self.env = env
+    It is the one that is being played, unless it `is_for_models`: then the user has named it as
+    theirs. It `is_a_guess` if the library made it.
+    """
+
+    env: Any = None
+    is_a_guess: bool = False
+    is_for_models: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Environment, (self.env and around_mirror(self.env),)
+        return Offer, (self.env and around_mirror(self.env), self.is_a_guess, self.is_for_models)
 
 
 def around_mirror(env: Any) -> gym.Env:
@@ -80,11 +86,31 @@ def layers(stack: Any) -> Iterator[Any]:
         stack = stack.env
 
 
+def names_of(stack: gym.Env) -> list[str]:
+    return [getattr(layer, "name", type(layer).__name__) for layer in layers(stack)]
+
+
+def parts_of(env: Any) -> list[Any]:
+    """List an environment's layers from the outside in. Those in another process are copies."""
+    parts = [env]
+    while not isinstance(parts[-1], OLTSPEnv | OLTSPVectorEnv):
+        parts.append(_inside(parts[-1]))
+    return parts
+
+
 def base_of(env: Any) -> Any:
-    """The OLTSP environment inside any wrappers, or a copy of it if it is in another process."""
-    while not isinstance(env, OLTSPEnv | OLTSPVectorEnv):
-        env = _inside(env)
-    return env
+    """Return the OLTSP environment inside any wrappers."""
+    return parts_of(env)[-1]
+
+
+def wrappers_of(env: Any) -> list[Any]:
+    """List an environment's wrappers from the outside in, without those that only watch."""
+    return [
+        part
+        for part in parts_of(env)
+        if isinstance(part, gym.Wrapper | VectorWrapper) or hasattr(part, "venv")
+        if not is_watcher(type(part).__module__, type(part).__name__)
+    ]
 
 
 def resized(stack: Any, capacity: int) -> gym.Env | None:

@@ -7,7 +7,7 @@ from baselines.policy import Policy
 from baselines.routes.tour import MAX_SEARCHED, FreshTour, places_in
 from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED, TOLERANCE
-from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.releases import ReleaseProcess, UniformReleases
 from oltsp_env.offline.solver import Effort, solve, weigh_first_stops, weighs_exactly
 from oltsp_env.offline.trip import Trip
 from oltsp_env.simulator.state import WAIT
@@ -35,6 +35,10 @@ class Planner(Policy):
     caution
         The share of the way to the last sampled release by which each other one is put off, since
         no online server can count on arriving just as a request appears.
+    horizon
+        In place of `releases`: the times are uniform up to this one.
+    pace
+        If true, it goes by the pace so far even where it is offered the process.
     """
 
     def __init__(
@@ -43,8 +47,15 @@ class Planner(Policy):
         samples: int = 16,
         seed: int = 0,
         caution: float = 0.5,
+        horizon: float | None = None,
+        pace: bool = False,
     ) -> None:
-        self.releases = releases
+        if checks.flag("pace", pace) and horizon is not None:
+            raise ValueError("give the planner either a horizon or pace=true, not both")
+        if horizon is not None:
+            releases = UniformReleases(horizon)
+        self.releases = None if pace else releases
+        self.horizon, self.pace = horizon, pace
         self.samples = checks.whole("samples", samples, 1)
         self.caution = checks.number("caution", caution, 0, 1)
         self._own_seed = checks.whole("seed", seed)

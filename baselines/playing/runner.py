@@ -8,6 +8,7 @@ from typing import Any
 from baselines.models.mirror_env import MirrorEnv
 from baselines.models.model import as_policy
 from baselines.models.types import PolicyLike
+from baselines.models.wrappers import Offer
 from baselines.names import make_policy
 from baselines.playing.result import Result
 from baselines.policy import (
@@ -63,7 +64,8 @@ def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:
     """The policy for a name or a model. A named function gets the default observations for n."""
     checks.size(n, "an episode", checks.MAX_REQUESTS)
     if isinstance(policy, str | os.PathLike):
-        return make_policy(os.fspath(policy), env=MirrorEnv.plain(n, is_timed, Options()))
+        offer = Offer(MirrorEnv.plain(n, is_timed, Options()), is_a_guess=True)
+        return make_policy(os.fspath(policy), env=offer)
     return as_policy(policy)
 
 

@@ -11,7 +11,7 @@ from oltsp_env.candidates import interface
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.candidates.names import SLOTS
 from oltsp_env.candidates.plans import MOST_PLANS
-from oltsp_env.envs.training_record import note_options
+from oltsp_env.envs.space_notes import note_options
 from oltsp_env.instance import Instance
 from oltsp_env.offline.score import Scorer
 from oltsp_env.simulator.actions import spent_actions

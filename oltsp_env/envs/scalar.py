@@ -1,18 +1,18 @@
 """The environment behind `gym.make`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
+from oltsp_env.envs.description import Description
 from oltsp_env.envs.finish import Finish
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
+from oltsp_env.envs.options import HINDSIGHT, RATIO, last_info
 from oltsp_env.envs.spec import HasSpec
-from oltsp_env.envs.training_record import note_learner
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for
@@ -22,7 +22,8 @@ from oltsp_env.simulator.episode import ONLY_ROW, Episode
 from oltsp_env.simulator.state import WAIT
 from oltsp_env.simulator.view import Move, View
 from oltsp_env.simulator.watched import WatchedEpisode
-from oltsp_env.tasks.arguments import as_instance, make_source
+from oltsp_env.tasks.arguments import as_instance
+from oltsp_env.tasks.keywords import EnvironmentArguments, named_in, spelled_out
 
 
 class OLTSPEnv(HasSpec, gym.Env):
@@ -69,25 +70,16 @@ class OLTSPEnv(HasSpec, gym.Env):
     # The last masks of an episode that a reset has cut short, for a truncated `final_obs`.
     abandoned_masks: np.ndarray | None = None
 
+    @spelled_out
     def __init__(
         self,
         kind: str | Source = "flower",
         *,
-        reward: str = "time",
-        score: bool = True,
-        pairwise: bool = True,
-        step_limit: int | None = None,
-        interface: str = "requests",
-        finish: bool | None = None,
-        masks: str | None = None,
-        plans: int = 0,
         render_mode: str | None = None,
-        **arguments: Any,
+        **arguments: Unpack[EnvironmentArguments],
     ) -> None:
-        self.options = Options.of(
-            reward, score, pairwise, step_limit, interface, finish, masks, plans
-        )
-        self.source = make_source(kind, **arguments)
+        task = Description.of(kind, {"score": True} | named_in(arguments), OLTSPEnv)
+        self.source, self.options, reward = task.source, task.options, task.options.reward
         self.render_mode = render_mode
         if render_mode is not None:
             checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
@@ -117,7 +109,6 @@ class OLTSPEnv(HasSpec, gym.Env):
     ) -> tuple[Any, dict[str, Any]]:
         """Start on the next instance, or on `options["instance"]`."""
         super().reset(seed=seed)
-        note_learner(self.action_space)
         self.abandoned_masks = self.action_masks() if self._running else None
         given = checks.fields("options", options, (), ["instance"]) if options else {}
         if given:

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from oltsp_env import checks
+from oltsp_env.generators.grid import ReleasesOnGrid
+from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.space import Space
@@ -65,3 +68,17 @@ def as_data(value: Any) -> Any:
     if not isinstance(value, str | int | float | None):
         raise ValueError(f"the argument {value!r} is code, so it cannot be written as JSON")
     return value
+
+
+def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
+    """Return a release process as plain data, or None if it is code."""
+    grid = None
+    if isinstance(process, ReleasesOnGrid):
+        grid, process = process.grid, process.process
+    return {"releases": as_data(process), "grid": grid} if type(process) in _PART_NAMES else None
+
+
+def process_from(data: Mapping[str, Any]) -> ReleaseProcess:
+    fields = dict(data["releases"])
+    process = checks.choice("releases", fields.pop("name"), PARTS["releases"])(**fields)
+    return ReleasesOnGrid(process, data["grid"]) if data["grid"] else process

@@ -1,6 +1,6 @@
 """The environment behind `gym.make_vec`."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -10,11 +10,11 @@ from gymnasium.vector.utils import batch_space
 from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.compiled import lean_kernel
+from oltsp_env.envs.description import Description
 from oltsp_env.envs.finish import finish_all
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.options import HINDSIGHT, RATIO, Options, last_info
+from oltsp_env.envs.options import HINDSIGHT, RATIO, last_info
 from oltsp_env.envs.spec import HasSpec
-from oltsp_env.envs.training_record import note_learner
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
@@ -22,7 +22,8 @@ from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.batch_step import NOTHING_TO_LOAD, Stepped, step_all
 from oltsp_env.simulator.episodes import Episodes, Loading
-from oltsp_env.tasks.arguments import as_instance, make_source
+from oltsp_env.tasks.arguments import as_instance
+from oltsp_env.tasks.keywords import EnvironmentArguments, spelled_out
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
@@ -49,6 +50,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    @spelled_out
     def __init__(
         self,
         num_envs: int = 1,
@@ -58,16 +60,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         max_episode_steps: int | None = None,
         copy: bool = True,
         num_threads: int = 1,
-        reward: str = "time",
-        score: bool = False,
-        pairwise: bool = True,
-        step_limit: int | None = None,
-        interface: str = "requests",
-        finish: bool | None = None,
-        masks: str | None = None,
-        plans: int = 0,
         render_mode: str | None = None,
-        **arguments: Any,
+        **arguments: Unpack[EnvironmentArguments],
     ) -> None:
         self.num_envs = checks.whole("num_envs", num_envs, 1)
         name = getattr(autoreset_mode, "value", autoreset_mode)
@@ -79,10 +73,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if render_mode is not None:
             raise ValueError(f"render_mode={render_mode!r} needs vectorization_mode='sync'")
         self.max_episode_steps = max_episode_steps
-        self.options = Options.of(
-            reward, score, pairwise, step_limit, interface, finish, masks, plans
-        )
-        self.source = make_source(kind, **arguments)
+        task = Description.of(kind, arguments, OLTSPVectorEnv)
+        self.source, self.options = task.source, task.options
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
 
@@ -99,7 +91,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         self._candidates = None
         if options.has_candidates:
             self._candidates = Candidates(state.known, timed, options.plans)
-        self._hindsight = Hindsight(state) if reward == HINDSIGHT else None
+        self._hindsight = Hindsight(state) if options.reward == HINDSIGHT else None
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)
         self._started = False
@@ -126,7 +118,6 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """
         given = checks.fields("options", options or {}, (), ["instance", "instances", "reset_mask"])
         chosen = self._chosen(given.get("reset_mask"))
-        note_learner(self.single_action_space)
         self._seed(seed, chosen)
         loading = NOTHING_TO_LOAD
         if given.keys() - {"reset_mask"}:

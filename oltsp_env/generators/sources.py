@@ -1,6 +1,6 @@
 """Where an environment's instances come from: generators, or a list of the user's own."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -104,6 +104,7 @@ class Listed:
     labels: Sequence[str] | None = None  # what a log calls each
     # For each, what draws its predictions anew, if they come from a log's history.
     pasts: Sequence[Any] = ()
+    conditions: Mapping[str, str] = {}  # what is known of how they came about
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -23,6 +24,7 @@ from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for
 from oltsp_env.tasks.mixture import mixed_settings
+from oltsp_env.tasks.training_record import SPEED, in_words, unseen_rows
 
 PARTS: dict[str, dict[str, Any]] = {
     "locations": {
@@ -97,6 +99,8 @@ class _Arguments:
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
             return loader("predictor")(given)
+        if given is None and not self.given.keys() & _IMPLIED_PREDICTORS.keys():
+            self.asked.update(dict.fromkeys(_IMPLIED_PREDICTORS))  # Any one of them would count.
         implied = (
             name
             for values in (self.given, self.defaults)
@@ -117,19 +121,23 @@ def _refusal(part: str, value: Any) -> ValueError:
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
-    """The source for a kind of space, a task, "mixture" or "instances", or a source itself."""
+    """Make the source for a kind of space, a task, "mixture" or "instances". A source stays."""
+    source, names = source_and_names(kind, given)
+    checks.arguments("the environment", given, names)
+    return source
+
+
+def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Source, list[str]]:
+    """Make the source, and list the arguments that count in it. Any others are ignored."""
+    if not isinstance(kind, str):
+        return kind, []
     if kind == "mixture":
         return _mixture(**given)
+    if isinstance(given.get("releases"), Adversary):
+        return given["releases"], ["releases"]
     arguments = _Arguments(given)
-    source: Source
-    if not isinstance(kind, str):
-        source = kind
-    elif isinstance(given.get("releases"), Adversary):
-        source = arguments.get("releases")
-    else:
-        source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
-    checks.arguments("the environment", given, arguments.asked)
-    return source
+    source = _listed(arguments) if kind == "instances" else _generated(kind, arguments)
+    return source, list(arguments.asked)
 
 
 def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
@@ -138,6 +146,13 @@ def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
     found = arguments.predictor(DEFAULT_PREDICTOR)
     checks.arguments("the predictor", parameters, arguments.asked)
     return found
+
+
+def generators_of(predictor: object) -> dict[str, Any]:
+    """Return the generators whose context a learned predictor understands, as arguments."""
+    attributes = {"locations": "locations", "releases": "habitual_releases"}
+    brought = {part: getattr(predictor, name, None) for part, name in attributes.items()}
+    return {part: one for part, one in brought.items() if one}
 
 
 def request_range(count: Any) -> tuple[int, int]:
@@ -149,13 +164,21 @@ def request_range(count: Any) -> tuple[int, int]:
 
 def _mixture(
     focus: str | None = None, large: bool | None = None, tasks: bool = False, **given: Any
-) -> Mixture:
+) -> tuple[Mixture, list[str]]:
     """Arguments hold for every setting. By default they leave out the large ones."""
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)
     settings = mixed_settings(focus, closed, large, checks.flag("tasks", tasks))
-    sources = [make_source(kind, **own | given) for _, kind, own in settings]
-    return Mixture(sources, [weight for weight, *_ in settings])
+    sources, names = zip(
+        *(source_and_names(kind, own | given) for _, kind, own in settings), strict=True
+    )
+    shared = [name for name in names[0] if all(name in own for own in names)]
+    return Mixture(sources, [weight for weight, *_ in settings]), [
+        *shared,
+        "focus",
+        "large",
+        "tasks",
+    ]
 
 
 def _generated(kind: str, arguments: _Arguments) -> Generated:
@@ -163,10 +186,7 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
     arguments.defaults |= defaults
     sizes = request_range(arguments.get("n_requests", 10))
     predictor = arguments.predictor(DEFAULT_PREDICTOR)
-    # A learned predictor brings the generators whose context it understands.
-    for part, attribute in (("locations", "locations"), ("releases", "habitual_releases")):
-        if brought := getattr(predictor, attribute, None):
-            arguments.defaults[part] = brought
+    arguments.defaults |= generators_of(predictor)
     if (grid := arguments.get("grid")) is not None:
         grid = checks.positive("grid", grid)
         if isinstance(predictor, predictors.ScaledPredictions) and predictor.eta:
@@ -206,7 +226,15 @@ def _listed(arguments: _Arguments) -> Listed:
         raise ValueError("instances is required: pass a list of instances, or of their files")
     instances, labels = [], []
     pasts: list[Any] = []
-    for item in given if isinstance(given, list | tuple) else [given]:
+    items, predictor = (
+        given if isinstance(given, list | tuple) else [given],
+        arguments.predictor(None),
+    )
+    logs = [item for item in items if isinstance(item, Log)]
+    if seen := sum(len(log) - len(unseen_rows(log, predictor)) for log in logs):
+        message = f"the predictor was trained on {seen} of these rows, which flatters it"
+        warnings.warn(message, stacklevel=2)
+    for item in items:
         if isinstance(item, str | os.PathLike):
             item = load_instance(item)
         instances += item.instances() if isinstance(item, Log) else [as_instance(item)]
@@ -215,8 +243,10 @@ def _listed(arguments: _Arguments) -> Listed:
     if (closed := arguments.get("closed")) is not None:
         instances = [instance.replace(closed=closed) for instance in instances]
     in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
-    listed = Listed(instances, arguments.predictor(None), in_turn, arguments.noisy_times())
+    listed = Listed(instances, predictor, in_turn, arguments.noisy_times())
     listed.labels, listed.pasts = labels if any(labels) else None, pasts
+    if speeds := {in_words(log.frame["speed"]) for log in logs}:
+        listed.conditions = {SPEED: " and ".join(sorted(speeds))}
     return listed
 
 

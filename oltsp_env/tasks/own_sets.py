@@ -16,8 +16,9 @@ from oltsp_env.offline.score import Interval
 from oltsp_env.readers.text import MAX_BYTES, naming
 from oltsp_env.spaces.catalog import space_from_dict
 
-# Version 1 is that of the eight tasks, whose instances share one space and one size.
-FORMAT, VERSION = "oltsp-test-set", 2
+# Version 1 is that of the built-in tasks, whose instances share one space and one size. Version 3
+# is written only for a set that has a release process.
+FORMAT, VERSION = "oltsp-test-set", 3
 _FIELDS = "locations", "releases", "predictions", "context", "predicted_releases"
 
 
@@ -27,6 +28,8 @@ class OwnSet(NamedTuple):
     etas: Sequence[Interval]
     references: Mapping[str, Sequence[float]]  # some policies' makespans, by their names
     labels: Sequence[str] | None
+    conditions: Mapping[str, str] = {}  # as in a `TrainingRecord`
+    process: Mapping[str, Any] | None = None  # the arguments `releases` and `grid`, as plain data
 
 
 def write_own_set(file: BinaryIO, own: OwnSet) -> None:
@@ -35,12 +38,14 @@ def write_own_set(file: BinaryIO, own: OwnSet) -> None:
     values = {name: [getattr(one, name) for one in own.instances] for name in _FIELDS}
     head = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if own.process else 2,
         "spaces": [space.to_dict() for space in spaces],
         "space_of": [spaces[one.space] for one in own.instances],
         "closed": [one.closed for one in own.instances],
         "shapes": {k: [None if v is None else v.shape for v in vs] for k, vs in values.items()},
         "labels": own.labels,
+        "conditions": own.conditions,
+        "process": own.process,
     }
     arrays: dict[str, Any] = {
         name: np.concatenate([np.empty(0), *(one.ravel() for one in parts if one is not None)])
@@ -91,7 +96,8 @@ def _own_set(stored: dict[str, np.ndarray]) -> OwnSet:
         if key.startswith("makespans ")
     }
     etas = [(low, high) for low, high in stored["etas"].tolist()]
-    return OwnSet(instances, optima, etas, references, head["labels"])
+    origin = head.get("conditions", {}), head.get("process")
+    return OwnSet(instances, optima, etas, references, head["labels"], *origin)
 
 
 def _cut(values: np.ndarray, shapes: Sequence[Any]) -> list[Any]:

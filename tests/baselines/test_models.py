@@ -104,6 +104,7 @@ def test_trained_models_under_vector_wrappers(kind, tmp_path):
     assert [run(policy, instance).makespan for instance in instances] == list(makespans)
     rows = training.compare({"mine": model}, normalised, instances=instances).rows
     assert [row["makespan"] for row in rows] == list(makespans)
+    normalised.close()
 
 
 @pytest.mark.parametrize("where", ["processes", "native"])

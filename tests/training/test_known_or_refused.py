@@ -32,21 +32,6 @@ def briefly_trained(env, policy="MlpPolicy"):
     return PPO(policy, env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16)
 
 
-class ReversedBesideTheReward(gym.ObservationWrapper):
-    def observation(self, seen):
-        return seen[::-1].copy()
-
-
-@pytest.mark.filterwarnings("error:the model was trained inside")
-def test_a_wrapper_is_judged_by_its_kind_and_not_by_its_name():
-    briefly_trained(ReversedBesideTheReward(gym.make(ID, **CANDIDATES))).save("reversed.zip")
-    with pytest.raises(ValueError, match="trained inside ReversedBesideTheReward"):
-        makespans("sb3:reversed.zip")
-    paid = gym.wrappers.NormalizeReward(gym.wrappers.ClipReward(gym.make(ID, **CANDIDATES), -1, 1))
-    (model := briefly_trained(paid)).save("paid.zip")
-    assert makespans("sb3:paid.zip") == makespans(model)
-
-
 @pytest.mark.parametrize("is_vector", [False, True])
 def test_a_model_that_trained_on_elsewhere_is_scored_by_its_last_environment(is_vector):
     briefly_trained(gym.make(ID, **CANDIDATES), training.CandidatePolicy).save("first.zip")
@@ -55,7 +40,7 @@ def test_a_model_that_trained_on_elsewhere_is_scored_by_its_last_environment(is_
         many = gym.make_vec(ID, 2, autoreset_mode="SameStep", finish=False, **CANDIDATES)
         other = training.VecEnvAdapter(many)
     model = PPO.load("first.zip", env=other).learn(16)
-    model.save("second.zip")
+    training.save_policy(model, "second.zip")
     training.save_policy(model, "second.safetensors")
     assert (
         makespans("sb3:second.zip") == makespans(model) != makespans("sb3:second.zip:finish=true")

@@ -100,12 +100,9 @@ def test_every_form_gives_the_makespans_of_the_plain_loop(
 
     terms = {"episodes": 6, "seed": 3, "workers": workers}
     assert makespans(policy, env, instances=instances, **terms) == pytest.approx(wanted)
-    if form == "zip" and wrapper in (
-        "frames",
-        "reversed",
-    ):  # The benchmark has no wrappers to lend.
-        with pytest.raises(ValueError, match="wrappers included"):
-            training.benchmark(policy, FLOWER, **terms)
+    if form == "zip" and wrapper in ("frames", "reversed"):  # A task has no wrappers to lend.
+        scores = training.benchmark(policy, FLOWER, env=env, **terms)
+        assert [row["makespan"] for row in scores.rows] == pytest.approx(wanted)
     else:
         policy = f"shield:{policy}" if (form, wrapper) == ("zip", "shield") else policy
         if is_killed:

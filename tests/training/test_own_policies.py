@@ -42,7 +42,8 @@ def test_a_zip_plays_only_when_named_as_one(oltsp, tmp_path, kind):
     model = kind("MlpPolicy", env, **({"buffer_size": 9} if kind is DQN else SMALL))
     model.save(path := tmp_path / "model.zip")
     [row] = oltsp("compare", *RING, "--policies", f"sb3:{path}")["policies"].values()
-    assert row == training.compare({"": model}, ring(), episodes=6).to_dict()["policies"][""]
+    live = training.compare({"": model}, ring(), episodes=6).to_dict()["policies"][""]
+    assert row == live | {"assumed_environment": True} != live
     assert f"sb3:{path}" in oltsp("compare", *RING, "--policies", path, fails=True)
 
 
@@ -75,7 +76,7 @@ def test_policies_from_a_module(oltsp, tmp_path, monkeypatch):
     first, *others = oltsp("compare", *RING, "--policies", names, "--workers", 2)[
         "policies"
     ].values()
-    assert others == [first] * 3
+    assert others == [first, first, first | {"assumed_environment": True}]
     assert oltsp(
         "worst-case", *RING[:4], "--policy", "shield:own_policies:wait", "--evaluations", 1
     )

@@ -67,11 +67,11 @@ def test_training_seeds_make_one_row_with_an_interval_over_them(score):
     found = report.to_dict()
     rows = (found["tasks"][FLOWER] if "tasks" in found else found)["policies"]
     assert list(rows) == ["mine", "other"]
-    assert rows["mine"]["ci95"] == pytest.approx(
+    assert rows["mine"]["seeds_ci95"] == pytest.approx(
         stats.ttest_1samp(ratios[:3], 0).confidence_interval()
     )
     wanted = stats.ttest_1samp(ratios[:3] - ratios[3], 0).confidence_interval()
-    assert rows["mine"]["difference_to_against"]["ci95"] == pytest.approx(wanted)
+    assert rows["mine"]["difference_to_against"]["seeds_ci95"] == pytest.approx(wanted)
     assert "to other" in str(report)
     with pytest.raises(ValueError, match="against must be one of mine, other"):
         score(policies, FLOWER, against="mine #1")

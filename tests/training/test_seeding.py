@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import baselines
-from oltsp_env import load_test_set
+from oltsp_env import UniformReleases, load_test_set
 from tests.small_policies import (
     FLOWER,
     Patient,
@@ -51,7 +51,8 @@ def test_each_episode_has_its_own_chance_whatever_the_workers(source, monkeypatc
 @pytest.mark.parametrize("name", ["random", "shield:planner"])
 def test_a_name_and_its_object_draw_alike_and_apart_from_the_predictor(name):
     given = {"instances": load_test_set(FLOWER).instances[:3], "seed": 4}
-    assert makespans(name, **given) == makespans(baselines.make_policy(name), **given)
+    made = baselines.make_policy(name, releases=UniformReleases())
+    assert makespans(name, **given) == makespans(made, **given)
     drawn = []
     makespans(Dawdler(lambda self: drawn.append(self.rng.random()) or 0), **given)
     assert np.random.default_rng(4).random() not in drawn

@@ -13,6 +13,7 @@ from baselines.policy import BatchPolicy, forget_episode
 from baselines.routes.finishing import EXACT, Finishing
 from oltsp_env import Move, View, candidate_features
 from oltsp_env.candidates.interface import Candidates, Circles
+from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.local_network import LocalNetwork
 from training.learning import one_thread
 
@@ -47,7 +48,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
     """
 
     fallback = False
-    trained_on: tuple[str, ...] = ()  # the fingerprints of a log's or of files' rows
+    trained_on = TrainingRecord()
 
     def __init__(self, network: Any, sizes: Sequence[int] | None = None) -> None:
         self.network, self.sizes = network, sizes

@@ -14,7 +14,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from oltsp_env.candidates.interface import size_of
-from oltsp_env.envs.training_record import options_noted_in
+from oltsp_env.envs.space_notes import options_noted_in
 from training.agents.equivariant.network import Network
 from training.agents.local_network import LocalNetwork
 

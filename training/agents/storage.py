@@ -13,6 +13,7 @@ import torch
 from oltsp_env import checks
 from oltsp_env.candidates.plans import MOST_PLANS
 from oltsp_env.readers.text import naming
+from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.equivariant.network import Network
 from training.agents.learned import LearnedPolicy, agent_for
 from training.agents.local_network import LocalNetwork
@@ -43,10 +44,7 @@ def load_learned(path: Path) -> LearnedPolicy:
         )
     network, description = _read(path.absolute(), content)
     agent = agent_for(network, sizes_of(description))
-    stage: Any = description
-    while stage:
-        agent.trained_on += (stage["rows"],) if "rows" in stage else ()
-        stage = stage.get("started_from")
+    agent.trained_on = TrainingRecord.from_dict(description)
     if "finish" in description:
         agent.finish = bool(description["finish"])
     return agent

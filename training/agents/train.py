@@ -3,28 +3,30 @@
 import copy
 import os
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, Unpack
 
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, EveryNTimesteps
 from stable_baselines3.common.logger import configure
 
 from baselines import run
-from baselines.models.types import EnvLike
+from baselines.models.types import EnvLike, PolicyLike
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.generators.sources import InstanceStream, Listed, size_range
 from oltsp_env.progress import progress_bar
-from training.agents.imitation import imitate
+from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
+from oltsp_env.tasks.training_record import TrainingRecord
+from training.agents.imitation import imitate as learn_by_imitation
 from training.agents.learned import agent_for
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
-from training.agents.training_plan import ENVIRONMENTS, Plan, make_model
+from training.agents.training_plan import ENVIRONMENTS, Plan, chosen_options, make_model
 from training.evaluation.playing.setting import Setting
 from training.learning import TRAINING_SEEDS, torch_threads
 from training.storage import checkpoints
-from training.storage.fingerprints import fingerprints
 from training.storage.policies import checkpoint_path
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
@@ -33,57 +35,98 @@ _RESUME_FORMAT = "oltsp-policy-training"
 _VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
 
 
+class TrainingArguments(SourceArguments, total=False):
+    """The network decides the interface, so only these options of the environment are free."""
+
+    reward: str
+    finish: bool | None
+    step_limit: int | None
+    interface: str
+
+
+@spelled_out
 def train_policy(
     env: EnvLike | None = None,
     *,
     out: str | os.PathLike[str],
+    instances: Instances | None = None,
     steps: int = 250_000,
     seed: int = 0,
     mixture: Mapping[str, Any] | None = None,
+    plans: int | None = None,
+    width: int = Plan.width,
+    rounds: int = Plan.rounds,
+    learning_rate: float = Plan.learning_rate,
+    batch_size: int = Plan.batch_size,
+    start_from: str | os.PathLike[str] | None = None,
+    imitate: PolicyLike | None = None,
+    imitation_steps: int = Plan.imitation_steps,
     log_dir: str | os.PathLike[str] | None = None,
     save_every: float = 30.0,
     threads: int = 1,
     device: str = "cpu",
     command: str | None = None,
-    **settings: Any,
+    **arguments: Unpack[TrainingArguments],
 ) -> dict[str, Any]:
-    """Train an agent, write it to `out`, and return a report of the run.
+    """Train an agent with PPO, write it to `out`, and return a report of the run.
 
     Until then the state of the run is kept in `out` + ".resume", every `save_every` seconds. The
     same settings carry on from there, and any others are refused.
 
     Parameters
     ----------
-    env
-        An id or an environment to draw instances from.
+    env, instances
+        What to draw instances from, as for `compare`. An environment may have no wrappers. The
+        reward is that in hindsight, unless the environment or the arguments name another.
     mixture
         Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
         be a `focus`, which is a kind of space, `tasks`, and any arguments of the environments.
+    plans
+        How many plans the agent sees: by default as many as `env` or `start_from` has.
+    width, rounds
+        The network's numbers for each candidate, and how often the candidates exchange them.
+    start_from
+        A checkpoint or a shipped agent to go on from.
+    imitate, imitation_steps
+        A policy whose moves the network learns first, and from how many of them.
     command
         How the checkpoint says that it was made.
-    **settings
-        `plans`, `width`, `rounds`, `learning_rate`, `batch_size`, `start_from`, `imitate` and
-        `imitation_steps`, as the command's flags.
     """
     path = writable(Path(out))
-    command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {settings})"
     resume = path.with_name(path.name + ".resume")
     tensors, saved = checkpoints.read(resume, _RESUME_FORMAT) if resume.exists() else ({}, {})
-    origin = None
-    if settings.get("start_from"):
-        settings["start_from"] = checkpoint_path(settings["start_from"])
-        origin = checkpoints.read(settings["start_from"], FORMAT)[1]
-    if settings.get("plans") is None:
-        of_env = 0 if env is None else Setting.of(env).options.plans
-        settings["plans"] = of_env or (origin or {}).get("network", {}).get("plans", 0)
+    start_from = checkpoint_path(start_from) if start_from else None
+    origin = None if start_from is None else checkpoints.read(start_from, FORMAT)[1]
     kind = kind_of(saved or origin or {"network": {"kind": LOCAL}})
+    given = named_in(arguments)
     if mixture is None:
-        source = Setting.of(env).source
+        setting = Setting.read(env, instances, given, train_policy)
+    elif env is not None or instances is not None:
+        raise ValueError("a mixture generates its instances, so it takes no env and no files")
     else:
-        source = Setting.of(_MIXTURE, large=None if kind == LOCAL else False, **mixture).source
-    plan = Plan(source, checks.whole("steps", steps, 1), seed, command, kind, device, **settings)
+        large = {} if kind == LOCAL else {"large": False}
+        setting = Setting.read(_MIXTURE, None, {**large, **mixture, **given}, train_policy)
+    if plans is None:
+        plans = setting.options.plans or (origin or {}).get("network", {}).get("plans", 0)
+    tuning: dict[str, Any] = {
+        "width": width,
+        "rounds": rounds,
+        "learning_rate": learning_rate,
+        "batch_size": batch_size,
+        "start_from": start_from,
+        "imitate": imitate,
+        "imitation_steps": imitation_steps,
+        "plans": plans,
+    }
+    changed = {name: value for name, value in tuning.items() if value != getattr(Plan, name)}
+    command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {changed | given})"
+    steps, options = checks.whole("steps", steps, 1), chosen_options(setting, kind)
+    plan = Plan(setting.source, steps, seed, command, kind, device, options, **tuning)
     if saved:
         _refuse_another_run(resume, saved, plan)
+    if isinstance(plan.source, Listed):
+        message = "validation plays the instances that the agent trains on, so it is not held out"
+        warnings.warn(message, stacklevel=2)
     with torch_threads(checks.whole("threads", threads, 1)):
         return _Run(plan, resume, saved.get("steps", 0)).train(
             tensors, origin, path, log_dir, save_every
@@ -123,11 +166,12 @@ class _Run:
             "sizes": [min(sizes), max(sizes)],
             "started_from": origin,
         }
-        if isinstance(plan.source, Listed):
-            about["rows"] = fingerprints(plan.source.instances)
+        about |= TrainingRecord.of(plan.source).to_dict()
+        about |= {"finish": plan.options["finish"]} if "finish" in plan.options else {}
         save_network(out, self._network, about | report)
         self._resume.unlink(missing_ok=True)
         report |= {"resumed_from": self._steps_before, "validation": self._validate()}
+        report["validation_is_held_out"] = not isinstance(plan.source, Listed)
         model.logger.dump(model.num_timesteps)
         model.logger.close()
         return {**report, "seconds": time.perf_counter() - self._started, "path": str(out)}
@@ -143,19 +187,21 @@ class _Run:
             fresh = {name: weights[name] for name in weights if name.startswith("of_plans.")}
             checkpoints.restore(path, self._network, fresh | checkpoints.read(path, FORMAT)[0])
         if plan.imitate is not None:
-            policy_set = Setting(plan.source).policy_set(plan.imitate, plan.seed)
+            policy_set = Setting.read(plan.source).policy_set(plan.imitate, plan.seed)
             stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
-            imitate(
+            learn_by_imitation(
                 self._network, policy_set.build(policy_set.names[0]), stream, plan.imitation_steps
             )
 
     def _validate(self) -> dict[str, float]:
-        """The network's best allowed actions, on instances that training never draws."""
+        """The network's best allowed actions, on new instances if the source generates them."""
         source = self._plan.source
         count = min(_VALIDATION_EPISODES, -(-_VALIDATION_REQUESTS // max(source.capacity, 1)))
         stream = InstanceStream.seeded(source, TRAINING_SEEDS - 1 - self._plan.seed)
         agent = agent_for(copy.deepcopy(self._network).cpu())
-        results = [run(agent, instance) for instance in stream.instances(count)]
+        agent.finish = self._plan.options.get("finish", agent.finish)
+        limit = self._plan.options.get("step_limit")
+        results = [run(agent, instance, limit) for instance in stream.instances(count)]
         scores = {"mean_makespan": fmean(result.makespan for result in results)}
         if small := [result for result in results if result.instance.n <= _LARGEST_SCORED]:
             scores["mean_ratio"] = fmean(result.ratio for result in small)
@@ -212,7 +258,7 @@ class _Upkeep(BaseCallback):
 def _refuse_another_run(path: Path, saved: Mapping[str, Any], plan: Plan) -> None:
     """A file that has no identity is known by its command."""
     then = saved.get("identity", {"command": saved["command"]})
-    then = {"plans": 0} | then
+    then = {"plans": 0, "options": {}} | then
     now = plan.identity | {"command": plan.command}
     if differing := [key for key in then if then[key] != now.get(key)]:
         raise ValueError(

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
+from baselines.models.wrappers import wrappers_of
+from oltsp_env.envs.options import CANDIDATES, HINDSIGHT, REQUESTS, Options
 from oltsp_env.generators.sources import InstanceStream, Source, size_range
 from training.agents.adapter import VecEnvAdapter
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
@@ -39,6 +42,7 @@ class Plan:
     command: str
     kind: str = LOCAL
     device: str = "cpu"
+    options: Mapping[str, Any] = field(default_factory=dict)  # those that the user chose
     width: int = 48
     rounds: int = 3
     learning_rate: float = 1.2e-3
@@ -53,14 +57,43 @@ class Plan:
         """What tells this run from another, however it was asked for."""
         names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size", "plans"
         found = {name: getattr(self, name) for name in names}
+        found["options"] = dict(self.options)
         found["instances"] = _checksum_of_instances(self.source)
         found["start_from"] = self.start_from and checksum_of(Path(self.start_from))
         found["imitate"] = None
         if self.imitate is not None:
-            [teacher] = Setting(self.source).policy_set(self.imitate, self.seed).members.values()
+            [teacher] = (
+                Setting.read(self.source).policy_set(self.imitate, self.seed).members.values()
+            )
             name = teacher.name if teacher.is_built_in else teacher.identity["checksum"]
             found["imitate"] = [name, self.imitation_steps]
         return found
+
+
+def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
+    """Return the options in which the user's task departs from the usual training.
+
+    Raises
+    ------
+    ValueError
+        If the task has wrappers, or names an interface that the network does not read.
+    """
+    if setting.env is not None and (wrappers := wrappers_of(setting.env)):
+        raise ValueError(
+            f"train_policy cannot train inside {type(wrappers[0]).__name__}: pass env.unwrapped, "
+            "or train training.CandidatePolicy with Stable-Baselines3 yourself"
+        )
+    usual = Options.of(HINDSIGHT, interface=CANDIDATES if kind == LOCAL else REQUESTS)
+    if setting.given.get("interface", usual.interface) != usual.interface:
+        raise ValueError(f"this network reads the interface {usual.interface!r}, and no other")
+    # An environment that is already made names only those options that differ from its defaults.
+    default = Options.of(interface=setting.options.interface)
+    return {
+        name: value
+        for name in ("reward", "finish", "step_limit")
+        if (value := getattr(setting.options, name)) != getattr(usual, name)
+        if setting.given.get(name) is not None or value != getattr(default, name)
+    }
 
 
 def _checksum_of_instances(source: Source) -> str:
@@ -107,7 +140,7 @@ def _envs(plan: Plan, interface: str) -> VecEnvAdapter:
         "reward": "hindsight",
         "autoreset_mode": "SameStep",
     }
-    options["plans"] = plan.plans
+    options |= {"plans": plan.plans, **plan.options}
     envs = gym.make_vec("OLTSP-Instances-v0", ENVIRONMENTS, kind=plan.source, **options)
     return VecEnvAdapter(envs)
 

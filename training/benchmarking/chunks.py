@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from baselines.models.wrappers import Offer
 from baselines.playing.notices import collected_notices
 from baselines.playing.runner import play_in_turn
 from baselines.rivals.classical import HEURISTIC_NOTICE
@@ -70,11 +71,23 @@ class Chunk(NamedTuple):
         return plays
 
 
-def chunks_for(
-    task: Task, label: str, policy: Any, episodes: int | None, seed: int, predicted_times: bool
-) -> list[Chunk]:
-    """A policy that needs predicted times gets them. One that cannot play the task raises."""
-    policy_set = task.setting(predicted_times).policy_set({label: policy}, seed)
+class Terms(NamedTuple):
+    """What is the same for every policy and task of a run."""
+
+    episodes: int | None
+    seed: int
+    predicted_times: bool
+
+
+def chunks_for(task: Task, label: str, policy: Any, terms: Terms, env: Any) -> list[Chunk]:
+    """Cut a policy's work on a task into chunks, or raise if it cannot play the task.
+
+    A policy that needs predicted times gets them. `env` is for a model that holds no environment.
+    """
+    episodes, seed, predicted_times = terms
+    setting = task.setting(predicted_times)
+    offer = setting.offer if env is None else Offer(env, is_for_models=True)
+    policy_set = PolicySet.of({label: policy}, seed, setting.releases, offer, setting.step_limit)
     player, etas = policy_set.build(label), task.stored.etas
     instances = task.instances(predicted_times or player.needs_predicted_releases)[:episodes]
     try_to_start(player, max(instances, key=lambda instance: instance.n))

@@ -5,50 +5,70 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from baselines import run
+from baselines.models.types import EnvLike
 from baselines.playing.notices import collected_notices
 from oltsp_env import Instance
+from oltsp_env.envs.spec import process_as_data
 from oltsp_env.files import replacing, writable
-from oltsp_env.generators.sources import Source
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.optimum import Optimum
 from oltsp_env.offline.score import Scorer, eta_interval, total_error
+from oltsp_env.tasks.keywords import Instances, SourceArguments, spelled_out
 from oltsp_env.tasks.own_sets import OwnSet, write_own_set
 from training.benchmarking.records import append_record, read_records
 from training.benchmarking.references import NAMES
+from training.evaluation.playing.effects import without_options
 from training.evaluation.playing.episodes import check_fit
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.types import Instances
 
 _PROGRESS = {"format": "oltsp-test-set-progress", "version": 1}
 
 
+@spelled_out
 def make_test_set(
-    instances: Instances | Source,
-    out: str | os.PathLike[str],
+    instances: Instances | EnvLike | None = None,
+    out: str | os.PathLike[str] | None = None,
     *,
+    env: EnvLike | None = None,
     episodes: int | None = None,
     seed: int = 0,
     workers: int | None = 1,
     scheduler: str | None = None,
-    **arguments: Any,
+    **arguments: Unpack[SourceArguments],
 ) -> dict[str, Any]:
     """Solve instances once, and store them with LA-SWAG's and Replan's makespans.
 
-    `benchmark` takes the file like a task. After a kill, the same call resumes. `instances` are
-    instances, their files or a log, and the other parameters are as for `compare`. Returns a
-    report.
+    `benchmark` takes the file like a task. After a kill, the same call resumes. The set keeps the
+    release process, unless that is code, so that the benchmark tells it to the planner.
+
+    Parameters
+    ----------
+    instances
+        Instances, their files or a log; or an id or an environment to draw from, by default 100.
+    out
+        The file to write, whose name ends in .npz.
+    env, episodes, seed, workers, scheduler
+        As for `compare`.
+
+    Returns
+    -------
+    dict
+        The number of episodes, how many are proven optimal, and the file's path.
     """
-    path = writable(Path(out))
-    if path.suffix != ".npz":
-        raise ValueError(f"a test set's name must end in .npz, got {path}")
-    is_source = hasattr(instances, "draw")
-    setting = Setting.of(*((instances, None) if is_source else (None, instances)), **arguments)
+    path = None if out is None else writable(Path(out))
+    if path is None or path.suffix != ".npz":
+        raise ValueError(f"a test set's name must end in .npz, got {out}")
+    listed: Any = instances
+    if env is None and _is_an_env(instances):
+        env, listed = listed, None
+    setting = Setting.read(env, listed, without_options(arguments, "a test set"), make_test_set)
     drawn = setting.instances(episodes, seed, default=100)
-    check_fit(drawn, setting.policy_set(NAMES, seed))
+    check_fit(drawn, PolicySet.of(NAMES, seed))
 
     journal, keys = path.with_name(path.name + ".resume"), _checksums(drawn)
     solved = {one["instance"]: one for one in read_records(journal, _PROGRESS["format"], [1])}
@@ -65,7 +85,11 @@ def make_test_set(
     records = [solved[key] for key in keys]
     optima = [Optimum(*one["optimum"]) for one in records]
     makespans = {name: [one[name] for one in records] for name in NAMES}
-    own = OwnSet(drawn, optima, [one["eta"] for one in records], makespans, setting.labels(drawn))
+    etas, process = [one["eta"] for one in records], process_as_data(setting.releases)
+    if setting.releases and not process:
+        message = "the release process is code, so the test set does not tell it to the planner"
+        warnings.warn(message, stacklevel=2)
+    own = OwnSet(drawn, optima, etas, makespans, setting.labels(drawn), setting.conditions, process)
     with replacing(path) as draft, draft.open("wb") as file:
         write_own_set(file, own)
     journal.unlink(missing_ok=True)
@@ -76,6 +100,12 @@ def make_test_set(
         "perfect_predictions": not any(map(total_error, drawn)),
         "path": str(path),
     }
+
+
+def _is_an_env(given: object) -> bool:
+    if isinstance(given, str):
+        return given.removeprefix("oltsp_env:").startswith("OLTSP-") and not os.path.isfile(given)
+    return hasattr(given, "reset") or hasattr(given, "draw")
 
 
 def _checksums(instances: list[Instance]) -> list[str]:

@@ -9,19 +9,24 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import gymnasium as gym
+
+from baselines.models.model import ModelPolicy
+from baselines.models.types import EnvLike
+from baselines.policy import innermost
 from baselines.repeatability.own_code import arose_in_own_code
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.kernels import store
 from training.benchmarking import references
-from training.benchmarking.chunks import Chunk, TimedPlay, chunks_for
+from training.benchmarking.chunks import Chunk, Terms, TimedPlay, chunks_for
 from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
 from training.evaluation.comparing.comparison import Rows
 from training.evaluation.playing.labels import labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, Play
-from training.evaluation.playing.provenance import Provenance
+from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.reports.report import names_a_file
 from training.evaluation.types import Policies, TaskName
@@ -29,8 +34,9 @@ from training.evaluation.types import Policies, TaskName
 
 def benchmark(
     policies: Policies,
-    tasks: TaskName | Sequence[TaskName] | None = None,
+    tasks: TaskName | Sequence[TaskName] | Mapping[str, TaskName] | None = None,
     *,
+    env: EnvLike | None = None,
     episodes: int | None = None,
     predicted_times: bool = False,
     seed: int = 0,
@@ -47,7 +53,11 @@ def benchmark(
     Parameters
     ----------
     tasks
-        Ids of the benchmark, by default all eight, or files that `make_test_set` wrote.
+        Ids of the benchmark, by default all eight, or files that `make_test_set` wrote. A
+        dictionary gives them labels.
+    env
+        The environment, with its wrappers, of the models that do not hold their own. Without it
+        such a model plays in the task's plain environment, and is marked as assumed.
     episodes
         Play at most this many instances of each set.
     predicted_times
@@ -61,23 +71,33 @@ def benchmark(
     by_label, chosen = labelled(policies), tasks_named(tasks)
     rows = Rows.of(policies, against)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
-    terms = episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
+    terms = Terms(
+        episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
+    )
     pool = Workers.of(workers, scheduler)
     if out is None:
         digest = hashlib.sha256(
-            repr((os.getcwd(), list(by_label), [t.name for t in chosen], terms)).encode()
+            repr((os.getcwd(), list(by_label), [t.name for t in chosen], tuple(terms))).encode()
         )
         journal = store.root() / f"benchmark-{digest.hexdigest()[:16]}.resume"
     elif names_a_file(Path(out)):
         journal = writable(Path(out)).with_suffix(".resume")
     else:
         journal = writable(Path(out, FIGURE)).with_suffix(".resume")
-    chunks, skipped = _schedule(by_label, chosen, terms)
+    env = gym.make(env) if isinstance(env, str) else env
+    chunks, skipped = _schedule(by_label, chosen, terms, env)
+    members = {chunk.label: chunk.named_policy for chunk in chunks}
+    if env is not None and not any(
+        isinstance(innermost(one.policy), ModelPolicy) for one in members.values()
+    ):
+        raise ValueError("env is for models, but no policy here is one; tasks says what is played")
+    PolicySet(members).warn()
     plays = run_chunks(chunks, pool, journal)
     by_task = {task: [chunk for chunk in chunks if chunk.task == task.name] for task in chosen}
     scores = Scores(
-        {task.name: _scored(task, own, plays, rows) for task, own in by_task.items() if own},
+        {task.label: _scored(task, own, plays, rows) for task, own in by_task.items() if own},
         skipped,
+        {task.label: task.name for task in chosen if isinstance(tasks, Mapping)},
     )
     if out is not None:
         scores.save(out)
@@ -86,7 +106,7 @@ def benchmark(
 
 
 def _schedule(
-    by_label: Mapping[str, Any], chosen: Sequence[Task], terms: tuple[int | None, int, bool]
+    by_label: Mapping[str, Any], chosen: Sequence[Task], terms: Terms, env: Any
 ) -> tuple[list[Chunk], dict[str, dict[str, str]]]:
     """The chunks, and for each policy the tasks that it refuses, with its reasons."""
     chunks: list[Chunk] = []
@@ -94,13 +114,13 @@ def _schedule(
     for label, policy in by_label.items():
         for task in chosen:
             try:
-                chunks += chunks_for(task, label, policy, *terms)
+                chunks += chunks_for(task, label, policy, terms, env)
             except ValueError as refusal:
-                skipped[label][task.name] = str(refusal)
+                skipped[label][task.label] = str(refusal)
                 if len(skipped[label]) == len(chosen):
                     if arose_in_own_code(refusal):
                         raise
-                    reason = skipped[label][chosen[0].name]
+                    reason = skipped[label][chosen[0].label]
                     raise ValueError(f"{label} can play none of the tasks: {reason}") from None
     return chunks, dict(skipped)
 
@@ -132,12 +152,16 @@ def _scored(
         chunks[0].policy_set, members={chunk.label: chunk.named_policy for chunk in chunks}
     )
     played = task.instances(False)[: len(outcomes[chunks[0].label])]
+    provenance = replace(
+        task.setting(False).provenance(played, policy_set),
+        labels=task.stored.labels,
+        shown_times={chunk.label for chunk in chunks if chunk.has_times},
+    )
     return TaskScores(
         outcomes,
         {name: reference(name) for name in references.NAMES},
-        Provenance(played, task.stored.labels, policy_set, policy_set.record()),
+        provenance,
         rows,
         task.stored,
         {label: median(timed.seconds for timed in own) for label, own in plays.items()},
-        {chunk.label for chunk in chunks if chunk.has_times},
     )

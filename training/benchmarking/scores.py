@@ -1,7 +1,7 @@
 """What a run of the benchmark found."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +11,11 @@ from typing import Any
 from oltsp_env import Instance, checks
 from oltsp_env.offline.optimum import Optimum
 from oltsp_env.tasks.own_sets import OwnSet
+from oltsp_env.tasks.training_record import in_words
+from training.benchmarking.overview import overview_of
 from training.evaluation.comparing.comparison import Comparison, Outcomes, Rows, with_version
 from training.evaluation.playing.provenance import Provenance
+from training.evaluation.playing.told import told_in_words
 from training.evaluation.reports.report import Report
 from training.evaluation.reports.tables import Table
 from training.storage.files import write_csv, write_json
@@ -32,10 +35,9 @@ class TaskScores(Comparison):
         rows: Rows,
         stored: OwnSet,
         seconds: Mapping[str, float],
-        shown_times: Collection[str],
     ) -> None:
         super().__init__(outcomes, references, played, rows)
-        self._stored, self._seconds, self._shown_times = stored, seconds, shown_times
+        self._stored, self._seconds, self._shown_times = stored, seconds, played.shown_times
 
     def _seen_by(self, label: str, episode: int) -> Instance:
         return (self._stored if label in self._shown_times else self._provenance).instances[episode]
@@ -61,11 +63,23 @@ class TaskScores(Comparison):
             )
         return report
 
-    def tables(self) -> list[Table]:
-        [(header, rows, notes, _), waits] = super().tables()
+    def remarks(self) -> list[str]:
+        """List the notes that a table of several tasks must keep, if it shows only the means."""
+        played, summaries = self._provenance, self.to_dict()["policies"]
+        notes = told_in_words(played.facts["told"], in_words(played.policy_set.releases))
+        notes += played.cautions() + played.training_notes(self._rows.groups)
+        notes += [
+            f"The step limit ended episodes of {label}, which stay in its mean."
+            for label, summary in summaries.items()
+            if summary["forced_finishes"]
+        ]
+        return notes + [
+            f"{one} beats a stored route." for one in self.outcomes if self.beaten_by(one)
+        ]
+
+    def _unmarked_tables(self) -> list[Table]:
+        [(header, rows, notes, *_), waits] = super()._unmarked_tables()
         notes = list(notes)
-        if timed := [label for label in self.outcomes if label in self._shown_times]:
-            notes.append(f"These saw predicted release times: {', '.join(timed)}.")
         for label in self.outcomes:
             if episodes := ", ".join(map(str, self.beaten_by(label))):
                 notes.append(f"{label} beats the stored route in these episodes: {episodes}.")
@@ -79,6 +93,7 @@ class Scores(Report):
 
     tasks: Mapping[str, TaskScores]
     skipped: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # policy, task, reason
+    ids: Mapping[str, str] = field(default_factory=dict)  # of the tasks that were given labels
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -93,12 +108,14 @@ class Scores(Report):
             "oltsp": version("oltsp"),
             "tasks": {task: one.to_dict() for task, one in self.tasks.items()},
             "skipped": self.skipped,
+            **({"task_ids": self.ids} if self.ids else {}),
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the summary as JSON, the rows as CSV, and the figure as PNG and PDF, into a folder.
 
-        A name with one of the endings that a comparison takes gives that one file instead.
+        A name with one of the endings that a comparison takes gives that one file instead. With
+        .tex or .md, that is one table of policies by tasks. `tasks[task].save` gives a task's own.
         """
         self._write_all(Path(folder), FIGURE)
 
@@ -119,10 +136,12 @@ class Scores(Report):
     def figure(self) -> Any:
         from training.evaluation.reports.means import figure_of_means
 
-        return figure_of_means(self.to_dict()["tasks"])
+        return figure_of_means({task: one.marked_report() for task, one in self.tasks.items()})
 
     def _of(self, task: str) -> TaskScores:
-        return checks.choice("task", os.fspath(task).removeprefix("oltsp_env:"), self.tasks)
+        by_id = {self.ids[label]: one for label, one in self.tasks.items() if label in self.ids}
+        name = os.fspath(task).removeprefix("oltsp_env:")
+        return checks.choice("task", name, by_id | dict(self.tasks))
 
     def _write_data(self, path: Path, ending: str) -> None:
         if ending == ".json":
@@ -130,22 +149,17 @@ class Scores(Report):
         else:
             write_csv(path, with_version(self.rows, VERSION))
 
-    def _paper_tables(self) -> list[Table]:
-        """Several tasks get an overview first."""
-        tasks = {task: one.to_dict()["policies"] for task, one in self.tasks.items()}
-        rows = [
-            [
-                label,
-                *(
-                    f"{own[label]['mean_ratio']:.3f}" if label in own else "-"
-                    for own in tasks.values()
-                ),
-            ]
-            for label in dict.fromkeys(label for own in tasks.values() for label in own)
-        ]
-        names = [task.removeprefix("OLTSP-").removesuffix("-v0") for task in tasks]
-        overview = Table(["policy", *names], rows, title="Mean ratio to the best known route")
-        return [overview] * (len(tasks) > 1) + self.tables()
+    def _paper_tables(self, ending: str) -> list[Table]:
+        """Return the one table of policies by tasks. A web page has room for the others too."""
+        titles = {
+            task: task if task in self.ids else task.removeprefix("OLTSP-").removesuffix("-v0")
+            for task in self.tasks
+        }
+        overview = overview_of(
+            {titles[task]: one.marked_report() for task, one in self.tasks.items()},
+            {titles[task]: one.remarks() for task, one in self.tasks.items()},
+        )
+        return [overview, *(self.tables() if ending == ".html" else ())]
 
     def tables(self) -> list[Table]:
         tables = []

@@ -1,12 +1,14 @@
 """What a benchmark plays on: one of the eight tasks, or a file that `make_test_set` wrote."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from oltsp_env import Instance, checks, load_test_set
+from oltsp_env.envs.spec import process_from
 from oltsp_env.tasks.fixed_sets import TIME_NOISE
 from oltsp_env.tasks.ids import TASK_IDS, source_for
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
@@ -16,10 +18,11 @@ from training.storage.files import checksum_of
 
 
 class Task:
-    """`checksum` is that of a file, and empty for an id."""
+    """A test set. `checksum` is that of a file, and empty for an id."""
 
-    def __init__(self, given: str | os.PathLike[str]) -> None:
+    def __init__(self, given: str | os.PathLike[str], label: str | None = None) -> None:
         self.name = os.fspath(given).removeprefix("oltsp_env:")
+        self.label = self.name if label is None else label
         self.checksum = "" if self.name in TASK_IDS else checksum_of(Path(self.name)) or ""
         if not self.checksum and self.name not in TASK_IDS:
             raise ValueError(
@@ -47,10 +50,12 @@ class Task:
 
     def setting(self, predicted_times: bool) -> Setting:
         if self.checksum:
-            return Setting.of(None, list(self.instances(predicted_times)))
+            setting = Setting.read(None, list(self.instances(predicted_times)))
+            releases = self.stored.process and process_from(self.stored.process)
+            return replace(setting, releases=releases or None, conditions=self.stored.conditions)
         source: Any = source_for(self.name)
         noise = TIME_NOISE * source.releases.horizon if predicted_times else None
-        return Setting.of(self.name, release_noise=noise)
+        return Setting.read(self.name, arguments={"release_noise": noise})
 
     @cached_property
     def _without_times(self) -> list[Instance]:
@@ -58,10 +63,15 @@ class Task:
 
 
 def tasks_named(given: Any) -> list[Task]:
-    names = (
-        TASK_IDS if given is None else [given] if isinstance(given, str | os.PathLike) else given
-    )
-    tasks = {task.name: task for task in map(Task, names)}
+    """Resolve one task, a list of them, or a dictionary that labels them. None is all eight."""
+    if isinstance(given, Mapping):
+        tasks = [Task(name, str(label)) for label, name in given.items()]
+        if len({task.name for task in tasks}) < len(tasks):
+            raise ValueError(f"tasks gives two labels to one task: {checks.shown(given)}")
+    else:
+        names = [given] if isinstance(given, str | os.PathLike) else given
+        found = map(Task, TASK_IDS if given is None else names)
+        tasks = list({task.name: task for task in found}.values())
     if not tasks:
         raise ValueError("tasks must hold at least one id, got none")
-    return list(tasks.values())
+    return tasks

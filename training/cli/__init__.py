@@ -1,5 +1,6 @@
 """The `oltsp` command. Each subcommand imports what it needs when it runs, so help is instant."""
 
+import warnings
 from typing import Any
 
 import click
@@ -17,11 +18,16 @@ from training.cli.worst_case import worst_case
 from training.evaluation.reports.console import make_streams_safe
 
 
+def _in_one_line(message: object, *_: object, **__: object) -> str:
+    return f"Warning: {message}\n"
+
+
 class _PlainErrors(click.Group):
     """Prints bad input as one line. An error in the user's own code keeps its traceback."""
 
     def main(self, *arguments: Any, **named: Any) -> Any:
         make_streams_safe()
+        warnings.formatwarning = _in_one_line
         return super().main(*arguments, **named)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -33,7 +39,19 @@ class _PlainErrors(click.Group):
             if arose_in_own_code(error):
                 raise
             words = [str(error), *(f"({note})" for note in getattr(error, "__notes__", ()))]
-            raise click.ClickException(" ".join(words)) from error
+            raise click.ClickException(self._in_flags(ctx, error) or " ".join(words)) from error
+
+    def _in_flags(self, ctx: click.Context, error: Exception) -> str | None:
+        """Word a refused argument by the command's flags, if the user gave it as one."""
+        command = self.commands[str(ctx.invoked_subcommand)]
+        flags = {one.name: one.opts[0] for one in command.params if isinstance(one, click.Option)}
+        known = [flags[name] for name in getattr(error, "known", ()) if name in flags]
+        name = getattr(error, "name", None)
+        if name not in flags or "--env" not in known:
+            return None
+        return (
+            f"{flags[name]} does not apply here, or has no effect; these apply: {', '.join(known)}"
+        )
 
 
 @click.group(

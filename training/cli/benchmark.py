@@ -1,5 +1,6 @@
 """`oltsp benchmark`."""
 
+import os
 from typing import Any
 
 import click
@@ -11,7 +12,10 @@ from training.cli.grouped import command
 @command("benchmark", "--policies replan,pretrained --episodes 20 --out scores")
 @flags.policies("la-swag,replan")
 @click.option(
-    "--tasks", type=flags.names, metavar="ID,ID", help="Tasks, or test sets' files [all eight]."
+    "--tasks",
+    type=flags.names,
+    metavar="ID,ID",
+    help="Tasks or test sets' files, each as ID or LABEL=ID [all eight].",
 )
 @flags.episodes("Play only the first N instances of each test set.")
 @click.option("--predicted-times", is_flag=True, help="Show every policy predicted release times.")
@@ -29,8 +33,14 @@ def benchmark(policies: list[str], **given: Any) -> None:
     import training
     from training.cli import inputs, output
 
-    arguments = {key: given[key] for key in ("tasks", "predicted_times", "out", "against")}
+    arguments = {key: given[key] for key in ("predicted_times", "out", "against")}
+    arguments["tasks"] = given["tasks"] and _labelled(given["tasks"])
     scores = training.benchmark(
         inputs.policies_of(policies, given), **arguments, **inputs.run_arguments(given)
     )
     output.print_json(scores.to_dict()) if given["as_json"] else click.echo(scores)
+
+
+def _labelled(tasks: list[str]) -> list[str] | dict[str, str]:
+    pairs = [[one] if os.path.isfile(one) else one.split("=", 1) for one in tasks]
+    return {pair[0]: pair[-1] for pair in pairs} if any(pair[1:] for pair in pairs) else tasks

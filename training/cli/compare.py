@@ -29,7 +29,10 @@ from training.cli.grouped import command
 @flags.workers
 @flags.as_json
 def compare(policies: list[str], out: Path | None, **given: Any) -> None:
-    """Run policies on the same instances, from --env or from FILES."""
+    """Run policies on the same instances, from --env or from FILES.
+
+    With both, the FILES are played, and the planner is told the release process of --env.
+    """
     import training
     from oltsp_env.files import writable
     from training.cli import inputs, output
@@ -39,7 +42,7 @@ def compare(policies: list[str], out: Path | None, **given: Any) -> None:
         ending_of(writable(out))
     arguments = inputs.run_arguments(given) | {key: given[key] for key in ("against", "la_swag")}
     report = training.compare(
-        inputs.policies_of(policies, given), inputs.source_of(given), **arguments
+        inputs.policies_of(policies, given), **inputs.task_of(given), **arguments
     )
     if out is not None:
         report.save(out)

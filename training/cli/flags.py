@@ -213,11 +213,11 @@ def policies(default: str) -> Decorator:
     )
 
 
+groups = click.option(
+    "--group", multiple=True, metavar="LABEL=A,B", help="One row for a method's training seeds."
+)
 rows = together(
-    click.option("--against", metavar="LABEL", help="Also take differences to this policy."),
-    click.option(
-        "--group", multiple=True, metavar="LABEL=A,B", help="One row for a method's training seeds."
-    ),
+    click.option("--against", metavar="LABEL", help="Also take differences to this policy."), groups
 )
 
 

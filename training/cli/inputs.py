@@ -5,7 +5,6 @@ import os
 import shlex
 import warnings
 from collections.abc import Collection, Mapping
-from functools import reduce
 from typing import Any
 
 import click
@@ -13,8 +12,7 @@ import numpy as np
 
 from baselines.models.imported import is_imported, made_by
 from oltsp_env import Instance, Log, checks, load_instance, read_log
-from oltsp_env.generators.sources import Source
-from oltsp_env.tasks.arguments import PARTS, make_source, predictor_for
+from oltsp_env.tasks.arguments import predictor_for
 from oltsp_env.tasks.ids import IDS
 from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS, READ_LOG_KEYS
 
@@ -69,27 +67,6 @@ def row_counts() -> dict[str, Any]:
     return {"rows": meta["rows"]} if "rows" in meta else {}
 
 
-def _unseen_rows(log: Log, predictor: str | None) -> Log:
-    """A predictor that learned from a log is judged on later rows only, read in the same way."""
-    if predictor is None or predictor in PARTS["predictor"]:
-        return log
-    seen = getattr(predictor_for(predictor_named(predictor)), "log", None)
-    if seen is None:
-        return log
-    for key, value in log.frame.items():
-        if seen[key] != value:
-            raise ValueError(
-                f"{predictor} was trained with the {key} {checks.shown(seen[key])}, but this log "
-                f"has {checks.shown(value)}; use the same --origin, --speed and --context, "
-                "and a text context with the same values"
-            )
-    # Episodes that are cut as in the training share no row with it, even if they overlap in time.
-    until = seen["last_start" if seen.get("cut", "") == log.cut else "trained_until"]
-    later = log.only(log.starts() > until)
-    click.echo(f"Using the {len(later)} rows later than the predictor's training.", err=True)
-    return later
-
-
 def only_one(instances: list[Instance]) -> Instance:
     if len(instances) != 1:
         raise ValueError(f"this takes one instance, but the input holds {len(instances)}")
@@ -98,8 +75,7 @@ def only_one(instances: list[Instance]) -> Instance:
 
 def read_files(flags: Flags) -> list[Instance]:
     if is_log(flags):
-        log = _unseen_rows(read_one_log(flags), flags.get("predictor"))
-        instances = log.instances()
+        instances = read_one_log(flags).instances()
     else:
         instances = [load_instance(path, flags["decimal"]) for path in flags["files"]]
     if flags["first"] is not None:
@@ -114,24 +90,14 @@ def kind_of(flags: Flags) -> str | None:
     return None if env is None else checks.choice("--env", env.removeprefix("oltsp_env:"), IDS)
 
 
-def source_of(flags: Flags) -> Source:
-    """What `--env` or the files stand for."""
-    kind, arguments = kind_of(flags), environment_arguments(flags)
-    if flags.get("files"):
-        if kind not in (None, "instances"):
-            raise ValueError(f"give either --env {flags['env']} or files, not both")
-        predictors = [flags.get("predictor"), *(flags.get("predictors") or ())]
-        listed: Any = (
-            reduce(_unseen_rows, predictors, read_one_log(flags))
-            if is_log(flags)
-            else read_files(flags)
-        )
-        return make_source("instances", instances=listed, **arguments)
-    check_env_flags(flags)
-    for name in flags.get("predictors") or ():
-        if habits := getattr(predictor_for(predictor_named(name)), "locations", None):
-            arguments = {"locations": habits} | arguments
-    return make_source(str(kind), **arguments)
+def task_of(flags: Flags) -> dict[str, Any]:
+    """Turn `--env`, the files and their flags into a public function's arguments."""
+    kind_of(flags)
+    task = {"env": flags["env"], **environment_arguments(flags)}
+    if not flags.get("files"):
+        check_env_flags(flags)
+        return task
+    return task | {"instances": read_one_log(flags) if is_log(flags) else read_files(flags)}
 
 
 def check_env_flags(flags: Flags) -> None:
@@ -174,6 +140,8 @@ def command_line(leaving_out: Collection[str]) -> str:
             words += map(os.fspath, value)
         elif isinstance(value, bool):
             words += parameter.opts[:1] if value else parameter.secondary_opts[:1]
+        elif isinstance(value, tuple):
+            words += [word for one in value for word in (parameter.opts[0], one)]
         elif value != parameter.default:
             words += [parameter.opts[0], _spelt(value)]
     return shlex.join(words)

@@ -25,5 +25,5 @@ def make_test_set(out: Path, **given: Any) -> None:
     import training
     from training.cli import inputs, output
 
-    report = training.make_test_set(inputs.source_of(given), out, **inputs.run_arguments(given))
+    report = training.make_test_set(out=out, **inputs.task_of(given), **inputs.run_arguments(given))
     output.print_report(report | inputs.row_counts(), given["as_json"])

@@ -39,6 +39,6 @@ def render(policies: list[str], out: Path, task: str | None, **given: Any) -> No
     is_only_task = task and not (
         given["env"] or given["files"] or inputs.environment_arguments(given)
     )
-    source = None if is_only_task else inputs.source_of(given)
-    training.render(policies, source, out=out, task=task, **chosen)
+    chosen |= {} if is_only_task else inputs.task_of(given)
+    training.render(policies, out=out, task=task, **chosen)
     output.print_report({"path": str(out)}, given["as_json"])

@@ -14,6 +14,7 @@ from training.cli.grouped import command
 @flags.policies("la-swag")
 @flags.episodes("How many instances to play [100, or each file's once].")
 @flags.seed
+@flags.groups
 @click.option("--out", type=flags.PATH, required=True, help="The folder for results and figure.")
 @click.option(
     "--predictors", type=flags.names, metavar="A,B", help="Several predictors to compare."
@@ -62,7 +63,9 @@ def smoothness(policies: list[str], out: Path, adversary: Path | None, **given: 
         named[unused(label, named)] = inputs.predictor_named(name)
     arguments["predictors"] = named
     arguments |= {"etas": given["etas"]} if given["etas"] else {}
-    study = training.smoothness(policies, inputs.source_of(given), **arguments)
+    study = training.smoothness(
+        inputs.policies_of(policies, given), **inputs.task_of(given), **arguments
+    )
     line = inputs.command_line(("as_json", "workers", "scheduler", "out"))
     study.remarks.update(command=line, **inputs.row_counts())
     study.save(out)

@@ -66,17 +66,16 @@ def train_policy(mixture: bool, tasks: bool, **given: Any) -> None:
     from training.cli import inputs, output
 
     arguments = {key: given[key] for key in _PASSED_ON}
-    if mixture and given["files"]:
-        raise ValueError("--mixture generates its instances, so it takes no files")
     if tasks and not mixture:
         raise ValueError("--tasks applies only with --mixture")
     if mixture:
+        arguments["instances"] = given["files"] or None
         arguments["mixture"] = {
             "focus": inputs.kind_of(given),
             "tasks": tasks,
             **inputs.environment_arguments(given),
         }
     else:
-        arguments["env"] = inputs.source_of(given)
+        arguments |= inputs.task_of(given)
     report = training.train_policy(**arguments, command=inputs.command_line(_NO_EFFECT_ON_WEIGHTS))
     output.print_report(report, given["as_json"])

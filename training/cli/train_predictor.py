@@ -48,10 +48,8 @@ def train_predictor(**given: Any) -> None:
     passed_on = "out", "objective", "times", "policy", "steps", "train_rows", "train_share"
     arguments = {key: given[key] for key in passed_on}
     arguments["model"] = model = given["model"] and made_by(given["model"], "model")
-    if given["objective"] == "harm" and given["eta"] is not None:
-        arguments["eta"] = given.pop("eta")
     line = inputs.command_line(("out", "as_json", "workers", "scheduler"))
-    arguments |= _data(given) | inputs.run_arguments(given)
+    arguments |= inputs.task_of(given) | inputs.run_arguments(given)
     report = training.train_predictor(**arguments, command=line) | inputs.row_counts()
     if hasattr(model, "fit") and given["steps"] != 0:
         report["fitted_model"] = str(_kept_beside(given["out"], model))
@@ -69,24 +67,3 @@ def _kept_beside(out: Path, estimator: Any) -> Path:
     with replacing(path := out.with_name(f"{out.name}.pickle")) as draft:
         draft.write_bytes(cloudpickle.dumps(estimator))
     return path
-
-
-def _data(given: dict[str, Any]) -> dict[str, Any]:
-    from training.cli import inputs
-
-    for key in (
-        "eta",
-        *(() if given["objective"] == "decision" else ("predictor", "noise", "share")),
-    ):
-        if given.get(key) is not None:
-            raise ValueError(
-                f"--{key} does not apply: the predictions are what is being learned. "
-                "A model of your own goes in --model"
-            )
-    if not given["files"]:
-        inputs.check_env_flags(given)
-        return {"env": given["env"], **inputs.environment_arguments(given)}
-    arguments = inputs.environment_arguments(given)
-    if inputs.is_log(given):
-        return {"instances": inputs.read_one_log(given), **arguments}
-    return {"instances": inputs.read_files(given), **arguments}

@@ -1,5 +1,6 @@
 """`oltsp worst-case`."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -7,18 +8,6 @@ import click
 
 from training.cli import flags
 from training.cli.grouped import command
-
-_FIXED_IN_A_SEARCH = {
-    "closed",
-    "n_requests",
-    "extent",
-    "space",
-    "petals",
-    "stem",
-    "rays",
-    "circumference",
-    "dim",
-}
 
 
 @command(
@@ -55,7 +44,7 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
 
     for path in filter(None, (out, given["simplified"])):
         writable(path)
-    if sum(bool(given[key]) for key in ("adversary", "env", "files")) != 1:
+    if bool(given["adversary"]) == bool(given["env"] or given["files"]):
         raise ValueError("give either --env ID or files, to search, or --adversary NAME")
     if given["adversary"] and given["simplified"]:
         raise ValueError("--simplified applies to a search, not to --adversary")
@@ -71,6 +60,8 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
     if out is not None:
         write_json(out, instance)
         report["path"] = str(out)
+        is_told = bool(details.get("told", {}).get("release_process"))
+        report["replay"] = _replay(policy, out, given, is_told)
     report["instance"] = instance
     if given["adversary"]:
         output.print_report(report, as_json)
@@ -99,22 +90,23 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
 def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     import training
     from oltsp_env import load_instance
-    from oltsp_env.tasks.arguments import make_source
     from training.cli import inputs
 
-    for key in inputs.environment_arguments(given).keys() - _FIXED_IN_A_SEARCH:
-        raise ValueError(
-            f"--{key.replace('_', '-')} does not apply: the search chooses it, "
-            "within --max-eta and --max-time-error"
-        )
-    limits = {key: given[key] for key in ("max_eta", "max_time_error", "n_requests", "evaluations")}
-    if given["files"]:
-        starts = [load_instance(path) for path in given["files"]]
-        arguments = inputs.environment_arguments(given | {"n_requests": None})
-        source = make_source("instances", instances=starts, **arguments)
-    else:
-        source = inputs.source_of(given)
-    return training.worst_case(name, source, **limits, **inputs.run_arguments(given)), {}
+    arguments = inputs.environment_arguments(given) | inputs.run_arguments(given)
+    arguments |= {key: given[key] for key in ("env", "max_eta", "max_time_error", "evaluations")}
+    starts = [load_instance(path) for path in given["files"]]
+    found = training.worst_case(name, instances=starts or None, **arguments)
+    return found, {"told": found.told}
+
+
+def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> str:
+    """Return the command that plays a saved case on the terms of the search."""
+    from oltsp_env.envs.description import PROCESS_NAMES
+
+    words = ["oltsp", "compare", str(path), "--policies", policy]
+    for key in ("seed", *(("env", *PROCESS_NAMES) if is_told else ())):
+        words += [] if given[key] is None else [f"--{key}", str(given[key])]
+    return shlex.join(words)
 
 
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -6,7 +6,7 @@ one rule suits any number of requests.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.progress import progress_bar
 from oltsp_env.spaces.geometry import advance_all, distance_matrix, paired_distances
+from oltsp_env.tasks.training_record import TrainingRecord
 
 # The goals: its nearest neighbour, its second nearest, the farthest out, the most central, and the
 # origin. The features: 1, how far out it lies, how alone it is, and how central.
@@ -37,6 +38,7 @@ class HelpfulPredictions:
     accurate: Predictor
     pulls: np.ndarray
     name: str = "helpful"
+    trained_on: TrainingRecord = field(default_factory=TrainingRecord)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
         shape = *batch.releases.shape, batch.space.width

@@ -9,6 +9,7 @@ import torch
 
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.habits import HabitualReleases
+from oltsp_env.tasks.training_record import TrainingRecord
 from training.learning import one_thread
 from training.predictors.model import PlaceModel
 from training.predictors.rows import LearnableLocations
@@ -39,6 +40,7 @@ class LearnedPredictor:
     time_model: PlaceModel | None = None
     habitual_releases: HabitualReleases | None = None
     name: str = "learned"
+    trained_on: TrainingRecord = field(default_factory=TrainingRecord)
 
     @property
     def predicts_times(self) -> bool:

@@ -1,14 +1,15 @@
 """An environment in which the agent is the predictor."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 
 from baselines import Policy, as_policy, make_policy, run
 from oltsp_env import Graph, Instance, checks
+from oltsp_env.envs.description import Description
 from oltsp_env.generators.sources import InstanceStream, Source, stream_for
-from oltsp_env.tasks.arguments import make_source
+from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
 
 _ANCHORS = 256
 _LARGEST = 1e18  # Gymnasium wants finite bounds.
@@ -32,17 +33,26 @@ class PredictionEnv(gym.Env):
         The points that can be predicted on a graph. By default they are evenly spaced.
     """
 
+    @spelled_out
     def __init__(
         self,
         kind: str | Source = "flower",
         policy: str | Policy = "la-swag",
         anchors: np.ndarray | None = None,
-        **arguments: Any,
+        *,
+        instances: Instances | None = None,
+        **arguments: Unpack[SourceArguments],
     ) -> None:
+        given = named_in(arguments) | ({} if instances is None else {"instances": instances})
         if isinstance(kind, str) and kind != "instances":
-            arguments.setdefault("locations", "habits")
-        self._source = make_source(kind, **arguments)
-        self.policy = make_policy(policy) if isinstance(policy, str) else as_policy(policy)
+            given.setdefault("locations", "habits")
+        task = Description.of(kind, given, PredictionEnv)
+        self._source = task.source
+        self.policy = (
+            make_policy(policy, releases=task.releases)
+            if isinstance(policy, str)
+            else as_policy(policy)
+        )
         example = InstanceStream.seeded(self._source, 0).instances(20)
         contexts = [instance.context for instance in example if instance.context is not None]
         if not contexts or len({instance.space for instance in example}) > 1:

@@ -1,19 +1,23 @@
 """What a predictor learns from and is tested on: instances, and their requests as plain arrays."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from baselines.models.types import EnvLike
 from oltsp_env import HabitualLocations, Instance, Log, Space, checks
 from oltsp_env.generators.field import FieldLocations
+from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.tasks.fingerprints import are_seen, fingerprints
+from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
+from oltsp_env.tasks.training_record import TrainingRecord, caveats_in_words, record_of, unseen_rows
+from training.evaluation.playing.effects import warn_of_no_effect, without_options
 from training.evaluation.playing.setting import Setting
-from training.evaluation.types import Instances
 from training.learning import TRAINING_SEEDS
 from training.predictors.chart import Chart
 
@@ -39,6 +43,7 @@ class Rows:
     test: list[Instance]
     locations: LearnableLocations | None = None
     log: dict[str, Any] | None = None
+    record: TrainingRecord = field(default_factory=TrainingRecord)
 
     @cached_property
     def train_context(self) -> np.ndarray:
@@ -74,6 +79,7 @@ class Rows:
         return "<Rows: {:,} to train on and {:,} to test on>".format(*counts)
 
 
+@spelled_out
 def predictor_rows(
     env: EnvLike | None = None,
     *,
@@ -81,51 +87,83 @@ def predictor_rows(
     train_rows: int | None = None,
     train_share: float | None = None,
     seed: int = 0,
-    **arguments: Any,
+    **arguments: Unpack[SourceArguments],
 ) -> Rows:
     """The rows that `train_predictor` uses for the same arguments, for fitting a model elsewhere.
 
     `train_predictor(model=fitted, steps=0)` then makes a predictor of it, and fits nothing.
     """
-    if isinstance(env, str) and instances is None:
-        arguments = {"locations": "habits"} | arguments
-    return rows_of(env, instances, train_rows, train_share, seed, arguments)
+    given = without_options(arguments, "a predictor's rows")
+    setting = setting_for(env, instances, given, predictor_rows, {"locations": "habits"})
+    return rows_of(setting, train_rows, train_share, seed)
+
+
+def setting_for(
+    env: EnvLike | None,
+    instances: Instances | None,
+    arguments: Mapping[str, Any],
+    taker: Callable[..., Any],
+    generators: Mapping[str, Any],
+) -> Setting:
+    """Read a function's task. `generators` are the defaults for an id that draws its instances."""
+    is_drawn = isinstance(env, str) and instances is None
+    return Setting.read(
+        env, instances, {**(generators if is_drawn else {}), **named_in(arguments)}, taker
+    )
 
 
 def rows_of(
-    env: Any,
-    instances: Any,
+    setting: Setting,
     count: int | None,
     share: float | None,
     seed: int,
-    arguments: dict[str, Any],
+    base: Predictor | None = None,
 ) -> Rows:
+    """Split a task into rows to train on and rows to test on.
+
+    `base` is a predictor that the new one builds on. None of its own rows is tested on.
+    """
     count = count if count is None else checks.whole("train_rows", count, 1)
-    if isinstance(instances, Log):
-        checks.arguments("train_predictor on a log", arguments, ["closed"])
-        early, late = instances.split(_TRAIN_SHARE if share is None else share)
-        closed = arguments.get("closed") is not False
-        rows = _listed(early.instances(closed), late.instances(closed), count)
-        seen = {
-            "trained_until": float(early.times.max()),
-            "last_start": float(early.starts().max()),
-        }
-        return replace(rows, log=instances.frame | seen | {"cut": instances.cut})
-    source = Setting.of(env, instances, **arguments).source
+    source = setting.source
     if isinstance(source, Generated):
         if share is not None:
             warn_of_no_effect(["train_share"], "on generated instances")
-        return _generated(source, count or _TRAIN_ROWS, seed)
-    if not isinstance(source, Listed):
+        rows = _generated(source, count or _TRAIN_ROWS, seed)
+    elif isinstance(source, Listed):
+        share = checks.number("train_share", _TRAIN_SHARE if share is None else share, 0, 1)
+        rows = _split(setting, source, count, share, base)
+    else:
         raise ValueError("a predictor learns from generated or listed instances, or from a log")
-    share = checks.number("train_share", _TRAIN_SHARE if share is None else share, 0, 1)
-    first = int(share * len(source.instances))
-    return _listed(source.instances[:first], source.instances[first:], count)
+    for note in caveats_in_words("the predictor", record_of(base).caveats([], setting.conditions)):
+        warnings.warn(note, stacklevel=3)
+    is_listed = isinstance(source, Listed)
+    record = TrainingRecord(setting.conditions, (fingerprints(rows.train),) if is_listed else ())
+    return replace(rows, record=record)
 
 
-def warn_of_no_effect(names: Sequence[str], reason: str) -> None:
-    for name in names:
-        warnings.warn(f"{name} has no effect {reason}", stacklevel=4)
+def _split(
+    setting: Setting, source: Listed, count: int | None, share: float, base: Predictor | None
+) -> Rows:
+    """The earliest `share` of a log's rows, or of the listed instances, is for training."""
+    log, *others = setting.given.get("instances", [None])
+    learned = None
+    if isinstance(log, Log) and not others:
+        if source.noisy_times is not None:
+            raise ValueError("release_noise does not apply to a log that a predictor learns from")
+        early, late = log.split(share)
+        closed = setting.given.get("closed") is not False
+        train, test = early.instances(closed), unseen_rows(late, base).instances(closed)
+        if train:
+            learned = log.frame | {"trained_until": float(early.times.max()), "cut": log.cut}
+            learned["last_start"] = float(early.starts().max())
+    else:
+        first = int(share * len(source.instances))
+        train, test = source.instances[:first], source.instances[first:]
+    seen = are_seen(record_of(base).rows, test)
+    test = [one for one, is_seen in zip(test, seen, strict=True) if not is_seen]
+    if base is not None and not test:
+        raise ValueError("the predictor has learned from all the rows that would be tested on")
+    return replace(_listed(train, test, count), log=learned)
 
 
 def _generated(source: Generated, count: int, seed: int) -> Rows:

@@ -1,19 +1,28 @@
 """One run of `train-predictor`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from baselines.models.types import EnvLike, Model, PolicyLike
 from oltsp_env import checks
 from oltsp_env.files import writable
-from oltsp_env.tasks.arguments import predictor_for
-from training.evaluation.playing.setting import Setting
+from oltsp_env.tasks.arguments import generators_of, predictor_for
+from oltsp_env.tasks.keywords import (
+    Instances,
+    OptionArguments,
+    PredictorArguments,
+    RequestArguments,
+    named_in,
+    spelled_out,
+)
+from oltsp_env.tasks.training_record import PROCESS, TrainingRecord, record_of
+from training.evaluation.playing.effects import warn_of_no_effect
 from training.evaluation.playing.workers import Workers
-from training.evaluation.types import Instances
 from training.predictors import objectives, storage
 from training.predictors.accuracy import train_for_accuracy
-from training.predictors.rows import rows_of, warn_of_no_effect
+from training.predictors.rows import rows_of, setting_for
 
 _STEPS, _ETA = 3000, 0.1
 _EPISODES = {"accuracy": 0, "decision": 50_000, "harm": 10_000}
@@ -29,6 +38,11 @@ class Trained(dict[str, Any]):
         self.predictor = predictor
 
 
+class LearningArguments(RequestArguments, PredictorArguments, OptionArguments, total=False):
+    """The options are for a model that drives, and the predictor is one to build on."""
+
+
+@spelled_out
 def train_predictor(
     env: EnvLike | None = None,
     *,
@@ -47,7 +61,7 @@ def train_predictor(
     workers: int | None = 1,
     scheduler: str | None = None,
     command: str | None = None,
-    **arguments: Any,
+    **arguments: Unpack[LearningArguments],
 ) -> Trained:
     """Train a predictor, and report its error on instances that it has not seen.
 
@@ -69,16 +83,19 @@ def train_predictor(
     usual_episodes = checks.choice("objective", objective, _EPISODES)
     if times and objective == "harm":
         raise ValueError("times are learned from context, which the objective harm does not use")
-    chosen = {key: arguments.pop(key) for key in _PREDICTING if arguments.get(key) is not None}
+    task = named_in(arguments)
+    chosen = {key: task.pop(key) for key in _PREDICTING if task.get(key) is not None}
     base = predictor_for(**chosen) if chosen and objective == "decision" else None
     learns = objective != "harm" and base is None
     given = {"model": model, "steps": steps, "train_rows": train_rows, "times": times or None}
     _warn_of_unused(objective, learns, given, {"policy": policy, "episodes": episodes}, eta, chosen)
 
-    if isinstance(env, str) and instances is None:
-        arguments = _usual_generators(base, learns, times) | arguments
-    rows = rows_of(env, instances, train_rows, train_share, seed, arguments)
-    policy_set = Setting(rows.source).policy_set(policy or "la-swag", seed)
+    generators = {"locations": "habits"} | ({"releases": "habits"} if times else {})
+    setting = setting_for(
+        env, instances, task, train_predictor, generators if learns else generators_of(base)
+    )
+    rows = rows_of(setting, train_rows, train_share, seed, base)
+    policy_set = setting.policy_set(policy or "la-swag", seed)
     episodes = usual_episodes if episodes is None else checks.whole("episodes", episodes, 1)
     effort = policy_set, episodes, Workers.of(workers, scheduler)
     timed: dict[str, Any] = {}
@@ -89,12 +106,17 @@ def train_predictor(
         predictor.name = (
             path.stem if path else type(model).__name__ if model is not None else "learned"
         )
+        predictor.trained_on = _record_of_learning(rows.record, times)
         if times:
             predictor, timed = objectives.with_times(predictor, rows, steps or _STEPS, seed)
     if objective == "accuracy":
         report = objectives.accuracy_report(predictor, rows)
     elif objective == "decision":
         predictor, report = objectives.for_decision(predictor, rows, *effort)
+        earlier = record_of(predictor.accurate)
+        predictor.trained_on = replace(
+            earlier, rows=(*earlier.rows, *(() if learns else rows.record.rows))
+        )
     else:
         predictor, report = objectives.for_harm(rows, _ETA if eta is None else eta, *effort)
     if path is not None:
@@ -102,14 +124,10 @@ def train_predictor(
     return Trained(report | timed | {"path": path and str(path)}, predictor)
 
 
-def _usual_generators(base: Any, learns: bool, times: bool) -> dict[str, Any]:
-    if learns:
-        return {"locations": "habits"} | ({"releases": "habits"} if times else {})
-    brought = {
-        "locations": getattr(base, "locations", None),
-        "releases": getattr(base, "habitual_releases", None),
-    }
-    return {part: one for part, one in brought.items() if one is not None}
+def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
+    """A predictor of places alone is as good under any release process."""
+    kept = {key: one for key, one in record.conditions.items() if times or key != PROCESS}
+    return replace(record, conditions=kept)
 
 
 def _warn_of_unused(

@@ -17,6 +17,7 @@ from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
 from oltsp_env.readers.text import naming
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.arguments import predictor_for
+from oltsp_env.tasks.training_record import PLACES, PROCESS, TrainingRecord, in_words, record_of
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.predictors.chart import Chart
 from training.predictors.harm import LieScorer
@@ -47,7 +48,7 @@ def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -
         for label, state in states.items()
         for name, tensor in state.items()
     }
-    checkpoints.write(path, FORMAT, tensors, description | details)
+    checkpoints.write(path, FORMAT, tensors, description | details | record_of(predictor).to_dict())
 
 
 def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
@@ -123,7 +124,9 @@ def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> 
         accurate = _learned(path, states, description, model)
     else:
         accurate = predictor_for(description.get("accurate", model))
-    return HelpfulPredictions(accurate, helping["pulls"].numpy().reshape(PULLS_SHAPE), path.stem)
+    pulls, earlier = helping["pulls"].numpy().reshape(PULLS_SHAPE), record_of(accurate)
+    record = TrainingRecord.from_dict(description) if "rows" in description else earlier
+    return HelpfulPredictions(accurate, pulls, path.stem, record)
 
 
 def _learned(path: Path, states: States, description: dict[str, Any], own: Any) -> LearnedPredictor:
@@ -148,6 +151,11 @@ def _learned(path: Path, states: States, description: dict[str, Any], own: Any) 
         checkpoints.restore(path, time_model := new_model(TIME_LINE, features), states.pop(_TIMES))
     releases = description.get("releases") and HabitualReleases(**description["releases"])
     history = {int(step): state for step, state in states.items()}
+    # A file without conditions still names the generators that the predictor learned from.
+    conditions = {
+        key: in_words(one) for key, one in ((PLACES, locations), (PROCESS, releases)) if one
+    }
+    record = TrainingRecord.from_dict({"conditions": conditions} | description)
     return LearnedPredictor(
-        model, locations, description["log"], history, time_model, releases, path.stem
+        model, locations, description["log"], history, time_model, releases, path.stem, record
     )

@@ -2,14 +2,18 @@
 
 import itertools
 import os
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from gymnasium import spaces
+import gymnasium as gym
 
 from baselines import Policy, make_policy
+from baselines.models.model import own_env, training_record
+from baselines.models.types import EnvLike
+from baselines.models.wrappers import base_of, wrappers_of
 from baselines.names import BUILT_IN, PRETRAINED, SB3
-from oltsp_env.envs.training_record import options_noted_in
+from oltsp_env.envs.space_notes import options_noted_in
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -44,37 +48,66 @@ def checkpoint_path(name: str | os.PathLike[str]) -> Path:
     return WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name)
 
 
-def save_policy(model: "BaseAlgorithm | BasePolicy", path: str | os.PathLike[str]) -> None:
-    """Write a model with `CandidatePolicy` or `EquivariantPolicy` as a checkpoint, without pickles.
+def save_policy(
+    model: "BaseAlgorithm | BasePolicy", path: str | os.PathLike[str], env: EnvLike | None = None
+) -> None:
+    """Save a Stable-Baselines3 model so that it is scored as it was trained.
+
+    Parameters
+    ----------
+    path
+        A name that ends in ".zip" takes any model, with its task, its wrappers and the statistics
+        of `VecNormalize`. The policy is then named "sb3:PATH", and `PPO.load` opens the file too.
+        Any other name gives a checkpoint without code, for `CandidatePolicy` or
+        `EquivariantPolicy`.
+    env
+        The environment that the model was trained in, if the model no longer holds it.
 
     Raises
     ------
     ValueError
-        If the model has another kind of network. It is then saved as a zip, so it is not lost.
+        If the model does not fit in a checkpoint, or its environment cannot be stored. The message
+        names a zip that holds the model, so nothing is lost.
     """
     from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
     from training.agents.storage import save_network
+    from training.agents.zipped import save_zip
 
-    policy = getattr(model, "policy", model)
+    path, policy = Path(path), getattr(model, "policy", model)
+    env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
+    if path.suffix.lower() == ".zip" and hasattr(model, "get_env"):
+        save_zip(cast("BaseAlgorithm", model), path, env)
+        return
     if not isinstance(policy, CandidatePolicy | EquivariantPolicy):
         raise ValueError(
-            "save_policy takes a model with a CandidatePolicy or an EquivariantPolicy, not a "
-            f"{type(policy).__name__}; {_rescue(model, Path(path))}"
+            "a checkpoint takes a model with a CandidatePolicy or an EquivariantPolicy, not a "
+            f"{type(policy).__name__}; {_rescue(model, path, env)}"
         )
     about: dict[str, Any] = {"steps": getattr(model, "num_timesteps", None)}
     has_candidates = isinstance(policy, CandidatePolicy)
     if not has_candidates:
-        about["sizes"] = [1, spaces.flatdim(policy.action_space) // 2 - 1]
+        about["sizes"] = [1, gym.spaces.flatdim(policy.action_space) // 2 - 1]
     finish = options_noted_in(policy.action_space).get("finish", has_candidates)
+    if env is not None:
+        finish = base_of(env).options.finish
+        about |= training_record(model, env).to_dict()
     if finish or has_candidates:
         about["finish"] = finish
-    save_network(Path(path), policy.network, about)
+    save_network(path, policy.network, about)
+    if env is not None and (names := [type(one).__name__ for one in wrappers_of(env)]):
+        warnings.warn(
+            f"a checkpoint holds no wrappers, so {path} plays without {', '.join(names)}. "
+            "A name that ends in .zip keeps them",
+            stacklevel=2,
+        )
 
 
-def _rescue(model: Any, path: Path) -> str:
+def _rescue(model: Any, path: Path, env: EnvLike | None) -> str:
+    from training.agents.zipped import save_zip
+
     if not hasattr(model, "get_env"):
-        return f"save any other with model.save(PATH), and name it {SB3}PATH"
+        return f"save the whole model as a .zip, and name it {SB3}PATH"
     names = (path.with_name(f"{path.stem}{f'-{k}' * bool(k)}.zip") for k in itertools.count())
     free = next(name for name in names if not name.exists())
-    model.save(free)
-    return f"any other is named {SB3}PATH, so model.save has written this one: {SB3}{free}"
+    save_zip(model, free, env)
+    return f"any other is a zip that is named {SB3}PATH, so this one has been written: {SB3}{free}"

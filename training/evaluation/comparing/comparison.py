@@ -85,7 +85,7 @@ class Comparison(Report):
         """A dictionary for each policy and episode, as `pandas.DataFrame` takes them."""
         return [
             {"policy": name, "episode": episode, **outcome.to_dict()}
-            | self._provenance.row_end(episode)
+            | self._provenance.row_end(name, episode)
             for name, outcomes in self.outcomes.items()
             for episode, outcome in enumerate(outcomes)
         ]
@@ -100,6 +100,8 @@ class Comparison(Report):
             )
             for label, members in self._members.items()
         }
+        for label, members in self._members.items():
+            summaries[label]["assumed_environment"] = self._provenance.is_assumed(members)
         for label, doubt in self._doubts.items():
             if label in summaries:
                 summaries[label] |= {"is_the_limit": doubt is None, "why_not_the_limit": doubt}
@@ -136,7 +138,7 @@ class Comparison(Report):
         from oltsp_env.rendering.picture import Picture
 
         results = {
-            label: self._provenance.replay(
+            self._provenance.marked(label, [label]): self._provenance.replay(
                 label,
                 episode,
                 self._seen_by(label, episode),
@@ -153,9 +155,21 @@ class Comparison(Report):
     def figure(self) -> Any:
         from training.evaluation.reports.means import figure_of_comparison
 
-        return figure_of_comparison(self.to_dict())
+        return figure_of_comparison(self.marked_report())
+
+    def marked_report(self) -> dict[str, Any]:
+        """Return `to_dict`, with a mark on the label of each row whose environment is assumed."""
+        report, marks = self.to_dict(), self._marks
+        return report | {"policies": {marks[row]: one for row, one in report["policies"].items()}}
+
+    @property
+    def _marks(self) -> dict[str, str]:
+        return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def tables(self) -> list[Table]:
+        return [table.relabelled(self._marks) for table in self._unmarked_tables()]
+
+    def _unmarked_tables(self) -> list[Table]:
         report = self.to_dict()
         summaries = report["policies"]
         exact = all(summary["exact"] for summary in summaries.values())
@@ -163,7 +177,7 @@ class Comparison(Report):
             {"policy": name} | cells_of(one, self._titles, exact) for name, one in summaries.items()
         ]
         first, *others = _notes(report, exact)
-        notes = [first, *self._provenance.notes(), *others]
+        notes = [first, *self._provenance.notes(self._rows.groups), *others]
         longest = max(one["mean_wait"] or 0.0 for one in summaries.values())
         digits = max(2 - math.floor(math.log10(longest or 1.0)), 0)
         waits = [
@@ -204,7 +218,8 @@ def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
         notes.append(BEST_KNOWN_NOTE)
     summaries = report["policies"].items()
     notes += [
-        f"{name} is the mean of {len(one['mean_ratio_of_each'])} runs, with intervals over them."
+        f"{name} is the mean of {len(one['mean_ratio_of_each'])} runs, with intervals over "
+        "the training seeds and the instances together."
         for name, one in summaries
         if "mean_ratio_of_each" in one
     ]

@@ -66,8 +66,8 @@ class Duels(Comparison):
         """Draw one policy, by default the first, beside the optimum of its instance."""
         return self._picture(*self._duel(episode, policy)).shown(out, frames)
 
-    def tables(self) -> list[Table]:
-        [table, waits], summaries = super().tables(), self.to_dict()["policies"]
+    def _unmarked_tables(self) -> list[Table]:
+        [table, waits], summaries = super()._unmarked_tables(), self.to_dict()["policies"]
         rows = [[*row, f"{summaries[row[0]]['mean_eta']:.3f}"] for row in table.rows]
         first = (
             f"Episodes: {len(self._provenance.instances)}. The adversary gave each policy its own."

@@ -2,20 +2,22 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from baselines import run
 from baselines.models.types import EnvLike
 from oltsp_env import checks
+from oltsp_env.tasks.keywords import Instances, TaskArguments, named_in, spelled_out
 from training.evaluation.comparing.comparison import WORST
 from training.evaluation.comparing.run import compare
 from training.evaluation.playing.setting import Setting
-from training.evaluation.types import Instances, Policies, TaskName
+from training.evaluation.types import Policies, TaskName
 
 if TYPE_CHECKING:
     from oltsp_env.rendering.picture import Picture
 
 
+@spelled_out
 def render(
     policies: Policies,
     env: EnvLike | None = None,
@@ -27,7 +29,7 @@ def render(
     episodes: int | None = None,
     frames: int = 80,
     seed: int = 0,
-    **arguments: Any,
+    **arguments: Unpack[TaskArguments],
 ) -> "Picture | None":
     """Draw policies side by side with the optimum, on one of the instances that `compare` plays.
 
@@ -52,7 +54,7 @@ def render(
     if task is not None:
         from training.benchmarking.run import benchmark
 
-        if env is not None or instances is not None or arguments:
+        if env is not None or instances is not None or named_in(arguments):
             raise ValueError("a task's test set is fixed, so it takes no env, files or arguments")
         scores = benchmark(policies, task, episodes=episodes, seed=seed)
         return scores.render(next(iter(scores.tasks)), episode, out, frames=frames)
@@ -61,9 +63,13 @@ def render(
             policies, env, instances=instances, episodes=episodes, seed=seed, **arguments
         )
         return report.render(episode, out, frames=frames)
-    setting = Setting.of(env, instances, **arguments)
+    setting = Setting.read(env, instances, arguments, render)
     drawn = setting.instances(episodes, seed, default=1)
     policy_set = setting.policy_set(policies, seed)
     instance = drawn[checks.whole("episode", episode, 0, len(drawn) - 1)]
-    results = {name: run(policy_set.build(name, episode), instance) for name in policy_set.names}
+    played = setting.provenance(drawn, policy_set)
+    results = {
+        played.marked(name, [name]): run(policy_set.build(name, episode), instance)
+        for name in policy_set.names
+    }
     return Picture(traces_of(results)).shown(out, frames)

@@ -1,50 +1,68 @@
 """A row of a comparison: of one policy, or of several training seeds of one method."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from training.evaluation.playing.outcomes import (
-    Outcome,
-    differences,
-    mean_and_interval,
-    ratios,
-    summarise,
-)
+from training.evaluation.playing.intervals import crossed_interval, mean_and_interval
+from training.evaluation.playing.outcomes import Outcome, differences, ratios, summarise
 from training.evaluation.reports.tables import interval
 
 Runs = Sequence[Sequence[Outcome]]
 
 
 def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool) -> dict[str, Any]:
-    """A group's intervals are over its runs' means, and any other's over the episodes."""
+    """Summarise a row's episodes, with the paired differences to each of the references.
 
-    def spread(values: np.ndarray) -> tuple[float, list[float] | None]:
-        return mean_and_interval(values.mean(axis=1) if is_group else values[0])
-
+    A group's intervals cover its seeds and the instances together. Those over the seeds alone stand
+    beside them, under keys with "seeds_".
+    """
     summary = summarise([outcome for run in runs for outcome in run])
-    ours = np.array([ratios(run) for run in runs])
+    ours, waits = _ratios(runs), _waits(runs)
     if is_group:
-        low = spread(ours)[1]
-        high = spread(np.array([[one.ratio_at_most for one in run] for run in runs]))[1]
-        summary["ci95"] = low and high and [low[0], high[1]]
-        summary |= {} if summary["exact"] else {"best_known_ci95": low}
+        low = _estimate(ours, is_group)
+        high = _estimate(np.array([[one.ratio_at_most for one in run] for run in runs]), is_group)
+        for key in ("ci95", "seeds_ci95"):
+            summary[key] = low[key] and high[key] and [low[key][0], high[key][1]]
+        summary |= {} if summary["exact"] else {"best_known_ci95": low["ci95"]}
         summary["mean_ratio_of_each"] = ours.mean(axis=1).tolist()
+    summary["mean_wait_ci95"] = None
+    if waits is not None:
+        found = _estimate(waits, is_group)
+        summary |= {f"mean_wait_{key}": ends for key, ends in found.items() if key != "mean"}
     for key, theirs in references.items():
-        summary[key] = None
-        if theirs:
-            found = spread(differences(ours, np.mean([ratios(run) for run in theirs], axis=0)))
-            summary[key] = dict(zip(("mean", "ci95"), found, strict=True))
-    waits = _waits(runs)
-    summary["mean_wait_ci95"] = None if waits is None else spread(waits)[1]
-    for key, theirs in references.items():
-        summary[f"wait_{key}"] = None
-        if waits is not None and theirs and (others := _waits(theirs)) is not None:
-            summary[f"wait_{key}"] = dict(
-                zip(("mean", "ci95"), spread(waits - others.mean(axis=0)), strict=True)
-            )
+        summary[key] = summary[f"wait_{key}"] = None
+        if not theirs:
+            continue
+        is_itself = len(theirs) == len(runs) and all(map(operator.is_, theirs, runs))
+        summary[key] = _difference(ours, _ratios(theirs), is_group, is_itself)
+        if waits is not None and (others := _waits(theirs)) is not None:
+            summary[f"wait_{key}"] = _difference(waits, others, is_group, is_itself)
     return summary
+
+
+def _estimate(
+    values: np.ndarray, is_group: bool, others: Sequence[np.ndarray] = ()
+) -> dict[str, Any]:
+    """Return the mean of [run, episode] and its intervals. `others` are groups that it rests on."""
+    with np.errstate(invalid="ignore"):
+        mean, ends = crossed_interval(values.mean(axis=0), [values] * is_group + list(others))
+        of_seeds = {"seeds_ci95": mean_and_interval(values.mean(axis=1))[1]} if is_group else {}
+    return {"mean": mean, "ci95": ends, **of_seeds}
+
+
+def _difference(
+    ours: np.ndarray, theirs: np.ndarray, is_group: bool, is_itself: bool
+) -> dict[str, Any]:
+    if is_itself:
+        return _estimate(np.zeros(ours.shape), is_group)
+    return _estimate(differences(ours, theirs.mean(axis=0)), is_group, [theirs] * (len(theirs) > 1))
+
+
+def _ratios(runs: Runs) -> np.ndarray:
+    return np.array([ratios(run) for run in runs])
 
 
 def _waits(runs: Runs) -> np.ndarray | None:
@@ -62,7 +80,7 @@ def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool)
             summary.get("mean_ratio_interval", [summary["mean_ratio"]] * 2)
         )
     cells["worst"] = f"{summary['max_ratio']:.3f}"
-    cells |= {title: with_margin(**summary[key]) for key, title in titles.items() if summary[key]}
+    cells |= {title: _shown(summary[key]) for key, title in titles.items() if summary[key]}
     return cells | {"forced": str(summary["forced_finishes"])}
 
 
@@ -72,9 +90,11 @@ def wait_cells_of(
     mean, ends = summary["mean_wait"], interval(summary["mean_wait_ci95"], f".{digits}f")
     cells = {"mean wait": "-" if mean is None else f"{mean:.{digits}f}", "95%": ends}
     differences = {title: summary[f"wait_{key}"] for key, title in titles.items()}
-    return cells | {
-        title: with_margin(**one, digits=digits) for title, one in differences.items() if one
-    }
+    return cells | {title: _shown(one, digits) for title, one in differences.items() if one}
+
+
+def _shown(difference: Mapping[str, Any], digits: int = 3) -> str:
+    return with_margin(difference["mean"], difference["ci95"], digits)
 
 
 def with_margin(mean: float, ci95: Sequence[float] | None, digits: int = 3) -> str:

@@ -9,8 +9,9 @@ from typing import Any
 
 from baselines import Policy, make_policy
 from baselines.models.model import policy_for
-from baselines.models.wrappers import Environment
+from baselines.models.wrappers import Offer
 from baselines.names import is_built_in
+from baselines.playing.notices import collected_notices
 from baselines.policy import set_terms
 from baselines.repeatability.contents import checksum_of
 from baselines.repeatability.seeding import Seeding, generators_in
@@ -25,16 +26,20 @@ class NamedPolicy:
     ----------
     name
         The name that it was given by, or None for an object.
+    notices
+        What the user should be warned of about how it was resolved.
     """
 
-    def __init__(self, given: Any, releases: ReleaseProcess | None, env: Any) -> None:
+    def __init__(self, given: Any, releases: ReleaseProcess | None, offer: Offer) -> None:
         self.name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
         self._remake: Callable[[], Policy] | None = None
-        if self.name is None:
-            self.policy = policy_for(given, env)
-        else:
-            self._remake = partial(make_policy, self.name, 0, releases, Environment(env))
-            self.policy = self._remake()
+        with collected_notices() as notices:
+            if self.name is None:
+                self.policy = policy_for(given, offer)
+            else:
+                self.policy = make_policy(self.name, 0, releases, offer)
+                self._remake = partial(_quietly_made, self.name, releases, offer)
+        self.notices = sorted(notices)
         self._kind = getattr(given, "__qualname__", type(given).__qualname__)
 
     @cached_property
@@ -82,3 +87,8 @@ class NamedPolicy:
         self.name, self._kind, (data, is_whole) = state
         self._remake = None if is_whole else pickle.loads(data)
         self.policy = self._remake() if self._remake else pickle.loads(data)
+
+
+def _quietly_made(name: str, releases: ReleaseProcess | None, offer: Offer) -> Policy:
+    with collected_notices():
+        return make_policy(name, 0, releases, offer)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from oltsp_env.compiled import TIED
 from oltsp_env.offline.score import Interval, ratio
+from training.evaluation.playing.intervals import mean_and_interval
 
 
 class Play(NamedTuple):
@@ -73,16 +73,6 @@ def judge(series: Sequence[Sequence[Play]], optima: Sequence[Interval]) -> list[
 
 def ratios(outcomes: Sequence[Outcome]) -> np.ndarray:
     return np.array([outcome.ratio for outcome in outcomes])
-
-
-def mean_and_interval(values: np.ndarray) -> tuple[float, list[float] | None]:
-    """The mean and Student's 95% interval, which one value or an infinite one leaves undefined."""
-    with np.errstate(invalid="ignore"):
-        mean = float(values.mean())
-    if len(values) < 2 or not np.isfinite(mean):
-        return mean, None
-    margin = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
-    return mean, [mean - margin, mean + margin]
 
 
 def paired_difference(outcomes: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import io
 import marshal
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from types import CodeType
 from typing import Any
@@ -29,9 +30,11 @@ def _scripted(saved: bytes) -> Any:
     return torch.jit.load(io.BytesIO(saved))
 
 
-def packed(value: Any) -> bytes:
+def packed(value: Any, stand_ins: Mapping[int, str] | None = None) -> bytes:
     """A pickle that holds the user's classes and functions themselves, since a worker's import of
     them may be older or newer. Where that fails, it names them as usual.
+
+    `stand_ins` leave objects out by their ids. Each becomes a persistent id with that name.
     """
     try:
         with ExitStack() as stack:
@@ -39,11 +42,15 @@ def packed(value: Any) -> bytes:
                 if name == module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            return _pickled(value)
+            return _pickled(value, stand_ins)
     except Exception:
-        return _pickled(value)
+        return _pickled(value, stand_ins)
 
 
-def _pickled(value: Any) -> bytes:
-    _Pickler(file := io.BytesIO()).dump(value)
+def _pickled(value: Any, stand_ins: Mapping[int, str] | None) -> bytes:
+    class Leaving(_Pickler):
+        def persistent_id(self, part: object) -> str | None:
+            return (stand_ins or {}).get(id(part))
+
+    (Leaving if stand_ins else _Pickler)(file := io.BytesIO()).dump(value)
     return file.getvalue()

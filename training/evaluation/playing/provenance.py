@@ -1,33 +1,49 @@
 """What a report was played on, and what a reader must know of that to judge its numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from baselines.playing.notices import collected_notices
 from baselines.playing.result import Result
 from baselines.playing.runner import run
-from baselines.policy import Policy, Wrapper
+from baselines.policy import innermost
 from oltsp_env import Instance, checks
 from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
+from oltsp_env.tasks.training_record import Conditions, TrainingRecord, caveats_in_words, record_of
 from training.evaluation.playing.policy_set import PolicySet
-from training.storage.fingerprints import count_seen
+from training.evaluation.playing.told import ASSUMED, MARK, told_in_words, told_to
 
 _LOW_LOAD = 0.35
+_OF_TRAINING = "trained_on", "trained_with_this_seed", "trained_otherwise"
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """A report's instances and policies. `labels` are a log's names for the episodes."""
+    """A report's instances and policies.
+
+    Attributes
+    ----------
+    labels
+        A log's names for the episodes.
+    shown_times
+        The labels of the policies that saw predicted release times.
+    conditions, predictors, left_out
+        As in a `Setting`.
+    """
 
     instances: Sequence[Instance]
     labels: Sequence[str] | None
     policy_set: PolicySet
     record: Mapping[str, Any]
     plays_their_predictions: bool = True
+    shown_times: Collection[str] = ()
+    conditions: Conditions = field(default_factory=dict)
+    predictors: Mapping[str, TrainingRecord] = field(default_factory=dict)
+    left_out: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled report leaves its policies behind, which may be large or hold a file."""
@@ -49,8 +65,19 @@ class Provenance:
             raise ValueError(f"{label} has changed since the report, so it cannot be drawn")
         return result
 
-    def row_end(self, episode: int) -> dict[str, str]:
-        return {"label": self.labels[episode]} if self.labels else {}
+    def row_end(self, label: str, episode: int) -> dict[str, Any]:
+        """Return the last columns of the row for a policy's episode."""
+        told = self.facts["told"][label]
+        columns = {key: told[key] or "none" for key in ("release_process", "environment")}
+        columns["predicted_times"] = told["predicted_times"]
+        return ({"label": self.labels[episode]} if self.labels else {}) | columns
+
+    def marked(self, label: str, members: Iterable[str]) -> str:
+        """Return a row's label, with a mark if any of its policies has an assumed environment."""
+        return label + MARK * self.is_assumed(members)
+
+    def is_assumed(self, labels: Iterable[str]) -> bool:
+        return any(self.facts["told"][label]["environment"] == ASSUMED for label in labels)
 
     @cached_property
     def facts(self) -> dict[str, Any]:
@@ -59,23 +86,38 @@ class Provenance:
             "median_load": median_load(self.instances),
             "perfect_predictions": self.plays_their_predictions and are_perfect,
             "played": self.record,
+            "told": {
+                label: told_to(one.policy, label in self.shown_times)
+                for label, one in self.policy_set.members.items()
+            },
         } | {key: value for key, value in self._caveats().items() if value}
 
     def _caveats(self) -> dict[str, Any]:
-        seen = {
-            label: count_seen(_trained_on(one.policy), self.instances)
-            for label, one in self.policy_set.members.items()
+        members = self.policy_set.members
+        records = {label: record_of(innermost(one.policy)) for label, one in members.items()}
+        found = {
+            label: record.caveats(self.instances, self.conditions)
+            for label, record in (records | dict(self.predictors)).items()
         }
         return {
-            "trained_on": {label: count for label, count in seen.items() if count},
+            **{
+                key: {label: own[key] for label, own in found.items() if key in own}
+                for key in _OF_TRAINING
+            },
             "one_way_detour": getattr(self.instances[0].space, "one_way_detour", None),
             "time_unit": self.instances[0].space.time_unit,
         }
 
-    def notes(self) -> list[str]:
+    def notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
+        """Word the terms of a report. `groups` has the members of each group of training seeds."""
         load = self.facts["median_load"]
         terms = "Seed: {seed}. Step limit: {step_limit}. oltsp {oltsp}.".format(**self.record)
-        notes = [f"Median load: {load:.2g}. {terms}"]
+        notes = [f"Median load: {load:.2g}. {terms}", *told_in_words(self.facts["told"])]
+        return notes + self.cautions() + self.training_notes(groups)
+
+    def cautions(self) -> list[str]:
+        """Word what makes these instances a poor or an unusual test."""
+        load, notes = self.facts["median_load"], [self.left_out] if self.left_out else []
         if load < _LOW_LOAD:
             notes.append(
                 "That load is too low to tell policies apart, since waiting fills the day. "
@@ -91,16 +133,15 @@ class Provenance:
                 "One-way streets are driven both ways. Through a sample of these places, the same "
                 f"tours are about {detour:.0%} longer by legal ways."
             )
-        return notes + [
-            f"{label} was trained on the rows of {count} of these episodes, which flatters it. "
-            "For a log, try --before and --after."
-            for label, count in self.facts.get("trained_on", {}).items()
-        ]
+        return notes
 
-
-def _trained_on(policy: Policy) -> Sequence[str]:
-    return (
-        _trained_on(policy.policy)
-        if isinstance(policy, Wrapper)
-        else getattr(policy, "trained_on", ())
-    )
+    def training_notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
+        """Word which learners have met these instances, or were trained under other conditions."""
+        found: dict[str, dict[str, Any]] = {}
+        for key in _OF_TRAINING:
+            for label, value in self.facts.get(key, {}).items():
+                found.setdefault(label, {})[key] = value
+        for group, members in groups.items():
+            if members[0] in found and all(found.get(one) == found[members[0]] for one in members):
+                found = {group if label in members else label: own for label, own in found.items()}
+        return [note for label, own in found.items() for note in caveats_in_words(label, own)]

@@ -1,43 +1,102 @@
-"""What an evaluation plays on: an id, an environment, or instances."""
+"""What a public function plays on: an id, an environment, or instances, with their arguments."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from baselines.models.mirror_env import MirrorEnv
-from baselines.models.wrappers import base_of
-from oltsp_env import Instance, PerfectPredictions, checks
-from oltsp_env.envs.options import Options
+from baselines.models.types import EnvLike
+from baselines.models.wrappers import Offer, base_of
+from oltsp_env import Instance, Log, PerfectPredictions, checks
+from oltsp_env.envs.description import OPTION_NAMES, Description
 from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, release_process
 from oltsp_env.simulator.episodes import usual_step_limit
-from oltsp_env.tasks.arguments import make_source
-from oltsp_env.tasks.ids import source_for
+from oltsp_env.tasks.arguments import PARTS, generators_of, predictor_for
+from oltsp_env.tasks.ids import kind_of
+from oltsp_env.tasks.keywords import Instances, named_in
+from oltsp_env.tasks.training_record import (
+    Conditions,
+    TrainingRecord,
+    caveats_in_words,
+    conditions_of,
+    in_words,
+    record_of,
+    unseen_rows,
+)
+from training.evaluation.playing.effects import check_options, check_process
 from training.evaluation.playing.episodes import repredicted
 from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.playing.provenance import Provenance
 
 
 @dataclass(frozen=True)
-class Setting:
-    source: Source
-    env: Any = None  # the user's, for the models that were trained on it
-    options: Options = field(default_factory=Options)
+class Setting(Description):
+    """A task's description, with what a report needs to know of where it came from.
+
+    Attributes
+    ----------
+    env
+        The user's environment, for the models that hold none.
+    predictors
+        The records of the predictors that are scored, by the names that a report gives them.
+    left_out
+        A note on the rows of a log that are not played, if there are any.
+    """
+
+    env: Any = None
+    conditions: Conditions = field(default_factory=dict)
+    predictors: Mapping[str, TrainingRecord] = field(default_factory=dict)
+    left_out: str | None = None
 
     @classmethod
-    def of(cls, env: Any, instances: Any = None, **arguments: Any) -> "Setting":
-        given = None if env is None or isinstance(env, str) or hasattr(env, "draw") else env
-        base = None if given is None else base_of(given)
-        chosen = {key: arguments.pop(key) for key in asdict(Options()) if key in arguments}
-        if base is not None and chosen:
-            raise ValueError(f"give {next(iter(chosen))} to gym.make, since env is already made")
-        options = Options.of(**chosen) if base is None else base.options
-        if instances is not None:
-            return cls(make_source("instances", instances=instances, **arguments), given, options)
-        if env is None:
+    def read(
+        cls,
+        env: EnvLike | Adversary | None,
+        instances: Instances | None = None,
+        arguments: Mapping[str, Any] | None = None,
+        taker: Callable[..., Any] | None = None,
+        predictors: Mapping[str, Predictor] | None = None,
+    ) -> "Setting":
+        """Make the setting from what the function `taker` was given, with every check on that.
+
+        `predictors` are scored too, beside the one among the arguments.
+        """
+        if env is None and instances is None:
             raise ValueError("give env, which is an id or an environment, or instances")
-        if isinstance(env, str):
-            return cls(source_for(env, **arguments), None, options)
-        return cls(make_source(env if base is None else base.source, **arguments), given, options)
+        arguments, scored = named_in(arguments or {}), dict(predictors or {})
+        if (own := _own_predictor(arguments.get("predictor"))) is not None:
+            arguments["predictor"] = own
+        made = None if env is None or isinstance(env, str) or hasattr(env, "draw") else env
+        base = None if made is None else base_of(made)
+        if base is not None and (chosen := [name for name in OPTION_NAMES if name in arguments]):
+            raise ValueError(f"give {chosen[0]} to gym.make, since env is already made")
+        origin: Any = kind_of(env) if isinstance(env, str) else env if base is None else base.source
+
+        left_out = None
+        if instances is not None:
+            arguments["instances"], left_out = _unseen(instances, [own, *scored.values()])
+            beside = origin if isinstance(origin, str) else None
+            task = cls.of("instances", arguments, taker, beside)
+            if not isinstance(origin, str | None):
+                task = replace(task, releases=release_process(origin))
+        elif isinstance(origin, str):
+            task = cls.of(origin, _shared_generators(scored, arguments) | arguments, taker)
+        else:
+            task = cls.of(origin, arguments, taker)
+
+        if (own := getattr(task.source, "predictor", None)) is not None:
+            scored = {getattr(own, "name", ""): own} | scored
+        return replace(
+            task,
+            options=task.options if base is None else base.options,
+            env=made,
+            conditions=conditions_of(task.source),
+            predictors={f"the predictor {name}": record_of(one) for name, one in scored.items()},
+            left_out=left_out,
+        )
 
     @property
     def adversary(self) -> Adversary | None:
@@ -45,17 +104,39 @@ class Setting:
 
     @property
     def step_limit(self) -> int:
-        """That of the environment, for all who play."""
+        """The environment's step limit, which holds for all who play."""
         sources = [self.source, *([] if self.env is None else [base_of(self.env).source])]
         return self.options.step_limit or usual_step_limit(max(one.capacity for one in sources))
 
+    @property
+    def offer(self) -> Offer:
+        """The environment for the models that hold none."""
+        if self.env is not None:
+            return Offer(self.env)
+        return Offer(MirrorEnv(self.source, self.options), is_a_guess=True)
+
     def policy_set(self, policies: Any, seed: int) -> PolicySet:
-        """The planner and `best-online` are told the release process, where there is one."""
-        env = MirrorEnv(self.source, self.options) if self.env is None else self.env
-        return PolicySet.of(policies, seed, release_process(self.source), env, self.step_limit)
+        """Resolve the policies, and check that each argument which is for them reaches one."""
+        policy_set = PolicySet.of(policies, seed, self.releases, self.offer, self.step_limit)
+        check_options(self.given, policy_set)
+        if isinstance(self.source, Listed):
+            check_process(self.given, policy_set, "the instances have their own release times")
+        policy_set.warn()
+        return policy_set
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
-        """Fresh instances, or the listed ones in turn. Those repeat only with new predictions."""
+        """Draw fresh instances, or take the listed ones in turn.
+
+        Listed instances repeat only with new predictions. A warning says if a predictor has
+        learned from the instances, or under other conditions.
+        """
+        drawn = self._drawn(episodes, seed, default)
+        for label, record in self.predictors.items():
+            for note in caveats_in_words(label, record.caveats(drawn, self.conditions)):
+                warnings.warn(note, stacklevel=3)
+        return drawn
+
+    def _drawn(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         source = self.source
         if episodes is not None:
             episodes = checks.whole("episodes", episodes, 1)
@@ -74,15 +155,69 @@ class Setting:
         return in_turn
 
     def labels(self, instances: Sequence[Instance]) -> list[str] | None:
-        """What a log calls each of those that `instances` gave."""
+        """Return what a log calls each of the instances that `instances` gave."""
         labels = getattr(self.source, "labels", None)
         return labels and [labels[episode % len(labels)] for episode in range(len(instances))]
 
+    def provenance(self, instances: Sequence[Instance], policy_set: PolicySet) -> Provenance:
+        """Collect what a report on these instances and policies must tell its reader."""
+        has_times = any(one.predicted_releases is not None for one in instances)
+        return Provenance(
+            instances,
+            self.labels(instances),
+            policy_set,
+            policy_set.record(),
+            shown_times=policy_set.names if has_times else (),
+            conditions=self.conditions,
+            predictors=self.predictors,
+            left_out=self.left_out,
+        )
+
     def without_predictor(self) -> "Setting":
-        """The same instances with their own predictions, which are perfect if generated."""
-        source = self.source
+        """Return the same instances with their own predictions, which are perfect if generated."""
+        source: Source = self.source
         if isinstance(source, Generated):
             source = replace(source, predictor=PerfectPredictions())
         elif isinstance(source, Listed):
             source = Listed(source.instances, None, noisy_times=source.noisy_times)
         return replace(self, source=source)
+
+
+def _own_predictor(given: Any) -> Predictor | None:
+    """Resolve the argument `predictor`, unless it is a name, which other arguments go with."""
+    is_named = isinstance(given, str) and given in PARTS["predictor"]
+    return None if is_named or given is None else predictor_for(given)
+
+
+def _unseen(instances: Any, predictors: Sequence[Predictor | None]) -> tuple[list[Any], str | None]:
+    """Drop from any log the rows that a predictor has learned from, and say so."""
+    items = list(instances) if isinstance(instances, list | tuple) else [instances]
+    before = sum(len(item) for item in items if isinstance(item, Log))
+    for predictor in predictors:
+        items = [unseen_rows(one, predictor) if isinstance(one, Log) else one for one in items]
+    after = sum(len(item) for item in items if isinstance(item, Log))
+    if after == before:
+        return items, None
+    if not after:
+        raise ValueError("none of the log's rows is later than the predictor's training")
+    note = (
+        f"Using the {after} rows later than the predictor's training. It was trained on "
+        f"the other {before - after}, or on later ones."
+    )
+    warnings.warn(note, stacklevel=4)
+    return items, note
+
+
+def _shared_generators(
+    predictors: Mapping[str, Predictor], arguments: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the generators that the predictors learned from, where the arguments name none."""
+    shared: dict[str, Any] = {}
+    for name, predictor in predictors.items():
+        for part, generator in generators_of(predictor).items():
+            if part not in arguments and shared.setdefault(part, generator) != generator:
+                raise ValueError(
+                    f"the predictor {name} learned the {part} {in_words(generator)}, and another "
+                    f"{in_words(shared[part])}: study them apart, or give {part} to play both on"
+                )
+    return shared

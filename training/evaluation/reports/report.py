@@ -60,7 +60,7 @@ class Report(ABC):
             head = ""
             if ending == ".html":
                 head = _PAGE.format(title=html.escape(path.stem)) + self._html_figure()
-            text = "\n\n".join(map(TABLE_ENDINGS[ending], self._paper_tables()))
+            text = "\n\n".join(map(TABLE_ENDINGS[ending], self._paper_tables(ending)))
             draft.write_text(f"{head}{text}\n", encoding="utf-8")
 
     def _write_all(self, path: Path, figure: str) -> None:
@@ -71,7 +71,7 @@ class Report(ABC):
         for ending in (".json", ".csv", ".png", ".pdf"):
             self._write((path / figure).with_suffix(ending))
 
-    def _paper_tables(self) -> list[Table]:
+    def _paper_tables(self, ending: str) -> list[Table]:
         return self.tables()
 
     def _html_figure(self) -> str:

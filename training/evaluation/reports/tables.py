@@ -1,15 +1,18 @@
 """Reports as tables, in a terminal, in a notebook and in a paper."""
 
 import html
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from training.evaluation.reports.console import printable
 from training.evaluation.reports.escaping import in_latex, in_markdown
 
 BEST_KNOWN_NOTE = "Some optima are not proven, so ratios are to the best known routes."
-# In points: the text of LaTeX's `article`, a letter in its footnotes, and the gap between columns.
-_PAGE_WIDTH, _POINTS_A_LETTER, _PADDING = 345, 4.5, 6
+_PAGE_WIDTH = 345  # in points, of the text of LaTeX's `article`
+# A size of type, the points that a letter takes in it, and the gap between columns.
+_USUAL_TYPE, _SMALL_TYPE = (r"\footnotesize", 4.5, 6), (r"\scriptsize", 3.9, 4)
+_LONG_HEADING = 7
 
 
 class Table(NamedTuple):
@@ -17,12 +20,19 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     title: str = ""
+    bold: Collection[tuple[int, int]] = ()  # the row and the column of each cell that stands out
 
     @classmethod
     def of(cls, rows: Sequence[Mapping[str, str]], notes: Sequence[str] = ()) -> "Table":
         """From each row's cells by their titles."""
         header = list(dict.fromkeys(title for row in rows for title in row))
         return cls(header, [[row.get(title, "-") for title in header] for row in rows], notes)
+
+    def relabelled(self, labels: Mapping[str, str]) -> "Table":
+        """Return the table with other labels in its column "policy"."""
+        k = list(self.header).index("policy")
+        rows = [[*row[:k], labels.get(row[k], row[k]), *row[k + 1 :]] for row in self.rows]
+        return self._replace(rows=rows)
 
     def as_text(self) -> str:
         """Plain lines, which no terminal's width folds."""
@@ -34,15 +44,31 @@ class Table(NamedTuple):
 
     def as_latex(self) -> str:
         """It needs no package, and is for `\\input` within a float of your own."""
-        parts = "\n\\par\\smallskip\n".join(map(self._tabular, self._runs_of_columns()))
+        table, (size, letter, padding) = self, _USUAL_TYPE
+        if self.bold and len(self._runs_of_columns(letter, padding)) > 1:
+            table, (size, letter, padding) = self._narrowed(), _SMALL_TYPE
+        runs = table._runs_of_columns(letter, padding)
+        parts = "\n\\par\\smallskip\n".join(map(table._tabular, runs))
         notes = in_latex(" ".join(self.notes))
-        style = r"\footnotesize\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}\raggedright"
+        style = rf"{size}\setlength{{\tabcolsep}}{{{padding / 2:g}pt}}"
+        style += r"\setlength{\parindent}{0pt}\raggedright"
         return "\n".join([r"\par{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
 
-    def _runs_of_columns(self) -> list[list[int]]:
+    def _narrowed(self) -> "Table":
+        """Put each margin under its mean, and break the long headings."""
+        rows: list[Sequence[str]] = []
+        for label, *cells in self.rows:
+            means, margins = zip(*(re.split(" (?=±)|$", cell)[:2] for cell in cells), strict=True)
+            rows += [[label, *means], ["", *(margin.replace(" ", "") for margin in margins)]]
+        header = [_broken(title) for title in self.header]
+        return self._replace(header=header, rows=rows, bold=[(2 * r, c) for r, c in self.bold])
+
+    def _runs_of_columns(self, letter: float, padding: float) -> list[list[int]]:
         """What is too wide for a page goes on below, behind the first column again."""
         columns = zip(self.header, *self.rows, strict=True)
-        widths = [_POINTS_A_LETTER * max(map(len, column)) + _PADDING for column in columns]
+        widths = [
+            letter * max(map(len, "\0".join(column).split("\0"))) + padding for column in columns
+        ]
         runs = [[0]]
         for column in range(1, len(widths)):
             if len(runs[-1]) > 1 and sum(widths[k] for k in [*runs[-1], column]) > _PAGE_WIDTH:
@@ -51,30 +77,47 @@ class Table(NamedTuple):
         return runs
 
     def _tabular(self, columns: list[int]) -> str:
-        head, *rows = (
-            " & ".join(in_latex(row[k]) for k in columns) + r" \\"
-            for row in (self.header, *self.rows)
-        )
+        cells = self._cells(_stacked_in_latex, r"\textbf{{{}}}")
+        head, *rows = (" & ".join(row[k] for k in columns) + r" \\" for row in cells)
         count = len(columns)
         title = [rf"\multicolumn{{{count}}}{{l}}{{{in_latex(self.title)}}} \\"] * bool(self.title)
         lines = [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}", *title, r"\hline", head, r"\hline"]
         return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}"])
 
     def as_markdown(self) -> str:
-        head, *rows = (
-            f"| {' | '.join(map(in_markdown, row))} |" for row in (self.header, *self.rows)
-        )
+        head, *rows = (f"| {' | '.join(row)} |" for row in self._cells(in_markdown, "**{}**"))
         table = "\n".join([head, "|---" * len(self.header) + "|", *rows])
         title = self.title and f"**{in_markdown(self.title)}**"
         return "\n\n".join(filter(None, [title, table, in_markdown(" ".join(self.notes))]))
 
     def as_html(self) -> str:
-        def tagged(tag: str, texts: Sequence[str]) -> str:
-            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+        def tagged(tag: str, texts: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{text}</{tag}>" for text in texts)
 
-        rows = [tagged("th", self.header), *(tagged("td", row) for row in self.rows)]
-        body = tagged("caption", [self.title]) + "".join(f"<tr>{row}</tr>" for row in rows)
-        return f"<table>{body}</table>{tagged('p', self.notes)}"
+        header, *cells = self._cells(html.escape, "<b>{}</b>")
+        rows = [tagged("th", header), *(tagged("td", row) for row in cells)]
+        body = tagged("caption", [html.escape(self.title)]) + tagged("tr", rows)
+        return f"<table>{body}</table>{tagged('p', map(html.escape, self.notes))}"
+
+    def _cells(self, escaped: Callable[[str], str], in_bold: str) -> list[list[str]]:
+        """Return the header and the rows in a format's own markup."""
+        cells = [[escaped(cell) for cell in row] for row in (self.header, *self.rows)]
+        for row, column in self.bold:
+            cells[row + 1][column] = in_bold.format(cells[row + 1][column])
+        return cells
+
+
+def _broken(title: str) -> str:
+    """Break a long heading at its last space or before its last number, marked by a null."""
+    found = re.fullmatch(r"(.*[^\d\s])(?: +(\S+)|(\d+))", title)
+    if found is None or len(title) <= _LONG_HEADING:
+        return title
+    return f"{found[1]}\0{found[2] or found[3]}"
+
+
+def _stacked_in_latex(cell: str) -> str:
+    lines = [in_latex(line) for line in cell.split("\0")]
+    return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
 def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:

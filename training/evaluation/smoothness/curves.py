@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from training.evaluation.playing.outcomes import paired_difference
 from training.evaluation.smoothness.series import Series
 
 Curve = Sequence[tuple[float, float]]
@@ -30,7 +29,7 @@ def break_even_interval(
 
     Up to the first, the policy is clearly ahead. None if there is no interval.
     """
-    ends: list[Any] = [paired_difference(one.outcomes, replan.outcomes)["ci95"] for one in sweep]
+    ends: list[Any] = [one.interval(to=replan) for one in sweep]
     if None in ends:
         return None
     return [

@@ -6,7 +6,7 @@ from dataclasses import is_dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -18,17 +18,17 @@ from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
 from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
+from oltsp_env.tasks.keywords import Instances, PredictorLike, TaskArguments, spelled_out
 from training.evaluation.playing.episodes import play_each
-from training.evaluation.playing.labels import unused
+from training.evaluation.playing.labels import groups_of, unused
 from training.evaluation.playing.policy_set import PolicySet
-from training.evaluation.playing.provenance import Provenance
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness import worst_curve
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
 from training.evaluation.smoothness.study import Study
-from training.evaluation.types import Instances, Policies, PredictorLike
+from training.evaluation.types import Policies
 from training.evaluation.worst_cases import search
 
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
@@ -48,6 +48,7 @@ class Probe(NamedTuple):
     name: str = ""
 
 
+@spelled_out
 def smoothness(
     policies: Policies = "la-swag",
     env: EnvLike | None = None,
@@ -64,11 +65,12 @@ def smoothness(
     sweep_times: bool = False,
     workers: int | None = 1,
     scheduler: str | None = None,
-    **arguments: Any,
+    **arguments: Unpack[TaskArguments],
 ) -> Study:
     """Measure how each policy's ratio grows with the prediction error.
 
-    It takes the parameters of `compare`, with 100 episodes by default, and these.
+    It takes the parameters of `compare`, with 100 episodes by default, and these. A group of
+    training seeds makes one curve, whose worst cases are those of its worst member.
 
     Parameters
     ----------
@@ -97,18 +99,18 @@ def smoothness(
     ):
         raise ValueError("etas must hold at least one budget, got none")
     named = _named_predictors(predictors)
-    habits = next(filter(None, (getattr(one, "locations", None) for one in named.values())), None)
-    if habits and isinstance(env, str) and instances is None:
-        arguments = {"locations": habits} | arguments
-    setting = Setting.of(env, instances, **arguments)
+    setting = Setting.read(env, instances, arguments, smoothness, named)
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
     has_own = isinstance(setting.source, Listed) and not (setting.source.predictor or named)
-    played = Provenance(drawn, setting.labels(drawn), policy_set, policy_set.record(), has_own)
+    played = replace(setting.provenance(drawn, policy_set), plays_their_predictions=has_own)
     own = getattr(setting.source, "predictor", None)
-    sweep_times = checks.flag("sweep_times", sweep_times) or predicts_times(own)
+    sweep_times = checks.flag("sweep_times", sweep_times) or any(
+        map(predicts_times, [own, *named.values()])
+    )
     if sweep_times and any(one.predicted_releases is None for one in drawn):
         drawn = [one.replace(predicted_releases=one.releases) for one in drawn]
+        played = replace(played, shown_times=policy_set.names)
     if adversary is None:
         adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
     if not isinstance(adversary, HarmfulPredictions):
@@ -132,6 +134,7 @@ def smoothness(
             for one in series
         ]
 
+    search.warn_of_grid(setting)
     time_error = None if drawn[0].predicted_releases is None else 0.0
     space = search.search_space_of(drawn[0], setting, math.inf, time_error)
     sizes = search.usual_sizes(setting, policy_set, space)
@@ -153,6 +156,7 @@ def smoothness(
         bounds,
         hiding,
         name_of_error,
+        groups_of(policies),
     )
 
 

@@ -12,12 +12,20 @@ from typing import TYPE_CHECKING, Any
 from baselines.la_swag.bounds import TRADE_OFF
 from oltsp_env import Instance, checks
 from oltsp_env.files import replacing
-from training.evaluation.playing.outcomes import mean_and_interval, ratios
+from training.evaluation.comparing.comparison import Rows
 from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report, names_a_file
 from training.evaluation.reports.tables import Table
 from training.evaluation.smoothness.curves import Curve, break_even, break_even_interval, slope
-from training.evaluation.smoothness.series import NOISE, TIME, Series, final_series, is_within
+from training.evaluation.smoothness.series import (
+    NOISE,
+    TIME,
+    Series,
+    budget_needed,
+    final_series,
+    is_within,
+    pooled,
+)
 from training.evaluation.smoothness.tables import tables_of
 from training.evaluation.smoothness.worst_curve import Found, worst_within
 from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
@@ -43,6 +51,7 @@ class Study(Report):
     bounds: Mapping[str, Curve]  # the proven ones, for some values of η
     _hiding_a_claim: Sequence[str]
     _measure: str | None  # the name of the user's own
+    _groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
 
     @property
@@ -50,9 +59,25 @@ class Study(Report):
         return self._replan.mean_ratio
 
     @cached_property
+    def _members(self) -> dict[str, list[str]]:
+        """The labels of the policies in each row."""
+        return Rows(self._groups, None).members(dict.fromkeys(one.policy for one in self.series))
+
+    @cached_property
+    def _pooled(self) -> list[Series]:
+        return pooled(self.series, self._members)
+
+    @property
+    def _marks(self) -> dict[str, str]:
+        return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
+
+    def _found_for(self, row: str) -> list[Found]:
+        return [one for member in self._members[row] for one in self._found[member]]
+
+    @cached_property
     def searched(self) -> dict[str, list[Found]]:
         etas = [budget.max_eta for budget in self._budgets]
-        return {name: worst_within(found, etas) for name, found in self._found.items()}
+        return {row: worst_within(self._found_for(row), etas) for row in self.policies}
 
     @cached_property
     def violations(self) -> list[tuple[str, Instance]]:
@@ -67,10 +92,10 @@ class Study(Report):
     def _checked(self, policy: str) -> Iterator[tuple[float, float, Instance]]:
         """The ratio, bound and instance of each episode for which the policy claims a bound."""
         outcomes = (
-            one for series in self.series if series.policy == policy for one in series.outcomes
+            one for series in self._pooled if series.policy == policy for one in series.outcomes
         )
         episodes = [(one.ratio, one.play.bound, one.instance) for one in outcomes]
-        episodes += [(one.ratio, one.bound, one.instance) for one in self._found[policy]]
+        episodes += [(one.ratio, one.bound, one.instance) for one in self._found_for(policy)]
         return ((ratio, bound, one) for ratio, bound, one in episodes if bound is not None)
 
     @property
@@ -83,17 +108,20 @@ class Study(Report):
 
     @property
     def policies(self) -> list[str]:
-        return list(dict.fromkeys(series.policy for series in self.series))
+        return list(self._members)
 
     def curve(self, policy: str, family: str) -> list[Series]:
-        return [one for one in self.series if (one.policy, one.family) == (policy, family)]
+        return [one for one in self._pooled if (one.policy, one.family) == (policy, family)]
 
     def worst_curve(self, policy: str) -> list[tuple[float, float]]:
         """At each budget of η, the highest ratio within it: searched, or met in any sweep."""
         seen = [(one.max_eta, one.ratio) for one in self.searched[policy]]
-        for series in self.series:
+        for series in self._pooled:
             if series.policy == policy:
-                seen += [(one.play.eta_at_most, one.ratio) for one in series.outcomes]
+                seen += [
+                    (budget_needed(one.instance, one.play.eta_at_most), one.ratio)
+                    for one in series.outcomes
+                ]
         budgets = [one.max_eta for one in self.searched[policy]]
         return [(most, max(r for eta, r in seen if is_within(eta, most))) for most in budgets]
 
@@ -105,7 +133,7 @@ class Study(Report):
             | {"policy": series.policy, "predictor": series.label, "episode": episode}
             | outcome.to_dict()
             | ({} if series.errors is None else {"error": series.errors[episode]})
-            | self._provenance.row_end(episode)
+            | self._provenance.row_end(series.policy, episode)
             for series in self.series
             for episode, outcome in enumerate(series.outcomes)
         ]
@@ -160,10 +188,15 @@ class Study(Report):
     def figure(self) -> "Figure":
         from training.evaluation.smoothness.figure import figure_of_study
 
-        worst = {policy: self.worst_curve(policy) for policy in self.policies}
-        return figure_of_study(
-            self.series, self.replan, worst, self.bounds, self.exact, self._measure
-        )
+        marks = self._marks
+        series = [one._replace(policy=marks[one.policy]) for one in self._pooled]
+        worst = {marks[row]: self.worst_curve(row) for row in self.policies}
+        bounds = {
+            marks[row]: max((self.bounds[one] for one in members), key=lambda curve: curve[-1])
+            for row, members in self._members.items()
+            if all(one in self.bounds for one in members)
+        }
+        return figure_of_study(series, self.replan, worst, bounds, self.exact, self._measure)
 
     def consistency_figure(self) -> "Figure":
         """Each policy's consistency against its robustness."""
@@ -171,7 +204,7 @@ class Study(Report):
 
         if not self._has_both_ends:
             raise ValueError("this figure needs a study whose etas hold both 0 and math.inf")
-        curves = {policy: self.worst_curve(policy) for policy in self.policies}
+        curves = {mark: self.worst_curve(row) for row, mark in self._marks.items()}
         ends = {policy: (curve[0][1], curve[-1][1]) for policy, curve in curves.items()}
         return figure_of_trade_off(ends, self._budgets[0].lower_bound, self._trade_off)
 
@@ -200,13 +233,19 @@ class Study(Report):
             [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
         )
 
-    def _paper_tables(self) -> list[Table]:
+    def _paper_tables(self, ending: str) -> list[Table]:
         return self._tables([])
 
     def _tables(self, more_notes: list[str]) -> list[Table]:
         findings = {name: self.findings(name) for name in self.policies}
-        notes = self._provenance.notes() + more_notes
-        return tables_of(findings, len(self.instances), self.replan, self.exact, notes)
+        notes = self._provenance.notes(self._groups) + more_notes
+        notes += [
+            f"{row} is the mean of {len(members)} runs, with intervals over the training seeds and "
+            "the instances together, and with the worst cases of the worst run."
+            for row, members in self._groups.items()
+        ]
+        tables = tables_of(findings, len(self.instances), self.replan, self.exact, notes)
+        return [table.relabelled(self._marks) for table in tables]
 
     def findings(self, policy: str) -> dict[str, Any]:
         noise, worst = self.curve(policy, NOISE), self.worst_curve(policy)
@@ -214,6 +253,7 @@ class Study(Report):
         consistency, robustness = map(dict(worst).get, (0, math.inf))
         found: dict[str, Any] = {
             "mean_ratio_at_eta_0": means[0],
+            "mean_ratio_at_eta_0_ci95": noise[0].interval(),
             "break_even_eta": break_even(list(zip(etas, means, strict=True)), self.replan),
             "break_even_eta_ci95": break_even_interval(etas, noise, self._replan),
             "largest_eta_tried": etas[-1],
@@ -241,15 +281,16 @@ class Study(Report):
                     "mean_eta": one.mean_eta,
                     **({"mean_error": one.mean_error} if self._measure else {}),
                     "mean_ratio": one.mean_ratio,
-                    "ci95": mean_and_interval(ratios(one.outcomes))[1],
+                    "ci95": one.interval(),
                 }
-                for one in final_series(self.series)
+                for one in final_series(self._pooled)
                 if one.policy == policy
             },
             "rests_on_search": any(one.play.rests_on_search for one in noise[0].outcomes),
             "bounds_checked": sum(1 for _ in self._checked(policy)),
             "violations": sum(name == policy for name, _ in self.violations),
-            "drops_a_claim": policy in self._hiding_a_claim,
+            "drops_a_claim": any(one in self._hiding_a_claim for one in self._members[policy]),
+            "assumed_environment": self._provenance.is_assumed(self._members[policy]),
         }
         if timed := self.curve(policy, TIME):
             noises = [one.release_noise for one in timed]

@@ -10,7 +10,7 @@ from baselines.playing.notices import collected_notices
 from oltsp_env import Instance
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
-from training.evaluation.smoothness.series import Series, is_within
+from training.evaluation.smoothness.series import Series, budget_needed, is_within
 from training.evaluation.worst_cases.climbing import QUICK, climb
 from training.evaluation.worst_cases.search_space import SearchSpace
 
@@ -76,7 +76,11 @@ def worse_in_sweeps(
     for name, own in found.items():
         outcomes = [outcome for one in series if one.policy == name for outcome in one.outcomes]
         for best in worst_within(own, etas):
-            allowed = (one for one in outcomes if is_within(one.play.eta_at_most, best.max_eta))
+            allowed = (
+                one
+                for one in outcomes
+                if is_within(budget_needed(one.instance, one.play.eta_at_most), best.max_eta)
+            )
             worst = max(allowed, key=lambda one: one.ratio, default=None)
             if worst is not None and worst.ratio > best.ratio:
                 worse[worst.instance] = None
@@ -84,7 +88,7 @@ def worse_in_sweeps(
 
 
 def _played(policy_set: PolicySet, instances: Sequence[Instance]) -> list[tuple[float, ...]]:
-    """For each: the most that its η can be, its η, its ratio and its bound."""
+    """For each: the budget that it needs, its η, its ratio and its bound."""
     rows = []
     for instance in instances:
         policy = policy_set.build(policy_set.names[0])
@@ -92,5 +96,5 @@ def _played(policy_set: PolicySet, instances: Sequence[Instance]) -> list[tuple[
             result = run(policy, instance)
         eta, most = result.eta_interval
         bound = None if result.forced_finish else policy.guarantee(instance, most)
-        rows.append((most, eta, result.ratio_interval[0], bound))
+        rows.append((budget_needed(instance, most), eta, result.ratio_interval[0], bound))
     return rows  # type: ignore[return-value]

@@ -3,6 +3,7 @@
 from baselines.playing.result import Result, optimal_result
 from baselines.playing.runner import play_episode
 from oltsp_env import Instance
+from training.evaluation.playing.told import told_in_words, told_to
 from training.evaluation.worst_cases.climbing import Build
 from training.evaluation.worst_cases.events import events_of
 from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
@@ -16,12 +17,16 @@ class WorstCase(Result):
     ----------
     lower_bound
         A ratio that the paper shows every policy to reach on this space and variant, or None.
+    told
+        The release process that the policy was told, whether it saw predicted times, and whether a
+        model's environment is known or assumed.
     """
 
     def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
         policy = build()
         super().__init__(play_episode(policy, instance), policy.rests_on_search(instance))
         self.lower_bound = search_space.lower_bound
+        self.told = told_to(policy, instance.predicted_releases is not None)
         self._build, self._search_space = build, search_space
 
     @property
@@ -39,7 +44,9 @@ class WorstCase(Result):
     def explain(self) -> str:
         """The instance, and what the policy and the optimum did, event by event."""
         best = optimal_result(self.instance, self._scorer.optimum)
-        return events_of(self, best, self._scorer.optimum.exact)
+        events = events_of(self, best, self._scorer.optimum.exact)
+        is_plain = not self.told["release_process"] and "assumed" not in self.told
+        return "\n".join([events, *([] if is_plain else told_in_words({"the policy": self.told}))])
 
     def __getstate__(self) -> dict[str, object]:
         """A pickled result leaves its policy behind, which may be large or hold a file."""

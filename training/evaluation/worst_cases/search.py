@@ -1,21 +1,29 @@
 """Searching for the instance on which a policy does worst."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from baselines.models.types import EnvLike, PolicyLike
 from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.generators.sources import Listed, is_timed
 from oltsp_env.tasks.arguments import request_range
+from oltsp_env.tasks.keywords import (
+    Instances,
+    OptionArguments,
+    ReleaseArguments,
+    SpaceArguments,
+    spelled_out,
+)
+from training.evaluation.playing.effects import check_process
 from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.types import Instances
 from training.evaluation.worst_cases.climbing import QUICK, SMALL, climb, ratio_on
 from training.evaluation.worst_cases.result import WorstCase
 from training.evaluation.worst_cases.search_space import SearchSpace
@@ -24,6 +32,11 @@ from training.evaluation.worst_cases.walks import instance_of, padded
 EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 2500, 200, 6
 
 
+class SearchArguments(SpaceArguments, ReleaseArguments, OptionArguments, total=False):
+    """The search chooses the requests, so a release process serves only to be told to a planner."""
+
+
+@spelled_out
 def worst_case(
     policy: PolicyLike = "la-swag",
     env: EnvLike | None = None,
@@ -36,11 +49,12 @@ def worst_case(
     seed: int = 0,
     workers: int | None = 1,
     scheduler: str | None = None,
-    **arguments: Any,
+    **arguments: Unpack[SearchArguments],
 ) -> WorstCase:
     """Search for the instance with the highest ratio, and return the policy's episode on it.
 
-    What it finds is a lower bound on the true worst case. `env` gives the space and the variant.
+    What it finds is a lower bound on the true worst case. `env` gives the space and the variant,
+    and the release process that a planner is told. The search chooses all requests and predictions.
     It takes the parameters of `compare`, for one policy, and these.
 
     Parameters
@@ -57,9 +71,11 @@ def worst_case(
     evaluations
         The episodes in each of six runs: by default 2,500, or 200 past 12 requests.
     """
-    setting = Setting.of(env, instances, **arguments)
+    setting = Setting.read(env, instances, arguments, worst_case)
     # The instances found have their own sizes, and so the limit that a replay of each has.
     policy_set = replace(setting.policy_set([policy], seed), step_limit=setting.options.step_limit)
+    check_process(setting.given, policy_set, "the search chooses the release times")
+    warn_of_grid(setting)
     build = partial(policy_set.build, policy_set.names[0])
     if max_time_error is not None:
         checks.number("max_time_error", max_time_error, 0)
@@ -90,6 +106,11 @@ def worst_case(
     found = Workers.of(workers, scheduler).map("Searching", jobs)
     results = [WorstCase(build, one, run[0]) for one, run in zip(found, runs, strict=True)]
     return max(results, key=lambda result: result.ratio_interval[0])
+
+
+def warn_of_grid(setting: Setting) -> None:
+    if grid := getattr(setting.source, "grid", None):
+        warnings.warn(f"the search for worst cases does not keep to the {grid=}", stacklevel=3)
 
 
 def budget_of(field: str, eta: float | None) -> float:

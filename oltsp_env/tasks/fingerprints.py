@@ -1,4 +1,4 @@
-"""Recognising the rows that an agent was trained on, without keeping them.
+"""Recognising the rows that an agent or a predictor was trained on, without keeping them.
 
 A fingerprint stands for two requests that follow each other: their places, and the time between
 them. So it does not depend on their numbers, their predictions, or where a run of rows was cut.
@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from oltsp_env import Instance
+from oltsp_env.instance import Instance
 
 _BYTES = 6
 
@@ -22,12 +22,12 @@ def fingerprints(instances: Iterable[Instance]) -> str:
     ).decode()
 
 
-def count_seen(texts: Sequence[str], instances: Iterable[Instance]) -> int:
-    """How many of the instances consist, to a quarter or more, of rows with those fingerprints."""
+def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
+    """Say for each instance whether a quarter or more of its rows have those fingerprints."""
     data = b"".join(map(base64.b64decode, texts))
     seen = {data[k : k + _BYTES] for k in range(0, len(data), _BYTES)}
-    shares = ([key in seen for key in _keys(one)] for one in instances if seen and one.n > 1)
-    return sum(4 * sum(hits) >= len(hits) for hits in shares)
+    hits = ([key in seen for key in _keys(one)] if seen else [] for one in instances)
+    return [any(own) and 4 * sum(own) >= len(own) for own in hits]
 
 
 def _keys(instance: Instance) -> list[bytes]:

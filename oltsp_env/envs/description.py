@@ -1,0 +1,83 @@
+"""The whole of a task in one value, which environments and functions make from their arguments."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from oltsp_env import checks
+from oltsp_env.envs.options import Options
+from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.sources import Source, release_process
+from oltsp_env.tasks.arguments import source_and_names
+from oltsp_env.tasks.keywords import Default, EnvironmentArguments, OptionArguments, named_in
+
+OPTION_NAMES = tuple(OptionArguments.__annotations__)
+# The arguments that decide a release process.
+PROCESS_NAMES = "releases", "horizon", "bursts", "customers", "days", "world", "grid"
+
+
+@dataclass(frozen=True)
+class Description:
+    """A task: where its instances come from, how a model plays them, and what a planner is told.
+
+    Attributes
+    ----------
+    releases
+        The process of the release times, for the policies that plan with it.
+    given
+        The arguments that the user named.
+    """
+
+    source: Source
+    options: Options = field(default_factory=Options)
+    releases: ReleaseProcess | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        kind: str | Source,
+        arguments: Mapping[str, Any],
+        taker: Callable[..., Any] | None = None,
+        beside: str | None = None,
+    ) -> Self:
+        """Make the description, and refuse by name any argument that would not count in it.
+
+        Parameters
+        ----------
+        kind
+            A kind of space, a task's name, "mixture" or "instances", or a source itself.
+        taker
+            The function or class that got the arguments. Only those in its signature count.
+        beside
+            The kind of task that listed instances are said to come from. It gives the process.
+        """
+        given = named_in(arguments)
+        own, taken = _parameters_of(taker)
+        usable = {name: given[name] for name in given if name in taken or name == "instances"}
+        source, applying = source_and_names(kind, _without(usable, OPTION_NAMES))
+        releases = release_process(source)
+        if beside not in (None, "instances"):
+            of_process = {name: usable[name] for name in PROCESS_NAMES if name in usable}
+            generated, names = source_and_names(str(beside), of_process)
+            releases = release_process(generated)
+            applying += [name for name in names if name in PROCESS_NAMES and releases]
+        applying = [name for name in [*applying, *OPTION_NAMES] if name in taken or name in own]
+        name = "the environment" if taker is None or inspect.isclass(taker) else taker.__name__
+        checks.arguments(name, given, list(dict.fromkeys([*applying, *own])))
+        options = Options.of(**{name: given[name] for name in OPTION_NAMES if name in given})
+        return cls(source, options, releases, given)
+
+
+def _parameters_of(taker: Callable[..., Any] | None) -> tuple[list[str], list[str]]:
+    """Return a function's own parameters, and the arguments of a task that it takes."""
+    if taker is None:
+        return [], list(EnvironmentArguments.__annotations__)
+    parameters = inspect.signature(taker).parameters
+    taken = [name for name, one in parameters.items() if one.default is Default.OF_THE_TASK]
+    return list(_without(parameters, ("kind", *taken))), taken
+
+
+def _without(values: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}

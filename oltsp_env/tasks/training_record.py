@@ -1,0 +1,144 @@
+"""What an agent or a predictor learned from, and how that bears on the instances that score it."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, Self
+
+from oltsp_env import checks
+from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, release_process
+from oltsp_env.instance import Instance
+from oltsp_env.readers.logs.log import Log
+from oltsp_env.spaces.space import Space
+from oltsp_env.tasks.fingerprints import are_seen, fingerprints
+
+SPACE, PLACES, PROCESS, SPEED = "space", "places", "release process", "speed"
+Conditions = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class TrainingRecord:
+    """What a report must know of a training, in order to say whether a score is a fair one.
+
+    Attributes
+    ----------
+    conditions
+        The space, the generator of places, the release process and a log's speed, where known.
+    rows
+        The fingerprints of the listed instances that it learned from, for each stage.
+    openings
+        The fingerprints of the first instance that each of the training's seeds draws.
+    """
+
+    conditions: Conditions = field(default_factory=dict)
+    rows: Sequence[str] = ()
+    openings: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, source: Source, seeds: Iterable[int] = ()) -> Self:
+        """Make the record of a training that draws from `source` with the given seeds."""
+        if isinstance(source, Listed):
+            return cls(conditions_of(source), (fingerprints(source.instances),))
+        firsts = (InstanceStream.seeded(source, seed).instances(1)[0] for seed in seeds)
+        return cls(conditions_of(source), (), (fingerprints(firsts),))
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any]) -> Self:
+        """Read a checkpoint's description, with the earlier stages that it started from."""
+        stages = [description]
+        while stages[-1].get("started_from"):
+            stages.append(stages[-1]["started_from"])
+        rows, openings = (
+            tuple(stage[key] for stage in stages if key in stage) for key in ("rows", "openings")
+        )
+        return cls(description.get("conditions", {}), rows, openings)
+
+    def to_dict(self) -> dict[str, Any]:
+        # Each fingerprint fills whole groups of base 64, so the texts can be joined.
+        texts = {"rows": "".join(self.rows), "openings": "".join(self.openings)}
+        return {key: one for key, one in {"conditions": self.conditions, **texts}.items() if one}
+
+    def caveats(self, instances: Sequence[Instance], conditions: Conditions) -> dict[str, Any]:
+        """Return what makes a score on these instances unfair or unusual, under a report's keys."""
+        differing = {
+            key: [then, conditions[key]]
+            for key, then in self.conditions.items()
+            if conditions.get(key, then) != then
+        }
+        found = {
+            "trained_on": sum(are_seen(self.rows, instances)),
+            "trained_with_this_seed": any(are_seen(self.openings, instances)),
+            "trained_otherwise": differing,
+        }
+        return {key: value for key, value in found.items() if value}
+
+
+def record_of(learner: object) -> TrainingRecord:
+    """Return a policy's or a predictor's record, which is empty if it has none."""
+    record = getattr(learner, "trained_on", None)
+    return record if isinstance(record, TrainingRecord) else TrainingRecord()
+
+
+def caveats_in_words(label: str, caveats: Mapping[str, Any]) -> list[str]:
+    """Word what `TrainingRecord.caveats` found."""
+    differences = [
+        f"with the {key} {then}, and plays with {now}"
+        for key, (then, now) in caveats.get("trained_otherwise", {}).items()
+    ]
+    notes = [f"{label} was trained {'; and '.join(differences)}."] if differences else []
+    if count := caveats.get("trained_on"):
+        notes.append(
+            f"{label} was trained on the rows of {count} of these episodes, which flatters it. "
+            "For a log, try --before and --after."
+        )
+    if caveats.get("trained_with_this_seed"):
+        notes.append(
+            f"{label} was trained on the instances of this seed, which flatters it. "
+            "Score it with another seed."
+        )
+    return notes
+
+
+def conditions_of(source: Source) -> dict[str, str]:
+    """Describe in words the parts of a source that a learner comes to rely on."""
+    if isinstance(source, Listed):
+        return dict(source.conditions)
+    if not isinstance(source, Generated):
+        return {}
+    space = {SPACE: repr(source.space)} if isinstance(source.space, Space) else {}
+    return space | {PLACES: in_words(source.locations), PROCESS: in_words(release_process(source))}
+
+
+def in_words(part: object) -> str:
+    """Name a generator with its parameters, alike in every process."""
+    if dataclasses.is_dataclass(part) and not isinstance(part, type):
+        values = {one.name: getattr(part, one.name) for one in dataclasses.fields(part) if one.repr}
+        listed = (f"{name}={in_words(one)}" for name, one in values.items() if one is not None)
+        return f"{type(part).__name__}({', '.join(listed)})"
+    if isinstance(part, Real):
+        return f"{float(part):.9g}"
+    return getattr(part, "__name__", type(part).__name__) if callable(part) else checks.shown(part)
+
+
+def unseen_rows(log: Log, predictor: object) -> Log:
+    """Return the rows of a log that are later than those which a predictor learned from.
+
+    Raises
+    ------
+    ValueError
+        If the predictor learned from a log with another origin, speed or context.
+    """
+    seen = getattr(predictor, "log", None)
+    if not isinstance(seen, Mapping):
+        return log
+    for key, value in log.frame.items():
+        if seen[key] != value:
+            raise ValueError(
+                f"the predictor {getattr(predictor, 'name', '')} was trained with the {key} "
+                f"{checks.shown(seen[key])}, but this log has {checks.shown(value)}; use the same "
+                "--origin, --speed and --context, and a text context with the same values"
+            )
+    # Episodes that are cut as in the training share no row with it, even if they overlap in time.
+    until = seen["last_start" if seen.get("cut", "") == log.cut else "trained_until"]
+    return log.only(log.starts() > until)

@@ -1,0 +1,63 @@
+"""Checking that an argument which is meant for the policies reaches one of them."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from baselines.policy import Policy, Wrapper, innermost
+from oltsp_env.envs.description import OPTION_NAMES, PROCESS_NAMES
+from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.playing.told import process_of
+
+# The options that only a model sees. A score without them is still the one that was asked for.
+_FOR_MODELS = [name for name in OPTION_NAMES if name not in ("step_limit", "finish")]
+
+
+def warn_of_no_effect(names: Iterable[str], reason: str) -> None:
+    for name in names:
+        warnings.warn(f"{name} has no effect {reason}", stacklevel=4)
+
+
+def without_options(arguments: Mapping[str, Any], function: str) -> dict[str, Any]:
+    """Drop the environment's options with a warning, for a function in which no model plays."""
+    warn_of_no_effect([name for name in arguments if name in OPTION_NAMES], f"on {function}")
+    return {name: value for name, value in arguments.items() if name not in OPTION_NAMES}
+
+
+def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
+    """Refuse a `finish` that no policy follows, and warn of any other option that none has."""
+    policies = {label: one.policy for label, one in policy_set.members.items()}
+    inner = [innermost(policy) for policy in policies.values()]
+    held = [getattr(policy, "options", None) for policy in inner]
+    warn_of_no_effect(
+        [
+            name
+            for name in _FOR_MODELS
+            if given.get(name) is not None
+            and not any(getattr(options, name, None) == given[name] for options in held)
+        ],
+        "here: it is for a model that holds no environment of its own",
+    )
+    if (finish := given.get("finish")) is None:
+        return
+    if others := [label for label, one in policies.items() if _finishes(one) != finish]:
+        message = (
+            f"{finish=} is an option of a model's environment, and does not reach "
+            f"{', '.join(others)}: give it to a policy, as in NAME:finish={str(finish).lower()}"
+        )
+        if len(others) == len(policies):
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=4)
+
+
+def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) -> None:
+    """Refuse a release process that nobody is told, where it does not draw the instances."""
+    if any(process_of(one.policy) for one in policy_set.members.values()):
+        return
+    for name in (name for name in PROCESS_NAMES if given.get(name) is not None):
+        raise ValueError(f"{name} does not apply: {reason}, and no policy here plans with it")
+
+
+def _finishes(policy: Policy) -> bool:
+    is_inside = isinstance(policy, Wrapper) and _finishes(policy.policy)
+    return is_inside or bool(getattr(policy, "finish", False))

@@ -1,0 +1,70 @@
+"""What a policy is told beyond the rules, which a report must say beside its score."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from baselines import Planner, Policy
+from baselines.best_online.policy import BestOnline
+from baselines.models.model import ModelPolicy
+from baselines.policy import innermost
+from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.tasks.training_record import in_words
+
+PACE, KNOWN, ASSUMED = "pace", "known", "assumed"
+MARK = " (assumed env)"
+Told = Mapping[str, Mapping[str, Any]]  # what `told_to` returns, for each policy's label
+
+
+def process_of(policy: Policy) -> ReleaseProcess | None:
+    """Return the release process that a policy plans with, if it has one."""
+    inner = innermost(policy)
+    return inner.releases if isinstance(inner, Planner | BestOnline) else None
+
+
+def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
+    """Return the release process that a policy knows, and whether its environment is known."""
+    inner, process = innermost(policy), process_of(policy)
+    without = PACE if isinstance(inner, Planner) else None
+    told = {
+        "release_process": without if process is None else in_words(process),
+        "predicted_times": sees_times,
+        "environment": None,
+    }
+    if isinstance(inner, ModelPolicy):
+        told["environment"] = ASSUMED if inner.assumed else KNOWN
+        told |= {"assumed": inner.assumed} if inner.assumed else {}
+    return told
+
+
+def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
+    """Word what the policies were told, with those that were told the same in one sentence.
+
+    The process `of_the_task` is not spelt out, so that one sentence holds for several tasks.
+    """
+    notes = []
+    for process, labels in _labels_by("release_process", told).items():
+        if process == PACE:
+            notes.append(f"Told no release process, and going by the pace so far: {labels}.")
+        else:
+            name = "of the task" if process == of_the_task else process
+            notes.append(f"Told the release process {name}: {labels}.")
+    if any(one["release_process"] is None for one in told.values()):
+        notes.append(f"No {'other ' * bool(notes)}policy was told the release process.")
+    timed = _labels_by("predicted_times", told).get(True)
+    notes.append(
+        f"These saw predicted release times: {timed}."
+        if timed
+        else "No policy saw predicted release times."
+    )
+    return notes + [
+        f"The environment of {labels} is not known, and was assumed to be {assumed}."
+        for assumed, labels in _labels_by("assumed", told).items()
+    ]
+
+
+def _labels_by(key: str, told: Told) -> dict[Any, str]:
+    values = dict.fromkeys(one[key] for one in told.values() if one.get(key))
+    return {
+        value: ", ".join(label for label, one in told.items() if one.get(key) == value)
+        for value in values
+    }
