@@ -20,6 +20,7 @@ from benchmarks import (
     solver,
     speed,
     standard,
+    threads,
     times,
     worst,
 )
@@ -42,6 +43,8 @@ TABLES = {
     "agent": large.agent_rows,
     "times": times.rows,
     "training": learning.step_rows,
+    "threads": threads.rows,
+    "train-policy": threads.training_rows,
     "limit": limit.rows,
     "limit-cost": limit.cost_rows,
     "coverage": coverage.rows,

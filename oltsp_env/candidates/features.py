@@ -3,6 +3,8 @@
 All is made from what is known, and is free of units, numbering and the kind of space.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from oltsp_env.candidates import crowds, names
@@ -21,6 +23,7 @@ from oltsp_env.candidates.names import (
     TimeSummary,
 )
 from oltsp_env.compiled import TOLERANCE, kernel, lean_kernel, lean_routine
+from oltsp_env.simulator.batch_step import copy_row
 from oltsp_env.simulator.observation import ERROR
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
@@ -32,41 +35,80 @@ from oltsp_env.simulator.state import (
     geometry_of,
     observed,
 )
+from oltsp_env.simulator.threads import claim
 
 Units = tuple[float, float]  # the spacing and the span
+
+
+class Sights(NamedTuple):
+    """What is kept of each episode's candidates, and where their observations go."""
+
+    units: np.ndarray  # [episode]
+    seen: np.ndarray  # [episode, feature]
+    actions: np.ndarray  # [episode, slot]: the action that heads for each candidate
+    is_timed: bool
 
 
 @kernel
 def describe(
     atlas: Atlas,
     known: Known,
+    sights: Sights,
     episodes: np.ndarray,
-    units: np.ndarray,
-    is_timed: bool,
-    seen: np.ndarray,
-    actions: np.ndarray,
+    copies: np.ndarray,
+    tally: np.ndarray,
+    share: int,
 ) -> None:
-    """Write some episodes' rows of `seen`, and in `actions` what each of their slots stands for.
-
-    The units are measured anew whenever the number of true locations has doubled.
-    """
+    """Describe some episodes' candidates. Their rows go to `copies` too, unless that is empty."""
     left = room_for(known.requests.shape[1], known.targets.shape[2])
     room = np.zeros(crowds.ROOM, np.float32)
-    for episode in episodes:
-        server, own, out = known.servers[episode], units[episode], seen[episode]
-        out[:], actions[episode] = 0.0, WAIT
-        if not server.unserved:
-            out[names.PRESENT] = out[names.USEFUL] = 1.0
-            continue
-        geometry, released = geometry_of(atlas, known, episode), server.count - server.unreleased
-        if own.released == UNMEASURED or released > 2 * own.released:
-            own.spacing, own.span = measure_units(geometry, known, episode)
-            own.released = released
-        slots, scales = choose(geometry, known, episode, left), (own.spacing, own.span)
-        _describe_slots(known, episode, left, slots, scales, room, out, actions[episode])
-        _summarise(known, episode, scales, out[SLOTS * FEATURES :])
-        if is_timed:
-            _describe_times(known, episode, actions[episode], scales, out[SIZE:])
+    first, last = claim(tally, share, len(episodes))
+    while first < last:
+        for k in range(first, last):
+            if needs_units(known, sights, episodes[k]):
+                renew_units(atlas, known, sights, episodes[k])
+            write_row(atlas, known, sights, episodes[k], left, room)
+            hand_out(sights, episodes[k], copies)
+        first, last = claim(tally, share, len(episodes))
+
+
+@lean_kernel
+def needs_units(known: Known, sights: Sights, episode: int) -> bool:
+    """The units are measured anew whenever the number of true locations has doubled."""
+    server, measured = known.servers[episode], sights.units[episode].released
+    is_stale = measured == UNMEASURED or server.count - server.unreleased > 2 * measured
+    return server.unserved > 0 and is_stale
+
+
+@kernel
+def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> None:
+    server, units = known.servers[episode], sights.units[episode]
+    units.spacing, units.span = measure_units(geometry_of(atlas, known, episode), known, episode)
+    units.released = server.count - server.unreleased
+
+
+@lean_kernel
+def hand_out(sights: Sights, episode: int, copies: np.ndarray) -> None:
+    if len(copies):
+        copy_row(sights.seen[episode], copies[episode])
+
+
+@lean_routine
+def write_row(
+    atlas: Atlas, known: Known, sights: Sights, episode: int, left: Unserved, room: np.ndarray
+) -> None:
+    """Write an episode's observation, and the action that each of its slots stands for."""
+    out, actions = sights.seen[episode], sights.actions[episode]
+    out[:], actions[:] = 0.0, WAIT
+    if not known.servers[episode].unserved:
+        out[names.PRESENT] = out[names.USEFUL] = 1.0
+        return
+    units = sights.units[episode].spacing, sights.units[episode].span
+    slots = choose(geometry_of(atlas, known, episode), known, episode, left)
+    _describe_slots(known, episode, left, slots, units, room, out, actions)
+    _summarise(known, episode, units, out[SLOTS * FEATURES :])
+    if sights.is_timed:
+        _describe_times(known, episode, actions, units, out[SIZE:])
 
 
 @lean_routine

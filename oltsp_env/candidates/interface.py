@@ -7,10 +7,13 @@ from gymnasium import spaces
 
 from oltsp_env.candidates import names
 from oltsp_env.candidates.choice import UNITS, UNMEASURED
-from oltsp_env.candidates.features import describe
+from oltsp_env.candidates.features import Sights, describe
 from oltsp_env.candidates.names import FEATURES, SLOTS
-from oltsp_env.candidates.plans import NOT_BEGUN, describe_plans, new_plans
+from oltsp_env.candidates.plans import NOT_BEGUN, describe_with_plans, new_plans
+from oltsp_env.compiled import inlined, lean_kernel
+from oltsp_env.simulator.batch_step import NO_COPIES
 from oltsp_env.simulator.state import WAIT, Atlas, Known
+from oltsp_env.simulator.threads import Job
 
 
 def observation_space(is_timed: bool, plans: int) -> spaces.Box:
@@ -25,24 +28,26 @@ class Circles:
     """An action that is taken twice with no release or service between is going in circles."""
 
     def __init__(self, known: Known) -> None:
-        self._taken_at = np.zeros(known.reach.shape, np.int32)  # [episode, action]: a stage
+        self.taken_at = np.zeros(known.reach.shape, np.int32)  # [episode, action]: a stage
 
     def restart(self, episodes: Any) -> None:
-        self._taken_at[episodes] = 0
+        self.taken_at[episodes] = 0
 
     def broken(self, known: Known, episodes: Any, actions: Any) -> np.ndarray:
         """The actions, with waiting in place of each that would close a circle."""
-        is_circle = self._taken_at[episodes, actions] == _stages(known)[episodes]
+        is_circle = self.taken_at[episodes, actions] == _stages(known.servers)[episodes]
         return np.where(is_circle, WAIT, actions)
 
     def note(self, known: Known, episodes: Any, actions: Any) -> None:
-        self._taken_at[episodes, actions] = _stages(known)[episodes]
+        self.taken_at[episodes, actions] = _stages(known.servers)[episodes]
 
 
-def _stages(known: Known) -> np.ndarray:
-    """A number for each episode, which starts above 0 and grows with each release and service."""
-    servers = known.servers
+def _stages(servers: Any) -> Any:
+    """Return a number for each server, which starts above 0 and grows with each event."""
     return 1 + 2 * servers["count"] - servers["unreleased"] - servers["unserved"]
+
+
+_stage = inlined(_stages)
 
 
 class Candidates:
@@ -71,14 +76,25 @@ class Candidates:
         if self._plans is not None:
             self._plans.news[episodes] = NOT_BEGUN
 
-    def observe(self, atlas: Atlas, known: Known, episodes: np.ndarray | None = None) -> np.ndarray:
-        """Bring some or all episodes up to date, and return `seen`."""
-        episodes = self._everyone if episodes is None else episodes
-        units, seen = self._units, self.seen
-        describe(atlas, known, episodes, units, self._is_timed, seen, self.actions)
-        if self._plans is not None:
-            describe_plans(atlas, known, episodes, units, self.actions, self._plans, seen)
+    def observe(self, atlas: Atlas, known: Known) -> np.ndarray:
+        """Bring all episodes up to date, and return `seen`."""
+        self.observing(atlas, known, self._everyone).run()
         return self.seen
+
+    def observing(
+        self, atlas: Atlas, known: Known, episodes: np.ndarray, copies: np.ndarray = NO_COPIES
+    ) -> Job:
+        """Make the job that brings some episodes up to date, in `seen` and in any `copies`."""
+        sights, n = (
+            Sights(self._units, self.seen, self.actions, self._is_timed),
+            known.requests.shape[1],
+        )
+        count, microseconds = len(episodes), 2 + n / 10
+        if self._plans is None:
+            return Job(describe, (atlas, known, sights, episodes, copies), count, microseconds)
+        arguments = atlas, known, sights, self._plans, episodes, copies
+        microseconds += len(self._plans.turns) * (3 + n / 3)
+        return Job(describe_with_plans, arguments, count, microseconds)
 
     def useful(self) -> np.ndarray:
         """[episode, slot]"""
@@ -89,12 +105,27 @@ class Candidates:
         actions = np.where(self.useful(), self.actions, WAIT)
         return self.circles.broken(known, self._everyone[:, None], actions)
 
-    def take(self, known: Known, slots: Any) -> np.ndarray:
+    def take(self, known: Known, slots: np.ndarray) -> np.ndarray:
         """The action for each episode's choice."""
-        is_useful = self.seen[self._everyone, slots * FEATURES + names.USEFUL] > 0
-        actions = np.where(is_useful, self.actions[self._everyone, slots], WAIT)
-        actions = self.circles.broken(known, self._everyone, actions)
-        # A move that the agent's own alarm may cut short can be taken up again.
-        has_alarm = known.servers["wake_time"] < np.inf
-        self.circles.note(known, self._everyone, np.where(has_alarm, WAIT, actions))
+        actions = np.empty(len(slots), np.int64)
+        _take(known.servers, self.seen, self.actions, self.circles.taken_at, slots, actions)
         return actions
+
+
+@lean_kernel
+def _take(
+    servers: np.ndarray,
+    seen: np.ndarray,
+    of_slots: np.ndarray,
+    taken_at: np.ndarray,
+    slots: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    for episode in range(len(slots)):
+        server, slot = servers[episode], slots[episode]
+        stage, action = _stage(server), of_slots[episode, slot]
+        if seen[episode, slot * FEATURES + names.USEFUL] <= 0 or taken_at[episode, action] == stage:
+            action = WAIT
+        # A move that the agent's own alarm may cut short can be taken up again.
+        taken_at[episode, WAIT if server.wake_time < np.inf else action] = stage
+        actions[episode] = action

@@ -10,22 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from oltsp_env.candidates import names
+from oltsp_env.candidates.choice import room_for
+from oltsp_env.candidates.crowds import ROOM
+from oltsp_env.candidates.features import Sights, hand_out, needs_units, renew_units, write_row
 from oltsp_env.candidates.names import PLAN_FEATURES, REQUESTS, SLOTS, Opinion, PlanSummary
-from oltsp_env.compiled import TIED, kernel, lean_routine
+from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
 from oltsp_env.offline.search.first_stops import delay, quick_costs_by_first
 from oltsp_env.offline.search.iterate import iterate
 from oltsp_env.offline.search.kicks import kick, roll
-from oltsp_env.offline.search.moves import descend
+from oltsp_env.offline.search.moves import descend, descend_timed
 from oltsp_env.offline.search.walk import (
-    NEIGHBOURS,
-    UNLISTED,
     SearchProblem,
     Walk,
     copy_stops,
     cost_of,
+    in_steps,
     new_walk,
     retime,
 )
+from oltsp_env.simulator.ahead import legs_ahead
 from oltsp_env.simulator.state import (
     FIRST_PREDICTION,
     ORIGIN,
@@ -35,7 +38,8 @@ from oltsp_env.simulator.state import (
     first_location,
     geometry_of,
 )
-from oltsp_env.spaces.geometry import Geometry, copy_point, distance, distances_from
+from oltsp_env.simulator.threads import claim
+from oltsp_env.spaces.geometry import Geometry, distance, distances_from
 
 MOST_PLANS = 64
 NOT_BEGUN = -1
@@ -47,12 +51,13 @@ _REQUESTS_A_ROUND = 10
 _STEPS_ACROSS = 2**30
 # A first stop that costs this many spacings more than the best counts as tied with it.
 _TIE = 0.05
+_BEST_SHARE = Opinion._fields.index("best_share")
 
 
 class Plans(NamedTuple):
     news: np.ndarray  # [episode]: the releases and services at the last repair, or NOT_BEGUN
     outwards: np.ndarray  # [episode]: the requests, by their predicted distance from the origin
-    routes: np.ndarray  # [episode, plan]: the requests that were unserved then, and then -1
+    routes: np.ndarray  # [episode, plan]: the requests that were unserved then, up to any -1
     turns: np.ndarray  # [plan]: the order in which requests appear, as places in `outwards`
 
 
@@ -87,56 +92,135 @@ def _put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
         order[place] = end
 
 
+class _Room(NamedTuple):
+    """Room to rate one episode's candidates in."""
+
+    stop_of: np.ndarray  # [request]: its stop, or -1 if it is served
+    requests: np.ndarray  # [stop]
+    firsts: np.ndarray  # [slot]: its stop
+    times: np.ndarray  # [stop]
+    saved: np.ndarray  # [place]: the route before a kick
+    peaks: np.ndarray  # for `quick_costs_by_first`
+    regrets: np.ndarray  # [plan, slot]
+    places: np.ndarray  # [slot]: how late in the routes it comes
+    rng_state: np.ndarray
+
+
 @kernel
-def describe_plans(
+def describe_with_plans(
     atlas: Atlas,
     known: Known,
-    episodes: np.ndarray,
-    units: np.ndarray,
-    actions: np.ndarray,
+    sights: Sights,
     plans: Plans,
-    seen: np.ndarray,
+    episodes: np.ndarray,
+    copies: np.ndarray,
+    tally: np.ndarray,
+    share: int,
 ) -> None:
-    """Write the end of some episodes' rows of `seen`, after `describe` has written the rest."""
+    """Do what `describe` does, and write the plans' features at the end of each row."""
     count, capacity = plans.turns.shape
-    stop_of = np.empty(capacity, np.int64)
-    for episode in episodes:
-        server, spacing = known.servers[episode], units[episode].spacing
-        if not server.unserved:
-            continue
-        geometry, is_new = geometry_of(atlas, known, episode), plans.news[episode] == NOT_BEGUN
-        if is_new:
-            _begin(geometry, known, episode, plans)
-        requests = _number_stops(known, episode, plans, stop_of)
-        problem, size = _course(geometry, known, episode, requests), len(requests)
-        firsts = np.empty(min(size, REQUESTS), np.int64)
-        for slot in range(len(firsts)):
-            action = actions[episode, FIRST_PREDICTION + slot]
-            firsts[slot] = stop_of[(action - FIRST_PREDICTION) % capacity]
+    left, for_crowds = room_for(capacity, known.targets.shape[2]), np.zeros(ROOM, np.float32)
+    room = _Room(
+        np.empty(capacity, np.int64),
+        np.empty(capacity, np.int64),
+        np.empty(REQUESTS, np.int64),
+        np.empty(capacity),
+        np.empty(capacity + 2, np.int64),
+        np.empty((2, capacity + 2), np.int64),
+        np.empty((count, REQUESTS)),
+        np.empty(REQUESTS),
+        np.empty(2, np.uint64),
+    )
+    first, last = claim(tally, share, len(episodes))
+    while first < last:
+        for k in range(first, last):
+            if needs_units(known, sights, episodes[k]):
+                renew_units(atlas, known, sights, episodes[k])
+            write_row(atlas, known, sights, episodes[k], left, for_crowds)
+            if known.servers[episodes[k]].unserved:
+                _consult(atlas, known, sights, plans, episodes[k], room)
+            hand_out(sights, episodes[k], copies)
+        first, last = claim(tally, share, len(episodes))
 
-        news = 2 * server.count - server.unreleased - server.unserved
-        regrets, places = np.empty((count, len(firsts))), np.zeros(len(firsts))
-        walk, wait, length = new_walk(np.arange(size + 2)), 0.0, 0.0
-        for plan in range(count):
-            route = plans.routes[episode, plan]
-            _guess_releases(known, episode, plans, plan, stop_of, spacing, problem)
-            _read_route(route, stop_of, walk.stops)
-            # Without news the route stays, so that looking twice changes nothing.
-            if news != plans.news[episode]:
-                _repair(known, episode, requests, problem, walk, news * MOST_PLANS + plan, is_new)
-                for place in range(capacity):
-                    route[place] = requests[walk.stops[place + 1]] if place < size else -1
-            retime(problem, walk, size + 2)
-            costs = quick_costs_by_first(problem, walk, firsts, _LENGTH_WEIGHT)
-            least = costs.min()
-            for slot in range(len(firsts)):
-                regrets[plan, slot] = (costs[slot] - least) * problem.step / spacing
-                places[slot] += (walk.places[firsts[slot]] - 1) / (size * count)
-            wait += (walk.served[-1] - walk.driven[-1]) * problem.step / count
-            length += walk.driven[-1] * problem.step / count
+
+@kernel
+def _consult(
+    atlas: Atlas, known: Known, sights: Sights, plans: Plans, episode: int, room: _Room
+) -> None:
+    """Bring an episode's plans up to date, and write what they think of its candidates."""
+    server, is_new = known.servers[episode], plans.news[episode] == NOT_BEGUN
+    geometry = geometry_of(atlas, known, episode)
+    if is_new:
+        _begin(geometry, known, episode, plans)
+    _number_stops(known, episode, plans, room)
+    size, news = server.unserved, 2 * server.count - server.unreleased - server.unserved
+    problem = _course(geometry, known, episode, room.requests[:size])
+    walk = new_walk(np.arange(size + 2))
+    if is_new:
         plans.news[episode] = news
-        out = seen[episode, -names.PLANS_SIZE :]
-        _write(regrets, places, wait, length, spacing, units[episode].span, out)
+        _search_routes(known, sights, plans, episode, problem, walk, room)
+    _rate(known, sights, plans, episode, news, problem, walk, room)
+
+
+@kernel
+def _search_routes(
+    known: Known,
+    sights: Sights,
+    plans: Plans,
+    episode: int,
+    problem: SearchProblem,
+    walk: Walk,
+    room: _Room,
+) -> None:
+    """Find each plan's first route."""
+    size = len(walk.stops)
+    for plan in range(len(plans.turns)):
+        _take_up(known, sights, plans, episode, plan, problem, walk, room)
+        room.rng_state[0], room.rng_state[1] = plans.news[episode] * MOST_PLANS + plan, 0
+        rounds = 1 + (size - 2) // _REQUESTS_A_ROUND
+        iterate(problem, walk.stops, size, 1, rounds, 0.0, _LENGTH_WEIGHT, room.rng_state)
+        _store_route(walk, room, plans.routes[episode, plan])
+
+
+@lean_routine
+def _rate(
+    known: Known,
+    sights: Sights,
+    plans: Plans,
+    episode: int,
+    news: int,
+    problem: SearchProblem,
+    walk: Walk,
+    room: _Room,
+) -> None:
+    """Repair each plan's route if there is news, and rate the candidates as its first stops."""
+    (count, capacity), size = plans.turns.shape, len(walk.stops) - 2
+    firsts, units = room.firsts[: min(size, REQUESTS)], sights.units[episode]
+    for slot in range(len(firsts)):
+        action = sights.actions[episode, FIRST_PREDICTION + slot]
+        firsts[slot], room.places[slot] = room.stop_of[(action - FIRST_PREDICTION) % capacity], 0.0
+    wait = length = 0.0
+    for plan in range(count):
+        _take_up(known, sights, plans, episode, plan, problem, walk, room)
+        # Without news the route stays, so that looking twice changes nothing.
+        if news != plans.news[episode]:
+            room.rng_state[0] = news * MOST_PLANS + plan
+            _repair(known, episode, problem, walk, room)
+            _store_route(walk, room, plans.routes[episode, plan])
+        else:
+            retime(problem, walk, size + 2)
+        costs, least = room.regrets[plan], np.inf
+        quick_costs_by_first(problem, walk, firsts, _LENGTH_WEIGHT, room.peaks, costs)
+        for slot in range(len(firsts)):
+            least = min(least, costs[slot])
+        for slot in range(len(firsts)):
+            costs[slot] = (costs[slot] - least) * problem.step / units.spacing
+            room.places[slot] += (walk.places[firsts[slot]] - 1) / (size * count)
+        wait += (walk.served[-1] - walk.driven[-1]) * problem.step / count
+        length += walk.driven[-1] * problem.step / count
+    plans.news[episode] = news
+    out = sights.seen[episode, -names.PLANS_SIZE :]
+    _write(room.regrets, room.places[: len(firsts)], wait, length, units.spacing, units.span, out)
 
 
 @kernel
@@ -151,110 +235,117 @@ def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None
             route[place] = outwards[place] if place < count else -1
 
 
-@kernel
-def _number_stops(known: Known, episode: int, plans: Plans, stop_of: np.ndarray) -> np.ndarray:
-    """The request of each stop. `stop_of` is the reverse, with -1 for those that are served."""
-    server = known.servers[episode]
-    requests, size = np.empty(server.unserved, np.int64), 0
-    for request in plans.outwards[episode, : server.count]:
-        stop_of[request] = -1
-        if not known.requests[episode, request].served:
-            requests[size], stop_of[request], size = request, size, size + 1
-    return requests
+@lean_kernel
+def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None:
+    """Give each unserved request a stop, in order of its predicted distance from the origin."""
+    size = 0
+    for request in plans.outwards[episode, : known.servers[episode].count]:
+        is_left = not known.requests[episode, request].served
+        room.requests[size], room.stop_of[request] = request, size if is_left else -1
+        size += is_left
 
 
 @kernel
 def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> SearchProblem:
-    """From the server through the best guesses. Measuring it anew costs less than one repair."""
-    targets, size = known.targets[episode], len(requests)
-    points, row = np.empty((size + 2, targets.shape[1])), np.empty(size + 2)
-    copy_point(targets[WAIT], points[size])
-    copy_point(targets[ORIGIN], points[size + 1])
-    radius = distance(geometry, targets[WAIT], targets[ORIGIN])
-    for stop in range(size):
-        action = first_location(known) + requests[stop]
-        copy_point(targets[action], points[stop])
-        radius = max(radius, known.reach[episode, action])
+    """Measure the trip through the best guesses, which costs less than one repair."""
+    targets, first, size = known.targets[episode], first_location(known), len(requests)
+    legs = legs_ahead(geometry, known, episode, targets[first:], requests)
+    radius, home = distance(geometry, targets[WAIT], targets[ORIGIN]), 0.0
+    for request in requests:
+        radius = max(radius, known.reach[episode, first + request])
+    # The plans measure the way home from the origin. On a graph, the last bit depends on that.
+    if known.servers[episode].closed:
+        home = distance(geometry, targets[ORIGIN], targets[WAIT])
+        for stop in range(size if len(geometry.edges) else 0):
+            legs.last[stop] = distance(geometry, targets[ORIGIN], targets[first + requests[stop]])
     scale = _STEPS_ACROSS / (2 * radius or 1.0)
-    distances = np.zeros((size + 2, size + 2), np.int32)
-    for stop in range(size + 1 + known.servers[episode].closed):
-        distances_from(geometry, points[stop], points[:stop], row)
-        for other in range(stop):
-            distances[stop, other] = distances[other, stop] = row[other] * scale + 0.5
-    neighbours = np.full((size + 2, min(NEIGHBOURS, size + 1)), UNLISTED, np.int32)
-    return SearchProblem(distances, np.zeros(size + 2, np.int64), neighbours, 1 / scale, 0.0, True)
+    problem = in_steps(legs, 1 / scale, scale, 0.0, True)
+    problem.distances[size, size + 1] = problem.distances[size + 1, size] = home * scale + 0.5
+    return problem
 
 
-@kernel
-def _guess_releases(
+@lean_routine
+def _take_up(
     known: Known,
-    episode: int,
+    sights: Sights,
     plans: Plans,
+    episode: int,
     plan: int,
-    stop_of: np.ndarray,
-    spacing: float,
     problem: SearchProblem,
+    walk: Walk,
+    room: _Room,
 ) -> None:
-    """Evenly spaced, in the plan's order, and counted from now."""
-    server, times = known.servers[episode], np.zeros(len(problem.releases))
+    """Write one plan's guess of the release times into `problem`, and its route into `walk`."""
+    times = room.times[: len(walk.stops) - 2]
+    _guess_by_pace(known, plans, episode, plan, sights.units[episode].spacing, room.stop_of, times)
+    for stop in range(len(times)):
+        problem.releases[stop] = min(times[stop] / problem.step + 0.5, 2.0**50)
+    walk.stops[0], place = len(times), 1
+    for request in plans.routes[episode, plan]:
+        if request < 0:
+            break
+        walk.stops[place] = room.stop_of[request]
+        place += room.stop_of[request] >= 0
+    walk.stops[-1] = len(times) + 1
+
+
+@lean_kernel
+def _guess_by_pace(
+    known: Known,
+    plans: Plans,
+    episode: int,
+    plan: int,
+    spacing: float,
+    stop_of: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """Write each stop's release, counted from now. The awaited ones appear at equal gaps."""
+    server = known.servers[episode]
     released = server.count - server.unreleased + _PRIOR_RELEASES
     gap = (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
-    time = (plan + 0.5) / len(plans.turns) * gap
+    time, times[:] = (plan + 0.5) / len(plans.turns) * gap, 0.0
     for place in plans.turns[plan]:
         if place < server.count:
             request = plans.outwards[episode, place]
             if not known.requests[episode, request].released:
                 times[stop_of[request]], time = time, time + gap
     delay(times, _CAUTION)
-    for stop in range(len(times)):
-        problem.releases[stop] = min(times[stop] / problem.step + 0.5, 2.0**50)
 
 
-@kernel
-def _repair(
-    known: Known,
-    episode: int,
-    requests: np.ndarray,
-    problem: SearchProblem,
-    walk: Walk,
-    seed: int,
-    is_new: bool,
-) -> None:
+@lean_kernel
+def _store_route(walk: Walk, room: _Room, route: np.ndarray) -> None:
+    size = len(walk.stops) - 2
+    for place in range(size):
+        route[place] = room.requests[walk.stops[place + 1]]
+    if size < len(route):
+        route[size] = -1
+
+
+@lean_kernel
+def _repair(known: Known, episode: int, problem: SearchProblem, walk: Walk, room: _Room) -> None:
     """Descend at the server, at what has just appeared and at the last wait, and try one kick."""
-    size, rng_state = len(requests), np.zeros(2, np.uint64)
-    rng_state[0] = seed
-    if is_new:
-        rounds = 1 + size // _REQUESTS_A_ROUND
-        iterate(problem, walk.stops, size + 2, 1, rounds, 0.0, _LENGTH_WEIGHT, rng_state)
-        return
+    size, now = len(walk.stops) - 2, known.servers[episode].time
     retime(problem, walk, size + 2)
-    now = known.servers[episode].time
     for stop in range(size):
-        walk.may_improve[stop] = known.requests[episode, requests[stop]].release_time * TIED >= now
+        release = known.requests[episode, room.requests[stop]].release_time
+        walk.may_improve[stop] = release * TIED >= now
     place = size
     while place and walk.served[place] > problem.releases[walk.stops[place]]:
         place -= 1
-    walk.may_improve[size] = walk.may_improve[walk.stops[1]] = walk.may_improve[
-        walk.stops[place]
-    ] = True
+    for stop in (size, walk.stops[1], walk.stops[place]):
+        walk.may_improve[stop] = True
     walk.may_improve[size + 1] = False
-    descend(problem, walk, _LENGTH_WEIGHT, 1)
-    before, least = walk.stops.copy(), cost_of(walk, _LENGTH_WEIGHT)
-    kick(problem, walk, _LENGTH_WEIGHT, rng_state)
+    descend_timed(problem, walk, _LENGTH_WEIGHT, 1)
+    before, least = room.saved[: size + 2], cost_of(walk, _LENGTH_WEIGHT)
+    copy_stops(walk.stops, before)
+    kick(problem, walk, _LENGTH_WEIGHT, room.rng_state)
     descend(problem, walk, _LENGTH_WEIGHT, 1)
     if cost_of(walk, _LENGTH_WEIGHT) > least:
         copy_stops(before, walk.stops)
+        retime(problem, walk, size + 2)
 
 
-@lean_routine
-def _read_route(route: np.ndarray, stop_of: np.ndarray, stops: np.ndarray) -> None:
-    stops[0], stops[-1], place = len(stops) - 2, len(stops) - 1, 1
-    for request in route:
-        if request >= 0 and stop_of[request] >= 0:
-            stops[place], place = stop_of[request], place + 1
-
-
-@kernel
+@lean_kernel
 def _write(
     regrets: np.ndarray,
     places: np.ndarray,
@@ -264,23 +355,26 @@ def _write(
     span: float,
     out: np.ndarray,
 ) -> None:
-    means, agreed = np.zeros(len(places)), np.zeros(len(places))
-    for row in regrets:
-        for slot in range(len(places)):
-            means[slot] += row[slot] / len(regrets)
-            agreed[slot] += (row[slot] < _TIE) / len(regrets)
-    least = means.min()
+    """Write the plans' features. `regrets` is [plan, slot], and its first row is used up."""
+    least = np.inf
     for slot in range(len(places)):
-        regret = means[slot] - least
+        mean = agreed = 0.0
+        for plan in range(len(regrets)):
+            mean += regrets[plan, slot] / len(regrets)
+            agreed += (regrets[plan, slot] < _TIE) / len(regrets)
+        regrets[0, slot], least = mean, min(least, mean)
+        out[(FIRST_PREDICTION + slot) * PLAN_FEATURES + _BEST_SHARE] = agreed
+    for slot in range(len(places)):
+        regret, row = regrets[0, slot] - least, out[(FIRST_PREDICTION + slot) * PLAN_FEATURES :]
         opinion = Opinion(
             favoured=np.exp(-3 * regret),
             thrift=1 - min(regret, 4.0) / 2,
             thrift_in_spans=1 - min(4 * regret * spacing / span, 2.0),
-            best_share=agreed[slot],
+            best_share=np.float64(row[_BEST_SHARE]),
             early_in_routes=1 - 2 * places[slot],
         )
         for feature in range(PLAN_FEATURES):
-            out[(FIRST_PREDICTION + slot) * PLAN_FEATURES + feature] = opinion[feature]
+            row[feature] = opinion[feature]
     summary = PlanSummary(
         planned_wait=np.log1p(wait / spacing) / 2,
         planned_wait_share=2 * wait / (wait + length + spacing),

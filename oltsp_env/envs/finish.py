@@ -10,13 +10,14 @@ import numpy as np
 
 from oltsp_env.compiled import kernel, lean_routine
 from oltsp_env.offline.held_karp import best_order
-from oltsp_env.offline.legs import measure_legs
-from oltsp_env.offline.solver import Effort, solve, solve_by_table
+from oltsp_env.offline.search.iterate import search_afresh
+from oltsp_env.offline.search.walk import problem_of
+from oltsp_env.offline.solver import solve_exactly
 from oltsp_env.offline.trip import Trip
+from oltsp_env.simulator.ahead import legs_ahead
 from oltsp_env.simulator.episodes import Episodes
 from oltsp_env.simulator.rules import step
 from oltsp_env.simulator.state import (
-    ORIGIN,
     WAIT,
     Atlas,
     Hidden,
@@ -24,7 +25,9 @@ from oltsp_env.simulator.state import (
     first_location,
     geometry_of,
 )
+from oltsp_env.simulator.threads import Crew, Job, claim
 from oltsp_env.simulator.view import Move, View
+from oltsp_env.spaces.geometry import Geometry
 from oltsp_env.spaces.space import Space
 
 # Up to this many requests, a table in a kernel is quicker than a call to the solver.
@@ -52,44 +55,62 @@ def is_shortest(space: Space, n: int) -> bool:
     return n <= _FEW or space.skeleton is not None
 
 
-def finish_all(state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space]) -> None:
-    """Drive some episodes, in which all requests are out, to their ends."""
-    servers = state.known.servers
+def finish_all(
+    state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space], crew: Crew
+) -> Job:
+    """Start driving some episodes, in which all requests are out, to their ends.
+
+    Returns the job that the crew must finish. A long route on a skeleton is driven at once.
+    """
+    arrays, servers = (state.atlas, state.known, state.hidden), state.known.servers
     servers["wake_time"][episodes] = np.inf
-    _finish_the_short(state.atlas, state.known, state.hidden, episodes)
-    for episode in episodes[~servers["done"][episodes]].tolist():
-        order = _order_of(space_of(episode), state.known, episode)
-        _drive(state.atlas, state.known, state.hidden, episode, order)
+    for episode in episodes[servers["unserved"][episodes] > _FEW].tolist():
+        if space_of(episode).skeleton is not None:
+            _drive(*arrays, episode, _order_of(space_of(episode), state.known, episode))
+    job = Job(_finish, (*arrays, episodes), len(episodes), state.known.requests.shape[1] / 2 + 1)
+    crew.start(job)
+    return job
 
 
 def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
     server, targets = known.servers[episode], known.targets[episode, :, : space.width]
+    if server["unserved"] <= _FEW or space.skeleton is None:
+        return _quick_order(space.geometry, known, episode)
     left = np.flatnonzero(~known.requests["served"][episode, : server["count"]])
     locations = targets[-known.requests.shape[1] :]
-    trip = Trip(space, targets[WAIT], locations[left], bool(server["closed"]))
-    if trip.n <= _FEW:
-        return left[solve_by_table(trip).order] if trip.n else left
-    return left[solve(trip, Effort(_ROUNDS_A_REQUEST * trip.n, is_hasty=True)).order]
+    return left[
+        solve_exactly(Trip(space, targets[WAIT], locations[left], bool(server["closed"]))).order
+    ]
 
 
 @kernel
-def _finish_the_short(atlas: Atlas, known: Known, hidden: Hidden, episodes: np.ndarray) -> None:
-    for episode in episodes:
-        server, targets = known.servers[episode], known.targets[episode]
-        if server.unserved > _FEW:
-            continue
-        left, count = np.empty(server.unserved, np.int64), 0
-        points, order = np.empty((len(left), targets.shape[1])), left.copy()
-        for i in range(server.count):
-            if not known.requests[episode, i].served:
-                for axis in range(targets.shape[1]):
-                    points[count, axis] = targets[first_location(known) + i, axis]
-                left[count], count = i, count + 1
-        geometry = geometry_of(atlas, known, episode)
-        legs = measure_legs(geometry, targets[WAIT], points, targets[ORIGIN], server.closed)
-        for place, k in enumerate(best_order(legs[0], legs[1], np.zeros(count), legs[2])[1]):
-            order[place] = left[k]
-        _drive(atlas, known, hidden, episode, order)
+def _finish(
+    atlas: Atlas, known: Known, hidden: Hidden, episodes: np.ndarray, tally: np.ndarray, share: int
+) -> None:
+    first, last = claim(tally, share, len(episodes))
+    while first < last:
+        for episode in episodes[first:last]:
+            order = _quick_order(geometry_of(atlas, known, episode), known, episode)
+            _drive(atlas, known, hidden, episode, order)
+        first, last = claim(tally, share, len(episodes))
+
+
+@kernel
+def _quick_order(geometry: Geometry, known: Known, episode: int) -> np.ndarray:
+    """Order the unserved requests: exactly if they are few, and otherwise by a short search."""
+    left, count = np.empty(known.servers[episode].unserved, np.int64), 0
+    for i in range(known.servers[episode].count):
+        if not known.requests[episode, i].served:
+            left[count], count = i, count + 1
+    places = known.targets[episode, first_location(known) :]
+    legs, releases = legs_ahead(geometry, known, episode, places, left), np.zeros(count)
+    if count <= _FEW:
+        order = best_order(legs.first, legs.between, releases, legs.last)[1]
+    else:
+        order = search_afresh(problem_of(legs, releases, 0.0, True), _ROUNDS_A_REQUEST * count)
+    for place in range(count):
+        order[place] = left[order[place]]
+    return order
 
 
 @lean_routine

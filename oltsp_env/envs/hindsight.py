@@ -7,8 +7,18 @@ as it was. It reads the hidden future, so it feeds the reward and never the obse
 
 import numpy as np
 
-from oltsp_env.envs.hindsight_routes import new_plans, replan
+from oltsp_env.compiled import kernel
+from oltsp_env.envs.hindsight_routes import (
+    HindsightRoutes,
+    begin_route,
+    follow_route,
+    new_routes,
+    solve_route,
+)
+from oltsp_env.offline.search.walk import new_walk
 from oltsp_env.simulator.episodes import Episodes
+from oltsp_env.simulator.state import Atlas, Hidden, Known
+from oltsp_env.simulator.threads import Job, claim
 
 # Brings the return at ten requests to about 1, where the value and the policy loss weigh alike.
 _SCALE = 10.0
@@ -16,27 +26,60 @@ _SCALE = 10.0
 _SIZE_POWER = 0.75
 # Moves between close points lose next to no time, so dithering needs a price of its own.
 _STEP_COST = 0.002
+_NO_REWARDS = np.empty(0)
 
 
 class Hindsight:
+    """The jobs that keep some episodes' routes in hindsight, and pay for their steps."""
+
     def __init__(self, state: Episodes) -> None:
         self._state = state
-        self._routes = new_plans(*state.known.requests.shape)
-        self._worth = np.zeros(len(state.known.servers))  # of a unit of time
+        count, self._capacity = state.known.requests.shape
+        self._routes = new_routes(count, self._capacity)
+        # For each number of requests, what the whole of an episode's first finish is worth.
+        self._scales = _SCALE * np.maximum(np.arange(self._capacity + 1) / 10, 1) ** _SIZE_POWER
 
-    def start(self, episodes: np.ndarray) -> None:
-        finishes = self._finishes(episodes, are_new=True)
-        counts = self._state.known.servers["count"][episodes]
-        scales = _SCALE * np.maximum(counts / 10, 1) ** _SIZE_POWER
-        self._worth[episodes] = scales / np.where(finishes > 0, finishes, np.inf)
+    def starting(self, episodes: np.ndarray) -> Job:
+        """Make the job that finds the first routes of episodes which have just begun."""
+        return self._job(episodes, _NO_REWARDS, 10 + self._capacity**2 / 20)
 
-    def rewards(self, episodes: np.ndarray) -> np.ndarray:
-        """For the step that these episodes have just taken."""
-        before = self._routes.states["finish"][episodes]
-        lost = self._finishes(episodes, are_new=False) - before
-        return -self._worth[episodes] * lost - _STEP_COST
+    def paying(self, episodes: np.ndarray, rewards: np.ndarray) -> Job:
+        """Make the job that writes the rewards for the step that these episodes have just taken."""
+        return self._job(episodes, rewards, 1 + self._capacity / 10)
 
-    def _finishes(self, episodes: np.ndarray, are_new: bool) -> np.ndarray:
+    def _job(self, episodes: np.ndarray, rewards: np.ndarray, microseconds: float) -> Job:
         state = self._state
-        replan(state.atlas, state.known, state.hidden, self._routes, episodes, are_new)
-        return self._routes.states["finish"][episodes]
+        arguments = state.atlas, state.known, state.hidden, self._routes, self._scales
+        return Job(_follow, (*arguments, episodes, rewards), len(episodes), microseconds)
+
+
+@kernel
+def _follow(
+    atlas: Atlas,
+    known: Known,
+    hidden: Hidden,
+    routes: HindsightRoutes,
+    scales: np.ndarray,
+    episodes: np.ndarray,
+    rewards: np.ndarray,
+    tally: np.ndarray,
+    share: int,
+) -> None:
+    """Bring the routes up to date, and write the rewards. Without any, the episodes are new."""
+    room, are_new = new_walk(np.arange(routes.releases.shape[1])), not len(rewards)
+    first, last = claim(tally, share, len(episodes))
+    while first < last:
+        for k in range(first, last):
+            episode = episodes[k]
+            state = routes.states[episode]
+            before = state.finish
+            if are_new:
+                begin_route(atlas, known, hidden, routes, episode)
+            if follow_route(atlas, known, hidden, routes, episode, are_new, room):
+                solve_route(atlas, known, hidden, routes, episode)
+            if are_new:
+                scale = scales[known.servers[episode].count]
+                state.worth = scale / state.finish if state.finish > 0 else 0.0
+            else:
+                rewards[episode] = -state.worth * (state.finish - before) - _STEP_COST
+        first, last = claim(tally, share, len(episodes))

@@ -9,7 +9,7 @@ import numpy as np
 
 from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
 from oltsp_env.offline.held_karp import best_order
-from oltsp_env.offline.legs import Legs, measure_legs
+from oltsp_env.offline.legs import Legs
 from oltsp_env.offline.search.iterate import iterate
 from oltsp_env.offline.search.moves import descend
 from oltsp_env.offline.search.walk import (
@@ -18,9 +18,9 @@ from oltsp_env.offline.search.walk import (
     SearchProblem,
     Walk,
     list_neighbours,
-    new_walk,
     problem_of,
 )
+from oltsp_env.simulator.ahead import legs_ahead
 from oltsp_env.simulator.state import ORIGIN, WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.spaces.geometry import Geometry, distance
 
@@ -37,6 +37,7 @@ _GONE = 2**31 - 1
 _STATE = np.dtype(
     [
         ("finish", np.float64),
+        ("worth", np.float64),  # the reward for finishing one unit of time sooner
         ("is_exact", np.bool_),
         ("left", np.int64),  # the number of requests in the order
         ("step", np.float64),  # as in `SearchProblem`
@@ -56,7 +57,7 @@ class HindsightRoutes(NamedTuple):
     neighbours: np.ndarray  # [episode, stop]: as first listed, so some may be served by now
 
 
-def new_plans(count: int, capacity: int) -> HindsightRoutes:
+def new_routes(count: int, capacity: int) -> HindsightRoutes:
     stops = (capacity + 2) * (capacity > EXACT)
     return HindsightRoutes(
         np.zeros(count, _STATE),
@@ -68,38 +69,52 @@ def new_plans(count: int, capacity: int) -> HindsightRoutes:
 
 
 @kernel
-def replan(
+def begin_route(
+    atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
+) -> None:
+    """Give a new episode a route: a searched one, unless its requests are few."""
+    count, state = known.servers[episode].count, routes.states[episode]
+    state.left, state.is_exact = count, False
+    for i in range(count):
+        routes.orders[episode, i] = i
+    if count > EXACT:
+        _search(geometry_of(atlas, known, episode), known, hidden, routes, episode)
+
+
+@lean_routine
+def follow_route(
     atlas: Atlas,
     known: Known,
     hidden: Hidden,
     routes: HindsightRoutes,
-    episodes: np.ndarray,
-    are_new: bool,
+    episode: int,
+    is_new: bool,
+    room: Walk,
+) -> bool:
+    """Bring an episode's route and its finish up to date. Returns whether to `solve_route` too."""
+    geometry, state = geometry_of(atlas, known, episode), routes.states[episode]
+    _drop_served(known, routes, episode)
+    if state.left > EXACT and not is_new:
+        _repair(geometry, known, hidden, routes, episode, room)
+    finish = _finish_of(geometry, known, hidden, episode, routes.orders[episode, : state.left])
+    # The best finish never falls, so an order that still meets it is still the best.
+    is_best = state.is_exact and finish <= state.finish * TIED
+    state.finish, state.is_exact = finish, state.left <= EXACT
+    return 1 < state.left <= EXACT and not is_best
+
+
+@kernel
+def solve_route(
+    atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Bring some episodes' routes up to date: exactly if few requests are left, else by search."""
-    walk = new_walk(np.arange(routes.releases.shape[1]))
-    for episode in episodes:
-        server, state = known.servers[episode], routes.states[episode]
-        geometry = geometry_of(atlas, known, episode)
-        if are_new:
-            state.left, state.is_exact = server.count, False
-            for i in range(server.count):
-                routes.orders[episode, i] = i
-            if server.count > EXACT:
-                _search(geometry, known, hidden, routes, episode)
-        _drop_served(known, routes, episode)
-        order = routes.orders[episode, : state.left]
-        if state.left > EXACT and not are_new:
-            _repair(geometry, known, hidden, routes, episode, walk)
-        finish = _finish_of(geometry, known, hidden, episode, order)
-        # The best finish never falls, so an order that still meets it is still the best.
-        if 1 < state.left <= EXACT and not (state.is_exact and finish <= state.finish * TIED):
-            legs, releases = _trip(geometry, known, hidden, episode, order)
-            finish, places = best_order(legs.first, legs.between, releases, legs.last)
-            finish, before = server.time + finish, order.copy()
-            for place in range(state.left):
-                order[place] = before[places[place]]
-        state.finish, state.is_exact = finish, state.left <= EXACT
+    """Replace the route through an episode's last few requests by the best one."""
+    state = routes.states[episode]
+    order = routes.orders[episode, : state.left]
+    legs, releases = _trip(geometry_of(atlas, known, episode), known, hidden, episode, order)
+    finish, places = best_order(legs.first, legs.between, releases, legs.last)
+    state.finish, before = known.servers[episode].time + finish, order.copy()
+    for place in range(state.left):
+        order[place] = before[places[place]]
 
 
 @lean_kernel
@@ -137,14 +152,10 @@ def _trip(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, requests: np.ndarray
 ) -> tuple[Legs, np.ndarray]:
     """The legs through some requests, and their releases counted from now."""
-    server, targets = known.servers[episode], known.targets[episode]
-    points, releases = np.empty((len(requests), targets.shape[1])), np.empty(len(requests))
-    for k, request in enumerate(requests):
-        releases[k] = _release_of(known, hidden, episode, request) - server.time
-        for axis in range(targets.shape[1]):
-            points[k, axis] = hidden.locations[episode, request, axis]
-    legs = measure_legs(geometry, targets[WAIT], points, targets[ORIGIN], server.closed)
-    return Legs(*legs), releases
+    now, releases = known.servers[episode].time, np.empty(len(requests))
+    for k in range(len(requests)):
+        releases[k] = _release_of(known, hidden, episode, requests[k]) - now
+    return legs_ahead(geometry, known, episode, hidden.locations[episode], requests), releases
 
 
 @kernel

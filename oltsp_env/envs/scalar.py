@@ -118,7 +118,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             [(batch, row, _)] = self._stream.take(1)
             self._episode.start(batch, row)
         if self._hindsight is not None:
-            self._hindsight.start(ONLY_ROW)
+            self._hindsight.starting(ONLY_ROW).run()
         return self._begin(), {}
 
     def _begin(self) -> Any:
@@ -137,7 +137,8 @@ class OLTSPEnv(HasSpec, gym.Env):
             info = last_info(self._episode.server, self.instance if self.options.score else None)
         reward = -info.get("ratio", 0.0) if self.options.reward == RATIO else -elapsed
         if self._hindsight is not None:
-            reward = self._hindsight.rewards(ONLY_ROW).item()
+            self._hindsight.paying(ONLY_ROW, rewards := np.empty(1)).run()
+            reward = rewards.item()
         return self._observe(), reward, done, False, info
 
     def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:
@@ -207,7 +208,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             checks.whole("action", action, 0, self._action_count - 1)
         detour, self._detour = self._detour if action == WAIT else None, None
         if self._candidates is not None:
-            [action] = self._candidates.take(self._episode.state.known, action).tolist()
+            [action] = self._candidates.take(self._episode.state.known, np.array([action])).tolist()
         return action, detour
 
     def action_masks(self, allowed: np.ndarray | None = None) -> np.ndarray:

@@ -20,8 +20,9 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
-from oltsp_env.simulator.batch_step import NOTHING_TO_LOAD, Stepped, step_all
+from oltsp_env.simulator.batch_step import NO_COPIES, NOTHING_TO_LOAD, step_all
 from oltsp_env.simulator.episodes import Episodes, Loading
+from oltsp_env.simulator.threads import Crew, Job
 from oltsp_env.tasks.arguments import as_instance
 from oltsp_env.tasks.keywords import EnvironmentArguments, spelled_out
 
@@ -129,43 +130,78 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         else:
             loading = self._restart(chosen)
         self._ended[chosen], self._started = False, True
-        return self._observe_after(loading, chosen), {}
+        copies = self._room_for_copies()
+        self.episodes.finish_loading(loading)
+        with Crew(self.num_threads) as crew:
+            others = np.setdiff1d(np.arange(self.num_envs), chosen)
+            crew.start(*self._observing(others, copies), *self._starting(chosen, copies))
+        return self._observation(copies), {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
-        loading, is_same_step = NOTHING_TO_LOAD, self.autoreset_mode is AutoresetMode.SAME_STEP
+        loading = NOTHING_TO_LOAD
         if (over := self._ended.nonzero()[0]).size:
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
                     f"episode {over[0]} has ended: call reset(options={{'reset_mask': ended}})"
                 )
             loading = self._restart(over)
-        state, options = self.episodes, self.options
-        copies = self.copy and not (is_same_step or options.finish or options.has_candidates)
-        resting = self._ended
-        if options.finish:
-            resting = resting | (state.known.servers["unreleased"] == 0)
-        outcome = step_all(state, actions, resting, loading, copies, self.num_threads)
-        rewards = outcome.rewards
-        terminated = outcome.done
+        state, options, servers = self.episodes, self.options, self.episodes.known.servers
+        is_same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
+        is_final = not (is_same_step or options.finish or options.has_candidates)
+        resting = self._ended | (servers["unreleased"] == 0) if options.finish else self._ended
+        rewards, terminated, copies = step_all(
+            state, actions, resting, loading, self.copy and is_final, self.num_threads
+        )
         truncated = np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
-            truncated = state.known.servers["steps"] >= self.max_episode_steps
-        if options.finish:
-            self._finish(rewards, terminated)
-        info = self._last_infos(terminated)
-        if options.reward == RATIO:
-            rewards = -info.get("ratio", np.zeros(self.num_envs))
-        if self._hindsight is not None:
-            stepped = np.flatnonzero(~self._ended)
-            rewards[stepped] = self._hindsight.rewards(stepped)
-        if is_same_step:
-            observation, info = self._restart_now(terminated, truncated, info)
+            truncated = servers["steps"] >= self.max_episode_steps
+        if is_final and self._hindsight is None:
+            info = self._last_infos(terminated, rewards)
         else:
-            observation, self._ended = self._observe(outcome, over), terminated | truncated
-        return observation, rewards, terminated, truncated, info
+            copies = copies if is_final else self._room_for_copies()
+            info = self._complete_step(over, rewards, terminated, truncated, copies)
+        if not is_same_step:
+            self._ended = terminated | truncated
+        return self._observation(copies), rewards, terminated, truncated, info
+
+    def _complete_step(
+        self,
+        started: np.ndarray,
+        rewards: np.ndarray,
+        terminated: np.ndarray,
+        truncated: np.ndarray,
+        copies: np.ndarray,
+    ) -> dict[str, Any]:
+        """Finish, pay, restart and observe, after the simulator's step. Returns the info.
+
+        The helpers are woken once, for the episodes that go on. Meanwhile this thread sees to those
+        that end, which takes Python, and offers the helpers the kernels that follow from that.
+        """
+        servers, is_live = self.episodes.known.servers, ~self._ended
+        due = np.empty(0, np.int64)
+        if self.options.finish:
+            due = np.flatnonzero((servers["unreleased"] == 0) & ~terminated & is_live)
+            terminated[due] = True
+        is_ending, before = terminated | truncated, servers["time"][due]
+        ending, running = np.flatnonzero(is_ending & is_live), np.flatnonzero(~is_ending & is_live)
+        with Crew(self.num_threads) as crew:
+            finish = finish_all(self.episodes, due, lambda k: self._batches[k].space, crew)
+            crew.start(*self._observing(running, copies), *self._paying(running, rewards))
+            crew.start(*self._starting(started, copies))
+            crew.finish(finish)
+            rewards[due] -= servers["time"][due] - before
+            crew.run(*self._paying(ending, rewards), *self._observing(ending, copies))
+            info = self._last_infos(terminated, rewards)
+            if self.autoreset_mode is AutoresetMode.SAME_STEP and ending.size:
+                final = self._final_observations(ending, truncated > terminated)
+                info = {"final_obs": final, "_final_obs": is_ending, "final_info": info}
+                info["_final_info"] = is_ending
+                self.episodes.finish_loading(self._restart(ending))
+                crew.start(*self._starting(ending, copies))
+        return info
 
     def action_masks(self) -> np.ndarray:
         """[episode, action]: which actions do something."""
@@ -238,32 +274,38 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             return self._candidates.take(self.episodes.known, actions)
         return actions
 
-    def _finish(self, rewards: np.ndarray, terminated: np.ndarray) -> None:
-        servers = self.episodes.known.servers
-        due = np.flatnonzero((servers["unreleased"] == 0) & ~terminated & ~self._ended)
-        if due.size:
-            before = servers["time"][due]
-            finish_all(self.episodes, due, lambda episode: self._batches[episode].space)
-            rewards[due] -= servers["time"][due] - before
-            terminated[due] = True
-
-    def _observe(self, outcome: Stepped, started: np.ndarray) -> Any:
-        """The observation after `step_all`, in which some episodes have started anew."""
-        state = self.episodes
-        if self._hindsight is not None and started.size:
-            self._hindsight.start(started)
+    def _starting(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
+        """Make the jobs for episodes that have just been loaded."""
+        if not episodes.size:
+            return []
         if self._candidates is not None:
-            self._candidates.restart(started)
-            seen = self._candidates.observe(state.atlas, state.known)
-            return seen.copy() if self.copy else seen
-        copies = outcome.observations if len(outcome.observations) else None
-        return state.observe(slice(None), copies if self.copy else state.known.observations)
+            self._candidates.restart(episodes)
+        first_routes = [] if self._hindsight is None else [self._hindsight.starting(episodes)]
+        return self._observing(episodes, copies) + first_routes
 
-    def _observe_after(self, loading: Loading, started: np.ndarray) -> Any:
-        idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
-        copies = self.copy and self._candidates is None
-        outcome = step_all(self.episodes, *idle, loading, copies, self.num_threads)
-        return self._observe(outcome, started)
+    def _paying(self, episodes: np.ndarray, rewards: np.ndarray) -> list[Job]:
+        return [] if self._hindsight is None else [self._hindsight.paying(episodes, rewards)]
+
+    def _observing(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
+        state, candidates = self.episodes, self._candidates
+        if candidates is None:  # The simulator keeps those observations up to date.
+            return []
+        return [candidates.observing(state.atlas, state.known, episodes, copies)]
+
+    def _room_for_copies(self) -> np.ndarray:
+        if self._candidates is None or not self.copy:
+            return NO_COPIES
+        return np.empty_like(self._candidates.seen)
+
+    def _observation(self, copies: np.ndarray) -> Any:
+        """Return the observation, from the copies that the kernels made if there are any."""
+        if self._candidates is not None:
+            return copies if self.copy else self._candidates.seen
+        if self.copy and not len(copies):
+            idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
+            copies = step_all(self.episodes, *idle, NOTHING_TO_LOAD, True, self.num_threads)[2]
+        state = self.episodes
+        return state.observe(slice(None), copies if self.copy else state.known.observations)
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         loading = self.episodes.make_room(episodes, batch, first_row)
@@ -274,7 +316,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _restart(self, episodes: np.ndarray) -> Loading:
-        """Give the episodes their next instances. The last loading is left to `step_all`."""
+        """Give the episodes their next instances. The last loading is left to the caller."""
         shared, loading = self._follow_generator(), NOTHING_TO_LOAD
         runs = shared.take(len(episodes))
         if self._own_streams:
@@ -286,7 +328,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             loading, episodes = self._assign(episodes[:count], batch, first_row), episodes[count:]
         return loading
 
-    def _last_infos(self, terminated: np.ndarray) -> dict[str, Any]:
+    def _last_infos(self, terminated: np.ndarray, rewards: np.ndarray) -> dict[str, Any]:
+        """Return the info of the episodes that have ended, and pay any reward that rests on it."""
         servers = self.episodes.known.servers
         info: dict[str, Any] = {}
         if self.options.score:
@@ -296,25 +339,18 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             info["makespan"], info["_makespan"] = servers["time"] * terminated, terminated.copy()
             info["forced_finish"] = servers["forced"].copy()
             info["_forced_finish"] = terminated.copy()
+        if self.options.reward == RATIO:
+            rewards[:] = -info.get("ratio", np.zeros(self.num_envs))
         return info
 
-    def _restart_now(
-        self, terminated: np.ndarray, truncated: np.ndarray, info: dict[str, Any]
-    ) -> tuple[Any, dict[str, Any]]:
-        ended = terminated | truncated
-        if not (episodes := ended.nonzero()[0]).size:
-            return self._observe_after(NOTHING_TO_LOAD, episodes), info
-        final = np.full(self.num_envs, None)
-        state, candidates = self.episodes, self._candidates
-        seen = (
-            None if candidates is None else candidates.observe(state.atlas, state.known, episodes)
-        )
-        if (truncated > terminated).any():  # The candidates' masks follow their observation.
-            self._abandoned_masks = self.action_masks()
-        for episode in episodes.tolist():
-            final[episode] = state.observe(episode) if seen is None else seen[episode].copy()
-        info = {"final_obs": final, "_final_obs": ended, "final_info": info, "_final_info": ended}
-        return self._observe_after(self._restart(episodes), episodes), info
+    def _final_observations(self, episodes: np.ndarray, is_cut_short: np.ndarray) -> np.ndarray:
+        """Keep what some episodes last saw, before they restart within the same step."""
+        if is_cut_short.any():
+            self._abandoned_masks[episodes] = self.action_masks()[episodes]
+        final, candidates = np.full(self.num_envs, None), self._candidates
+        for k in episodes.tolist():
+            final[k] = self.episodes.observe(k) if candidates is None else candidates.seen[k].copy()
+        return final
 
 
 @lean_kernel

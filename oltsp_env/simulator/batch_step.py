@@ -8,12 +8,13 @@ from oltsp_env.compiled import lean_kernel
 from oltsp_env.simulator.episodes import Episodes, Loading, load_one
 from oltsp_env.simulator.rules import step
 from oltsp_env.simulator.state import Atlas, Hidden, Known, geometry_of
-from oltsp_env.simulator.threads import claim, run_shared
+from oltsp_env.simulator.threads import Crew, Job, claim
 
 _NO_EPISODES, _NO_POINTS = np.empty(0, np.int64), np.empty((0, 0, 0))
 _NO_ROWS = _NO_EPISODES, _NO_POINTS, np.empty((0, 0)), _NO_POINTS
 NOTHING_TO_LOAD = Loading(_NO_EPISODES, 0, _NO_ROWS, np.empty(0), (0, False, 0))
-_NO_COPIES = np.empty((0, 0), np.float32)
+NO_COPIES = np.empty((0, 0), np.float32)
+_MICROSECONDS, _CELLS_A_MICROSECOND = 0.25, 20_000
 
 
 class Stepped(NamedTuple):
@@ -33,10 +34,15 @@ def step_all(
     """Finish a loading, and then step every episode that is not `resting`."""
     rows, count = state.known.observations, len(actions)
     out = Stepped(
-        np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else _NO_COPIES
+        np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else NO_COPIES
     )
     arguments = state.atlas, state.known, state.hidden, loading, actions, resting, out
-    run_shared(_step_all, arguments, rows.shape, threads)
+    job = Job(_step_all, arguments, count, _MICROSECONDS + rows.shape[1] / _CELLS_A_MICROSECOND)
+    if threads == 1:
+        job.run()
+    else:
+        with Crew(threads) as crew:
+            crew.start(job)
     return out
 
 
@@ -66,11 +72,11 @@ def _step_all(
                 step(geometry_of(atlas, known, episode), known, hidden, episode, actions[episode])
             out.rewards[episode], out.done[episode] = before - server.time, server.done
             if len(out.observations):
-                _copy(known.observations[episode], out.observations[episode])
+                copy_row(known.observations[episode], out.observations[episode])
         first, last = claim(tally, share, len(actions))
 
 
 @lean_kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
+def copy_row(source: np.ndarray, target: np.ndarray) -> None:
     for cell in range(source.size):
         target[cell] = source[cell]

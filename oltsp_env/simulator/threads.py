@@ -1,6 +1,7 @@
-"""One kernel on several threads, which claim its episodes a few at a time.
+"""Kernels on several threads, which claim each kernel's episodes a few at a time.
 
-The caller waits only for the helpers that have begun. One that comes late is called off.
+The helpers work through the jobs in the order in which they were started, while the caller goes on
+in Python. The caller waits only for the helpers that have begun. One that comes late is called off.
 """
 
 import os
@@ -8,7 +9,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba.extending import overload
@@ -16,36 +17,99 @@ from numba.extending import overload
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.kernels.numba_internals import atomic_add
 
-# With more and smaller shares, threads keep writing next to each other, which slows them all.
-_SHARES_A_THREAD = 3
-# Copying this many cells of observations takes about as long as one episode's rules.
-_CELLS_AN_EPISODE = 5000
-# With less work than this many episodes, waking a helper costs more than it saves.
-_FEWEST_EPISODES = 400
+# In microseconds: the least work that is worth a helper, and the work that a thread claims at once.
+# With smaller shares, threads keep writing next to each other, which slows them all.
+_WORTH_A_HELPER, _SHARE = 100, 40
 _UNCOMPILED = threading.Lock()
 
 
-def run_shared(
-    kernel: Callable[..., None], arguments: tuple[Any, ...], shape: tuple[int, ...], threads: int
-) -> None:
-    """Call `kernel(*arguments, tally, share)` on each thread, for [episode, cell] of `shape`."""
-    count, cells = shape
-    tally = np.zeros(1, np.int64)
-    if threads == 1 or count * (1 + cells / _CELLS_AN_EPISODE) < _FEWEST_EPISODES:
-        kernel(*arguments, tally, count)
-        return
-    share = max(count // (_SHARES_A_THREAD * threads), 1)
-    helpers = _helpers(os.getpid(), threads - 1)
-    jobs: list[Future[None]] = []
-    try:
-        for _ in range(threads - 1):
-            jobs.append(helpers.submit(kernel, *arguments, tally, share))
-        kernel(*arguments, tally, share)
-    finally:
-        _outlast(jobs)
-    for job in jobs:
-        if not job.cancelled():
-            job.result()
+class Job(NamedTuple):
+    """A call of `kernel(*arguments, tally, share)`, which any number of threads may make at once.
+
+    The kernel works on a number of `episodes`, each of which takes very roughly `microseconds`.
+    """
+
+    kernel: Callable[..., None]
+    arguments: tuple[Any, ...]
+    episodes: int
+    microseconds: float
+
+    def run(self) -> None:
+        """Do all of the work on this thread."""
+        if self.episodes:
+            self.kernel(*self.arguments, np.zeros(1, np.int64), self.episodes)
+
+
+class _Started(NamedTuple):
+    job: Job
+    tally: np.ndarray  # how many episodes have been claimed
+    share: int
+    helpers: list[Future[None]]
+
+
+class Crew:
+    """Shares jobs among threads. When its `with` block ends, all are done and no helper writes.
+
+    Jobs that are under way together must not depend on each other.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._started: list[_Started] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        try:
+            # The helpers have begun with the first job, so the caller begins with the last.
+            for started in reversed(self._started if error is None else []):
+                self._work_on(started)
+        finally:
+            self._dismiss(self._started)
+
+    def start(self, *jobs: Job) -> None:
+        """Offer jobs to the helpers. The caller takes its part when it finishes them."""
+        for job in (job for job in jobs if job.episodes):
+            worth = int(job.episodes * job.microseconds / _WORTH_A_HELPER)
+            helpers = min(self._threads - 1, worth, job.episodes)
+            share = max(int(_SHARE / job.microseconds), 1) if helpers else job.episodes
+            started = _Started(job, np.zeros(1, np.int64), share, [])
+            self._started.append(started)
+            for _ in range(helpers):
+                pool = _helpers(os.getpid(), self._threads - 1)
+                started.helpers.append(pool.submit(self._work_on, started))
+
+    def finish(self, *jobs: Job) -> None:
+        """Work on jobs that were started, and return once they are done."""
+        chosen = [one for one in self._started if any(one.job is job for job in jobs)]
+        for started in chosen:
+            self._work_on(started)
+        self._dismiss(chosen)
+
+    def run(self, *jobs: Job) -> None:
+        self.start(*jobs)
+        self.finish(*jobs)
+
+    @staticmethod
+    def _work_on(started: _Started) -> None:
+        if started.tally[0] < started.job.episodes:
+            started.job.kernel(*started.job.arguments, started.tally, started.share)
+
+    @staticmethod
+    def _dismiss(jobs: list[_Started]) -> None:
+        """Let the helpers claim no more, wait for them, and raise any error of theirs."""
+        helpers = [helper for started in jobs for helper in started.helpers]
+        if not helpers:
+            return
+        try:
+            for started in jobs:
+                started.tally[0] = started.job.episodes
+        finally:
+            _outlast(helpers)
+        for helper in helpers:
+            if not helper.cancelled():
+                helper.result()
 
 
 def _outlast(jobs: list[Future[None]]) -> None:

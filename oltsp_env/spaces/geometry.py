@@ -200,10 +200,12 @@ def paired_distances(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> np.nda
 
 @kernel
 def distance_matrix(geometry: Geometry, points: np.ndarray) -> np.ndarray:
-    result = np.zeros((len(points), len(points)))
+    result = np.empty((len(points), len(points)))
     for i in range(len(points)):
+        distances_from(geometry, points[i], points[:i], result[i])
+        result[i, i] = 0.0
         for j in range(i):
-            result[i, j] = result[j, i] = distance(geometry, points[i], points[j])
+            result[j, i] = result[i, j]
     return result
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from safetensors.numpy import load_file
 
 import training
 from baselines import make_policy, run
@@ -109,3 +110,11 @@ def test_the_shipped_agent_falls_back_on_replan_under_useless_predictions():
     assert agrees("pretrained", predictor="random") > 0.7
     assert agrees("pretrained:fallback=false", predictor="random") < 0.5
     assert agrees("pretrained") < 0.5
+
+
+def test_the_environments_threads_leave_the_weights_as_they_are(tmp_path):
+    for threads in (1, 3):
+        settings = {"steps": 8192, "plans": 2, "width": 6, "rounds": 1, "n_requests": 4}
+        out = tmp_path / str(threads)
+        training.train_policy("OLTSP-Ring-v0", out=out, env_threads=threads, **settings)
+    np.testing.assert_equal(load_file(tmp_path / "1"), load_file(tmp_path / "3"))

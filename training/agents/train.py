@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, Unpack
 
+import joblib
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, EveryNTimesteps
 from stable_baselines3.common.logger import configure
 
@@ -64,6 +65,7 @@ def train_policy(
     log_dir: str | os.PathLike[str] | None = None,
     save_every: float = 30.0,
     threads: int = 1,
+    env_threads: int | None = None,
     device: str = "cpu",
     command: str | None = None,
     **arguments: Unpack[TrainingArguments],
@@ -89,6 +91,9 @@ def train_policy(
         A checkpoint or a shipped agent to go on from.
     imitate, imitation_steps
         A policy whose moves the network learns first, and from how many of them.
+    threads, env_threads
+        The threads for PyTorch, and those for the environment, by default one for each core. The
+        weights are the same for any number of the latter.
     command
         How the checkpoint says that it was made.
     """
@@ -127,17 +132,20 @@ def train_policy(
     if isinstance(plan.source, Listed):
         message = "validation plays the instances that the agent trains on, so it is not held out"
         warnings.warn(message, stacklevel=2)
+    cores = (
+        joblib.cpu_count() if env_threads is None else checks.whole("env_threads", env_threads, 1)
+    )
     with torch_threads(checks.whole("threads", threads, 1)):
-        return _Run(plan, resume, saved.get("steps", 0)).train(
+        return _Run(plan, resume, saved.get("steps", 0), cores).train(
             tensors, origin, path, log_dir, save_every
         )
 
 
 class _Run:
-    def __init__(self, plan: Plan, resume: Path, steps_done: int) -> None:
+    def __init__(self, plan: Plan, resume: Path, steps_done: int, env_threads: int) -> None:
         self._started = time.perf_counter()
         self._plan, self._resume, self._steps_before = plan, resume, steps_done
-        self._model = make_model(plan, steps_done)
+        self._model = make_model(plan, steps_done, env_threads)
         self._policy: Any = self._model.policy
         self._network = self._policy.features_extractor.network
 

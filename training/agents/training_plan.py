@@ -107,7 +107,7 @@ def _checksum_of_instances(source: Source) -> str:
     return digest.hexdigest()
 
 
-def make_model(plan: Plan, steps_done: int = 0) -> Any:
+def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> Any:
     share_left = 1 - steps_done / plan.steps
     settings: dict[str, Any] = {
         "learning_rate": lambda left: plan.learning_rate * max(left * share_left, _LAST_RATE),
@@ -126,21 +126,23 @@ def make_model(plan: Plan, steps_done: int = 0) -> Any:
         _refuse_if_nothing_to_decide(plan.source)
         # Its agents play with or without predicted times, and so take no notice of them.
         own |= {"predicted_times": False, "optimizer_kwargs": {"eps": 1e-5, "fused": True}}
-        model = PPO(CandidatePolicy, _envs(plan, "candidates"), policy_kwargs=own, **settings)
+        model = PPO(
+            CandidatePolicy, _envs(plan, "candidates", env_threads), policy_kwargs=own, **settings
+        )
     else:
-        envs = _envs(plan, "requests")
+        envs = _envs(plan, "requests", env_threads)
         model = MaskablePPO(EquivariantPolicy, envs, policy_kwargs=own, **settings)
     model.env.seed(TRAINING_SEEDS * (1 + steps_done) + plan.seed)
     return model
 
 
-def _envs(plan: Plan, interface: str) -> VecEnvAdapter:
+def _envs(plan: Plan, interface: str, threads: int) -> VecEnvAdapter:
     options: dict[str, Any] = {
         "interface": interface,
         "reward": "hindsight",
         "autoreset_mode": "SameStep",
     }
-    options |= {"plans": plan.plans, **plan.options}
+    options |= {"plans": plan.plans, "num_threads": threads, **plan.options}
     envs = gym.make_vec("OLTSP-Instances-v0", ENVIRONMENTS, kind=plan.source, **options)
     return VecEnvAdapter(envs)
 

@@ -8,7 +8,15 @@ import click
 from training.cli import flags
 from training.cli.grouped import command
 
-_NO_EFFECT_ON_WEIGHTS = ("out", "log_dir", "save_every", "as_json", "threads", "device")
+_NO_EFFECT_ON_WEIGHTS = (
+    "out",
+    "log_dir",
+    "save_every",
+    "as_json",
+    "threads",
+    "env_threads",
+    "device",
+)
 _PASSED_ON = (
     "steps",
     "seed",
@@ -16,6 +24,7 @@ _PASSED_ON = (
     "log_dir",
     "save_every",
     "threads",
+    "env_threads",
     "device",
     "plans",
     "width",
@@ -27,6 +36,7 @@ _PASSED_ON = (
     "imitation_steps",
 )
 _tuning = partial(flags.option_under, "The network and its learning")
+_where = partial(flags.option_under, "Where it runs")
 
 
 @command("train-policy", "--env OLTSP-Euclidean50-v0 --out agent.safetensors")
@@ -56,8 +66,9 @@ _tuning = partial(flags.option_under, "The network and its learning")
     metavar="SECONDS",
     help="How often to save the state that an interrupted run resumes from [30].",
 )
-@click.option("--threads", type=click.IntRange(1), default=1, help="PyTorch's threads [1].")
-@click.option("--device", default="cpu", help="Where the network learns, such as cuda [cpu].")
+@_where("--threads", type=click.IntRange(1), default=1, help="PyTorch's threads [1].")
+@_where("--env-threads", type=click.IntRange(1), help="The environment's threads [one a core].")
+@_where("--device", default="cpu", help="Where the network learns, such as cuda [cpu].")
 @flags.environment
 @flags.as_json
 def train_policy(mixture: bool, tasks: bool, **given: Any) -> None:

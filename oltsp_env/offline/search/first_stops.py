@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oltsp_env.compiled import kernel, lean_kernel, unsigned
+from oltsp_env.compiled import kernel, lean_kernel, lean_routine, unsigned
 from oltsp_env.offline.search.moves import Exchange, descend, exchange
 from oltsp_env.offline.search.walk import (
     SearchProblem,
@@ -18,14 +18,16 @@ from oltsp_env.offline.search.walk import (
 _NEVER = -(2**60)
 
 
-@kernel
+@lean_kernel
 def delay(releases: np.ndarray, caution: float) -> None:
     """Move each release after time 0 a share of the way to the last one.
 
     A route for a sampled future counts on arriving just as a request appears, which no online
     server can. This takes that trust away.
     """
-    last = releases.max()
+    last = 0.0
+    for release in releases:
+        last = max(last, release)
     for i in range(len(releases)):
         if releases[i] > 0:
             releases[i] += caution * (last - releases[i])
@@ -52,14 +54,22 @@ def costs_by_first(
     return costs
 
 
-@kernel
+@lean_routine
 def quick_costs_by_first(
-    problem: SearchProblem, walk: Walk, firsts: np.ndarray, length_weight: int
-) -> np.ndarray:
-    """Like `costs_by_first`, by the best single exchange that brings each to the front."""
-    stops, costs = walk.stops, np.empty(len(firsts))
-    # [direction, place]: with these, the finish that the stops up to a place force is one sum.
-    peaks = np.full((2, len(stops)), _NEVER)
+    problem: SearchProblem,
+    walk: Walk,
+    firsts: np.ndarray,
+    length_weight: int,
+    peaks: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    """Write costs as `costs_by_first` does, by the best single exchange for each of `firsts`.
+
+    `peaks` is room for [direction, place].
+    """
+    stops = walk.stops
+    # With the peaks, the finish that the stops up to a place force is one sum.
+    peaks[0, 0] = peaks[1, 0] = _NEVER
     for place in range(1, len(stops) - 1):
         release, driven = problem.releases[stops[place]], walk.driven[place]
         peaks[0, place] = max(peaks[0, place - 1], release - driven)
@@ -67,7 +77,6 @@ def quick_costs_by_first(
     for index in range(len(firsts)):
         least = _best_exchange(problem, walk, peaks, walk.places[firsts[index]], length_weight)
         costs[index] = least / cost(1, 0, 0)
-    return costs
 
 
 @lean_kernel

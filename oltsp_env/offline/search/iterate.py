@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from oltsp_env.compiled import kernel
+from oltsp_env.compiled import inlined, kernel
 from oltsp_env.offline.search.kicks import kick, recreate, roll, swap_stretches
 from oltsp_env.offline.search.moves import descend
 from oltsp_env.offline.search.walk import SearchProblem, copy_stops, cost, cost_of, new_walk, retime
@@ -39,7 +39,7 @@ def search(
         missing = np.delete(np.arange(n), start_from)
         stops = np.append(stops, missing[np.argsort(problem.releases[missing], kind="stable")])
     runs = max(rounds // (_ROUNDS_A_RUN * n), 1)
-    first_temperature = _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
+    first_temperature = _first_temperature(rounds, n)
     rng_state = np.array([seed, 0], np.uint64)
     work = partial(
         iterate,
@@ -53,6 +53,21 @@ def search(
     )
     _watch(work, rng_state, advance) if advance else work(rng_state)
     return stops[1:-1]
+
+
+@kernel
+def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
+    """Do within a kernel what `search` does in one run, for a trip without releases or a start."""
+    n = len(problem.releases) - 2
+    stops = np.arange(-2, n)
+    stops[0], stops[1] = n, n + 1
+    iterate(problem, stops, 2, 1, rounds, _first_temperature(rounds, n), 0, np.zeros(2, np.uint64))
+    return stops[1:-1]
+
+
+@inlined
+def _first_temperature(rounds: int, n: int) -> float:
+    return _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
 
 
 def _watch(

@@ -13,7 +13,7 @@ from oltsp_env.offline.search.walk import (
     retime,
 )
 
-_LONGEST_SHIFTED = 3
+_NEVER = 2**61  # a cost that no move can afford
 
 
 class Exchange(NamedTuple):
@@ -29,11 +29,17 @@ class Exchange(NamedTuple):
     reverses_late: bool
 
 
-@lean_routine
+@lean_kernel
 def descend(problem: SearchProblem, walk: Walk, length_weight: int, fixed: int) -> None:
     """Make exchanges at the marked stops until none helps. The first `fixed` places stay."""
-    size, moved = len(walk.stops), True
-    retime(problem, walk, size)
+    retime(problem, walk, len(walk.stops))
+    descend_timed(problem, walk, length_weight, fixed)
+
+
+@lean_routine
+def descend_timed(problem: SearchProblem, walk: Walk, length_weight: int, fixed: int) -> None:
+    """Descend from a walk whose sums are up to date."""
+    moved = True
     while moved:
         moved = False
         for stop in range(len(walk.may_improve)):
@@ -62,6 +68,28 @@ def _reverse(walk: Walk, low: int, high: int) -> None:
         walk.stops[left], walk.stops[right] = walk.stops[right], walk.stops[left]
 
 
+class _Gap(NamedTuple):
+    """The leg into the place `place`, where an exchange cuts the walk."""
+
+    place: int
+    loose: int  # the stop at the end of the leg that is not being joined
+    length: int
+    to_go: int  # from the place to the end of the walk
+    waited: int  # before the leg
+    forced: int  # the finish that the stops from the place on force
+
+
+class _Stretch(NamedTuple):
+    """A few stops that may be shifted elsewhere, between the gaps `before` and `behind`."""
+
+    before: _Gap
+    behind: _Gap
+    loose: int  # the stop at the end that is not being joined
+    inside: int  # its own length
+    saved: int  # by leaving it out
+    release: int  # the later one of its two ends
+
+
 @lean_kernel
 def _improve_at(
     problem: SearchProblem, walk: Walk, stop: int, length_weight: int, fixed: int
@@ -72,23 +100,102 @@ def _improve_at(
     least, best = present, Exchange(0, 0, 0, False, False)
     into = walk.driven[here] - walk.driven[max(here - 1, 0)]
     longer = max(into, walk.driven[min(here + 1, size - 1)] - walk.driven[here])
+    shifted = (
+        _stretch(problem, walk, here, here),
+        _stretch(problem, walk, here, here - 1),
+        _stretch(problem, walk, here, here + 1),
+        _stretch(problem, walk, here, here - 2),
+        _stretch(problem, walk, here, here + 2),
+    )
+    own_gaps = _gap(walk, max(here, 1), 0), _gap(walk, min(here + 1, size - 1), 1)
     for neighbour in problem.neighbours[stop]:
         if problem.is_hasty and problem.distances[stop, neighbour] >= longer:
             break
-        there = walk.places[neighbour]
+        there = at(walk.places, neighbour)
         for after in range(2):
             if not fixed <= there + after < size:  # No shape fits such a gap.
                 continue
-            for shape in range(2 * _LONGEST_SHIFTED):
+            # Bounds without branches rule out nearly every shape. Bit k stands for shape k.
+            gap = _gap(walk, there + after, after)
+            joined = _leg(problem, walk, min(here, there), max(here, there))
+            bound = _reversal_bound(problem, walk, gap, own_gaps[after], joined, length_weight)
+            shapes = 1 * (bound < least)
+            for k in range(len(shifted)):
+                bound = _shift_bound(problem, walk, gap, shifted[k], joined, length_weight)
+                shapes |= (bound < least) << k + 1
+            shape = 0
+            while shapes:
                 move = _joining(here, there, after, shape)
-                if fixed <= move.low <= move.middle < move.high < size:
+                if shapes & 1 and fixed <= move.low <= move.middle < move.high < size:
                     price = _price(problem, walk, move, length_weight, least)
                     if price < least:
                         least, best = price, move
+                shapes, shape = shapes >> 1, shape + 1
     if least < present:
         exchange(walk, best)
         retime(problem, walk, size)
     return least < present
+
+
+@lean_kernel
+def _gap(walk: Walk, place: int, after: int) -> _Gap:
+    """Describe the leg into a place. With `after`, the stop before the leg is the one to join."""
+    before, reached = at(walk.driven, place - 1), at(walk.driven, place)
+    return _Gap(
+        place,
+        at(walk.stops, place - 1 + after),
+        reached - before,
+        at(walk.driven, len(walk.driven) - 1) - reached,
+        at(walk.served, place - 1) - before,
+        at(walk.forced, place),
+    )
+
+
+@lean_kernel
+def _stretch(problem: SearchProblem, walk: Walk, here: int, far: int) -> _Stretch:
+    """Describe the places from `here` to `far`, cut to fit between the ends of the walk."""
+    last = len(walk.stops) - 2
+    here, far = max(min(here, last), 1), max(min(far, last), 1)
+    before, behind = _gap(walk, min(here, far), 0), _gap(walk, max(here, far) + 1, 1)
+    saved = before.to_go + before.length - behind.to_go
+    saved -= _leg(problem, walk, before.place - 1, behind.place)
+    loose, inside = at(walk.stops, far), before.to_go - behind.to_go - behind.length
+    release = max(at(problem.releases, loose), at(problem.releases, at(walk.stops, here)))
+    return _Stretch(before, behind, loose, inside, saved, release)
+
+
+@lean_kernel
+def _shift_bound(
+    problem: SearchProblem, walk: Walk, gap: _Gap, moved: _Stretch, joined: int, length_weight: int
+) -> int:
+    """Bound from below the cost of shifting a stretch into a gap, by a leg of length `joined`."""
+    before, behind = moved.before, moved.behind
+    leg = problem.distances[unsigned(gap.loose), unsigned(moved.loose)]
+    added = joined + moved.inside + leg - gap.length
+    length = at(walk.driven, len(walk.driven) - 1) + added - moved.saved
+    finish = max(min(gap.waited, before.waited) + length, min(gap.forced, behind.forced))
+    # The stops in between have more to go if the stretch passes them, and otherwise less.
+    if_later = (behind.forced + added) * (behind.forced > gap.forced)
+    if_sooner = max(moved.release + gap.to_go, gap.forced * (gap.forced > before.forced))
+    finish = max(finish, if_later if gap.place > behind.place else if_sooner - moved.saved)
+    is_within = (before.place <= gap.place) & (gap.place <= behind.place)
+    return cost(finish, length, length_weight) + _NEVER * is_within
+
+
+@lean_kernel
+def _reversal_bound(
+    problem: SearchProblem, walk: Walk, one: _Gap, other: _Gap, joined: int, length_weight: int
+) -> int:
+    """Bound from below the cost of reversing the stops between two gaps."""
+    low, high = min(one.place, other.place), max(one.place, other.place)
+    source, target = (one.loose, other.loose) if one.place == low else (other.loose, one.loose)
+    added = joined + problem.distances[unsigned(source), unsigned(target)]
+    length = at(walk.driven, len(walk.driven) - 1) + added - one.length - other.length
+    finish = max(min(one.waited, other.waited) + length, min(one.forced, other.forced))
+    # The last of them comes first, and has all the others to go.
+    to_go = max(one.to_go, other.to_go) - (other.length if one.place == low else one.length)
+    finish = max(finish, at(problem.releases, at(walk.stops, high - 1)) + to_go)
+    return cost(finish, length, length_weight) + _NEVER * (high - low < 2)
 
 
 @lean_kernel

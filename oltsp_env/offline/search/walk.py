@@ -10,6 +10,9 @@ from oltsp_env.offline.legs import Legs
 _LONGEST_LEG = 2**30
 NEIGHBOURS = 10
 UNLISTED = -1
+# A neighbour's key is its distance, and then its number.
+_NO_KEY, _UNASKED = 2**63 - 1, 40
+_NO_KEYS = (_NO_KEY,) * NEIGHBOURS
 
 
 class SearchProblem(NamedTuple):
@@ -41,18 +44,28 @@ def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) ->
             longest = max(longest, legs.between[i, j])
     # A start that is longer before the last release than any route takes changes nothing.
     start, step = max(time, latest - (n + 1) * longest), (longest or 1.0) / _LONGEST_LEG
-    times, distances = np.zeros(n + 2, np.int64), np.zeros((n + 2, n + 2), np.int32)
-    scale = 1 / step
+    problem, scale = in_steps(legs, step, 1 / step, start, is_hasty), 1 / step
     for i in range(n):
-        times[i] = max(releases[i] - start, 0.0) * scale + 0.5
+        problem.releases[i] = max(releases[i] - start, 0.0) * scale + 0.5
+    return problem
+
+
+@kernel
+def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool) -> SearchProblem:
+    """Round legs to whole steps, of which a unit of length has `scale`. No stop is waited for."""
+    n = len(legs.first)
+    distances = np.empty((n + 2, n + 2), np.int32)
+    for i in range(n):
+        row, lengths = distances[i], legs.between[i]
         for j in range(n):
-            distances[i, j] = legs.between[i, j] * scale + 0.5
+            row[j] = lengths[j] * scale + 0.5
         distances[i, n] = distances[n, i] = legs.first[i] * scale + 0.5
         distances[i, n + 1] = distances[n + 1, i] = legs.last[i] * scale + 0.5
+    distances[n, n] = distances[n, n + 1] = distances[n + 1, n] = distances[n + 1, n + 1] = 0
     neighbours = np.empty((n + 2, min(NEIGHBOURS, n + 1)), np.int32)
     for stop in range(n + 2):
         neighbours[stop, 0] = UNLISTED
-    return SearchProblem(distances, times, neighbours, step, start, is_hasty)
+    return SearchProblem(distances, np.zeros(n + 2, np.int64), neighbours, step, start, is_hasty)
 
 
 @kernel
@@ -106,15 +119,31 @@ def cost_of(walk: Walk, length_weight: int) -> int:
 @lean_routine
 def list_neighbours(problem: SearchProblem, stop: int) -> None:
     """List a stop's neighbours, nearest first, unless that is done."""
-    nearest, distances, count = problem.neighbours[stop], problem.distances[stop], 0
+    nearest, distances = problem.neighbours[stop], problem.distances[stop]
     if nearest[0] != UNLISTED:
         return
+    keys = _NO_KEYS
     for other in range(len(distances)):
-        is_full = count == len(nearest)
-        if other == stop or (is_full and distances[other] >= distances[nearest[-1]]):
-            continue
-        count += not is_full
-        rank = count - 1
-        while rank and distances[nearest[rank - 1]] > distances[other]:
-            nearest[rank], rank = nearest[rank - 1], rank - 1
-        nearest[rank] = other
+        key = _NO_KEY if other == stop else distances[other] * 2**32 + other
+        # Early on, a branch that asks whether the key belongs would be wrong too often to pay.
+        if other < _UNASKED or key < keys[-1]:
+            keys = _with_key(keys, key)
+    for rank in range(len(nearest)):
+        nearest[rank] = keys[rank] & 2**32 - 1
+
+
+@lean_kernel
+def _with_key(k: tuple[int, ...], key: int) -> tuple[int, ...]:
+    """Return the ten least of ten sorted keys and one more, without a branch."""
+    return (
+        min(k[0], key),
+        min(k[1], max(k[0], key)),
+        min(k[2], max(k[1], key)),
+        min(k[3], max(k[2], key)),
+        min(k[4], max(k[3], key)),
+        min(k[5], max(k[4], key)),
+        min(k[6], max(k[5], key)),
+        min(k[7], max(k[6], key)),
+        min(k[8], max(k[7], key)),
+        min(k[9], max(k[8], key)),
+    )

@@ -56,7 +56,9 @@ def test_the_quick_costs_are_those_of_the_best_exchange(closed):
                         least[lead[0]] = min(least[lead[0]], cost(lead + skipped + order[high:]))
         walk = new_walk(np.array([n, *order, n + 1]))
         retime(problem, walk, n + 2)
-        assert quick_costs_by_first(problem, walk, np.arange(n), 15).tolist() == least.tolist()
+        costs, peaks = np.empty(n), np.empty((2, n + 2), np.int64)
+        quick_costs_by_first(problem, walk, np.arange(n), 15, peaks, costs)
+        assert costs.tolist() == least.tolist()
 
 
 def test_caution_puts_off_only_what_is_awaited():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import oltsp_env  # noqa: F401
-from oltsp_env.simulator.threads import run_shared
+from oltsp_env.simulator.threads import Crew, Job
 
 COUNT = 700
 
@@ -37,19 +37,68 @@ def test_threads_change_no_result(arguments):
         np.testing.assert_equal(other, alone)
 
 
+TRAINING = {"interface": "candidates", "reward": "hindsight", "autoreset_mode": "SameStep"}
+
+
+def training_trace(envs, steps=70):
+    rng, seen = np.random.default_rng(0), [envs.reset(seed=3)[0]]
+    for _ in range(steps):
+        *result, info = envs.step(rng.integers(14, size=envs.num_envs))
+        seen += [*result, [one for one in info.get("final_obs", ()) if one is not None]]
+    assert any(ended.any() for ended in seen[3::5] + seen[4::5])
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("Flower", {"plans": 3}),
+        ("Euclidean20", {"horizon": 0.5, "plans": 1, "autoreset_mode": "NextStep"}),
+        ("Flower30", {"horizon": 0.5, "max_episode_steps": 25}),
+        ("Graph", {"space": "random", "n_requests": [0, 14], "release_noise": 0.1, "plans": 2}),
+    ],
+)
+def test_threads_change_nothing_in_the_training_step(name, arguments, monkeypatch):
+    monkeypatch.setattr("oltsp_env.simulator.threads._WORTH_A_HELPER", 1)
+    alone, *shared = (
+        training_trace(gym.make_vec(f"OLTSP-{name}-v0", 48, num_threads=k, **TRAINING | arguments))
+        for k in (1, 2, 5)
+    )
+    for other in shared:
+        np.testing.assert_equal(other, alone)
+
+
+def test_after_ctrl_c_within_a_step_nothing_writes_and_a_seed_repeats(monkeypatch):
+    envs = gym.make_vec("OLTSP-Euclidean20-v0", 64, num_threads=3, plans=4, **TRAINING)
+    expected = training_trace(envs)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(envs, "_last_infos", interrupt)  # The helpers are under way by then.
+        with pytest.raises(KeyboardInterrupt):
+            envs.step(np.zeros(64, int))
+    np.testing.assert_equal(training_trace(envs), expected)
+
+
+def run_shared(kernel, count, threads):
+    with Crew(threads) as crew:
+        crew.start(Job(kernel, (), count, 1.0))
+
+
 def test_helpers_run_only_if_asked_for_and_worth_it():
-    def threads_of(shape, threads):
-        names, barrier = set(), threading.Barrier(threads if shape[0] > 1 else 1)
+    def threads_of(count, threads):
+        names, barrier = set(), threading.Barrier(threads if count > 50 else 1)
 
         def note(tally, share):
             names.add(threading.current_thread().name)
             barrier.wait(60)
 
-        run_shared(note, (), shape, threads)
+        run_shared(note, count, threads)
         return len(names)
 
-    assert [threads_of((1024, 200), 1), threads_of((1, 200), 3)] == [1, 1]
-    assert threads_of((1024, 200), 3) == 3
+    assert [threads_of(1024, 1), threads_of(50, 3), threads_of(1024, 3)] == [1, 1, 3]
 
 
 def test_a_helpers_error_reaches_the_caller():
@@ -61,17 +110,17 @@ def test_a_helpers_error_reaches_the_caller():
             raise ArithmeticError
 
     with pytest.raises(ArithmeticError):
-        run_shared(fail_in_the_helper, (), (1024, 200), 2)
+        run_shared(fail_in_the_helper, 1024, 2)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_environment_goes_on_with_threads_of_its_own():
-    envs = gym.make_vec("OLTSP-Flower-v0", COUNT, num_threads=2)
-    expected = trace(envs)
+    envs = gym.make_vec("OLTSP-Flower-v0", 64, num_threads=2, plans=2, **TRAINING)
+    expected = training_trace(envs)
 
     def go_on():
-        np.testing.assert_equal(trace(envs), expected)
+        np.testing.assert_equal(training_trace(envs), expected)
         assert threading.active_count() == 2
 
     child = multiprocessing.get_context("fork").Process(target=go_on)
@@ -97,5 +146,5 @@ def test_an_error_waits_for_the_threads_that_still_write():
             raise RuntimeError
 
     with pytest.raises(RuntimeError):
-        run_shared(kernel, (), (1000, 1), 3)
+        run_shared(kernel, 1000, 3)
     assert finished
