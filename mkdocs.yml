@@ -29,6 +29,7 @@ nav:
       - own-agent.md
       - variants.md
       - predictors.md
+      - patterns.md
       - own-data.md
       - city.md
       - reports.md

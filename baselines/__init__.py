@@ -5,7 +5,7 @@ from baselines.la_swag.oracles.choice import make_oracle
 from baselines.la_swag.swag import LASwag
 from baselines.live.dispatcher import Dispatcher
 from baselines.models.model import as_policy
-from baselines.names import make_policy
+from baselines.names import Predicting, make_policy
 from baselines.planner.planner import Planner
 from baselines.playing.adversaries import make_adversary
 from baselines.playing.runner import run
@@ -21,6 +21,7 @@ __all__ = [
     "LASwagWrapper",
     "Planner",
     "Policy",
+    "Predicting",
     "Shield",
     "ShieldWrapper",
     "as_policy",

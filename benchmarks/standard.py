@@ -1,22 +1,41 @@
 """Every built-in policy on the fixed test sets, laid out as the tables of docs/results.md.
 
-After a change to LA-SWAG or Replan, `python -m benchmarks.standard` stores their makespans anew.
+After a change to LA-SWAG, Replan or the planner, `python -m benchmarks.standard [ID...]` stores
+their makespans anew.
 """
 
 import json
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import training
 from baselines.names import NAMES, PRETRAINED
+from baselines.playing.runner import play_in_turn
 from benchmarks.settings import DOCS, RUNS
+from oltsp_env import load_test_set
+from oltsp_env.tasks.ids import TEST_SET_IDS
 from training.benchmarking import references
+from training.evaluation.comparing.comparison import BLIND, INFORMED
 from training.evaluation.comparing.summaries import with_margin
+from training.evaluation.playing.setting import Setting
 
 OURS = ["planner", "pretrained", "shield:pretrained"]
-OTHERS = [name for name in (*PRETRAINED, *NAMES) if name not in OURS]
-TIMED = ["planner", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
+OTHERS = [
+    name
+    for name in (*PRETRAINED, *NAMES)
+    if name not in (*OURS, "pretrained-timed", "pretrained-v2")
+]
+TIMED = [
+    "planner",
+    "pretrained",
+    "pretrained-v2",
+    "predict-replan",
+    "smart-trust",
+    "lar-trust",
+    "lar-id",
+]
 
 
 def _scores(folder: str, policies: list[str], **terms: Any) -> dict[str, Any]:
@@ -56,5 +75,19 @@ def timed_rows() -> Iterator[list[str]]:
     return _table(_scores("timed", TIMED, episodes=25, predicted_times=True), _to_replan)
 
 
+def store_references(task: str) -> None:
+    """Play the reference policies on a task's whole test set, and store their makespans."""
+    found = {}
+    for name in references.names_for(task):
+        policies = Setting.read(task).policy_set(
+            "planner" if name in (BLIND, INFORMED) else name, 0
+        )
+        instances = load_test_set(task, predicted_times=name == INFORMED).instances
+        episodes = play_in_turn(policies.build(policies.names[0]), instances)
+        found[task, name] = [episode.view.time for episode in episodes]
+    references.store_makespans(found)
+
+
 if __name__ == "__main__":
-    references.store_makespans(training.benchmark(list(references.NAMES), workers=None).tasks)
+    for task in sys.argv[1:] or TEST_SET_IDS:
+        store_references(task)

@@ -35,6 +35,7 @@ class Terms(NamedTuple):
     confirm: bool
     top_speed: float
     seed: int
+    context: list[list[float]] | None = None
 
 
 class Requests:
@@ -44,12 +45,16 @@ class Requests:
         self.predictions, self.locations = terms.predictions.copy(), terms.predictions.copy()
         self.releases, self.are_cancelled = np.full(len(self), np.inf), np.zeros(len(self), bool)
         self.predicted_releases = np.array(terms.predicted_releases or [0.0] * len(self))
+        self.context = np.array(terms.context or np.empty((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.predictions)
 
-    def add(self, point: np.ndarray, release: float, expected: float) -> None:
-        for name, value in zip(vars(self), (point, point, release, False, expected), strict=True):
+    def add(self, point: np.ndarray, release: float, expected: float, context: list[float]) -> None:
+        if context and not len(self):
+            self.context = np.empty((0, len(context)))
+        values = point, point, release, False, expected, context
+        for name, value in zip(vars(self), values, strict=True):
             setattr(self, name, np.concatenate([getattr(self, name), [value]]))
 
 
@@ -84,8 +89,9 @@ class Day:
         times = (
             None if terms.predicted_releases is None else requests.predicted_releases[kept][None]
         )
+        context = requests.context[kept][None] if requests.context.size else None
         self._episode = Episode(len(kept), step_limit=_NO_STEP_LIMIT)
-        arrays = np.array([len(kept)]), guesses, unknown, guesses, None, times
+        arrays = np.array([len(kept)]), guesses, unknown, guesses, context, times
         self._episode.start(Batch(terms.space, terms.closed, *arrays))
         self.jump_to(start)
 

@@ -38,6 +38,8 @@ class Dispatcher:
         The place of each request that is expected, or None.
     predicted_releases
         The time of each, for the policies that use it.
+    context
+        [request, number]: what else is known of each in advance, for the policies that use it.
     lonlat
         Whether places are longitude and latitude. By default they are on the roads or the plane of
         a log in degrees, unless the first that is given is a point of the space.
@@ -60,6 +62,7 @@ class Dispatcher:
         closed: bool = True,
         *,
         predicted_releases: ArrayLike | None = None,
+        context: ArrayLike | None = None,
         lonlat: bool | None = None,
         within: float | None = None,
         radius: float | None = None,
@@ -73,7 +76,7 @@ class Dispatcher:
         lonlat = (radius is not None or are_in_degrees(space, listed)) if lonlat is None else lonlat
         places, self._is_lonlat_open = Places(space, bool(lonlat)), lonlat is None
         points = [places.point(one, f"predictions[{k}]") for k, one in enumerate(listed)]
-        known = Instance(space, points, None, None, closed, None, predicted_releases)
+        known = Instance(space, points, None, None, closed, context, predicted_releases)
         times = None if known.predicted_releases is None else known.predicted_releases.tolist()
         if radius is not None:
             within = checks.number("radius", radius, 0) / places.metres
@@ -88,6 +91,7 @@ class Dispatcher:
             checks.flag("confirm", confirm),
             checks.number("top_speed", top_speed, 1),
             checks.whole("seed", seed),
+            None if context is None else [] if known.context is None else known.context.tolist(),
         )
         self._policy = policy_for_size(policy, known.n, times is not None)
         if self._policy.needs_predicted_releases and times is None:
@@ -97,9 +101,17 @@ class Dispatcher:
         self._decided, self._driven_to = 0, 0.0
         self._replay({})
 
-    def release(self, request: int | None, location: ArrayLike, time: float) -> int:
+    def release(
+        self,
+        request: int | None,
+        location: ArrayLike,
+        time: float,
+        context: ArrayLike | None = None,
+    ) -> int:
         """A request has appeared: an index into the predictions, or None for one that nobody
         predicted. Returns its number, which for such a one follows all others.
+
+        On a day with a context, a request that nobody predicted brings its `context`.
         """
         time, likely, requests = self._checked_time(time), [], self._run.requests
         if request is not None:
@@ -109,11 +121,18 @@ class Dispatcher:
             likely = [requests.predictions[request]]
         places, number = self._places_for(location), len(requests) if request is None else request
         point = places.point(location, "location", likely).tolist()
-        self._take({"kind": "release", "time": time, "request": request, "location": point}, places)
+        if request is not None and context is not None:
+            raise ValueError(f"request {request} was predicted, so its context is already known")
+        event = {"kind": "release", "time": time, "request": request, "location": point}
+        self._take(event | (self._context_of(context) if request is None else {}), places)
         return number
 
     def announce(
-        self, location: ArrayLike, time: float, predicted_release: float | None = None
+        self,
+        location: ArrayLike,
+        time: float,
+        predicted_release: float | None = None,
+        context: ArrayLike | None = None,
     ) -> int:
         """A request is now expected, and will be released later. Returns its number."""
         time, places = self._checked_time(time), self._places_for(location)
@@ -123,9 +142,8 @@ class Dispatcher:
             )
         expected = predicted_release and checks.number("predicted_release", predicted_release, 0)
         point = places.point(location, "location").tolist()
-        self._take(
-            {"kind": "announce", "time": time, "location": point, "expected": expected}, places
-        )
+        event = {"kind": "announce", "time": time, "location": point, "expected": expected}
+        self._take(event | self._context_of(context), places)
         return len(self._run.requests) - 1
 
     def cancel(self, request: int, time: float) -> None:
@@ -211,7 +229,8 @@ class Dispatcher:
         terms, decisions = self._terms, itertools.islice(self._run.decisions.items(), self._decided)
         return {
             "format": saved.FORMAT,
-            "version": saved.VERSION,
+            "version": 2 if terms.context is None else saved.VERSION,
+            **({} if terms.context is None else {"context": terms.context}),
             **saved.space_as_data(terms.space, checks.flag("space", space)),
             "predictions": terms.predictions.tolist(),
             "lonlat": None if self._is_lonlat_open else terms.places.lonlat,
@@ -241,7 +260,7 @@ class Dispatcher:
         try:
             checks.stored_format(data, saved.FORMAT, saved.VERSION)
             space = saved.space_in(data, space)
-            terms = {key: data[key] for key in (*_PLAIN_TERMS, "within") if key in data}
+            terms = {key: data[key] for key in (*_PLAIN_TERMS, "within", "context") if key in data}
             live = cls(policy, space, data["predictions"], lonlat=False, **terms)
             live._terms = live._terms._replace(places=Places(space, bool(data["lonlat"])))
             live._events, decisions = saved.past_in(data, space)
@@ -250,6 +269,15 @@ class Dispatcher:
         except (KeyError, IndexError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a whole saved day ({error!r})") from error
         return live
+
+    def _context_of(self, context: ArrayLike | None) -> dict[str, Any]:
+        """Check a new request's context, and return it as a field of its event."""
+        if (context is None) != (self._terms.context is None):
+            raise ValueError("context is for a day with a context, which needs it")
+        if context is None:
+            return {}
+        numbers = checks.sequence("context", context, self._run.requests.context.shape[1] or None)
+        return {"context": [checks.number("context", one) for one in numbers]}
 
     def _checked_time(self, time: float) -> float:
         if checks.number("time", time, 0) * TIED < self.time:
@@ -328,8 +356,9 @@ class Dispatcher:
             np.minimum(requests.releases[kept], self.time),
         )
         expected = None if terms.predicted_releases is None else requests.predicted_releases[kept]
+        context = requests.context[kept] if requests.context[kept].size else None
         return Instance._of_checked(
-            *truth, requests.predictions[kept], terms.closed, None, expected
+            *truth, requests.predictions[kept], terms.closed, context, expected
         )
 
 

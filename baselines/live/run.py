@@ -79,9 +79,9 @@ class Run:
         kept = self.decisions.items()
         return {k: v for k, v in kept if k[0] < len(self.departures) or v[0] * TIED < time}
 
-    def _release(self, time: float, request: int | None, location: Any) -> None:
+    def _release(self, time: float, request: int | None, location: Any, context: Any = ()) -> None:
         if request is None:
-            self._add(time, location, time, time, "was not predicted")
+            self._add(time, location, time, time, context, "was not predicted")
             return
         if self.tracker is None:
             self.day.catch_up(time, waits_for_ties=True)
@@ -90,13 +90,17 @@ class Run:
         if self.tracker is None:
             self.day.reveal(time)
 
-    def _announce(self, time: float, location: Any, expected: float | None) -> None:
-        self._add(time, location, math.inf, expected or 0.0, "was announced")
+    def _announce(
+        self, time: float, location: Any, expected: float | None, context: Any = ()
+    ) -> None:
+        self._add(time, location, math.inf, expected or 0.0, context, "was announced")
 
-    def _add(self, time: float, location: Any, release: float, expected: float, how: str) -> None:
+    def _add(
+        self, time: float, location: Any, release: float, expected: float, context: Any, how: str
+    ) -> None:
         what = f"request {len(self.requests)} {how}"
         policy, moment = self._carrying_on(what), self._moment(time)
-        self.requests.add(location, release, expected)
+        self.requests.add(location, release, expected, list(context))
         self.makespan = None
         self._depart(what, policy, moment)
 

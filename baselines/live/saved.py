@@ -12,7 +12,7 @@ from oltsp_env import Move, Space, checks
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.log_plane import LogPlane
 
-FORMAT, VERSION = "oltsp-dispatch", 2
+FORMAT, VERSION = "oltsp-dispatch", 3  # Version 3 is written only for a day with a context.
 # For each kind of event, its fields that are points of the space.
 _POINTS = {"release": ["location"], "announce": ["location"], "seen": ["position"]}
 _POINTS |= {"cancel": [], "serve": [], "advance": []}

@@ -4,13 +4,13 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from oltsp_env import Instance, Move, View
+from oltsp_env import Instance, Move, Space, View
 from oltsp_env.envs.options import HINDSIGHT, Options
 from oltsp_env.envs.scalar import OLTSPEnv
 from oltsp_env.generators.sources import Source, is_timed
@@ -44,7 +44,11 @@ class MirrorEnv(OLTSPEnv):
     @classmethod
     def plain(cls, n: int, timed: bool, options: Options) -> "MirrorEnv":
         """For a model whose environment is known only by its spaces."""
-        return cls(make_source("line", n_requests=n, release_noise=0.0 if timed else None), options)
+        places = partial(_with_blank_context, options.context)
+        noise = 0.0 if timed else None
+        return cls(
+            make_source("line", n_requests=n, locations=places, release_noise=noise), options
+        )
 
     def identity_parts(self) -> list[Any]:
         return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
@@ -93,6 +97,12 @@ class MirrorEnv(OLTSPEnv):
         return self._episode.step(action, detour)
 
 
+def _with_blank_context(
+    width: int, rng: np.random.Generator, space: Space, shape: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    return space.sample(rng, shape), np.zeros((*shape, width)) if width else None
+
+
 class _Mirror(Episode):
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
         self.space, self.has_moved = view.space, False
@@ -103,7 +113,7 @@ class _Mirror(Episode):
         self._allowed = np.zeros(self.state.known.reach.shape[1], bool)
         self.server["wake_time"] = math.inf
         self.catch_up()
-        self._view = View(view.space, self.state.known, self._allowed)
+        self._view = View(view.space, self.state.known, self._allowed, view.context)
 
     def move(self, target: Any) -> None:
         self.has_moved = True

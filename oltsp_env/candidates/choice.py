@@ -32,6 +32,7 @@ class Unserved(NamedTuple):
     taken: np.ndarray  # [k]: infinite once it has a slot, and otherwise 0
     hidden: np.ndarray  # [k]: infinite if it is taken, or lies behind a pending one that is
     inwards: np.ndarray  # [k]: least for the request that is farthest out
+    ready: np.ndarray  # [k]: how soon an awaited request can be served, going by its predicted time
 
 
 @kernel
@@ -41,6 +42,7 @@ def room_for(capacity: int, width: int) -> Unserved:
         np.empty((capacity, width)),
         np.empty((SLOTS, capacity)),
         np.full(SLOTS, -1),
+        np.empty(capacity),
         np.empty(capacity),
         np.empty(capacity),
         np.empty(capacity),
@@ -63,23 +65,27 @@ def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float
 
 
 @lean_routine
-def choose(geometry: Geometry, known: Known, episode: int, left: Unserved) -> int:
+def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_times: bool) -> int:
     """List the unserved requests, and give some of them a slot. Returns the number of slots filled.
 
     They are the nearest pending requests, the nearest in other directions, the nearest awaited
     ones, and the one farthest out. A slot for which none suits gets the nearest that is free.
+    `by_times` takes the awaited ones that can be served soonest, in place of the nearest.
     """
     server = known.servers[episode]
     count, pending = server.unserved, server.unserved - server.unreleased
     _list_unserved(geometry, known, episode, left)
     points, from_server = left.points[:count], left.distances[WAIT]
+    for k in range(pending, count if by_times else 0):
+        due = known.requests[episode, left.requests[k]].predicted_release - server.time
+        left.ready[k] = max(from_server[k], due)
     for place in range(min(count, REQUESTS)):
         if place < _NEAREST_PENDING:
             best = _least(from_server, left.taken, 0, pending)
         elif place < _NEAREST_PENDING + _OTHER_WAYS:
             best = _least(from_server, left.hidden, 0, pending)
         elif place < _NEAREST_PENDING + _OTHER_WAYS + _NEAREST_AWAITED:
-            best = _least(from_server, left.taken, pending, count)
+            best = _least(left.ready if by_times else from_server, left.taken, pending, count)
         else:
             best = _least(left.inwards, left.taken, 0, count)
         if best < 0:

@@ -46,7 +46,14 @@ class Sights(NamedTuple):
     units: np.ndarray  # [episode]
     seen: np.ndarray  # [episode, feature]
     actions: np.ndarray  # [episode, slot]: the action that heads for each candidate
-    is_timed: bool
+    is_timed: bool  # whether the features of predicted times are observed
+    timed_plans: bool
+
+
+@lean_kernel
+def follows_times(known: Known, sights: Sights, episode: int) -> bool:
+    """Say whether an episode's plans and candidates go by predicted times."""
+    return sights.timed_plans and known.servers[episode].is_timed
 
 
 @kernel
@@ -104,7 +111,8 @@ def write_row(
         out[names.PRESENT] = out[names.USEFUL] = 1.0
         return
     units = sights.units[episode].spacing, sights.units[episode].span
-    slots = choose(geometry_of(atlas, known, episode), known, episode, left)
+    by_times = follows_times(known, sights, episode)
+    slots = choose(geometry_of(atlas, known, episode), known, episode, left, by_times)
     _describe_slots(known, episode, left, slots, units, room, out, actions)
     _summarise(known, episode, units, out[SLOTS * FEATURES :])
     if sights.is_timed:

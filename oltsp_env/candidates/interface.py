@@ -61,8 +61,10 @@ class Candidates:
         [episode, slot]: the action that heads for each candidate.
     """
 
-    def __init__(self, known: Known, is_timed: bool, plans: int = 0) -> None:
-        count, self._is_timed = len(known.servers), is_timed
+    def __init__(
+        self, known: Known, is_timed: bool, plans: int = 0, timed_plans: bool = False
+    ) -> None:
+        count, self._times = len(known.servers), (bool(is_timed), bool(timed_plans))
         self._plans = new_plans(count, known.requests.shape[1], plans) if plans else None
         self.seen = np.zeros((count, size_of(is_timed, plans)), np.float32)
         self.actions = np.zeros((count, SLOTS), np.int64)
@@ -86,14 +88,14 @@ class Candidates:
     ) -> Job:
         """Make the job that brings some episodes up to date, in `seen` and in any `copies`."""
         sights, n = (
-            Sights(self._units, self.seen, self.actions, self._is_timed),
+            Sights(self._units, self.seen, self.actions, *self._times),
             known.requests.shape[1],
         )
         count, microseconds = len(episodes), 2 + n / 10
         if self._plans is None:
             return Job(describe, (atlas, known, sights, episodes, copies), count, microseconds)
         arguments = atlas, known, sights, self._plans, episodes, copies
-        microseconds += len(self._plans.turns) * (3 + n / 3)
+        microseconds += len(self._plans.draws.turns) * (3 + n / 3)
         return Job(describe_with_plans, arguments, count, microseconds)
 
     def useful(self) -> np.ndarray:

@@ -116,14 +116,21 @@ PLANS_SIZE = SLOTS * PLAN_FEATURES + PLAN_SUMMARY_FEATURES
 PRESENT, USEFUL = _ROW.index("present"), _ROW.index("useful")
 
 
-def candidate_features(predicted_times: bool = False, plans: bool = False) -> list[str]:
+def candidate_features(
+    predicted_times: bool = False, plans: bool = False, coordinates: int = 0, context: int = 0
+) -> list[str]:
     """The name of each number in an observation of `interface="candidates"`, in order.
 
     A slot's features are named like "3.log_away", and those of the whole episode like "lull".
+    `coordinates` and `context` are how many numbers of each the observation has for a slot.
     """
     parts: list[tuple[Sequence[str], Sequence[str]]] = [(_ROW, Summary._fields)]
     parts += [(DueTime._fields, TimeSummary._fields)] * bool(predicted_times)
     parts += [(Opinion._fields, PlanSummary._fields)] * bool(plans)
+    added = [f"coordinate_{k}" for k in range(coordinates)] + [
+        f"context_{k}" for k in range(context)
+    ]
+    parts += [(added, ["time"])] * bool(added)
     return [
         name
         for row, summary in parts

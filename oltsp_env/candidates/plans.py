@@ -1,8 +1,7 @@
 """The features that rate each candidate by the routes for a few sampled futures.
 
 A plan is a guess at when the awaited requests will appear, with a route that is repaired after each
-release and service. The guesses extrapolate the pace so far. Their draws are the same in every
-episode, so an observation depends only on what was known.
+release and service.
 """
 
 from typing import NamedTuple
@@ -12,12 +11,27 @@ import numpy as np
 from oltsp_env.candidates import names
 from oltsp_env.candidates.choice import room_for
 from oltsp_env.candidates.crowds import ROOM
-from oltsp_env.candidates.features import Sights, hand_out, needs_units, renew_units, write_row
+from oltsp_env.candidates.features import (
+    Sights,
+    follows_times,
+    hand_out,
+    needs_units,
+    renew_units,
+    write_row,
+)
+from oltsp_env.candidates.guesses import (
+    Draws,
+    guess_by_pace,
+    guess_by_times,
+    new_draws,
+    put_in_order,
+    usual_gap,
+)
 from oltsp_env.candidates.names import PLAN_FEATURES, REQUESTS, SLOTS, Opinion, PlanSummary
 from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
-from oltsp_env.offline.search.first_stops import delay, quick_costs_by_first
+from oltsp_env.offline.search.first_stops import quick_costs_by_first
 from oltsp_env.offline.search.iterate import iterate
-from oltsp_env.offline.search.kicks import kick, roll
+from oltsp_env.offline.search.kicks import kick
 from oltsp_env.offline.search.moves import descend, descend_timed
 from oltsp_env.offline.search.walk import (
     SearchProblem,
@@ -43,11 +57,11 @@ from oltsp_env.spaces.geometry import Geometry, distance, distances_from
 
 MOST_PLANS = 64
 NOT_BEGUN = -1
-# Before any release, requests are taken to come as if this many had, 1.2 spacings apart.
-_PRIOR_RELEASES, _PRIOR_GAP = 3, 1.2
-_CAUTION, _LENGTH_WEIGHT = 0.5, 15
+_LENGTH_WEIGHT = 15
 # The first search has a round for this many requests.
 _REQUESTS_A_ROUND = 10
+# With predicted times, a route holds for longer, and so is worth more search.
+_TIMED_REQUESTS_A_ROUND, _TIMED_KICKS = 1, 3
 _STEPS_ACROSS = 2**30
 # A first stop that costs this many spacings more than the best counts as tied with it.
 _TIE = 0.05
@@ -58,7 +72,7 @@ class Plans(NamedTuple):
     news: np.ndarray  # [episode]: the releases and services at the last repair, or NOT_BEGUN
     outwards: np.ndarray  # [episode]: the requests, by their predicted distance from the origin
     routes: np.ndarray  # [episode, plan]: the requests that were unserved then, up to any -1
-    turns: np.ndarray  # [plan]: the order in which requests appear, as places in `outwards`
+    draws: Draws
 
 
 def new_plans(episodes: int, capacity: int, count: int) -> Plans:
@@ -66,30 +80,8 @@ def new_plans(episodes: int, capacity: int, count: int) -> Plans:
         np.full(episodes, NOT_BEGUN),
         np.zeros((episodes, capacity), np.int64),
         np.zeros((episodes, count, capacity), np.int64),
-        _turns(count, capacity),
+        new_draws(count, capacity),
     )
-
-
-@kernel
-def _turns(count: int, capacity: int) -> np.ndarray:
-    """More capacity only adds places to an order, and leaves the others as they were."""
-    draws, rng_state = np.empty((count, capacity), np.int64), np.ones(1, np.uint64)
-    for place in range(capacity):
-        for plan in range(count):
-            draws[plan, place] = roll(rng_state, 2**30)
-    for plan in range(count):
-        _put_in_order(draws[plan].astype(np.float64), draws[plan])
-    return draws
-
-
-@lean_routine
-def _put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
-    """A stable argsort. NumPy's takes seconds to compile."""
-    for end in range(len(keys)):
-        place = end
-        while place and keys[order[place - 1]] > keys[end] * TIED:
-            order[place], place = order[place - 1], place - 1
-        order[place] = end
 
 
 class _Room(NamedTuple):
@@ -118,7 +110,7 @@ def describe_with_plans(
     share: int,
 ) -> None:
     """Do what `describe` does, and write the plans' features at the end of each row."""
-    count, capacity = plans.turns.shape
+    count, capacity = plans.draws.turns.shape
     left, for_crowds = room_for(capacity, known.targets.shape[2]), np.zeros(ROOM, np.float32)
     room = _Room(
         np.empty(capacity, np.int64),
@@ -174,10 +166,11 @@ def _search_routes(
 ) -> None:
     """Find each plan's first route."""
     size = len(walk.stops)
-    for plan in range(len(plans.turns)):
+    for plan in range(len(plans.draws.turns)):
         _take_up(known, sights, plans, episode, plan, problem, walk, room)
         room.rng_state[0], room.rng_state[1] = plans.news[episode] * MOST_PLANS + plan, 0
-        rounds = 1 + (size - 2) // _REQUESTS_A_ROUND
+        is_timed = follows_times(known, sights, episode)
+        rounds = 1 + (size - 2) // (_TIMED_REQUESTS_A_ROUND if is_timed else _REQUESTS_A_ROUND)
         iterate(problem, walk.stops, size, 1, rounds, 0.0, _LENGTH_WEIGHT, room.rng_state)
         _store_route(walk, room, plans.routes[episode, plan])
 
@@ -194,7 +187,7 @@ def _rate(
     room: _Room,
 ) -> None:
     """Repair each plan's route if there is news, and rate the candidates as its first stops."""
-    (count, capacity), size = plans.turns.shape, len(walk.stops) - 2
+    (count, capacity), size = plans.draws.turns.shape, len(walk.stops) - 2
     firsts, units = room.firsts[: min(size, REQUESTS)], sights.units[episode]
     for slot in range(len(firsts)):
         action = sights.actions[episode, FIRST_PREDICTION + slot]
@@ -206,6 +199,8 @@ def _rate(
         if news != plans.news[episode]:
             room.rng_state[0] = news * MOST_PLANS + plan
             _repair(known, episode, problem, walk, room)
+            for _ in range(_TIMED_KICKS if follows_times(known, sights, episode) else 1):
+                _try_kick(problem, walk, room)
             _store_route(walk, room, plans.routes[episode, plan])
         else:
             retime(problem, walk, size + 2)
@@ -229,7 +224,7 @@ def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None
     count, targets = known.servers[episode].count, known.targets[episode]
     away, outwards = np.empty(count), plans.outwards[episode]
     distances_from(geometry, targets[ORIGIN], targets[FIRST_PREDICTION:][:count], away)
-    _put_in_order(away, outwards)
+    put_in_order(away, outwards)
     for route in plans.routes[episode]:
         for place in range(len(route)):
             route[place] = outwards[place] if place < count else -1
@@ -277,7 +272,14 @@ def _take_up(
 ) -> None:
     """Write one plan's guess of the release times into `problem`, and its route into `walk`."""
     times = room.times[: len(walk.stops) - 2]
-    _guess_by_pace(known, plans, episode, plan, sights.units[episode].spacing, room.stop_of, times)
+    server, requests = known.servers[episode], known.requests[episode]
+    outwards, draws = plans.outwards[episode, : server.count], plans.draws
+    gap = usual_gap(known, episode, sights.units[episode].spacing)
+    if follows_times(known, sights, episode):
+        now = server.time
+        guess_by_times(requests, outwards, draws, plan, gap, now, room.stop_of, times, room.saved)
+    else:
+        guess_by_pace(requests, outwards, draws, plan, gap, room.stop_of, times)
     for stop in range(len(times)):
         problem.releases[stop] = min(times[stop] / problem.step + 0.5, 2.0**50)
     walk.stops[0], place = len(times), 1
@@ -287,29 +289,6 @@ def _take_up(
         walk.stops[place] = room.stop_of[request]
         place += room.stop_of[request] >= 0
     walk.stops[-1] = len(times) + 1
-
-
-@lean_kernel
-def _guess_by_pace(
-    known: Known,
-    plans: Plans,
-    episode: int,
-    plan: int,
-    spacing: float,
-    stop_of: np.ndarray,
-    times: np.ndarray,
-) -> None:
-    """Write each stop's release, counted from now. The awaited ones appear at equal gaps."""
-    server = known.servers[episode]
-    released = server.count - server.unreleased + _PRIOR_RELEASES
-    gap = (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
-    time, times[:] = (plan + 0.5) / len(plans.turns) * gap, 0.0
-    for place in plans.turns[plan]:
-        if place < server.count:
-            request = plans.outwards[episode, place]
-            if not known.requests[episode, request].released:
-                times[stop_of[request]], time = time, time + gap
-    delay(times, _CAUTION)
 
 
 @lean_kernel
@@ -323,7 +302,7 @@ def _store_route(walk: Walk, room: _Room, route: np.ndarray) -> None:
 
 @lean_kernel
 def _repair(known: Known, episode: int, problem: SearchProblem, walk: Walk, room: _Room) -> None:
-    """Descend at the server, at what has just appeared and at the last wait, and try one kick."""
+    """Descend at the server, at what has just appeared and at the last wait."""
     size, now = len(walk.stops) - 2, known.servers[episode].time
     retime(problem, walk, size + 2)
     for stop in range(size):
@@ -336,6 +315,12 @@ def _repair(known: Known, episode: int, problem: SearchProblem, walk: Walk, room
         walk.may_improve[stop] = True
     walk.may_improve[size + 1] = False
     descend_timed(problem, walk, _LENGTH_WEIGHT, 1)
+
+
+@lean_kernel
+def _try_kick(problem: SearchProblem, walk: Walk, room: _Room) -> None:
+    """Kick the route and descend, and take that back if the route has become worse."""
+    size = len(walk.stops) - 2
     before, least = room.saved[: size + 2], cost_of(walk, _LENGTH_WEIGHT)
     copy_stops(walk.stops, before)
     kick(problem, walk, _LENGTH_WEIGHT, room.rng_state)

@@ -2,10 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from oltsp_env import checks
+from oltsp_env.envs.in_advance import widths_of
 from oltsp_env.envs.options import Options
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.generators.sources import Source, release_process
@@ -14,7 +15,7 @@ from oltsp_env.tasks.keywords import Default, EnvironmentArguments, OptionArgume
 
 OPTION_NAMES = tuple(OptionArguments.__annotations__)
 # The arguments that decide a release process.
-PROCESS_NAMES = "releases", "horizon", "bursts", "customers", "days", "world", "grid"
+PROCESS_NAMES = "requests", "releases", "horizon", "bursts", "customers", "days", "world", "grid"
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class Description:
         name = "the environment" if taker is None or inspect.isclass(taker) else taker.__name__
         checks.arguments(name, given, list(dict.fromkeys([*applying, *own])))
         options = Options.of(**{name: given[name] for name in OPTION_NAMES if name in given})
+        widths = widths_of(source, bool(options.coordinates), bool(options.context))
+        options = replace(options, **widths._asdict())
         return cls(source, options, releases, given)
 
 

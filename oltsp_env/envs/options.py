@@ -11,6 +11,7 @@ from oltsp_env.candidates import interface
 from oltsp_env.candidates.interface import Candidates
 from oltsp_env.candidates.names import SLOTS
 from oltsp_env.candidates.plans import MOST_PLANS
+from oltsp_env.envs.in_advance import Widths
 from oltsp_env.envs.space_notes import note_options
 from oltsp_env.instance import Instance
 from oltsp_env.offline.score import Scorer
@@ -18,9 +19,11 @@ from oltsp_env.simulator.actions import spent_actions
 from oltsp_env.simulator.observation import observation_space
 from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known
 
-TIME, RATIO, HINDSIGHT = "time", "ratio", "hindsight"
+TIME, RATIO, HINDSIGHT, WAITING = "time", "ratio", "hindsight", "wait"
 REQUESTS, CANDIDATES = "requests", "candidates"
 ALL, USEFUL = "all", "useful"
+_NOTED_IF_ON = "plans", "timed_plans", "coordinates", "context"
+_LARGEST = np.finfo(np.float32).max
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Options:
     finish: bool = False
     masks: str = ALL
     plans: int = 0
+    timed_plans: bool = False
+    # How many numbers of each are observed. `Description.of` measures that.
+    coordinates: int = 0
+    context: int = 0
 
     @classmethod
     def of(
@@ -45,45 +52,65 @@ class Options:
         finish: bool | None = None,
         masks: str | None = None,
         plans: int = 0,
+        timed_plans: bool = False,
+        coordinates: bool = False,
+        context: bool = False,
     ) -> "Options":
         """From the user's arguments, where None stands for the interface's default."""
-        checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT]))
+        checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT, WAITING]))
         is_brief = checks.choice("interface", interface, {REQUESTS: False, CANDIDATES: True})
         allowed = [USEFUL] if is_brief else [ALL, USEFUL]
         masks = allowed[0] if masks is None else masks
         checks.choice(f"masks, with the interface {interface!r},", masks, dict.fromkeys(allowed))
         if checks.whole("plans", plans, 0, MOST_PLANS) and not is_brief:
             raise ValueError(f"{plans=} describes candidates, so it needs interface='candidates'")
+        if checks.flag("timed_plans", timed_plans) and not plans:
+            raise ValueError("timed_plans=True needs plans, such as plans=4")
         return cls(
             reward,
             checks.flag("score", score) or reward == RATIO,
             checks.flag("pairwise", pairwise) and not is_brief,
             None if step_limit is None else checks.whole("step_limit", step_limit, 1),
             interface,
-            is_brief if finish is None else checks.flag("finish", finish),
+            is_brief and reward != WAITING if finish is None else checks.flag("finish", finish),
             masks,
             int(plans),
+            bool(timed_plans),
+            int(checks.flag("coordinates", coordinates)),
+            int(checks.flag("context", context)),
         )
 
     @property
     def has_candidates(self) -> bool:
         return self.interface == CANDIDATES
 
+    @property
+    def widths(self) -> Widths:
+        return Widths(self.coordinates, self.context)
+
     def with_notes(self, notes: dict[str, Any]) -> "Options":
         """With the options that an action space carries, if they are for this interface."""
         if notes.get("interface") != self.interface:
             return self
-        return replace(replace(self, plans=0), **notes)
+        off = {name: getattr(Options, name) for name in _NOTED_IF_ON}
+        return replace(self, **off | notes)
 
     def observation_space(self, capacity: int, is_timed: bool) -> spaces.Space:
         if self.has_candidates:
-            return interface.observation_space(is_timed, self.plans)
-        return observation_space(capacity, self.pairwise, is_timed)
+            seen = interface.observation_space(is_timed, self.plans)
+            high = np.append(seen.high, np.full(self.widths.size, _LARGEST))
+            return spaces.Box(-high, high)
+        added = {
+            key: spaces.Box(-_LARGEST, _LARGEST, (size,))
+            for key, size in self.widths.sizes(capacity).items()
+        }
+        return spaces.Dict({**observation_space(capacity, self.pairwise, is_timed), **added})
 
     def action_space(self, capacity: int) -> spaces.Discrete:
         space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
         unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
-        note_options(space, unseen | ({"plans": self.plans} if self.plans else {}))
+        unseen |= {name: value for name in _NOTED_IF_ON if (value := getattr(self, name))}
+        note_options(space, unseen)
         return space
 
     def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:

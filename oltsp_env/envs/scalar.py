@@ -11,8 +11,11 @@ from oltsp_env.candidates.interface import Candidates
 from oltsp_env.envs.description import Description
 from oltsp_env.envs.finish import Finish
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.options import HINDSIGHT, RATIO, last_info
+from oltsp_env.envs.in_advance import InAdvance, scales_of
+from oltsp_env.envs.options import HINDSIGHT, RATIO, WAITING, last_info
+from oltsp_env.envs.space_notes import note_scales
 from oltsp_env.envs.spec import HasSpec
+from oltsp_env.envs.waiting import mean_waits
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Source, is_timed, stream_for
@@ -47,9 +50,13 @@ class OLTSPEnv(HasSpec, gym.Env):
         every space and n. This is what stock learners learn from. See docs/candidates.md.
     plans
         How many sampled futures, each with a route, add their opinion of the candidates.
+    timed_plans
+        Whether the plans and the choice of candidates follow predicted times, where there are any.
+    coordinates, context
+        Whether to observe the coordinates of places, and each request's context.
     reward
-        "time", "ratio", or "hindsight", which charges each step the time that it lost. That reads
-        the future, so it is for training.
+        "time", "ratio", "wait" for the requests' mean wait, or "hindsight", which charges each step
+        the time that it lost. That reads the future, so it is for training.
     finish
         Whether the solver drives the rest once all requests are out. It does with candidates.
     masks
@@ -62,7 +69,8 @@ class OLTSPEnv(HasSpec, gym.Env):
         The step at which the environment finishes the route itself. By default 20n + 100.
     **arguments
         What to draw instances from: `space`, `n_requests`, `closed`, `locations`, `releases`,
-        `predictor`, `release_noise` and their parameters, and `grid`; or `instances`.
+        `requests`, `predictor`, `release_noise` and their parameters, and `grid`; or
+        `instances`.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -88,6 +96,8 @@ class OLTSPEnv(HasSpec, gym.Env):
         self.action_space = options.action_space(capacity)
         self.observation_space = options.observation_space(capacity, timed)
         self._action_count = int(self.action_space.n)
+        if any(options.widths):
+            note_scales(self.action_space, scales_of(self.source, options.widths))
         episode = Episode(capacity, options.pairwise, options.step_limit, bool(render_mode), timed)
         if isinstance(self.source, Adversary):
             if reward == HINDSIGHT:
@@ -99,9 +109,13 @@ class OLTSPEnv(HasSpec, gym.Env):
 
     def _play_in(self, episode: Episode) -> None:
         self._episode, state = episode, episode.state
-        self._candidates = None
-        if self.options.has_candidates:
-            self._candidates = Candidates(state.known, state.is_timed, self.options.plans)
+        options, self._candidates, self._in_advance = self.options, None, None
+        if options.has_candidates:
+            self._candidates = Candidates(
+                state.known, state.is_timed, options.plans, options.timed_plans
+            )
+        if any(options.widths):
+            self._in_advance = InAdvance(options.widths, 1, state.known.requests.shape[1])
         self._started = self._running = False
 
     def reset(
@@ -127,15 +141,22 @@ class OLTSPEnv(HasSpec, gym.Env):
         self._finish: Callable[[View], Move] = Finish()
         if self._candidates is not None:
             self._candidates.restart(ONLY_ROW)
+        if self._in_advance is not None:
+            self._in_advance.load_view(self.view)
         return self._observe()
 
     def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        elapsed, done = self._advance(*self._checked(action))
+        move, pays_waiting = self._checked(action), self.options.reward == WAITING
+        waited = mean_waits(self._episode.state.known).item() if pays_waiting else 0.0
+        elapsed, done = self._advance(*move)
         info = {}
         if done:
             self._running = False
             info = last_info(self._episode.server, self.instance if self.options.score else None)
         reward = -info.get("ratio", 0.0) if self.options.reward == RATIO else -elapsed
+        if pays_waiting:
+            wait = mean_waits(self._episode.state.known).item()
+            reward, info = waited - wait, info | ({"mean_wait": wait} if done else {})
         if self._hindsight is not None:
             self._hindsight.paying(ONLY_ROW, rewards := np.empty(1)).run()
             reward = rewards.item()
@@ -157,10 +178,14 @@ class OLTSPEnv(HasSpec, gym.Env):
     def _observe(self) -> Any:
         if self.render_mode == "human":
             self.render()
-        if self._candidates is None:
-            return self._episode.observe()
-        state = self._episode.state
-        return self._candidates.observe(state.atlas, state.known)[0].copy()
+        state, candidates, added = self._episode.state, self._candidates, self._in_advance
+        if candidates is None:
+            keys = {} if added is None else added.of_requests(state.known, ONLY_ROW)
+            return self._episode.observe() | {key: rows[0] for key, rows in keys.items()}
+        seen = candidates.observe(state.atlas, state.known)[0]
+        if added is None:
+            return seen.copy()
+        return np.append(seen, added.of_slots(state.known, ONLY_ROW, candidates.actions))
 
     def render(self) -> Any:
         """The episode so far, showing only what is known: an RGB array, or a window's update."""

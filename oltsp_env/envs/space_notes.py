@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 
-_OPTIONS, _WRAPPERS = "oltsp_options", "oltsp_wrappers"
+_OPTIONS, _SCALES, _WRAPPERS = "oltsp_options", "oltsp_scales", "oltsp_wrappers"
 
 
 def note_options(actions: gym.Space, options: dict[str, Any]) -> None:
@@ -17,6 +17,15 @@ def note_options(actions: gym.Space, options: dict[str, Any]) -> None:
 
 def options_noted_in(actions: Any) -> dict[str, Any]:
     return getattr(actions, _OPTIONS, {})
+
+
+def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
+    """Note the usual size of the coordinates and the context, which a network must scale."""
+    setattr(actions, _SCALES, scales)
+
+
+def scales_noted_in(actions: Any) -> list[list[float]] | None:
+    return getattr(actions, _SCALES, None)
 
 
 def wrappers_noted_in(actions: Any) -> dict[tuple[str, str], bool]:

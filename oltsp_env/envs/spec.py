@@ -12,8 +12,10 @@ from gymnasium.envs.registration import EnvSpec
 from oltsp_env import checks
 from oltsp_env.generators.grid import ReleasesOnGrid
 from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.requests import TimesOf
 from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.log import Log
+from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.arguments import PARTS
 
@@ -75,10 +77,15 @@ def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
     grid = None
     if isinstance(process, ReleasesOnGrid):
         grid, process = process.grid, process.process
-    return {"releases": as_data(process), "grid": grid} if type(process) in _PART_NAMES else None
+    name, part = (
+        ("requests", process.process) if isinstance(process, TimesOf) else ("releases", process)
+    )
+    return {name: as_data(part), "grid": grid} if type(part) in _PART_NAMES else None
 
 
 def process_from(data: Mapping[str, Any]) -> ReleaseProcess:
-    fields = dict(data["releases"])
-    process = checks.choice("releases", fields.pop("name"), PARTS["releases"])(**fields)
+    part = "requests" if "requests" in data else "releases"
+    fields = dict(data[part])
+    process = checks.choice(part, fields.pop("name"), PARTS[part])(**fields)
+    process = TimesOf(process, Euclidean(2)) if part == "requests" else process
     return ReleasesOnGrid(process, data["grid"]) if data["grid"] else process

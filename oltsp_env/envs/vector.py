@@ -13,8 +13,11 @@ from oltsp_env.compiled import lean_kernel
 from oltsp_env.envs.description import Description
 from oltsp_env.envs.finish import finish_all
 from oltsp_env.envs.hindsight import Hindsight
-from oltsp_env.envs.options import HINDSIGHT, RATIO, last_info
+from oltsp_env.envs.in_advance import InAdvance, scales_of
+from oltsp_env.envs.options import HINDSIGHT, RATIO, WAITING, last_info
+from oltsp_env.envs.space_notes import note_scales
 from oltsp_env.envs.spec import HasSpec
+from oltsp_env.envs.waiting import mean_waits
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.sources import InstanceStream, Listed, Source, is_timed, stream_for
@@ -91,7 +94,12 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         )
         self._candidates = None
         if options.has_candidates:
-            self._candidates = Candidates(state.known, timed, options.plans)
+            self._candidates = Candidates(state.known, timed, options.plans, options.timed_plans)
+        self._in_advance = None
+        if any(options.widths):
+            self._in_advance = InAdvance(options.widths, num_envs, capacity)
+            note_scales(self.single_action_space, scales_of(self.source, options.widths))
+        self._waited = np.zeros(num_envs)  # as far as the reward "wait" has been paid
         self._hindsight = Hindsight(state) if options.reward == HINDSIGHT else None
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)
@@ -299,16 +307,32 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
     def _observation(self, copies: np.ndarray) -> Any:
         """Return the observation, from the copies that the kernels made if there are any."""
+        everyone = np.arange(self.num_envs)
         if self._candidates is not None:
-            return copies if self.copy else self._candidates.seen
+            return self._with_added(copies if self.copy else self._candidates.seen, everyone)
         if self.copy and not len(copies):
             idle = np.zeros(self.num_envs, np.int64), np.ones(self.num_envs, bool)
             copies = step_all(self.episodes, *idle, NOTHING_TO_LOAD, True, self.num_threads)[2]
         state = self.episodes
-        return state.observe(slice(None), copies if self.copy else state.known.observations)
+        seen = state.observe(slice(None), copies if self.copy else state.known.observations)
+        return self._with_added(seen, everyone)
+
+    def _with_added(self, seen: Any, episodes: np.ndarray) -> Any:
+        """Add any coordinates and context to the observations of some episodes."""
+        added, known = self._in_advance, self.episodes.known
+        if added is None:
+            return seen
+        if self._candidates is None:
+            return seen | added.of_requests(known, episodes)
+        return np.hstack([seen, added.of_slots(known, episodes, self._candidates.actions)])
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         loading = self.episodes.make_room(episodes, batch, first_row)
+        self._waited[episodes] = 0.0
+        if self._in_advance is not None:
+            rows = slice(first_row, first_row + len(episodes))
+            context = None if batch.context is None else batch.context[rows]
+            self._in_advance.load(episodes, batch.space, batch.counts[rows], context)
         holder = np.empty((), object)  # NumPy would unpack a bare tuple.
         holder[()] = batch
         self._batches[episodes] = holder
@@ -341,6 +365,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             info["_forced_finish"] = terminated.copy()
         if self.options.reward == RATIO:
             rewards[:] = -info.get("ratio", np.zeros(self.num_envs))
+        if self.options.reward == WAITING:
+            waits = mean_waits(self.episodes.known)
+            rewards[:], self._waited = self._waited - waits, waits
+            if info:
+                info["mean_wait"], info["_mean_wait"] = waits * terminated, terminated.copy()
         return info
 
     def _final_observations(self, episodes: np.ndarray, is_cut_short: np.ndarray) -> np.ndarray:
@@ -348,8 +377,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if is_cut_short.any():
             self._abandoned_masks[episodes] = self.action_masks()[episodes]
         final, candidates = np.full(self.num_envs, None), self._candidates
-        for k in episodes.tolist():
-            final[k] = self.episodes.observe(k) if candidates is None else candidates.seen[k].copy()
+        seen = self.episodes.observe(episodes) if candidates is None else candidates.seen[episodes]
+        seen = self._with_added(seen, episodes)
+        for row, episode in enumerate(episodes.tolist()):
+            final[episode] = seen[row] if candidates else {key: seen[key][row] for key in seen}
         return final
 
 

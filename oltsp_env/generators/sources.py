@@ -1,6 +1,6 @@
 """Where an environment's instances come from: generators, or a list of the user's own."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -9,11 +9,16 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.generators.batch import Batch
 from oltsp_env.generators.grid import ReleasesOnGrid, points_on_grid, steps_until, with_grid
-from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.generators.locations import Locations
 from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
-from oltsp_env.generators.predictors import Predictor
+from oltsp_env.generators.predictors import NoisyPredictions, Predictor
 from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.requests import (
+    SeparateRequests,
+    SpaceOrMaker,
+    WholeRequests,
+    checked_points,
+)
 from oltsp_env.instance import Instance
 from oltsp_env.spaces.space import Space
 
@@ -44,17 +49,27 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Generated:
-    """Instances made of three independent parts, on one space or on a fresh one each."""
+    """Instances of drawn requests, on one space or on a fresh one each.
 
-    space: Space | Callable[[np.random.Generator], Space]
+    Without a `predictor`, the predictions are those that come with the requests, or else noisy.
+    """
+
+    space: SpaceOrMaker
     closed: bool
     fewest: int
     capacity: int
-    locations: Locations
-    releases: ReleaseProcess
-    predictor: Predictor
+    requests: SeparateRequests | WholeRequests
+    predictor: Predictor | None
     noisy_times: NoisyTimes | None = None
     grid: float | None = None
+
+    @property
+    def locations(self) -> Locations | None:
+        return self.requests.locations
+
+    @property
+    def releases(self) -> ReleaseProcess:
+        return self.requests.releases
 
     def __post_init__(self) -> None:
         if self.grid and isinstance(self.space, Space):
@@ -65,22 +80,18 @@ class Generated:
         if not isinstance(space, Space):
             space, size = space(streams.shapes), 1
         counts = streams.shapes.integers(self.fewest, self.capacity + 1, size)
-        shape = size, self.capacity
-        drawn = self.locations(streams.locations, space, shape)
-        points, context = drawn if isinstance(drawn, tuple) else (drawn, None)
-        points = _checked_points("locations", points, space, shape)
-        times = np.zeros(shape)
-        for count in range(counts.min(), counts.max() + 1):
-            rows = np.flatnonzero(counts == count)
-            if isinstance(self.releases, HabitualReleases):
-                own = None if context is None else context[rows, :count]
-                times[rows, :count] = self.releases.given(streams.releases, own)
-            else:
-                times[rows, :count] = self._release_times(streams.releases, (len(rows), count))
+        points, times, stated, context = self.requests.draw(
+            streams.locations, streams.releases, space, counts, self.capacity
+        )
         if grid := self.grid:
             points, times = points_on_grid(space, points, grid), steps_until(times, grid) * grid
         batch = Batch(space, self.closed, counts, points, times, points, context)
-        batch = _predicted(batch, self.predictor, self.noisy_times, streams)
+        predictor = self.predictor
+        if stated is not None:
+            batch = batch._replace(predictions=stated)
+        elif predictor is None:
+            predictor = NoisyPredictions()
+        batch = _predicted(batch, predictor, self.noisy_times, streams)
         if grid and batch.predicted_releases is not None:
             batch = batch._replace(
                 predicted_releases=(batch.predicted_releases / grid).round() * grid
@@ -88,14 +99,6 @@ class Generated:
         if grid:
             batch = batch._replace(predictions=points_on_grid(space, batch.predictions, grid))
         return batch
-
-    def _release_times(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        times = np.asarray(self.releases(rng, shape), float)
-        if times.shape != shape:
-            raise ValueError(f"releases must return the shape {shape}, got {times.shape}")
-        for extreme in (times.min(initial=0.0), times.max(initial=0.0)):
-            checks.number("a release time from releases", extreme, 0)
-        return times
 
 
 class Listed:
@@ -208,7 +211,7 @@ def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generato
     shape = batch.releases.shape
     if predicts_times(predictor):
         batch = batch._replace(predicted_releases=predictor.times(rng, batch))
-    return batch._replace(predictions=_checked_points("predictor", guesses, batch.space, shape))
+    return batch._replace(predictions=checked_points("predictor", guesses, batch.space, shape))
 
 
 def _predicted(
@@ -237,14 +240,6 @@ def is_timed(source: Source) -> bool:
     return isinstance(source, Listed) and all(
         one.predicted_releases is not None for one in source.instances
     )
-
-
-def _checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]) -> np.ndarray:
-    points = np.asarray(values, float)
-    wanted = (*shape, space.width)
-    if points.shape != wanted and not (space.width == 1 and points.shape == shape):
-        raise ValueError(f"{field} must return the shape {wanted}, got {points.shape}")
-    return space.points(points.reshape(-1, space.width), f"a point from {field}").reshape(wanted)
 
 
 def size_range(source: Source) -> tuple[int, int]:

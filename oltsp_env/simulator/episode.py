@@ -59,7 +59,10 @@ class Episode:
     def view(self) -> View:
         """One object for the whole episode, and a new one for the next."""
         if self._view is None:
-            self._view = View(self.space, self.state.known)
+            context = self._batch.context
+            if context is not None:  # A copy, since a slice would lead to other episodes' context.
+                context = context[self._row, : self.server["count"]].copy()
+            self._view = View(self.space, self.state.known, None, context)
         return self._view
 
     @property

@@ -1,9 +1,10 @@
-"""Copying what a view knows into arrays of another capacity."""
+"""Copying what a view knows into other arrays: of another capacity, or with other predictions."""
 
 import numpy as np
 
+from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episodes import Episodes
-from oltsp_env.simulator.observation import as_dict
+from oltsp_env.simulator.observation import PREDICTED_RELEASE, as_dict
 from oltsp_env.simulator.state import FIRST_PREDICTION
 from oltsp_env.simulator.view import View
 
@@ -31,3 +32,43 @@ def copy_known(view: View, state: Episodes) -> None:
             cells.reshape(capacity, capacity)[:n, :n] = view.space.distances(view.best_guesses)
         else:
             cells[: len(seen[key])] = seen[key][: len(cells)]
+
+
+class OtherPredictions:
+    """Follows an episode, and shows it with other predicted places and times.
+
+    Attributes
+    ----------
+    view
+        What is known as of the last `catch_up`.
+    """
+
+    def __init__(self, original: View, places: np.ndarray, times: np.ndarray | None) -> None:
+        self._original, self._places, self._times = original, places, times
+        self._state = Episodes(1, original._known.requests.shape[1], False)
+        self._state.widen(original.space.width)
+        self._allowed = np.zeros(len(original.action_targets), bool)
+        self.catch_up()
+        self.view = View(original.space, self._state.known, self._allowed, original.context)
+
+    def catch_up(self) -> None:
+        original, known, places = self._original, self._state.known, self._places
+        space, n = original.space, original.n
+        copy_known(original, self._state)
+        if self._times is not None:
+            known.servers["is_timed"], known.requests[PREDICTED_RELEASE][0, :n] = True, self._times
+        guesses = np.where(original.released[:, None], original.best_guesses, places)
+        seen = as_dict(known.observations[0], self._state.columns)
+        for key, first, points in (
+            ("to_prediction", FIRST_PREDICTION, places),
+            ("to_location", original._first_location, guesses),
+        ):
+            known.targets[0, first : first + n] = points
+            known.reach[0, first : first + n] = space.distance(original.position, points)
+            seen[key][:n] = known.reach[0, first : first + n]
+        seen["error"][:n] = space.distance(guesses, places) * original.released
+        seen["from_origin"][:n] = space.distance(space.origin, guesses)
+        # A shield's masks say nothing of these predictions. It replaces a move there if it must.
+        allowed = original.action_masks()
+        allowed[FIRST_PREDICTION : FIRST_PREDICTION + n] = True
+        self._allowed[:] = allowed & action_masks(known)[0]

@@ -42,6 +42,8 @@ class View:
         The predicted point of each request.
     predicted_releases
         The predicted release time of each request, or None if times are not predicted.
+    context
+        [request, number]: what else is known of each request in advance, or None.
     best_guesses
         Each request's location if it is released, and otherwise its prediction.
     released, served
@@ -52,8 +54,15 @@ class View:
         The distance from the server to each of `best_guesses`.
     """
 
-    def __init__(self, space: Space, known: Known, allowed: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        known: Known,
+        allowed: np.ndarray | None = None,
+        context: np.ndarray | None = None,
+    ) -> None:
         self.space = space
+        self.context = None if context is None else _read_only(context)
         self._known = known
         self._allowed = allowed
         self._server = known.servers[0]
@@ -77,7 +86,7 @@ class View:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copied slices would no longer follow the copied episode.
-        return type(self), (self.space, self._known, self._allowed)
+        return type(self), (self.space, self._known, self._allowed, self.context)
 
     @property
     def time(self) -> float:
@@ -138,7 +147,7 @@ class View:
 
     def restricted(self, allowed: np.ndarray) -> "View":
         """The same view with other action masks."""
-        return View(self.space, self._known, allowed)
+        return View(self.space, self._known, allowed, self.context)
 
     def observation(self, pairwise: bool = True) -> Observation:
         """The environment's observation, by default with the distances between requests."""

@@ -14,7 +14,9 @@ from oltsp_env.generators import locations, predictors, releases
 from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.field import FieldLocations
 from oltsp_env.generators.habits import HabitualLocations, HabitualReleases
+from oltsp_env.generators.patterns import Districts, Orders, Wave
 from oltsp_env.generators.predicted_times import NoisyTimes
+from oltsp_env.generators.requests import HabitualRequests, SeparateRequests, WholeRequests
 from oltsp_env.generators.sources import Generated, Listed, Mixture, Source
 from oltsp_env.instance import Instance
 from oltsp_env.loaders import loader
@@ -23,7 +25,8 @@ from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for
-from oltsp_env.tasks.mixture import mixed_settings
+from oltsp_env.tasks.keywords import named_in
+from oltsp_env.tasks.mixture import mixed_settings, with_noisy_times
 from oltsp_env.tasks.training_record import SPEED, in_words, unseen_rows
 
 PARTS: dict[str, dict[str, Any]] = {
@@ -40,6 +43,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "all-at-once": releases.AllAtOnce,
         "habits": HabitualReleases,
     },
+    "requests": {"wave": Wave, "districts": Districts, "orders": Orders},
     "predictor": {
         "noisy": predictors.NoisyPredictions,
         "perfect": predictors.PerfectPredictions,
@@ -88,6 +92,8 @@ class _Arguments:
         return None if noise is None else NoisyTimes(noise)
 
     def predictor(self, default: Any) -> Any:
+        # An argument that a pattern of requests has taken for itself implies no predictor.
+        implying = {key: name for key, name in _IMPLIED_PREDICTORS.items() if key not in self.asked}
         given = self.get("predictor")
         if isinstance(given, Mapping) and hasattr(given, "predictor"):  # A training's report.
             return given.predictor
@@ -99,12 +105,12 @@ class _Arguments:
         is_named = isinstance(given, str) and given in PARTS["predictor"]
         if isinstance(given, str | os.PathLike) and not is_named and os.path.isfile(given):
             return loader("predictor")(given)
-        if given is None and not self.given.keys() & _IMPLIED_PREDICTORS.keys():
-            self.asked.update(dict.fromkeys(_IMPLIED_PREDICTORS))  # Any one of them would count.
+        if given is None and not self.given.keys() & implying.keys():
+            self.asked.update(dict.fromkeys(implying))  # Any one of them would count.
         implied = (
             name
             for values in (self.given, self.defaults)
-            for key, name in _IMPLIED_PREDICTORS.items()
+            for key, name in implying.items()
             if key in values
         )
         return self.part("predictor", next(implied, default))
@@ -114,6 +120,7 @@ def _refusal(part: str, value: Any) -> ValueError:
     others = {
         "locations": "or a function (rng, space, shape)",
         "releases": "an adversary, or a function (rng, shape)",
+        "requests": "or a function (rng, space, shape)",
         "predictor": "the path of a checkpoint, or a function (rng, batch) that may call a model",
     }
     names = ", ".join(PARTS[part])
@@ -148,6 +155,11 @@ def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
     return found
 
 
+def has_whole_requests(kind: str, given: Mapping[str, Any]) -> bool:
+    """Say whether a task draws whole requests, so that it takes no `locations` or `releases`."""
+    return "requests" in {*task_for(kind).defaults, *named_in(given)}
+
+
 def generators_of(predictor: object) -> dict[str, Any]:
     """Return the generators whose context a learned predictor understands, as arguments."""
     attributes = {"locations": "locations", "releases": "habitual_releases"}
@@ -163,12 +175,17 @@ def request_range(count: Any) -> tuple[int, int]:
 
 
 def _mixture(
-    focus: str | None = None, large: bool | None = None, tasks: bool = False, **given: Any
+    focus: str | None = None,
+    large: bool | None = None,
+    tasks: bool = False,
+    timed: bool = False,
+    **given: Any,
 ) -> tuple[Mixture, list[str]]:
     """Arguments hold for every setting. By default they leave out the large ones."""
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)
     settings = mixed_settings(focus, closed, large, checks.flag("tasks", tasks))
+    settings = with_noisy_times(settings) if checks.flag("timed", timed) else settings
     sources, names = zip(
         *(source_and_names(kind, own | given) for _, kind, own in settings), strict=True
     )
@@ -178,6 +195,7 @@ def _mixture(
         "focus",
         "large",
         "tasks",
+        "timed",
     ]
 
 
@@ -185,22 +203,29 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
     kind, defaults = task_for(kind)
     arguments.defaults |= defaults
     sizes = request_range(arguments.get("n_requests", 10))
-    predictor = arguments.predictor(DEFAULT_PREDICTOR)
+    whole = arguments.part("requests", None)
+    predictor = arguments.predictor(DEFAULT_PREDICTOR if whole is None else None)
     arguments.defaults |= generators_of(predictor)
     if (grid := arguments.get("grid")) is not None:
         grid = checks.positive("grid", grid)
         if isinstance(predictor, predictors.ScaledPredictions) and predictor.eta:
             raise ValueError("predictions on a grid cannot have an exact eta: give noise instead")
     return Generated(
-        _space(kind, arguments),
+        space := _space(kind, arguments),
         checks.flag("closed", arguments.get("closed", True)),
         *sizes,
-        arguments.part("locations", "uniform"),
-        arguments.part("releases", "uniform"),
+        _separate_requests(arguments) if whole is None else WholeRequests(whole, space),
         predictor,
         arguments.noisy_times(),
         grid,
     )
+
+
+def _separate_requests(arguments: _Arguments) -> SeparateRequests:
+    places, times = arguments.part("locations", "uniform"), arguments.part("releases", "uniform")
+    if isinstance(times, HabitualReleases):
+        return HabitualRequests(places, times)
+    return SeparateRequests(places, times)
 
 
 def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Generator], Space]:

@@ -1,4 +1,4 @@
-"""The eight tasks. Each is a kind of space with other defaults for the environment's arguments."""
+"""The benchmark's tasks. Each is a kind of space with other defaults for the arguments."""
 
 import json
 from pathlib import Path
@@ -25,8 +25,13 @@ TASKS = {
     "city50": Task("graph", {"n_requests": 50, "horizon": 9, "noise": 0.022, "space": _CITY}),
     "rush50": Task("euclidean", {"n_requests": 50, "horizon": 4, "share": 0.3, **_RUSH}),
 }
+# On these, a request's usual time follows from its context.
+PATTERN_TASKS = {
+    f"{name}20": Task("euclidean", {"n_requests": 20, "requests": name})
+    for name in ("wave", "districts", "orders")
+}
 
 
 def task_for(kind: str) -> Task:
     """A plain kind of space is a task that changes no default."""
-    return TASKS.get(kind) or Task(kind, {})
+    return TASKS.get(kind) or PATTERN_TASKS.get(kind) or Task(kind, {})

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from oltsp_env.offline.optimum import Optimum
 from oltsp_env.offline.score import Interval
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.tasks.catalog import DATA
-from oltsp_env.tasks.ids import TASK_IDS
+from oltsp_env.tasks.ids import TEST_SET_IDS
 from oltsp_env.tasks.own_sets import read_own_set
 
 FORMAT, VERSION = "oltsp-test-set", 1
@@ -33,13 +33,14 @@ class FixedSet(NamedTuple):
 def load_test_set(task: str, predicted_times: bool = False) -> FixedSet:
     """The test set of one of the benchmark's ids, or that in a file of `oltsp test-set`.
 
-    With `predicted_times`, the instances have their predicted release times too.
+    With `predicted_times`, the instances have their predicted release times too. On a task with a
+    pattern, those are the usual times.
     """
-    if str(task) not in TASK_IDS and os.path.isfile(task):
+    if str(task) not in TEST_SET_IDS and os.path.isfile(task):
         own = read_own_set(Path(task))
         shown = [one if predicted_times else one.without_predicted_times() for one in own.instances]
         return FixedSet(shown, own.optima, own.etas)
-    name = checks.choice("task", str(task).removeprefix("oltsp_env:"), TASK_IDS)
+    name = checks.choice("task", str(task).removeprefix("oltsp_env:"), TEST_SET_IDS)
     with np.load(DATA / f"{name}-v0.npz") as file:
         stored = dict(file)
     head = json.loads(stored["head"].item())
@@ -52,7 +53,8 @@ def load_test_set(task: str, predicted_times: bool = False) -> FixedSet:
         stored["locations"],
         stored["releases"],
         stored["predictions"],
-        predicted_releases=stored["predicted_releases"].astype(float) if predicted_times else None,
+        stored.get("context"),
+        stored["predicted_releases"].astype(float) if predicted_times else None,
     )
     optima = [
         Optimum(makespan, order, makespan == bound, bound)
@@ -68,8 +70,12 @@ def write_test_set(path: str | os.PathLike[str], fixed: FixedSet) -> None:
     """The instances must have one space, one size and predicted times."""
     instances, first = fixed.instances, fixed.instances[0]
     head = {"format": FORMAT, "version": VERSION, "closed": first.closed}
+    contexts: dict[str, Any] = {}
+    if first.context is not None:
+        contexts["context"] = np.array([one.context for one in instances])
     np.savez_compressed(
         path,
+        **contexts,
         head=np.array(json.dumps(head | {"space": first.space.to_dict()}).encode()),
         locations=np.array([one.locations for one in instances]),
         releases=np.array([one.releases for one in instances]),

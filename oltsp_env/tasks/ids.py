@@ -6,11 +6,13 @@ from oltsp_env import checks
 from oltsp_env.generators.sources import Source
 from oltsp_env.spaces.catalog import KINDS
 from oltsp_env.tasks.arguments import make_source
-from oltsp_env.tasks.catalog import TASKS
+from oltsp_env.tasks.catalog import PATTERN_TASKS, TASKS
 
-_KINDS = (*KINDS, "mixture", "instances", *TASKS)
+_KINDS = (*KINDS, "mixture", "instances", *TASKS, *PATTERN_TASKS)
 IDS = {f"OLTSP-{kind.title().replace('-', '')}-v0": kind for kind in _KINDS}
 TASK_IDS = {env_id: task for task in TASKS for env_id in IDS if IDS[env_id] == task}
+PATTERN_IDS = {env_id: task for env_id, task in IDS.items() if task in PATTERN_TASKS}
+TEST_SET_IDS = TASK_IDS | PATTERN_IDS
 
 
 def kind_of(env_id: str) -> str:

@@ -16,6 +16,7 @@ from oltsp_env.generators.adversary import Adversary
 from oltsp_env.generators.locations import Locations
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.releases import ReleaseProcess
+from oltsp_env.generators.requests import RequestProcess
 from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.space import Space
@@ -58,6 +59,7 @@ class RequestArguments(SpaceArguments, ReleaseArguments, total=False):
     """All that decides the instances, except for their predicted places."""
 
     n_requests: int | Sequence[int]
+    requests: str | RequestProcess | _Fields
     locations: str | Locations | _Fields
     clusters: int
     spread: float | None
@@ -66,6 +68,7 @@ class RequestArguments(SpaceArguments, ReleaseArguments, total=False):
     focus: str | None
     large: bool
     tasks: bool
+    timed: bool
 
 
 class PredictorArguments(TypedDict, total=False):
@@ -93,6 +96,9 @@ class OptionArguments(TypedDict, total=False):
     finish: bool | None
     masks: str | None
     plans: int
+    timed_plans: bool
+    coordinates: bool
+    context: bool
 
 
 class TaskArguments(SourceArguments, OptionArguments, total=False):

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from oltsp_env.generators.releases import UniformReleases
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.catalog import KINDS, default_space
 from oltsp_env.spaces.made_up_streets import random_streets
 from oltsp_env.spaces.space import Space
-from oltsp_env.tasks.catalog import TASKS
+from oltsp_env.tasks.catalog import TASKS, task_for
 
 Setting = tuple[float, str, dict[str, Any]]  # a weight, a kind and arguments
 
@@ -45,6 +46,8 @@ _RANDOM_SHARES = (*[0] * 10, 0.3, 1, 1)
 # unless it is listed, and the flower comes once more with exact predictions.
 _TASKS_SHARE, _EXACT_FLOWER_WEIGHT = 0.65, 4
 _TASK_WEIGHTS = {"ring100": 0.3, "euclidean20": 1.5, "euclidean50": 3, "euclidean100": 1.5}
+# The noise of predicted times, as a share of the horizon, and how often each level comes.
+_TIME_NOISES = {0.015: 0.15, 0.05: 0.65, 0.12: 0.12, 0.4: 0.08}
 
 
 def mixed_settings(
@@ -67,6 +70,19 @@ def mixed_settings(
         steps = sum(weight * np.mean(own.get("n_requests", 10)) for weight, _, own in settings)
         settings += _tasks(steps * _TASKS_SHARE / (1 - _TASKS_SHARE))
     return settings
+
+
+def with_noisy_times(settings: list[Setting]) -> list[Setting]:
+    """Give each setting predicted release times, at several levels of noise."""
+    return [
+        (weight * chance, kind, own | {"release_noise": share * _horizon_of(kind, own)})
+        for weight, kind, own in settings
+        for share, chance in _TIME_NOISES.items()
+    ]
+
+
+def _horizon_of(kind: str, arguments: dict[str, Any]) -> float:
+    return (task_for(kind).defaults | arguments).get("horizon", UniformReleases.horizon)
 
 
 def _tasks(steps: float) -> list[Setting]:

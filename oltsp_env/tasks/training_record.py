@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Self
 
 from oltsp_env import checks
+from oltsp_env.generators.requests import TimesOf
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source, release_process
 from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.log import Log
@@ -107,11 +108,14 @@ def conditions_of(source: Source) -> dict[str, str]:
     if not isinstance(source, Generated):
         return {}
     space = {SPACE: repr(source.space)} if isinstance(source.space, Space) else {}
-    return space | {PLACES: in_words(source.locations), PROCESS: in_words(release_process(source))}
+    places = {PLACES: in_words(source.locations)} if source.locations else {}
+    return space | places | {PROCESS: in_words(release_process(source))}
 
 
 def in_words(part: object) -> str:
     """Name a generator with its parameters, alike in every process."""
+    if isinstance(part, TimesOf):
+        return f"TimesOf({in_words(part.process)})"
     if dataclasses.is_dataclass(part) and not isinstance(part, type):
         values = {one.name: getattr(part, one.name) for one in dataclasses.fields(part) if one.repr}
         listed = (f"{name}={in_words(one)}" for name, one in values.items() if one is not None)

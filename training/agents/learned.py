@@ -13,6 +13,8 @@ from baselines.policy import BatchPolicy, forget_episode
 from baselines.routes.finishing import EXACT, Finishing
 from oltsp_env import Move, View, candidate_features
 from oltsp_env.candidates.interface import Candidates, Circles
+from oltsp_env.envs.in_advance import InAdvance
+from oltsp_env.simulator.episode import ONLY_ROW
 from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.local_network import LocalNetwork
 from training.learning import one_thread
@@ -28,6 +30,7 @@ _ERROR = candidate_features().index("error")
 
 class _Question(NamedTuple):
     game: int
+    network: Any
     seen: Any
     actions: np.ndarray
     allowed: np.ndarray
@@ -61,6 +64,13 @@ class LearnedPolicy(Finishing, BatchPolicy):
     def stacked(self, seen: Sequence[Any]) -> Any:
         """Several of `inputs` as one batch for torch."""
 
+    def with_timed(self, other: "LearnedPolicy") -> Self:
+        """Return this agent, with another's network for wherever release times are predicted."""
+        if not (isinstance(self, LocalAgent) and isinstance(other, LocalAgent)):
+            raise ValueError("timed= is for two agents on the candidates")
+        self.timed_network = other.network
+        return self
+
     def is_misled(self, seen: Any) -> bool:
         """Whether the inputs show useless predictions."""
         return False
@@ -71,7 +81,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
             warnings.warn(message, stacklevel=1)
         super().reset(view)
-        self._known = view.as_batch()[1]
+        self._known, self._in_use = view.as_batch()[1], self.network
         self._circles = Circles(self._known)
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -82,7 +92,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
 
     def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
         moves: dict[int, Move] = {}
-        asking: dict[int, list[_Question]] = {}  # Inputs of one size make a batch.
+        asking: dict[tuple[int, int], list[_Question]] = {}  # by their network and their size
         for index, (player, view) in enumerate(running):
             if move := player.finishing_move(view):
                 moves[index] = move
@@ -91,8 +101,10 @@ class LearnedPolicy(Finishing, BatchPolicy):
             if self.fallback and self.is_misled(seen):
                 moves[index] = player._tour.move(view)
             else:
-                question = _Question(index, seen, actions, view.action_masks()[actions])
-                asking.setdefault(len(actions), []).append(question)
+                question = _Question(
+                    index, player._in_use, seen, actions, view.action_masks()[actions]
+                )
+                asking.setdefault((id(question.network), len(actions)), []).append(question)
         for questions in asking.values():
             for question, choice in zip(questions, self._choose(questions), strict=True):
                 player, view = running[question.game]
@@ -102,7 +114,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
     def _choose(self, questions: Sequence[_Question]) -> list[int]:
         """A near tie is settled alone, so that no choice depends on the rest of the batch."""
         with torch.inference_mode(), one_thread():
-            scores = self.network(self.stacked([one.seen for one in questions]))[0].numpy()
+            scores = questions[0].network(self.stacked([one.seen for one in questions]))[0].numpy()
         scores = np.where([one.allowed for one in questions], scores, -np.inf)
         choices = scores.argmax(axis=1).tolist()
         if len(questions) > 1:
@@ -126,7 +138,16 @@ class EquivariantAgent(LearnedPolicy):
 
 
 class LocalAgent(LearnedPolicy):
+    """An agent on the candidates.
+
+    Attributes
+    ----------
+    timed_network
+        Another network, which plays in place of the first wherever release times are predicted.
+    """
+
     finish = EXACT
+    timed_network: LocalNetwork | None = None
 
     def __init__(self, network: LocalNetwork, sizes: Sequence[int] | None = None) -> None:
         super().__init__(network, sizes)
@@ -136,13 +157,20 @@ class LocalAgent(LearnedPolicy):
         if self.needs_predicted_releases and view.predicted_releases is None:
             raise ValueError("the agent observes predicted times, but the instance has none")
         super().reset(view)
-        self._batch = view.as_batch()
+        if view.predicted_releases is not None and self.timed_network is not None:
+            self._in_use = self.timed_network
+        network, self._batch = self._in_use, view.as_batch()
         self._candidates = Candidates(
-            self._known, self.needs_predicted_releases, self.network.plans
+            self._known, network.predicted_times, network.plans, network.timed_plans
         )
+        self._in_advance = InAdvance(network.widths, 1, self._known.requests.shape[1])
+        self._in_advance.load_view(view)
 
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        return self._candidates.observe(*self._batch)[0].copy(), self._candidates.actions[0].copy()
+        seen, actions = self._candidates.observe(*self._batch)[0].copy(), self._candidates.actions
+        if any(self._in_use.widths):
+            seen = np.append(seen, self._in_advance.of_slots(self._known, ONLY_ROW, actions))
+        return seen, actions[0].copy()
 
     def stacked(self, seen: Sequence[Any]) -> Any:
         return torch.from_numpy(np.array(seen))

@@ -1,13 +1,19 @@
 """The network that scores a few candidates in local units, at a cost of n a decision."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from oltsp_env.candidates import names
 from oltsp_env.candidates.names import FEATURES, PRESENT, SIZE, SLOTS, TIMED_SIZE, USEFUL
+from oltsp_env.envs.in_advance import Widths
 from oltsp_env.simulator.state import WAIT
 
+# The options of the environment that decide what the network reads.
+INPUTS = "plans", "timed_plans", "coordinates", "context"
 _USELESS = -1e4
+_MOST_SPREADS = 6
 # Before any learning, the logits follow these features of the plans. Adam's steps are small, so the
 # weights are kept at a tenth of their effect.
 _FIRST_TRUST, _TRUST_SCALE = {"favoured": 0.1, "thrift": 0.3}, 10
@@ -16,16 +22,26 @@ _FIRST_TRUST, _TRUST_SCALE = {"favoured": 0.1, "thrift": 0.3}, 10
 class LocalNetwork(nn.Module):
     """Scores each candidate. In each round, all of them hear of their mean and of the server."""
 
-    plans = 0  # for those in zips, which were pickled without
+    # For those in zips, which were pickled without.
+    plans, timed_plans, widths = 0, False, Widths()
 
     def __init__(
-        self, width: int = 48, rounds: int = 3, predicted_times: bool = False, plans: int = 0
+        self,
+        width: int = 48,
+        rounds: int = 3,
+        predicted_times: bool = False,
+        plans: int = 0,
+        timed_plans: bool = False,
+        coordinates: int = 0,
+        context: int = 0,
     ) -> None:
         super().__init__()
-        self.shape = {"kind": "local", "width": width, "rounds": rounds}
-        self.shape |= {"predicted_times": True} if predicted_times else {}
-        self.shape |= {"plans": plans} if plans else {}
-        self.predicted_times, self.plans = predicted_times, plans
+        self.predicted_times, self.plans, self.timed_plans = predicted_times, plans, timed_plans
+        self.widths = Widths(coordinates, context)
+        inputs = {"predicted_times": predicted_times, "plans": plans, "timed_plans": timed_plans}
+        inputs |= self.widths._asdict()
+        self.shape: dict[str, Any] = {"kind": "local", "width": width, "rounds": rounds}
+        self.shape |= {name: value for name, value in inputs.items() if value}
         of_a_slot = FEATURES + names.TIME_FEATURES * predicted_times
         of_a_summary = names.SUMMARY_FEATURES + names.TIME_SUMMARY_FEATURES * predicted_times
         self.embed = nn.Linear(of_a_slot, width, bias=False)
@@ -38,6 +54,8 @@ class LocalNetwork(nn.Module):
         self.value = nn.Sequential(nn.Linear(4 * width, width), nn.ReLU(), nn.Linear(width, 1))
         if plans:
             self.of_plans = _OfPlans(width)
+        if any(self.widths):
+            self.in_advance = _InAdvance(sum(self.widths), width)
 
     def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
         """The logit of each slot, and the value of the state."""
@@ -48,6 +66,8 @@ class LocalNetwork(nn.Module):
             slots = torch.cat([slots, due.unflatten(1, (SLOTS, -1))], 2)
             summary = torch.cat([summary, times], 1)
         nodes, summary, advice = self.embed(slots), self.embed_summary(summary), 0
+        if added := self.widths.size:
+            nodes, seen = nodes.add_(self.in_advance(seen[:, -added:])), seen[:, :-added]
         if self.plans:
             of_slots, of_summary, advice = self.of_plans(seen[:, -names.PLANS_SIZE :])
             nodes, summary = nodes.add_(of_slots), summary + of_summary
@@ -59,6 +79,24 @@ class LocalNetwork(nn.Module):
             nodes = nodes + own(nodes).add_(shared(context)[:, None]).relu_()
         logits = torch.where(slots[..., USEFUL] > 0, self.score(nodes)[..., 0] + advice, _USELESS)
         return logits, self.value(context)
+
+
+class _InAdvance(nn.Module):
+    """What the coordinates, the context and the time add to each slot. It starts at zero."""
+
+    scales: Tensor
+
+    def __init__(self, numbers: int, width: int) -> None:
+        super().__init__()
+        self.register_buffer("scales", torch.tensor([[0.0], [1.0]]).repeat(1, numbers + 1))
+        self.hidden, self.out = nn.Linear(numbers + 1, width), nn.Linear(width, width, bias=False)
+        nn.init.zeros_(self.out.weight)
+
+    def forward(self, seen: Tensor) -> Tensor:
+        slots, time = seen[:, :-1].unflatten(1, (SLOTS, -1)), seen[:, None, -1:]
+        centres, spreads = self.scales
+        scaled = (torch.cat([slots, time.expand(-1, SLOTS, 1)], 2) - centres) / spreads
+        return self.out(self.hidden(scaled.clamp(-_MOST_SPREADS, _MOST_SPREADS)).relu_())
 
 
 class _OfPlans(nn.Module):

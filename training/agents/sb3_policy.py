@@ -14,9 +14,10 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from oltsp_env.candidates.interface import size_of
-from oltsp_env.envs.space_notes import options_noted_in
+from oltsp_env.envs.in_advance import Widths
+from oltsp_env.envs.space_notes import options_noted_in, scales_noted_in
 from training.agents.equivariant.network import Network
-from training.agents.local_network import LocalNetwork
+from training.agents.local_network import INPUTS, LocalNetwork
 
 _NORMALISED = (
     "{} needs the observation as it comes, but this one is normalised: "
@@ -82,8 +83,8 @@ class CandidatePolicy(ActorCriticPolicy):
     """The shipped agent's network, for `PPO(CandidatePolicy, env)` with `interface="candidates"`.
 
     It scores every candidate with the same weights, and never takes one that would do nothing.
-    `policy_kwargs` may give its `width` and its `rounds`. It uses plans where they are observed,
-    and predicted times too, unless `predicted_times` is false.
+    `policy_kwargs` may give its `width` and its `rounds`. It uses plans, coordinates and context
+    where they are observed, and predicted times too, unless `predicted_times` is false.
     """
 
     def __init__(
@@ -96,14 +97,18 @@ class CandidatePolicy(ActorCriticPolicy):
         predicted_times: bool = True,
         **kwargs: Any,
     ) -> None:
-        plans = options_noted_in(action_space).get("plans", 0)
-        is_timed = observation_space.shape == (size_of(True, plans),)
-        if not is_timed and observation_space.shape != (size_of(False, plans),):
+        notes = options_noted_in(action_space)
+        inputs = {name: notes[name] for name in INPUTS if name in notes}
+        plans, added = notes.get("plans", 0), Widths(*(notes.get(one, 0) for one in Widths._fields))
+        is_timed = observation_space.shape == (size_of(True, plans) + added.size,)
+        if not is_timed and observation_space.shape != (size_of(False, plans) + added.size,):
             raise ValueError(
                 "CandidatePolicy needs the observation of interface='candidates', with nothing "
                 "stacked on it or added to it"
             )
-        network = LocalNetwork(width, rounds, predicted_times and is_timed, plans)
+        network = LocalNetwork(width, rounds, predicted_times and is_timed, **inputs)
+        if scales := scales_noted_in(action_space):
+            network.in_advance.scales[:] = torch.tensor(scales)
         kwargs = _with_extractor(kwargs, _OfCandidates, network=network)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         _use_own_heads(self, lr_schedule)

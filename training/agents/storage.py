@@ -12,24 +12,28 @@ import torch
 
 from oltsp_env import checks
 from oltsp_env.candidates.plans import MOST_PLANS
+from oltsp_env.envs.in_advance import Widths
 from oltsp_env.readers.text import naming
 from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.equivariant.network import Network
 from training.agents.learned import LearnedPolicy, agent_for
-from training.agents.local_network import LocalNetwork
+from training.agents.local_network import INPUTS, LocalNetwork
 from training.storage import checkpoints
 from training.storage.files import content_of
 
 FORMAT = "oltsp-policy"
 MAX_WIDTH, MAX_ROUNDS = 1024, 16
+_MOST_NUMBERS = 100_000
 LOCAL, EQUIVARIANT = "local", "equivariant"
-_OPTIONAL = "kind", "predicted_times", "plans"
+_OPTIONAL = "kind", "predicted_times", *INPUTS
 NETWORKS: dict[str, Any] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
 
 
 def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> None:
     is_second = "finish" in description or "predicted_times" in network.shape
-    head = {"version": 3 if "plans" in network.shape else 1 + is_second, "network": network.shape}
+    version = 3 if "plans" in network.shape else 1 + is_second
+    is_fourth = network.shape.keys() & {"timed_plans", "coordinates", "context"}
+    head = {"version": 4 if is_fourth else version, "network": network.shape}
     checkpoints.write(path, FORMAT, network.state_dict(), {**head, **description})
 
 
@@ -76,6 +80,9 @@ def _read(path: Path, content: bytes) -> tuple[Any, dict[str, Any]]:
         inputs: dict[str, Any] = {"predicted_times": True} if shape.get("predicted_times") else {}
         if "plans" in shape:
             inputs |= {"plans": checks.whole("plans", shape["plans"], 1, MOST_PLANS)}
+        inputs |= {"timed_plans": True} if shape.get("timed_plans") else {}
+        for name in shape.keys() & Widths._fields:
+            inputs[name] = checks.whole(name, shape[name], 1, _MOST_NUMBERS)
     with torch.random.fork_rng([]):  # Loading must not move the caller's random stream.
         network = build(width, rounds, **inputs)
     checkpoints.restore(path, network, tensors)

@@ -10,12 +10,14 @@ from statistics import fmean
 from typing import Any, Unpack
 
 import joblib
+import torch
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback, EveryNTimesteps
 from stable_baselines3.common.logger import configure
 
 from baselines import run
 from baselines.models.types import EnvLike, PolicyLike
 from oltsp_env import checks
+from oltsp_env.envs.options import WAITING
 from oltsp_env.files import writable
 from oltsp_env.generators.sources import InstanceStream, Listed, size_range
 from oltsp_env.progress import progress_bar
@@ -31,6 +33,10 @@ from training.storage import checkpoints
 from training.storage.policies import checkpoint_path
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
+_ADDED_PARTS, _READING_TIMES = (
+    ("of_plans.", "in_advance."),
+    ("embed.weight", "embed_summary.0.weight"),
+)
 _MIXTURE = "OLTSP-Mixture-v0"
 _RESUME_FORMAT = "oltsp-policy-training"
 _VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
@@ -43,6 +49,8 @@ class TrainingArguments(SourceArguments, total=False):
     finish: bool | None
     step_limit: int | None
     interface: str
+    coordinates: bool
+    context: bool
 
 
 @spelled_out
@@ -55,6 +63,7 @@ def train_policy(
     seed: int = 0,
     mixture: Mapping[str, Any] | None = None,
     plans: int | None = None,
+    timed_plans: bool | None = None,
     width: int = Plan.width,
     rounds: int = Plan.rounds,
     learning_rate: float = Plan.learning_rate,
@@ -83,8 +92,9 @@ def train_policy(
     mixture
         Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
         be a `focus`, which is a kind of space, `tasks`, and any arguments of the environments.
-    plans
-        How many plans the agent sees: by default as many as `env` or `start_from` has.
+    plans, timed_plans
+        How many plans the agent sees, and whether it uses predicted times. By default both are as
+        in `env` or `start_from`.
     width, rounds
         The network's numbers for each candidate, and how often the candidates exchange them.
     start_from
@@ -126,6 +136,12 @@ def train_policy(
     changed = {name: value for name, value in tuning.items() if value != getattr(Plan, name)}
     command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {changed | given})"
     steps, options = checks.whole("steps", steps, 1), chosen_options(setting, kind)
+    if timed_plans is None:
+        timed_plans = options.get("timed_plans") or (origin or {}).get("network", {}).get(
+            "timed_plans"
+        )
+    options.pop("timed_plans", None)
+    options |= {"timed_plans": True} if timed_plans else {}
     plan = Plan(setting.source, steps, seed, command, kind, device, options, **tuning)
     if saved:
         _refuse_another_run(resume, saved, plan)
@@ -192,8 +208,13 @@ class _Run:
         if plan.start_from is not None:
             path = Path(plan.start_from)
             weights = self._network.state_dict()
-            fresh = {name: weights[name] for name in weights if name.startswith("of_plans.")}
-            checkpoints.restore(path, self._network, fresh | checkpoints.read(path, FORMAT)[0])
+            fresh = {name: weights[name] for name in weights if name.startswith(_ADDED_PARTS)}
+            stored = checkpoints.read(path, FORMAT)[0]
+            # A network that saw no predicted times starts by taking no notice of them.
+            for name in stored.keys() & _READING_TIMES if plan.kind == LOCAL else ():
+                missing = max(weights[name].shape[1] - stored[name].shape[1], 0)
+                stored[name] = torch.nn.functional.pad(stored[name], (0, missing))
+            checkpoints.restore(path, self._network, fresh | stored)
         if plan.imitate is not None:
             policy_set = Setting.read(plan.source).policy_set(plan.imitate, plan.seed)
             stream = InstanceStream.seeded(plan.source, TRAINING_SEEDS + plan.seed)
@@ -211,6 +232,9 @@ class _Run:
         limit = self._plan.options.get("step_limit")
         results = [run(agent, instance, limit) for instance in stream.instances(count)]
         scores = {"mean_makespan": fmean(result.makespan for result in results)}
+        if self._plan.options.get("reward") == WAITING:
+            waits = (result.service_times - result.instance.releases for result in results)
+            scores["mean_wait"] = fmean(one.sum() / max(len(one), 1) for one in waits)
         if small := [result for result in results if result.instance.n <= _LARGEST_SCORED]:
             scores["mean_ratio"] = fmean(result.ratio for result in small)
         for name, score in scores.items():

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 from baselines.models.wrappers import wrappers_of
-from oltsp_env.envs.options import CANDIDATES, HINDSIGHT, REQUESTS, Options
+from oltsp_env.envs.in_advance import Widths
+from oltsp_env.envs.options import CANDIDATES, HINDSIGHT, REQUESTS, WAITING, Options
 from oltsp_env.generators.sources import InstanceStream, Source, size_range
 from training.agents.adapter import VecEnvAdapter
+from training.agents.local_network import INPUTS
 from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
 from training.agents.storage import LOCAL
 from training.evaluation.playing.setting import Setting
@@ -87,13 +89,19 @@ def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
     if setting.given.get("interface", usual.interface) != usual.interface:
         raise ValueError(f"this network reads the interface {usual.interface!r}, and no other")
     # An environment that is already made names only those options that differ from its defaults.
-    default = Options.of(interface=setting.options.interface)
-    return {
-        name: value
-        for name in ("reward", "finish", "step_limit")
+    default = Options.of(setting.options.reward, interface=setting.options.interface)
+    default = replace(default, reward=Options.reward)
+    chosen = {
+        name: bool(value) if name in Widths._fields else value
+        for name in ("reward", "finish", "step_limit", "timed_plans", "coordinates", "context")
         if (value := getattr(setting.options, name)) != getattr(usual, name)
         if setting.given.get(name) is not None or value != getattr(default, name)
     }
+    if kind != LOCAL and (unread := chosen.keys() & INPUTS):
+        raise ValueError(f"this network does not read {min(unread)}")
+    if chosen.get("reward") == WAITING:
+        chosen["finish"] = setting.options.finish
+    return chosen
 
 
 def _checksum_of_instances(source: Source) -> str:
@@ -124,8 +132,11 @@ def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> Any:
     model: Any
     if plan.kind == LOCAL:
         _refuse_if_nothing_to_decide(plan.source)
-        # Its agents play with or without predicted times, and so take no notice of them.
-        own |= {"predicted_times": False, "optimizer_kwargs": {"eps": 1e-5, "fused": True}}
+        # Unless it is asked to, an agent takes no notice of predicted times, and so needs none.
+        own |= {
+            "predicted_times": "timed_plans" in plan.options,
+            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+        }
         model = PPO(
             CandidatePolicy, _envs(plan, "candidates", env_threads), policy_kwargs=own, **settings
         )

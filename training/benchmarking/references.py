@@ -1,16 +1,21 @@
-"""LA-SWAG's and Replan's makespans on the test sets, so that nobody need play them again."""
+"""The reference policies' makespans on the test sets, so that nobody need play them again."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from oltsp_env import checks
-from training.evaluation.comparing.comparison import LA_SWAG, REPLAN, Comparison
+from oltsp_env.tasks.ids import PATTERN_IDS
+from training.evaluation.comparing.comparison import BLIND, INFORMED, LA_SWAG, REPLAN
 
 FORMAT, VERSION = "oltsp-references", 1
 NAMES = LA_SWAG, REPLAN
 PATH = Path(__file__).with_name("references.npz")
+
+
+def names_for(task: str) -> tuple[str, ...]:
+    return (*NAMES, BLIND, INFORMED) if task in PATTERN_IDS else NAMES
 
 
 def stored_makespans(task: str, name: str) -> list[float]:
@@ -20,11 +25,9 @@ def stored_makespans(task: str, name: str) -> list[float]:
         return file[f"{task} {name}"].tolist()
 
 
-def store_makespans(tasks: Mapping[str, Comparison]) -> None:
-    """Store the makespans from a whole run of both policies."""
-    arrays = {
-        f"{task} {name}": [outcome.play.makespan for outcome in comparison.outcomes[name]]
-        for task, comparison in tasks.items()
-        for name in NAMES
-    }
-    np.savez_compressed(PATH, allow_pickle=False, format=FORMAT, version=VERSION, **arrays)
+def store_makespans(makespans: Mapping[tuple[str, str], Sequence[float]]) -> None:
+    """Store the makespans of whole runs, by their task and policy, and keep all others."""
+    with np.load(PATH) as file:
+        arrays = dict(file)
+    arrays |= {f"{task} {name}": np.array(values) for (task, name), values in makespans.items()}
+    np.savez_compressed(PATH, allow_pickle=False, **arrays)

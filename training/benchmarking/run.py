@@ -18,7 +18,6 @@ from baselines.repeatability.own_code import arose_in_own_code
 from oltsp_env import checks
 from oltsp_env.files import writable
 from oltsp_env.kernels import store
-from training.benchmarking import references
 from training.benchmarking.chunks import Chunk, Terms, TimedPlay, chunks_for
 from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
@@ -53,8 +52,9 @@ def benchmark(
     Parameters
     ----------
     tasks
-        Ids of the benchmark, by default all eight, or files that `make_test_set` wrote. A
-        dictionary gives them labels.
+        Ids of the benchmark, or files that `make_test_set` wrote. By default they are the eight
+        standard tasks, and "patterns" stands for the three with a pattern. A dictionary gives them
+        labels.
     env
         The environment, with its wrappers, of the models that do not hold their own. Without it
         such a model plays in the task's plain environment, and is marked as assumed.
@@ -159,7 +159,7 @@ def _scored(
     )
     return TaskScores(
         outcomes,
-        {name: reference(name) for name in references.NAMES},
+        {name: reference(name) for name in task.stored.references},
         provenance,
         rows,
         task.stored,

@@ -1,5 +1,6 @@
-"""What a benchmark plays on: one of the eight tasks, or a file that `make_test_set` wrote."""
+"""What a benchmark plays on: a built-in task, or a file that `make_test_set` wrote."""
 
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Any
 from oltsp_env import Instance, checks, load_test_set
 from oltsp_env.envs.spec import process_from
 from oltsp_env.tasks.fixed_sets import TIME_NOISE
-from oltsp_env.tasks.ids import TASK_IDS, source_for
+from oltsp_env.tasks.ids import PATTERN_IDS, TASK_IDS, TEST_SET_IDS, source_for
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
 from training.benchmarking import references
 from training.evaluation.playing.setting import Setting
@@ -23,11 +24,11 @@ class Task:
     def __init__(self, given: str | os.PathLike[str], label: str | None = None) -> None:
         self.name = os.fspath(given).removeprefix("oltsp_env:")
         self.label = self.name if label is None else label
-        self.checksum = "" if self.name in TASK_IDS else checksum_of(Path(self.name)) or ""
-        if not self.checksum and self.name not in TASK_IDS:
+        self.checksum = "" if self.name in TEST_SET_IDS else checksum_of(Path(self.name)) or ""
+        if not self.checksum and self.name not in TEST_SET_IDS:
             raise ValueError(
-                f"task must be one of {', '.join(TASK_IDS)}, or the file of a test set; "
-                f"got {checks.shown(self.name)}"
+                f"task must be one of {', '.join(TEST_SET_IDS)}, patterns, or the file of a "
+                f"test set; got {checks.shown(self.name)}"
             )
         self.stored  # noqa: B018  A damaged file is refused before any work.
 
@@ -36,7 +37,8 @@ class Task:
         if self.checksum:
             return read_own_set(Path(self.name))
         makespans = {
-            name: references.stored_makespans(self.name, name) for name in references.NAMES
+            name: references.stored_makespans(self.name, name)
+            for name in references.names_for(self.name)
         }
         return OwnSet(*load_test_set(self.name, predicted_times=True), makespans, None)
 
@@ -54,7 +56,8 @@ class Task:
             releases = self.stored.process and process_from(self.stored.process)
             return replace(setting, releases=releases or None, conditions=self.stored.conditions)
         source: Any = source_for(self.name)
-        noise = TIME_NOISE * source.releases.horizon if predicted_times else None
+        horizon = (source.requests.process if self.name in PATTERN_IDS else source.releases).horizon
+        noise = TIME_NOISE * horizon if predicted_times else None
         return Setting.read(self.name, arguments={"release_noise": noise})
 
     @cached_property
@@ -70,7 +73,8 @@ def tasks_named(given: Any) -> list[Task]:
             raise ValueError(f"tasks gives two labels to one task: {checks.shown(given)}")
     else:
         names = [given] if isinstance(given, str | os.PathLike) else given
-        found = map(Task, TASK_IDS if given is None else names)
+        each = (PATTERN_IDS if one == "patterns" else [one] for one in names or ())
+        found = map(Task, TASK_IDS if given is None else itertools.chain(*each))
         tasks = list({task.name: task for task in found}.values())
     if not tasks:
         raise ValueError("tasks must hold at least one id, got none")

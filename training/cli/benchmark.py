@@ -15,7 +15,7 @@ from training.cli.grouped import command
     "--tasks",
     type=flags.names,
     metavar="ID,ID",
-    help="Tasks or test sets' files, each as ID or LABEL=ID [all eight].",
+    help="Tasks or test sets' files, each as ID or LABEL=ID; or 'patterns' [the eight].",
 )
 @flags.episodes("Play only the first N instances of each test set.")
 @click.option("--predicted-times", is_flag=True, help="Show every policy predicted release times.")

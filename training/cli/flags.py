@@ -50,6 +50,7 @@ _SPACE_FLAGS: _Table = [
 ]
 _REQUEST_FLAGS: _Table = [
     ("n-requests", _count_or_range, "N", "Requests an episode, or a range such as 5-10 [10]."),
+    ("requests", str, "NAME", "wave, districts, orders or FILE.py:NAME, to draw whole requests."),
     ("locations", str, "NAME", "uniform, clustered, habits or field."),
     ("customers", int, "N", "For habits: the customers, each with a usual spot [20]."),
     ("days", int, "N", "For habits: the kinds of day, which shift the spots [3]."),

@@ -21,6 +21,8 @@ Flags = Mapping[str, Any]
 
 def environment_arguments(flags: Flags) -> dict[str, Any]:
     given = {key: flags[key] for key in ("closed", *ENVIRONMENT_KEYS) if flags.get(key) is not None}
+    if is_imported(given.get("requests", "")):
+        given["requests"] = made_by(given["requests"], "requests")
     return given | (
         {"predictor": predictor_named(given["predictor"])} if "predictor" in given else {}
     )

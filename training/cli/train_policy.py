@@ -27,6 +27,7 @@ _PASSED_ON = (
     "env_threads",
     "device",
     "plans",
+    "timed_plans",
     "width",
     "rounds",
     "learning_rate",
@@ -36,6 +37,7 @@ _PASSED_ON = (
     "imitation_steps",
 )
 _tuning = partial(flags.option_under, "The network and its learning")
+_seeing = partial(flags.option_under, "What the agent sees and is paid")
 _where = partial(flags.option_under, "Where it runs")
 
 
@@ -52,6 +54,11 @@ _where = partial(flags.option_under, "Where it runs")
     "--plans", type=click.IntRange(0), help="How many plans the agent sees [0, or as --start-from]."
 )
 @click.option("--tasks", is_flag=True, help="With --mixture: mostly the benchmark's tasks.")
+@click.option("--timed", is_flag=True, help="With --mixture: predict release times, with noise.")
+@_seeing("--timed-plans", is_flag=True, default=None, help="Use predicted times, also in plans.")
+@_seeing("--coordinates", is_flag=True, default=None, help="Observe the candidates' coordinates.")
+@_seeing("--observe-context", is_flag=True, default=None, help="Observe the candidates' context.")
+@_seeing("--reward", metavar="NAME", help="hindsight, time, ratio or wait [hindsight].")
 @click.option("--imitate", metavar="POLICY", help="Start by imitating this policy.")
 @click.option("--imitation-steps", type=click.IntRange(1), default=20_000, show_default=True)
 @_tuning("--learning-rate", type=click.FloatRange(0, 1), default=1.2e-3, show_default=True)
@@ -71,19 +78,23 @@ _where = partial(flags.option_under, "Where it runs")
 @_where("--device", default="cpu", help="Where the network learns, such as cuda [cpu].")
 @flags.environment
 @flags.as_json
-def train_policy(mixture: bool, tasks: bool, **given: Any) -> None:
+def train_policy(mixture: bool, tasks: bool, timed: bool, **given: Any) -> None:
     """Train an agent with PPO. After an interruption, the same command resumes."""
     import training
     from training.cli import inputs, output
 
     arguments = {key: given[key] for key in _PASSED_ON}
-    if tasks and not mixture:
-        raise ValueError("--tasks applies only with --mixture")
+    options = {key: given[key] for key in ("coordinates", "reward")}
+    options["context"] = given["observe_context"]
+    arguments |= {key: value for key, value in options.items() if value is not None}
+    if (tasks or timed) and not mixture:
+        raise ValueError(f"--{'tasks' if tasks else 'timed'} applies only with --mixture")
     if mixture:
         arguments["instances"] = given["files"] or None
         arguments["mixture"] = {
             "focus": inputs.kind_of(given),
             "tasks": tasks,
+            "timed": timed,
             **inputs.environment_arguments(given),
         }
     else:

@@ -9,6 +9,7 @@ from baselines import Policy, as_policy, make_policy, run
 from oltsp_env import Graph, Instance, checks
 from oltsp_env.envs.description import Description
 from oltsp_env.generators.sources import InstanceStream, Source, stream_for
+from oltsp_env.tasks.arguments import has_whole_requests
 from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
 
 _ANCHORS = 256
@@ -44,7 +45,7 @@ class PredictionEnv(gym.Env):
         **arguments: Unpack[SourceArguments],
     ) -> None:
         given = named_in(arguments) | ({} if instances is None else {"instances": instances})
-        if isinstance(kind, str) and kind != "instances":
+        if isinstance(kind, str) and kind != "instances" and not has_whole_requests(kind, given):
             given.setdefault("locations", "habits")
         task = Description.of(kind, given, PredictionEnv)
         self._source = task.source

@@ -13,7 +13,9 @@ from oltsp_env import HabitualLocations, Instance, Log, Space, checks
 from oltsp_env.generators.field import FieldLocations
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Source
+from oltsp_env.tasks.arguments import has_whole_requests
 from oltsp_env.tasks.fingerprints import are_seen, fingerprints
+from oltsp_env.tasks.ids import kind_of
 from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
 from oltsp_env.tasks.training_record import TrainingRecord, caveats_in_words, record_of, unseen_rows
 from training.evaluation.playing.effects import warn_of_no_effect, without_options
@@ -106,7 +108,11 @@ def setting_for(
     generators: Mapping[str, Any],
 ) -> Setting:
     """Read a function's task. `generators` are the defaults for an id that draws its instances."""
-    is_drawn = isinstance(env, str) and instances is None
+    is_drawn = (
+        isinstance(env, str)
+        and instances is None
+        and not has_whole_requests(kind_of(env), arguments)
+    )
     return Setting.read(
         env, instances, {**(generators if is_drawn else {}), **named_in(arguments)}, taker
     )

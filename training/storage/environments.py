@@ -21,6 +21,7 @@ from oltsp_env.envs.action_mask import VectorActionMask
 from oltsp_env.envs.options import Options
 from oltsp_env.envs.spec import as_data
 from oltsp_env.generators.batch import Batch
+from oltsp_env.generators.requests import WholeRequests
 from oltsp_env.generators.sources import Generated, Source, Streams, is_timed
 from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.pickling import packed
@@ -50,13 +51,14 @@ def environment_as_data(env: Any) -> tuple[dict[str, Any], list[bytes]]:
 
 def environment_from(description: Mapping[str, Any], pickles: Sequence[bytes]) -> Any:
     """Put the wrappers around a stand-in for the task. The result serves only to play a model."""
-    arguments, capacity = description["arguments"], description["capacity"]
-    source: Source = (
-        _UnstoredSource(capacity, description["predicted_times"])
-        if arguments is None
-        else make_source("graph", **arguments)  # The space among the arguments replaces the kind's.
-    )
-    env: Any = MirrorEnv(source, Options.of(**description["options"]))
+    arguments, options = description["arguments"], Options(**description["options"])
+    source: Source
+    if arguments is None:
+        plain = MirrorEnv.plain(description["capacity"], description["predicted_times"], options)
+        source = _UnstoredSource(plain.source)
+    else:
+        source = make_source("graph", **arguments)  # The space among them replaces the kind's.
+    env: Any = MirrorEnv(source, options)
     for layer, data in zip(description["wrappers"], pickles, strict=True):
         env = _unpickled(data, _as_kind(env, layer["kind"], layer["num_envs"]))
     return env
@@ -65,10 +67,8 @@ def environment_from(description: Mapping[str, Any], pickles: Sequence[bytes]) -
 class _UnstoredSource:
     """Stands for listed instances, a mixture, or generators that are code."""
 
-    def __init__(self, capacity: int, has_times: bool) -> None:
-        noise = 0.0 if has_times else None
-        plain: Any = make_source("line", n_requests=capacity, release_noise=noise)
-        self._plain, self.capacity, self.noisy_times = plain, capacity, plain.noisy_times
+    def __init__(self, plain: Any) -> None:
+        self._plain, self.capacity, self.noisy_times = plain, plain.capacity, plain.noisy_times
 
     def draw(self, streams: Streams, size: int) -> Batch:
         return self._plain.draw(streams, size)
@@ -78,8 +78,11 @@ def _arguments_of(source: Source) -> dict[str, Any] | None:
     """Return the arguments that make a source, or None if they are no plain data."""
     if not isinstance(source, Generated):
         return None
-    names = "space", "closed", "locations", "releases", "predictor", "grid"
-    arguments = {name: getattr(source, name) for name in names}
+    arguments = {name: getattr(source, name) for name in ("space", "closed", "predictor", "grid")}
+    if isinstance(source.requests, WholeRequests):
+        arguments["requests"] = source.requests.process
+    else:
+        arguments |= {"locations": source.locations, "releases": source.releases}
     arguments["n_requests"] = [source.fewest, source.capacity]
     arguments["release_noise"] = source.noisy_times and source.noisy_times.noise
     try:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
-_NEWEST = "pretrained-v2"
+# "pretrained" is this one, with the network of "pretrained-timed" for predicted times.
+_WITHOUT_TIMES = "pretrained-v2"
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
@@ -39,12 +40,14 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
     agent = load_learned(checkpoint_path(name))
     # An agent of the user's may have learned to beat Replan without predictions. These have not.
     agent.fallback = name in PRETRAINED and name != "pretrained-v0"
+    if name == "pretrained":
+        return agent.with_timed(load_learned(checkpoint_path("pretrained-timed")))
     return agent
 
 
 def checkpoint_path(name: str | os.PathLike[str]) -> Path:
     """The file of a shipped agent's name, or else the path itself."""
-    name = _NEWEST if name == "pretrained" else os.fspath(name)
+    name = _WITHOUT_TIMES if name == "pretrained" else os.fspath(name)
     return WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name)
 
 

@@ -22,11 +22,17 @@ from training.storage.files import write_csv, write_json
 
 FORMAT, VERSION = "oltsp-comparison", 1
 LA_SWAG, REPLAN = "la-swag", "replan"
+BLIND, INFORMED = "blind-planner", "informed-planner"
 WORST = "worst"
 # The policies that differences are always taken to: each one's name, key and title.
 _REFERENCES = [
     (LA_SWAG, "difference_to_la_swag", "to LA-SWAG"),
     (REPLAN, "difference_to_replan", "to Replan"),
+]
+# These are stored for the tasks with a pattern.
+_PLANNERS = [
+    (BLIND, "difference_to_blind_planner", "to blind planner"),
+    (INFORMED, "difference_to_informed_planner", "to informed planner"),
 ]
 _AGAINST = "difference_to_against"
 
@@ -70,9 +76,10 @@ class Comparison(Report):
             for label, member in played.policy_set.members.items()
             if type(member.policy) is BestOnline
         }
-        self._titles = {key: title for _, key, title in _REFERENCES}
+        taken = _REFERENCES + [planner for planner in _PLANNERS if planner[0] in references]
+        self._titles = {key: title for _, key, title in taken}
         self._references = {
-            key: [references[name]] if name in references else None for name, key, _ in _REFERENCES
+            key: [references[name]] if name in references else None for name, key, _ in taken
         }
         if rows.against is not None:
             self._titles[_AGAINST] = f"to {rows.against}"
@@ -217,6 +224,11 @@ def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
     if not exact:
         notes.append(BEST_KNOWN_NOTE)
     summaries = report["policies"].items()
+    if any(_PLANNERS[0][1] in summary for _, summary in summaries):
+        notes.append(
+            "The blind planner is told only how the release times are distributed, and the "
+            "informed planner each request's usual time."
+        )
     notes += [
         f"{name} is the mean of {len(one['mean_ratio_of_each'])} runs, with intervals over "
         "the training seeds and the instances together."

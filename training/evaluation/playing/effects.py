@@ -34,7 +34,7 @@ def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
             name
             for name in _FOR_MODELS
             if given.get(name) is not None
-            and not any(getattr(options, name, None) == given[name] for options in held)
+            and not any(_has(options, name, given[name]) for options in held)
         ],
         "here: it is for a model that holds no environment of its own",
     )
@@ -56,6 +56,12 @@ def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) 
         return
     for name in (name for name in PROCESS_NAMES if given.get(name) is not None):
         raise ValueError(f"{name} does not apply: {reason}, and no policy here plans with it")
+
+
+def _has(options: object, name: str, value: object) -> bool:
+    """A flag is held as the number of values that it adds."""
+    held = getattr(options, name, None)
+    return held is not None and (bool(held) if isinstance(value, bool) else held) == value
 
 
 def _finishes(policy: Policy) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.names import BUILT_IN, PRETRAINED
+from baselines.predicting import WithPredictor
 from baselines.routes.finishing import Finished
 
 _SIMPLE = bool, int, float, str, type(None)
@@ -72,6 +73,8 @@ def _telling_apart(policy: Any, everyone: Sequence[Any]) -> str:
 
 def _name_of(policy: Any) -> str:
     policy = policy.policy if isinstance(policy, Finished) else policy
+    if isinstance(policy, WithPredictor):
+        return f"Predicting({_name_of(policy.policy)})"
     return getattr(getattr(policy, "func", policy), "__name__", type(policy).__name__)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-from baselines import Policy, make_policy
+from baselines import Policy, Predicting, make_policy
 from baselines.models.model import policy_for
 from baselines.models.wrappers import Offer
 from baselines.names import is_built_in
@@ -35,7 +35,8 @@ class NamedPolicy:
         self._remake: Callable[[], Policy] | None = None
         with collected_notices() as notices:
             if self.name is None:
-                self.policy = policy_for(given, offer)
+                told = given.told(releases) if isinstance(given, Predicting) else given
+                self.policy = policy_for(told, offer)
             else:
                 self.policy = make_policy(self.name, 0, releases, offer)
                 self._remake = partial(_quietly_made, self.name, releases, offer)

@@ -15,7 +15,7 @@ from oltsp_env.offline.load import median_load
 from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.training_record import Conditions, TrainingRecord, caveats_in_words, record_of
 from training.evaluation.playing.policy_set import PolicySet
-from training.evaluation.playing.told import ASSUMED, MARK, told_in_words, told_to
+from training.evaluation.playing.told import ASSUMED, MARK, own_predictor_of, told_in_words, told_to
 
 _LOW_LOAD = 0.35
 _OF_TRAINING = "trained_on", "trained_with_this_seed", "trained_otherwise"
@@ -95,6 +95,8 @@ class Provenance:
     def _caveats(self) -> dict[str, Any]:
         members = self.policy_set.members
         records = {label: record_of(innermost(one.policy)) for label, one in members.items()}
+        for label, one in members.items():
+            records[f"the predictor of {label}"] = record_of(own_predictor_of(one.policy))
         found = {
             label: record.caveats(self.instances, self.conditions)
             for label, record in (records | dict(self.predictors)).items()

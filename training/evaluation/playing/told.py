@@ -6,7 +6,10 @@ from typing import Any
 from baselines import Planner, Policy
 from baselines.best_online.policy import BestOnline
 from baselines.models.model import ModelPolicy
-from baselines.policy import innermost
+from baselines.policy import Wrapper, innermost
+from baselines.predicting import WithPredictor
+from oltsp_env.generators.predicted_times import predicts_times
+from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.tasks.training_record import in_words
 
@@ -21,6 +24,12 @@ def process_of(policy: Policy) -> ReleaseProcess | None:
     return inner.releases if isinstance(inner, Planner | BestOnline) else None
 
 
+def own_predictor_of(policy: Policy) -> Predictor | None:
+    if isinstance(policy, WithPredictor):
+        return policy.predictor
+    return own_predictor_of(policy.policy) if isinstance(policy, Wrapper) else None
+
+
 def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
     """Return the release process that a policy knows, and whether its environment is known."""
     inner, process = innermost(policy), process_of(policy)
@@ -30,6 +39,9 @@ def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
         "predicted_times": sees_times,
         "environment": None,
     }
+    if (predictor := own_predictor_of(policy)) is not None:
+        told["own_predictions"] = "places and times" if predicts_times(predictor) else "places"
+        told["predicted_times"] = sees_times and not predicts_times(predictor)
     if isinstance(inner, ModelPolicy):
         told["environment"] = ASSUMED if inner.assumed else KNOWN
         told |= {"assumed": inner.assumed} if inner.assumed else {}
@@ -50,11 +62,13 @@ def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
             notes.append(f"Told the release process {name}: {labels}.")
     if any(one["release_process"] is None for one in told.values()):
         notes.append(f"No {'other ' * bool(notes)}policy was told the release process.")
+    own = _labels_by("own_predictions", told)
+    notes += [f"Predicting {what} from the context: {labels}." for what, labels in own.items()]
     timed = _labels_by("predicted_times", told).get(True)
     notes.append(
         f"These saw predicted release times: {timed}."
         if timed
-        else "No policy saw predicted release times."
+        else f"No policy {'was given' if own else 'saw'} predicted release times."
     )
     return notes + [
         f"The environment of {labels} is not known, and was assumed to be {assumed}."

@@ -7,9 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from baselines.models.types import EnvLike, PolicyLike
 from oltsp_env import Instance, checks
 from oltsp_env.checks import TooLargeError
+from oltsp_env.envs.in_advance import examples_of
 from oltsp_env.generators.sources import Listed, is_timed
 from oltsp_env.tasks.arguments import request_range
 from oltsp_env.tasks.keywords import (
@@ -130,7 +133,13 @@ def search_space_of(
     extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
     if isinstance(setting.source, Listed):
         extent = example.space.distance(example.space.origin, example.locations).max(initial=0.0)
-    return SearchSpace(example.space, example.closed, max_eta, extent or 1.0, max_time_error)
+    contexts = None
+    if example.context is not None:
+        each = (one.context for one in [example, *examples_of(setting.without_predictor().source)])
+        width = example.context.shape[1]
+        contexts = np.vstack([one for one in each if one is not None and one.shape[1] == width])
+    limits = max_eta, extent or 1.0, max_time_error
+    return SearchSpace(example.space, example.closed, *limits, contexts)
 
 
 def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> tuple[int, int]:
@@ -155,7 +164,8 @@ def _runs_from(
     """One run goes on from the worst of the starts, at its size, and the others from small ones."""
 
     def badness(start: Instance) -> float:
-        return ratio_on(build, search_space_of(start, setting, *limits).drawn_in(start))[0]
+        space = SearchSpace(start.space, start.closed, limits[0], max_time_error=limits[1])
+        return ratio_on(build, space.drawn_in(start))[0]
 
     ranked = sorted(starts, key=badness, reverse=True)
     space = search_space_of(ranked[0], setting, *limits)

@@ -1,6 +1,6 @@
 """The instances that a search for worst cases may try."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class SearchSpace:
     """Every location, release and prediction may vary, up to the error `max_eta`.
 
     With `max_time_error`, which may be infinite, times are predicted too, each off by at most that.
+    A request may have any of the `contexts`, which are [row, number].
     """
 
     space: Space
@@ -29,6 +30,7 @@ class SearchSpace:
     max_eta: float = np.inf
     extent: float = 1.0
     max_time_error: float | None = None
+    contexts: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def lower_bound(self) -> float | None:
@@ -66,12 +68,17 @@ class SearchSpace:
         return advance_all(self.space.geometry, a.copy(), b.copy(), lengths)[0]
 
     def allowed(
-        self, locations: np.ndarray, times: np.ndarray, guesses: np.ndarray, expected: np.ndarray
+        self,
+        locations: np.ndarray,
+        times: np.ndarray,
+        guesses: np.ndarray,
+        expected: np.ndarray,
+        context: np.ndarray | None = None,
     ) -> Instance:
         """The instance, with its predictions of places and times drawn in to within the limits."""
         guesses, limit = locations if self.max_eta == 0 else guesses, self.max_time_error
         near = None if limit is None else expected.clip(times - limit, times + limit).clip(0)
-        fields = [self.space, locations, times, guesses, self.closed, None, near]
+        fields = [self.space, locations, times, guesses, self.closed, context, near]
         instance = Instance._of_checked(*fields)
         if 0 < self.max_eta < np.inf and (eta := eta_interval(instance)[1]) > self.max_eta:
             errors = self.lengths(locations, guesses) * (self.max_eta / eta * _JUST_UNDER)
@@ -82,7 +89,9 @@ class SearchSpace:
     def drawn_in(self, instance: Instance) -> Instance:
         expected = instance.predicted_releases
         expected = instance.releases if expected is None else expected
-        return self.allowed(instance.locations, instance.releases, instance.predictions, expected)
+        return self.allowed(
+            instance.locations, instance.releases, instance.predictions, expected, instance.context
+        )
 
 
 def falls_short(ratio: float, lower_bound: float | None) -> bool:

@@ -103,7 +103,9 @@ class _Simplifier:
         return self.instance is trial
 
     def _takes_walk(self, walk: Walk) -> bool:
-        return self._takes(instance_of(walk, self._search_space))
+        """The walk's requests keep their numbers, and so their context."""
+        trial = instance_of(walk, self._search_space)
+        return self._takes(trial.replace(context=self.instance.context))
 
     def _takes_number(self, field: str, index: tuple[int, ...], value: float) -> bool:
         """An exact prediction moves with its request."""
@@ -207,7 +209,7 @@ class _Simplifier:
 
 
 def _without(instance: Instance, request: int) -> Instance:
-    fields = "locations", "releases", "predictions", "predicted_releases"
+    fields = "locations", "releases", "predictions", "predicted_releases", "context"
     kept = {name: getattr(instance, name) for name in fields if getattr(instance, name) is not None}
     return instance.replace(**{name: np.delete(rows, request, 0) for name, rows in kept.items()})
 

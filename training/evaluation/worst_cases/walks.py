@@ -34,7 +34,12 @@ def instance_of(walk: Walk, search_space: SearchSpace) -> Instance:
     releases = shares * (search_space.lengths(before, locations) + pauses).cumsum()
     order = ranks.argsort(kind="stable")
     expected = (releases + errors)[order]
-    return search_space.allowed(locations[order], releases[order], predictions[order], expected)
+    pool = search_space.contexts
+    # The rank is a number that the search varies freely, so it picks the context too.
+    context = None if pool is None else pool[(ranks[order] * (len(pool) - 1)).round().astype(int)]
+    return search_space.allowed(
+        locations[order], releases[order], predictions[order], expected, context
+    )
 
 
 def walk_of(instance: Instance) -> Walk:

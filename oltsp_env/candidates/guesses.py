@@ -1,0 +1,126 @@
+"""A plan's guess at when the awaited requests will appear: by the pace, or by predicted times.
+
+The random draws are the same in every episode, so a guess depends only on what is known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oltsp_env.compiled import TIED, kernel, lean_kernel, lean_routine
+from oltsp_env.offline.search.first_stops import delay
+from oltsp_env.offline.search.kicks import roll
+from oltsp_env.simulator.state import Known
+
+# Before any release, requests are taken to come as if this many had, 1.2 spacings apart.
+_PRIOR_RELEASES, _PRIOR_GAP = 3, 1.2
+_CAUTION = 0.5
+_SIDES = 2**30
+# A logistic distribution with this slope is close to the standard normal one, and quick to invert.
+_SLOPE = 1.7
+
+
+class Draws(NamedTuple):
+    """Each plan's luck. A place is a request's rank by its predicted distance from the origin."""
+
+    turns: np.ndarray  # [plan]: the places, in the order in which their requests appear
+    chances: np.ndarray  # [plan, place]: uniform between 0 and 1
+
+
+@kernel
+def new_draws(plans: int, capacity: int) -> Draws:
+    """Draw so that more capacity only adds places, and leaves the others as they were."""
+    turns, chances = np.empty((plans, capacity), np.int64), np.empty((plans, capacity))
+    rng_state = np.ones(1, np.uint64)
+    for place in range(capacity):
+        for plan in range(plans):
+            chances[plan, place] = roll(rng_state, _SIDES) / _SIDES
+    for plan in range(plans):
+        put_in_order(chances[plan], turns[plan])
+    return Draws(turns, chances)
+
+
+@lean_routine
+def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
+    """Write a stable argsort of the keys. NumPy's takes seconds to compile."""
+    for end in range(len(keys)):
+        place = end
+        while place and keys[order[place - 1]] > keys[end] * TIED:
+            order[place], place = order[place - 1], place - 1
+        order[place] = end
+
+
+@lean_kernel
+def usual_gap(known: Known, episode: int, spacing: float) -> float:
+    """Return the time between releases, going by the pace so far."""
+    server = known.servers[episode]
+    released = server.count - server.unreleased + _PRIOR_RELEASES
+    return (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
+
+
+@lean_kernel
+def guess_by_pace(
+    requests: np.ndarray,
+    outwards: np.ndarray,
+    draws: Draws,
+    plan: int,
+    gap: float,
+    stop_of: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """Write each stop's release, counted from now. The awaited ones appear at equal gaps."""
+    time, times[:] = (plan + 0.5) / len(draws.turns) * gap, 0.0
+    for place in draws.turns[plan]:
+        if place < len(outwards) and not requests[outwards[place]].released:
+            times[stop_of[outwards[place]]], time = time, time + gap
+    delay(times, _CAUTION)
+
+
+@lean_routine
+def guess_by_times(
+    requests: np.ndarray,
+    outwards: np.ndarray,
+    draws: Draws,
+    plan: int,
+    gap: float,
+    now: float,
+    stop_of: np.ndarray,
+    times: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    """Write each stop's release, counted from now, around its predicted time.
+
+    The spread is that of the errors so far. The larger it is, the more the predicted times give
+    only the order, and the pace gives the rest. `order` is room to sort in.
+    """
+    (spread, doubt), times[:] = _errors(requests[: len(outwards)], now), 0.0
+    for place in range(len(outwards)):
+        request = requests[outwards[place]]
+        if not request.released:
+            due = request.predicted_release - now
+            if spread > 0:  # The draw is among the times that have not yet come.
+                later = (1 - draws.chances[plan, place]) / (1 + np.exp(-_SLOPE * due / spread))
+                due += spread * np.log(max(1 / later - 1, 1e-12)) / _SLOPE
+            times[stop_of[outwards[place]]] = max(due, 1e-9 * gap)
+    put_in_order(times, order)
+    by_pace = (plan + 0.5) / len(draws.turns) * gap
+    for stop in order[: len(times)]:
+        if times[stop] > 0:
+            times[stop], by_pace = times[stop] + doubt * (by_pace - times[stop]), by_pace + gap
+    delay(times, _CAUTION * np.sqrt(doubt))
+
+
+@lean_kernel
+def _errors(requests: np.ndarray, now: float) -> tuple[float, float]:
+    """Return the predicted times' spread of errors, and the share of their variance that it is."""
+    squares, count, mean, variance = 0.0, 0, 0.0, 0.0
+    for request in requests:
+        late = (request.release_time if request.released else now) - request.predicted_release
+        if request.released or late > 0:
+            # An overdue request's error is only known to be larger, so it counts double.
+            squares, count = squares + (late if request.released else 2 * late) ** 2, count + 1
+        mean += request.predicted_release / len(requests)
+    for request in requests:
+        variance += (request.predicted_release - mean) ** 2 / len(requests)
+    squares /= max(count, 1)
+    return np.sqrt(squares), squares / max(variance, squares) if squares else 0.0

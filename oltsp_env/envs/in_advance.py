@@ -1,0 +1,175 @@
+"""Observing what is known in advance: the coordinates of places, and each request's context."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oltsp_env.candidates.names import SLOTS
+from oltsp_env.generators.adversary import Adversary
+from oltsp_env.generators.sources import InstanceStream, Source
+from oltsp_env.instance import Instance
+from oltsp_env.rendering.embedding import Embedding
+from oltsp_env.simulator.episode import ONLY_ROW
+from oltsp_env.simulator.observation import Observation
+from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known
+from oltsp_env.simulator.view import View
+from oltsp_env.spaces.graph import Graph
+from oltsp_env.spaces.space import Space
+
+# A source is judged by its first instances: this many at most, with about this many requests.
+_EXAMPLES, _EXAMPLE_REQUESTS = 200, 2000
+
+
+class Widths(NamedTuple):
+    """How many coordinates and numbers of context are observed. 0 means that they are not."""
+
+    coordinates: int = 0
+    context: int = 0
+
+    @property
+    def size(self) -> int:
+        """The numbers that they add to an observation of candidates: each slot's, and the time."""
+        return SLOTS * sum(self) + any(self)
+
+    def sizes(self, capacity: int) -> dict[str, int]:
+        """Return the size of each key that they add to an observation of all requests."""
+        sizes = {
+            "position": self.coordinates,
+            "coordinates": capacity * self.coordinates,
+            "context": capacity * self.context,
+        }
+        return {key: size for key, size in sizes.items() if size}
+
+
+def coordinates_of(space: Space, points: np.ndarray) -> np.ndarray:
+    """Return [..., coordinate]: on a graph, the x and y of its map, or those of its pictures."""
+    if not isinstance(space, Graph):
+        return points[..., : space.width]
+    rows = points[..., : space.width].reshape(-1, space.width)
+    return _embedding(space)(rows).reshape(*points.shape[:-1], 2)
+
+
+@lru_cache(maxsize=1024)
+def _embedding(space: Graph) -> Embedding:
+    """It is laid out for no requests in particular, so that it gives none of them away."""
+    return Embedding(space, space.origin[None])
+
+
+def examples_of(source: Source) -> list[Instance]:
+    if isinstance(source, Adversary):
+        return [source.opening]
+    count = min(_EXAMPLES, -(-_EXAMPLE_REQUESTS // max(source.capacity, 1)))
+    return InstanceStream.seeded(source, 0).instances(count)
+
+
+def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
+    """Measure the widths of what a source's instances have, where it is to be observed."""
+    examples = examples_of(source) if coordinates or context else []
+    numbers = max((one.context.shape[1] for one in examples if one.context is not None), default=0)
+    if context and not numbers:
+        raise ValueError(
+            "context=True needs requests with a context: a task with a pattern, requests= that "
+            'draws one, locations="habits" or "field", or a log that was read with context='
+        )
+    width = max((_width_of(one.space) for one in examples), default=0)
+    return Widths(width * coordinates, numbers * context)
+
+
+def scales_of(source: Source, widths: Widths) -> list[list[float]]:
+    """Return the mean and the spread of a slot's numbers, and then of the time, for a network."""
+    rows = [np.zeros((0, sum(widths) + 1))]
+    for one in (one for one in examples_of(source) if one.n):
+        places = _padded(coordinates_of(one.space, one.predictions), widths.coordinates)
+        context = one.context if widths.context and one.context is not None else places[:, :0]
+        rows.append(np.column_stack([places, _padded(context, widths.context), one.releases]))
+    table = np.vstack(rows) if len(rows) > 1 else np.zeros((1, sum(widths) + 1))
+    is_flag = np.isin(table, (0, 1)).all(axis=0) | (np.ptp(table, axis=0) == 0)
+    centres = np.where(np.ptp(table, axis=0) * is_flag > 0, 0.0, table.mean(axis=0))
+    return [centres.tolist(), np.where(is_flag, 1.0, table.std(axis=0)).tolist()]
+
+
+class InAdvance:
+    """Adds coordinates and context to the observations of some episodes."""
+
+    def __init__(self, widths: Widths, count: int, capacity: int) -> None:
+        self._widths = widths
+        # [episode, target]: the server and the origin have no context, and the requests follow.
+        self._context = np.zeros((count, FIRST_PREDICTION + capacity, widths.context), np.float32)
+        self._graphs: dict[int, Space] = {}  # of the episodes that are played on one
+
+    def load(
+        self, episodes: np.ndarray, space: Space, counts: np.ndarray, context: np.ndarray | None
+    ) -> None:
+        """Take in some new episodes, whose context is [episode, request, number]."""
+        wanted = self._widths
+        if wanted.coordinates and _width_of(space) > wanted.coordinates:
+            raise ValueError(
+                f"{wanted.coordinates} coordinates are observed, but {space!r} has more"
+            )
+        is_graph = wanted.coordinates and isinstance(space, Graph)
+        for episode in episodes.tolist() if is_graph or self._graphs else ():
+            self._graphs.pop(episode, None)
+            self._graphs |= {episode: space} if is_graph else {}
+        self._context[episodes] = 0.0
+        if not (wanted.context and counts.any()):
+            return
+        if context is None or context.shape[-1] != wanted.context:
+            raise ValueError(
+                f"a context of {wanted.context} numbers is observed, but the instance has "
+                f"{'none' if context is None else context.shape[-1]}"
+            )
+        is_present = np.arange(context.shape[1]) < counts[:, None]
+        rows = slice(FIRST_PREDICTION, FIRST_PREDICTION + context.shape[1])
+        self._context[episodes, rows] = context * is_present[..., None]
+
+    def load_view(self, view: View) -> None:
+        """Take in the lone episode that a view shows."""
+        context = None if view.context is None else view.context[None]
+        self.load(ONLY_ROW, view.space, np.array([view.n]), context)
+
+    def of_requests(self, known: Known, episodes: np.ndarray) -> Observation:
+        """Return the added keys, each as [episode, number]. Requests lie at their best guesses."""
+        capacity = known.requests.shape[1]
+        is_present = np.arange(capacity) < known.servers["count"][episodes, None]
+        targets = known.targets[episodes]
+        guesses = targets[:, FIRST_PREDICTION + capacity :]
+        guesses = np.where(is_present[..., None], guesses, targets[:, [WAIT]])
+        parts = {
+            "position": self._coordinates(episodes, targets[:, [WAIT]]),
+            "coordinates": self._coordinates(episodes, guesses) * is_present[..., None],
+            "context": self._context[episodes, FIRST_PREDICTION:],
+        }
+        return {key: parts[key].reshape(len(episodes), -1) for key in self._widths.sizes(capacity)}
+
+    def of_slots(self, known: Known, episodes: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Return [episode, number]: each slot's coordinates and context, and then the time."""
+        rows, actions, capacity = episodes[:, None], actions[episodes], known.requests.shape[1]
+        is_present = (actions != WAIT) | (np.arange(SLOTS) == WAIT)
+        places = self._coordinates(episodes, known.targets[rows, actions]) * is_present[..., None]
+        targets = np.where(actions < FIRST_PREDICTION + capacity, actions, actions - capacity)
+        slots = np.concatenate([places, self._context[rows, targets]], axis=-1)
+        times = known.servers["time"][rows].astype(np.float32)
+        return np.hstack([slots.reshape(len(episodes), -1), times])
+
+    def _coordinates(self, episodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+        width = self._widths.coordinates
+        found = _padded(points, width).astype(np.float32)
+        by_graph: dict[int, tuple[Space, list[int]]] = {}
+        for row, episode in enumerate(episodes.tolist() if self._graphs else ()):
+            if (graph := self._graphs.get(episode)) is not None:
+                by_graph.setdefault(id(graph), (graph, []))[1].append(row)
+        for graph, rows in by_graph.values():
+            found[rows] = _padded(coordinates_of(graph, points[rows]), width)
+        return found
+
+
+def _width_of(space: Space) -> int:
+    return 2 if isinstance(space, Graph) else space.width
+
+
+def _padded(values: Any, width: int) -> np.ndarray:
+    """Cut the last axis to a width, or fill it up with zeros."""
+    padded = np.zeros((*values.shape[:-1], width))
+    padded[..., : values.shape[-1]] = values[..., :width]
+    return padded

@@ -1,0 +1,98 @@
+"""Requests whose usual time follows from their context, so that there is something to learn.
+
+Each request has a *stated place*, which is its prediction and the start of its context.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from oltsp_env import checks
+from oltsp_env.spaces.euclidean import Euclidean
+from oltsp_env.spaces.space import Space
+
+_JITTER = 0.04  # of a release around its usual time, as a share of the horizon
+# For each kind of day, the turn of each of the nine districts.
+_TIMETABLES = np.array(
+    [[4, 5, 2, 6, 3, 8, 7, 0, 1], [7, 0, 1, 4, 2, 5, 8, 6, 3], [2, 7, 6, 5, 8, 3, 4, 0, 1]]
+)
+
+
+@dataclass(frozen=True)
+class Pattern(ABC):
+    """Uniform places in the unit square, each stated with a Gaussian error of `noise`.
+
+    Usual times lie within about `horizon`.
+    """
+
+    horizon: float = 4.0
+    noise: float = 0.03
+
+    def __post_init__(self) -> None:
+        checks.number("horizon", self.horizon, 0)
+        checks.number("noise", self.noise, 0)
+
+    def __call__(
+        self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
+    ) -> dict[str, np.ndarray]:
+        if space != Euclidean(2):
+            raise ValueError(f"{type(self).__name__} is a pattern in the plane, not on {space!r}")
+        places = space.sample(rng, shape, 1.0)
+        stated = space.jitter(rng, places, self.noise)
+        context = np.concatenate([stated, self._numbers(rng, shape)], axis=-1)
+        releases = abs(self.usual_times(context) + rng.normal(0, _JITTER * self.horizon, shape))
+        return {
+            "locations": places,
+            "releases": releases,
+            "predictions": stated,
+            "context": context,
+        }
+
+    def usual_times(self, context: np.ndarray) -> np.ndarray:
+        """Return the time around which each request with such a context appears."""
+        return self.horizon * abs(self._share(context[..., :2], context[..., 2:]))
+
+    @abstractmethod
+    def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        """Draw the rest of the context, as [instance, request, number]."""
+
+    @abstractmethod
+    def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """Return the usual times, as shares of the horizon."""
+
+
+@dataclass(frozen=True)
+class Wave(Pattern):
+    """Demand sweeps across the square. The context ends with the day's direction, a unit vector."""
+
+    def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        angles = np.broadcast_to(rng.uniform(0, 2 * np.pi, (shape[0], 1)), shape)
+        return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+    def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        return 0.5 + (stated * numbers).sum(axis=-1) / 1.2
+
+
+@dataclass(frozen=True)
+class Districts(Pattern):
+    """Nine districts take turns. The context ends with the kind of day, one-hot among three."""
+
+    def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        days = rng.integers(len(_TIMETABLES), size=(shape[0], 1))
+        return np.eye(len(_TIMETABLES))[np.broadcast_to(days, shape)]
+
+    def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        column, row = np.moveaxis(np.digitize(stated, [-1 / 6, 1 / 6]), -1, 0)
+        return (_TIMETABLES[numbers.argmax(axis=-1), 3 * column + row] + 0.5) / 9
+
+
+@dataclass(frozen=True)
+class Orders(Pattern):
+    """The context ends with an order's four numbers, of which the first two decide its time."""
+
+    def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        return rng.uniform(-1, 1, (*shape, 4))
+
+    def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        return 0.5 + 0.3 * np.sin(2.5 * numbers[..., 0]) + 0.2 * numbers[..., 1]
