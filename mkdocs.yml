@@ -45,4 +45,4 @@ nav:
       - repeatability.md
       - reference.md
       - docstrings.md
-  - Background: [results.md, performance.md, paper.md, shield.md, solver.md, architecture.md]
+  - Background: [results.md, performance.md, paper.md, shield.md, robustness.md, solver.md, architecture.md]

@@ -11,7 +11,7 @@ import gymnasium as gym
 
 from baselines.best_online.policy import BestOnline
 from baselines.la_swag.swag import LASwag, Swag
-from baselines.models.imported import imported, is_imported
+from baselines.models.imported import imported, is_imported, takes
 from baselines.models.model import as_policy, policy_for
 from baselines.models.types import EnvLike, PolicyLike
 from baselines.models.wrappers import Offer
@@ -22,6 +22,7 @@ from baselines.rivals.classical import Ignore, PlanAtHome, Replan, SmartStart
 from baselines.rivals.mrin import Mrin
 from baselines.rivals.simple import Nearest, RandomPolicy
 from baselines.rivals.trusting import LarId, LarTrust, PredictReplan, SmartTrust
+from baselines.routes.distance_limit import FULL_ROBUSTNESS
 from baselines.shield.shielded import Shield
 from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
@@ -62,6 +63,8 @@ def make_policy(
 ) -> Policy:
     """The policy with a given name, or in a checkpoint. "shield:" may come before any.
 
+    A "robustness=R" at the end of a shielded name is the shield's.
+
     Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search". Every name
     takes "finish=true", with which the environment's solver drives the rest once all requests are
     out, and "finish=exact", which is LA-SWAG's breaking rule. Any name but an imported one takes
@@ -81,7 +84,8 @@ def make_policy(
     """
     name = str(name)
     if name.startswith(SHIELD):
-        return Shield(make_policy(name.removeprefix(SHIELD), seed, releases, env))
+        inner, robustness = _without_robustness(name.removeprefix(SHIELD))
+        return Shield(make_policy(inner, seed, releases, env), robustness)
     base, given = _split(name)
     finish = given.pop("finish", None)
     # A user's own class may have a parameter of that name.
@@ -139,11 +143,9 @@ def _named(
         checks.arguments(name, given, list(dict.fromkeys([*parameters, "finish", "predictor"])))
 
     if name in BUILT_IN:
-        takes = inspect.signature(BUILT_IN[name]).parameters
-        take_only(*(key for key in takes if key != "releases"))
-        told = {
-            key: value for key, value in (("seed", seed), ("releases", releases)) if key in takes
-        }
+        own = inspect.signature(BUILT_IN[name]).parameters
+        take_only(*(key for key in own if key != "releases"))
+        told = {key: value for key, value in (("seed", seed), ("releases", releases)) if key in own}
         return BUILT_IN[name](**told | given)
     if name.startswith(SB3):
         take_only("deterministic")
@@ -162,6 +164,15 @@ def _named(
         f"policy must be one of {', '.join([*BUILT_IN, *PRETRAINED])}, a checkpoint's path, "
         f"{SB3}PATH or MODULE:NAME, with or without {SHIELD!r} before it; got {checks.shown(name)}"
     )
+
+
+def _without_robustness(name: str) -> tuple[str, Any]:
+    """Take the shield's parameter off a name, unless a user's own class or function has one."""
+    base, given = _split(name)
+    if "robustness" not in given or (is_imported(base) and takes(base, "robustness")):
+        return name, FULL_ROBUSTNESS
+    parameters = name.removeprefix(base)
+    return base + re.sub(":robustness=[^:]*", "", parameters), given["robustness"]
 
 
 def _split(name: str) -> tuple[str, dict[str, Any]]:

@@ -209,6 +209,10 @@ def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
     A move that is not the agent's takes no candidate, lest it count as the agent going in circles.
     """
     env.wake_at(move.until)
+    if not move.is_plain:
+        if move.target is not None or move.then is not None:
+            env.head_for(move.target, move.speed, move.then)
+        return WAIT
     action = env.action_for(move.target)
     if action is None or (action != WAIT and env.options.has_candidates and not is_agents):
         env.head_for(move.target)

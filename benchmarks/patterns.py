@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
@@ -13,8 +14,12 @@ from stable_baselines3.common.callbacks import ConvertCallback
 import training
 from baselines import Predicting
 from benchmarks.settings import RUNS, kept
+from oltsp_env import load_test_set
 from oltsp_env.tasks.ids import PATTERN_IDS
+from training.benchmarking.references import stored_makespans
+from training.evaluation.comparing.comparison import BLIND, INFORMED, LA_SWAG, REPLAN
 from training.evaluation.comparing.summaries import with_margin
+from training.evaluation.playing.intervals import mean_and_interval
 
 WAVE, SEEDS = "OLTSP-Wave20-v0", (1, 2, 3)
 PREDICTOR_STEPS, PREDICTOR_ROWS, PPO_SECONDS = 30_000, 200_000, 300
@@ -63,33 +68,40 @@ def _scored(task: str, policies: dict[str, Any], terms: dict[str, Any]) -> dict[
 def _entries(task: str) -> dict[str, Any]:
     """Each is made only when it is needed, since that may take a training."""
     return {
-        "informed planner": lambda: "planner",
         "planner with the predictor": lambda: Predicting("planner", predictor(task)),
         "`pretrained` with the predictor": lambda: Predicting("pretrained", predictor(task)),
-        "blind planner": lambda: "planner",
         "`pretrained`": lambda: "pretrained",
         "PPO with coordinates and context": lambda: agent(task, SEEDS[0], **SEEING),
-        "`replan`": lambda: "replan",
-        "`la-swag`": lambda: "la-swag",
     }
 
 
 def summary(task: str, label: str) -> dict[str, Any]:
     def measure() -> dict[str, Any]:
-        terms = {"predicted_times": label == "informed planner"}
-        return _scored(task, {"it": _entries(task)[label]()}, terms)["it"]
+        return _scored(task, {"it": _entries(task)[label]()}, {})["it"]
 
     return kept(f"pattern-{task}-{label.replace('`', '').replace(' ', '-')}", measure)
+
+
+def _stored_summary(task: str, name: str) -> dict[str, Any]:
+    optima = np.array([one.makespan for one in load_test_set(task).optima])
+    ratios, informed = (np.array(stored_makespans(task, one)) / optima for one in (name, INFORMED))
+    mean, ends = mean_and_interval(ratios - informed)
+    return {"mean_ratio": ratios.mean(), _TO_INFORMED: {"mean": mean, "ci95": ends}}
 
 
 def rows() -> Iterator[list[str]]:
     """Mean ratios, and the paired differences to the informed planner."""
     yield ["policy", *(task.split("-")[1] for task in PATTERN_IDS)]
-    for label in _entries(WAVE):
-        found = (summary(task, label) for task in PATTERN_IDS)
+    found = {label: [summary(task, label) for task in PATTERN_IDS] for label in _entries(WAVE)}
+    for name in (INFORMED, BLIND, REPLAN, LA_SWAG):
+        label = name.replace("-", " ") if "planner" in name else f"`{name}`"
+        found[label] = [_stored_summary(task, name) for task in PATTERN_IDS]
+    for label, row in sorted(
+        found.items(), key=lambda pair: sum(one["mean_ratio"] for one in pair[1])
+    ):
         yield [
             label,
-            *(f"{one['mean_ratio']:.3f} ({with_margin(**one[_TO_INFORMED])})" for one in found),
+            *(f"{one['mean_ratio']:.3f} ({with_margin(**one[_TO_INFORMED])})" for one in row),
         ]
 
 

@@ -23,7 +23,8 @@ from oltsp_env.readers.matrix import from_distance_matrix
 from oltsp_env.readers.roads.network import from_networkx
 from oltsp_env.rendering.notebook import show_instances_as_pictures as _show_instances_as_pictures
 from oltsp_env.shadowing import warn_of_shadows as _warn_of_shadows
-from oltsp_env.simulator.view import Move, View
+from oltsp_env.simulator.move import Move
+from oltsp_env.simulator.view import View
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.graph import Graph, Tree
 from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring, Star

@@ -84,7 +84,7 @@ def lengths_and_rests(matrix, orders, released, closed):
 
 
 def check_route(instance, result):
-    """The route can be driven at unit speed, and serves each request there, and not early."""
+    """The route needs no more than unit speed, and serves each request there, and not early."""
     times, points = zip(*result.trajectory, strict=True)
     requests = [instance.space.dump_point(x) for x in instance.locations]
     matrix = distances(instance.space, [*points, *requests])
@@ -111,7 +111,8 @@ def _check_nothing_passed_by(instance, result, times, matrix, slack):
     for k in range(1, len(times)):
         for i in range(instance.n):
             to_request, onward = matrix[[k, k + 1], 1 + len(times) + i]
-            passes_at = times[k - 1] + to_request
+            pace = (times[k] - times[k - 1]) / matrix[k, k + 1] if matrix[k, k + 1] > slack else 1
+            passes_at = times[k - 1] + to_request * pace
             on_the_way = to_request + onward <= matrix[k, k + 1] + 1e-14 * result.makespan
             if on_the_way and passes_at >= instance.releases[i] + slack:
                 assert result.service_times[i] <= passes_at + slack

@@ -15,6 +15,11 @@ def smoothness(eta: float) -> float:
     return CONSISTENCY + SLOPE * eta
 
 
+def with_distance_limit(eta: float, robustness: float) -> float:
+    """Return the bound under the distance limit, which is this project's own result."""
+    return min(max(smoothness(eta), TRADE_OFF - robustness + 4 * eta), robustness)
+
+
 def robustness(space: Space, closed: bool) -> float:
     """Theorems 2 and 3: the bound that holds however wrong the predictions are."""
     is_tree = isinstance(space, Graph) and len(space.edges) < space.vertex_count

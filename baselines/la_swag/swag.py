@@ -7,6 +7,7 @@ from baselines.la_swag.oracles.choice import ORACLES, has_exact_oracle, make_ora
 from baselines.la_swag.oracles.own import OracleMaker, OwnOracle
 from baselines.la_swag.start_rule import StartRule
 from baselines.policy import Policy, proven
+from baselines.routes.distance_limit import DistanceLimit, checked_robustness
 from baselines.routes.following import Follower
 from baselines.routes.tour import FreshTour
 from oltsp_env import Instance, Move, View, checks
@@ -96,16 +97,34 @@ class LASwag(Swag):
     """Learning-Augmented SWAG (Algorithm 2): SWAG, with an optimal finish once all is released.
 
     Its ratio is at most 3/2 + 5η, and never above 17/6, with the paper's θ and an exact oracle.
-    It takes the parameters of `Swag`.
+    It takes the parameters of `Swag`, and this one.
+
+    Parameters
+    ----------
+    robustness
+        A number r from 2 to 3. The server then keeps near the origin until the last release, for a
+        ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r). That is not the paper's algorithm.
     """
+
+    def __init__(
+        self,
+        oracle: str | OracleMaker = "auto",
+        shortcut: bool = False,
+        theta: float = 0.5,
+        robustness: float | None = None,
+    ) -> None:
+        super().__init__(oracle, shortcut, theta)
+        self.robustness = None if robustness is None else checked_robustness(robustness)
 
     def reset(self, view: View) -> None:
         super().reset(view)
         self._clean_up: FreshTour | None = None
+        self._limit = self.robustness and DistanceLimit(view, self.robustness)
 
     def decide(self, view: View) -> Move:
         if not view.all_released:
-            return super().decide(view)
+            move = super().decide(view)
+            return self._limit.applied(move) if self._limit else move
         self._clean_up = self._clean_up or FreshTour(self.order or ())
         return self._clean_up.move(view)
 
@@ -113,4 +132,6 @@ class LASwag(Swag):
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         if super().guarantee(instance, eta) is None:
             return None
+        if self.robustness is not None:
+            return bounds.with_distance_limit(eta, self.robustness)
         return min(bounds.smoothness(eta), bounds.robustness(instance.space, instance.closed))

@@ -160,11 +160,13 @@ class Day:
         if self._episode.server["done"]:
             return Move()
         leg = self._present_leg()
-        return Move(None if self.view.is_at(leg) else leg.copy(), self.view.wake_time)
+        return Move(
+            None if self.view.is_at(leg) else leg.copy(), self.view.wake_time, self._episode.speed
+        )
 
     def _follow(self, move: Move) -> None:
         self._episode.wake_at(move.until)
-        self._leg, self._is_untouched = self._episode.first_leg(move.target), False
+        self._leg, self._is_untouched = self._episode.first_leg(move), False
 
     def _present_leg(self) -> np.ndarray:
         if self._leg is None and self.view.served.all():
@@ -180,7 +182,7 @@ class Day:
         known = Known(*(values.copy() for values in state.known))
         hidden = Hidden(*(values.copy() for values in state.hidden))
         known.servers["wake_time"] = min(self.view.wake_time, until)
-        drive(self._space.geometry, known, hidden, 0, target.copy())
+        drive(self._space.geometry, known, hidden, 0, target.copy(), self._episode.speed)
         return known
 
     def _foretell(self) -> None:

@@ -161,16 +161,16 @@ class Dispatcher:
     def advance(self, time: float, position: ArrayLike | None = None) -> Move:
         """Where to head now, and until when at the latest. A target of None means staying.
 
-        The server is taken to follow the policy at speed 1, until a `position` says otherwise.
-        From then on it is where it was last seen.
+        The server is taken to follow the policy at each move's `speed`, until a `position` says
+        otherwise. From then on it is where it was last seen.
         """
         event, places = {"kind": "advance", "time": self._checked_time(time)}, self._terms.places
         if position is not None:
             places = self._places_for(position)
             event["fix"] = places.fix(position, "position").tolist()
         self._take(event, None if position is None else places)
-        target, until = self._run.answer
-        return Move(None if target is None else places.shown(target), until)
+        move = self._run.answer
+        return move if move.target is None else move._replace(target=places.shown(move.target))
 
     @property
     def time(self) -> float:
@@ -227,9 +227,11 @@ class Dispatcher:
         too, which for a city is most of it, and that is then given at loading.
         """
         terms, decisions = self._terms, itertools.islice(self._run.decisions.items(), self._decided)
+        moves = saved.moves_as_data(dict(decisions))
+        is_second = terms.context is None and not any("speed" in move for move in moves)
         return {
             "format": saved.FORMAT,
-            "version": 2 if terms.context is None else saved.VERSION,
+            "version": 2 if is_second else saved.VERSION,
             **({} if terms.context is None else {"context": terms.context}),
             **saved.space_as_data(terms.space, checks.flag("space", space)),
             "predictions": terms.predictions.tolist(),
@@ -237,7 +239,7 @@ class Dispatcher:
             "within": terms.within if self._has_tolerance else None,
             **{key: getattr(terms, key) for key in _PLAIN_TERMS},
             "events": [dict(event) for event in self._events],
-            "moves": saved.moves_as_data(dict(decisions)),
+            "moves": moves,
         }
 
     def save(self, path: str | os.PathLike[str], space: bool = True) -> None:

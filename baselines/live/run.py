@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from baselines.live.day import Day, Moment, Requests, Terms
+from baselines.live.moves import checked, move_as_data
 from baselines.live.places import ROUNDING
 from baselines.live.tracker import Tracker
 from baselines.policy import Policy, begin, forget_episode
@@ -244,11 +245,10 @@ class Run:
             move = self._policy.act(view)
         if not isinstance(move, Move):
             raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
-        target = None if move.target is None else view.space.point(move.target, "target")
-        move = Move(target, math.inf if move.until is None else move.until)
+        move = checked(move, view.space)
         _, made = self.decisions.setdefault(
             (len(self.departures), self._decided), (view.time, move)
         )
-        self.obeys_the_policy &= all(map(np.array_equal, made, move))
+        self.obeys_the_policy &= move_as_data(made) == move_as_data(move)
         self._decided += 1
         return made

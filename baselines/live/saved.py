@@ -1,18 +1,18 @@
 """A day as JSON data: its terms, every call, and every move that the policy made."""
 
 import hashlib
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from baselines.live.moves import move_as_data, move_from
 from baselines.live.run import Decisions, Event
-from oltsp_env import Move, Space, checks
+from oltsp_env import Space, checks
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.log_plane import LogPlane
 
-FORMAT, VERSION = "oltsp-dispatch", 3  # Version 3 is written only for a day with a context.
+FORMAT, VERSION = "oltsp-dispatch", 3  # Version 3 is written only for a context or a slow move.
 # For each kind of event, its fields that are points of the space.
 _POINTS = {"release": ["location"], "announce": ["location"], "seen": ["position"]}
 _POINTS |= {"cancel": [], "serve": [], "advance": []}
@@ -43,13 +43,8 @@ def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
 
 def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
     return [
-        {
-            "turn": list(turn),
-            "time": time,
-            "target": None if target is None else target.tolist(),
-            "until": None if until == math.inf else float(until),
-        }
-        for turn, (time, (target, until)) in decisions.items()
+        {"turn": list(turn), "time": time, **move_as_data(move)}
+        for turn, (time, move) in decisions.items()
     ]
 
 
@@ -64,9 +59,7 @@ def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisio
             event[field] = space.point(event[field], field).tolist()
     decisions = {}
     for one in moves:
-        target = None if one["target"] is None else space.point(one["target"], "a move")
-        move = Move(target, math.inf if one["until"] is None else one["until"])
-        decisions[tuple(one["turn"])] = one["time"], move
+        decisions[tuple(one["turn"])] = one["time"], move_from(one, space)
     return events, decisions
 
 

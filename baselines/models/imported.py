@@ -41,6 +41,13 @@ def made_by(name: str, what: str) -> Any:
     return found() if is_maker and _needs_only(found, ()) else found
 
 
+def takes(name: str, parameter: str) -> bool:
+    """Say whether a name stands for a class or a function with such a parameter."""
+    found = found_by(name, "policy")
+    is_maker = isinstance(found, type) or inspect.isroutine(found)
+    return is_maker and parameter in inspect.signature(found).parameters
+
+
 def is_imported(name: str) -> bool:
     return bool(_IMPORTED.fullmatch(name)) and not Path(name).is_file()
 

@@ -93,7 +93,7 @@ class MirrorEnv(OLTSPEnv):
     def instance(self) -> Instance:
         raise ValueError("a wrapper reads `instance`, whose future a scored policy may not know")
 
-    def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:
+    def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
         return self._episode.step(action, detour)
 
 
@@ -115,9 +115,9 @@ class _Mirror(Episode):
         self.catch_up()
         self._view = View(view.space, self.state.known, self._allowed, view.context)
 
-    def move(self, target: Any) -> None:
+    def move(self, move: Move) -> None:
         self.has_moved = True
-        self._make_move(Move(target, self.view.wake_time))
+        self._make_move(move._replace(until=self.view.wake_time))
         self.catch_up()
 
     def catch_up(self) -> None:

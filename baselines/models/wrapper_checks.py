@@ -64,7 +64,5 @@ def _observations(stack: Any) -> tuple[Any, ...]:
         seed_shared_generators(0)
         player = ModelEpisode(ask, stack, episode.view, np.random.default_rng(0))
         while len(seen) < _STEPS and not episode.view.served.all():
-            move = player.next_move()
-            episode.wake_at(move.until)
-            episode.move(move.target)
+            episode.make(player.next_move())
     return tuple(seen)

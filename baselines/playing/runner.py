@@ -106,5 +106,4 @@ def _play(policy: Policy, episode: Episode) -> None:
 def _make(move: Move, episode: Episode) -> None:
     if not isinstance(move, Move):
         raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
-    episode.wake_at(move.until)
-    episode.move(move.target)
+    episode.make(move)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from baselines.routes.distance_limit import FULL_ROBUSTNESS, DistanceLimit, position_at
 from baselines.routes.tour import MAX_SEARCHED, FreshTour
 from baselines.shield.exact import MAX_EXACT, ExactOutlook
 from baselines.shield.outlook import Outlook
@@ -28,7 +29,7 @@ def _outlook_for(view: View) -> Outlook:
 class Guard:
     """Call `review` before each step, and `admit` with the move that is proposed."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, robustness: float = FULL_ROBUSTNESS) -> None:
         checks.size(view.n, "the shield", MAX_SEARCHED)
         # The fallback spends three steps on a request: its prediction, release and location.
         self._steps_needed = 3 * view.n + 3
@@ -38,6 +39,8 @@ class Guard:
             )
         self._view = view
         self.outlook = _outlook_for(view)
+        # At full speed from time 0, no server gets beyond the limit of the full robustness.
+        self._limit = DistanceLimit(view, robustness) if robustness < FULL_ROBUSTNESS else None
         self._order: deque[int] | None = None  # the reason: an order (A), or none (B)
         self._clean_up: FreshTour | None = None
         self.allowed = np.zeros_like(view.action_masks())
@@ -62,33 +65,48 @@ class Guard:
     def admit(self, move: Move) -> tuple[Move, bool]:
         """The move to make, and whether it replaces the one proposed."""
         view = self._view
-        is_wait = move.target is None or view.is_at(move.target)
+        is_wait = move.target is None or not move.speed or view.is_at(move.target)
         if self._takes_proposals:
             target = view.position if is_wait else view.space.point(move.target, "target")
             until = math.inf if view.has_come(move.until) else move.until
-            admitted = self._admit_wait if is_wait else self._admit_move
-            if safe := admitted(target, until):
+            wish = Move(target, until, move.speed)
+            if safe := self._admit_wait(target, until) if is_wait else self._admit_move(wish):
                 return safe, False
         agrees = view.action_for(move.target) == view.action_for(self._fallback.target)
-        return self._fallback, not agrees
+        fallback = self._limit.applied(self._fallback) if self._limit else self._fallback
+        return fallback, not (agrees and move.speed == 1)
 
     def _admit_wait(self, here: np.ndarray, until: float) -> Move | None:
-        deadline = float(np.max(self.outlook.deadlines(here[None])))
+        deadline = float(np.max(self._deadlines(here[None])))
         if until > deadline and deadline <= self._earliest_end_of_wait():
             return None
         until = min(until, deadline)
         return Move(until=until) if self._adopt_reason(here, until) else None
 
-    def _admit_move(self, target: np.ndarray, until: float) -> Move | None:
-        view = self._view
-        end = min(view.time + view.distance_to(target), until)
-        point = (
-            target if end < until else view.space.towards(view.position, target, end - view.time)
-        )
-        return Move(target, until) if self._adopt_reason(point, end) else None
+    def _admit_move(self, wish: Move) -> Move | None:
+        """A move is judged by where and when it really ends, once it has been slowed."""
+        move = self._limit.applied(wish) if self._limit else wish
+        end = min(self._arrivals(wish.target[None], wish.speed).item(), wish.until)
+        point = wish.target if end < wish.until else position_at(self._view, move, end)
+        return move if self._adopt_reason(point, end) else None
+
+    def _arrivals(self, targets: np.ndarray, speed: float = 1.0) -> np.ndarray:
+        if self._limit is not None:
+            return self._limit.schedule(targets, speed).arrives
+        return self._view.time + self._view.space.distance(self._view.position, targets) / speed
+
+    def _deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the last times for A and B. Under the limit, A also bounds the length in all."""
+        by_order, by_home = self.outlook.deadlines(points)
+        if self._limit is None:
+            return by_order, by_home
+        view, level = self._view, self.outlook.level
+        ways = view.distance_to(view.space.origin) + view.space.distance(view.position, points)
+        witnesses, longest = 1.5 * level - by_order, max(1.0, 0.5 + self._limit.share) * level
+        return np.where(ways + witnesses <= longest * TIED**4, by_order, -np.inf), by_home
 
     def _adopt_reason(self, point: np.ndarray, time: float) -> bool:
-        [by_order], [by_home] = self.outlook.deadlines(point[None])
+        [by_order], [by_home] = self._deadlines(point[None])
         if self._in_time(time, by_order):
             self._order = deque(self.outlook.order_from(point).tolist())
         elif self._in_time(time, by_home):
@@ -101,9 +119,8 @@ class Guard:
         view = self._view
         actions = np.flatnonzero(view.action_masks())
         targets = view.action_targets[actions]
-        deadlines = np.maximum(*self.outlook.deadlines(targets))
-        arrivals = view.time + view.space.distance(view.position, targets)
-        self.allowed[actions] = self._in_time(arrivals, deadlines)
+        deadlines = np.maximum(*self._deadlines(targets))
+        self.allowed[actions] = self._in_time(self._arrivals(targets), deadlines)
         self.allowed[WAIT] = deadlines[WAIT] > self._earliest_end_of_wait()
 
     def _follow_reason(self) -> Move:

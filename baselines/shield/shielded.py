@@ -15,13 +15,12 @@ from baselines.policy import (
     proven,
     step_with,
 )
+from baselines.routes.distance_limit import FULL_ROBUSTNESS, checked_robustness
 from baselines.shield.exact import MAX_EXACT
 from baselines.shield.guard import Guard
 from baselines.shield.proven import is_provable
 from oltsp_env import Instance, Move, View
 from oltsp_env.envs.scalar import OLTSPEnv
-
-ROBUSTNESS = 3.0
 
 
 class Shield(Wrapper):
@@ -30,18 +29,25 @@ class Shield(Wrapper):
     The policy's view has masks that show which actions are allowed. Past 18 requests the bound
     is proven on trees, rings and flowers. Elsewhere it loosens by the error of a search.
 
+    Parameters
+    ----------
+    robustness
+        A number r from 2 to 3. Below 3, the server also keeps near the origin until the last
+        release, for a ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r).
+
     Attributes
     ----------
     replacements
         How many of the policy's moves were replaced in the current episode.
     """
 
-    def __init__(self, policy: Policy | Model) -> None:
+    def __init__(self, policy: Policy | Model, robustness: float = FULL_ROBUSTNESS) -> None:
         super().__init__(as_policy(policy))
+        self.robustness = checked_robustness(robustness)
         self.replacements = 0
 
     def reset(self, view: View) -> None:
-        self._guard = Guard(view)
+        self._guard = Guard(view, self.robustness)
         self._restricted = view.restricted(self._guard.allowed)
         self.replacements = 0
         self._guard.review()
@@ -58,7 +64,8 @@ class Shield(Wrapper):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        return None if self.rests_on_search(instance) else min(bounds.smoothness(eta), ROBUSTNESS)
+        is_proven = not self.rests_on_search(instance)
+        return bounds.with_distance_limit(eta, self.robustness) if is_proven else None
 
     def carrying_on(self) -> Policy:
         """The proof is gone, so the policy drives alone."""
@@ -73,11 +80,13 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     `action_masks()` gives the allowed actions. Any other is replaced, and
     `info["shield_replaced"]` says so. An allowed wait may end early, at its deadline.
-    The bound is proven where that of `Shield` is.
+    The bound is proven where that of `Shield` is, and `robustness` is as there. A move that the
+    shield slows down is still one step.
     """
 
-    def __init__(self, env: gym.Env) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env, robustness: float = FULL_ROBUSTNESS) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, robustness=robustness)
+        self.robustness = checked_robustness(robustness)
         gym.Wrapper.__init__(self, env)
         if not isinstance(env.action_space, gym.spaces.Discrete):
             raise ValueError("put TimedActions outside ShieldWrapper, not inside it")
@@ -91,7 +100,7 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.abandoned_masks = self.action_masks() if self._guard and self._base._running else None
         observation, info = self.env.reset(**kwargs)
         view = self.env.get_wrapper_attr("view")
-        self._guard = Guard(view)
+        self._guard = Guard(view, self.robustness)
         self.view = view.restricted(self._guard.allowed)
         self._base.finish_with(self._guard.finish)  # The proof needs the shield's own.
         self._guard.review()

@@ -16,6 +16,7 @@ from oltsp_env.offline.solver import solve_exactly
 from oltsp_env.offline.trip import Trip
 from oltsp_env.simulator.ahead import legs_ahead
 from oltsp_env.simulator.episodes import Episodes
+from oltsp_env.simulator.move import Move
 from oltsp_env.simulator.rules import step
 from oltsp_env.simulator.state import (
     WAIT,
@@ -26,7 +27,7 @@ from oltsp_env.simulator.state import (
     geometry_of,
 )
 from oltsp_env.simulator.threads import Crew, Job, claim
-from oltsp_env.simulator.view import Move, View
+from oltsp_env.simulator.view import View
 from oltsp_env.spaces.geometry import Geometry
 from oltsp_env.spaces.space import Space
 

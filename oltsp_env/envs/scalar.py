@@ -22,8 +22,9 @@ from oltsp_env.generators.sources import InstanceStream, Source, is_timed, strea
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import action_masks
 from oltsp_env.simulator.episode import ONLY_ROW, Episode
+from oltsp_env.simulator.move import Move
 from oltsp_env.simulator.state import WAIT
-from oltsp_env.simulator.view import Move, View
+from oltsp_env.simulator.view import View
 from oltsp_env.simulator.watched import WatchedEpisode
 from oltsp_env.tasks.arguments import as_instance
 from oltsp_env.tasks.keywords import EnvironmentArguments, named_in, spelled_out
@@ -137,7 +138,7 @@ class OLTSPEnv(HasSpec, gym.Env):
 
     def _begin(self) -> Any:
         self._started = self._running = True
-        self._detour: np.ndarray | None = None
+        self._detour: Move | None = None
         self._finish: Callable[[View], Move] = Finish()
         if self._candidates is not None:
             self._candidates.restart(ONLY_ROW)
@@ -162,7 +163,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             reward = rewards.item()
         return self._observe(), reward, done, False, info
 
-    def _advance(self, action: int, detour: np.ndarray | None) -> tuple[float, bool]:
+    def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
         """Returns the time that passed, and whether the episode is over."""
         episode = self._episode
         if not self.options.finish:
@@ -206,8 +207,7 @@ class OLTSPEnv(HasSpec, gym.Env):
     def move_for(self, action: int) -> Move:
         """Use up an action and any `head_for`, and return the move that they stand for."""
         action, detour = self._checked(action)
-        target = self.view.move_for(action).target if detour is None else detour
-        return Move(target, self.view.wake_time)
+        return detour or Move(self.view.move_for(action).target, self.view.wake_time)
 
     def action_for(self, target: Any) -> int | None:
         """The action that heads for a point, or None if there is none."""
@@ -223,7 +223,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         """Let a function give the moves of this episode's finish, in place of the solver."""
         self._finish = finish
 
-    def _checked(self, action: Any) -> tuple[int, np.ndarray | None]:
+    def _checked(self, action: Any) -> tuple[int, Move | None]:
         """The simulator's action for the agent's, and any point to head for instead."""
         if not self._running:
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
@@ -232,6 +232,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         if not 0 <= action < self._action_count:
             checks.whole("action", action, 0, self._action_count - 1)
         detour, self._detour = self._detour if action == WAIT else None, None
+        detour = detour and detour._replace(until=self.view.wake_time)
         if self._candidates is not None:
             [action] = self._candidates.take(self._episode.state.known, np.array([action])).tolist()
         return action, detour
@@ -246,9 +247,13 @@ class OLTSPEnv(HasSpec, gym.Env):
         """End whichever step is under way at `time`. It stands until then; None clears it."""
         self._current.wake_at(time)
 
-    def head_for(self, point: Any) -> None:
-        """Make the next step, if its action is to wait, head for any point instead."""
-        self._detour = self._current.space.point(point, "target")
+    def head_for(self, point: Any, speed: float = 1.0, then: Move | None = None) -> None:
+        """Make the next step, if its action is to wait, head for any point instead.
+
+        `speed` and `then` are those of a `Move` that lasts until the wake-up time.
+        """
+        target = None if point is None and then else self._current.space.point(point, "target")
+        self._detour = Move(target, speed=speed, then=then)
 
     @property
     def view(self) -> View:

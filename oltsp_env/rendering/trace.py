@@ -12,6 +12,7 @@ from oltsp_env.spaces.space import Space
 
 SERVER, WAITING, SERVED, PREDICTED = "#0072B2", "#D55E00", "#009E73", "#777777"
 MOST_NUMBERED = 30
+_ROUNDING = 1e-10  # of a position, as a share of the time
 
 
 def time_colours(shares: np.ndarray) -> np.ndarray:
@@ -59,18 +60,23 @@ class Trace(NamedTuple):
     def has_errors(self) -> bool:
         return bool(self.space.distance(self.predictions, self.locations).any())
 
+    @property
+    def speeds(self) -> np.ndarray:
+        """The server's speed from each waypoint on. From the last one on, it stands."""
+        lengths = self.space.distance(self.points[:-1], self.points[1:])
+        lengths = lengths * (lengths > _ROUNDING * self.times[1:])
+        return np.append(np.minimum(lengths / np.diff(self.times), 1.0), 0.0)
+
     def is_driving(self, times: np.ndarray) -> np.ndarray:
         """Whether the server moves, at each of some times before the end."""
-        lengths = self.space.distance(self.points[:-1], self.points[1:])
         stretches = np.searchsorted(self.times, times, side="right") - 1
-        return (lengths > np.diff(self.times) / 2)[stretches.clip(0, len(lengths) - 1)]
+        return self.speeds[stretches.clip(0, len(self.times) - 2)] > 0
 
     def positions(self, times: np.ndarray) -> np.ndarray:
         before = np.searchsorted(self.times, times, side="right") - 1
         after = np.minimum(before + 1, len(self.times) - 1)
-        return self.space.towards(
-            self.points[before], self.points[after], times - self.times[before]
-        )
+        lengths = (times - self.times[before]) * self.speeds[before]
+        return self.space.towards(self.points[before], self.points[after], lengths)
 
     def moments(self, end: float, count: int) -> np.ndarray:
         """Even times up to `end`, and those of the turns, so that corners stay sharp."""

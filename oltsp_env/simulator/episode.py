@@ -11,6 +11,7 @@ from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 from oltsp_env.simulator.actions import idle_action
 from oltsp_env.simulator.episodes import Episodes
+from oltsp_env.simulator.move import Move
 from oltsp_env.simulator.observation import Observation
 from oltsp_env.simulator.rules import STEP_IS_OVER, drive, step
 from oltsp_env.simulator.state import WAIT, Atlas, Hidden, Known, geometry_of
@@ -25,6 +26,7 @@ class Leg(NamedTuple):
     start: float
     source: np.ndarray
     target: np.ndarray
+    speed: float = 1.0
 
 
 class Episode:
@@ -46,6 +48,8 @@ class Episode:
         self.space = batch.space
         self.legs: list[Leg] = []
         self._batch, self._row = batch, row
+        self.speed = 1.0  # of the leg that is under way
+        self._chained: Move | None = None  # the move under way, if another follows it
         self._view: View | None = None
         self._instance: Instance | None = None
 
@@ -83,46 +87,77 @@ class Episode:
     def observe(self) -> Observation:
         return self.state.observe(0)
 
-    def step(self, action: int, detour: np.ndarray | None = None) -> tuple[float, bool]:
+    def step(self, action: int, detour: Move | None = None) -> tuple[float, bool]:
         """Take an action, or head for `detour`. Returns the time that passed, and if it is over."""
         state = self.state
         if detour is None and not self.record:
             return _step(state.atlas, state.known, state.hidden, action)
         before = self.view.time
-        self.move(self.view.move_for(action).target if detour is None else detour)
+        self.move(self.view.move_for(action) if detour is None else detour)
         return self.view.time - before, bool(self.server["done"])
 
-    def move(self, target: Any) -> None:
-        """Take one step towards a point, leg by leg. None waits."""
-        point: np.ndarray | None = self.first_leg(target)
+    def make(self, move: Move) -> None:
+        """Set the wake-up time that a move asks for, and take its step."""
+        self.wake_at(move.until)
+        self.move(move)
+
+    def move(self, move: Any) -> None:
+        """Take one step, leg by leg, until the wake-up time that is set.
+
+        `move` is a `Move`, a point to head for at full speed, or None for waiting.
+        """
+        point: np.ndarray | None = self.first_leg(move)
         while point is not None:
             point = self.drive_leg(point)
 
-    def first_leg(self, target: Any) -> np.ndarray:
+    def first_leg(self, move: Any) -> np.ndarray:
         """Begin a step, and return the point that it really heads for."""
-        view = self.view
-        if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
-            point = self._target_of(idle_action(self.state.known, 0, False))
-        else:
-            point = np.array(target, float, ndmin=1)
         self.server["steps"] += 1
-        return point
+        self.speed, self._chained = 1.0, None
+        if not isinstance(move, Move):
+            return self._real_target(move)
+        return self._real_target(move.target) if move.is_plain else self._begin_part(move)
 
     def drive_leg(self, point: np.ndarray) -> np.ndarray | None:
-        """Returns the point of the step's next leg, if the simulator goes on by itself."""
-        action = self._drive(point)
-        return None if action == STEP_IS_OVER else self._target_of(action)
+        """Drive a leg, and return the point of the step's next one if there is any."""
+        chained, self._chained = self._chained, None
+        awaited = self.server["unreleased"] if chained else 0
+        action, self.speed = self._drive(point), 1.0
+        if action != STEP_IS_OVER:
+            return self._target_of(action)
+        if chained is None or chained.then is None or self.server["done"]:
+            return None
+        view, has_news = self.view, self.server["unreleased"] != awaited
+        has_arrived = chained.target is not None and view.is_at(chained.target)
+        if has_news or has_arrived or not view.has_come(chained.until):
+            return None
+        self.wake_at(chained.then.until)
+        return self._begin_part(chained.then)
+
+    def _begin_part(self, move: Move) -> np.ndarray:
+        while move.then is not None and self.view.has_come(move.until):
+            move = move.then
+            self.wake_at(move.until)
+        is_driving = move.speed and move.target is not None and not self.view.is_at(move.target)
+        self.speed, self._chained = move.speed if is_driving else 1.0, move if move.then else None
+        return self._real_target(move.target if is_driving else None)
+
+    def _real_target(self, target: Any) -> np.ndarray:
+        view = self.view
+        if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
+            return self._target_of(idle_action(self.state.known, 0, False))
+        return np.array(target, float, ndmin=1)
 
     def _target_of(self, action: int) -> np.ndarray:
         return self.state.known.targets[0, action, : self.space.width].copy()
 
     def _drive(self, target: np.ndarray) -> int:
         if self.record:
-            self.legs.append(Leg(self.view.time, self._target_of(WAIT), target))
+            self.legs.append(Leg(self.view.time, self._target_of(WAIT), target, self.speed))
         state = self.state
         if missing := state.known.targets.shape[-1] - target.size:
             target = np.pad(target, (0, missing))
-        return drive(self.space.geometry, state.known, state.hidden, 0, target)
+        return drive(self.space.geometry, state.known, state.hidden, 0, target, self.speed)
 
 
 @lean_kernel

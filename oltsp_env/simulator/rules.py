@@ -71,14 +71,14 @@ def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action:
     action = resolve(known, episode, action)
     known.servers[episode].steps += 1
     while action != STEP_IS_OVER:
-        action = drive(geometry, known, hidden, episode, known.targets[episode, action])
+        action = drive(geometry, known, hidden, episode, known.targets[episode, action], 1.0)
 
 
 @lean_kernel
 def drive(
-    geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> int:
-    """One leg of a step. Returns the action of the next, if the simulator goes on by itself.
+    """Drive one leg of a step. Returns the action of the next, if the simulator goes on by itself.
 
     It does so to end an episode in which all is served, and after the last step allowed.
     """
@@ -86,7 +86,7 @@ def drive(
     if server.unserved == 0:
         _finish(geometry, known, episode)
         return STEP_IS_OVER
-    _travel(geometry, known, hidden, episode, target)
+    _travel(geometry, known, hidden, episode, target, speed)
     if server.unserved == 0:
         return ORIGIN if server.closed else WAIT
     if server.steps < server.step_limit:
@@ -97,7 +97,7 @@ def drive(
 
 @inlined
 def _travel(
-    geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> None:
     """Head for a point, or wait if already there, until arrival, a release or the wake-up."""
     server, position = known.servers[episode], known.targets[episode, WAIT]
@@ -105,14 +105,14 @@ def _travel(
     length, travelled = distance(geometry, position, target), 0.0
     end = min(hidden.next_release[episode], server.wake_time)
     if length > TOLERANCE * server.time:
-        if server.time + length <= end * TIED:
-            travelled, end = length, server.time + length
+        if server.time + length / speed <= end * TIED:
+            travelled, end = length, server.time + length / speed
             copy_point(target, position)
         else:
-            travelled = end - server.time
+            travelled = (end - server.time) * speed
             advance(geometry, position, target, travelled, position)
         _measure_reach(geometry, known, episode)
-    last = _serve_on_the_way(geometry, known, hidden, episode, travelled, end)
+    last = _serve_on_the_way(geometry, known, hidden, episode, travelled, end, speed)
     if server.unserved == 0:
         end = known.requests[episode, last].service_time
         copy_point(hidden.locations[episode, last], position)
@@ -157,7 +157,13 @@ def _note_departure(known: Known, hidden: Hidden, episode: int, target: np.ndarr
 
 @lean_kernel
 def _serve_on_the_way(
-    geometry: Geometry, known: Known, hidden: Hidden, episode: int, travelled: float, end: float
+    geometry: Geometry,
+    known: Known,
+    hidden: Hidden,
+    episode: int,
+    travelled: float,
+    end: float,
+    speed: float,
 ) -> int:
     """Serve what was pending along the stretch just travelled. Returns the last served, or -1."""
     server, points = known.servers[episode], hidden.scratch[episode]
@@ -172,7 +178,7 @@ def _serve_on_the_way(
             advance(geometry, points[_SOURCE], points[_TARGET], before, points[_PASSED])
             if distance(geometry, points[_PASSED], hidden.locations[episode, i]) > slack:
                 continue
-        _serve(known, hidden, episode, i, min(server.time + before, end))
+        _serve(known, hidden, episode, i, min(server.time + before / speed, end))
         if before > farthest:
             last, farthest = i, before
     return last

@@ -15,7 +15,7 @@ def waypoints(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time and point of every turn, of every stop, and of the times in `stops`.
 
-    Between two waypoints the server either waits or moves along one edge at unit speed.
+    Between two waypoints the server either waits or moves along one edge at one speed.
     """
     times, points = [0.0], [space.origin]
     ambiguous = _shortest_ambiguous_stretch(space)
@@ -23,18 +23,21 @@ def waypoints(
     for leg, until in zip(legs, [*(leg.start for leg in legs[1:]), end], strict=False):
         if until <= leg.start:
             continue
-        travelled = min(float(space.distance(leg.source, leg.target)), until - leg.start)
+        travelled = min(
+            float(space.distance(leg.source, leg.target)), (until - leg.start) * leg.speed
+        )
         marks = [*space.turns(leg.source, leg.target, travelled), travelled]
         # Half a cycle is as short either way round. A midpoint tells which way it was.
         marks += [(a + b) / 2 for a, b in pairwise([0.0, *marks]) if (b - a) * TIED >= ambiguous]
         inside = stops_in_order[(stops_in_order > leg.start) & (stops_in_order < until)]
-        moments = {time: time - leg.start for time in inside} | {leg.start + m: m for m in marks}
+        moments = {time: (time - leg.start) * leg.speed for time in inside}
+        moments |= {leg.start + mark / leg.speed: mark for mark in marks}
         for time, mark in sorted(moments.items()):
             if times[-1] * TIED < time and time * TIED < until:
                 times.append(time)
                 points.append(space.towards(leg.source, leg.target, mark))
         times.append(until)
-        points.append(space.towards(leg.source, leg.target, (until - leg.start) * TIED))
+        points.append(space.towards(leg.source, leg.target, (until - leg.start) * leg.speed * TIED))
     for leg in legs:  # The simulator's own positions, free of the rounding above.
         points[int(np.searchsorted(times, leg.start))] = leg.source
     return np.array(times), np.array(points)

@@ -1,12 +1,12 @@
-"""What a policy sees, and what it answers."""
+"""What a policy sees."""
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.simulator.actions import action_masks, does_something
+from oltsp_env.simulator.move import Move
 from oltsp_env.simulator.observation import (
     PREDICTED_RELEASE,
     Observation,
@@ -17,16 +17,6 @@ from oltsp_env.simulator.observation import (
 from oltsp_env.simulator.state import FIRST_PREDICTION, ORIGIN, WAIT, Atlas, Known
 from oltsp_env.spaces.geometry import distance_if_held
 from oltsp_env.spaces.space import Space
-
-
-class Move(NamedTuple):
-    """Head for `target`, any point, but decide again no later than `until`.
-
-    A move also ends on arrival and at every release. Without a target the server waits.
-    """
-
-    target: Any = None
-    until: float = math.inf
 
 
 class View:

@@ -40,13 +40,17 @@ class WatchedEpisode(Episode):
 
     def _drive(self, target: np.ndarray) -> int:
         view = self.view
-        arrival = math.inf if view.is_at(target) else view.time + view.distance_to(target)
+        arrival = (
+            math.inf if view.is_at(target) else view.time + view.distance_to(target) / self.speed
+        )
         while self._next_look < math.inf and self.server["unserved"]:
             end = min(arrival, view.wake_time, self.state.hidden.next_release[0])
             if self._next_look > end * TIED:
                 break
             self._sightings.append(
-                self.space.towards(view.position, target, self._next_look - view.time)
+                self.space.towards(
+                    view.position, target, (self._next_look - view.time) * self.speed
+                )
             )
             self._next_look = self._replay()
         return super()._drive(target)

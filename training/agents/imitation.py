@@ -57,8 +57,7 @@ def _demonstrations(
                 move, (seen, actions) = teacher.act(view), pupil.inputs(view)
                 for slot in np.flatnonzero(actions == _as_action(view, move))[:1].tolist():
                     lessons.append((seen, slot))
-                episode.wake_at(move.until)
-                episode.move(move.target)
+                episode.make(move)
                 watched += 1
                 advance(1)
     return lessons

@@ -10,6 +10,7 @@ from oltsp_env import Instance
 from oltsp_env.compiled import TOLERANCE
 from training.evaluation.reports.tables import Table
 
+_ROUNDING = 1e-9
 _APPEARS, _SERVES, _MOVES = range(3)  # the order of events at one moment
 
 
@@ -50,8 +51,11 @@ def _timetable(title: str, result: Result) -> Table:
 def _stretches(result: Result) -> Iterator[tuple[float, int, str, str]]:
     instance = result.instance
     for (start, source), (end, target) in pairwise(zip(*result.waypoints, strict=True)):
-        drives = instance.space.distance(source, target) > TOLERANCE * end
+        length = float(instance.space.distance(source, target))
+        drives = length > TOLERANCE * end
         what = f"{'drives to' if drives else 'waits at'} {_point(instance, target)}"
+        if drives and end - start - length > _ROUNDING * end:
+            what += f" at speed {length / (end - start):.4g}"
         yield start, _MOVES, f"{_number(start)} to {_number(end)}", what
 
 
