@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from baselines.names import PRETRAINED
 from oltsp_env import Instance, Log, read_log
 from oltsp_env.generators.sources import InstanceStream, Source
 from oltsp_env.tasks.arguments import make_source
@@ -13,6 +14,8 @@ from oltsp_env.tasks.arguments import make_source
 SEED = 20261221
 DATA = Path(__file__).parents[2] / "shared" / "data"
 RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
+# Without predicted times, `pretrained-v2` plays as `pretrained`, and `pretrained-timed` cannot play.
+AGENTS = [name for name in PRETRAINED if name not in ("pretrained-v2", "pretrained-timed")]
 
 # Requests appear over about the time of one tour.
 _HORIZONS = {13: 3, 20: 4, 30: 4.7, 40: 5.4, 50: 6, 100: 8, 200: 11, 500: 17, 1000: 24}

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import training
-from baselines.names import NAMES, PRETRAINED
+from baselines.names import NAMES
 from baselines.playing.runner import play_in_turn
-from benchmarks.settings import DOCS, RUNS
+from benchmarks.settings import AGENTS, DOCS, RUNS
 from oltsp_env import load_test_set
 from oltsp_env.tasks.ids import TEST_SET_IDS
 from training.benchmarking import references
@@ -22,20 +22,8 @@ from training.evaluation.comparing.summaries import with_margin
 from training.evaluation.playing.setting import Setting
 
 OURS = ["planner", "pretrained", "shield:pretrained"]
-OTHERS = [
-    name
-    for name in (*PRETRAINED, *NAMES)
-    if name not in (*OURS, "pretrained-timed", "pretrained-v2")
-]
-TIMED = [
-    "planner",
-    "pretrained",
-    "pretrained-v2",
-    "predict-replan",
-    "smart-trust",
-    "lar-trust",
-    "lar-id",
-]
+OTHERS = [name for name in (*AGENTS, *NAMES) if name not in OURS]
+TIMED = [*OURS[:2], "pretrained-v2", "predict-replan", "smart-trust", "lar-trust", "lar-id"]
 
 
 def _scores(folder: str, policies: list[str], **terms: Any) -> dict[str, Any]:

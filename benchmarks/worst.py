@@ -6,8 +6,8 @@ from functools import partial
 
 import training
 from baselines import LASwag, run
-from baselines.names import BUILT_IN, NAMES, PRETRAINED
-from benchmarks.settings import DOCS, SEED, kept
+from baselines.names import BUILT_IN, NAMES
+from benchmarks.settings import AGENTS, DOCS, SEED, kept
 from oltsp_env.spaces.catalog import default_space
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
@@ -31,7 +31,7 @@ KNOWN = [
     ("plan-at-home", "line", True, 0, 2),
     ("mrin", "half-line", True, 0, 1.5),
 ]
-_ANY_INSTANCE = [*NAMES, *PRETRAINED, "shield:pretrained", "best-online:horizon=3:grid=0.25"]
+_ANY_INSTANCE = [*NAMES, *AGENTS, "shield:pretrained", "best-online:horizon=3:grid=0.25"]
 _TIMED = [name for name, kind in BUILT_IN.items() if getattr(kind, "needs_predicted_releases", 0)]
 
 
