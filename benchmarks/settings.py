@@ -14,7 +14,7 @@ from oltsp_env.tasks.arguments import make_source
 SEED = 20261221
 DATA = Path(__file__).parents[2] / "shared" / "data"
 RUNS, DOCS = Path("runs"), Path(__file__).parents[1] / "docs"
-# Without predicted times, `pretrained-v2` plays as `pretrained`, and `pretrained-timed` cannot play.
+# Without predicted times `pretrained-v2` is `pretrained`, and `pretrained-timed` cannot play.
 AGENTS = [name for name in PRETRAINED if name not in ("pretrained-v2", "pretrained-timed")]
 
 # Requests appear over about the time of one tour.
