@@ -91,7 +91,7 @@ def test_damaged_and_mismatched_weights_are_named(tmp_path):
     weights, shape = Network().state_dict(), {"network": {"width": 12, "rounds": 3}}
     for kind, description, message in [
         (FORMAT, shape, "do not match the network"),
-        (FORMAT, {"version": 4}, "version 4"),
+        (FORMAT, {"version": 5}, "version 5"),
         ("oltsp-predictor", {}, "format must be 'oltsp-policy'"),
     ]:
         checkpoints.write(path, kind, weights, description)

@@ -20,13 +20,16 @@ from training.benchmarking.references import NAMES, stored_makespans
 FLOWER, RUSH, PLANE = "OLTSP-Flower-v0", "OLTSP-Rush50-v0", "OLTSP-Euclidean50-v0"
 DIGESTS = {
     "city50-v0.npz": "f3080e64cdba",
+    "districts20-v0.npz": "ea1d932dfcfc",
     "euclidean100-v0.npz": "b044029ac164",
     "euclidean20-v0.npz": "c46418f260e8",
     "euclidean50-v0.npz": "1de6abfefabd",
     "flower-v0.npz": "fd5e606af163",
     "flower30-v0.npz": "1bc49f7d751b",
+    "orders20-v0.npz": "ab6b2e0b4da8",
     "ring100-v0.npz": "ccf0ca0a9dca",
     "rush50-v0.npz": "b2098c83029e",
+    "wave20-v0.npz": "eb2fc812d8b1",
 }
 
 
