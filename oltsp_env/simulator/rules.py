@@ -172,7 +172,9 @@ def _serve_on_the_way(
     last, farthest = -1, -1.0
     for i in range(server.count):
         before = future[i].reach_before
-        if before + reach[i] > travelled + 2 * slack:
+        # A position may round onto a request a hair before the server would reach it.
+        is_here = (reach[i] <= slack) & (before < np.inf)
+        if (before + reach[i] > travelled + 2 * slack) & (not is_here):
             continue
         if reach[i] > slack:  # It lies on a shortest path, but perhaps not on the one taken.
             advance(geometry, points[_SOURCE], points[_TARGET], before, points[_PASSED])

@@ -4,7 +4,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from baselines import make_policy
 from oltsp_env import Flower, Instance, Line, Ring, TimedActions
+from oltsp_env.generators.batch import Batch
+from oltsp_env.simulator.episode import Episode
 from tests import cases, judges
 
 WAIT, ORIGIN = 0, 1
@@ -143,3 +146,18 @@ def test_nothing_leaks(kind, closed):
             results = [env.step(action) for env in envs]
             compared += 1
     assert compared > 25
+
+
+def test_a_request_is_served_when_the_position_rounds_onto_it():
+    """At the far end of a petal, positions are coarser than the tolerance of so short a day."""
+    places = [[0, 0.0]] * 3 + [[1, 0.9999999996224131], [0, 0.0]]
+    releases = [1.705998906277018e-11, 7.551737013500315e-10, 1.1544929823537764e-10]
+    releases += [3.7758685067501574e-10, 7.367346739767337e-10]
+    instance = Instance(Flower([1, 1, 1], 0.5), places, releases, closed=False)
+    episode, policy = Episode(5), make_policy("replan")
+    episode.start(Batch.of(instance))
+    for _ in range(10):
+        if not episode.server["done"]:
+            episode.make(policy.act(episode.view))
+            assert episode.view.reach[episode.view.pending].all()
+    assert episode.view.time == pytest.approx(3 * 3.7758685e-10, rel=1e-5, abs=0)
