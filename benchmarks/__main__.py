@@ -58,6 +58,8 @@ TABLES = {
     "coverage": coverage.rows,
     "curves": curves.rows,
     "reached": worst.known_rows,
+    "plateau": worst.plateau_rows,
+    "unseen": worst.unseen_rows,
     "worst": worst.rows,
     "field": predictors.field_rows,
     "objectives": predictors.objective_rows,

@@ -14,7 +14,7 @@ from benchmarks.settings import DOCS, SEED, kept
 from oltsp_env.spaces.catalog import KINDS, default_space
 from oltsp_env.tasks.ids import IDS, TASK_IDS
 from training.evaluation.playing.policy_set import PolicySet
-from training.evaluation.worst_cases.climbing import SMALL, climb
+from training.evaluation.worst_cases.annealing import SMALL, anneal
 from training.evaluation.worst_cases.search_space import SearchSpace
 
 ROBUSTNESSES, ETAS = (2, 2.25, 2.5), (0, 0.05, math.inf)
@@ -27,8 +27,8 @@ def _found(name: str, env_id: str, closed: bool, eta: float, evaluations: int) -
     """Return the worst ratio of one run of the search, and its η."""
     policies = PolicySet.of(name, SEED)
     space = SearchSpace(default_space(IDS[env_id]), closed, eta)
-    case = climb(partial(policies.build, name), space, (1, SMALL), evaluations, str(SEED))
-    result = run(policies.build(name), case)
+    cases = anneal(partial(policies.build, name), space, (1, SMALL), evaluations, str(SEED))
+    result = max((run(policies.build(name), case) for case in cases), key=lambda one: one.ratio)
     return [result.ratio, result.eta]
 
 

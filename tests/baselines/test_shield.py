@@ -10,7 +10,7 @@ from oltsp_env import Instance, Line, Move, Star, TimedActions
 from oltsp_env.offline import solver
 from oltsp_env.offline.score import total_error
 from tests import cases, judges
-from training.evaluation.worst_cases.climbing import climb
+from training.evaluation.worst_cases.annealing import anneal
 from training.evaluation.worst_cases.search_space import SearchSpace
 
 
@@ -158,8 +158,8 @@ def test_nor_does_the_search_get_them_past_it(name, closed):
         return Shield(HOSTILE[name]())
 
     for max_eta in (0.0, 0.05, np.inf):
-        found = climb(build, SearchSpace(Line(), closed, max_eta), (1, 3), 200, "0")
-        assert excess(run(build(), found)) <= 1e-9
+        found = anneal(build, SearchSpace(Line(), closed, max_eta), (1, 3), 200, "0")
+        assert max(excess(run(build(), one)) for one in found) <= 1e-9
 
 
 def test_a_bound_policy_sees_the_wrappers_masks():

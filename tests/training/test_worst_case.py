@@ -1,5 +1,7 @@
 import math
 import pickle
+from functools import partial
+from random import Random
 
 import numpy as np
 import pytest
@@ -7,11 +9,17 @@ import pytest
 import training
 from baselines import make_policy, run
 from baselines.rivals.classical import Replan
+from benchmarks.replan_cases import replan_case
+from benchmarks.simple_policies import OldestFirst
 from benchmarks.worst import KNOWN, one_search
 from oltsp_env import Instance, Line, load_instance
+from oltsp_env.spaces.catalog import default_space
 from tests import cases, judges
 from training.evaluation.worst_cases.result import WorstCase
+from training.evaluation.worst_cases.scoring import scored
 from training.evaluation.worst_cases.search_space import SearchSpace
+from training.evaluation.worst_cases.sizes import is_still_rising, worst_by_size
+from training.evaluation.worst_cases.variation import Variation
 from training.evaluation.worst_cases.walks import instance_of, walk_of
 
 LINE = "OLTSP-Line-v0"
@@ -22,6 +30,85 @@ OPEN_TIGHT = Instance(Line(), [1.5], releases=[1.5], predictions=[-1], closed=Fa
 def test_the_search_reaches_the_known_ratio(case):
     *terms, known = case
     assert known - 0.005 <= one_search(*terms, seed=11) <= known + 1e-9
+
+
+@cases.both_variants
+@pytest.mark.parametrize("kind", ["line", "flower"])
+def test_replan_does_ever_worse_on_the_cases_made_by_hand(kind, closed):
+    for n in (3, 5, 8):
+        one, m = replan_case(default_space(kind), closed, n), 2 ** (n - 1) - 1
+        expected = (8 * n - 17) / (4 * n - 8) if closed else (10 * m + 3) / (4 * m + 3)
+        assert run("replan", one).makespan / judges.optimum(one) == pytest.approx(expected, 1e-5)
+
+
+def test_the_search_leaves_replans_plateau_and_says_that_it_is_still_rising():
+    found = training.worst_case("replan", LINE, closed=False, max_eta=0, evaluations=3000)
+    assert found.ratio == pytest.approx(found.makespan / judges.optimum(found.instance))
+    assert list(found.by_size) == [1, 2, 3, 4, 5]
+    assert (found.by_size[1], found.by_size[5]) == (pytest.approx(2), found.ratio)
+    assert found.ratio > 2.3
+    assert found.is_still_rising
+    assert found.simplified().is_still_rising
+
+
+def test_a_ratio_that_needs_few_requests_is_not_rising():
+    found = training.worst_case("la-swag", LINE, max_eta=0, evaluations=200)
+    assert (found.ratio, found.is_still_rising) == (pytest.approx(1.5), False)
+
+
+@pytest.mark.parametrize(
+    ("ratios", "is_rising"),
+    [
+        ([2, 2, 2.2, 2.3, 2.4], True),
+        ([2, 2, 2.2, 2.3, 2.304], False),
+        ([2, 2.4, 2, 2, 2.3], False),
+        ([2] * 9 + [2.1, 2.1, 2.1], True),
+        ([2] * 8 + [2.1] * 4, False),
+        ([2], False),
+    ],
+)
+def test_rising_means_a_gain_in_the_last_quarter_of_the_sizes(ratios, is_rising):
+    assert is_still_rising(worst_by_size(enumerate(ratios, 1)), len(ratios)) is is_rising
+
+
+def test_the_study_marks_a_ratio_that_is_still_rising():
+    terms = {"episodes": 2, "tries": 1, "etas": [0, math.inf], "evaluations": 600, "n_requests": 5}
+    study = training.smoothness({"oldest": OldestFirst(), "ours": "la-swag"}, LINE, **terms)
+    marks = {
+        name: [point["still_rising"] for point in found["worst_curve"]]
+        for name, found in study.to_dict()["policies"].items()
+    }
+    assert (marks["oldest"], marks["ours"][0]) == ([True, True], False)
+    assert f"{study.worst_by_size('oldest')[5]:.3f}+" in str(study)
+    assert "oldest was still rising" in str(study)
+    for figure in (study.figure(), study.consistency_figure()):
+        assert figure.legends[0].get_texts()[-1].get_text() == "still rising with more requests"
+
+
+@cases.every_kind
+@cases.both_variants
+def test_a_walk_never_overstates_the_ratio_and_keeps_to_its_line(kind, closed):
+    [example] = cases.instances(kind, closed, 1)
+    space = SearchSpace(example.space, closed)
+    for is_on_line in (True, False):
+        variation = Variation(space, Random(0), is_on_line)
+        walks = [variation.drawn(4)]
+        for _ in range(40):
+            walks.append(variation.varied(walks[-1], space.radius, 0.1))
+        for case in scored(Replan, walks, space):
+            assert len(case.walk) == 4
+            assert case.length >= judges.optimum(case.instance) * (1 - 1e-9)
+            assert math.exp(case.score) <= run("replan", case.instance).ratio * (1 + 1e-9)
+            assert space.is_on_line(case.instance.locations) or not is_on_line
+
+
+@pytest.mark.filterwarnings("ignore:this agent was trained")
+def test_a_network_scores_many_cases_at_once_as_it_does_each():
+    space, build = SearchSpace(default_space("flower"), True), partial(make_policy, "pretrained")
+    variation = Variation(space, Random(0), False)
+    walks = [variation.drawn(2 + k % 4) for k in range(12)]
+    alone = [scored(build, [walk], space)[0].score for walk in walks]
+    assert [case.score for case in scored(build, walks, space)] == alone
 
 
 def test_the_command_saves_and_explains_its_case(oltsp, tmp_path):

@@ -25,7 +25,7 @@ from training.cli.grouped import command
 @click.option(
     "--evaluations",
     type=click.IntRange(1),
-    help="Episodes in each of the search's runs [2500, or 200 past 12 requests].",
+    help="The search plays six times this many episodes [10000, or 200 past 12 requests].",
 )
 @flags.seed
 @flags.environment
@@ -34,7 +34,7 @@ from training.cli.grouped import command
 def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> None:
     """Find an instance on which a policy does badly, by search or with an adversary.
 
-    The search makes six runs, on 1 to 5 requests unless --n-requests says otherwise. It starts
+    The search tries 1 to 5 requests unless --n-requests says otherwise. It starts
     from the instances in FILES too.
     """
     from oltsp_env.files import writable
@@ -75,11 +75,17 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
         bound = {
             "lower_bound": result.lower_bound,
             "below_lower_bound": result.is_below_lower_bound,
+            "by_size": [{"n_requests": n, "ratio": ratio} for n, ratio in result.by_size.items()],
+            "still_rising": result.is_still_rising,
         }
         output.print_json(report | bound | {"simplified": figures})
         return
     del report["instance"]
     output.print_report(report, as_json)
+    sizes = ", ".join(f"{n}: {ratio:.3f}" for n, ratio in result.by_size.items())
+    click.echo(f"\nThe worst ratio found, by the number of requests allowed: {sizes}.")
+    if result.is_still_rising:
+        click.echo("It is still rising, so try more requests, as with --n-requests 1-12.")
     if result.is_below_lower_bound:
         click.echo(
             f"This is not yet the worst case: every policy reaches {result.lower_bound:.4g}."

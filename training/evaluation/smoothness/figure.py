@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
 from oltsp_env.rendering.figure import Figure
 from training.evaluation.smoothness.curves import Curve
@@ -32,11 +33,16 @@ def figure_of_study(
     series: Sequence[Series],
     replan: float,
     worst: Mapping[str, Curve],
+    rising: Mapping[str, Sequence[bool]],
     bounds: Mapping[str, Curve],
     exact: bool,
     measure: str | None,
 ) -> Figure:
-    """`worst` has each policy's worst ratios, and `bounds` the proven ones that apply."""
+    """Draw the mean and the worst ratios against the error.
+
+    `worst` has each policy's worst ratios, `rising` says which of them still grew with the number
+    of requests, and `bounds` has the proven bounds that apply.
+    """
     colours, is_wide = dict(zip(worst, cycle(_COLOURS), strict=False)), len(worst) > _FEW_POLICIES
     predictors = dict.fromkeys(one.predictor for one in final_series(series))
     markers = dict(zip(predictors, cycle(_MARKERS), strict=False))
@@ -47,6 +53,7 @@ def figure_of_study(
         name: Line2D([], [], color="0.3", marker=m, ls="", ms=4) for name, m in markers.items()
     }
     handles |= {"proven bound": Line2D([], [], color="0.3", linestyle=":")} if bounds else {}
+    handles |= _rising_handle(rising)
 
     count = 2 + is_wide + any(one.family == TIME for one in series)
     figure = _with_legend(
@@ -88,7 +95,7 @@ def figure_of_study(
         for axes in timed:
             curve = [one for one in own if one.family == TIME]
             _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-", shade)
-    largest, beyond = _draw_worst(searched, worst, bounds, colours)
+    largest, beyond = _draw_worst(searched, worst, rising, bounds, colours)
     for eta, highest, mark in marked:  # Each predictor's worst episode stands beside the bounds.
         searched.plot(eta if eta <= largest else beyond, min(highest, _HIGHEST), **mark)
 
@@ -111,9 +118,12 @@ def figure_of_study(
 
 
 def figure_of_trade_off(
-    ends: Mapping[str, tuple[float, float]], lower_bound: float | None, trade_off: float | None
+    ends: Mapping[str, tuple[float, float]],
+    rising: Mapping[str, Sequence[bool]],
+    lower_bound: float | None,
+    trade_off: float | None,
 ) -> Figure:
-    """`ends` has each policy's consistency and robustness. What no policy can reach is shaded."""
+    """Draw each policy's consistency and robustness, and shade what no policy can reach."""
     # Hollow marks of falling size stay visible where they coincide.
     sizes = np.linspace(10, 5, max(len(ends), 2))
     styles: dict[str, dict[str, Any]] = {
@@ -123,10 +133,13 @@ def figure_of_trade_off(
         )
     }
     handles = {policy: Line2D([], [], **style) for policy, style in styles.items()}
+    handles |= _rising_handle({policy: (own[0], own[-1]) for policy, own in rising.items()})
     figure = _with_legend(handles, _WIDTH, 2.8)
     axes, shown = figure.add_subplot(), np.minimum(list(ends.values()), _HIGHEST)
     for (policy, found), place in zip(ends.items(), shown, strict=True):
         axes.plot(*place, clip_on=False, zorder=3, **styles[policy])
+        if max(found) <= _HIGHEST and (rising[policy][0] or rising[policy][-1]):
+            _mark_rising(axes, *place, styles[policy]["color"], 7)
         if max(found) > _HIGHEST:
             axes.annotate(
                 "↑",
@@ -147,16 +160,29 @@ def figure_of_trade_off(
     if trade_off:
         axes.plot(xs[xs <= 2], floor[xs <= 2], color="0.45", lw=0.8)
     words = "no policy can be here" + "\n(the paper's trade-off)" * bool(trade_off)
-    axes.text(
-        0.98, 0.02, words, transform=axes.transAxes, ha="right", va="bottom", size=7, color="0.35"
-    )
+    x, side = (0.03, "left") if trade_off else (0.98, "right")
+    axes.text(x, 0.02, words, transform=axes.transAxes, ha=side, va="bottom", size=7, color="0.35")
     axes.set(xlim=xs[[0, -1]], ylim=limits)
     axes.set(xlabel="consistency: worst ratio found at η = 0", ylabel="robustness: at any η")
     return _tidied(figure)
 
 
+def _rising_handle(rising: Mapping[str, Sequence[bool]]) -> dict[str, Line2D]:
+    handle = Line2D([], [], color="0.3", marker="+", ls="", ms=5)
+    return {"still rising with more requests": handle} if any(map(any, rising.values())) else {}
+
+
+def _mark_rising(axes: Axes, x: float, y: float, colour: str, points_away: float) -> None:
+    beside = offset_copy(axes.transData, axes.get_figure(), points_away, points_away, "points")  # type: ignore[arg-type]
+    axes.plot(x, y, "+", color=colour, ms=5, transform=beside, clip_on=False)
+
+
 def _draw_worst(
-    axes: Axes, worst: Mapping[str, Curve], bounds: Mapping[str, Curve], colours: Mapping[str, str]
+    axes: Axes,
+    worst: Mapping[str, Curve],
+    rising: Mapping[str, Sequence[bool]],
+    bounds: Mapping[str, Curve],
+    colours: Mapping[str, str],
 ) -> tuple[float, float]:
     """Returns the largest finite budget, and the place to its right where any error stands."""
     etas = [eta for eta, _ in next(iter(worst.values()))]
@@ -174,6 +200,9 @@ def _draw_worst(
                 color=colour,
                 ms=3.5,
             )
+        for eta, ratio, is_rising in zip(etas, ratios, rising[policy], strict=True):
+            if is_rising and ratio < _HIGHEST:
+                _mark_rising(axes, min(eta, beyond + aside), ratio, colour, 4)
         if policy in bounds:
             *within, (_, cap) = bounds[policy]
             axes.plot(*np.minimum(within, [math.inf, _HIGHEST]).T, ":", color=colour, lw=1.2)

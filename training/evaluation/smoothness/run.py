@@ -59,7 +59,7 @@ def smoothness(
     predictors: Sequence[PredictorLike] | Mapping[str, PredictorLike] | None = None,
     adversary: HarmfulPredictions | None = None,
     tries: int = 8,
-    evaluations: int = search.EVALUATIONS,
+    evaluations: int = worst_curve.EVALUATIONS,
     etas: Sequence[float] = ETAS,
     error: Callable[[Instance], float] | None = None,
     sweep_times: bool = False,
@@ -140,23 +140,17 @@ def smoothness(
     sizes = search.usual_sizes(setting, policy_set, space)
     starts = search.given_instances(setting, seed)
     hard = worst_curve.search(policy_set, space, etas, sizes, evaluations, starts, pool)
-    found = worst_curve.play_with_all(policy_set, hard, pool)
-    if worse := worst_curve.worse_in_sweeps(series, found, etas):
-        more = worst_curve.play_with_all(policy_set, worse, pool)
-        found = {name: found[name] + more[name] for name in found}
-    hiding = [name for name in policy_set.names if _drops_a_claim(policy_set, name, drawn)]
-    bounds = _bounds(policy_set, drawn, max(eta for eta in (0.0, *etas) if eta < math.inf))
-    name_of_error = error and getattr(error, "__name__", "error").replace("<lambda>", "error")
     return Study(
-        played,
-        series,
-        replan,
-        found,
-        [replace(space, max_eta=eta) for eta in etas],
-        bounds,
-        hiding,
-        name_of_error,
-        groups_of(policies),
+        _provenance=played,
+        series=series,
+        _replan=replan,
+        _found=worst_curve.found_for_each(policy_set, hard, series, etas, pool),
+        _budgets=[replace(space, max_eta=eta) for eta in etas],
+        bounds=_bounds(policy_set, drawn, max(eta for eta in (0.0, *etas) if eta < math.inf)),
+        _hiding_a_claim=[one for one in policy_set.names if _drops_a_claim(policy_set, one, drawn)],
+        _measure=error and getattr(error, "__name__", "error").replace("<lambda>", "error"),
+        _most_requests=sizes[1],
+        _groups=groups_of(policies),
     )
 
 

@@ -29,6 +29,7 @@ from training.evaluation.smoothness.series import (
 from training.evaluation.smoothness.tables import tables_of
 from training.evaluation.smoothness.worst_curve import Found, worst_within
 from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
+from training.evaluation.worst_cases.sizes import is_still_rising, worst_by_size
 from training.storage.files import write_csv, write_json
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Study(Report):
     bounds: Mapping[str, Curve]  # the proven ones, for some values of η
     _hiding_a_claim: Sequence[str]
     _measure: str | None  # the name of the user's own
+    _most_requests: int  # that the search tried
     _groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
 
@@ -125,6 +127,16 @@ class Study(Report):
         budgets = [one.max_eta for one in self.searched[policy]]
         return [(most, max(r for eta, r in seen if is_within(eta, most))) for most in budgets]
 
+    def worst_by_size(self, policy: str, max_eta: float = math.inf) -> dict[int, float]:
+        """Map each number of requests to the worst ratio found with that many or fewer."""
+        allowed = (one for one in self._found_for(policy) if is_within(one.max_eta, max_eta))
+        return worst_by_size((one.instance.n, one.ratio) for one in allowed)
+
+    def _rising(self, policy: str) -> list[bool]:
+        """Say for each budget of η whether the worst ratio still grew with the last requests."""
+        each = (self.worst_by_size(policy, budget.max_eta) for budget in self._budgets)
+        return [is_still_rising(by_size, self._most_requests) for by_size in each]
+
     @property
     def rows(self) -> list[dict[str, Any]]:
         """A dictionary for each policy, predictor and episode, as `pandas.DataFrame` takes them."""
@@ -196,7 +208,10 @@ class Study(Report):
             for row, members in self._members.items()
             if all(one in self.bounds for one in members)
         }
-        return figure_of_study(series, self.replan, worst, bounds, self.exact, self._measure)
+        rising = {marks[row]: self._rising(row) for row in self.policies}
+        return figure_of_study(
+            series, self.replan, worst, rising, bounds, self.exact, self._measure
+        )
 
     def consistency_figure(self) -> "Figure":
         """Each policy's consistency against its robustness."""
@@ -206,7 +221,8 @@ class Study(Report):
             raise ValueError("this figure needs a study whose etas hold both 0 and math.inf")
         curves = {mark: self.worst_curve(row) for row, mark in self._marks.items()}
         ends = {policy: (curve[0][1], curve[-1][1]) for policy, curve in curves.items()}
-        return figure_of_trade_off(ends, self._budgets[0].lower_bound, self._trade_off)
+        rising = {mark: self._rising(row) for row, mark in self._marks.items()}
+        return figure_of_trade_off(ends, rising, self._budgets[0].lower_bound, self._trade_off)
 
     @property
     def _has_both_ends(self) -> bool:
@@ -269,8 +285,15 @@ class Study(Report):
                     "ratio": ratio,
                     "lower_bound": budget.lower_bound,
                     "below_lower_bound": falls_short(ratio, budget.lower_bound),
+                    "by_size": [
+                        {"n_requests": n, "ratio": found}
+                        for n, found in self.worst_by_size(policy, eta).items()
+                    ],
+                    "still_rising": is_rising,
                 }
-                for (eta, ratio), budget in zip(worst, self._budgets, strict=True)
+                for (eta, ratio), budget, is_rising in zip(
+                    worst, self._budgets, self._rising(policy), strict=True
+                )
             ],
             "searched": [
                 one._asdict() | {"instance": one.instance.to_dict()}

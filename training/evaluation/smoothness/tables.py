@@ -7,7 +7,7 @@ from typing import Any
 from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
 
 Findings = Mapping[str, Any]
-_SHORT = "*"
+_SHORT, _RISING = "*", "+"
 
 
 def tables_of(
@@ -38,10 +38,15 @@ def _cells(found: Findings, replan: float) -> dict[str, str]:
     for point in found["worst_curve"]:
         if end := {0: "consistency", math.inf: "robustness"}.get(point["max_eta"]):
             shown = f"{point['ratio']:.3f}" if point["ratio"] < 100 else "over 100"
-            cells[end] = shown + _SHORT * point["below_lower_bound"]
+            cells[end] = shown + _RISING * _is_marked(point) + _SHORT * point["below_lower_bound"]
     if "break_even_release_noise" in found:
         cells["beats Replan, by times"] = _pays("noise", found, "release_noise")
     return cells
+
+
+def _is_marked(point: Findings) -> bool:
+    """Say whether a worst ratio is shown as still rising. One that is "over 100" says enough."""
+    return point["still_rising"] and point["ratio"] < 100
 
 
 def _pays(error: str, found: Findings, key: str) -> str:
@@ -82,6 +87,14 @@ def _caveats(findings: Mapping[str, Findings]) -> list[str]:
             notes.append(
                 f"{name} is not yet at its worst case: every policy's consistency and robustness "
                 "add up to 4 or more here."
+            )
+        if rising := [*filter(_is_marked, found["worst_curve"])]:
+            etas = ", ".join(f"{point['max_eta']:g}" for point in rising)
+            last = rising[0]["by_size"][-3:]
+            sizes = ", ".join(f"{one['ratio']:.3f} with {one['n_requests']}" for one in last)
+            notes.append(
+                f"{_RISING} The worst ratio of {name} was still rising with the number of requests "
+                f"({sizes}), so its true worst case may be higher. That is so at η up to {etas}."
             )
         if found["drops_a_claim"]:
             notes.append(

@@ -1,5 +1,6 @@
 """The worst ratio that a search finds at each budget of η, for the smoothness study."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,10 +12,10 @@ from oltsp_env import Instance
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness.series import Series, budget_needed, is_within
-from training.evaluation.worst_cases.climbing import QUICK, climb
+from training.evaluation.worst_cases.annealing import QUICK, anneal
 from training.evaluation.worst_cases.search_space import SearchSpace
 
-_MOST_STARTS = 100
+EVALUATIONS, _MOST_STARTS = 3000, 100
 
 
 class Found(NamedTuple):
@@ -36,16 +37,37 @@ def search(
     starts: Sequence[Instance],
     workers: Workers,
 ) -> list[Instance]:
-    """One run for each policy and budget, and two at 0, where runs stick most often."""
+    """Make one run for each policy and budget, and return the worst instances of every size.
+
+    The budgets 0 and infinity get two runs, since they give the two headline figures. Each instance
+    also comes with exact predictions, since a policy that ignores them is as bad there.
+    """
     small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
     runs = [(eta, str(policy_set.seed)) for eta in etas]
-    runs += [(0.0, f"{policy_set.seed} again")] * (0 in etas)
+    runs += [(eta, f"{policy_set.seed} again") for eta in (0.0, math.inf) if eta in etas]
     jobs = [
-        partial(climb, build, replace(search_space, max_eta=eta), sizes, evaluations, seed, small)
+        partial(anneal, build, replace(search_space, max_eta=eta), sizes, evaluations, seed, small)
         for build in (partial(policy_set.build, name) for name in policy_set.names)
         for eta, seed in runs
     ]
-    return workers.map("Searching", jobs)
+    found = [one for own in workers.map("Searching", jobs) for one in own]
+    exact = replace(search_space, max_eta=0.0)
+    return list(dict.fromkeys([*found, *map(exact.drawn_in, found)]))
+
+
+def found_for_each(
+    policy_set: PolicySet,
+    searched: Sequence[Instance],
+    series: Sequence[Series],
+    etas: Sequence[float],
+    workers: Workers,
+) -> dict[str, list[Found]]:
+    """Let every policy play the searched instances, and any worse ones that the sweeps met."""
+    found = play_with_all(policy_set, searched, workers)
+    if worse := worse_in_sweeps(series, found, etas):
+        more = play_with_all(policy_set, worse, workers)
+        found = {name: found[name] + more[name] for name in found}
+    return found
 
 
 def play_with_all(

@@ -1,87 +1,196 @@
-"""One run of the search: draw many walks, and climb from ever fewer of the worst."""
+"""One run of the search for worst cases, by simulated annealing.
+
+A chain is a case that is changed again and again. It keeps its number of requests, and while the
+heat is high it also accepts changes that lower the ratio, which lets it leave a plateau. As the
+heat falls, the chains that have found least are dropped.
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
+from random import Random
 from typing import NamedTuple
 
-from baselines import Policy
-from baselines.playing.notices import collected_notices
-from baselines.playing.runner import play_in_turn
 from oltsp_env import Instance
-from oltsp_env.offline.score import ratio
-from oltsp_env.offline.solver import ALWAYS_EXACT, Effort, solve
-from oltsp_env.offline.trip import Trip
+from training.evaluation.worst_cases.scoring import Build, Case, ratio_on, scored
 from training.evaluation.worst_cases.search_space import SearchSpace
 from training.evaluation.worst_cases.variation import Variation
-from training.evaluation.worst_cases.walks import Walk, instance_of, padded, walk_of
+from training.evaluation.worst_cases.walks import Walk, padded, walk_of
 
-Build = Callable[[], Policy]
-
-# Walks have up to the first number of stops, unless more are asked for. Up to the second, an
-# episode and its optimum take about a millisecond.
+# Cases have up to the first number of requests, unless more are asked for. Up to the second, an
+# episode takes about a millisecond.
 SMALL, QUICK = 5, 12
-# For each stage: its share of the episodes, how many walks go on, and the boldness of changes.
-_STAGES = ((0.25, 16, 0.4), (0.25, 6, 0.3), (0.15, 2, 0.15), (0.1, 1, 0.05))
-_ROUNDS_A_REQUEST = 20
-# Below this share of the space's size, an instance's ratio would be one of rounding errors.
-_TINIEST = 1e-5
-# Most ratios are the same at every scale. Below this share a case pays, lest it drift there.
-_AMPLE, _DRIFT_PRICE = 0.5, 2e-5
+_HEAT_OF_ONE_REQUEST = 3.0
 
 
-class Scored(NamedTuple):
-    ratio: float
-    instance: Instance
-    walk: Walk
+class Phase(NamedTuple):
+    """A share of a run's episodes, with the chains that it starts with and how its heat falls.
+
+    The heat is the share of the ratio that a chain gives up with a chance of 1/e.
+    """
+
+    share: float
+    chains: int
+    first_heat: float
+    last_heat: float
+
+    def cooled_for(self, n: int) -> "Phase":
+        """Lower the heat for `n` requests, since one of many changes the ratio only a little."""
+        factor = min(_HEAT_OF_ONE_REQUEST / n**2 / self.first_heat, 1.0)
+        return self._replace(
+            first_heat=self.first_heat * factor, last_heat=self.last_heat * math.sqrt(factor)
+        )
 
 
-def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
-    """The ratio and the optimum. The policy is built anew, so that a random one repeats."""
-    effort = Effort(_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
-    best = solve(Trip.of(instance), effort).finish
-    with collected_notices():
-        [episode] = play_in_turn(build(), [instance])
-    return ratio(episode.view.time, best), best
+class Schedule(NamedTuple):
+    """How a run spends its episodes."""
+
+    draws: float  # the share that goes to random walks with few requests
+    small: Phase  # from the worst of those walks, with few requests
+    largest: Phase  # with as many requests as are allowed
+    shrinking: Phase  # on the worst case with ever fewer of its requests
+    polish: Phase  # on the worst case of all
 
 
-def climb(
+EXPLORING = Schedule(
+    0.15,
+    Phase(0.2, 6, 0.06, 0.002),
+    Phase(0.5, 6, 0.12, 0.006),
+    Phase(0.05, 1, 0.003, 0.0005),
+    Phase(0.1, 1, 0.003, 0.00005),
+)
+# For a run that goes on from the cases of earlier ones.
+REFINING = Schedule(
+    0.0,
+    Phase(0.05, 4, 0.005, 0.0005),
+    Phase(0.8, 2, 0.006, 0.0008),
+    Phase(0.11, 1, 0.002, 0.0003),
+    Phase(0.04, 1, 0.0002, 0.00005),
+)
+# By this share of a phase, one chain is left.
+_LAST_CHAIN_FROM = 0.8
+_FEWEST_LEADING_EPISODES = 1000
+
+
+@dataclass
+class _Chain:
+    variation: Variation
+    now: Case
+    best: Case
+
+
+def anneal(
     build: Build,
     search_space: SearchSpace,
     sizes: tuple[int, int],
     evaluations: int,
     seed: str,
     starts: Iterable[Instance] = (),
-) -> Instance:
-    """The worst instance found, which is at least as bad as each of `starts` within the limits."""
+    schedule: Schedule = EXPLORING,
+) -> list[Instance]:
+    """Search with about `evaluations` episodes, and return the worst instance of each size found.
 
-    def scored(walk: Walk) -> Scored:
-        instance = instance_of(walk, search_space)
-        found, best = ratio_on(build, instance)
-        size = best / search_space.radius
-        if size < _TINIEST:
-            return Scored(0.0, instance, walk)
-        return Scored(found + _DRIFT_PRICE * min(math.log(size / _AMPLE), 0.0), instance, walk)
-
-    variation, fewest = Variation(search_space, *sizes, seed), sizes[0]
+    Each is at least as bad as those of `starts` with its size, once they are within the limits.
+    """
+    fewest, most = sizes
     given = [search_space.drawn_in(one) for one in starts if one.n]
-    best = [Scored(ratio_on(build, one)[0], one, walk_of(one)) for one in given]
-    if fewest > SMALL:  # Large walks are rarely bad by chance, so a small one leads the way.
-        small = climb(build, search_space, (1, SMALL), max(evaluations, 1000), seed)
-        best.append(scored(padded(walk_of(small), fewest, search_space)))
-    draws = max(round(evaluations * (1 - sum(stage[0] for stage in _STAGES))), 1)
-    best += [scored(variation.drawn()) for _ in range(draws)]
-    for share, kept, boldness in _STAGES:
-        best = _worst_unlike(best, kept)
-        for turn in range(round(share * evaluations)):
-            k = turn % len(best)
-            trial = scored(variation.varied(best[k].walk, boldness))
-            best[k] = trial if trial.ratio >= best[k].ratio else best[k]
-    return best[0].instance
+    walks = [walk_of(one) for one in given]
+    if fewest > SMALL or most > QUICK:  # Large walks are rarely bad by chance, so small ones lead.
+        episodes = max(evaluations // 4, _FEWEST_LEADING_EPISODES)
+        leading = anneal(build, search_space, (1, SMALL), episodes, seed)
+        walks += [padded(walk_of(one), fewest, search_space) for one in leading]
+    run = _Run(build, search_space, evaluations, seed)
+    begun = run.scored(walks)
+    few = range(fewest, max(fewest, min(most - 1, SMALL)) + 1)
+    cases = begun + run.drawn(max(round(schedule.draws * evaluations), 1), few)
+    run.anneal([case for case in cases if len(case.walk) in few], schedule.small)
+    # The worst of the random walks lie on a plateau, from which a chain finds less than from any
+    # other walk. So only cases that an earlier search has found are taken over.
+    grown = [padded(run.worst_case().walk, most, search_space)] if begun else []
+    large = [case for case in begun if len(case.walk) >= most] + run.scored(grown)
+    large += run.drawn(schedule.largest.chains - len(large), [most])
+    run.anneal(large, schedule.largest.cooled_for(most))
+    run.shrink(fewest, schedule.shrinking)
+    run.anneal([run.worst_case()], schedule.polish)
+
+    worst: dict[int, tuple[float, Instance]] = {}
+    for instance in given + [case.instance for case in run.worst_by_size.values()]:
+        found = ratio_on(build, instance)[0]
+        if instance.n not in worst or found > worst[instance.n][0]:
+            worst[instance.n] = found, instance
+    return [worst[n][1] for n in sorted(worst)]
 
 
-def _worst_unlike(everyone: list[Scored], count: int) -> list[Scored]:
-    """Many walks share a plateau, and only one of each size goes on from it."""
-    kinds: dict[tuple[float, int], Scored] = {}
-    for one in sorted(everyone, key=lambda one: -one.ratio):
-        kinds.setdefault((round(one.ratio, 3), len(one.walk)), one)
+class _Run:
+    """The phases of a run. It remembers the worst case of each size that any of them has played."""
+
+    def __init__(self, build: Build, search_space: SearchSpace, episodes: int, seed: str) -> None:
+        self.worst_by_size: dict[int, Case] = {}
+        self._build = build
+        self._search_space = search_space
+        self._episodes = episodes
+        self._rng = Random(seed)
+        self._anywhere = Variation(search_space, self._rng, is_on_line=False)
+        self._on_line = Variation(search_space, self._rng, is_on_line=True)
+
+    def worst_case(self) -> Case:
+        return max(self.worst_by_size.values(), key=lambda case: case.score)
+
+    def scored(self, walks: Sequence[Walk]) -> list[Case]:
+        cases = scored(self._build, walks, self._search_space)
+        for case in cases:
+            known = self.worst_by_size.get(len(case.walk))
+            if known is None or case.score > known.score:
+                self.worst_by_size[len(case.walk)] = case
+        return cases
+
+    def drawn(self, count: int, sizes: Sequence[int]) -> list[Case]:
+        """Play random walks of the given sizes, of which every other one lies on a line."""
+        variations = islice(cycle((self._on_line, self._anywhere)), max(count, 0))
+        return self.scored([one.drawn(self._rng.choice(sizes)) for one in variations])
+
+    def anneal(self, cases: Sequence[Case], phase: Phase) -> None:
+        """Start chains from the worst of `cases`, and change them until the phase is over."""
+        chains = [
+            _Chain(self._variation_for(case.walk), case, case)
+            for case in _worst_unlike(cases, phase.chains)
+        ]
+        episodes, played, at_first = round(phase.share * self._episodes), 0, len(chains)
+        while chains and played < episodes:
+            progress = played / episodes
+            heat = phase.first_heat * (phase.last_heat / phase.first_heat) ** progress
+            kept = round(at_first ** max(1 - progress / _LAST_CHAIN_FROM, 0.0))
+            if kept < len(chains):
+                chains = sorted(chains, key=lambda chain: -chain.best.score)[:kept]
+            walks = [one.variation.varied(one.now.walk, one.now.length, heat) for one in chains]
+            for chain, trial in zip(chains, self.scored(walks), strict=True):
+                shrinkage = chain.now.scale - trial.scale
+                if trial.score - chain.now.score >= heat * (shrinkage - self._rng.expovariate(1)):
+                    chain.now = trial
+                if trial.score > chain.best.score:
+                    chain.best = trial
+            played += len(chains)
+
+    def shrink(self, fewest: int, phase: Phase) -> None:
+        """Drop the least needed request of the largest case, anneal briefly, and repeat.
+
+        Without this, a ratio would seem to need the requests that it merely happened to have.
+        """
+        sizes = range(min(max(self.worst_by_size), QUICK), fewest, -1)
+        for n in filter(self.worst_by_size.__contains__, sizes):
+            walk = self.worst_by_size[n].walk
+            fewer = self.scored([walk[:k] + walk[k + 1 :] for k in range(n)])
+            self.anneal(fewer, phase._replace(share=phase.share / len(sizes)))
+
+    def _variation_for(self, walk: Walk) -> Variation:
+        points = [point for stop in walk for point in (stop.location, stop.prediction)]
+        return self._on_line if self._search_space.is_on_line(points) else self._anywhere
+
+
+def _worst_unlike(cases: Sequence[Case], count: int) -> list[Case]:
+    """Pick the worst cases, but only one of each size from a plateau that many of them share."""
+    kinds: dict[tuple[float, int], Case] = {}
+    for case in sorted(cases, key=lambda case: -case.score):
+        kinds.setdefault((round(math.exp(case.score), 3), len(case.walk)), case)
     return list(kinds.values())[:count]

@@ -1,13 +1,17 @@
 """What a search for a worst case returns."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
+
 from baselines.playing.result import Result, optimal_result
 from baselines.playing.runner import play_episode
 from oltsp_env import Instance
 from training.evaluation.playing.told import told_in_words, told_to
-from training.evaluation.worst_cases.climbing import Build
 from training.evaluation.worst_cases.events import events_of
+from training.evaluation.worst_cases.scoring import Build
 from training.evaluation.worst_cases.search_space import SearchSpace, falls_short
 from training.evaluation.worst_cases.simplifying import simplified
+from training.evaluation.worst_cases.sizes import is_still_rising
 
 
 class WorstCase(Result):
@@ -20,14 +24,30 @@ class WorstCase(Result):
     told
         The release process that the policy was told, whether it saw predicted times, and whether a
         model's environment is known or assumed.
+    by_size
+        For each number of requests, the worst ratio that was found with that many or fewer.
     """
 
-    def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
+    by_size: Mapping[int, float] = MappingProxyType({})  # for results pickled without it
+
+    def __init__(
+        self,
+        build: Build,
+        instance: Instance,
+        search_space: SearchSpace,
+        by_size: Mapping[int, float] | None = None,
+    ) -> None:
         policy = build()
         super().__init__(play_episode(policy, instance), policy.rests_on_search(instance))
         self.lower_bound = search_space.lower_bound
         self.told = told_to(policy, instance.predicted_releases is not None)
+        self.by_size = dict(by_size or {})
         self._build, self._search_space = build, search_space
+
+    @property
+    def is_still_rising(self) -> bool:
+        """Whether the ratio still grew at the largest sizes, so that more requests may add more."""
+        return is_still_rising(self.by_size, max(self.by_size, default=0))
 
     @property
     def is_below_lower_bound(self) -> bool:
@@ -39,7 +59,7 @@ class WorstCase(Result):
         matters. It keeps to the limits of the search, and loses at most 0.005 of the ratio.
         """
         instance = simplified(self._build, self.instance, self._search_space)
-        return WorstCase(self._build, instance, self._search_space)
+        return WorstCase(self._build, instance, self._search_space, self.by_size)
 
     def explain(self) -> str:
         """The instance, and what the policy and the optimum did, event by event."""

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -27,12 +27,24 @@ from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.climbing import QUICK, SMALL, climb, ratio_on
+from training.evaluation.worst_cases.annealing import QUICK, REFINING, SMALL, anneal
 from training.evaluation.worst_cases.result import WorstCase
+from training.evaluation.worst_cases.scoring import Build, ratio_on
 from training.evaluation.worst_cases.search_space import SearchSpace
+from training.evaluation.worst_cases.sizes import worst_by_size
 from training.evaluation.worst_cases.walks import instance_of, padded
 
-EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 2500, 200, 6
+EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 10_000, 200, 6
+# The first runs have this share of the episodes. The rest go to a few runs from their best cases.
+_EXPLORING_SHARE, _REFINING_RUNS = 0.4, 2
+
+
+class _Start(NamedTuple):
+    """Where one run searches, and the instances that it begins with."""
+
+    search_space: SearchSpace
+    sizes: tuple[int, int]
+    instances: Sequence[Instance] = ()
 
 
 class SearchArguments(SpaceArguments, ReleaseArguments, OptionArguments, total=False):
@@ -72,7 +84,8 @@ def worst_case(
     n_requests
         A size, or a range of them. By default it is 1 to 5, or to the size of `instances`.
     evaluations
-        The episodes in each of six runs: by default 2,500, or 200 past 12 requests.
+        The effort. The search plays about six times this many episodes. It is 10,000 by default,
+        or 200 past 12 requests.
     """
     setting = Setting.read(env, instances, arguments, worst_case)
     # The instances found have their own sizes, and so the limit that a replay of each has.
@@ -97,18 +110,37 @@ def worst_case(
         starts = [one for one in starts if sizes[0] <= one.n <= sizes[1]]
     check_fit([instance_of(padded((), sizes[1], spaces[0]), spaces[0])], policy_set)
 
-    runs = [(spaces[k % len(spaces)], sizes, []) for k in range(_RUNS)]  # type: ignore[var-annotated]
+    runs = [_Start(spaces[k % len(spaces)], sizes) for k in range(_RUNS)]
     if starts:
         runs = _runs_from(starts, setting, limits, sizes, build)
-    jobs = [
-        partial(
-            climb, build, space, own, evaluations or _usual_evaluations(own), f"{seed} {k}", given
-        )
-        for k, (space, own, given) in enumerate(runs)
-    ]
-    found = Workers.of(workers, scheduler).map("Searching", jobs)
-    results = [WorstCase(build, one, run[0]) for one, run in zip(found, runs, strict=True)]
-    return max(results, key=lambda result: result.ratio_interval[0])
+    found = _searched(build, runs, evaluations, seed, Workers.of(workers, scheduler))
+    results = [WorstCase(build, one, run.search_space) for run, own in found for one in own]
+    worst = max(results, key=lambda result: result.ratio_interval[0])
+    worst.by_size = worst_by_size((one.instance.n, one.ratio_interval[0]) for one in results)
+    return worst
+
+
+def _searched(
+    build: Build, runs: Sequence[_Start], evaluations: int | None, seed: int, workers: Workers
+) -> list[tuple[_Start, list[Instance]]]:
+    """Explore with all runs, refine the best of them, and return each run with what it found."""
+
+    def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
+        episodes = math.ceil(share * (evaluations or _usual_evaluations(run.sizes)))
+        terms = run.search_space, run.sizes, episodes, f"{seed} {name}", run.instances
+        return partial(anneal, build, *terms)
+
+    jobs = [job(run, _EXPLORING_SHARE, str(k)) for k, run in enumerate(runs)]
+    explored = list(zip(runs, workers.map("Searching", jobs), strict=True))
+    best_first = sorted(explored, key=lambda pair: -max(ratio_on(build, one)[0] for one in pair[1]))
+    again = []
+    for k, (run, _) in enumerate(best_first[:_REFINING_RUNS]):
+        # Each takes other runs' cases, lest both refine the same one.
+        alike = [own for other, own in best_first[k::_REFINING_RUNS] if other[:2] == run[:2]]
+        again.append(run._replace(instances=[one for own in alike for one in own]))
+    share = (1 - _EXPLORING_SHARE) * _RUNS / _REFINING_RUNS
+    jobs = [partial(job(run, share, f"again {k}"), REFINING) for k, run in enumerate(again)]
+    return explored + list(zip(again, workers.map("Refining", jobs), strict=True))
 
 
 def warn_of_grid(setting: Setting) -> None:
@@ -159,9 +191,13 @@ def _usual_evaluations(sizes: tuple[int, int]) -> int:
 
 
 def _runs_from(
-    starts: Sequence[Instance], setting: Setting, limits: Any, sizes: tuple[int, int], build: Any
-) -> list[tuple[SearchSpace, tuple[int, int], list[Instance]]]:
-    """One run goes on from the worst of the starts, at its size, and the others from small ones."""
+    starts: Sequence[Instance],
+    setting: Setting,
+    limits: tuple[float, float | None],
+    sizes: tuple[int, int],
+    build: Build,
+) -> list[_Start]:
+    """Let one run go on from the worst start at its own size, and the others from small ones."""
 
     def badness(start: Instance) -> float:
         space = SearchSpace(start.space, start.closed, limits[0], max_time_error=limits[1])
@@ -170,5 +206,5 @@ def _runs_from(
     ranked = sorted(starts, key=badness, reverse=True)
     space = search_space_of(ranked[0], setting, *limits)
     small = [one for one in ranked if one.n <= QUICK and space.holds(one)]
-    first = space, (sizes[0], max(sizes[1], ranked[0].n)), ranked[:1]
-    return [first, *((space, sizes, small[k : k + 1]) for k in range(1, _RUNS))]
+    first = _Start(space, (sizes[0], max(sizes[1], ranked[0].n)), ranked[:1])
+    return [first, *(_Start(space, sizes, small[k : k + 1]) for k in range(1, _RUNS))]

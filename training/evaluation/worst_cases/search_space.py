@@ -1,12 +1,14 @@
 """The instances that a search for worst cases may try."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from baselines.la_swag import bounds
-from oltsp_env import Graph, Instance, Space
+from oltsp_env import Euclidean, Graph, Instance, Space
+from oltsp_env.compiled import TIED
 from oltsp_env.offline.score import eta_interval
 from oltsp_env.spaces.geometry import advance_all, paired_distances
 
@@ -59,6 +61,33 @@ class SearchSpace:
     @cached_property
     def radius(self) -> float:
         return float(self.space.distance(self.space.origin, self.samples).max()) or 1.0
+
+    @cached_property
+    def line_ends(self) -> np.ndarray:
+        """The two ends of a long shortest path that passes the origin, or else begins there."""
+        space, origin = self.space, self.space.origin
+        if isinstance(space, Euclidean):
+            return np.outer([-1, 1], np.eye(space.width)[0]) * abs(self.samples[:, 0]).max()
+        points = np.vstack([origin, self.samples])
+        away = space.distance(origin, points)
+        is_through = space.distances(points) * TIED >= away[:, None] + away
+        # The shorter half counts most, since a case may need room on both sides.
+        room = is_through * (np.minimum(away[:, None], away) + 0.01 * (away[:, None] + away))
+        # Small offsets are easier to read than those at the far end of a loop.
+        room *= np.outer(*[np.where(points[:, -1] > away * TIED, 0.9, 1.0)] * 2)
+        return points[list(np.unravel_index(room.argmax(), room.shape))]
+
+    @cached_property
+    def line_samples(self) -> np.ndarray:
+        """Evenly spaced points from one of `line_ends` to the other."""
+        first, last = self.line_ends
+        lengths = np.linspace(0, self.space.distance(first, last), _SAMPLES)
+        return self.space.towards(first, last, lengths)
+
+    def is_on_line(self, points: Sequence[np.ndarray]) -> bool:
+        """Say whether all of the points lie between the two `line_ends`."""
+        by_way_of = self.space.distance(self.line_ends[:, None], np.array(points)).sum(axis=0)
+        return bool((by_way_of <= self.space.distance(*self.line_ends) * TIED).all())
 
     def lengths(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """`Space.distance` for rows that are known to be points, at a tenth of the cost."""

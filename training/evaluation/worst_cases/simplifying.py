@@ -14,7 +14,8 @@ import numpy as np
 from oltsp_env import Euclidean, Graph, Instance
 from oltsp_env.compiled import TIED
 from oltsp_env.offline.score import eta_interval
-from training.evaluation.worst_cases.climbing import QUICK, Build, ratio_on
+from training.evaluation.worst_cases.annealing import QUICK
+from training.evaluation.worst_cases.scoring import Build, ratio_on
 from training.evaluation.worst_cases.search_space import PRECISION, SearchSpace
 from training.evaluation.worst_cases.walks import Walk, instance_of, shrunk, walk_of
 

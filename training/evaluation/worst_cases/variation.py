@@ -1,122 +1,165 @@
 """Random walks, and random changes to them. Nothing here knows of any policy."""
 
+import math
+from collections.abc import Sequence
 from random import Random
 
 import numpy as np
 
-from oltsp_env import Euclidean
 from training.evaluation.worst_cases.search_space import SearchSpace
 from training.evaluation.worst_cases.walks import Stop, Walk, shrunk
 
 
 class Variation:
-    """Its walks have from `fewest` to `most` stops."""
+    """Draws and changes walks. With `is_on_line`, all places stay on one line through the origin.
 
-    def __init__(self, search_space: SearchSpace, fewest: int, most: int, seed: str) -> None:
-        self._search_space, self._fewest, self._most = search_space, fewest, most
-        self._rng, self._origin = Random(seed), search_space.space.origin
+    Many worst cases need no more than a line, and places that may go anywhere rarely stay on one.
+    """
 
-    def drawn(self) -> Walk:
+    def __init__(self, search_space: SearchSpace, rng: Random, is_on_line: bool) -> None:
+        self._search_space = search_space
+        self._rng = rng
+        self._origin = search_space.space.origin
+        self._samples = search_space.line_samples if is_on_line else search_space.samples
+        self._landmarks = self._samples if is_on_line else search_space.landmarks
+        self._far_goals = search_space.line_ends if is_on_line else self._samples
+
+    def drawn(self, n: int) -> Walk:
+        """Draw a walk of `n` stops."""
         rng = self._rng
-        walk: Walk = ()
-        for _ in range(rng.randint(self._fewest, max(self._fewest, self._most - 1))):
-            walk += (self._stop(walk, 1.0),)
-        if self._search_space.closed and len(walk) < self._most and rng.random() < 0.5:
+        # Near the origin no cycle offers a short cut, and there is room to grow.
+        scale = rng.choice((1.0, 0.5, rng.random()))
+        stops: list[Stop] = []
+        for _ in range(n):
+            stops.append(self._stop(stops, scale))
+        if self._search_space.closed and n > 1 and rng.random() < 0.4:
             # A closed walk ends at the origin, so a request that appears there just then is free.
-            walk += (Stop(self._origin, self._origin, 0.0, 1.0, 0.0, rng.random()),)
-        # Near the origin no cycle offers a short cut.
-        return shrunk(walk, rng.random(), self._search_space) if rng.random() < 0.3 else walk
-
-    def varied(self, walk: Walk, boldness: float) -> Walk:
-        """`boldness` is the chance of a change to the walk's shape, and not only to its numbers."""
-        rng, stops, size = self._rng, list(walk), self._size(walk)
-        k = rng.randrange(len(stops))
-        if rng.random() < boldness:
-            self._reshape(stops, k, size)
-            return tuple(stops)
-        step = 10 ** rng.uniform(-3.3, 0)
-        for index in {k, *(i for i in range(len(stops)) if rng.random() < 0.5 / len(stops))}:
-            stops[index] = self._nudged(stops[index], walk, step, size)
+            stops[-1] = Stop(self._origin, self._origin, 0.0, 1.0, 0.0, rng.random())
         return tuple(stops)
 
-    def _reshape(self, stops: list[Stop], k: int, size: float) -> None:
+    def varied(self, walk: Walk, length: float, heat: float) -> Walk:
+        """Change a walk of some length, and keep its size. Less heat allows finer steps."""
+        rng, stops = self._rng, list(walk)
+        k = rng.randrange(len(stops))
+        size = length / 2 or self._search_space.radius
+        if rng.random() < (0.25 if self._search_space.max_eta else 0.18):
+            self._reshape(stops, k, min(size / self._search_space.radius, 1.0))
+        else:
+            self._nudge(stops, k, 10 ** rng.uniform(math.log10(min(5 * heat, 0.3)), 0), size)
+        return tuple(stops)
+
+    def _reshape(self, stops: list[Stop], k: int, scale: float) -> None:
+        """Replace or reorder the stop `k`, draw one of its numbers anew, or shrink the walk."""
         rng, kind = self._rng, self._rng.random()
-        new = self._stop(tuple(stops), min(size / self._search_space.radius, 1.0))
-        if kind < 0.3 and len(stops) < self._most:
-            stops.insert(rng.randint(0, len(stops)), new)
-        elif kind < 0.45 and len(stops) > self._fewest:
+        if kind < 0.58:
             del stops[k]
-        elif kind < 0.55:
-            stops[k] = new
-        elif kind < 0.6:
+            self._insert(stops, scale)
+        elif kind < 0.61:
             stops.insert(rng.randrange(len(stops)), stops.pop(k))
-        elif kind < 0.65:
-            stops[:] = shrunk(tuple(stops), rng.uniform(0.3, 1), self._search_space)
-        elif kind < 0.8 and self._search_space.max_eta:
+        elif kind < 0.66:
+            stops[:] = shrunk(tuple(stops), rng.uniform(0.4, 1), self._search_space)
+        elif kind < 0.82 and self._search_space.max_eta:
             # All of the error goes to one request, or to none.
             stops[:] = [
                 one._replace(prediction=one.location) if rng.random() < 0.7 else one
                 for one in stops
             ]
-            stops[k] = stops[k]._replace(prediction=self._place(tuple(stops), 1.0))
+            stops[k] = stops[k]._replace(prediction=self._place(stops, 1.0))
         else:
             field = rng.choice(("pause", "share", "share", "time_error", "rank"))
-            stops[k] = stops[k]._replace(**{field: getattr(new, field)})
+            stops[k] = stops[k]._replace(**{field: getattr(self._stop(stops, scale), field)})
 
-    def _stop(self, others: Walk, scale: float) -> Stop:
+    def _insert(self, stops: list[Stop], scale: float) -> None:
+        """Add a stop, mostly on the walk's own way, where it costs the optimum nothing."""
+        rng, new = self._rng, self._stop(stops, scale)
+        places = [self._origin, *(stop.location for stop in stops)]
+        places += [self._origin] * self._search_space.closed
+        k = rng.randint(0, len(stops))
+        if k and rng.random() < 0.35:  # The last place is asked for again, at another time.
+            new = _relocated(new, places[k])._replace(pause=0.0, share=rng.random())
+        elif k + 1 < len(places) and rng.random() < 0.6:
+            place = self._between(places[k], places[k + 1], rng.random())
+            share = 1.0 if rng.random() < 0.7 else new.share
+            new = _relocated(new, place)._replace(pause=0.0, share=share)
+        stops.insert(k, new)
+
+    def _nudge(self, stops: list[Stop], k: int, step: float, size: float) -> None:
+        """Change a number of the stop `k` by about `step`, as a share of the walk's `size`."""
+        rng, search_space, stop = self._rng, self._search_space, stops[k]
+        fields = ["location"] * 6 + ["share"] * 3 + ["pause"] * (2 if stop.pause else k == 0)
+        fields += ["prediction"] * 2 * bool(search_space.max_eta)
+        field = rng.choice(fields + ["time_error"] * 2 * bool(search_space.max_time_error))
+        change = rng.gauss(0, step)
+        if field == "share":
+            change = {0.0: abs(change), 1.0: -abs(change)}.get(stop.share, change)
+            stops[k] = stop._replace(share=min(max(stop.share + change, 0.0), 1.0))
+        elif field == "pause":
+            stops[k] = stop._replace(pause=max(stop.pause + change * size, 0.0))
+        elif field == "time_error":
+            stops[k] = stop._replace(time_error=stop.time_error + change * size)
+        elif field == "prediction":
+            moved = self._moved(stop.prediction, self._goal(stops), abs(change) * size)
+            stops[k] = stop._replace(prediction=moved)
+        else:
+            self._shift(stops, k, abs(change) * size)
+
+    def _shift(self, stops: list[Stop], k: int, length: float) -> None:
+        """Move the stop `k`, often with others, since a tie among several holds only that way."""
+        rng, search_space, kind = self._rng, self._search_space, self._rng.random()
+        places = np.array([stop.location for stop in stops])
+        goals = np.array([self._goal(stops)] * len(stops))
+        lengths = np.zeros(len(stops))
+        if kind < 0.4:
+            lengths[k:] = length
+        elif kind < 0.58:
+            apart = search_space.lengths(places, places[[k] * len(stops)])
+            lengths[apart <= rng.choice((0.0, 0.1, 0.1)) * apart.max()] = length
+        elif kind < 0.78:
+            lengths[:] = [rng.random() * length * (rng.random() < 0.6) for _ in stops]
+            goals = self._far_goals[[rng.randrange(len(self._far_goals)) for _ in stops]]
+        lengths[k] = length
+        moved = search_space.towards(places, goals, lengths)
+        for index in lengths.nonzero()[0].tolist():
+            stops[index] = _relocated(stops[index], moved[index])
+
+    def _stop(self, others: Sequence[Stop], scale: float) -> Stop:
         rng, search_space = self._rng, self._search_space
         location = prediction = self._place(others, scale)
-        if search_space.max_eta and rng.random() < 0.4:
+        if search_space.max_eta and rng.random() < 0.3:
             prediction = self._place(others, scale)
         size = scale * search_space.radius
-        pause = rng.expovariate(2) * size if rng.random() < 0.2 else 0.0
+        pause = rng.expovariate(2) * size if rng.random() < 0.12 else 0.0
         error = rng.gauss(0, size) if search_space.max_time_error and rng.random() < 0.6 else 0.0
         share = rng.choice((0.0, 1.0, 1.0, rng.random()))
         return Stop(location, prediction, pause, share, error, rng.random())
 
-    def _place(self, others: Walk, scale: float) -> np.ndarray:
-        rng, search_space, kind = self._rng, self._search_space, self._rng.random()
-        if kind < 0.2:
+    def _place(self, others: Sequence[Stop], scale: float) -> np.ndarray:
+        rng, kind = self._rng, self._rng.random()
+        if kind < 0.15:
             return self._origin
-        if kind < 0.3 and others:
+        if kind < 0.27 and others:
             other = rng.choice(others)
             return rng.choice((other.location, other.prediction))
-        points = search_space.landmarks if kind < 0.4 else search_space.samples
-        point = points[rng.randrange(len(points))]
-        if isinstance(search_space.space, Euclidean):  # Its shortest paths tie only on a line.
-            is_on_axis = not any(stop.location[1:].any() for stop in others)
-            if is_on_axis and rng.random() < (0.9 if others else 0.5):
-                point = point * (np.arange(len(point)) == 0)
+        points = self._landmarks if kind < 0.4 else self._samples
         scale *= 10 ** rng.uniform(-3, 0) if kind > 0.85 else 1.0
-        return self._moved(self._origin, point, scale * self._length(self._origin, point))
+        return self._between(self._origin, points[rng.randrange(len(points))], scale)
 
-    def _nudged(self, stop: Stop, walk: Walk, step: float, size: float) -> Stop:
-        rng, search_space = self._rng, self._search_space
-        fields = ["location", "location", "pause", "share"]
-        fields += ["prediction"] * bool(search_space.max_eta)
-        field = rng.choice(fields + ["time_error"] * bool(search_space.max_time_error))
-        if field == "share":
-            return stop._replace(share=min(max(stop.share + rng.gauss(0, step), 0.0), 1.0))
-        if field == "pause":
-            return stop._replace(pause=max(stop.pause + rng.gauss(0, step * size), 0.0))
-        if field == "time_error":
-            return stop._replace(time_error=stop.time_error + rng.gauss(0, step * size))
-        point = self._moved(getattr(stop, field), self._place(walk, 1.0), step * size)
-        is_exact = stop.location.tolist() == stop.prediction.tolist()
-        if field == "location" and is_exact and rng.random() < 0.9:
-            stop = stop._replace(prediction=point)
-        return (
-            stop._replace(location=point)
-            if field == "location"
-            else stop._replace(prediction=point)
-        )
+    def _goal(self, stops: Sequence[Stop]) -> np.ndarray:
+        """Pick a point to move towards. A long step ends exactly on it, which may make a tie."""
+        if self._rng.random() < 0.06:
+            return self._place(stops, 1.0)
+        return self._far_goals[self._rng.randrange(len(self._far_goals))]
 
-    def _size(self, walk: Walk) -> float:
-        farthest = max(self._length(self._origin, stop.location) for stop in walk)
-        return max(farthest, *(stop.pause for stop in walk)) or self._search_space.radius
-
-    def _length(self, a: np.ndarray, b: np.ndarray) -> float:
-        return self._search_space.lengths(a[None], b[None]).item()
+    def _between(self, a: np.ndarray, b: np.ndarray, share: float) -> np.ndarray:
+        if share == 1:
+            return b
+        return self._moved(a, b, share * self._search_space.lengths(a[None], b[None]).item())
 
     def _moved(self, point: np.ndarray, goal: np.ndarray, length: float) -> np.ndarray:
         return self._search_space.towards(point[None], goal[None], np.array([length]))[0]
+
+
+def _relocated(stop: Stop, place: np.ndarray) -> Stop:
+    """Put a stop at another place. A prediction that was exact stays exact."""
+    is_exact = stop.location.tolist() == stop.prediction.tolist()
+    return stop._replace(location=place, prediction=place if is_exact else stop.prediction)

@@ -29,17 +29,27 @@ Walk = tuple[Stop, ...]
 
 
 def instance_of(walk: Walk, search_space: SearchSpace) -> Instance:
+    """Make the instance that a walk serves in time, within the limits of the search."""
+    return instance_and_length(walk, search_space)[0]
+
+
+def instance_and_length(walk: Walk, search_space: SearchSpace) -> tuple[Instance, float]:
+    """Make a walk's instance, and measure the walk with its pauses and any way home."""
     locations, predictions, pauses, shares, errors, ranks = map(np.array, zip(*walk, strict=True))
-    before = np.concatenate([search_space.space.origin[None], locations[:-1]])
-    releases = shares * (search_space.lengths(before, locations) + pauses).cumsum()
+    origin = search_space.space.origin[None]
+    path = np.concatenate([origin, locations, origin])
+    legs = search_space.lengths(path[:-1], path[1:])
+    arrivals = (legs[:-1] + pauses).cumsum()
+    releases = shares * arrivals
     order = ranks.argsort(kind="stable")
     expected = (releases + errors)[order]
     pool = search_space.contexts
     # The rank is a number that the search varies freely, so it picks the context too.
     context = None if pool is None else pool[(ranks[order] * (len(pool) - 1)).round().astype(int)]
-    return search_space.allowed(
+    instance = search_space.allowed(
         locations[order], releases[order], predictions[order], expected, context
     )
+    return instance, float(arrivals[-1] + search_space.closed * legs[-1])
 
 
 def walk_of(instance: Instance) -> Walk:

@@ -1,0 +1,23 @@
+"""How the worst ratio that a search found grows with the number of requests."""
+
+from collections.abc import Iterable, Mapping
+
+from training.evaluation.worst_cases.search_space import PRECISION
+
+
+def worst_by_size(found: Iterable[tuple[int, float]]) -> dict[int, float]:
+    """Map each size among some (size, ratio) pairs to the worst ratio of that size or less."""
+    worst, highest = {}, 0.0
+    for n, ratio in sorted(found):
+        worst[n] = highest = max(highest, ratio)
+    return worst
+
+
+def is_still_rising(by_size: Mapping[int, float], most: int) -> bool:
+    """Say whether the last quarter of the sizes up to `most` added more than `PRECISION`.
+
+    A single size would not do, since some ratios rise only with every second request. If only one
+    size was searched, nothing is seen to rise.
+    """
+    earlier = [ratio for n, ratio in by_size.items() if n <= most - max(most // 4, 1)]
+    return bool(earlier) and max(by_size.values()) > max(earlier) + PRECISION
