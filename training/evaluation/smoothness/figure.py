@@ -139,7 +139,7 @@ def figure_of_trade_off(
     for (policy, found), place in zip(ends.items(), shown, strict=True):
         axes.plot(*place, clip_on=False, zorder=3, **styles[policy])
         if max(found) <= _HIGHEST and (rising[policy][0] or rising[policy][-1]):
-            _mark_rising(axes, *place, styles[policy]["color"], 7)
+            _mark_rising(axes, place[0], place[1], styles[policy]["color"], 7)
         if max(found) > _HIGHEST:
             axes.annotate(
                 "↑",

@@ -30,6 +30,7 @@ def simplified(build: Build, instance: Instance, search_space: SearchSpace) -> I
     if simplifier.instance.n <= QUICK:
         simplifier.settle_ties()
         simplifier.drop_requests()
+        simplifier.enlarge()
         simplifier.round_together()
         simplifier.round_each()
         simplifier.drop_requests()
@@ -67,6 +68,27 @@ class _Simplifier:
                     continue
                 trial = (*walk[:k], walk[k]._replace(**change), *walk[k + 1 :])
                 walk = trial if self._takes_walk(trial) else walk
+
+    def enlarge(self) -> None:
+        """Stretch a case that lies on a line until it fills it, so its numbers have few zeros."""
+        one, space, ends = self.instance, self._space, self._search_space.line_ends
+        points = np.vstack([one.locations, one.predictions])
+        away = space.distance(space.origin, points)
+        detours = away + space.distance(ends[:, None], points)
+        goals = ends[(detours - space.distance(space.origin, ends)[:, None]).argmin(axis=0)]
+        room = space.distance(space.origin, goals[away > 0]) / away[away > 0]
+        if not (room.size and room.min() > 1 and self._search_space.is_on_line(list(points))):
+            return
+        factor, times = room.min(), one.predicted_releases
+        locations, predictions = np.split(space.towards(space.origin, goals, factor * away), 2)
+        self._takes(
+            one.replace(
+                locations=locations,
+                predictions=predictions,
+                releases=factor * one.releases,
+                predicted_releases=None if times is None else factor * times,
+            )
+        )
 
     def round_together(self) -> None:
         scalings = list(self._rescaled(walk_of(self.instance)))
