@@ -58,31 +58,31 @@ class Requests:
             setattr(self, name, np.concatenate([getattr(self, name), [value]]))
 
 
-class Moment(NamedTuple):
+class ServerState(NamedTuple):
     time: float
     position: np.ndarray
-    service_times: np.ndarray  # [request]: NaN until it is served
+    served_at: np.ndarray  # [request]: NaN until it is served
 
-    def with_room_for(self, requests: Requests) -> "Moment":
-        more = np.full(len(requests) - len(self.service_times), np.nan)
-        return self._replace(service_times=np.append(self.service_times, more))
+    def with_room_for(self, requests: Requests) -> "ServerState":
+        more = np.full(len(requests) - len(self.served_at), np.nan)
+        return self._replace(served_at=np.append(self.served_at, more))
 
 
 class Day:
     """`ask` gives the policy's move. The episode holds the requests that matter from `start` on."""
 
     def __init__(
-        self, terms: Terms, requests: Requests, start: Moment, ask: Callable[[View], Move]
+        self, terms: Terms, requests: Requests, start: ServerState, ask: Callable[[View], Move]
     ) -> None:
         self._space = terms.space
         self._closed = terms.closed
         self._requests = requests
         self._ask = ask
-        is_served = ~np.isnan(start.service_times)
+        is_served = ~np.isnan(start.served_at)
         awaited = np.isinf(requests.releases) & ~requests.are_cancelled
         is_kept, past = ~requests.are_cancelled, np.flatnonzero(is_served)
         shown = max(_PAST_SHOWN, 2 * awaited.sum()) * awaited.any()
-        past = past[start.service_times[past].argsort(kind="stable")]
+        past = past[start.served_at[past].argsort(kind="stable")]
         is_kept[past[: max(len(past) - shown, 0)]] = False
         self._numbers = kept = np.flatnonzero(is_kept)
         guesses, unknown = requests.predictions[kept][None], np.full((1, len(kept)), np.inf)
@@ -103,18 +103,18 @@ class Day:
     def makespan(self) -> float | None:
         return self.view.time if self._episode.server["done"] else None
 
-    def jump_to(self, moment: Moment) -> None:
+    def jump_to(self, moment: ServerState) -> None:
         """Put the server somewhere, with all that has happened by then. The view stays the same."""
-        self._episode.server["time"], self._served_before = moment.time, moment.service_times
+        self._episode.server["time"], self._served_before = moment.time, moment.served_at
         self._episode.state.known.targets[0, WAIT] = moment.position
         self._foretell()
-        self._take_up(moment.service_times[self._numbers])
+        self._take_up(moment.served_at[self._numbers])
         self._leg: np.ndarray | None = None
         self._is_untouched = True
 
-    def has_served_more_than(self, moment: Moment) -> bool:
+    def has_served_more_than(self, moment: ServerState) -> bool:
         """Whether the simulator has served a request that appeared where the server stands."""
-        return bool((self.view.served & np.isnan(moment.service_times[self._numbers])).any())
+        return bool((self.view.served & np.isnan(moment.served_at[self._numbers])).any())
 
     def reveal(self, time: float) -> None:
         """Take in the release of a predicted request, once it has caught up to just before that."""
@@ -137,7 +137,7 @@ class Day:
             self._leg = self._episode.drive_leg(self._present_leg())
         raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
 
-    def moment(self, time: float) -> Moment:
+    def moment(self, time: float) -> ServerState:
         """Where the server is at a time up to which `catch_up` has driven, and what is served."""
         view, known = self.view, self._episode.state.known
         position = view.position
@@ -148,8 +148,8 @@ class Day:
                 known = self._tried(self._leg, time)
                 position = known.targets[0, WAIT]
         times, requests = self._served_before.copy(), known.requests[0]
-        times[self._numbers] = np.where(requests["served"], requests["service_time"], np.nan)
-        return Moment(time, position.copy(), times)
+        times[self._numbers] = np.where(requests["served"], requests["served_at"], np.nan)
+        return ServerState(time, position.copy(), times)
 
     def move(self) -> Move:
         """The move that stands, for which the policy is asked if there is none."""
@@ -191,6 +191,6 @@ class Day:
         hidden.locations[0], hidden.requests["upcoming"][0] = requests.locations[kept], upcoming
         hidden.next_release[0] = upcoming.min(initial=np.inf)
 
-    def _take_up(self, service_times: np.ndarray) -> None:
+    def _take_up(self, served_at: np.ndarray) -> None:
         state = self._episode.state
-        take_up(self._space.geometry, state.known, state.hidden, 0, service_times)
+        take_up(self._space.geometry, state.known, state.hidden, 0, served_at)

@@ -184,7 +184,7 @@ class Dispatcher:
     @property
     def served(self) -> np.ndarray:
         """A flag for each request."""
-        return ~np.isnan(self._run.now.service_times)
+        return ~np.isnan(self._run.now.served_at)
 
     @property
     def set_aside(self) -> int:

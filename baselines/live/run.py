@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.live.day import Day, Moment, Requests, Terms
+from baselines.live.day import Day, Requests, ServerState, Terms
 from baselines.live.moves import checked, move_as_data
 from baselines.live.places import ROUNDING
 from baselines.live.tracker import Tracker
@@ -50,7 +50,7 @@ class Run:
         self.decisions, self._terms = decisions, terms
         self.requests, self.obeys_the_policy, self._decided = Requests(terms), True, 0
         self.departures: list[str] = []
-        self.now = self._asked = Moment(
+        self.now = self._asked = ServerState(
             0.0, terms.space.origin, np.full(len(self.requests), np.nan)
         )
         self.day, self.answer = Day(terms, self.requests, self.now, self._ask), Move()
@@ -107,14 +107,14 @@ class Run:
 
     def _cancel(self, time: float, request: int) -> None:
         what = f"request {request} was cancelled"
-        if not np.isnan((moment := self._moment(time)).service_times[request]):
+        if not np.isnan((moment := self._moment(time)).served_at[request]):
             raise Refusal(f"request {request} is already served")
         policy = self._carrying_on(what)
         self.requests.are_cancelled[request] = True
         self._depart(what, policy, moment)
 
     def _serve(self, time: float, request: int) -> None:
-        if not np.isnan(self._moment(time).service_times[request]):
+        if not np.isnan(self._moment(time).served_at[request]):
             if self._terms.confirm:
                 raise Refusal(f"request {request} is already served")
             return
@@ -144,18 +144,18 @@ class Run:
         """What a day of version 1 held to be so."""
         tracker = self.tracker or self._track("the server was not where it was sent")
         tracker.put(time, np.array(position))
-        self.now = self.now._replace(service_times=np.full(len(self.requests), np.nan))
+        self.now = self.now._replace(served_at=np.full(len(self.requests), np.nan))
         for request, when in served:
             self._mark_served([request], when)
 
-    def _is_at(self, fix: np.ndarray, moment: Moment) -> bool:
+    def _is_at(self, fix: np.ndarray, moment: ServerState) -> bool:
         places, space = self._terms.places, self._terms.space
         if places.gaps(fix, moment.position[None]).item() <= places.rounding(moment.time):
             return True
         nearest = places.matches(fix, places.usual_gap)[:1]
         return bool((space.distance(nearest, moment.position) <= ROUNDING * moment.time).any())
 
-    def _moment(self, time: float) -> Moment:
+    def _moment(self, time: float) -> ServerState:
         if self.tracker is not None:
             return self.now._replace(time=time)
         self.day.catch_up(time)
@@ -183,7 +183,7 @@ class Run:
         except ValueError as refusal:
             raise Refusal(self._cannot(what, refusal)) from refusal
 
-    def _depart(self, what: str, policy: Policy, moment: Moment) -> None:
+    def _depart(self, what: str, policy: Policy, moment: ServerState) -> None:
         self.now, self._order, self._decided = moment.with_room_for(self.requests), None, 0
         self.day = Day(self._terms, self.requests, self.now, self._ask)
         self.departures.append(f"at {moment.time:g}, {what}")
@@ -202,7 +202,7 @@ class Run:
         return not self._terms.closed or tracker.are_near(self._terms.space.origin[None]).item()
 
     def _unserved(self) -> np.ndarray:
-        return np.flatnonzero(np.isnan(self.now.service_times) & ~self.requests.are_cancelled)
+        return np.flatnonzero(np.isnan(self.now.served_at) & ~self.requests.are_cancelled)
 
     def _pending(self) -> np.ndarray:
         unserved = self._unserved()
@@ -210,7 +210,7 @@ class Run:
 
     def _mark_served(self, requests: Any, time: float) -> None:
         if len(requests):
-            self.now.service_times[requests], self._order = time, None
+            self.now.served_at[requests], self._order = time, None
 
     def _tracked_answer(self, tracker: Tracker) -> Move:
         # Once it has stopped at a request, noise alone must not send it on.

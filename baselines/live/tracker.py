@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.live.day import Moment, Requests, Terms
+from baselines.live.day import Requests, ServerState, Terms
 from baselines.live.places import ROUNDING
 
 # The least noise that a fix in degrees may have, in metres.
@@ -30,7 +30,7 @@ class Tracker:
         How many were not.
     """
 
-    def __init__(self, terms: Terms, moment: Moment) -> None:
+    def __init__(self, terms: Terms, moment: ServerState) -> None:
         self._space, self._places, self._terms = terms.space, terms.places, terms
         self._noise = max(2 * terms.within, _LEAST_NOISE / (self._places.metres or np.inf))
         self.put(moment.time, moment.position)

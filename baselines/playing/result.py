@@ -36,7 +36,7 @@ class Result:
         self.rests_on_search = rests_on_search
         self.instance = episode.instance
         self.makespan = float(episode.server["time"])
-        self.service_times = episode.service_times
+        self.service_times = episode.served_at
         self.forced_finish = bool(episode.server["forced"])
         self._scorer = Scorer(self.instance)
         self._legs = episode.legs

@@ -9,7 +9,7 @@ from oltsp_env.candidates import names
 from oltsp_env.candidates.choice import UNITS, UNMEASURED
 from oltsp_env.candidates.features import Sights, describe
 from oltsp_env.candidates.names import FEATURES, SLOTS
-from oltsp_env.candidates.plans import NOT_BEGUN, describe_with_plans, new_plans
+from oltsp_env.candidates.plans import NOT_BEGUN, allocate_plans, describe_with_plans
 from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.simulator.batch_step import NO_COPIES
 from oltsp_env.simulator.state import WAIT, Atlas, Known
@@ -65,7 +65,7 @@ class Candidates:
         self, known: Known, is_timed: bool, plans: int = 0, timed_plans: bool = False
     ) -> None:
         count, self._times = len(known.servers), (bool(is_timed), bool(timed_plans))
-        self._plans = new_plans(count, known.requests.shape[1], plans) if plans else None
+        self._plans = allocate_plans(count, known.requests.shape[1], plans) if plans else None
         self.seen = np.zeros((count, size_of(is_timed, plans)), np.float32)
         self.actions = np.zeros((count, SLOTS), np.int64)
         self.circles, self._units = Circles(known), np.zeros(count, UNITS)

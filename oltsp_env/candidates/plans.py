@@ -35,7 +35,7 @@ from oltsp_env.offline.search.kicks import kick
 from oltsp_env.offline.search.moves import descend, descend_timed
 from oltsp_env.offline.search.walk import (
     SearchProblem,
-    Walk,
+    SearchRoute,
     copy_stops,
     cost_of,
     in_steps,
@@ -75,7 +75,7 @@ class Plans(NamedTuple):
     draws: Draws
 
 
-def new_plans(episodes: int, capacity: int, count: int) -> Plans:
+def allocate_plans(episodes: int, capacity: int, count: int) -> Plans:
     return Plans(
         np.full(episodes, NOT_BEGUN),
         np.zeros((episodes, capacity), np.int64),
@@ -161,7 +161,7 @@ def _search_routes(
     plans: Plans,
     episode: int,
     problem: SearchProblem,
-    walk: Walk,
+    walk: SearchRoute,
     room: _Room,
 ) -> None:
     """Find each plan's first route."""
@@ -183,7 +183,7 @@ def _rate(
     episode: int,
     news: int,
     problem: SearchProblem,
-    walk: Walk,
+    walk: SearchRoute,
     room: _Room,
 ) -> None:
     """Repair each plan's route if there is news, and rate the candidates as its first stops."""
@@ -267,7 +267,7 @@ def _take_up(
     episode: int,
     plan: int,
     problem: SearchProblem,
-    walk: Walk,
+    walk: SearchRoute,
     room: _Room,
 ) -> None:
     """Write one plan's guess of the release times into `problem`, and its route into `walk`."""
@@ -292,7 +292,7 @@ def _take_up(
 
 
 @lean_kernel
-def _store_route(walk: Walk, room: _Room, route: np.ndarray) -> None:
+def _store_route(walk: SearchRoute, room: _Room, route: np.ndarray) -> None:
     size = len(walk.stops) - 2
     for place in range(size):
         route[place] = room.requests[walk.stops[place + 1]]
@@ -301,7 +301,9 @@ def _store_route(walk: Walk, room: _Room, route: np.ndarray) -> None:
 
 
 @lean_kernel
-def _repair(known: Known, episode: int, problem: SearchProblem, walk: Walk, room: _Room) -> None:
+def _repair(
+    known: Known, episode: int, problem: SearchProblem, walk: SearchRoute, room: _Room
+) -> None:
     """Descend at the server, at what has just appeared and at the last wait."""
     size, now = len(walk.stops) - 2, known.servers[episode].time
     retime(problem, walk, size + 2)
@@ -318,7 +320,7 @@ def _repair(known: Known, episode: int, problem: SearchProblem, walk: Walk, room
 
 
 @lean_kernel
-def _try_kick(problem: SearchProblem, walk: Walk, room: _Room) -> None:
+def _try_kick(problem: SearchProblem, walk: SearchRoute, room: _Room) -> None:
     """Kick the route and descend, and take that back if the route has become worse."""
     size = len(walk.stops) - 2
     before, least = room.saved[: size + 2], cost_of(walk, _LENGTH_WEIGHT)

@@ -16,7 +16,7 @@ from oltsp_env.offline.search.walk import (
     NEIGHBOURS,
     UNLISTED,
     SearchProblem,
-    Walk,
+    SearchRoute,
     list_neighbours,
     problem_of,
 )
@@ -89,7 +89,7 @@ def follow_route(
     routes: HindsightRoutes,
     episode: int,
     is_new: bool,
-    room: Walk,
+    room: SearchRoute,
 ) -> bool:
     """Bring an episode's route and its finish up to date. Returns whether to `solve_route` too."""
     geometry, state = geometry_of(atlas, known, episode), routes.states[episode]
@@ -192,13 +192,13 @@ def _repair(
     hidden: Hidden,
     routes: HindsightRoutes,
     episode: int,
-    room: Walk,
+    room: SearchRoute,
 ) -> None:
     """Improve a plan near the server. A gain far from it would only blur what the last step did."""
     server, state = known.servers[episode], routes.states[episode]
     order, distances, here = routes.orders[episode], routes.distances[episode], server.count
     size, position = state.left + 2, known.targets[episode, WAIT]
-    walk = Walk(
+    walk = SearchRoute(
         room.stops[:size],
         room.places,
         room.driven[:size],

@@ -14,7 +14,7 @@ def mean_waits(known: Known) -> np.ndarray:
         server = known.servers[episode]
         for request in known.requests[episode, : server.count]:
             if request.released:
-                until = request.service_time if request.served else server.time
+                until = request.served_at if request.served else server.time
                 waits[episode] += until - request.release_time
         waits[episode] /= max(server.count, 1)
     return waits

@@ -9,7 +9,7 @@ from oltsp_env import checks
 from oltsp_env.readers.foreign import PICKUP_AND_DELIVERY
 from oltsp_env.readers.text import numbered_lines, numbers_on
 
-Rows = list[list[float]]
+NumberLines = list[list[float]]
 
 # Each section that holds a time from which a node may be served, and its column after the number.
 TIMED = {
@@ -38,10 +38,10 @@ _OTHER_PROBLEMS = {
 }
 
 
-def parse(text: str) -> tuple[dict[str, str], dict[str, Rows]]:
+def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
     """The keywords, and each section's rows. Those of nodes are in order and lose their numbers."""
     keywords: dict[str, str] = {}
-    sections: dict[str, Rows] = {}
+    sections: dict[str, NumberLines] = {}
     name = None
     for number, line in numbered_lines(text.upper()):
         if line == "EOF":
@@ -79,7 +79,7 @@ def _check_known(number: int, name: str, used: set[str], spelt: str) -> None:
         )
 
 
-def _by_node(name: str, rows: Rows) -> Rows:
+def _by_node(name: str, rows: NumberLines) -> NumberLines:
     fewest = 2 + TIMED[name] + ("WINDOW" in name) if name in TIMED else 3
     if rows and (len({row[0] for row in rows}) < len(rows) or len(rows[0]) < fewest):
         raise ValueError(f"each row of {name}_SECTION needs its own number, then its values")

@@ -27,10 +27,10 @@ def draw_diagram(axes: Axes, trace: Trace, end: float) -> None:
             guesses, 0, trace.releases, PREDICTED, "dashed", linewidth=0.8, label="predicted"
         )
         axes.vlines(trace.releases[short], guesses[short], places[short], PREDICTED, "dotted")
-    axes.hlines(places, trace.releases, trace.service_times, WAITING)
+    axes.hlines(places, trace.releases, trace.served_at, WAITING)
     axes.plot(trace.releases, places, "o", color=WAITING, ms=4)
     axes.plot(*np.insert([times, route], wraps, np.nan, axis=1), color=SERVER, label="route")
-    axes.plot(trace.service_times, places, "o", color=SERVED, ms=5)
+    axes.plot(trace.served_at, places, "o", color=SERVED, ms=5)
     draw_numbers(axes, np.column_stack([trace.releases, places]))
     axes.set(xlim=(-0.02 * end, 1.02 * end), ylabel="position")
     axes.tick_params(labelsize=8)

@@ -29,7 +29,7 @@ def page_of(traces: Sequence[Trace]) -> str:
     def route_of(trace: Trace) -> dict[str, Any]:
         times = trace.moments(trace.times[-1], _ROUTE_POINTS)
         places = on_the_page(embedding(trace.positions(times)))
-        served = trace.service_times.tolist()
+        served = trace.served_at.tolist()
         return {"title": trace.title, "times": times.tolist(), "places": places, "served": served}
 
     data = {

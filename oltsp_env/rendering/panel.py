@@ -61,7 +61,7 @@ class Panel:
 
     def show(self, trace: Trace, time: float) -> None:
         place, time = self.embedding, min(time, trace.times[-1])
-        released, served = trace.releases <= time, trace.service_times <= time
+        released, served = trace.releases <= time, trace.served_at <= time
         self._predicted.set_data(*place(trace.predictions[~served]).T)
         self._waiting.set_data(*place(trace.locations[released & ~served]).T)
         self._served.set_data(*place(trace.locations[served]).T)

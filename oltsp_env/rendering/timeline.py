@@ -14,13 +14,11 @@ def draw_timeline(axes: Axes, trace: Trace, end: float, best: Trace) -> None:
     n = len(trace.releases)
     rows, server_row = trace.releases.argsort(kind="stable").argsort(), -1 - 0.12 * n
     size = np.clip(60 / max(n, 1), 1.2, 4)
-    if (trace.service_times > trace.releases).any():
-        axes.hlines(
-            rows, trace.releases, trace.service_times, WAITING, lw=size / 3, label="pending"
-        )
+    if (trace.served_at > trace.releases).any():
+        axes.hlines(rows, trace.releases, trace.served_at, WAITING, lw=size / 3, label="pending")
     if n:
         axes.plot(trace.releases, rows, "o", color=WAITING, ms=size, label="released")
-        axes.plot(trace.service_times, rows, "o", color=SERVED, ms=size, label="served")
+        axes.plot(trace.served_at, rows, "o", color=SERVED, ms=size, label="served")
 
     moments = trace.moments(trace.times[-1], _PIECES)
     starts, stops = moments[:-1], moments[1:]

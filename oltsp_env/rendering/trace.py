@@ -41,12 +41,12 @@ class Trace(NamedTuple):
     predictions: np.ndarray
     locations: np.ndarray
     releases: np.ndarray
-    service_times: np.ndarray
+    served_at: np.ndarray
 
     @classmethod
     def of(cls, episode: Episode) -> "Trace":
         """A recorded episode so far, with no more than its policy knows."""
-        view, served = episode.view, episode.service_times
+        view, served = episode.view, episode.served_at
         route = waypoints(view.space, episode.legs, view.time, served)
         requests = view.predictions, view.best_guesses, view.releases, served
         return cls("", view.space, *route, *(np.array(part) for part in requests))

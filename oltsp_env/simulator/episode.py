@@ -74,9 +74,9 @@ class Episode:
         return self.state.known.servers[0]
 
     @property
-    def service_times(self) -> np.ndarray:
+    def served_at(self) -> np.ndarray:
         requests = self.state.known.requests[0, : self.server["count"]]
-        return np.where(requests["served"], requests["service_time"], np.nan)
+        return np.where(requests["served"], requests["served_at"], np.nan)
 
     def wake_at(self, time: float | None) -> None:
         """Set the wake-up time. One that has come, or None, clears it."""

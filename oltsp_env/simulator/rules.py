@@ -39,7 +39,7 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
         hidden.requests[episode, i].barrier = np.inf
     for request in known.requests[episode]:
         request.released = request.served = False
-        request.release_time = request.service_time = 0.0
+        request.release_time = request.served_at = 0.0
     known.reach[episode] = 0.0
     _measure_reach(geometry, known, episode)
     observe_afresh(geometry, known, episode)
@@ -49,7 +49,7 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
 
 @lean_kernel
 def take_up(
-    geometry: Geometry, known: Known, hidden: Hidden, episode: int, service_times: np.ndarray
+    geometry: Geometry, known: Known, hidden: Hidden, episode: int, served_at: np.ndarray
 ) -> None:
     """Go on from a time and a position that have been written, with the requests that are due.
 
@@ -57,11 +57,11 @@ def take_up(
     """
     _measure_reach(geometry, known, episode)
     _release(geometry, known, hidden, episode)
-    for i in range(len(service_times)):
-        if not np.isnan(service_times[i]):
+    for i in range(len(served_at)):
+        if not np.isnan(served_at[i]):
             if not known.requests[episode, i].served:
-                _serve(known, hidden, episode, i, service_times[i])
-            known.requests[episode, i].service_time = service_times[i]
+                _serve(known, hidden, episode, i, served_at[i])
+            known.requests[episode, i].served_at = served_at[i]
     observe_server(known, episode)
 
 
@@ -114,7 +114,7 @@ def _travel(
         _measure_reach(geometry, known, episode)
     last = _serve_on_the_way(geometry, known, hidden, episode, travelled, end, speed)
     if server.unserved == 0:
-        end = known.requests[episode, last].service_time
+        end = known.requests[episode, last].served_at
         copy_point(hidden.locations[episode, last], position)
         _measure_reach(geometry, known, episode)
     server.time = end
@@ -217,7 +217,7 @@ def _reveal(geometry: Geometry, known: Known, hidden: Hidden, episode: int, i: i
 @lean_kernel
 def _serve(known: Known, hidden: Hidden, episode: int, i: int, time: float) -> None:
     request = known.requests[episode, i]
-    request.served, request.service_time = True, time
+    request.served, request.served_at = True, time
     hidden.requests[episode, i].barrier = np.inf
     known.servers[episode].unserved -= 1
     observed(known, episode, SERVED)[i] = 1.0

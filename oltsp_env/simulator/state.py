@@ -31,7 +31,7 @@ SERVER = np.dtype(
 REQUEST = np.dtype(
     [
         ("release_time", np.float64),
-        ("service_time", np.float64),
+        ("served_at", np.float64),
         ("predicted_release", np.float64),
         ("released", np.bool_),
         ("served", np.bool_),

@@ -9,29 +9,29 @@ _CITY = json.loads((DATA / "city.json").read_text())
 _RUSH = {"closed": False, "locations": "clustered", "clusters": 5, "releases": "bursts"}
 
 
-class Task(NamedTuple):
+class TaskRecipe(NamedTuple):
     kind: str
     defaults: dict[str, Any]
 
 
 # A horizon is about as long as a tour, so that neither the waiting nor the driving decides alone.
 TASKS = {
-    "flower": Task("flower", {}),
-    "flower30": Task("flower", {"n_requests": 30, "noise": 0.02}),
-    "ring100": Task("ring", {"n_requests": 100, "noise": 0.01}),
-    "euclidean20": Task("euclidean", {"n_requests": 20, "horizon": 4, "noise": 0.03}),
-    "euclidean50": Task("euclidean", {"n_requests": 50, "horizon": 6, "noise": 0.02}),
-    "euclidean100": Task("euclidean", {"n_requests": 100, "horizon": 8, "noise": 0.01}),
-    "city50": Task("graph", {"n_requests": 50, "horizon": 9, "noise": 0.022, "space": _CITY}),
-    "rush50": Task("euclidean", {"n_requests": 50, "horizon": 4, "share": 0.3, **_RUSH}),
+    "flower": TaskRecipe("flower", {}),
+    "flower30": TaskRecipe("flower", {"n_requests": 30, "noise": 0.02}),
+    "ring100": TaskRecipe("ring", {"n_requests": 100, "noise": 0.01}),
+    "euclidean20": TaskRecipe("euclidean", {"n_requests": 20, "horizon": 4, "noise": 0.03}),
+    "euclidean50": TaskRecipe("euclidean", {"n_requests": 50, "horizon": 6, "noise": 0.02}),
+    "euclidean100": TaskRecipe("euclidean", {"n_requests": 100, "horizon": 8, "noise": 0.01}),
+    "city50": TaskRecipe("graph", {"n_requests": 50, "horizon": 9, "noise": 0.022, "space": _CITY}),
+    "rush50": TaskRecipe("euclidean", {"n_requests": 50, "horizon": 4, "share": 0.3, **_RUSH}),
 }
 # On these, a request's usual time follows from its context.
 PATTERN_TASKS = {
-    f"{name}20": Task("euclidean", {"n_requests": 20, "requests": name})
+    f"{name}20": TaskRecipe("euclidean", {"n_requests": 20, "requests": name})
     for name in ("wave", "districts", "orders")
 }
 
 
-def task_for(kind: str) -> Task:
+def task_for(kind: str) -> TaskRecipe:
     """A plain kind of space is a task that changes no default."""
-    return TASKS.get(kind) or PATTERN_TASKS.get(kind) or Task(kind, {})
+    return TASKS.get(kind) or PATTERN_TASKS.get(kind) or TaskRecipe(kind, {})

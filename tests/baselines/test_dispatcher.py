@@ -40,7 +40,7 @@ def drive_home(live):
 
 def assert_same_day(live, result):
     assert live.makespan == result.makespan
-    assert live._run.now.service_times.tolist() == result.service_times.tolist()
+    assert live._run.now.served_at.tolist() == result.service_times.tolist()
     assert live.instance() == result.instance
 
 

@@ -22,7 +22,7 @@ from training.benchmarking.chunks import Chunk, Terms, TimedPlay, chunks_for
 from training.benchmarking.journal import forget, run_chunks
 from training.benchmarking.scores import FIGURE, Scores, TaskScores
 from training.benchmarking.tasks import Task, tasks_named
-from training.evaluation.comparing.comparison import Rows
+from training.evaluation.comparing.comparison import RowLayout
 from training.evaluation.playing.labels import labelled, with_reference
 from training.evaluation.playing.outcomes import Outcome, Play
 from training.evaluation.playing.policy_set import PolicySet
@@ -69,7 +69,7 @@ def benchmark(
     """
     policies = with_reference(policies, against)
     by_label, chosen = labelled(policies), tasks_named(tasks)
-    rows = Rows.of(policies, against)
+    rows = RowLayout.of(policies, against)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
     terms = Terms(
         episodes, checks.whole("seed", seed), checks.flag("predicted_times", predicted_times)
@@ -126,7 +126,7 @@ def _schedule(
 
 
 def _scored(
-    task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: Rows
+    task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: RowLayout
 ) -> TaskScores:
     """One task's chunks, beside the stored routes."""
     plays: dict[str, list[TimedPlay]] = defaultdict(list)

@@ -13,7 +13,7 @@ from oltsp_env.offline.optimum import Optimum
 from oltsp_env.tasks.own_sets import OwnSet
 from oltsp_env.tasks.training_record import in_words
 from training.benchmarking.overview import overview_of
-from training.evaluation.comparing.comparison import Comparison, Outcomes, Rows, with_version
+from training.evaluation.comparing.comparison import Comparison, Outcomes, RowLayout, with_version
 from training.evaluation.playing.provenance import Provenance
 from training.evaluation.playing.told import told_in_words
 from training.evaluation.reports.report import Report
@@ -32,7 +32,7 @@ class TaskScores(Comparison):
         outcomes: Outcomes,
         references: Outcomes,
         played: Provenance,
-        rows: Rows,
+        rows: RowLayout,
         stored: OwnSet,
         seconds: Mapping[str, float],
     ) -> None:

@@ -26,12 +26,12 @@ from training.predictors.rows import Rows
 
 _HARM_TEST_EPISODES = 500
 
-Report = dict[str, Any]
+PredictorSummary = dict[str, Any]
 
 
 def with_times(
     predictor: LearnedPredictor, data: Rows, steps: int, seed: int
-) -> tuple[LearnedPredictor, Report]:
+) -> tuple[LearnedPredictor, PredictorSummary]:
     """Also learn the release times. The report has their mean error beside that of one for all."""
     releases = getattr(data.source, "releases", None)
     habits = releases if isinstance(releases, HabitualReleases) else None
@@ -50,7 +50,7 @@ def with_times(
 
 def for_decision(
     accurate: Predictor, data: Rows, policy_set: PolicySet, episodes: int, workers: Workers
-) -> tuple[HelpfulPredictions, Report]:
+) -> tuple[HelpfulPredictions, PredictorSummary]:
     [name], seed = policy_set.names, policy_set.seed
     stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + seed)
     rng = np.random.default_rng(seed)
@@ -83,7 +83,7 @@ class _TowardsTheOrigin:
 
 def for_harm(
     data: Rows, eta: float, policy_set: PolicySet, episodes: int, workers: Workers
-) -> tuple[HarmfulPredictions, Report]:
+) -> tuple[HarmfulPredictions, PredictorSummary]:
     [name] = policy_set.names
     stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + policy_set.seed)
     untrained = HarmfulPredictions(eta, name, releases=policy_set.releases)
@@ -96,7 +96,9 @@ def for_harm(
     return learned, {"eta": {**etas, "best_possible": None}, **report}
 
 
-def accuracy_report(predictor: LearnedPredictor | HelpfulPredictions, data: Rows) -> Report:
+def accuracy_report(
+    predictor: LearnedPredictor | HelpfulPredictions, data: Rows
+) -> PredictorSummary:
     """An estimator has no stages, and so no error before its training."""
     path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
     best = data.locations and _errors(data.locations.best_predictor(data.test[0].space), data)
@@ -130,7 +132,7 @@ def _errors(predictor: Predictor | None, data: Rows) -> dict[str, Any]:
 
 def _ratio_report(
     rivals: dict[str, Any], test: list[Instance], policy_set: PolicySet, workers: Workers
-) -> tuple[Report, dict[str, list[Outcome]]]:
+) -> tuple[PredictorSummary, dict[str, list[Outcome]]]:
     """The rivals are where the training started, the plain rule, and what it learned."""
     [name] = policy_set.names
     judged = play_each(test, [(policy_set, predictor) for predictor in rivals.values()], workers)

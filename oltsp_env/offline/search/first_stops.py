@@ -6,7 +6,7 @@ from oltsp_env.compiled import kernel, lean_kernel, lean_routine, unsigned
 from oltsp_env.offline.search.moves import Exchange, descend, exchange
 from oltsp_env.offline.search.walk import (
     SearchProblem,
-    Walk,
+    SearchRoute,
     at,
     copy_stops,
     cost,
@@ -57,7 +57,7 @@ def costs_by_first(
 @lean_routine
 def quick_costs_by_first(
     problem: SearchProblem,
-    walk: Walk,
+    walk: SearchRoute,
     firsts: np.ndarray,
     length_weight: int,
     peaks: np.ndarray,
@@ -81,7 +81,7 @@ def quick_costs_by_first(
 
 @lean_kernel
 def _best_exchange(
-    problem: SearchProblem, walk: Walk, peaks: np.ndarray, first: int, length_weight: int
+    problem: SearchProblem, walk: SearchRoute, peaks: np.ndarray, first: int, length_weight: int
 ) -> int:
     """The route begins with a stretch that runs either way from the place `first`. The stops
     before that stretch follow, in either direction, and then the rest.

@@ -4,7 +4,7 @@ import numpy as np
 
 from oltsp_env.compiled import inlined, lean_kernel, lean_routine
 from oltsp_env.offline.search.moves import Exchange, exchange
-from oltsp_env.offline.search.walk import SearchProblem, Walk, cost, list_neighbours, retime
+from oltsp_env.offline.search.walk import SearchProblem, SearchRoute, cost, list_neighbours, retime
 
 _SWAP_PERCENT = 25
 _LONGEST_STRING, _MOST_STRINGS = 6, 4
@@ -21,7 +21,7 @@ def roll(rng_state: np.ndarray, sides: int) -> int:
 
 
 @lean_routine
-def swap_stretches(walk: Walk, rng_state: np.ndarray) -> None:
+def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
     inner = len(walk.stops) - 2
     a = 1 + roll(rng_state, inner + 1)
     b = 1 + roll(rng_state, inner + 1)
@@ -32,7 +32,7 @@ def swap_stretches(walk: Walk, rng_state: np.ndarray) -> None:
 
 
 @lean_kernel
-def _ruin(problem: SearchProblem, walk: Walk, rng_state: np.ndarray) -> int:
+def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> int:
     """Take out strings of requests around a random one. Returns the size of what is left.
 
     Those taken out wait behind the end of the walk, in a random order.
@@ -66,7 +66,7 @@ def _ruin(problem: SearchProblem, walk: Walk, rng_state: np.ndarray) -> int:
 
 @lean_routine
 def recreate(
-    problem: SearchProblem, walk: Walk, size: int, length_weight: int, rng_state: np.ndarray
+    problem: SearchProblem, walk: SearchRoute, size: int, length_weight: int, rng_state: np.ndarray
 ) -> None:
     """Put each stop that waits behind the first `size` where it costs least."""
     stops, driven = walk.stops, walk.driven
@@ -87,7 +87,9 @@ def recreate(
 
 
 @inlined
-def kick(problem: SearchProblem, walk: Walk, length_weight: int, rng_state: np.ndarray) -> None:
+def kick(
+    problem: SearchProblem, walk: SearchRoute, length_weight: int, rng_state: np.ndarray
+) -> None:
     if roll(rng_state, 100) < _SWAP_PERCENT:
         swap_stretches(walk, rng_state)
     else:

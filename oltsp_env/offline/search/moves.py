@@ -5,7 +5,7 @@ from typing import NamedTuple
 from oltsp_env.compiled import lean_kernel, lean_routine, unsigned
 from oltsp_env.offline.search.walk import (
     SearchProblem,
-    Walk,
+    SearchRoute,
     at,
     cost,
     cost_of,
@@ -30,14 +30,16 @@ class Exchange(NamedTuple):
 
 
 @lean_kernel
-def descend(problem: SearchProblem, walk: Walk, length_weight: int, fixed: int) -> None:
+def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int) -> None:
     """Make exchanges at the marked stops until none helps. The first `fixed` places stay."""
     retime(problem, walk, len(walk.stops))
     descend_timed(problem, walk, length_weight, fixed)
 
 
 @lean_routine
-def descend_timed(problem: SearchProblem, walk: Walk, length_weight: int, fixed: int) -> None:
+def descend_timed(
+    problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int
+) -> None:
     """Descend from a walk whose sums are up to date."""
     moved = True
     while moved:
@@ -49,7 +51,7 @@ def descend_timed(problem: SearchProblem, walk: Walk, length_weight: int, fixed:
 
 
 @lean_routine
-def exchange(walk: Walk, move: Exchange) -> None:
+def exchange(walk: SearchRoute, move: Exchange) -> None:
     """Make the move, and mark the stops beside its cuts to be tried again."""
     low, middle, high = move.low, move.middle, move.high
     for cut in (low, middle, high):
@@ -62,7 +64,7 @@ def exchange(walk: Walk, move: Exchange) -> None:
 
 
 @lean_kernel
-def _reverse(walk: Walk, low: int, high: int) -> None:
+def _reverse(walk: SearchRoute, low: int, high: int) -> None:
     for k in range((high - low) // 2):
         left, right = low + k, high - 1 - k
         walk.stops[left], walk.stops[right] = walk.stops[right], walk.stops[left]
@@ -92,7 +94,7 @@ class _Stretch(NamedTuple):
 
 @lean_kernel
 def _improve_at(
-    problem: SearchProblem, walk: Walk, stop: int, length_weight: int, fixed: int
+    problem: SearchProblem, walk: SearchRoute, stop: int, length_weight: int, fixed: int
 ) -> bool:
     """Make the best exchange that puts a stop beside a neighbour, if it lowers the cost."""
     list_neighbours(problem, stop)
@@ -138,7 +140,7 @@ def _improve_at(
 
 
 @lean_kernel
-def _gap(walk: Walk, place: int, after: int) -> _Gap:
+def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
     """Describe the leg into a place. With `after`, the stop before the leg is the one to join."""
     before, reached = at(walk.driven, place - 1), at(walk.driven, place)
     return _Gap(
@@ -152,7 +154,7 @@ def _gap(walk: Walk, place: int, after: int) -> _Gap:
 
 
 @lean_kernel
-def _stretch(problem: SearchProblem, walk: Walk, here: int, far: int) -> _Stretch:
+def _stretch(problem: SearchProblem, walk: SearchRoute, here: int, far: int) -> _Stretch:
     """Describe the places from `here` to `far`, cut to fit between the ends of the walk."""
     last = len(walk.stops) - 2
     here, far = max(min(here, last), 1), max(min(far, last), 1)
@@ -166,7 +168,12 @@ def _stretch(problem: SearchProblem, walk: Walk, here: int, far: int) -> _Stretc
 
 @lean_kernel
 def _shift_bound(
-    problem: SearchProblem, walk: Walk, gap: _Gap, moved: _Stretch, joined: int, length_weight: int
+    problem: SearchProblem,
+    walk: SearchRoute,
+    gap: _Gap,
+    moved: _Stretch,
+    joined: int,
+    length_weight: int,
 ) -> int:
     """Bound from below the cost of shifting a stretch into a gap, by a leg of length `joined`."""
     before, behind = moved.before, moved.behind
@@ -184,7 +191,12 @@ def _shift_bound(
 
 @lean_kernel
 def _reversal_bound(
-    problem: SearchProblem, walk: Walk, one: _Gap, other: _Gap, joined: int, length_weight: int
+    problem: SearchProblem,
+    walk: SearchRoute,
+    one: _Gap,
+    other: _Gap,
+    joined: int,
+    length_weight: int,
 ) -> int:
     """Bound from below the cost of reversing the stops between two gaps."""
     low, high = min(one.place, other.place), max(one.place, other.place)
@@ -218,7 +230,7 @@ def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
 
 @lean_kernel
 def _price(
-    problem: SearchProblem, walk: Walk, move: Exchange, length_weight: int, to_beat: int
+    problem: SearchProblem, walk: SearchRoute, move: Exchange, length_weight: int, to_beat: int
 ) -> int:
     """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
     low, middle, high = move.low, move.middle, move.high
@@ -243,13 +255,18 @@ def _price(
 
 
 @lean_kernel
-def _leg(problem: SearchProblem, walk: Walk, source: int, target: int) -> int:
+def _leg(problem: SearchProblem, walk: SearchRoute, source: int, target: int) -> int:
     return problem.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
 
 
 @lean_kernel
 def _forced_by(
-    problem: SearchProblem, walk: Walk, ends: tuple[int, int], left: int, finish: int, too_late: int
+    problem: SearchProblem,
+    walk: SearchRoute,
+    ends: tuple[int, int],
+    left: int,
+    finish: int,
+    too_late: int,
 ) -> int:
     """Raise a finish to what a stretch's releases force, with `left` to go as it begins."""
     place, last = ends

@@ -26,7 +26,7 @@ class SearchProblem(NamedTuple):
     is_hasty: bool  # whether to try only the moves that are likeliest to help
 
 
-class Walk(NamedTuple):
+class SearchRoute(NamedTuple):
     stops: np.ndarray  # [place]: from the start to the end
     places: np.ndarray  # [stop]
     driven: np.ndarray  # [place]: the length up to it
@@ -69,9 +69,9 @@ def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool
 
 
 @kernel
-def new_walk(stops: np.ndarray) -> Walk:
+def new_walk(stops: np.ndarray) -> SearchRoute:
     """A walk in which a move may help at every stop. Its sums are yet to be filled in."""
-    return Walk(
+    return SearchRoute(
         stops.copy(), stops.copy(), stops.copy(), stops.copy(), stops.copy(), np.ones_like(stops)
     )
 
@@ -89,7 +89,7 @@ def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @lean_routine
-def retime(problem: SearchProblem, walk: Walk, size: int) -> None:
+def retime(problem: SearchProblem, walk: SearchRoute, size: int) -> None:
     """Bring the sums up to date for a walk of `size` stops."""
     last = unsigned(walk.stops[0])
     length, time = 0, problem.releases[last]
@@ -112,7 +112,7 @@ def cost(finish: int, length: int, length_weight: int) -> int:
 
 
 @lean_kernel
-def cost_of(walk: Walk, length_weight: int) -> int:
+def cost_of(walk: SearchRoute, length_weight: int) -> int:
     return cost(walk.served[-1], walk.driven[-1], length_weight)
 
 

@@ -177,7 +177,7 @@ def test_the_return_of_waiting_is_minus_the_mean_wait(options, mode):
             (_, reward, done, _, info), batch = one.step(action[0]), many.step(action)
             total += reward
             assert batch[1] == pytest.approx([reward])
-        waits = one.unwrapped._episode.service_times - one.unwrapped.instance.releases
+        waits = one.unwrapped._episode.served_at - one.unwrapped.instance.releases
         assert -total == pytest.approx(waits.mean()) == info["mean_wait"]
         assert batch[4].get("final_info", batch[4])["mean_wait"] == [info["mean_wait"]]
         one.reset()

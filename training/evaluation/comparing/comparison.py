@@ -39,14 +39,14 @@ _AGAINST = "difference_to_against"
 Outcomes = Mapping[str, Sequence[Outcome]]
 
 
-class Rows(NamedTuple):
+class RowLayout(NamedTuple):
     """The labels of the policies in each group, and the label that differences are taken to."""
 
     groups: Mapping[str, Sequence[str]]
     against: str | None
 
     @classmethod
-    def of(cls, policies: Any, against: str | None) -> "Rows":
+    def of(cls, policies: Any, against: str | None) -> "RowLayout":
         rows = cls(groups_of(policies), against)
         if against is not None:
             checks.choice("against", against, rows.members(labelled(policies)))
@@ -65,7 +65,7 @@ class Comparison(Report):
     """What `compare` found. It prints as a table."""
 
     def __init__(
-        self, outcomes: Outcomes, references: Outcomes, played: Provenance, rows: Rows
+        self, outcomes: Outcomes, references: Outcomes, played: Provenance, rows: RowLayout
     ) -> None:
         self.outcomes, self._provenance, self._rows = outcomes, played, rows
         self._members = rows.members(outcomes)

@@ -9,7 +9,7 @@ from baselines.models.types import EnvLike
 from oltsp_env import checks
 from oltsp_env.checks import TooLargeError
 from oltsp_env.tasks.keywords import Instances, TaskArguments, spelled_out
-from training.evaluation.comparing.comparison import LA_SWAG, REPLAN, Comparison, Rows
+from training.evaluation.comparing.comparison import LA_SWAG, REPLAN, Comparison, RowLayout
 from training.evaluation.comparing.duels import Duels, play_duels
 from training.evaluation.playing.episodes import check_fit, play_all
 from training.evaluation.playing.labels import with_reference
@@ -56,7 +56,7 @@ def compare(
         If false, LA-SWAG plays only if it is among the policies, which saves its time.
     """
     policies = with_reference(policies, against)
-    rows = Rows.of(policies, against)
+    rows = RowLayout.of(policies, against)
     setting = Setting.read(env, instances, arguments, compare)
     policy_set = setting.policy_set(policies, seed)
     pool, adversary = Workers.of(workers, scheduler), setting.adversary

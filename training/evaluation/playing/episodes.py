@@ -29,7 +29,7 @@ _LONE_SIZE = 100
 Plays = dict[str, list[Play]]
 
 
-class Task(NamedTuple):
+class Assignment(NamedTuple):
     """Some instances, from the episode `offset` on. `predictor` replaces their predictions."""
 
     instances: Sequence[Instance]
@@ -108,11 +108,14 @@ def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) 
 
 def tasks_for(
     instances: Sequence[Instance], policy_set: PolicySet, predictor: Predictor | None = None
-) -> list[Task]:
+) -> list[Assignment]:
     largest = max(instance.n for instance in instances)
     size = 1 if largest > _LONE_SIZE else _REQUESTS_A_TASK // max(largest, 10)
     firsts = range(0, len(instances), size)
-    return [Task(instances[first : first + size], first, policy_set, predictor) for first in firsts]
+    return [
+        Assignment(instances[first : first + size], first, policy_set, predictor)
+        for first in firsts
+    ]
 
 
 def joined(parts: Sequence[Plays]) -> Plays:
@@ -157,5 +160,5 @@ def play_of(
     # A route that the simulator finished is not the policy's, so no proof covers it.
     bound = None if server["forced"] else policy.guarantee(instance, eta[1])
     flags = policy.rests_on_search(instance), bool(server["forced"]), heuristic_tours
-    wait = float((episode.service_times - instance.releases).sum()) / max(instance.n, 1)
+    wait = float((episode.served_at - instance.releases).sum()) / max(instance.n, 1)
     return Play(float(server["time"]), *eta, bound, *flags, wait)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from baselines.la_swag.bounds import TRADE_OFF
 from oltsp_env import Instance, checks
 from oltsp_env.files import replacing
-from training.evaluation.comparing.comparison import Rows
+from training.evaluation.comparing.comparison import RowLayout
 from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report, names_a_file
 from training.evaluation.reports.tables import Table
@@ -63,7 +63,9 @@ class Study(Report):
     @cached_property
     def _members(self) -> dict[str, list[str]]:
         """The labels of the policies in each row."""
-        return Rows(self._groups, None).members(dict.fromkeys(one.policy for one in self.series))
+        return RowLayout(self._groups, None).members(
+            dict.fromkeys(one.policy for one in self.series)
+        )
 
     @cached_property
     def _pooled(self) -> list[Series]:
