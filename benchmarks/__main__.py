@@ -16,6 +16,7 @@ from benchmarks import (
     logs,
     patterns,
     predictors,
+    readme,
     results,
     robustness,
     scale,
@@ -29,6 +30,7 @@ from benchmarks import (
 
 TABLES = {
     "first-run": first_run.rows,
+    "readme": readme.rows,
     "steps": speed.step_rows,
     "wide": speed.wide_rows,
     "sizes": speed.size_rows,

@@ -4,7 +4,6 @@ Run `make wheel` first. Each is installed beside this environment's libraries, w
 """
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +11,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+
+from benchmarks import readme
 
 ROOT, RELEASE = Path(__file__).parents[1], "e84cd81"
 _EPISODE = """
@@ -57,11 +58,10 @@ def _installed(way: str, folder: Path) -> Path:
 
 def rows() -> Iterator[list[str]]:
     yield ["installed from", "first episode, s", "then the README's table", "`oltsp warm` alone"]
-    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[0]
     with tempfile.TemporaryDirectory() as folder:
         sites = {way: _installed(way, Path(folder)) for way in ("wheel", "HEAD", RELEASE)}
         for way, site in sites.items():
-            runs = (_EPISODE, "first"), (example, "first"), (_WARM, "warmed")
+            runs = (_EPISODE, "first"), (readme.example(), "first"), (_WARM, "warmed")
             seconds = (f"{_run(code, site, cache)[0]:.1f}" for code, cache in runs)
             yield [way.replace("HEAD", "a clone"), *seconds]
         turns = [
