@@ -18,7 +18,10 @@ _SIZES = (8, 12, 16, 24, 36, 54)
 # release.
 _LOW_LOAD = 0.55
 # Rounds for each request of the ending and of the front, and for the joined route.
-_ENDING_ROUNDS, _FRONT_ROUNDS, _MOST_FRONT_ROUNDS, _MENDING_ROUNDS = 60, 5, 1000, 100
+_ENDING_ROUNDS = 60
+_FRONT_ROUNDS = 5
+_MOST_FRONT_ROUNDS = 1000
+_MENDING_ROUNDS = 100
 
 
 def is_mostly_waiting(trip: Trip) -> bool:

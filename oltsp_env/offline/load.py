@@ -8,7 +8,8 @@ from oltsp_env.instance import Instance
 from oltsp_env.offline.solver import Effort, solve
 from oltsp_env.offline.trip import Trip
 
-_ROUNDS, _MOST_EPISODES = 60, 200
+_ROUNDS = 60
+_MOST_EPISODES = 200
 
 
 def median_load(instances: Sequence[Instance]) -> float:

@@ -14,11 +14,14 @@ from oltsp_env.offline.solver import Effort, Route, solve, solve_exactly
 from oltsp_env.offline.trip import Trip
 from oltsp_env.progress import progress_bar
 
-STATES = 400_000
-_ROUNDS_A_REQUEST, _ENOUGH_ROUNDS, _FEWEST_ROUNDS_A_REQUEST = 400, 20_000, 40
+STATES = 400_000  # the proof's default budget, as `Effort.states`
+_ROUNDS_A_REQUEST = 400
+_ENOUGH_ROUNDS = 20_000
+_FEWEST_ROUNDS_A_REQUEST = 40
 # A round's cost grows with n, so past this many the search would take hours.
 _MOST_ROUNDS = 80_000
-_CP_SAT_REQUESTS, _LONG_SOLVE = 150, 400
+_CP_SAT_REQUESTS = 150  # the most requests for which CP-SAT is tried
+_LONG_SOLVE = 400  # the requests times the effort from which a progress bar is shown
 
 
 @dataclass(frozen=True)

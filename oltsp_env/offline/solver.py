@@ -21,11 +21,15 @@ from oltsp_env.spaces.space import Space
 
 # On any space, a caller who insists gets an exact answer up to this many requests.
 ALWAYS_EXACT = held_karp.MAX_REQUESTS
-# Up to here Held-Karp costs less than a search, than counting the pieces, and than a proof.
-_BEFORE_SEARCH, _BEFORE_PIECES, _BEFORE_PROOF = 10, 12, 14
-# How many cells of Held-Karp's table cost as much as one state of the pieces.
+# Up to these numbers of requests, Held-Karp costs less than a local search, than counting the
+# states of `skeleton_optimum`, and than a proof.
+_BEFORE_SEARCH = 10
+_BEFORE_PIECES = 12
+_BEFORE_PROOF = 14
+# How many cells of Held-Karp's table cost as much as one state of `skeleton_optimum`.
 _CELLS_PER_STATE = 10
-_TOUR_ROUNDS, _TOUR_STATES = 20, 3000
+_TOUR_ROUNDS = 20
+_TOUR_STATES = 3000
 _NO_ORDER = np.empty(0, np.int64)
 
 
@@ -58,7 +62,8 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
     `start_from` is an order of some or all of the points. Without a length weight, one of all
     is never made worse.
     """
-    limit, is_linear = None, trip.is_tour and trip.space.skeleton is not None
+    limit = None
+    is_linear = trip.is_tour and trip.space.skeleton is not None
     if effort.insists or trip.n <= _BEFORE_SEARCH or is_linear:
         try:
             return solve_exactly(trip, start_from)

@@ -29,7 +29,9 @@ class Trip:
         time: float = 0.0,
     ) -> None:
         self.space, self.start, self.points, self.closed = space, start, points, closed
-        self.n, self.time, self.is_tour = len(points), float(time), releases is None
+        self.n = len(points)
+        self.time = float(time)
+        self.is_tour = releases is None
         self.releases = np.zeros(self.n) if releases is None else np.array(releases, float)
 
     @classmethod

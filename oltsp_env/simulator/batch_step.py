@@ -14,7 +14,9 @@ _NO_EPISODES, _NO_POINTS = np.empty(0, np.int64), np.empty((0, 0, 0))
 _NO_ROWS = _NO_EPISODES, _NO_POINTS, np.empty((0, 0)), _NO_POINTS
 NOTHING_TO_LOAD = Loading(_NO_EPISODES, 0, _NO_ROWS, np.empty(0), (0, False, 0))
 NO_COPIES = np.empty((0, 0), np.float32)
-_MICROSECONDS, _CELLS_A_MICROSECOND = 0.25, 20_000
+# A rough time for one episode's step: a fixed part, and a part that grows with the observation.
+_MICROSECONDS = 0.25
+_CELLS_A_MICROSECOND = 20_000
 
 
 class Stepped(NamedTuple):

@@ -113,7 +113,8 @@ class Episode:
     def first_leg(self, move: Any) -> np.ndarray:
         """Begin a step, and return the point that it really heads for."""
         self.server["steps"] += 1
-        self.speed, self._chained = 1.0, None
+        self.speed = 1.0
+        self._chained = None
         if not isinstance(move, Move):
             return self._real_target(move)
         return self._real_target(move.target) if move.is_plain else self._begin_part(move)
@@ -122,12 +123,14 @@ class Episode:
         """Drive a leg, and return the point of the step's next one if there is any."""
         chained, self._chained = self._chained, None
         awaited = self.server["unreleased"] if chained else 0
-        action, self.speed = self._drive(point), 1.0
+        action = self._drive(point)
+        self.speed = 1.0
         if action != STEP_IS_OVER:
             return self._target_of(action)
         if chained is None or chained.then is None or self.server["done"]:
             return None
-        view, has_news = self.view, self.server["unreleased"] != awaited
+        view = self.view
+        has_news = self.server["unreleased"] != awaited
         has_arrived = chained.target is not None and view.is_at(chained.target)
         if has_news or has_arrived or not view.has_come(chained.until):
             return None
@@ -139,7 +142,8 @@ class Episode:
             move = move.then
             self.wake_at(move.until)
         is_driving = move.speed and move.target is not None and not self.view.is_at(move.target)
-        self.speed, self._chained = move.speed if is_driving else 1.0, move if move.then else None
+        self.speed = move.speed if is_driving else 1.0
+        self._chained = move if move.then else None
         return self._real_target(move.target if is_driving else None)
 
     def _real_target(self, target: Any) -> np.ndarray:

@@ -28,7 +28,8 @@ from oltsp_env.spaces.geometry import copy_point
 from oltsp_env.spaces.space import Space
 
 # Several times what any route needs, so that only stalling reaches the limit.
-_STEPS_PER_REQUEST, _SPARE_STEPS = 20, 100
+_STEPS_PER_REQUEST = 20
+_SPARE_STEPS = 100
 
 
 def usual_step_limit(capacity: int) -> int:
@@ -101,7 +102,8 @@ class Episodes:
             raise ValueError("the environment observes predicted times, but the instance has none")
         times = self.known.requests[PREDICTED_RELEASE]
         rows = slice(first_row, first_row + len(episodes))
-        times[episodes], self._holds_times = 0.0, True
+        times[episodes] = 0.0
+        self._holds_times = True
         self.known.servers["is_timed"][episodes] = batch.predicted_releases is not None
         if batch.predicted_releases is not None:
             is_present = np.arange(batch.releases.shape[1]) < batch.counts[rows, None]

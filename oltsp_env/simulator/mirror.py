@@ -56,7 +56,8 @@ class OtherPredictions:
         space, n = original.space, original.n
         copy_known(original, self._state)
         if self._times is not None:
-            known.servers["is_timed"], known.requests[PREDICTED_RELEASE][0, :n] = True, self._times
+            known.servers["is_timed"] = True
+            known.requests[PREDICTED_RELEASE][0, :n] = self._times
         guesses = np.where(original.released[:, None], original.best_guesses, places)
         seen = as_dict(known.observations[0], self._state.columns)
         for key, first, points in (

@@ -47,7 +47,8 @@ class Move(_Pair):
         if speed != 1 or then is not None:
             if not isinstance(then, Move | None):
                 raise ValueError(f"then must be a Move, got {checks.shown(then)}")
-            move.speed, move.then = checks.number("speed", speed, 0, 1), then
+            move.speed = checks.number("speed", speed, 0, 1)
+            move.then = then
         return move
 
     @property

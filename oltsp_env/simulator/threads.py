@@ -19,7 +19,8 @@ from oltsp_env.kernels.numba_internals import atomic_add
 
 # In microseconds: the least work that is worth a helper, and the work that a thread claims at once.
 # With smaller shares, threads keep writing next to each other, which slows them all.
-_WORTH_A_HELPER, _SHARE = 100, 40
+_WORTH_A_HELPER = 100
+_SHARE = 40
 _UNCOMPILED = threading.Lock()
 
 

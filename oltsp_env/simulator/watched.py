@@ -57,7 +57,8 @@ class WatchedEpisode(Episode):
 
     def _replay(self) -> float:
         """Run the script on all sightings so far, and return the time of its next look."""
-        hidden, now = self.state.hidden, 0.0
+        hidden = self.state.hidden
+        now = 0.0
 
         def release(request: int, time: float, location: Any) -> None:
             self._releases[request] = checks.number("the adversary's release time", time, now)

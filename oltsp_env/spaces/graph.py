@@ -17,10 +17,12 @@ from oltsp_env.spaces.street_map import StreetMap
 from oltsp_env.spaces.wander import lay_out, wander
 
 # The tables of shortest paths take these bytes for each pair of vertices, so there is a limit.
-BYTES_A_PAIR, MAX_VERTICES = 12, 10_000
+BYTES_A_PAIR = 12
+MAX_VERTICES = 10_000
+# A graph with more vertices than this shares those tables, and is pickled without them.
 _SMALL = 200
 
-Edges = Sequence[Sequence[Any]]
+Edges = Sequence[Sequence[float | None]]
 
 
 class Graph(Space):

@@ -17,7 +17,8 @@ class LogPlane(Euclidean):
 
     def __init__(self, centre: ArrayLike, speed: float, starts_apart: bool = False) -> None:
         super().__init__(2)
-        self.centre, self.starts_apart = self._checked(centre), starts_apart
+        self.centre = self._checked(centre)
+        self.starts_apart = starts_apart
         self.speed = checks.positive("speed", speed)
 
     def nearest(self, places: ArrayLike) -> np.ndarray:

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from oltsp_env.spaces.graph import Graph
 
-_JITTER, _KEPT = 0.3, 0.7
+_JITTER = 0.3  # how far a junction may shift along each axis, in blocks
+_KEPT = 0.7  # the chance that a street is kept even if the network is connected without it
 
 
 def random_streets(rng: np.random.Generator, side: int) -> Graph:

@@ -9,8 +9,9 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.spaces.globe import are_degrees, in_metres
 
-_FIRST_NEIGHBOURS, _PLACES_AT_ONCE = 8, 20_000
-# How far a place may be from a street, and still be taken to lie on it.
+_FIRST_NEIGHBOURS = 8
+_PLACES_AT_ONCE = 20_000
+# How many metres a place may be from a street, and still be taken to lie on it.
 USUAL_GAP = 200.0
 
 
@@ -35,7 +36,8 @@ class StreetMap:
         lines = [
             _line(k, one) for k, one in enumerate(checks.sequence("shapes", shapes, len(lengths)))
         ]
-        self._lengths, self.in_degrees = lengths, checks.flag("in_degrees", in_degrees)
+        self._lengths = lengths
+        self.in_degrees = checks.flag("in_degrees", in_degrees)
         self._edges = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
         corners = np.concatenate(lines)
         self._shares, self.corners = corners[:, 0], corners[:, 1:]

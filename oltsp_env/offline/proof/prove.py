@@ -16,11 +16,17 @@ from oltsp_env.offline.search.iterate import search
 from oltsp_env.offline.search.walk import problem_of
 
 _THRESHOLDS = 16
-_TOLL_ROUNDS, _QUICK_TOLL_ROUNDS, _MOST_TOLL_WORK = 200, 40, 10**8
-_FEWEST, _MORE, _SEARCH_ROUNDS = 12, 4, 500
+_TOLL_ROUNDS = 200
+_QUICK_TOLL_ROUNDS = 40
+_MOST_TOLL_WORK = 10**8
+# The first attempt takes this many of the latest requests, and each further attempt a few more.
+_FEWEST, _MORE = 12, 4
+_SEARCH_ROUNDS = 500
 # Most attempts get this share of the states. A last one gets all, if it has few requests or the
 # gap is small.
-_USUAL_SHARE, _ALWAYS_TRIED, _SMALL_GAP = 1 / 32, 32, 0.03
+_USUAL_SHARE = 1 / 32
+_ALWAYS_TRIED = 32
+_SMALL_GAP = 0.03
 _ATTEMPTS = 8
 # Rounding moves a sum of a thousand lengths by less than this share.
 _ROUNDING = TOLERANCE / 2
@@ -59,7 +65,8 @@ class _Proof:
     """Requests are numbered by their earliest service, which `legs.first` holds."""
 
     def __init__(self, legs: Legs, order: np.ndarray, waits: bool) -> None:
-        self._legs, self._is_whole = legs, legs.are_whole()
+        self._legs = legs
+        self._is_whole = legs.are_whole()
         self._thresholds = _THRESHOLDS if waits else 1
         self.order, self.finish = order, finish_time(legs, legs.first, order)
         by_trees, thresholds = _tuned(legs, self.finish, self._thresholds, _TOLL_ROUNDS)

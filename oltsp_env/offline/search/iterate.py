@@ -14,11 +14,16 @@ from oltsp_env.offline.search.walk import SearchProblem, copy_stops, cost, cost_
 # The least length weight that steers the search, whatever the caller asks for in the end.
 _STEERING_LENGTH_WEIGHT = 3
 # The first temperature, in mean legs, and the share of it that is left at the end of a run.
-_FIRST_TEMPERATURE, _COOLING = 7.0, 0.015
-# Rounds for each request. With fewer, annealing spoils the route. With more, a new run gains more.
-_ROUNDS_TO_ANNEAL, _ROUNDS_A_RUN = 40, 80
-# Behind the generator's state, `rng_state` counts the rounds. A count this high ends the search.
-_ROUNDS_DONE, _CALLED_OFF = 1, 2**62
+_FIRST_TEMPERATURE = 7.0
+_COOLING = 0.015
+# With fewer rounds for each request than this, annealing spoils the route, so it starts cooler.
+_ROUNDS_TO_ANNEAL = 40
+# Past this many rounds for each request, starting a new run gains more than going on.
+_ROUNDS_A_RUN = 80
+# `rng_state` holds the random generator's state and, at this index, the number of rounds done.
+_ROUNDS_DONE = 1
+# Setting the number of rounds done this high ends the search.
+_CALLED_OFF = 2**62
 
 
 def search(

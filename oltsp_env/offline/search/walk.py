@@ -10,8 +10,10 @@ from oltsp_env.offline.legs import Legs
 _LONGEST_LEG = 2**30
 NEIGHBOURS = 10
 UNLISTED = -1
-# A neighbour's key is its distance, and then its number.
-_NO_KEY, _UNASKED = 2**63 - 1, 40
+# A neighbour's sort key has its distance in the high bits, and its number in the low bits.
+_NO_KEY = 2**63 - 1
+# This many stops are merged into a list of neighbours without first asking whether they belong.
+_UNASKED = 40
 _NO_KEYS = (_NO_KEY,) * NEIGHBOURS
 
 
