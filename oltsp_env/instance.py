@@ -1,4 +1,4 @@
-"""An instance of the problem, and its file format."""
+"""An instance of the online TSP with predictions, and its JSON file format."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,38 +13,52 @@ from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.space import Space
 
 FORMAT = "oltsp-instance"
-# An instance is written as the first version that can hold it: 2 has predicted release times, and
-# 3 the shapes of streets.
+# An instance is written in the oldest version of the format that can hold it. Version 2 adds
+# predicted release times, and version 3 adds the shapes of streets.
 VERSION = 3
-# A context with more features than this keeps the floats that it came in, which may be small.
+# A context array with more features than this keeps its own float type, such as float32, to save
+# memory. A narrower context is converted to float64.
 WIDE_CONTEXT = 64
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Instance:
-    """Requests on a space. An instance is valid once it exists, and never changes.
+    """One problem to solve: a metric space, the requests that appear in it, and their predictions.
+
+    The constructor checks its arguments, and an instance never changes afterwards. Each parameter
+    is also an attribute. The arrays are read-only and have one row for each request.
 
     Parameters
     ----------
     space
-        The metric space.
+        The metric space. The server starts at its origin.
     locations
-        Where each request appears (x), as points of the space.
+        Where each request appears (x in the paper), as points of the space.
     releases
-        When each request appears (t). By default all do at time 0.
+        When each request appears (t). By default all requests appear at time 0.
     predictions
-        Where each request is expected (p). By default they are perfect.
+        Where each request is expected to appear (p). By default the predictions equal the
+        locations.
     closed
         Whether the server must end at the origin.
     context
-        For each request, the numbers that a predictor may see in advance.
+        For each request, a list of numbers (features) that a predictor may see in advance.
     predicted_releases
-        When each request is expected, if that is predicted too.
+        When each request is expected to appear, if release times are predicted too.
 
     Raises
     ------
     ValueError
-        If a point is off the space, or a release time is negative or not a number.
+        If a point is not on the space, a release time is negative or not a number, or the lists
+        differ in length.
+
+    Examples
+    --------
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [2, -1], releases=[0, 4])
+    >>> instance
+    <closed Instance, n=2, on Line()>
+    >>> instance.replace(predictions=[2.5, -1]).to_dict()["requests"][0]
+    {'location': 2.0, 'release': 0.0, 'prediction': 2.5}
     """
 
     space: Space
@@ -81,20 +95,21 @@ class Instance:
         self._fill(space, places, times, guesses, checks.flag("closed", closed), features, expected)
 
     @classmethod
-    def _of_checked(cls, *values: Any) -> Self:
-        """An instance from fields that are known to be valid, in the constructor's order."""
+    def _of_checked(cls, *values: object) -> Self:
+        """Build an instance without any checks, from valid fields in the constructor's order."""
         instance = cls.__new__(cls)
         instance._fill(*values)
         return instance
 
-    def _fill(self, *values: Any) -> None:
+    def _fill(self, *values: object) -> None:
+        """Set the fields in order. Arrays become read-only copies, and missing values None."""
         for name, value in zip_longest(self.__dataclass_fields__, values):
             if isinstance(value, np.ndarray):
                 value = value.copy()
                 value.flags.writeable = False
             self.__dict__[name] = value
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self._of_checked, tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
     @property
@@ -103,11 +118,11 @@ class Instance:
         return len(self.releases)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
+        """Return a copy of the instance with some of the constructor's arguments changed."""
         return replace(self, **changes)
 
     def first(self, count: int) -> Self:
-        """The instance cut to its first `count` requests."""
+        """Return a copy of the instance that has only its first `count` requests."""
         kept = slice(checks.whole("first", count))
         return self.replace(
             locations=self.locations[kept],
@@ -120,15 +135,16 @@ class Instance:
         )
 
     def _predicted(self, places: np.ndarray, times: np.ndarray | None) -> Self:
-        """With other predictions, which are known to be valid."""
+        """Return a copy with other predicted locations and release times, without checking them."""
         truth = self.space, self.locations, self.releases
         return self._of_checked(*truth, places, self.closed, self.context, times)
 
     def without_predicted_times(self) -> Self:
+        """Return a copy of the instance that has no predicted release times."""
         return self._predicted(self.predictions, None)
 
     def to_dict(self) -> dict[str, Any]:
-        """The instance in its JSON format."""
+        """Return the instance as a dictionary in the JSON format `oltsp-instance`."""
         dump = self.space.dump_point
         requests = [
             {"location": dump(x), "release": float(t), "prediction": dump(p)}
@@ -147,7 +163,13 @@ class Instance:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON format."""
+        """Build an instance from a dictionary in the JSON format that `to_dict` writes.
+
+        Raises
+        ------
+        ValueError
+            If a field is missing, unknown or invalid, or the format's version is too new.
+        """
         if isinstance(data, Mapping):
             checks.stored_format(data, FORMAT, VERSION)
         checks.fields("instance", data, ["space", "requests"], ["format", "version", "closed"])
@@ -189,11 +211,16 @@ class Instance:
 
 
 def _read_times(field: str, times: ArrayLike, n: int) -> np.ndarray:
+    """Check that `times` holds n numbers of at least 0, and return them as an array.
+
+    An error names the request and its `field`.
+    """
     listed = checks.sequence(f"{field}s", times, n)
     return np.array([checks.number(f"requests[{i}].{field}", t, 0) for i, t in enumerate(listed)])
 
 
 def _read_context(context: ArrayLike, n: int) -> np.ndarray:
+    """Check that `context` holds n equally long rows of numbers, and return them as an array."""
     if isinstance(context, np.ndarray) and context.dtype.kind == "f" and context.ndim == 2:
         largest = float(np.abs(context).max(initial=0))
         if len(context) == n and largest < checks.LARGEST_NUMBER:

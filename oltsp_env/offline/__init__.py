@@ -1,1 +1,1 @@
-"""What a server that knows everything can achieve."""
+"""Offline routing, where all requests are known in advance: the solver, the optimum and scores."""

@@ -1,4 +1,4 @@
-"""A tighter bound, and sometimes a better route, from OR-Tools CP-SAT (the extra "bounds")."""
+"""A better lower bound, and sometimes a better route, from OR-Tools CP-SAT (the extra "bounds")."""
 
 from itertools import pairwise
 
@@ -14,7 +14,11 @@ _RESOLUTION = 10**7
 def tighten(
     legs: Legs, releases: np.ndarray, order: np.ndarray, upper: float, seconds: float
 ) -> tuple[float, np.ndarray]:
-    """A lower bound and the solver's best order, given an order that finishes at `upper`."""
+    """Run CP-SAT for up to `seconds`, and return a lower bound on the makespan and its best order.
+
+    The solver starts from `order`, a known route that finishes at the time `upper`. If the solver
+    finds no solution in time, the result is a bound of 0 and that same order.
+    """
     n = len(releases)
     is_whole = legs.are_whole() and (releases % 1 == 0).all()
     scale = 1.0 if is_whole and upper < 2**40 else _RESOLUTION / upper

@@ -1,7 +1,8 @@
-"""Better routes at low loads, where the last few releases decide the makespan.
+"""Better routes for trips in which the server mostly waits for releases.
 
-There the latest few requests decide the finish, and a search of the whole route, which also wants
-it short, misses their best order. So they are solved alone, and the others are put in front.
+In such a trip the last few requests decide the finish time. A search of the whole route, which also
+tries to keep the route short, misses their best order. So those requests (the ending) are solved
+alone, and the other requests (the front) are put before them.
 """
 
 import numpy as np
@@ -13,9 +14,10 @@ from oltsp_env.offline.search.iterate import search
 from oltsp_env.offline.search.walk import problem_of
 from oltsp_env.offline.trip import Trip
 
+# The numbers of requests that are tried as the ending.
 _SIZES = (8, 12, 16, 24, 36, 54)
-# Waiting fills the day if a spanning tree is shorter than this share of the time until the last
-# release.
+# A trip is mostly waiting if a spanning tree of its requests is shorter than this share of the
+# time until the last release.
 _LOW_LOAD = 0.55
 # Rounds for each request of the ending and of the front, and for the joined route.
 _ENDING_ROUNDS = 60
@@ -25,6 +27,10 @@ _MENDING_ROUNDS = 100
 
 
 def is_mostly_waiting(trip: Trip) -> bool:
+    """Return whether the travel that a trip needs is short beside the time until its last release.
+
+    The travel is estimated by a minimum spanning tree, and by the distance to the farthest request.
+    """
     ahead = trip.releases.max(initial=0.0) - trip.time
     if ahead <= 0 or trip.legs.first.max() >= _LOW_LOAD * ahead:
         return False
@@ -34,7 +40,11 @@ def is_mostly_waiting(trip: Trip) -> bool:
 
 
 def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> np.ndarray:
-    """The order, or one that finishes sooner. No search gets more than `rounds`."""
+    """Try to improve an order by solving its last-released requests alone and the others before.
+
+    Several numbers of late requests are tried. Return an order that finishes sooner, or else
+    `order` itself. No single search gets more than `rounds` rounds.
+    """
     latest = np.argsort(-(trip.releases + trip.legs.last), kind="stable")
     for size in (size for size in _SIZES if size < trip.n):
         is_late = np.isin(order, latest[:size])
@@ -53,7 +63,10 @@ def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> n
 def _alone(
     trip: Trip, order: np.ndarray, last_legs: np.ndarray, rounds: int, seed: int
 ) -> tuple[np.ndarray, float]:
-    """A better order of only some requests, and its finish after one of `last_legs`."""
+    """Search for a better order of only the requests in `order`, and return it and its finish.
+
+    A route that ends at request i takes `last_legs[i]` more to finish.
+    """
     legs, releases = trip.timed_legs._replace(last=last_legs).among(order), trip.releases[order]
     found = search(problem_of(legs, releases, 0.0, False), np.arange(len(order)), rounds, 0, seed)
     return order[found], finish_time(legs, releases, found)

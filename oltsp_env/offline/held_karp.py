@@ -1,4 +1,4 @@
-"""Held and Karp's dynamic program over subsets, with release times."""
+"""Held and Karp's exact dynamic program over subsets of requests, extended to release times."""
 
 import numpy as np
 
@@ -12,9 +12,11 @@ _LISTED = 10
 
 
 def _listed_subsets() -> np.ndarray:
-    """From row 2^n on, each subset of n requests, its size, and what `_list_members` gives.
+    """Build a lookup table of all subsets of n requests, for each n up to `_LISTED`.
 
-    They are in order of size, since loops of one length are quicker.
+    The subsets of n requests begin at row 2^n. A row holds a subset's bit mask, its size, and the
+    list that `_list_members` writes for it. The subsets are in order of size, since consecutive
+    loops of the same length run faster.
     """
     rows = np.zeros((2 << _LISTED, 2 + _LISTED), np.uint16)
     for n in range(1, _LISTED + 1):
@@ -32,13 +34,15 @@ _SUBSETS = _listed_subsets()
 def arrival_table(
     first_legs: np.ndarray, between: np.ndarray, releases: np.ndarray, deadlines: np.ndarray
 ) -> np.ndarray:
-    """[subset, j]: the earliest arrival at j, outside the subset, after serving the subset.
+    """Compute the Held-Karp table of earliest arrival times.
 
-    A subset is a bit mask. Request i cannot be served later than `deadlines[i]`.
+    Entry [subset, j] is the earliest arrival at request j after serving exactly the requests in the
+    subset, which is a bit mask that excludes j. `first_legs[j]` is the arrival at j straight from
+    the start. Request i cannot be served before `releases[i]`, or later than `deadlines[i]`.
     """
     n = len(first_legs)
     table = np.empty((1 << n, n))
-    for j in range(n):  # Assigning the row would compile its error message, for seconds.
+    for j in range(n):  # Assigning the whole row would take numba seconds longer to compile.
         table[0, j] = first_legs[j]
     members, served = np.empty(n, np.uint16), np.empty(n)
     if n <= _LISTED:
@@ -65,12 +69,17 @@ def _fill_row(
     deadlines: np.ndarray,
     served: np.ndarray,
 ) -> None:
+    """Fill one subset's row of the Held-Karp table from the rows of the subsets one smaller.
+
+    `members` lists the `size` requests inside the subset and then the others. `served` is scratch
+    space.
+    """
     n, row = len(served), unsigned(subset)
     for k in range(size):
         last = members[k]
         time = max(table[row ^ unsigned(1) << unsigned(last), last], releases[last])
         served[k] = time if time <= deadlines[last] else np.inf
-    for pair in range(np.int64(size), n, 2):  # Two at a time share their loads.
+    for pair in range(np.int64(size), n, 2):  # Two requests at a time share their memory reads.
         i, j = members[unsigned(pair)], members[unsigned(min(pair + 1, n - 1))]
         at_i = at_j = np.inf
         for k in range(size):
@@ -81,7 +90,7 @@ def _fill_row(
 
 @lean_kernel
 def _list_members(subset: int, size: int, members: np.ndarray) -> None:
-    """The requests inside the subset, and then those outside."""
+    """Write into `members` the `size` requests inside a bit mask, and then those outside it."""
     count = 0
     for i in range(len(members)):
         is_inside = subset >> i & 1
@@ -91,7 +100,7 @@ def _list_members(subset: int, size: int, members: np.ndarray) -> None:
 
 @lean_kernel
 def _next_of_its_size(subset: int) -> int:
-    """Gosper's rule for the next larger number with as many bits."""
+    """Return the next larger number with as many bits set as `subset`, by Gosper's rule."""
     lowest = subset & -subset
     return (subset + lowest) | ((subset ^ (subset + lowest)) >> 2) // lowest
 
@@ -106,7 +115,11 @@ def trace_back(
     last_legs: np.ndarray,
     order: np.ndarray,
 ) -> float:
-    """Write the best order of a subset, which ends with one of `last_legs`. Returns its time."""
+    """Read the best order of a subset of requests out of a Held-Karp table, into `order`.
+
+    A route that ends at request i takes `last_legs[i]` more to finish. Return the best order's
+    finish time.
+    """
     n = len(releases)
     times = np.empty(n)
     total = 0.0
@@ -130,7 +143,10 @@ def trace_back(
 def best_order(
     first_legs: np.ndarray, between: np.ndarray, releases: np.ndarray, last_legs: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """The earliest finish and its order. Ties break alike in every unit of length."""
+    """Return the earliest finish time of a route through all requests, and its order, by Held-Karp.
+
+    Ties between orders break the same way in every unit of length.
+    """
     n = len(first_legs)
     deadlines = np.full(n, np.inf)
     table = arrival_table(first_legs, between, releases, deadlines)
@@ -140,7 +156,7 @@ def best_order(
 
 @kernel
 def finishes_by_first(legs: Legs, releases: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """For each of `firsts`, the earliest finish of an order that begins with it."""
+    """Return, for each request in `firsts`, the earliest finish of a route that serves it first."""
     n, finishes = len(releases), np.empty(len(firsts))
     for index, first in enumerate(firsts):
         served, between = max(legs.first[first], releases[first]), np.empty((n - 1, n - 1))
@@ -157,7 +173,16 @@ def finishes_by_first(legs: Legs, releases: np.ndarray, firsts: np.ndarray) -> n
 
 
 class CappedEndings:
-    """The shortest orders from anywhere that leave at most `caps[i]` to go after request i."""
+    """The shortest routes through some requests from any start, under caps on the length left.
+
+    A route may have at most `caps[i]` left to travel after request i. Release times play no part.
+
+    Attributes
+    ----------
+    after_first
+        For each request, the least length that is left after it if it is served first. This is
+        infinite if no such route keeps to the caps.
+    """
 
     def __init__(self, legs: Legs, caps: np.ndarray) -> None:
         self._between, self._caps, self._zeros = legs.between, caps, np.zeros(len(caps))
@@ -167,6 +192,7 @@ class CappedEndings:
         self.after_first = np.where(after <= caps, after, np.inf)
 
     def order_from(self, first_legs: np.ndarray) -> np.ndarray:
+        """Return the shortest order within the caps, given the start's distance to each request."""
         backwards, everything = np.empty(len(first_legs), np.int64), len(self._table) - 1
         table, between = self._table, self._between
         trace_back(table, between, self._zeros, self._caps, everything, first_legs, backwards)

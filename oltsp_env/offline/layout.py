@@ -1,4 +1,8 @@
-"""Points on a skeleton, sorted once into the tree that the fast algorithms walk."""
+"""Arranging points into a rooted tree, for the fast algorithms on trees, rings and flowers.
+
+The space must have a skeleton, as `oltsp_env.spaces.skeleton` describes. A petal is a cycle, and
+the hub is the vertex from which the petals hang.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,13 +29,17 @@ NODE = np.dtype(
 
 
 class Layout(NamedTuple):
-    """The points and the vertices as nodes in depth-first order, so a subtree is a range."""
+    """Some points and a space's vertices, as the nodes of a tree that is rooted at the origin.
 
-    nodes: np.ndarray
-    node_of: np.ndarray  # [point]
+    The nodes are in depth-first order, so every subtree is a range of indices.
+    """
+
+    nodes: np.ndarray  # records of type NODE
+    node_of: np.ndarray  # [point]: the index of its node
 
 
 def layout_of(space: Space, points: np.ndarray) -> Layout:
+    """Arrange points as the nodes of a rooted tree, on a space that has a skeleton."""
     assert space.skeleton is not None
     return Layout(*lay_out(space.geometry, space.skeleton, points.copy()))
 
@@ -40,6 +48,10 @@ def layout_of(space: Space, points: np.ndarray) -> Layout:
 def lay_out(
     geometry: Geometry, skeleton: Skeleton, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Arrange points and a skeleton's vertices as the nodes of a tree, in depth-first order.
+
+    Return the fields of a `Layout`: the nodes, and the index of each point's node.
+    """
     limbs, along = np.empty(len(points), np.int64), np.empty(len(points))
     for i in range(len(points)):
         edge, offset = place(geometry, points[i])
@@ -74,7 +86,10 @@ def lay_out(
 
 @lean_kernel
 def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
-    """Shell's sort by limb, place and index. Numba's own sorts take three seconds to compile."""
+    """Write into `order` the points' indices, sorted by limb, then distance along it, then index.
+
+    This is Shell's sort, since numba's own sorts take three seconds to compile.
+    """
     for i in range(len(order)):
         order[i] = i
     gap = len(order)
@@ -94,6 +109,7 @@ def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
 def _set(
     nodes: np.ndarray, index: int, parent: int, petal: int, point: int, depth: float, size: float
 ) -> None:
+    """Fill in the record `nodes[index]` as a node without children. `size` is its circumference."""
     node = nodes[index]
     node.parent, node.last, node.petal, node.point = parent, index, petal, point
     node.depth, node.circumference = depth, size
@@ -106,11 +122,15 @@ class Chain:
     parent: int  # the chain above, or NONE
     is_petal: bool
     points: list[int] = field(default_factory=list)  # away from the origin, or round the petal
-    first_half: int = 0  # how many of a petal's points come before its antipode
+    first_half: int = 0  # how many of a petal's points lie in the first half of the way round
 
 
 def chains_of(layout: Layout) -> list[Chain]:
-    """The layout without what holds no point. A chain comes after the one above it."""
+    """Group a layout's points into chains: those of one cycle, or of one unbranched path.
+
+    Parts of the space that hold no point are left out. Each chain is listed after the chain that
+    lies between it and the origin.
+    """
     nodes = layout.nodes.tolist()
     above = [NONE] * len(nodes)  # [node]: the nearest point's node at or above it, off the petals
     children = dict.fromkeys(range(NONE, len(nodes)), 0)
@@ -133,13 +153,16 @@ def chains_of(layout: Layout) -> list[Chain]:
 
 
 def count_tips(chains: list[Chain]) -> int:
-    """The leaves, and two for each petal: the ends that snipping it would leave."""
+    """Count the dead ends among some chains of points: one for each leaf, and two for each cycle.
+
+    A cycle counts twice because cutting it would leave two ends.
+    """
     inner = {chain.parent for chain in chains}
     return sum(1 + chain.is_petal for index, chain in enumerate(chains) if index not in inner)
 
 
 def describe(chains: list[Chain]) -> str:
-    """The size of a layout, for a refusal."""
+    """Return a phrase that counts the chains' requests, leaves and petals, for an error message."""
     petals = sum(chain.is_petal for chain in chains)
     leaves = count_tips(chains) - 2 * petals
     requests = sum(len(chain.points) for chain in chains)

@@ -1,4 +1,4 @@
-"""The shortest route, without release times, on a space that has a skeleton."""
+"""The exact shortest route, without release times, on trees, rings and flowers."""
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from oltsp_env.spaces.space import Space
 def shortest_order(
     space: Space, start: np.ndarray, points: np.ndarray, closed: bool
 ) -> tuple[float, np.ndarray]:
+    """Return the length and the order of the shortest route from `start` through all `points`.
+
+    If `closed`, the route ends at the origin. The space must have a skeleton, which means that it
+    is a tree with any cycles at one vertex.
+    """
     assert space.skeleton is not None
     stops = np.concatenate([points, start[None], space.origin[None]])
     order = np.empty(len(points), np.int32)
@@ -23,7 +28,10 @@ def shortest_order(
 def _route_on_layout(
     geometry: Geometry, skeleton: Skeleton, stops: np.ndarray, closed: bool, order: np.ndarray
 ) -> float:
-    """The stops are the points, the start and the origin."""
+    """Write the shortest order of some points on a tree or flower into `order`; return its length.
+
+    `stops` holds the points to visit, then the start, and then the origin.
+    """
     n = len(order)
     nodes, node_of = lay_out(geometry, skeleton, stops[:-1])
     job = new_job(nodes)

@@ -10,21 +10,27 @@ from oltsp_env.spaces.space import Space
 
 
 class Legs(NamedTuple):
-    first: np.ndarray  # [i]: from the start
-    between: np.ndarray  # [i, j]
-    last: np.ndarray  # [i]: to the origin if closed, and otherwise 0
+    """The distances that a route through some points can use: from its start, between, and home."""
+
+    first: np.ndarray  # [i]: from the start to point i
+    between: np.ndarray  # [i, j]: from point i to point j
+    last: np.ndarray  # [i]: from point i to the origin if the route is closed, and otherwise 0
 
     def among(self, kept: np.ndarray) -> "Legs":
-        """The legs through some of the points, in the given numbering."""
+        """Return the distances for only the points with the indices `kept`, in that order."""
         between = np.ascontiguousarray(self.between[np.ix_(kept, kept)])
         return Legs(self.first[kept], between, self.last[kept])
 
     def are_whole(self) -> bool:
+        """Return whether every distance is a whole number."""
         return all((values % 1 == 0).all() for values in self)
 
 
 def legs_of(space: Space, start: np.ndarray, points: np.ndarray, closed: bool) -> Legs:
-    """The legs from `start` through points that are known to lie on the space."""
+    """Measure the distances from `start` to each point, between the points, and back to the origin.
+
+    The distances back are 0 unless `closed`. The points are not checked, and must lie on the space.
+    """
     return Legs(
         *measure_legs(space.geometry, start.copy(), points.copy(), space.origin.copy(), closed)
     )
@@ -34,6 +40,10 @@ def legs_of(space: Space, start: np.ndarray, points: np.ndarray, closed: bool) -
 def measure_legs(
     geometry: Geometry, start: np.ndarray, points: np.ndarray, origin: np.ndarray, closed: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the distances from `start` to each point, between the points, and back to `origin`.
+
+    The distances to the origin are 0 unless `closed`.
+    """
     first, last = np.empty(len(points)), np.empty(len(points))
     for i in range(len(points)):
         first[i] = distance(geometry, start, points[i])
@@ -43,7 +53,11 @@ def measure_legs(
 
 @kernel
 def finish_time(legs: Legs, releases: np.ndarray, order: np.ndarray) -> float:
-    """When a server that follows a non-empty order, and waits where it must, is done."""
+    """Return the time at which a server finishes if it serves the requests in the given order.
+
+    The server waits at any request that is not yet released, and the time includes the last leg.
+    The order must not be empty.
+    """
     time = max(legs.first[order[0]], releases[order[0]])
     for k in range(1, len(order)):
         time = max(time + legs.between[order[k - 1], order[k]], releases[order[k]])

@@ -1,7 +1,8 @@
-"""The classical TSP on a layout, in linear time (Section 6.5).
+"""The classical TSP on trees, rings and flowers, in linear time (Section 6.5 of the paper).
 
-The tree is walked depth first. A petal is either driven round, or cut at one gap and walked as
-a line. Every point is served at its last visit.
+The points are the nodes of a `Layout`, whose tree is walked depth first. A petal (a cycle) is
+either driven all the way round, or cut at one gap between its points and walked as a line. The hub
+is the vertex from which the petals hang. Every point is served at the route's last visit to it.
 """
 
 from typing import NamedTuple
@@ -11,22 +12,23 @@ import numpy as np
 from oltsp_env.compiled import TIED, TOLERANCE, kernel, lean_kernel
 from oltsp_env.offline.layout import NONE, ORIGIN_NODE
 
-FREE = -1
-_ROUND = -1
+FREE = -1  # in place of an end node: the route may end anywhere
+_ROUND = -1  # in place of a cut: the route goes all the way round the petal
 
 
 class Job(NamedTuple):
-    """What to visit, and room to work in."""
+    """A TSP on a layout: the tree's nodes, which of them to visit, and scratch arrays."""
 
     nodes: np.ndarray
-    wanted: np.ndarray  # [node]
+    wanted: np.ndarray  # [node]: whether the route must visit it
     members: np.ndarray  # the nodes of one petal that a route must reach
-    offsets: np.ndarray  # theirs
+    offsets: np.ndarray  # how far round the petal each of `members` lies
     path: np.ndarray  # nodes from the end up to the origin
 
 
 @kernel
 def new_job(nodes: np.ndarray) -> Job:
+    """Allocate the arrays for a TSP on a layout's nodes, with no node marked to be visited yet."""
     size = len(nodes)
     members, path = np.empty(size, np.int64), np.empty(size, np.int64)
     return Job(nodes, np.zeros(size, np.bool_), members, np.empty(size), path)
@@ -34,9 +36,11 @@ def new_job(nodes: np.ndarray) -> Job:
 
 @kernel
 def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> int:
-    """Append the wanted points to `out[:count]`, as the shortest route from start to end has them.
+    """Append the points that `job` wants visited to `out[:count]`, in the shortest route's order.
 
-    Start and end are nodes that are not wanted, or the end is FREE. Returns the new count.
+    The route leads from the node `start` to the node `end`, neither of which may be marked as
+    wanted. With `end` set to `FREE`, it may end anywhere. Return the new number of entries in
+    `out`.
     """
     if end == FREE:
         end = _best_end(job, start)
@@ -58,7 +62,11 @@ def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> 
 
 @lean_kernel
 def _walk_tree(job: Job, start: int, end: int, left_out: int, out: np.ndarray, count: int) -> int:
-    """Up from the start, then down from the origin to the end. A petal counts as one leaf."""
+    """Append the wanted points to `out[:count]`, as a depth-first walk from `start` to `end` does.
+
+    The walk works up the tree from the start, and then down from the origin to the end. A petal
+    counts as one leaf, and the petal `left_out` is skipped. Return the new count.
+    """
     nodes, ends = job.nodes, (start, end)
     node = start if nodes[start].petal == NONE else nodes[start].petal
     goal = end if nodes[end].petal == NONE else nodes[end].petal
@@ -87,7 +95,12 @@ def _sweep(
     out: np.ndarray,
     count: int,
 ) -> int:
-    """Append a range of nodes backwards, which puts children before parents."""
+    """Append the wanted points of the nodes from `high` down to `low` to `out[:count]`.
+
+    Going backwards puts children before their parents. The range of nodes `done` is skipped. `ends`
+    holds the route's start and end nodes, which decide how a petal that holds either is walked.
+    Return the new count.
+    """
     while high >= low:
         node = job.nodes[high]
         if done[0] <= high <= done[1]:
@@ -105,6 +118,10 @@ def _sweep(
 
 @lean_kernel
 def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, count: int) -> int:
+    """Append one cycle's wanted points to `out[:count]`, in the order of the shortest walk on it.
+
+    The walk leads from the node `entry` to the node `leave`. Return the new count.
+    """
     size, first, last = _gather(job, petal, entry, leave, True)
     cut = _best_cut(job, petal, size, first, last)[1]
     for position in range(size):
@@ -116,7 +133,11 @@ def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, c
 
 @lean_kernel
 def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tuple[int, int, int]:
-    """List a petal's members. Returns their number, and the places of the entry and the exit."""
+    """List in `job.members` the nodes of one cycle that a walk from `entry` to `leave` must reach.
+
+    With `with_hub`, the list begins with the vertex from which the cycle hangs. Return the length
+    of the list, and the indices of `entry` and of `leave` in it.
+    """
     size, first, last = int(with_hub), 0, FREE if leave == FREE else 0
     job.members[0], job.offsets[0] = job.nodes[petal].parent, 0.0
     for node in range(petal, job.nodes[petal].last + 1):
@@ -128,7 +149,12 @@ def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tup
 
 @lean_kernel
 def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[float, int, int]:
-    """The length of the best walk, the member that its gap comes before, and where it ends."""
+    """Choose the gap of a cycle to leave undriven, for the shortest walk through `job.members`.
+
+    The walk visits the first `size` members, and leads from the member `first` to the member
+    `last`, which may be `FREE`. Return the walk's length, the member just after the gap (or
+    `_ROUND` if driving all the way round is best), and the member at which the walk ends.
+    """
     offsets, circumference = job.offsets, job.nodes[petal].circumference
     best, best_cut, best_last = circumference if first == last else np.inf, _ROUND, last
     for cut in range(size):
@@ -148,7 +174,11 @@ def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[f
 
 @lean_kernel
 def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int:
-    """The member served at a position of the walk: one side of the exit, then the other."""
+    """Return which of a cycle's `size` members a walk serves as its stop number `position`.
+
+    The walk leads from the member `first` to the member `last`, and avoids the gap before the
+    member `cut`. It serves the members on one side of its exit, and then those on the other side.
+    """
     if cut == _ROUND:
         rank, cut = position + 1, first
     else:
@@ -163,6 +193,7 @@ def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int
 
 @lean_kernel
 def _wanted_among(job: Job, first: int, stop: int) -> bool:
+    """Return whether the route must visit any node in `range(first, stop)`."""
     while first < stop and not job.wanted[first]:
         first += 1
     return first < stop
@@ -170,13 +201,18 @@ def _wanted_among(job: Job, first: int, stop: int) -> bool:
 
 @lean_kernel
 def _wanted_off(job: Job, petal: int) -> bool:
+    """Return whether the route must visit any node outside the given cycle."""
     after = job.nodes[petal].last + 1
     return _wanted_among(job, 0, petal) or _wanted_among(job, after, len(job.nodes))
 
 
 @kernel
 def _best_end(job: Job, start: int) -> int:
-    """The end that saves most against a route that returns to the start, or to its petal's hub."""
+    """Return the node at which the shortest open route from `start` through the wanted nodes ends.
+
+    That end saves the most length against a route that returns to the start or, if the start is on
+    a petal, to that petal's hub.
+    """
     nodes, own_petal = job.nodes, job.nodes[start].petal
     if own_petal != NONE and not _wanted_off(job, own_petal):
         size, first, _ = _gather(job, own_petal, start, FREE, False)

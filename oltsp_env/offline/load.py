@@ -1,4 +1,7 @@
-"""How busy a day is. Far below a load of 1, waiting fills it, and every ratio is near 1."""
+"""The load of an episode, which says how busy the server is.
+
+Far below a load of 1 the server mostly waits, and every policy's competitive ratio is near 1.
+"""
 
 from collections.abc import Sequence
 
@@ -13,15 +16,18 @@ _MOST_EPISODES = 200
 
 
 def median_load(instances: Sequence[Instance]) -> float:
-    """An episode's load is its shortest tour over the span of its releases.
+    """Estimate how busy the server is, as the median load of some instances.
 
-    This is an estimate: the tours come from a short search, of at most 200 evenly spaced episodes.
+    An instance's load is the length of its shortest tour, divided by the time from its first
+    release to its last. The result is an estimate: the tours come from a short search, and at most
+    200 evenly spaced instances are used.
     """
     spaced = instances[:: -(-len(instances) // _MOST_EPISODES)]
     return float(np.median([_load(instance) for instance in spaced]))
 
 
 def _load(instance: Instance) -> float:
+    """Return the length of an instance's tour, divided by the time that its releases span."""
     if not instance.n:
         return 0.0
     space, span = instance.space, np.ptp(instance.releases)

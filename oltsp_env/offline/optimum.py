@@ -1,4 +1,4 @@
-"""The offline optimum, OPT."""
+"""The offline optimum (OPT): the least makespan of a server that knows all requests in advance."""
 
 import math
 import time
@@ -26,10 +26,21 @@ _LONG_SOLVE = 400  # the requests times the effort from which a progress bar is 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best route found: its `makespan` and its `order` of requests.
+    """The best offline route that was found for an instance, and how near to optimal it is proven.
 
-    `lower_bound` is proven, and `exact` says whether the makespan meets it. If not, `limit` says
-    what kept the exact methods from it.
+    Attributes
+    ----------
+    makespan
+        The time at which the route finishes.
+    order
+        The indices of the requests, in the order in which the route serves them.
+    exact
+        Whether the route is proven to be optimal, so that `makespan` equals `lower_bound`.
+    lower_bound
+        A proven time before which no route can finish.
+    limit
+        If the result is not exact, a message that says which size limit ruled out the exact
+        methods. Otherwise None.
     """
 
     makespan: float
@@ -40,6 +51,7 @@ class Optimum:
 
     @classmethod
     def of(cls, route: Route) -> "Optimum":
+        """Convert the solver's `Route` to an `Optimum`."""
         if route.exact:
             return cls(route.finish, route.order.tolist(), True, route.finish)
         return cls(route.finish, route.order.tolist(), False, route.lower_bound, route.limit)
@@ -51,21 +63,46 @@ def offline_optimum(
     require_exact: bool = False,
     effort: float = 1.0,
 ) -> Optimum:
-    """The earliest finish of a server that knows every request in advance.
+    """Compute the earliest finish of a server that knows every request and release in advance.
 
-    Beyond the exact methods it searches for a route, and then tries to prove that none is better.
-    Where that fails, the result is the best known route and a proven lower bound. It takes up
-    to 10,000 requests, and a long search shows its progress.
+    Small instances are solved exactly, and so are many larger instances on trees, rings and
+    flowers. Otherwise this searches for a good route, and then tries to prove that no route is
+    better. Where the proof fails, the result is the best known route and a proven lower bound. A
+    long search shows its progress.
 
     Parameters
     ----------
+    instance
+        The instance to solve, of up to 10,000 requests. Its predictions play no part.
     time_limit
-        Until how many seconds from the start CP-SAT may go on closing a gap, if it is installed.
-        By default it does not run, and the result does not depend on the clock.
+        Until how many seconds after the start of the call OR-Tools CP-SAT may go on closing the gap
+        between the route and the bound. This needs the extra "bounds", and applies up to 150
+        requests. By default CP-SAT does not run, and the result does not depend on the clock.
     require_exact
-        Refuse an instance whose optimum is not proven.
+        Whether to raise an error in place of returning a route that is not proven optimal.
     effort
-        Multiplies the rounds of the search and the states of the proof.
+        A factor on the number of rounds of the search and on the number of states of the proof.
+
+    Returns
+    -------
+    Optimum
+        The best route's `makespan` and `order`, a proven `lower_bound`, and whether the result is
+        `exact`.
+
+    Raises
+    ------
+    TooLargeError
+        If the instance has too many requests, or `require_exact` is set and the optimum is not
+        proven.
+
+    Examples
+    --------
+    The server reaches 2 at time 2 and -1 at time 5, waits there until time 6, and goes home.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [2, -1], releases=[0, 6])
+    >>> best = oltsp_env.offline_optimum(instance)
+    >>> best.makespan, best.order, best.exact
+    (7.0, [0, 1], True)
     """
     deadline = time.monotonic() + checks.number("time_limit", time_limit or 0, 0)
     checks.size(instance.n, "the offline optimum", checks.MAX_REQUESTS)
@@ -87,12 +124,19 @@ def offline_optimum(
 
 
 def usual_rounds(n: int) -> int:
-    """About a second's search, up to a few hundred requests."""
+    """Return the default number of rounds of local search for an instance of n requests.
+
+    Up to a few hundred requests, that many rounds take about a second.
+    """
     fewest = min(_FEWEST_ROUNDS_A_REQUEST * n, _MOST_ROUNDS)
     return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), fewest)
 
 
 def _with_cp_sat(trip: Trip, route: Route, seconds: float) -> Route:
+    """Return the route with its order and lower bound improved by CP-SAT, within `seconds`.
+
+    If OR-Tools is not installed, only add a note about that to the route's `limit`.
+    """
     if find_spec("ortools") is None:
         return route._replace(limit=f"{route.limit}; time_limit needs the extra 'bounds'")
     from oltsp_env.offline.cp_sat import tighten

@@ -1,6 +1,7 @@
-"""How good a makespan is, and how good the predictions were.
+"""The competitive ratio of a makespan, and the error η of an instance's predictions.
 
-Beyond the exact methods each is an interval. No time limit is involved, so runs agree.
+For an instance that is too large for the exact methods, each of the two is an interval. No time
+limit is involved, so repeated runs agree.
 """
 
 import math
@@ -22,35 +23,46 @@ Interval = tuple[float, float]
 
 # Every episode is scored, so its proof gets a small share of the usual states.
 _STATES = STATES // 10
-# A tour has no releases, which makes it easier to find.
+# A tour has no releases, which makes it easier to find, so it gets this share of the usual rounds.
 _TOUR_SHARE = 0.25
 
 
 class Scorer:
-    """The optimum and the error of one instance, each computed when first needed."""
+    """The offline optimum and the prediction error of one instance, computed when first needed."""
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
 
     @cached_property
     def optimum(self) -> Optimum:
+        """The best offline route that was found for the instance, with a proven lower bound."""
         effort = Effort(usual_rounds(self._instance.n), _STATES, insists=True)
         return Optimum.of(solve(Trip.of(self._instance), effort))
 
     @cached_property
     def eta(self) -> Interval:
+        """The lower and upper bound on the prediction error η, which are equal if η is exact."""
         return eta_interval(self._instance)
 
     def best_known(self, makespan: float) -> float:
-        """The best route found, or the makespan that is being judged if that is shorter."""
+        """Return the least makespan that is known to be possible for the instance.
+
+        That is the offline solver's makespan, or the given `makespan` if the solver's route is not
+        proven optimal and is longer.
+        """
         optimum = self.optimum
         return optimum.makespan if optimum.exact else min(optimum.makespan, makespan)
 
     def ratio(self, makespan: float) -> Interval:
+        """Return the lower and upper bound on `makespan` divided by the offline optimum."""
         return ratio(makespan, self.best_known(makespan)), ratio(makespan, self.optimum.lower_bound)
 
     def info(self, makespan: float) -> dict[str, Any]:
-        """What the last `info` of an episode says about its makespan."""
+        """Return the scores that the last step's `info` gives for an episode with this makespan.
+
+        The keys are `optimum`, `ratio`, `eta` and `exact`. If the scores are not exact, the first
+        three each come with an interval too.
+        """
         ratios, exact = self.ratio(makespan), self.optimum.exact and self.eta[0] == self.eta[1]
         best = self.best_known(makespan)
         info = {"optimum": best, "ratio": ratios[0], "eta": self.eta[0], "exact": exact}
@@ -64,28 +76,42 @@ class Scorer:
 
 
 def ratio(makespan: float, optimum: float) -> float:
-    """The competitive ratio. A makespan tied with the optimum, even at 0, gives exactly 1."""
+    """Return the competitive ratio, which is the makespan divided by the optimum.
+
+    If the two are equal up to rounding, even at 0, the ratio is exactly 1. Otherwise an optimum of
+    0 gives infinity.
+    """
     if optimum <= makespan * TIED and makespan <= optimum * TIED:
         return 1.0
     return makespan / optimum if optimum else math.inf
 
 
 def total_error(instance: Instance) -> float:
-    """The sum of the distances between locations and predictions (Δ)."""
+    """Return the sum of the distances from each request's location to its prediction (Δ)."""
     points = instance.locations.copy(), instance.predictions.copy()
     return float(paired_distances(instance.space.geometry, *points).sum())
 
 
 def tour_length(space: Space, points: np.ndarray, closed: bool) -> float:
-    """The shortest tour, or open path, through the points (F), or else the best known one."""
+    """Return the length of the shortest route from the origin through the points (F in the paper).
+
+    The route returns to the origin if `closed`. With too many points for an exact method, this is
+    the length of the best route that a search finds.
+    """
     return _tour(space, points, closed).finish
 
 
 def has_exact_tour(instance: Instance) -> bool:
+    """Return whether the length of an instance's shortest tour (F) is known exactly."""
     return _tour(instance.space, instance.locations, instance.closed).exact
 
 
 def eta_interval(instance: Instance) -> Interval:
+    """Return a lower and an upper bound on the prediction error η of an instance.
+
+    η is the predictions' total distance from the true locations, divided by the length of the
+    shortest tour. The bounds are equal if that tour is known exactly.
+    """
     if (error := total_error(instance)) == 0:
         return 0.0, 0.0
     tour = _tour(instance.space, instance.locations, instance.closed)
@@ -94,6 +120,7 @@ def eta_interval(instance: Instance) -> Interval:
 
 
 def _tour(space: Space, points: np.ndarray, closed: bool) -> Route:
+    """Find the shortest route from the origin through the points, exactly if that is feasible."""
     if has_exact_tours(space, len(points)):
         return solve_exactly(Trip(space, space.origin, points, closed))
     return _searched_tour(space, points.tobytes(), closed)
@@ -101,21 +128,47 @@ def _tour(space: Space, points: np.ndarray, closed: bool) -> Route:
 
 @lru_cache(maxsize=1024)
 def _searched_tour(space: Space, points: bytes, closed: bool) -> Route:
-    """A study asks for the same tour with every set of predictions."""
+    """Search for a short route from the origin through the points, and bound it from below.
+
+    `points` holds the bytes of the array, so that results can be cached. A study of predictors asks
+    for the same tour with every set of predictions.
+    """
     trip = Trip(space, space.origin, np.frombuffer(points).reshape(-1, space.width), closed)
     return solve(trip, Effort(int(_TOUR_SHARE * usual_rounds(trip.n)), _STATES))
 
 
 def prediction_error(instance: Instance) -> float:
-    """The error η: all predictions' distance from the truth, over the shortest tour F.
+    """Compute the error η of an instance's predictions, relative to the length of its tour.
 
-    It is 0 when no prediction is off, and otherwise infinite when F is 0. Where F is only
-    bounded, a warning gives η's interval, and its lower end is returned.
+    η is the sum of the distances from each prediction to its request's true location, divided by F.
+    F is the length of the shortest route from the origin through the true locations, without
+    release times. That route returns to the origin if the instance is closed.
+
+    Parameters
+    ----------
+    instance
+        The instance whose predictions are judged.
+
+    Returns
+    -------
+    float
+        η. It is 0 if every prediction is right, and otherwise infinite if F is 0. If the instance
+        is so large that F is only bounded, this is the lower end of η's interval, and a warning
+        gives the interval.
+
+    Examples
+    --------
+    The prediction is off by 1, and the tour to the request and back is 4 long.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [2], predictions=[3])
+    >>> oltsp_env.prediction_error(instance)
+    0.25
     """
     return lower_end("η", eta_interval(instance))
 
 
 def lower_end(name: str, interval: Interval) -> float:
+    """Return the lower end of an interval, and warn that `name` is not exact if the ends differ."""
     low, high = interval
     if low != high:
         message = f"{name} is not exact: it lies in [{low:.6g}, {high:.6g}]; this is the lower end"

@@ -1,8 +1,9 @@
-"""The exact optimum, with release times, on a space that has a skeleton.
+"""The exact offline optimum, with release times, on trees, rings and flowers.
 
-Serve each request at the route's last visit to it. The unserved requests are then always those
-on one connected piece of the space, and only a request at the edge of the piece can be next.
-A state is a piece and the request served last, and its value is the earliest time.
+This is a dynamic program. Serve each request at the route's last visit to it. The unserved requests
+are then always those on one connected piece of the space, and only a request at the edge of the
+piece can be next. A state is a piece and the request served last, and its value is the earliest
+time at which that state can be reached.
 """
 
 import math
@@ -14,11 +15,12 @@ from oltsp_env.compiled import kernel
 from oltsp_env.offline.layout import NONE, Chain, count_tips
 from oltsp_env.offline.legs import Legs
 
-# About 6 bytes a state for the way back, and some 20 s in all.
+# Tracing the best order back takes about 6 bytes a state, and this many states take some 20 s.
 MAX_STATES = 10**8
 
 # A piece holds a run of each chain: `count` points from `start` on, wrapping round on a petal.
-# Its key has these as digits. In the tree only the topmost run can have a start, so they share one.
+# The piece's key is an integer with these counts and starts as its digits. Off the petals, only
+# the run nearest the origin can start past its chain's first point, so those chains share a digit.
 CHAIN = np.dtype(
     [
         ("parent", np.int64),
@@ -33,15 +35,18 @@ CHAIN = np.dtype(
 
 
 class Layer(NamedTuple):
-    """The states with one number of requests served, sorted by key."""
+    """All states of the dynamic program that have the same number of requests served, by key."""
 
-    keys: np.ndarray
-    last: np.ndarray
-    times: np.ndarray
+    keys: np.ndarray  # [state]: the piece that is still unserved, as an integer
+    last: np.ndarray  # [state]: the request served last
+    times: np.ndarray  # [state]: the earliest time at which it is reached
 
 
 def count_states(chains: list[Chain], closed: bool) -> float:
-    """An upper bound on the states, which is infinite if their keys would not fit 63 bits."""
+    """Return an upper bound on the number of states that `best_order` needs for these chains.
+
+    The bound is infinite if the states' keys would not fit in 63 bits.
+    """
     below = dict.fromkeys(range(NONE, len(chains)), 1)  # pieces that include the chain's lower end
     detached = 0  # pieces that do not reach the origin
     for index in reversed(range(len(chains))):
@@ -57,6 +62,11 @@ def count_states(chains: list[Chain], closed: bool) -> float:
 def best_order(
     chains: list[Chain], legs: Legs, releases: np.ndarray, closed: bool
 ) -> tuple[float, np.ndarray]:
+    """Return the earliest finish and its order, for a route from the origin on a tree or flower.
+
+    `chains` groups the requests by where they lie, as `chains_of` returns them. The answer is
+    exact, and respects the release times.
+    """
     n = len(releases)
     points = np.array([point for chain in chains for point in chain.points], np.int32)
     table, strides, first = np.zeros(len(chains), CHAIN), _strides(chains), 0
@@ -83,6 +93,7 @@ def best_order(
 
 
 def _strides(chains: list[Chain]) -> list[int]:
+    """Return the place value of each chain's digits in a state's key, then the key count."""
     strides = [1 + max(len(chain.points) for chain in chains)]
     for chain in chains:
         size = len(chain.points)
@@ -99,6 +110,11 @@ def _next_layer(
     closed: bool,
     layer: Layer,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Compute all states of the dynamic program that serve one more request than those of `layer`.
+
+    Return, for each new state, its key, its last request, its earliest time, and the index in
+    `layer` of the state that it came from.
+    """
     room = len(layer.keys) + len(points)
     keys, times = np.empty(room, np.int64), np.empty(room)
     last, came_from = np.empty(room, np.int32), np.empty(room, np.int32)
@@ -127,7 +143,11 @@ def _next_layer(
 def _list_moves(
     chains: np.ndarray, key: int, closed: bool, runs: np.ndarray, moves: np.ndarray
 ) -> int:
-    """Write (place among the points, new key) for each request that can be next."""
+    """List in `moves` the requests that can be served next, given the unserved piece `key`.
+
+    Each row holds the request's index among all chains' points, and the key of the piece that is
+    left. Return the number of rows. `runs` is scratch space.
+    """
     starts, counts, with_below = runs[0], runs[1], runs[2]
     total, rest = 0, key
     for index in range(len(chains) - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""Solving a `Trip` by the cheapest method that suits it, and saying whether that is exact."""
+"""Solving a `Trip` by the cheapest method that suits it, and saying whether the answer is exact."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from oltsp_env.offline.search.iterate import search
 from oltsp_env.offline.trip import Trip
 from oltsp_env.spaces.space import Space
 
-# On any space, a caller who insists gets an exact answer up to this many requests.
+# On any space, `Effort.insists` gives an exact answer up to this many requests.
 ALWAYS_EXACT = held_karp.MAX_REQUESTS
 # Up to these numbers of requests, Held-Karp costs less than a local search, than counting the
 # states of `skeleton_optimum`, and than a proof.
@@ -34,33 +34,41 @@ _NO_ORDER = np.empty(0, np.int64)
 
 
 class Effort(NamedTuple):
-    """How hard to try. Nothing counts in seconds, so no answer depends on the clock."""
+    """How much work the solver may spend on a trip, and how it searches.
 
-    rounds: int  # of the search
-    states: int = 0  # that the proof may hold for one length of ending; 0 proves nothing
-    insists: bool = False  # on an exact method wherever one is within its limit
+    Nothing is counted in seconds, so no answer depends on the clock.
+    """
+
+    rounds: int  # how many random changes the local search tries
+    states: int = 0  # how many partial routes of each size the proof may hold; 0 skips the proof
+    insists: bool = False  # whether to use an exact method whenever the trip is small enough
     length_weight: int = 0  # the percentage of its length that the search adds to a route's finish
     seed: int = 0
     is_hasty: bool = False  # whether the search tries only the moves that are likeliest to help
-    advance: Callable[[float], None] | None = None  # is told of the rounds as they are done
+    advance: Callable[[float], None] | None = None  # called with the number of rounds newly done
 
 
 class Route(NamedTuple):
+    """The solver's answer: an order of the points, its finish time, and a proven lower bound."""
+
     finish: float
     order: np.ndarray
     lower_bound: float
-    limit: str | None = None  # what kept an exact method from a caller who insisted
+    limit: str | None = None  # the size limit that ruled out an exact method, if one was tried
 
     @property
     def exact(self) -> bool:
+        """Whether the route is proven optimal, because its finish meets the lower bound."""
         return self.finish <= self.lower_bound * TIED
 
 
 def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Route:
-    """How soon a trip can finish, and in which order.
+    """Find an order of a trip's points that finishes early, exactly or by local search.
 
-    `start_from` is an order of some or all of the points. Without a length weight, one of all
-    is never made worse.
+    An exact method is used where it is cheap, or where `effort.insists` and the trip is small
+    enough. `start_from` is an order of some or all of the points, from which the search starts. If
+    it has all the points and `effort.length_weight` is 0, the result finishes no later than it
+    does.
     """
     limit = None
     is_linear = trip.is_tour and trip.space.skeleton is not None
@@ -84,29 +92,44 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
 
 
 def solve_exactly(trip: Trip, start_from: np.ndarray = _NO_ORDER) -> Route:
-    """Refuses at once, with a `TooLargeError`, where no method is sure to end."""
+    """Return the route that finishes a trip soonest, by an exact method.
+
+    Raise a `TooLargeError` at once if the trip is too large for every exact method. `start_from` is
+    an order that may speed up the work.
+    """
     finish, order = _best_order(trip, start_from)
     return Route(finish, order, finish)
 
 
 def solve_by_table(trip: Trip) -> Route:
-    """Held-Karp's answer, for a caller whose ties must break alike on every kind of space."""
+    """Return the optimal route of a small trip, always by Held and Karp's dynamic program.
+
+    This is for callers who need ties between routes to break the same way on every kind of space.
+    """
     legs = trip.timed_legs
     finish, order = held_karp.best_order(legs.first, legs.between, trip.releases, legs.last)
     return Route(finish, order, finish)
 
 
 def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
-    """The exact answer from every start at once, for a few requests."""
+    """Solve a few requests exactly for every start at once, with caps on the length left to go.
+
+    A route may have at most `caps[i]` left to travel after request i. The result gives the shortest
+    such order from any start.
+    """
     return held_karp.CappedEndings(legs, caps)
 
 
 def has_exact_tours(space: Space, n: int) -> bool:
+    """Return whether the shortest tour of any n points of a space can be computed exactly."""
     return n <= ALWAYS_EXACT or space.skeleton is not None
 
 
 def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
-    """Whether `solve_exactly` serves from the origin, whatever the releases."""
+    """Return whether `solve_exactly` can solve a trip from the origin through these points.
+
+    The answer holds whatever the release times are.
+    """
     if len(points) <= ALWAYS_EXACT or space.skeleton is None:
         return len(points) <= ALWAYS_EXACT
     return (
@@ -118,9 +141,11 @@ def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
 def weigh_first_stops(
     trip: Trip, order: np.ndarray, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
-    """What the trip costs if it begins with each of `firsts`, given a good order for it.
+    """Return, for each point in `firsts`, the cost of the trip if that point is served first.
 
-    For a few points this is the exact finish. Otherwise it includes `length_weight`.
+    For a trip of a few points, the cost is the exact earliest finish. Otherwise it is estimated by
+    adapting `order`, a good order for the trip, and is the finish plus `length_weight` percent of
+    the route's length.
     """
     if weighs_exactly(trip.n):
         return held_karp.finishes_by_first(trip.timed_legs, trip.releases, firsts)
@@ -129,10 +154,15 @@ def weigh_first_stops(
 
 
 def weighs_exactly(n: int) -> bool:
+    """Return whether `weigh_first_stops` gives exact finish times for a trip of n points."""
     return n <= _BEFORE_SEARCH
 
 
 def _best_order(trip: Trip, start_from: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return a trip's earliest finish and its order, by the cheapest exact method that applies.
+
+    Raise a `TooLargeError` if no exact method applies.
+    """
     space, n = trip.space, trip.n
     if not n:
         return trip.time + float(space.distance(trip.start, space.origin)) * trip.closed, _NO_ORDER

@@ -14,9 +14,11 @@ from oltsp_env.spaces.space import Space
 
 
 class Trip:
-    """From `start` at `time`, through `points`, none before its release, and home if `closed`.
+    """An offline routing problem: leave `start` at `time`, and visit all `points` soonest.
 
-    Without `releases`, no point has to be waited for. The points must lie on the space.
+    No point can be served before its time in `releases`. Without `releases`, no point has to be
+    waited for, and `is_tour` is true. If `closed`, the route ends at the origin of the space. The
+    points are not checked, and must lie on the space.
     """
 
     def __init__(
@@ -36,33 +38,40 @@ class Trip:
 
     @classmethod
     def of(cls, instance: Instance) -> "Trip":
+        """Return the trip that serves an instance's requests, from the origin at time 0."""
         space = instance.space
         return cls(space, space.origin, instance.locations, instance.closed, instance.releases)
 
     def released_at(self, releases: np.ndarray) -> "Trip":
-        """The same trip with other releases, which need not be measured again."""
+        """Return a copy of the trip with other release times, sharing its distances."""
         other = Trip(self.space, self.start, self.points, self.closed, releases, self.time)
         other.legs = self.legs
         return other
 
     @cached_property
     def legs(self) -> Legs:
+        """The distances from the start to each point, between the points, and to the origin."""
         checks.size(self.n, "the solver", checks.MAX_REQUESTS)
         return legs_of(self.space, self.start, self.points, self.closed)
 
     @property
     def timed_legs(self) -> Legs:
-        """The legs, with the time of arrival in place of each first one."""
+        """The trip's distances, with the starting time added to each distance from the start.
+
+        `first[i]` is then the time at which the server could arrive at point i.
+        """
         return self.legs._replace(first=self.legs.first + self.time) if self.time else self.legs
 
     @cached_property
     def problem(self) -> SearchProblem:
+        """The trip with its distances and times rounded to integers, for the local search."""
         return problem_of(self.legs, self.releases, self.time, False)
 
     def finish_of(self, order: np.ndarray) -> float:
+        """Return the time at which the trip ends if its points are served in the given order."""
         return finish_time(self.timed_legs, self.releases, np.array(order, np.int64))
 
     def best_of(self, orders: Sequence[np.ndarray]) -> np.ndarray:
-        """The first of the orders that finish soonest."""
+        """Return the order that finishes the trip soonest, or the first of several that tie."""
         finishes = np.array([self.finish_of(order) for order in orders])
         return orders[int(np.argmax(finishes <= finishes.min() * TIED))]

@@ -1,1 +1,1 @@
-"""The event-driven simulator."""
+"""The simulator, which moves the server from event to event: arrivals, releases and wake-ups."""

@@ -1,4 +1,4 @@
-"""Which actions do something, and what stands in for the others."""
+"""The action mask, and the action that replaces one which would have no effect."""
 
 import numpy as np
 
@@ -8,19 +8,29 @@ from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known, first_locat
 
 @lean_kernel
 def does_something(known: Known, episode: int, action: int) -> bool:
-    """The action mask."""
+    """Return whether an action would have an effect now, which is its entry in the action mask.
+
+    Waiting has an effect if a release or a wake-up is still to come, or if all requests are served
+    and so the episode can end. Any other action must move the server, and may head for a request's
+    location only once that request is released.
+    """
     server = known.servers[episode]
     if action == WAIT:
         return server.unreleased > 0 or server.wake_time < np.inf or server.unserved == 0
     moves = known.reach[episode, action] > TOLERANCE * server.time
     if action < first_location(known):
-        return moves  # Padding is at distance 0.
+        return moves  # The predictions of unused request slots are at distance 0.
     return moves & known.requests[episode, action - first_location(known)].released
 
 
 @lean_kernel
 def idle_action(known: Known, episode: int, forced: bool) -> int:
-    """What stands in for an action that does nothing. A forced finish never waits by choice."""
+    """Return the action that the simulator takes in place of an action that has no effect.
+
+    That is to wait, if waiting has an effect, and otherwise to go to the nearest released, unserved
+    request. With `forced`, as after the step limit, the server waits only if there is no such
+    request.
+    """
     if not forced and does_something(known, episode, WAIT):
         return WAIT
     action, nearest = WAIT, np.inf
@@ -33,7 +43,7 @@ def idle_action(known: Known, episode: int, forced: bool) -> int:
 
 @lean_kernel
 def resolve(known: Known, episode: int, action: int) -> int:
-    """The action that is really taken."""
+    """Return `action` if it has an effect, and otherwise the action that replaces it."""
     return action if does_something(known, episode, action) else idle_action(known, episode, False)
 
 
@@ -45,12 +55,17 @@ def _write_masks(known: Known, out: np.ndarray) -> None:
 
 
 def action_masks(known: Known) -> np.ndarray:
+    """Return a boolean array [episode, action] that marks the actions which have an effect."""
     masks = np.empty(known.reach.shape, bool)
     _write_masks(known, masks)
     return masks
 
 
 def spent_actions(known: Known) -> np.ndarray:
-    """[episode, action]: going to a served request, or to the prediction of a released one."""
+    """Return a boolean array [episode, action] that marks the actions with an outdated target.
+
+    Those actions go to a request that is already served, or to the prediction of a request that is
+    already released.
+    """
     never = np.zeros((len(known.servers), FIRST_PREDICTION), bool)
     return np.hstack([never, known.requests["released"], known.requests["served"]])

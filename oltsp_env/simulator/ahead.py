@@ -1,4 +1,4 @@
-"""The trip that lies ahead of an episode's server, for the kernels that plan within a step."""
+"""The distances on the rest of an episode's route, for compiled code that plans within a step."""
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from oltsp_env.spaces.geometry import Geometry, copy_point
 def legs_ahead(
     geometry: Geometry, known: Known, episode: int, places: np.ndarray, requests: np.ndarray
 ) -> Legs:
-    """Measure the legs from the server through some requests, as a `Trip` does.
+    """Measure the distances needed to plan a route from the server's position through `requests`.
 
-    `places` has a point for each of the episode's requests: its best guess, or its true location.
+    They are the distances from the server to each request, between the requests, and back to the
+    origin, as in `Trip.legs`. `places` has a point for each of the episode's requests: either the
+    best guess of its location, or its true location.
     """
     targets, points = known.targets[episode], np.empty((len(requests), places.shape[1]))
     for k in range(len(requests)):

@@ -1,4 +1,7 @@
-"""One pass over many episodes, which loads, steps and observes each while it is in the cache."""
+"""Stepping many episodes in one pass.
+
+Each episode is loaded, stepped and observed in turn, while its data is in the processor's cache.
+"""
 
 from typing import NamedTuple
 
@@ -20,9 +23,11 @@ _CELLS_A_MICROSECOND = 20_000
 
 
 class Stepped(NamedTuple):
+    """The results of one step of many episodes, with a row for each episode."""
+
     rewards: np.ndarray
     done: np.ndarray
-    observations: np.ndarray  # copies, or no rows at all
+    observations: np.ndarray  # copies of the observations, or no rows if none were asked for
 
 
 def step_all(
@@ -33,7 +38,12 @@ def step_all(
     copy: bool = False,
     threads: int = 1,
 ) -> Stepped:
-    """Finish a loading, and then step every episode that is not `resting`."""
+    """Start the new episodes in `loading`, then take an action in each episode not `resting`.
+
+    Return each episode's reward, which is minus the time that passed, and whether the episode is
+    over. With `copy`, also return copies of the observations. Up to `threads` threads share the
+    work.
+    """
     rows, count = state.known.observations, len(actions)
     out = Stepped(
         np.empty(count), np.empty(count, bool), np.empty_like(rows) if copy else NO_COPIES
@@ -60,6 +70,11 @@ def _step_all(
     tally: np.ndarray,
     share: int,
 ) -> None:
+    """Load and step episodes on one thread, and write their results into `out`.
+
+    The thread claims `share` episodes at a time from the shared counter `tally`, until none are
+    left.
+    """
     first, last = claim(tally, share, len(actions))
     fresh, offset = loading.episodes, 0
     while first < last:

@@ -1,9 +1,10 @@
-"""One episode, stepped by actions or by moves to any point."""
+"""A simulator for a single episode, which takes discrete actions or moves to any point."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.compiled import TOLERANCE, lean_kernel
@@ -21,7 +22,11 @@ ONLY_ROW = np.zeros(1, np.int64)
 
 
 class Leg(NamedTuple):
-    """From `start` on, the server headed for `target` and stayed once there, until the next leg."""
+    """One part of the server's recorded route, in which it headed from `source` for `target`.
+
+    The leg began at the time `start` and lasted until the next leg began. If the server reached the
+    target before then, it waited there.
+    """
 
     start: float
     source: np.ndarray
@@ -30,7 +35,25 @@ class Leg(NamedTuple):
 
 
 class Episode:
-    """A simulator for one episode at a time. With `record`, it keeps the route in `legs`."""
+    """A simulator that plays one episode at a time.
+
+    A step is one decision of the policy. It consists of one or more legs, in each of which the
+    server heads for one point.
+
+    Parameters
+    ----------
+    capacity
+        The most requests that an episode may have.
+    pairwise
+        Whether observations include the distances between all pairs of requests.
+    step_limit
+        After how many steps the simulator finishes the route itself. The default grows with
+        `capacity`.
+    record
+        Whether to keep the server's route in `legs`.
+    is_timed
+        Whether observations include predicted release times.
+    """
 
     def __init__(
         self,
@@ -44,6 +67,7 @@ class Episode:
         self.state = Episodes(1, capacity, pairwise, step_limit, is_timed)
 
     def start(self, batch: Batch, row: int = 0) -> None:
+        """Start a new episode on the instance in the given row of a batch."""
         self.state.load(ONLY_ROW, batch, row)
         self.space = batch.space
         self.legs: list[Leg] = []
@@ -55,40 +79,53 @@ class Episode:
 
     @property
     def instance(self) -> Instance:
+        """The instance that is being played, including the requests that are not yet released."""
         if self._instance is None:
             self._instance = self._batch.instance(self._row)
         return self._instance
 
     @property
     def view(self) -> View:
-        """One object for the whole episode, and a new one for the next."""
+        """The live view of what a policy may know about the episode.
+
+        It is the same object for the whole episode, and a new object for the next episode.
+        """
         if self._view is None:
             context = self._batch.context
-            if context is not None:  # A copy, since a slice would lead to other episodes' context.
+            if context is not None:  # Copy it, since a slice would expose other episodes' context.
                 context = context[self._row, : self.server["count"]].copy()
             self._view = View(self.space, self.state.known, None, context)
         return self._view
 
     @property
-    def server(self) -> Any:
+    def server(self) -> np.void:
+        """The writable record of the episode's clock, counters and flags, of the type `SERVER`."""
         return self.state.known.servers[0]
 
     @property
     def served_at(self) -> np.ndarray:
+        """The time at which each request was served, or NaN if it is not yet served."""
         requests = self.state.known.requests[0, : self.server["count"]]
         return np.where(requests["served"], requests["served_at"], np.nan)
 
     def wake_at(self, time: float | None) -> None:
-        """Set the wake-up time. One that has come, or None, clears it."""
+        """Set the wake-up time, at which a step ends so that the policy can decide again.
+
+        None, or a time that has already come, clears the wake-up time.
+        """
         if time is None or time == math.inf or self.view.has_come(checks.number("until", time)):
             time = math.inf
         self.server["wake_time"] = time
 
     def observe(self) -> Observation:
+        """Return a copy of the current observation."""
         return self.state.observe(0)
 
     def step(self, action: int, detour: Move | None = None) -> tuple[float, bool]:
-        """Take an action, or head for `detour`. Returns the time that passed, and if it is over."""
+        """Take one step with a discrete action, or with the move `detour` if that is given.
+
+        Return the time that passed, and whether the episode is over.
+        """
         state = self.state
         if detour is None and not self.record:
             return _step(state.atlas, state.known, state.hidden, action)
@@ -97,12 +134,12 @@ class Episode:
         return self.view.time - before, bool(self.server["done"])
 
     def make(self, move: Move) -> None:
-        """Set the wake-up time that a move asks for, and take its step."""
+        """Take one step with a move, after setting the wake-up time to the move's `until`."""
         self.wake_at(move.until)
         self.move(move)
 
     def move(self, move: Any) -> None:
-        """Take one step, leg by leg, until the wake-up time that is set.
+        """Take one step, which ends on arrival, at a release, or at the wake-up time already set.
 
         `move` is a `Move`, a point to head for at full speed, or None for waiting.
         """
@@ -110,8 +147,12 @@ class Episode:
         while point is not None:
             point = self.drive_leg(point)
 
-    def first_leg(self, move: Any) -> np.ndarray:
-        """Begin a step, and return the point that it really heads for."""
+    def first_leg(self, move: Move | ArrayLike | None) -> np.ndarray:
+        """Begin a step without moving yet, and return the point that the server will head for.
+
+        That is the move's target, unless the move asks to wait or to go where the server already
+        is. The target of `idle_action` then replaces it. Pass the point to `drive_leg`.
+        """
         self.server["steps"] += 1
         self.speed = 1.0
         self._chained = None
@@ -120,7 +161,10 @@ class Episode:
         return self._real_target(move.target) if move.is_plain else self._begin_part(move)
 
     def drive_leg(self, point: np.ndarray) -> np.ndarray | None:
-        """Drive a leg, and return the point of the step's next one if there is any."""
+        """Move the server towards `point` until it arrives, a request appears or it is woken up.
+
+        Return the point to head for next if the same step goes on, and None if the step is over.
+        """
         chained, self._chained = self._chained, None
         awaited = self.server["unreleased"] if chained else 0
         action = self._drive(point)
@@ -138,6 +182,10 @@ class Episode:
         return self._begin_part(chained.then)
 
     def _begin_part(self, move: Move) -> np.ndarray:
+        """Set the speed for the first unexpired part of a chain of moves, and return its target.
+
+        A chain is a `Move` and the moves that follow it through `then`.
+        """
         while move.then is not None and self.view.has_come(move.until):
             move = move.then
             self.wake_at(move.until)
@@ -146,16 +194,26 @@ class Episode:
         self._chained = move if move.then else None
         return self._real_target(move.target if is_driving else None)
 
-    def _real_target(self, target: Any) -> np.ndarray:
+    def _real_target(self, target: ArrayLike | None) -> np.ndarray:
+        """Return `target` as a point, or a replacement if it is None or the server is there.
+
+        The replacement is the target of `idle_action`, which waits or goes to the nearest pending
+        request.
+        """
         view = self.view
         if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
             return self._target_of(idle_action(self.state.known, 0, False))
         return np.array(target, float, ndmin=1)
 
     def _target_of(self, action: int) -> np.ndarray:
+        """Return a copy of the point that an action heads for."""
         return self.state.known.targets[0, action, : self.space.width].copy()
 
     def _drive(self, target: np.ndarray) -> int:
+        """Simulate one leg towards `target`, and record the leg if the route is being recorded.
+
+        Return the action with which the simulator goes on by itself, or `STEP_IS_OVER`.
+        """
         if self.record:
             self.legs.append(Leg(self.view.time, self._target_of(WAIT), target, self.speed))
         state = self.state
@@ -166,6 +224,7 @@ class Episode:
 
 @lean_kernel
 def _step(atlas: Atlas, known: Known, hidden: Hidden, action: int) -> tuple[float, bool]:
+    """Take an action in episode 0, and return the time that passed and whether it is over."""
     server = known.servers[0]
     before = server.time
     step(geometry_of(atlas, known, 0), known, hidden, 0, action)

@@ -1,6 +1,6 @@
-"""Any number of episodes side by side: their arrays, their spaces, and the loops over them."""
+"""The arrays and spaces of many episodes that run side by side, and how new episodes are loaded."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,23 +33,27 @@ _SPARE_STEPS = 100
 
 
 def usual_step_limit(capacity: int) -> int:
+    """Return the default limit on the steps of an episode with up to `capacity` requests."""
     return _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
 
 
 class Loading(NamedTuple):
-    """Episodes, in rising order, that are to start on consecutive rows of a batch."""
+    """All that compiled code needs to start some episodes on consecutive instances of a batch."""
 
-    episodes: np.ndarray
-    first_row: int
+    episodes: np.ndarray  # the indices of the episodes to start, in rising order
+    first_row: int  # the row of the batch that the first of them plays
+    # The batch's counts, locations, releases and predictions.
     rows: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
     origin: np.ndarray
-    settings: tuple[int, bool, int]
+    settings: tuple[int, bool, int]  # the space's index in the atlas, closed, and the step limit
 
 
 class Episodes:
-    """Room for `count` episodes of up to `capacity` requests, each on a space of its own.
+    """The state of `count` simultaneous episodes, each with up to `capacity` requests.
 
-    If `is_timed`, their observations have the predicted release times.
+    Each episode may be on a space of its own. With `pairwise`, observations include the distances
+    between requests, and with `is_timed` they include the predicted release times. After
+    `step_limit` steps the simulator finishes an episode's route itself.
     """
 
     def __init__(
@@ -68,14 +72,19 @@ class Episodes:
         self._spaces: list[Space] = []
 
     def load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
-        """Start the given episodes on consecutive rows of a batch."""
+        """Start the episodes with the given indices on a batch's instances from `first_row` on."""
         self.finish_loading(self.make_room(episodes, batch, first_row))
 
     def finish_loading(self, loading: Loading) -> None:
+        """Start the episodes that `make_room` has prepared, by copying in their requests."""
         _load(self.atlas, self.known, self.hidden, loading)
 
     def make_room(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
-        """The part of `load` that needs Python. A kernel does the rest, with `load_one`."""
+        """Prepare the arrays for starting some episodes on a batch, and return what to load.
+
+        This is the part of `load` that needs Python: it checks the capacity, stores the space and
+        any predicted times, and widens the points. Compiled code does the rest, with `load_one`.
+        """
         needed, capacity = batch.releases.shape[1], self.known.requests.shape[1]
         if needed > capacity:
             raise ValueError(
@@ -89,8 +98,14 @@ class Episodes:
         settings = space, batch.closed, self.step_limit
         return Loading(episodes, first_row, rows, batch.space.origin.copy(), settings)
 
-    def observe(self, which: Any, rows: np.ndarray | None = None) -> Observation:
-        """The observation of one episode or of several, as views of `rows` or of a fresh copy."""
+    def observe(
+        self, which: int | slice | np.ndarray, rows: np.ndarray | None = None
+    ) -> Observation:
+        """Return the observation of the episode or episodes that `which` indexes, as a dictionary.
+
+        Its arrays are views of `rows` if that is given, and otherwise of a fresh copy of the
+        episodes' flat observations.
+        """
         rows = self.known.observations[which].copy() if rows is None else rows
         observation = as_dict(rows, self.columns)
         if self.is_timed:
@@ -98,6 +113,7 @@ class Episodes:
         return observation
 
     def _load_times(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
+        """Store a batch's predicted release times for the given episodes, or zeros without any."""
         if self.is_timed and batch.predicted_releases is None:
             raise ValueError("the environment observes predicted times, but the instance has none")
         times = self.known.requests[PREDICTED_RELEASE]
@@ -110,7 +126,11 @@ class Episodes:
             times[episodes, : is_present.shape[1]] = batch.predicted_releases[rows] * is_present
 
     def widen(self, width: int) -> None:
-        """Pad points with zeros, which change no distance, to fit the widest space."""
+        """Pad all stored points with zeros, so that each has at least `width` numbers.
+
+        Spaces with points of different widths can then share the arrays. The zeros change no
+        distance.
+        """
         missing = width - self.known.targets.shape[-1]
         if missing > 0:
             targets, locations, scratch = (
@@ -121,7 +141,11 @@ class Episodes:
             self.hidden = self.hidden._replace(locations=locations, scratch=scratch)
 
     def _index_of(self, space: Space, ending: np.ndarray) -> int:
-        """Find a space in the atlas, or write it over one that is no longer in use."""
+        """Return the index of a space in the atlas, the stacked tables of all spaces in use.
+
+        A new space is added, or written over a space that is no longer in use. The episodes in
+        `ending` are about to be replaced, so they do not count as using their spaces.
+        """
         for index, held in enumerate(self._spaces):
             if held is space:
                 return index
@@ -131,7 +155,7 @@ class Episodes:
             self.atlas = Atlas(*(np.asarray(field)[None] for field in space.geometry))
             return 0
         index = int(np.bincount(in_use, minlength=len(self._spaces) + 1).argmin())
-        # A lone space lends its own tables to the atlas, so they are copied before any write.
+        # An atlas of one space is a view of that space's own tables, so copy it before writing.
         borrowed = len(self._spaces) == 1
         self._spaces[index : index + 1] = [space]
         self.atlas = Atlas(
@@ -144,6 +168,7 @@ class Episodes:
 
 
 def _with_entry(stack: np.ndarray, index: int, entry: np.ndarray) -> np.ndarray:
+    """Write `entry` into `stack[index]` and return the stack, or a larger copy if need be."""
     if index >= len(stack) or np.greater(entry.shape, stack.shape[1:]).any():
         depth = len(stack) if index < len(stack) else 2 * index
         grown = np.zeros((depth, *map(max, entry.shape, stack.shape[1:])), stack.dtype)
@@ -155,6 +180,7 @@ def _with_entry(stack: np.ndarray, index: int, entry: np.ndarray) -> np.ndarray:
 
 @lean_kernel
 def _write_point(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy a point into `target`, and fill the rest of `target` with zeros."""
     copy_point(source, target)
     for axis in range(source.size, target.size):
         target[axis] = 0.0
@@ -162,6 +188,7 @@ def _write_point(source: np.ndarray, target: np.ndarray) -> None:
 
 @inlined
 def load_one(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading, offset: int) -> None:
+    """Start the episode `loading.episodes[offset]`: copy in its instance and reset it to time 0."""
     counts, locations, releases, predictions = loading.rows
     episode, row = loading.episodes[offset], loading.first_row + offset
     server = known.servers[episode]
@@ -177,5 +204,6 @@ def load_one(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading, offse
 
 @lean_kernel
 def _load(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading) -> None:
+    """Start every episode that `loading` lists."""
     for offset in range(len(loading.episodes)):
         load_one(atlas, known, hidden, loading, offset)

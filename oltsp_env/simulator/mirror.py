@@ -1,4 +1,4 @@
-"""Copying what a view knows into other arrays: of another capacity, or with other predictions."""
+"""Copies of a view's episode that have room for more requests, or that show other predictions."""
 
 import numpy as np
 
@@ -10,14 +10,21 @@ from oltsp_env.simulator.view import View
 
 
 def padded_actions(view: View, capacity: int) -> tuple[np.ndarray, np.ndarray]:
-    """The view's actions, and the same ones among those for `capacity` requests."""
+    """Match a view's action numbers to those of an environment sized for `capacity` requests.
+
+    Return two arrays that list the same actions: first as the view numbers them, and then as that
+    environment does.
+    """
     shared, requests = np.arange(FIRST_PREDICTION + view.n), np.arange(view.n)
     theirs = np.append(shared, view._first_location + requests)
     return theirs, np.append(shared, FIRST_PREDICTION + capacity + requests)
 
 
 def copy_known(view: View, state: Episodes) -> None:
-    """Make the lone episode of `state` know what the view knows."""
+    """Overwrite the single episode in `state` with all that a view knows, observation included.
+
+    `state` may have room for a different number of requests than the view's own episode.
+    """
     source, known, n = view._known, state.known, view.n
     capacity = known.requests.shape[1]
     for values in known:
@@ -35,12 +42,15 @@ def copy_known(view: View, state: Episodes) -> None:
 
 
 class OtherPredictions:
-    """Follows an episode, and shows it with other predicted places and times.
+    """A live copy of an episode's view, with other predicted locations and release times.
+
+    `places` replaces the predictions of the view `original`. Unless it is None, `times` replaces
+    the predicted release times.
 
     Attributes
     ----------
     view
-        What is known as of the last `catch_up`.
+        The view with the other predictions, as of the last call of `catch_up`.
     """
 
     def __init__(self, original: View, places: np.ndarray, times: np.ndarray | None) -> None:
@@ -52,6 +62,7 @@ class OtherPredictions:
         self.view = View(original.space, self._state.known, self._allowed, original.context)
 
     def catch_up(self) -> None:
+        """Update `view` to the original episode's present state, keeping the other predictions."""
         original, known, places = self._original, self._state.known, self._places
         space, n = original.space, original.n
         copy_known(original, self._state)
@@ -69,7 +80,8 @@ class OtherPredictions:
             seen[key][:n] = known.reach[0, first : first + n]
         seen["error"][:n] = space.distance(guesses, places) * original.released
         seen["from_origin"][:n] = space.distance(space.origin, guesses)
-        # A shield's masks say nothing of these predictions. It replaces a move there if it must.
+        # A shield's masks are about the original predictions, so moves to the new ones are allowed
+        # here. The shield replaces such a move later if it is unsafe.
         allowed = original.action_masks()
         allowed[FIRST_PREDICTION : FIRST_PREDICTION + n] = True
         self._allowed[:] = allowed & action_masks(known)[0]

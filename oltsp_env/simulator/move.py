@@ -1,7 +1,9 @@
-"""What a policy answers."""
+"""The move with which a policy tells the server where to go next."""
 
 import math
 from typing import Any, NamedTuple, Self
+
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 
@@ -12,25 +14,38 @@ class _Pair(NamedTuple):
 
 
 class Move(_Pair):
-    """Head for `target`, any point, but decide again no later than `until`.
+    """A policy's decision: head for the point `target`, and decide again no later than `until`.
 
-    A move also ends on arrival and at every release. Without a target the server waits. As a tuple,
-    a move is the pair of its target and that time.
+    A move also ends when the server arrives, and whenever a request is released. As a tuple, a move
+    is the pair `(target, until)`. Each parameter is also an attribute.
 
     Parameters
     ----------
+    target
+        Any point of the space, to which the server takes the shortest path. Without a target the
+        server waits.
+    until
+        The latest time at which the policy is asked again, on the episode's clock. By default there
+        is no such time.
     speed
-        From 0, at which the server stands, to the full speed of 1.
+        From 0, at which the server stands still, to the full speed of 1.
     then
-        A move to go on with at `until`, within the same step, unless the server has arrived or a
-        request has appeared by then.
+        A move to go on with at the time `until`, within the same step, unless the server has
+        arrived or a request has appeared by then.
+
+    Raises
+    ------
+    ValueError
+        If `speed` is not a number from 0 to 1, or `then` is not a `Move`.
 
     Examples
     --------
-    >>> from oltsp_env import Move
-    >>> target, until = Move(2.0, until=1.5, speed=0.5)
-    >>> target, until
-    (2.0, 1.5)
+    Head for the point 2 at half speed, and decide again at time 1.5.
+
+    >>> move = oltsp_env.Move(2.0, until=1.5, speed=0.5)
+    >>> target, until = move
+    >>> target, until, move.speed
+    (2.0, 1.5, 0.5)
     """
 
     speed: float = 1.0
@@ -38,7 +53,7 @@ class Move(_Pair):
 
     def __new__(
         cls,
-        target: Any = None,
+        target: ArrayLike | None = None,
         until: float = math.inf,
         speed: float = 1.0,
         then: "Move | None" = None,
@@ -53,7 +68,7 @@ class Move(_Pair):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is one part at full speed, as an environment's action is."""
+        """Whether the move is at full speed and has no `then`, like an environment's action."""
         return self.speed == 1 and self.then is None
 
     def _replace(self, /, **changes: Any) -> Self:

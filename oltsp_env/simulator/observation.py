@@ -1,6 +1,7 @@
 """What an agent observes: a flat dictionary of float32 vectors, the same for every space.
 
-The rules keep each episode's observation up to date in one row, so a step only copies it.
+The simulator keeps each episode's observation up to date in one row of an array, so a step only has
+to copy that row.
 """
 
 from functools import cache
@@ -32,7 +33,11 @@ Observation = dict[str, np.ndarray]
 
 @cache
 def columns(capacity: int, pairwise: bool) -> dict[str, slice]:
-    """Where each key lies in a row."""
+    """Return, for each key of the observation, the slice of a flat row that holds its values.
+
+    The row is for up to `capacity` requests. With `pairwise`, it includes the distances between
+    them.
+    """
     sizes = dict.fromkeys(SERVER_KEYS, 1) | dict.fromkeys(REQUEST_KEYS, capacity)
     if pairwise:
         sizes["distances"] = capacity**2
@@ -41,21 +46,27 @@ def columns(capacity: int, pairwise: bool) -> dict[str, slice]:
 
 
 def row_size(capacity: int, pairwise: bool) -> int:
+    """Return how many numbers a flat observation of up to `capacity` requests has."""
     return max(cells.stop for cells in columns(capacity, pairwise).values())
 
 
 def as_dict(rows: np.ndarray, keys: dict[str, slice]) -> Observation:
-    """Views of one row, or of many."""
+    """Split one flat observation, or an array of them, into a dictionary of views by key."""
     if rows.ndim == 1:
         return {key: rows[cells] for key, cells in keys.items()}
     return {key: rows[:, cells] for key, cells in keys.items()}
 
 
 def predicted_times(requests: np.ndarray) -> Observation:
+    """Return the observation's entry for predicted release times, from the request records."""
     return {PREDICTED_RELEASE: requests[PREDICTED_RELEASE].astype(np.float32)}
 
 
 def observation_space(capacity: int, pairwise: bool, is_timed: bool = False) -> spaces.Dict:
+    """Build the Gymnasium observation space for episodes of up to `capacity` requests.
+
+    `pairwise` adds the distances between requests, and `is_timed` adds predicted release times.
+    """
     largest = float(np.finfo(np.float32).max)
     sizes = {key: at.stop - at.start for key, at in columns(capacity, pairwise).items()}
     sizes |= {PREDICTED_RELEASE: capacity} if is_timed else {}

@@ -1,4 +1,4 @@
-"""Keeps each observation in step with what is known. It never sees the hidden future."""
+"""Updating each episode's observation as things happen, without access to unreleased requests."""
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.simulator.observation import (
@@ -25,6 +25,7 @@ from oltsp_env.spaces.geometry import Geometry, distance, distances_from
 
 @lean_kernel
 def observe_afresh(geometry: Geometry, known: Known, episode: int) -> None:
+    """Reset an episode's observation to its start, when only the predictions are known."""
     server = known.servers[episode]
     known.observations[episode] = 0.0
     known.observations[episode, CLOSED] = server.closed
@@ -36,7 +37,11 @@ def observe_afresh(geometry: Geometry, known: Known, episode: int) -> None:
 
 @lean_kernel
 def _observe_distances(geometry: Geometry, known: Known, episode: int, i: int, count: int) -> None:
-    """Between request i and the first `count` requests, unless they are switched off."""
+    """Write the distances between request i and the first `count` requests into the observation.
+
+    An unreleased request counts as being at its prediction. Nothing is written if the observation
+    has no pairwise distances.
+    """
     cells, side = observed(known, episode, DISTANCES), known.requests.shape[1]
     if cells.size:
         guesses, row = known.targets[episode, first_location(known) :], cells[i * side :]
@@ -47,9 +52,10 @@ def _observe_distances(geometry: Geometry, known: Known, episode: int, i: int, c
 
 @lean_kernel
 def observe_server(known: Known, episode: int) -> None:
+    """Update the observed time, and the server's observed distances to the origin and requests."""
     row, reach = known.observations[episode], known.reach[episode]
     row[TIME], row[TO_ORIGIN] = known.servers[episode].time, reach[ORIGIN]
-    # The distances to the predictions and to the locations adjoin, here as among the actions.
+    # `to_location` follows `to_prediction` in the row, as in `reach`, so one loop fills both.
     cells, to_requests = observed(known, episode, TO_PREDICTION), reach[FIRST_PREDICTION:]
     for cell in range(to_requests.size):
         cells[cell] = to_requests[cell]
@@ -57,6 +63,11 @@ def observe_server(known: Known, episode: int) -> None:
 
 @lean_kernel
 def observe_release(geometry: Geometry, known: Known, episode: int, i: int) -> None:
+    """Update an episode's observation with what the release of request i has revealed.
+
+    That is its release time, the error of its prediction, and its true distances from the origin
+    and from the other requests.
+    """
     targets = known.targets[episode]
     location = targets[first_location(known) + i]
     error = distance(geometry, location, targets[FIRST_PREDICTION + i])

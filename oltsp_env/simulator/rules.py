@@ -1,4 +1,9 @@
-"""The rules of an episode. Every environment and `baselines.run` go through these kernels."""
+"""The rules of an episode: how the server moves, and when requests are released and served.
+
+Every environment and `baselines.run` go through these compiled functions. A step is one decision of
+the policy, and consists of one or more legs, in each of which the server heads for one point. A
+request is pending while it is released and not yet served.
+"""
 
 import numpy as np
 
@@ -17,17 +22,22 @@ from oltsp_env.simulator.state import (
 )
 from oltsp_env.spaces.geometry import Geometry, advance, copy_point, distance, distances_from
 
-# In place of the action of a next leg.
+# What `drive` returns, in place of the next leg's action, when the step has no next leg.
 STEP_IS_OVER = -1
-# The points of `Hidden.scratch`.
+# The three points of `Hidden.scratch`: where a leg began, its target, and a point on the way.
 _SOURCE, _TARGET, _PASSED = range(3)
-# Wider than the least distance that a step will move, so nothing pending is too close to go to.
+# A request within this share of the time from the server is served. That is more than the least
+# distance that a step will move, so no pending request is too close to go to yet too far to serve.
 _NEAR = 2 * TOLERANCE
 
 
 @lean_kernel
 def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> None:
-    """Start an episode whose origin, predictions and future have been written."""
+    """Reset an episode to time 0 with the server at the origin, and release the requests due then.
+
+    The episode's origin, predictions, true locations and release times must already be in the
+    arrays.
+    """
     server, targets = known.servers[episode], known.targets[episode]
     server.time, server.wake_time, server.steps = 0.0, np.inf, 0
     server.unreleased = server.unserved = server.count
@@ -51,9 +61,10 @@ def begin(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> Non
 def take_up(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, served_at: np.ndarray
 ) -> None:
-    """Go on from a time and a position that have been written, with the requests that are due.
+    """Resume an episode midway, from the time and server position that the caller has written.
 
-    Those whose service time is not NaN have been served.
+    Release the requests that are due by that time, and mark request i as served at `served_at[i]`
+    unless that is NaN.
     """
     _measure_reach(geometry, known, episode)
     _release(geometry, known, hidden, episode)
@@ -67,7 +78,11 @@ def take_up(
 
 @inlined
 def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action: int) -> None:
-    """Take an action, and then the legs that the simulator adds."""
+    """Take one action in an episode, and simulate until the policy must decide again or it ends.
+
+    An action without effect is replaced first. The step includes any legs that the simulator adds
+    by itself, such as the way home after the last request.
+    """
     action = resolve(known, episode, action)
     known.servers[episode].steps += 1
     while action != STEP_IS_OVER:
@@ -78,9 +93,11 @@ def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action:
 def drive(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> int:
-    """Drive one leg of a step. Returns the action of the next, if the simulator goes on by itself.
+    """Move the server towards `target` until it arrives, a request appears or it is woken up.
 
-    It does so to end an episode in which all is served, and after the last step allowed.
+    Return `STEP_IS_OVER`, or else the action with which the simulator goes on by itself. The
+    simulator goes on to end an episode in which all requests are served, and to finish the route
+    after the last step allowed. If all requests were served before the call, this ends the episode.
     """
     server = known.servers[episode]
     if server.unserved == 0:
@@ -99,7 +116,11 @@ def drive(
 def _travel(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> None:
-    """Head for a point, or wait if already there, until arrival, a release or the wake-up."""
+    """Head for `target`, or wait if already there, until arrival, a release or the wake-up time.
+
+    Serve the pending requests on the way, and update the clock and the observation. The server
+    stops early if it serves the last request.
+    """
     server, position = known.servers[episode], known.targets[episode, WAIT]
     _note_departure(known, hidden, episode, target)
     length, travelled = distance(geometry, position, target), 0.0
@@ -127,7 +148,7 @@ def _travel(
 
 @inlined
 def _finish(geometry: Geometry, known: Known, episode: int) -> None:
-    """End the episode, after the walk home if it is closed."""
+    """Mark the episode as over, after moving the server back to the origin if it must end there."""
     server, reach = known.servers[episode], known.reach[episode]
     server.done, server.wake_time = True, np.inf
     if server.closed:
@@ -139,6 +160,7 @@ def _finish(geometry: Geometry, known: Known, episode: int) -> None:
 
 @lean_kernel
 def _measure_reach(geometry: Geometry, known: Known, episode: int) -> None:
+    """Update `known.reach`, the distance from the server to the target of every action."""
     targets, reach = known.targets[episode], known.reach[episode]
     count, first = known.servers[episode].count, first_location(known)
     position = targets[WAIT]
@@ -148,6 +170,10 @@ def _measure_reach(geometry: Geometry, known: Known, episode: int) -> None:
 
 @lean_kernel
 def _note_departure(known: Known, hidden: Hidden, episode: int, target: np.ndarray) -> None:
+    """Record where a leg begins, its target, and the distance to each pending request from there.
+
+    `_serve_on_the_way` uses them to tell which requests the leg has passed.
+    """
     copy_point(known.targets[episode, WAIT], hidden.scratch[episode, _SOURCE])
     copy_point(target, hidden.scratch[episode, _TARGET])
     reach, future = known.reach[episode, first_location(known) :], hidden.requests[episode]
@@ -165,7 +191,11 @@ def _serve_on_the_way(
     end: float,
     speed: float,
 ) -> int:
-    """Serve what was pending along the stretch just travelled. Returns the last served, or -1."""
+    """Serve the released requests that the server has passed on the leg that it just travelled.
+
+    The leg was `travelled` long and ends at the time `end`. Return the index of the request that
+    was served last, or -1 if none was served.
+    """
     server, points = known.servers[episode], hidden.scratch[episode]
     reach, future = known.reach[episode, first_location(known) :], hidden.requests[episode]
     slack = _NEAR * (end if end < np.inf else server.time)
@@ -188,7 +218,11 @@ def _serve_on_the_way(
 
 @lean_kernel
 def _release(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> None:
-    """Reveal the requests that are due. The clock catches up with those tied with it."""
+    """Release every request whose time has come, and note the time of the next release.
+
+    A release that is later than the clock only by rounding counts as due, and the clock moves up to
+    it.
+    """
     server, future = known.servers[episode], hidden.requests[episode]
     due, upcoming = server.time * TIED, np.inf
     for i in range(server.count):
@@ -201,6 +235,7 @@ def _release(geometry: Geometry, known: Known, hidden: Hidden, episode: int) -> 
 
 @lean_kernel
 def _reveal(geometry: Geometry, known: Known, hidden: Hidden, episode: int, i: int) -> None:
+    """Make request i's location and release time known, and serve it if the server is there."""
     server, request = known.servers[episode], known.requests[episode, i]
     future, location = hidden.requests[episode, i], hidden.locations[episode, i]
     server.unreleased -= 1
@@ -216,6 +251,7 @@ def _reveal(geometry: Geometry, known: Known, hidden: Hidden, episode: int, i: i
 
 @lean_kernel
 def _serve(known: Known, hidden: Hidden, episode: int, i: int, time: float) -> None:
+    """Mark request i as served at `time`, in the episode's state and in its observation."""
     request = known.requests[episode, i]
     request.served, request.served_at = True, time
     hidden.requests[episode, i].barrier = np.inf

@@ -1,4 +1,4 @@
-"""The state of a number of episodes, as arrays that kernels update in place."""
+"""The state of a number of episodes, as arrays that compiled code updates in place."""
 
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ FUTURE = np.dtype(
 
 
 class Atlas(NamedTuple):
-    """The fields of `Geometry`, stacked and padded for all the spaces in use."""
+    """The tables of all spaces in use: each field of `Geometry`, padded and stacked by space."""
 
     notation: np.ndarray
     edges: np.ndarray
@@ -59,7 +59,7 @@ class Atlas(NamedTuple):
 
 
 class Known(NamedTuple):
-    """All that a policy may know. Observations and views are made from this alone."""
+    """All that a policy may know of some episodes: the only source of observations and views."""
 
     servers: np.ndarray  # [episode]
     requests: np.ndarray  # [episode, request]
@@ -69,7 +69,7 @@ class Known(NamedTuple):
 
 
 class Hidden(NamedTuple):
-    """The future, and room to work in."""
+    """The true locations and coming releases, which a policy must not see, and scratch space."""
 
     locations: np.ndarray  # [episode, request]
     requests: np.ndarray  # [episode, request]
@@ -78,6 +78,11 @@ class Hidden(NamedTuple):
 
 
 def allocate(episodes: int, capacity: int, width: int, pairwise: bool) -> tuple[Known, Hidden]:
+    """Create the zeroed state arrays for a number of episodes of up to `capacity` requests each.
+
+    A point has `width` numbers. With `pairwise`, observations have room for the distances between
+    requests.
+    """
     actions = FIRST_PREDICTION + 2 * capacity
     known = Known(
         np.zeros(episodes, SERVER),
@@ -97,18 +102,26 @@ def allocate(episodes: int, capacity: int, width: int, pairwise: bool) -> tuple[
 
 @lean_kernel
 def first_location(known: Known) -> int:
-    """The action that goes to the location of request 0."""
+    """Return the number of the action that goes to the location of request 0.
+
+    The action that goes to the location of request i is this number plus i.
+    """
     return FIRST_PREDICTION + known.requests.shape[1]
 
 
 @inlined
 def observed(known: Known, episode: int, key: int) -> np.ndarray:
-    """An episode's observation, from the first cell of a request key or of the distances on."""
+    """Return a writable view of an episode's flat observation, from the first cell of `key` on.
+
+    `key` is the number of a per-request key, such as `SERVED`, or it is `DISTANCES`. The view runs
+    to the end of the row, so its entry i belongs to request i.
+    """
     return known.observations[episode, FIRST_REQUEST_CELL + key * known.requests.shape[1] :]
 
 
 @inlined
 def geometry_of(atlas: Atlas, known: Known, episode: int) -> Geometry:
+    """Look up the geometry of the space on which an episode is played."""
     space = known.servers[episode].space
     return Geometry(
         atlas.notation[space], atlas.edges[space], atlas.between[space], atlas.next_edge[space]

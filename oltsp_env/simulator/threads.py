@@ -1,7 +1,8 @@
-"""Kernels on several threads, which claim each kernel's episodes a few at a time.
+"""Running compiled functions on several threads, each of which claims a few episodes at a time.
 
-The helpers work through the jobs in the order in which they were started, while the caller goes on
-in Python. The caller waits only for the helpers that have begun. One that comes late is called off.
+The helper threads work through the jobs in the order in which the jobs were started, while the
+calling thread goes on in Python. The caller waits only for helpers that have begun. A helper that
+has not begun by then is cancelled.
 """
 
 import os
@@ -9,7 +10,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba.extending import overload
@@ -25,23 +26,27 @@ _UNCOMPILED = threading.Lock()
 
 
 class Job(NamedTuple):
-    """A call of `kernel(*arguments, tally, share)`, which any number of threads may make at once.
+    """A task on many episodes that threads share, each calling `kernel(*arguments, tally, share)`.
 
-    The kernel works on a number of `episodes`, each of which takes very roughly `microseconds`.
+    Any number of threads may make that call at once. The kernel claims `share` episodes at a time
+    from the shared counter `tally`. There are `episodes` episodes in all, and each takes very
+    roughly `microseconds`.
     """
 
     kernel: Callable[..., None]
-    arguments: tuple[Any, ...]
+    arguments: tuple[object, ...]
     episodes: int
     microseconds: float
 
     def run(self) -> None:
-        """Do all of the work on this thread."""
+        """Run the job for all of its episodes on the calling thread."""
         if self.episodes:
             self.kernel(*self.arguments, np.zeros(1, np.int64), self.episodes)
 
 
 class _Started(NamedTuple):
+    """A job that is under way, with its counter of claimed episodes and its helper threads."""
+
     job: Job
     tally: np.ndarray  # how many episodes have been claimed
     share: int
@@ -49,9 +54,10 @@ class _Started(NamedTuple):
 
 
 class Crew:
-    """Shares jobs among threads. When its `with` block ends, all are done and no helper writes.
+    """A context manager that shares jobs between the calling thread and some helper threads.
 
-    Jobs that are under way together must not depend on each other.
+    When its `with` block ends, all jobs are done and no helper writes any more. Jobs that are under
+    way together must not depend on each other.
     """
 
     def __init__(self, threads: int) -> None:
@@ -70,7 +76,11 @@ class Crew:
             self._dismiss(self._started)
 
     def start(self, *jobs: Job) -> None:
-        """Offer jobs to the helpers. The caller takes its part when it finishes them."""
+        """Hand jobs to the helper threads, and return without waiting for them.
+
+        The calling thread does its part of the work in `finish`, or when the `with` block ends. A
+        small job gets no helpers.
+        """
         for job in (job for job in jobs if job.episodes):
             worth = int(job.episodes * job.microseconds / _WORTH_A_HELPER)
             helpers = min(self._threads - 1, worth, job.episodes)
@@ -82,24 +92,29 @@ class Crew:
                 started.helpers.append(pool.submit(self._work_on, started))
 
     def finish(self, *jobs: Job) -> None:
-        """Work on jobs that were started, and return once they are done."""
+        """Do the remaining work of some started jobs on this thread, and wait for their helpers."""
         chosen = [one for one in self._started if any(one.job is job for job in jobs)]
         for started in chosen:
             self._work_on(started)
         self._dismiss(chosen)
 
     def run(self, *jobs: Job) -> None:
+        """Run jobs on this thread and the helper threads, and return once the jobs are done."""
         self.start(*jobs)
         self.finish(*jobs)
 
     @staticmethod
     def _work_on(started: _Started) -> None:
+        """Run a started job's kernel on this thread, unless all its episodes are claimed."""
         if started.tally[0] < started.job.episodes:
             started.job.kernel(*started.job.arguments, started.tally, started.share)
 
     @staticmethod
     def _dismiss(jobs: list[_Started]) -> None:
-        """Let the helpers claim no more, wait for them, and raise any error of theirs."""
+        """Stop the jobs' helper threads from claiming more work, and wait until they have stopped.
+
+        An error that a helper raised is raised again here.
+        """
         helpers = [helper for started in jobs for helper in started.helpers]
         if not helpers:
             return
@@ -114,7 +129,10 @@ class Crew:
 
 
 def _outlast(jobs: list[Future[None]]) -> None:
-    """Return only once no helper writes any more, even if this thread is interrupted."""
+    """Cancel the futures that have not begun, and wait for the others, even if interrupted.
+
+    An interruption is raised again only once no helper thread writes any more.
+    """
     try:
         wait([job for job in jobs if not job.cancel()])
     except BaseException:
@@ -124,26 +142,34 @@ def _outlast(jobs: list[Future[None]]) -> None:
 
 @cache
 def _helpers(process: int, count: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own."""
+    """Return the cached pool of `count` helper threads for the process with the id `process`.
+
+    Threads do not survive a fork, so each process needs a pool of its own.
+    """
     return ThreadPoolExecutor(count, "oltsp")
 
 
 @lean_kernel
 def claim(tally: np.ndarray, share: int, count: int) -> tuple[int, int]:
-    """Take the next range of episodes, which is empty at the end."""
+    """Claim the next `share` of `count` episodes for this thread, from the shared counter `tally`.
+
+    Return the start and the end of the claimed range, which is empty once all episodes are claimed.
+    """
     first = min(_add(tally, share), count)
     return first, min(first + share, count)
 
 
 def _add(tally: np.ndarray, amount: int) -> int:
-    """Add in one indivisible step, and return the value from before."""
+    """Add `amount` to the counter `tally[0]` atomically, and return the counter's earlier value."""
     with _UNCOMPILED:
         tally[0] += amount
         return tally[0] - amount
 
 
 @overload(_add)
-def _compiled_add(tally: np.ndarray, amount: int) -> Any:
+def _compiled_add(tally: np.ndarray, amount: int) -> Callable[[np.ndarray, int], int]:
+    """Give numba the version of `_add` for compiled code, which uses an atomic instruction."""
+
     def add(tally: np.ndarray, amount: int) -> int:
         return atomic_add(tally, amount)
 

@@ -1,4 +1,4 @@
-"""A route as a list of times and points."""
+"""Converting the server's recorded route to a list of times and points."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,9 +13,11 @@ from oltsp_env.spaces.space import Space
 def waypoints(
     space: Space, legs: Sequence[Leg], end: float, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The time and point of every turn, of every stop, and of the times in `stops`.
+    """Convert the recorded legs of a route, which ends at the time `end`, to times and points.
 
-    Between two waypoints the server either waits or moves along one edge at one speed.
+    There is a waypoint wherever the server turns, passes a vertex or stops, and at each of the
+    times in `stops`. Between two waypoints the server either waits or moves along one edge at one
+    speed.
     """
     times, points = [0.0], [space.origin]
     ambiguous = _shortest_ambiguous_stretch(space)
@@ -44,7 +46,10 @@ def waypoints(
 
 
 def _shortest_ambiguous_stretch(space: Space) -> float:
-    """A length below which a stretch of one edge is the only shortest path between its ends."""
+    """Return a length below which any piece of an edge is the only shortest path between its ends.
+
+    The length is infinite if the space has no cycles.
+    """
     edges, between = space.geometry.edges, space.geometry.between
     if len(edges) < len(between) or not len(edges):
         return np.inf

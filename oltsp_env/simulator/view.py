@@ -1,8 +1,7 @@
-"""What a policy sees."""
-
-from typing import Any
+"""The view through which a policy sees an episode."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.simulator.actions import action_masks, does_something
@@ -20,28 +19,64 @@ from oltsp_env.spaces.space import Space
 
 
 class View:
-    """What is known of an episode so far. It follows the episode, and its arrays are read-only.
+    """All that a policy may know about an episode so far, as a live, read-only object.
+
+    A policy is handed a view at each decision, and an environment has one as `env.unwrapped.view`,
+    so there is no need to build one. The view and its arrays change as the episode goes on. Copy an
+    array to keep its present values.
+
+    Parameters
+    ----------
+    space
+        The metric space.
+    known
+        The simulator's arrays of what is known. The view shows the first episode in them.
+    allowed
+        An action mask to report in place of the simulator's own mask, or None.
+    context
+        The features of each request that are known in advance, or None.
 
     Attributes
     ----------
-    space, closed, n
-        The space, the variant and the number of requests.
+    space
+        The metric space.
+    closed
+        Whether the server must end at the origin.
+    n
+        The number of requests, including those that are not yet released.
     position
-        The server's point.
+        The point at which the server is.
     predictions
         The predicted point of each request.
     predicted_releases
         The predicted release time of each request, or None if times are not predicted.
     context
-        [request, number]: what else is known of each request in advance, or None.
+        A row of numbers for each request, with whatever else is known of it in advance, or None.
     best_guesses
         Each request's location if it is released, and otherwise its prediction.
-    released, served
-        A flag for each request.
+    released
+        Whether each request has appeared.
+    served
+        Whether each request has been served.
     action_targets
-        The point that each action heads for. Only those that the masks mark mean anything.
+        The point that each action heads for. Only the points of actions that `action_masks` marks
+        mean anything.
     reach
         The distance from the server to each of `best_guesses`.
+
+    Examples
+    --------
+    The second request is predicted at -2. Its true location is hidden until time 4.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [3, -1], [0, 4], predictions=[3, -2])
+    >>> env = gym.make("OLTSP-Line-v0", n_requests=2)
+    >>> _ = env.reset(options={"instance": instance})
+    >>> view: oltsp_env.View = env.unwrapped.view
+    >>> view.pending.tolist(), view.best_guesses.tolist()
+    ([0], [[3.0], [-2.0]])
+    >>> _ = env.step(view.action_towards(0))
+    >>> view.time, view.served.tolist()
+    (3.0, [True, False])
     """
 
     def __init__(
@@ -74,26 +109,28 @@ class View:
         is_timed = self._server["is_timed"]
         self.predicted_releases = self._requests[PREDICTED_RELEASE] if is_timed else None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Copied slices would no longer follow the copied episode.
+    def __reduce__(self) -> tuple[object, ...]:
+        # Build the copy anew, since copied slices would not change with the copied episode.
         return type(self), (self.space, self._known, self._allowed, self.context)
 
     @property
     def time(self) -> float:
+        """The present time on the episode's clock, which starts at 0."""
         return self._times.item(0)
 
     @property
     def wake_time(self) -> float:
-        """The wake-up time that is set, or infinity."""
+        """The time at which the policy has asked to decide again, or else infinity."""
         return float(self._server["wake_time"])
 
     @property
     def steps_left(self) -> int:
-        """How many steps remain before the simulator finishes the route itself."""
+        """The number of steps that remain before the simulator finishes the route itself."""
         return int(self._server["step_limit"] - self._server["steps"])
 
     @property
     def all_released(self) -> bool:
+        """Whether every request has appeared."""
         return self._unreleased.item(0) == 0
 
     @property
@@ -108,11 +145,14 @@ class View:
 
     @property
     def releases(self) -> np.ndarray:
-        """The release time of each request, or NaN until then."""
+        """The release time of each request, or NaN until it is released."""
         return np.where(self.released, self._requests["release_time"], np.nan)
 
-    def distance_to(self, point: np.ndarray, field: str = "point") -> float:
-        """The distance from the server to a point, which an error calls `field`."""
+    def distance_to(self, point: ArrayLike, field: str = "point") -> float:
+        """Return the distance from the server to a point.
+
+        A point that is not on the space raises a `ValueError`, whose message calls it `field`.
+        """
         geometry, position = self.space.geometry, self._position
         if type(point) is np.ndarray and point.shape == position.shape and point.dtype == float:
             length = distance_if_held(geometry, position, point.copy())
@@ -120,27 +160,35 @@ class View:
                 return length
         return distance_if_held(geometry, position, self.space.point(point, field))
 
-    def is_at(self, point: np.ndarray) -> bool:
+    def is_at(self, point: ArrayLike) -> bool:
+        """Return whether the server is at a point, allowing for rounding."""
         if type(point) is np.ndarray and point.tolist() == self._position.tolist():
             return True
         return self.distance_to(point) <= TOLERANCE * self.time
 
     def has_come(self, time: float) -> bool:
-        """Whether it is `time` or later, within the tolerance."""
+        """Return whether the episode's clock has reached `time`, allowing for rounding."""
         return time <= self.time * TIED
 
     def action_masks(self) -> np.ndarray:
-        """Which actions do something. Under a shield, which are allowed."""
+        """Return a boolean array that marks the actions which would have an effect now.
+
+        A view from `restricted`, such as the view that a shield hands to its policy, marks the
+        allowed actions instead.
+        """
         if self._allowed is not None:
             return self._allowed.copy()
         return action_masks(self._known)[0]
 
     def restricted(self, allowed: np.ndarray) -> "View":
-        """The same view with other action masks."""
+        """Return a view of the same episode whose `action_masks` returns `allowed`."""
         return View(self.space, self._known, allowed, self.context)
 
     def observation(self, pairwise: bool = True) -> Observation:
-        """The environment's observation, by default with the distances between requests."""
+        """Return a copy of the observation that the environment would give an agent now.
+
+        With `pairwise`, it includes the distances between all pairs of requests.
+        """
         capacity, row = self._known.requests.shape[1], self._known.observations[0].copy()
         observation = as_dict(row, columns(capacity, pairwise))
         if pairwise and not observation["distances"].size:
@@ -152,25 +200,35 @@ class View:
         return observation
 
     def as_batch(self) -> tuple[Atlas, Known]:
-        """What is known, for kernels that take any number of episodes."""
+        """Return the space's tables and the known state as a batch of one episode.
+
+        This is the form that compiled functions over many episodes take.
+        """
         return Atlas(*(np.asarray(field)[None] for field in self.space.geometry)), self._known
 
     def action_towards(self, request: int) -> int:
-        """The action that heads for the best guess of a request's location."""
+        """Return the action that heads for a request's location or, until known, its prediction."""
         return int(request + (self._first_location if self.released[request] else FIRST_PREDICTION))
 
     def actions_towards(self) -> np.ndarray:
-        """`action_towards` for every request."""
+        """Return an array with the action that heads for each request.
+
+        Each action heads for the request's location if it is released, and otherwise for its
+        prediction.
+        """
         return np.arange(self.n) + np.where(self.released, self._first_location, FIRST_PREDICTION)
 
     def move_for(self, action: int) -> Move:
-        """The move that an action stands for."""
+        """Convert a discrete action to a `Move`. An action without effect becomes a wait."""
         if action == WAIT or not does_something(self._known, 0, int(action)):
             return Move()
         return Move(self.action_targets[action].copy())
 
-    def action_for(self, target: np.ndarray | None) -> int | None:
-        """The action that heads for a point, or None if there is none."""
+    def action_for(self, target: ArrayLike | None) -> int | None:
+        """Return the discrete action that heads for the point `target`, or None if no action does.
+
+        A target of None, or the server's own position, gives the action that waits.
+        """
         if target is None or self.is_at(target):
             return WAIT
         same = (self.action_targets == self.space.point(target)).all(axis=1)

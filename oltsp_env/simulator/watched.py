@@ -1,9 +1,9 @@
-"""An episode whose releases an adversary decides as it goes."""
+"""An episode in which an adversary watches the server and decides the releases as it goes."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.compiled import TIED
@@ -14,7 +14,11 @@ from oltsp_env.simulator.episode import Episode
 
 
 class WatchedEpisode(Episode):
-    """The adversary looks during a step without ending it, so the policy learns nothing of it."""
+    """An episode in which an adversary watches the server to decide when and where requests appear.
+
+    The adversary looks at the server's position during a step without ending that step, so the
+    policy cannot tell that it looked.
+    """
 
     def __init__(
         self, adversary: Adversary, pairwise: bool = False, step_limit: int | None = None
@@ -31,6 +35,7 @@ class WatchedEpisode(Episode):
 
     @property
     def instance(self) -> Instance:
+        """The instance that the adversary has made, once it has decided on every request."""
         if not self._is_watched:
             return super().instance
         if np.isinf(self._releases).any():
@@ -39,6 +44,7 @@ class WatchedEpisode(Episode):
         return self._adversary.opening.replace(locations=locations, releases=self._releases)
 
     def _drive(self, target: np.ndarray) -> int:
+        """Drive a leg to `target`, showing the adversary where the server is at each look."""
         view = self.view
         arrival = (
             math.inf if view.is_at(target) else view.time + view.distance_to(target) / self.speed
@@ -56,11 +62,15 @@ class WatchedEpisode(Episode):
         return super()._drive(target)
 
     def _replay(self) -> float:
-        """Run the script on all sightings so far, and return the time of its next look."""
+        """Rerun the adversary's script on all server positions seen so far, and store its releases.
+
+        Return the time at which the adversary wants to look next, or infinity if its script has
+        ended.
+        """
         hidden = self.state.hidden
         now = 0.0
 
-        def release(request: int, time: float, location: Any) -> None:
+        def release(request: int, time: float, location: ArrayLike) -> None:
             self._releases[request] = checks.number("the adversary's release time", time, now)
             hidden.locations[0, request, : self.space.width] = self.space.point(location)
 

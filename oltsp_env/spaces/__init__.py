@@ -1,1 +1,1 @@
-"""Metric spaces."""
+"""The metric spaces in which the server moves: metric graphs and Euclidean space."""

@@ -1,4 +1,4 @@
-"""The eight kinds of space: read from a file's description, in a default shape, or at random."""
+"""The eight kinds of space, and how to build each from a file, by default, or at random."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -27,6 +27,7 @@ def _random_flower(rng: np.random.Generator) -> Flower:
 
 
 def _random_branches(rng: np.random.Generator) -> list[tuple[int, int, float]]:
+    """Draw the edges of a random tree of 5 to 10 vertices, as (parent, child, length)."""
     return [(int(rng.integers(v)), v, rng.uniform(0.1, 0.5)) for v in range(1, rng.integers(5, 11))]
 
 
@@ -35,6 +36,7 @@ def _random_tree(rng: np.random.Generator) -> Tree:
 
 
 def _random_graph(rng: np.random.Generator) -> Graph:
+    """Draw a random tree, and add 2 to 5 random edges that close cycles in it."""
     branches = _random_branches(rng)
     chords = [
         (*rng.choice(len(branches) + 1, 2, replace=False).tolist(), rng.uniform(0.1, 0.6))
@@ -48,10 +50,12 @@ def _random_euclidean(rng: np.random.Generator) -> Euclidean:
 
 
 class Kind(NamedTuple):
+    """How to build one kind of space, such as the ring: its class, fields and defaults."""
+
     build: Callable[..., Space]
-    default: dict[str, Any]  # every field that a file must give
-    random: Callable[[np.random.Generator], Space] | None = None  # None: there is one shape
-    optional: tuple[str, ...] = ()
+    default: dict[str, Any]  # every field that a file must give, with its default value
+    random: Callable[[np.random.Generator], Space] | None = None  # None if the kind has one shape
+    optional: tuple[str, ...] = ()  # the fields that a file may leave out
 
 
 # Default sizes make a tour of ten requests take about as long as the default release horizon.
@@ -76,15 +80,15 @@ KINDS = {
 }
 
 
-def space_from_dict(description: Any) -> Space:
-    """The space that an instance file describes."""
+def space_from_dict(description: object) -> Space:
+    """Check the `space` entry of an instance file, and build the space that it describes."""
     if not isinstance(description, Mapping):
         raise ValueError(f"space must be an object, got {checks.shown(description)}")
     kind = checks.choice("space kind", description.get("kind"), KINDS)
     checks.fields("space", description, ["kind", *kind.default], kind.optional)
     try:
         text = json.dumps(description)
-    except TypeError:  # NumPy values
+    except TypeError:  # NumPy values are not JSON, so they cannot be a key of the cache.
         return _build(description)
     return _build_once(text)
 
@@ -96,10 +100,13 @@ def _build(description: Mapping[str, Any]) -> Space:
 
 @lru_cache(maxsize=8)
 def _build_once(text: str) -> Space:
-    """Instances on one space share its tables of shortest paths."""
+    """Build the space that a JSON text describes, or return it from a cache of recent spaces.
+
+    The cache lets instances on the same space share its tables of shortest paths.
+    """
     return _build(json.loads(text))
 
 
-def default_space(kind: str, **shape: Any) -> Space:
-    """The default space of a kind, with any of its fields replaced."""
+def default_space(kind: str, **shape: object) -> Space:
+    """Build a space of the named kind in its default shape, with the fields in `shape` replaced."""
     return space_from_dict({"kind": kind, **checks.choice("kind", kind, KINDS).default, **shape})

@@ -1,4 +1,4 @@
-"""Euclidean space."""
+"""Euclidean space of any dimension, where the server moves in straight lines."""
 
 from typing import Any
 
@@ -12,7 +12,27 @@ MAX_DIMENSION = 10_000
 
 
 class Euclidean(Space):
-    """R^dim, with the origin at zero. Random points lie in a cube centred there."""
+    """Euclidean space R^dim, with straight-line distances and the origin at zero.
+
+    A point is a list of `dim` coordinates. Random points lie in a cube that is centred at the
+    origin.
+
+    Parameters
+    ----------
+    dim
+        The number of dimensions, from 1 to 10,000.
+
+    Raises
+    ------
+    ValueError
+        If `dim` is not a whole number in that range.
+
+    Examples
+    --------
+    >>> plane = oltsp_env.Euclidean(2)
+    >>> float(plane.distance([0, 0], [3, 4]))
+    5.0
+    """
 
     kind = "euclidean"
 

@@ -1,7 +1,8 @@
-"""The two geometries, compiled: distances and shortest paths in metric graphs and in R^d.
+"""Compiled distances and shortest paths, for metric graphs and for Euclidean space.
 
-A point is a row of floats: coordinates, or (edge, offset). On the line, the half-line and the
-ring it is one signed offset: along edge 0 if positive, along edge 1 if negative.
+A point is a row of floats: its coordinates in Euclidean space, or (edge, offset) in a graph, where
+the offset is the distance from the edge's first vertex, its tail. On the line, the half-line and
+the ring a point is one signed offset: along edge 0 if positive, and along edge 1 if negative.
 """
 
 from typing import NamedTuple
@@ -17,17 +18,17 @@ _NEVER = 1e300
 
 
 class Geometry(NamedTuple):
-    """What kernels know of a space. The arrays are empty for a Euclidean one."""
+    """A space as the arrays that compiled code reads. The arrays are empty for Euclidean space."""
 
-    notation: int
-    edges: np.ndarray
+    notation: int  # how a point is written: COORDINATES, EDGE_AND_OFFSET or SIGNED_OFFSET
+    edges: np.ndarray  # [edge]: records of type EDGE
     between: np.ndarray  # [u, v]: distance between vertices
     next_edge: np.ndarray  # [v, u]: first edge of the shortest path from u to v
 
 
 @lean_kernel
 def place(geometry: Geometry, point: np.ndarray) -> tuple[np.uint32, float]:
-    """The edge and offset of a point of a metric graph."""
+    """Return the edge on which a point of a metric graph lies, and its offset along that edge."""
     if geometry.notation == SIGNED_OFFSET:
         return np.uint32(point[0] < 0), abs(point[0])
     return np.uint32(point[0]), point[1]
@@ -35,7 +36,7 @@ def place(geometry: Geometry, point: np.ndarray) -> tuple[np.uint32, float]:
 
 @lean_kernel
 def holds(geometry: Geometry, point: np.ndarray) -> bool:
-    """Whether a row of the right width is a point of the space."""
+    """Return whether a row of floats is a point of the space. The row's size is not checked."""
     for value in point:
         if not abs(value) < LARGEST_NUMBER:
             return False
@@ -49,6 +50,7 @@ def holds(geometry: Geometry, point: np.ndarray) -> bool:
 
 @lean_kernel
 def holds_all(geometry: Geometry, points: np.ndarray) -> bool:
+    """Return whether every row of `points` is a point of the space."""
     misses = 0
     for point in points:
         misses += not holds(geometry, point)
@@ -57,7 +59,10 @@ def holds_all(geometry: Geometry, points: np.ndarray) -> bool:
 
 @lean_kernel
 def put(geometry: Geometry, edge: np.uint32, offset: float, point: np.ndarray) -> None:
-    """Write an edge and an offset, kept on the edge despite rounding, into a point."""
+    """Write the point that lies `offset` along `edge` into the array `point`.
+
+    The offset is clipped to the edge, in case rounding has pushed it past an end.
+    """
     offset = min(max(offset, 0.0), geometry.edges[edge].length)
     if geometry.notation == SIGNED_OFFSET:
         point[0] = 0.0 - offset if edge == 1 else offset
@@ -67,8 +72,9 @@ def put(geometry: Geometry, edge: np.uint32, offset: float, point: np.ndarray) -
 
 @lean_kernel
 def copy_point(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy the numbers of the point `source` into the start of the array `target`."""
     last = source.size - 1
-    target[0], target[last] = source[0], source[last]  # Most points have no more to them.
+    target[0], target[last] = source[0], source[last]  # Most points have at most 2 numbers.
     for axis in range(1, last):
         target[axis] = source[axis]
 
@@ -85,29 +91,34 @@ class _Exits(NamedTuple):
 
 @lean_kernel
 def _exits(geometry: Geometry, edge: np.uint32, offset: float) -> _Exits:
+    """Return the two end vertices of an edge, and their distances from the point at `offset`."""
     ends = geometry.edges[edge]
     return _Exits(edge, ends.tail, ends.head, offset, ends.length - offset)
 
 
 @lean_kernel
 def _from_vertex(geometry: Geometry, vertex: np.uint32, b: _Exits) -> float:
+    """Return the shortest distance from a vertex to the point `b` of a metric graph."""
     row = geometry.between[vertex]
     return min(row[b.tail] + b.to_tail, row[b.head] + b.to_head)
 
 
 @lean_kernel
 def _from_exits(geometry: Geometry, a: _Exits, point: np.ndarray) -> float:
+    """Return the shortest distance from the point `a` of a metric graph to another point."""
     edge, offset = place(geometry, point)
     b = _exits(geometry, edge, offset)
     via_vertices = min(
         a.to_tail + _from_vertex(geometry, a.tail, b), a.to_head + _from_vertex(geometry, a.head, b)
     )
-    # Arithmetic in place of a branch, which no processor could predict.
+    # The direct way counts only if both points are on one edge. A penalty says so without a
+    # branch, which the processor could not predict.
     return min(via_vertices, abs(a.to_tail - offset) + _NEVER * (a.edge != edge))
 
 
 @lean_kernel
 def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
+    """Return the length of the shortest path between the points a and b."""
     if geometry.notation == COORDINATES:
         if a.size == 2:
             return np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2)
@@ -121,13 +132,20 @@ def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
 
 @lean_kernel
 def distance_if_held(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
-    """Checks b in the same call, and gives NaN if it is no point of the space."""
+    """Return the distance from a to b, or NaN if b is not a point of the space.
+
+    This checks and measures b in a single compiled call.
+    """
     return distance(geometry, a, b) if holds(geometry, b) else np.nan
 
 
 @lean_kernel
 def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """`distance` to each of the points, with all that depends on `a` alone looked up once."""
+    """Write the distance from the point `a` to each of `points` into `out`.
+
+    This is faster than calling `distance` for each, since whatever depends on `a` alone is looked
+    up once.
+    """
     # In rows of a known width, the processor takes several points at once.
     if geometry.notation == COORDINATES and a.size == points.shape[1] == 2:
         x, y = a[0], a[1]
@@ -148,9 +166,10 @@ def distances_from(geometry: Geometry, a: np.ndarray, points: np.ndarray, out: n
 def advance(
     geometry: Geometry, a: np.ndarray, b: np.ndarray, length: float, out: np.ndarray
 ) -> float:
-    """Write the point `length` along the shortest path from a to b into `out`, which may be a.
+    """Write the point that lies `length` along the shortest path from a to b into `out`.
 
-    Returns how far along the path its last vertex lay, or 0 if it passed none.
+    `out` may be the array `a` itself. Return the distance from a to the last vertex that was passed
+    on the way, or 0 if no vertex was passed.
     """
     total = distance(geometry, a, b)
     length = min(length, total)
@@ -192,6 +211,7 @@ def advance(
 
 @kernel
 def paired_distances(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the distance from `a[i]` to `b[i]` for each i."""
     result = np.empty(len(a))
     for i in range(len(a)):
         result[i] = distance(geometry, a[i], b[i])
@@ -200,6 +220,7 @@ def paired_distances(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> np.nda
 
 @kernel
 def distance_matrix(geometry: Geometry, points: np.ndarray) -> np.ndarray:
+    """Return the symmetric matrix of distances between all pairs of points."""
     result = np.empty((len(points), len(points)))
     for i in range(len(points)):
         distances_from(geometry, points[i], points[:i], result[i])
@@ -213,6 +234,11 @@ def distance_matrix(geometry: Geometry, points: np.ndarray) -> np.ndarray:
 def advance_all(
     geometry: Geometry, a: np.ndarray, b: np.ndarray, lengths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Move each point `a[i]` by `lengths[i]` along the shortest path to `b[i]`, stopping there.
+
+    Return the points that are reached, and for each path the distance from `a[i]` to the last
+    vertex that was passed, or 0 if no vertex was passed.
+    """
     points, last_vertices = b.copy(), np.empty(len(a))
     for i in range(len(a)):
         last_vertices[i] = advance(geometry, a[i], b[i], lengths[i], points[i])

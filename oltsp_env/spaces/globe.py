@@ -1,4 +1,4 @@
-"""Degrees as metres."""
+"""Conversion between longitude and latitude on the Earth and metres on a flat map."""
 
 import numpy as np
 
@@ -6,12 +6,16 @@ _EARTH_RADIUS = 6_371_008.8  # metres
 
 
 def are_degrees(places: np.ndarray) -> np.ndarray:
-    """Whether each pair could be a longitude and a latitude."""
+    """Return whether each pair of numbers is in the range of a longitude and a latitude."""
     return (np.abs(places) <= [180, 90]).all(axis=-1)
 
 
 def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The azimuthal equidistant projection, which is exact from the centre and close near it."""
+    """Convert (longitude, latitude) pairs to metres east and north of `centre` on a flat map.
+
+    This is the azimuthal equidistant projection. Distances from the centre are exact, and other
+    distances are nearly exact close to the centre.
+    """
     east, latitude = np.radians(degrees[..., 0] - centre[0]), np.radians(degrees[..., 1])
     sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
     north, from_axis = np.sin(latitude), np.cos(latitude)
@@ -23,7 +27,7 @@ def in_metres(degrees: np.ndarray, centre: np.ndarray) -> np.ndarray:
 
 
 def in_degrees(metres: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The reverse of `in_metres`."""
+    """Convert metres east and north of `centre` to (longitude, latitude), undoing `in_metres`."""
     x, y = np.moveaxis(metres / _EARTH_RADIUS, -1, 0)
     sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
     up, shrink = np.cos(np.hypot(x, y)), np.sinc(np.hypot(x, y) / np.pi)

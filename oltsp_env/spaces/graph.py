@@ -26,24 +26,55 @@ Edges = Sequence[Sequence[float | None]]
 
 
 class Graph(Space):
-    """A connected graph, which may have loops and parallel edges. Vertex 0 is the origin.
+    """A connected, undirected graph in which the server and requests can be anywhere on an edge.
+
+    Vertex 0 is the origin. The graph may have loops and parallel edges. A point is `[edge,
+    offset]`: the index of an edge, and the distance along that edge from its first vertex.
 
     Parameters
     ----------
     edges
-        `[u, v, length]` for each edge. A length of None is unbounded; v is then a leaf.
+        `[u, v, length]` for each edge, with vertices numbered from 0. A length of None makes the
+        edge an endless ray from u, and v must then be a leaf.
     coordinates
-        Where to draw each vertex. They play no part in distances.
-    shapes, in_degrees
-        Where each edge runs on a map, as `[share of its length, x, y]` for each corner, and whether
-        x and y are longitude and latitude.
+        `[x, y]` for each vertex, which says where to draw it. Coordinates play no part in
+        distances.
+    shapes
+        Where each edge runs on a map, as `[share, x, y]` for each of the edge's corners. The share
+        is the fraction of the edge's length up to the corner, and rises from 0 to 1.
+    in_degrees
+        Whether x and y in `shapes` are longitude and latitude.
     max_junctions
-        The most vertices that it may have. Each pair of them takes 12 bytes.
+        The most vertices that the graph may have. The tables of shortest paths take 12 bytes for
+        each pair of vertices.
+
+    Attributes
+    ----------
+    edges
+        A record for each edge, with the fields `tail` (u), `head` (v) and `length`.
+    lengths
+        The length of each edge, which is infinite for an endless ray.
+    vertex_count
+        The number of vertices.
+    coordinates
+        Where to draw each vertex, or None.
+    street_map
+        The map that `shapes` describes, or None.
 
     Raises
     ------
     ValueError
         If a length is negative or not a number, or the graph is not connected.
+
+    Examples
+    --------
+    The shortest way from vertex 0 to vertex 2 of this triangle leads through vertex 1.
+
+    >>> triangle = oltsp_env.Graph([[0, 1, 1.0], [1, 2, 2.0], [2, 0, 5.0]])
+    >>> float(triangle.distance(triangle.origin, triangle.vertex(2)))
+    3.0
+    >>> triangle.towards(triangle.origin, triangle.vertex(2), 1.5).tolist()
+    [1.0, 0.5]
     """
 
     kind = "graph"
@@ -76,11 +107,15 @@ class Graph(Space):
             ]
 
     def _fill_tables(self) -> None:
+        """Compute or look up the tables of all shortest paths, and store them in `geometry`."""
         tables = _shared_tables if self.vertex_count > _SMALL else _tables
         self.geometry = Geometry(self.notation, self.edges, *tables(self.edges.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A large graph travels without its tables, which each process works out once."""
+        """Return the attributes to pickle, leaving out a large graph's tables of shortest paths.
+
+        Each process that unpickles the graph computes those tables once.
+        """
         return {
             k: v for k, v in vars(self).items() if k != "geometry" or self.vertex_count <= _SMALL
         }
@@ -100,13 +135,21 @@ class Graph(Space):
     __hash__ = Space.__hash__
 
     def nearest(self, places: ArrayLike) -> np.ndarray:
-        """The points of the streets that are nearest to some pairs of coordinates, or to one."""
+        """Return the point of the graph that is nearest to each pair of map coordinates.
+
+        `places` is one pair or an array of pairs: longitude and latitude if the map is in degrees,
+        and otherwise x and y. A graph without a map raises a `ValueError`.
+        """
         pairs = self._map.checked(places)
         found = self._map.nearest(pairs.reshape(-1, 2))
         return self.join(found.edges, found.offsets).reshape(pairs.shape)
 
     def coordinates_of(self, points: ArrayLike) -> np.ndarray:
-        """Where some points, or one, lie on the map: as longitude and latitude, if it has those."""
+        """Return the map coordinates of one point of the graph, or of an array of points.
+
+        They are longitude and latitude if the map is in degrees, and otherwise x and y. A graph
+        without a map raises a `ValueError`.
+        """
         rows = self.points(np.reshape(np.asarray(points, float), (-1, self.width)))
         return self._map.places(*self.split(rows)).reshape(np.shape(points))
 
@@ -118,22 +161,26 @@ class Graph(Space):
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
+        """The graph as a rooted tree with loops, or None if its cycles do not meet at one vertex.
+
+        The fast exact algorithms need this structure.
+        """
         return find_skeleton(self.edges, self.incidence)
 
     def vertex(self, vertex: int) -> np.ndarray:
-        """The point at a vertex."""
+        """Return the point of the space that lies at the vertex with the given number."""
         checks.whole("vertex", vertex, 0, self.vertex_count - 1)
         edge, at_head = divmod(self.incidence.ends[self.incidence.first[vertex]], 2)
         return self.join(edge, self.lengths[edge] if at_head else 0.0)
 
     def join(self, edges: ArrayLike, offsets: ArrayLike) -> np.ndarray:
-        """The points at the given offsets along the given edges."""
+        """Return the points that lie at the given offsets along the given edges."""
         if self.notation == SIGNED_OFFSET:
             return np.where(np.equal(edges, 1), np.subtract(0.0, offsets), offsets)[..., None]
         return np.stack(np.broadcast_arrays(edges, offsets), axis=-1).astype(float)
 
     def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The edges and offsets of points."""
+        """Return the edge of each point and its offset along that edge, undoing `join`."""
         if self.notation == SIGNED_OFFSET:
             return (points[..., 0] < 0).astype(int), np.abs(points[..., 0])
         return points[..., 0].astype(int), points[..., 1]
@@ -156,6 +203,7 @@ class Graph(Space):
         return [int(point[0]), float(point[1])]
 
     def bounded_lengths(self, extent: float) -> np.ndarray:
+        """Return the length of each edge, with `extent` in place of an infinite length."""
         return np.where(np.isinf(self.lengths), extent, self.lengths)
 
     def sample(
@@ -164,7 +212,11 @@ class Graph(Space):
         return self.at_shares(rng.random(shape), extent)
 
     def at_shares(self, shares: np.ndarray, extent: float) -> np.ndarray:
-        """The points at shares, from 0 to 1, of all edges laid end to end."""
+        """Map numbers from 0 to 1 to points of the graph, by laying all its edges end to end.
+
+        Uniform numbers give points that are uniform by length. An unbounded edge counts as `extent`
+        long.
+        """
         ends = np.cumsum(self.bounded_lengths(extent))
         points = np.empty((shares.size, self.width))
         lay_out(self.geometry, ends, shares.ravel() * ends[-1], points)
@@ -198,6 +250,10 @@ class Graph(Space):
         return f"[edge, offset], on edges of lengths {checks.shown(self.lengths)}"
 
     def _check_connected(self, from_origin: np.ndarray) -> None:
+        """Raise a `ValueError` if a vertex is cut off or an unbounded edge does not end in a leaf.
+
+        `from_origin` holds the distance from the origin to each vertex.
+        """
         degrees = np.diff(self.incidence.first)
         reached = np.isfinite(from_origin)
         for index in np.flatnonzero(np.isinf(self.lengths)):
@@ -216,7 +272,30 @@ class Graph(Space):
 
 
 class Tree(Graph):
-    """A graph without cycles, rooted at vertex 0. It takes the first two parameters of `Graph`."""
+    """A graph without cycles, whose root, vertex 0, is the origin.
+
+    A point is `[edge, offset]`, as in any `Graph`.
+
+    Parameters
+    ----------
+    edges
+        `[u, v, length]` for each edge, with vertices numbered from 0. A length of None makes the
+        edge an endless ray from u, and v must then be a leaf.
+    coordinates
+        `[x, y]` for each vertex, which says where to draw it. Coordinates play no part in
+        distances.
+
+    Raises
+    ------
+    ValueError
+        If the edges form a cycle or are not connected, or a length is negative or not a number.
+
+    Examples
+    --------
+    >>> fork = oltsp_env.Tree([[0, 1, 1.0], [1, 2, 2.0], [1, 3, 0.5]])
+    >>> float(fork.distance(fork.vertex(2), fork.vertex(3)))
+    2.5
+    """
 
     kind = "tree"
 
@@ -230,6 +309,10 @@ class Tree(Graph):
 
 
 def _tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """Compute the distance and the first edge of the shortest path between all pairs of vertices.
+
+    `edge_bytes` holds the bytes of the graph's array of edges.
+    """
     edges = np.frombuffer(edge_bytes, EDGE).copy()
     at = paths.incidence(edges)
     between = paths.vertex_distances(edges, len(at.first) - 1)
@@ -240,7 +323,10 @@ _last_tables: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
 
 def _shared_tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """The last ones are let go before the next are made, since two may not fit in memory."""
+    """Return a graph's tables of shortest paths, reusing the last call's if the edges are the same.
+
+    The old tables are dropped before new tables are computed, since both may not fit in memory.
+    """
     if (tables := _last_tables.get(edge_bytes)) is None:
         _last_tables.clear()
         tables = _last_tables[edge_bytes] = _tables(edge_bytes)
@@ -248,10 +334,12 @@ def _shared_tables(edge_bytes: bytes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def dump_length(length: float) -> float | None:
+    """Return a length as a file stores it, which is None if the length is infinite."""
     return None if math.isinf(length) else length
 
 
 def _read_edges(edges: Edges, most: int) -> np.ndarray:
+    """Check a list of `[u, v, length]`, with vertices below `most`, and return it as records."""
     rows = []
     for index, edge in enumerate(checks.sequence("edges", edges)):
         field = f"edges[{index}]"

@@ -1,4 +1,4 @@
-"""The plane of a log, which knows where on Earth it lies."""
+"""The plane on which a log of real requests is laid out, tied to a place on the Earth."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,19 @@ from oltsp_env.spaces.globe import are_degrees, in_degrees, in_metres
 
 
 class LogPlane(Euclidean):
-    """A plane whose lengths are travel times, at `speed` metres a unit of time.
+    """A Euclidean plane that is tied to a place on the Earth, and whose lengths are travel times.
 
-    It equals any other plane. `centre` is the longitude and latitude of the origin. If
-    `starts_apart`, each episode has an origin of its own, somewhere near that.
+    It compares equal to any other Euclidean plane.
+
+    Parameters
+    ----------
+    centre
+        The longitude and latitude of the origin.
+    speed
+        How many metres the server travels in one unit of time.
+    starts_apart
+        Whether each episode has an origin of its own, somewhere near `centre`. Points then cannot
+        be converted to or from longitude and latitude.
     """
 
     def __init__(self, centre: ArrayLike, speed: float, starts_apart: bool = False) -> None:
@@ -22,11 +31,11 @@ class LogPlane(Euclidean):
         self.speed = checks.positive("speed", speed)
 
     def nearest(self, places: ArrayLike) -> np.ndarray:
-        """The points at some pairs of longitude and latitude, or at one."""
+        """Convert one (longitude, latitude) pair, or an array of pairs, to points of the plane."""
         return in_metres(self._checked(places), self._origin) / self.speed
 
     def coordinates_of(self, points: ArrayLike) -> np.ndarray:
-        """The longitude and latitude of some points, or of one."""
+        """Convert one point of the plane, or an array of points, to longitude and latitude."""
         return in_degrees(np.asarray(points, float) * self.speed, self._origin)
 
     @property
@@ -39,6 +48,7 @@ class LogPlane(Euclidean):
 
     @staticmethod
     def _checked(places: ArrayLike) -> np.ndarray:
+        """Return `places` as an array, after checking that each is a longitude and a latitude."""
         pairs = np.asarray(places, float)
         if pairs.shape[-1:] != (2,) or not are_degrees(pairs).all():
             raise ValueError(

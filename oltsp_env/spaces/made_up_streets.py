@@ -1,4 +1,4 @@
-"""Made-up street networks."""
+"""Random street networks that look like a small town."""
 
 from itertools import product
 
@@ -12,9 +12,9 @@ _KEPT = 0.7  # the chance that a street is kept even if the network is connected
 
 
 def random_streets(rng: np.random.Generator, side: int) -> Graph:
-    """A crooked grid of side × side junctions on the unit square, with some streets missing.
+    """Draw a street network: a crooked grid of side × side junctions with some streets missing.
 
-    The origin is a random junction.
+    The grid covers the unit square and is always connected. The origin is a random junction.
     """
     cells = rng.permutation(list(product(range(side), repeat=2)))
     places = (cells + rng.uniform(-_JITTER, _JITTER, cells.shape)) / (side - 1)

@@ -1,4 +1,4 @@
-"""The metric graphs that have a name and a shorter description than their edges."""
+"""The line, half-line, ring, star and flower: metric graphs that a few numbers describe."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,13 @@ from oltsp_env.spaces.graph import Graph, dump_length
 
 
 class Line(Graph):
-    """The real line. A point is a number."""
+    """The real line, with the origin at 0. A point is a number.
+
+    Examples
+    --------
+    >>> float(oltsp_env.Line().distance(-1, 2))
+    3.0
+    """
 
     kind = "line"
     notation = SIGNED_OFFSET
@@ -25,7 +31,13 @@ class Line(Graph):
 
 
 class HalfLine(Graph):
-    """The numbers from 0 up."""
+    """The real numbers from 0 up, with the origin at 0. A point is a number.
+
+    Examples
+    --------
+    >>> oltsp_env.HalfLine().towards(0, 5, length=2).tolist()
+    [2.0]
+    """
 
     kind = "half-line"
     notation = SIGNED_OFFSET
@@ -41,7 +53,27 @@ class HalfLine(Graph):
 
 
 class Ring(Graph):
-    """A circle. A point is a number from 0 to the circumference, measured from the origin."""
+    """A circle through the origin, along which the server can move in both directions.
+
+    A point is a number from 0 to the circumference, measured from the origin in one direction.
+
+    Parameters
+    ----------
+    circumference
+        The length of the circle.
+
+    Raises
+    ------
+    ValueError
+        If the circumference is not a positive number.
+
+    Examples
+    --------
+    The shorter way from 1 to 9 leads through the origin.
+
+    >>> float(oltsp_env.Ring(10).distance(1, 9))
+    2.0
+    """
 
     kind = "ring"
     notation = SIGNED_OFFSET
@@ -58,7 +90,26 @@ class Ring(Graph):
 
 
 class Star(Graph):
-    """Rays from the origin, unbounded where the length is None. A point is [ray, offset]."""
+    """Rays that meet at the origin.
+
+    A point is `[ray, offset]`: the index of a ray, and the distance from the origin along it.
+
+    Parameters
+    ----------
+    rays
+        The length of each ray, or None for an endless ray.
+
+    Raises
+    ------
+    ValueError
+        If there is no ray, or a length is negative or not a number.
+
+    Examples
+    --------
+    >>> star = oltsp_env.Star([1, 2, None])
+    >>> float(star.distance([0, 1], [2, 5]))
+    6.0
+    """
 
     kind = "star"
 
@@ -74,10 +125,30 @@ class Star(Graph):
 
 
 class Flower(Graph):
-    """Rings and a stem that meet at the origin.
+    """Rings, called petals, and one ray, called the stem, that all meet at the origin.
 
-    A point is [petal, offset], and the stem comes after the last petal. The stem is unbounded
-    if its length is None.
+    A point is `[petal, offset]`: the index of a petal, and the distance from the origin in one
+    direction round it. The stem has the index after that of the last petal.
+
+    Parameters
+    ----------
+    petals
+        The circumference of each petal.
+    stem
+        The length of the stem, or None for an endless stem.
+
+    Raises
+    ------
+    ValueError
+        If a length is negative or not a number.
+
+    Examples
+    --------
+    The point at 3 on a petal of length 4 is 1 from the origin. Index 2 is the stem.
+
+    >>> flower = oltsp_env.Flower(petals=[4, 2], stem=1)
+    >>> float(flower.distance([0, 3], [2, 0.5]))
+    1.5
     """
 
     kind = "flower"

@@ -1,6 +1,8 @@
 """Recognising the graphs that have fast algorithms: trees, with any cycles at one vertex.
 
-That covers the line, the half-line, the star, the ring and the flower, however they are written.
+That covers the line, the half-line, the star, the ring and the flower, however their edges are
+written. The skeleton of such a graph describes it as a tree that is rooted at the origin, in which
+each cycle (a petal) hangs from one vertex (the hub).
 """
 
 from typing import NamedTuple
@@ -17,12 +19,17 @@ SEAT = np.dtype([("limb", np.int64), ("start", np.float64), ("direction", np.flo
 
 
 class Skeleton(NamedTuple):
-    limbs: np.ndarray  # in depth-first order
-    seats: np.ndarray  # [edge]
+    """A graph as a rooted tree of limbs, each of which is one edge or one whole cycle."""
+
+    limbs: np.ndarray  # records of type LIMB, in depth-first order
+    seats: np.ndarray  # [edge]: a record of type SEAT, which says where the edge lies on its limb
 
 
 def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
-    """The skeleton of a connected graph, or None if it has none."""
+    """Describe a connected graph as a tree, rooted at the origin, with cycles at one vertex.
+
+    Return None if the graph does not have that form.
+    """
     vertex_of_end = np.column_stack([edges["tail"], edges["head"]]).ravel().astype(int)
     on_cycle = _cycle_edges(vertex_of_end, at)
     degrees = np.diff(at.first)
@@ -55,7 +62,7 @@ def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
 
 
 def _cycle_edges(vertex_of_end: np.ndarray, at: Incidence) -> np.ndarray:
-    """The edges that remain when leaves are plucked until there are none."""
+    """Mark the edges that lie on or between cycles, by removing leaves until none are left."""
     remains = np.ones(len(vertex_of_end) // 2, bool)
     degrees = np.diff(at.first)
     leaves = np.flatnonzero(degrees == 1).tolist()

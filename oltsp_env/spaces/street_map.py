@@ -1,13 +1,23 @@
-"""Where a graph's edges lie on a map: from points to coordinates, and back to the nearest point."""
+"""Conversion between the points of a graph and the coordinates of a map of its edges.
 
+A "place" is a pair of map coordinates. "Flat" coordinates are those in which lengths and angles are
+true: metres if the map is in degrees, and otherwise the map's own x and y. A "stretch" is the
+straight piece of an edge between two consecutive corners.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.spaces.globe import are_degrees, in_metres
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 _FIRST_NEIGHBOURS = 8
 _PLACES_AT_ONCE = 20_000
@@ -16,23 +26,30 @@ USUAL_GAP = 200.0
 
 
 class Nearest(NamedTuple):
+    """Points of a graph, as edges and offsets, with their distances from the places asked about."""
+
     edges: np.ndarray
     offsets: np.ndarray
     gaps: np.ndarray  # in metres if the map is in degrees
 
 
 class StreetMap:
-    """Each edge is a line through some corners, from its first vertex to its second.
+    """The course of each edge of a graph on a map, as a line through some corners.
+
+    Each line runs from its edge's first vertex to the second.
 
     Parameters
     ----------
+    lengths
+        The length of each edge in the graph.
     shapes
-        For each edge, `[share, x, y]` for each corner. The share of its length rises from 0 to 1.
+        For each edge, `[share, x, y]` for each corner. The share is the fraction of the edge's
+        length up to the corner, and rises from 0 to 1.
     in_degrees
         Whether x and y are longitude and latitude.
     """
 
-    def __init__(self, lengths: np.ndarray, shapes: Any, in_degrees: bool) -> None:
+    def __init__(self, lengths: np.ndarray, shapes: Sequence[ArrayLike], in_degrees: bool) -> None:
         lines = [
             _line(k, one) for k, one in enumerate(checks.sequence("shapes", shapes, len(lengths)))
         ]
@@ -48,10 +65,12 @@ class StreetMap:
         return {key: value for key, value in vars(self).items() if key not in ("_index", "_marks")}
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields `shapes` and `in_degrees`, as an instance file stores them."""
         lines = self._by_edge(np.column_stack([self._shares, self.corners]))
         return {"shapes": [line.tolist() for line in lines], "in_degrees": self.in_degrees}
 
-    def checked(self, places: Any) -> np.ndarray:
+    def checked(self, places: ArrayLike) -> np.ndarray:
+        """Return `places` as an array, after checking that each is a pair of map coordinates."""
         kind = "a longitude and a latitude" if self.in_degrees else "x and y"
         with suppress(TypeError, ValueError):
             pairs = np.asarray(places, float)
@@ -61,31 +80,45 @@ class StreetMap:
         raise ValueError(f"a place must be {kind}, got {checks.shown(places)}")
 
     def flat(self, places: np.ndarray) -> np.ndarray:
-        """Coordinates in which lengths and angles are true."""
+        """Convert map coordinates to flat coordinates, in which lengths and angles are true.
+
+        Degrees become metres from the map's centre. Other coordinates are returned unchanged.
+        """
         return in_metres(places, self._centre) if self.in_degrees else places
 
     def lines(self) -> list[np.ndarray]:
-        """Each edge's corners, flat."""
+        """Return, for each edge, an array of its corners as x and y, with degrees made metres."""
         return self._by_edge(self.flat(self.corners))
 
     def places(self, edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """The coordinates of points."""
+        """Return the map coordinates of the points at the given offsets along the given edges."""
         lengths = self._lengths[edges]
         marks = 2 * edges + offsets / np.where(lengths > 0, lengths, 1.0)
         known, axes = self._marks
         return np.stack([np.interp(marks, known, axis) for axis in axes], axis=-1)
 
     def nearest(self, places: np.ndarray, within: float = np.inf) -> Nearest:
-        """The nearest point of any edge. Past the gap `within`, it may be only nearly so."""
+        """Find the nearest point on any edge for each pair of map coordinates.
+
+        For a place that is farther than `within` from every edge, the point that is found may be
+        only nearly the nearest.
+        """
         return self.nearest_to_flat(self.flat(places), within)
 
     def nearest_to_flat(self, flat: np.ndarray, within: float = np.inf) -> Nearest:
+        """Find the nearest point on any edge for each place that `flat` has already converted.
+
+        `within` is as in `nearest`.
+        """
         some = np.array_split(flat, 1 + len(flat) // _PLACES_AT_ONCE)
         parts = [self._nearest(part, within, _FIRST_NEIGHBOURS) for part in some]
         return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
 
     def around(self, flat: np.ndarray, within: float) -> Nearest:
-        """For one flat place, the nearest point of each stretch that passes within a gap."""
+        """Find the nearest point of every straight piece of street within `within` of one place.
+
+        The place is given in the coordinates that the method `flat` returns.
+        """
         tree, corner_of, slack, _ = self._index
         first = np.unique(corner_of[tree.query_ball_point(flat, within + slack)])
         found = self._projected(flat, first)
@@ -93,13 +126,20 @@ class StreetMap:
 
     @cached_property
     def scale(self) -> float:
-        """How far on the flat map a unit of the graph's length leads, on average."""
+        """The average distance on the map that one unit of the graph's length covers.
+
+        It is in metres if the map is in degrees.
+        """
         sides = np.diff(self.flat(self.corners), axis=0)[np.diff(self._edges) == 0]
         return float(np.hypot(*sides.T).sum() / (self._lengths.sum() or 1.0)) or 1.0
 
     @cached_property
     def _marks(self) -> tuple[np.ndarray, np.ndarray]:
-        """Laid end to end with gaps between, the edges make one rising sequence."""
+        """A sort key for every corner, and the corners' coordinates, for interpolating along edges.
+
+        The key is twice the edge's index plus the corner's share of the edge. That lays the edges
+        end to end with gaps between them, so all keys make one rising sequence.
+        """
         return 2 * self._edges + self._shares, self.corners.T.copy()
 
     @cached_property
@@ -107,10 +147,12 @@ class StreetMap:
         return np.quantile(self.corners, 0.5, axis=0, method="lower")
 
     @cached_property
-    def _index(self) -> tuple[Any, np.ndarray, float, np.ndarray]:
-        """A tree of marks along the straight stretches, and each mark's stretch.
+    def _index(self) -> tuple["KDTree", np.ndarray, float, np.ndarray]:
+        """A spatial index for finding the straight pieces of street that pass near a place.
 
-        Then the most that a point of a stretch can be from a mark of it, and the flat corners.
+        It has four parts: a k-d tree of sample points along the pieces, the first corner of each
+        sample's piece, the farthest that a point of a piece can be from that piece's nearest
+        sample, and all corners in flat coordinates.
         """
         from scipy.spatial import KDTree
 
@@ -124,12 +166,17 @@ class StreetMap:
         return KDTree(marks), firsts[stretch], spacing / 2, flat
 
     def _nearest(self, places: np.ndarray, within: float, count: int) -> Nearest:
+        """Find the nearest point on any edge for each flat place, by asking the spatial index.
+
+        It tries the streets of the `count` nearest sample points first, and asks for more samples
+        wherever another street could still be nearer and closer than `within`.
+        """
         tree, corner_of, slack, _ = self._index
         reach, marks = tree.query(places, range(1, 1 + min(count, tree.n)))
         each = self._projected(places[:, None], corner_of[marks])
         best = np.arange(len(places)), each.gaps.argmin(axis=1)
         found = Nearest(*(values[best] for values in each))
-        # A stretch whose marks were all too far to be asked may still pass nearer.
+        # A stretch with none of its sample points among those tried may still pass nearer.
         unsure = reach[:, -1] - slack < np.minimum(found.gaps, within)
         if count < tree.n and unsure.any():
             for ours, surer in zip(
@@ -139,7 +186,10 @@ class StreetMap:
         return found
 
     def _projected(self, places: np.ndarray, first: np.ndarray) -> Nearest:
-        """Onto the stretches that begin at the corners `first`."""
+        """Find the point nearest to each flat place on a given straight piece of street.
+
+        Each piece runs from the corner with an index in `first` to the next corner.
+        """
         flat, edges = self._index[3], self._edges[first]
         sides, away = flat[first + 1] - flat[first], places - flat[first]
         squares = (sides**2).sum(axis=-1)
@@ -149,10 +199,12 @@ class StreetMap:
         return Nearest(edges, shares.clip(0, 1) * self._lengths[edges], gaps)
 
     def _by_edge(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Split an array with one row for each corner into one array for each edge."""
         return np.split(rows, np.flatnonzero(np.diff(self._edges)) + 1)
 
 
-def _line(edge: int, shape: Any) -> np.ndarray:
+def _line(edge: int, shape: ArrayLike) -> np.ndarray:
+    """Check the list of `[share, x, y]` corners of one edge, and return it as an array."""
     try:
         line = np.array(shape, float)
     except (TypeError, ValueError):

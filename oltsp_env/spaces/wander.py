@@ -12,10 +12,13 @@ _MAX_TURNS = 1000
 
 @kernel
 def lay_out(geometry: Geometry, ends: np.ndarray, marks: np.ndarray, out: np.ndarray) -> None:
-    """Turn marks on the edges laid end to end, edge e up to `ends[e]`, into points."""
+    """Convert positions along all edges laid end to end into points of the graph, written to `out`.
+
+    `marks` holds the positions, and edge e ends at the position `ends[e]`.
+    """
     for i in range(len(marks)):
         edge, span = 0, len(ends)
-        while span > 1:  # Bisection without a branch, which random marks would defeat.
+        while span > 1:  # Bisect without a branch, which random marks would make unpredictable.
             half = span // 2
             edge += half * (ends[edge + half - 1] <= marks[i])
             span -= half
@@ -30,7 +33,11 @@ def wander(
     points: np.ndarray,
     scale: float,
 ) -> None:
-    """Walk each point a Gaussian length, onto a random other edge at every vertex."""
+    """Move each point of a graph, in place, by a random walk of Gaussian length.
+
+    The length has the standard deviation `scale`. At every vertex the walk goes on along a random
+    other edge, and at a leaf it turns back.
+    """
     for i in range(len(points)):
         edge, offset = place(geometry, points[i])
         offset += scale * rng.standard_normal()

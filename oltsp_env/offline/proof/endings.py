@@ -1,8 +1,10 @@
-"""Growing the endings of routes backwards, and dropping those that cannot finish before a target.
+"""A proof that no route finishes before a target time, by building routes backwards.
 
-An ending is the set of requests served last and the first of them, and holds the length that is
-left from there. The requests that it lacks and that appear after any threshold need a path which
-starts no earlier, and a spanning tree bounds that path. If no ending reaches the start, no route
+An ending is the last part of a route. It is stored as the set of its requests, the first of them,
+and the length that is left from there. Endings grow by one request at a time, and those that cannot
+finish before the target are dropped. The bound is this: of the requests that an ending lacks, those
+that appear after any threshold time need a path which starts no earlier than that time, and a
+spanning tree bounds the length of that path. If no ending grows into a whole route, no route
 finishes before the target.
 """
 
@@ -19,27 +21,33 @@ MAX_REQUESTS = 63
 
 
 class Thresholds(NamedTuple):
-    """Requests are numbered by their earliest service, so a threshold is the first that counts."""
+    """The groups of late requests for which spanning-tree bounds are computed, with their tolls.
 
-    firsts: np.ndarray  # [threshold]
+    Requests are numbered by the earliest time at which they can be served, so a group is all
+    requests from some number on. A toll is a node penalty of the Held-Karp bound.
+    """
+
+    firsts: np.ndarray  # [threshold]: the first request of the group
     tolls: np.ndarray  # [threshold, request]
 
 
 class Layer(NamedTuple):
-    """The endings with one number of requests, sorted by their sets."""
+    """All endings of routes that have the same number of requests, sorted by their sets."""
 
-    sets: np.ndarray
-    firsts: np.ndarray
-    lengths: np.ndarray
+    sets: np.ndarray  # [ending]: its requests, as a bit mask
+    firsts: np.ndarray  # [ending]: the request with which it begins
+    lengths: np.ndarray  # [ending]: the length from that request to the end
 
 
 def grow(
     legs: Legs, thresholds: Thresholds, target: float, width: int, known: float
 ) -> tuple[float, np.ndarray | None]:
-    """A lower bound and, if an ending reaches the start, its order.
+    """Find a route that finishes before `target`, or prove a lower bound, by building backwards.
 
-    `legs.first` holds each request's earliest service. Where a layer has over `width` endings,
-    the target falls until it has not. It gives up on falling to the bound that is `known`.
+    Return `(bound, None)` if no route finishes before that bound, or `(known, order)` if a route is
+    found. `legs.first` holds the earliest time at which each request can be served. If more than
+    `width` partial routes of one size survive, the target is lowered until no more than that do.
+    The attempt is given up once the target falls to `known`, a lower bound that is already proven.
     """
     n = len(legs.first)
     onward = np.vstack([legs.between, legs.last])  # The end is request n.
@@ -53,7 +61,10 @@ def grow(
 
 
 def _trace(legs: Legs, layers: list[Layer]) -> np.ndarray:
-    """The best whole ending. Ties break as in Held-Karp's table."""
+    """Read the best complete order out of the layers of partial routes that `grow` has built.
+
+    Ties break as in Held-Karp's table.
+    """
     order, rest, into = [], int(layers[-1].sets[0]), legs.first
     for sets, firsts, lengths in reversed(layers[1:]):
         alike = slice(sets.searchsorted(rest), sets.searchsorted(rest, "right"))
@@ -72,6 +83,11 @@ def _extend(
     width: int,
     known: float,
 ) -> tuple[Layer, float]:
+    """Put one more request before each partial route, keeping those that may end before `target`.
+
+    Return the new layer and the target, which is lowered as far as is needed to keep at most
+    `width` partial routes. The work stops early if the target falls to the proven bound `known`.
+    """
     room = min(2 * width, len(layer.sets) * len(earliest)) + len(earliest)
     out = Layer(np.empty(room, np.int64), np.empty(room, np.int8), np.empty(room))
     bounds, done, size = np.empty(room), 0, 0
@@ -99,7 +115,12 @@ def _fill(
     out_bounds: np.ndarray,
     size: int,
 ) -> tuple[int, int]:
-    """Put each request before the endings from `done` on, for as long as `out` has room."""
+    """Extend the partial routes of `layer`, from the index `done` on, by one request at the front.
+
+    The extensions that may finish before `target` are appended to the first `size` entries of
+    `out`, and their lower bounds to `out_bounds`, for as long as there is room. Return the new
+    values of `done` and `size`.
+    """
     n = len(earliest)
     buffers, lengths, bounds = new_tree_buffers(n), np.empty(n), np.empty(n)
     while done < len(layer.sets) and size + n <= len(out_bounds):
@@ -129,7 +150,11 @@ def _bound(
     buffers: TreeBuffers,
     bounds: np.ndarray,
 ) -> None:
-    """Bound the finish with each request just before the set `served`, and `lengths` left."""
+    """Write into `bounds[i]` a lower bound on the finish if request i comes just before `served`.
+
+    `served` is the bit mask of the requests that end the route, and `lengths[i]` is the length that
+    is left from request i through them. The work stops once every bound has reached `target`.
+    """
     n, floor = len(earliest), 0.0
     for i in range(n):
         floor = floor if served >> i & 1 else max(floor, earliest[i] + lengths[i])

@@ -1,7 +1,8 @@
-"""From a good route to a lower bound, which meets it if the route is the best.
+"""Proving a lower bound on the finish time, which meets a given route's finish if that is optimal.
 
-Leaving requests out never delays a route, so a bound for the latest few holds for all. They decide
-most of the finish, and are far quicker to settle.
+Leaving requests out never delays a route, so a bound for the few requests that are released last
+holds for the whole trip. Those requests decide most of the finish time, and are far quicker to
+solve.
 """
 
 import math
@@ -35,7 +36,11 @@ _ROUNDING = TOLERANCE / 2
 def prove(
     legs: Legs, releases: np.ndarray, order: np.ndarray, states: int
 ) -> tuple[float, np.ndarray]:
-    """A lower bound and an order, which is no worse than the one given."""
+    """Try to prove that `order` finishes soonest, and return a lower bound and the best order.
+
+    The returned order is no worse than the given order, and the bound equals its finish if the
+    proof succeeds. `states` limits how many partial routes of each size the proof may hold.
+    """
     earliest = np.maximum(legs.first, releases)
     by_time = np.argsort(earliest, kind="stable")
     waits = bool((releases > legs.first).any())
@@ -54,7 +59,11 @@ def prove(
 
 
 def tied_tour(legs: Legs, upper: float, states: int) -> np.ndarray | None:
-    """The very order that Held-Karp would give without releases, unless that takes more states."""
+    """Find the same shortest tour as Held-Karp would, ties included, by a faster pruned search.
+
+    Release times play no part. `upper` is the length of a known tour. Return None if the search
+    would need more than `states` partial routes of one size.
+    """
     backwards, target = Legs(legs.last, legs.between, legs.first), upper * (1 + 1000 * TOLERANCE)
     thresholds = _tuned(backwards, target, 1, _QUICK_TOLL_ROUNDS)[1]
     order = grow(backwards, thresholds, target, states, math.nextafter(target, 0))[1]
@@ -62,7 +71,11 @@ def tied_tour(legs: Legs, upper: float, states: int) -> np.ndarray | None:
 
 
 class _Proof:
-    """Requests are numbered by their earliest service, which `legs.first` holds."""
+    """The best order and the best lower bound so far, in an attempt to prove a route optimal.
+
+    Requests are numbered by the earliest time at which they can be served, which `legs.first`
+    holds. `waits` says whether any release can make the server wait.
+    """
 
     def __init__(self, legs: Legs, order: np.ndarray, waits: bool) -> None:
         self._legs = legs
@@ -71,22 +84,29 @@ class _Proof:
         self.order, self.finish = order, finish_time(legs, legs.first, order)
         by_trees, thresholds = _tuned(legs, self.finish, self._thresholds, _TOLL_ROUNDS)
         self.bound = max(by_trees, float((legs.first + legs.last).max()))
-        self.decisive = len(order) - thresholds.firsts[0]  # how many give the tightest tree
+        # How many of the latest requests give the highest spanning-tree bound.
+        self.decisive = len(order) - thresholds.firsts[0]
 
     @property
     def is_done(self) -> bool:
+        """Whether the lower bound has reached the best order's finish, which proves it optimal."""
         return self.bound >= self._just_before(self.finish)
 
     def safe_bound(self) -> float:
+        """Return the lower bound with a margin for rounding, or the finish if that is proven.
+
+        If all distances and times are whole numbers, the bound is rounded up to a whole number.
+        """
         if self.is_done:
             return self.finish
         bound = self.bound * (1 - _ROUNDING)
         return float(math.ceil(bound)) if self._is_whole else bound
 
     def tighten(self, count: int, states: int, all_or_nothing: bool) -> bool:
-        """Bound the finish by that of the latest `count` requests. Returns whether more may help.
+        """Try to raise the lower bound by solving only the `count` requests that appear last.
 
-        With `all_or_nothing` it tries only to show that the route is the best.
+        Return whether an attempt with more requests may help. With `all_or_nothing`, try only to
+        show that the best order is optimal, and not to raise the bound part of the way.
         """
         dropped = len(self.order) - count
         legs = self._legs.among(np.arange(dropped, len(self.order)))
@@ -111,14 +131,23 @@ class _Proof:
         return False
 
     def _just_before(self, finish: float) -> float:
-        """If no route ends before this, none ends before `finish`, as far as lengths can tell."""
+        """Return a time just below `finish`, such that a lower bound there proves `finish` optimal.
+
+        If no route ends before that time, then none ends before `finish`, as far as the precision
+        of the lengths can tell.
+        """
         if self._is_whole and finish < 1e8:
             return finish - 0.999
         return finish * (1 - _ROUNDING)
 
 
 def _tuned(legs: Legs, upper: float, count: int, rounds: int) -> tuple[float, Thresholds]:
-    """The best bound of `count` thresholds, and those, the tightest first."""
+    """Compute spanning-tree lower bounds on the finish for up to `count` groups of late requests.
+
+    Each group's tolls are tuned for up to `rounds` steps, guided by `upper`, the finish of a known
+    route. Return the highest bound, and the groups with their tolls, ordered from the highest bound
+    down.
+    """
     n = len(legs.first)
     firsts = np.unique(np.arange(count) * n // count)
     tolls = np.zeros((len(firsts), n))

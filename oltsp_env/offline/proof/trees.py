@@ -1,6 +1,8 @@
-"""Held and Karp's bound on a path: a spanning tree and two end legs, with a toll at each request.
+"""Held and Karp's lower bound on a path: a minimum spanning tree and two end legs, with tolls.
 
-A path passes every toll twice, so any tolls give a bound. Subgradient steps tune them.
+A toll is a penalty that is added to every leg at a request. A path pays every toll exactly twice,
+so any tolls give a valid bound once they are subtracted again. Subgradient steps tune the tolls to
+raise the bound.
 """
 
 from typing import NamedTuple
@@ -14,7 +16,7 @@ _LAST_STEP = 0.005
 
 
 class TreeBuffers(NamedTuple):
-    """Room for Prim's algorithm."""
+    """Scratch arrays for computing a minimum spanning tree with Prim's algorithm."""
 
     members: np.ndarray  # the requests to span, in any order
     costs: np.ndarray  # [k]: the cheapest link from `members[k]` into the tree
@@ -28,9 +30,11 @@ def new_tree_buffers(n: int) -> TreeBuffers:
 
 @lean_routine
 def span(between: np.ndarray, tolls: np.ndarray, buffers: TreeBuffers, count: int) -> float:
-    """The weight of a least tree on the first `count` members, less twice their tolls.
+    """Return the weight of a minimum spanning tree on the first `count` of `buffers.members`.
 
-    Afterwards `links[k]` is the parent of `members[k]`, for all but the last of them.
+    A link weighs its distance plus the tolls of both its ends, and twice the sum of the members'
+    tolls is subtracted from the total. The members are reordered. Afterwards `links[k]` is the
+    parent of `members[k]`, for all but the last member.
     """
     members, costs, links = buffers
     total = 0.0
@@ -55,9 +59,11 @@ def span(between: np.ndarray, tolls: np.ndarray, buffers: TreeBuffers, count: in
 
 @kernel
 def tune_tolls(legs: Legs, first: int, upper: float, rounds: int, best_tolls: np.ndarray) -> float:
-    """Bound the paths through the requests from `first` on, and leave the tolls that do so.
+    """Return Held and Karp's lower bound on the finish of a path through requests `first` to n-1.
 
-    `upper` is the finish of any route. It only steers the steps.
+    Up to `rounds` subgradient steps tune the tolls (node penalties), and the tolls that give the
+    best bound are written into `best_tolls`. `upper` is the finish of any route, and only steers
+    the size of the steps.
     """
     n = len(legs.first)
     buffers, tolls, excess = new_tree_buffers(n), np.zeros(n), np.zeros(n)

@@ -1,5 +1,5 @@
-"""A good route where no exact method reaches, by iterated local search.
+"""Iterated local search, which finds good routes for trips too large for the exact methods.
 
-It counts in integers and draws its own random numbers, so an answer is the same on every machine
-and in every unit of length.
+The search counts in integers and draws its own random numbers, so an answer is the same on every
+machine and in every unit of length.
 """

@@ -1,4 +1,4 @@
-"""What a sampled future costs if a given request is served first."""
+"""Estimating the cost of a planned route for each choice of the request that is served first."""
 
 import numpy as np
 
@@ -20,10 +20,11 @@ _NEVER = -(2**60)
 
 @lean_kernel
 def delay(releases: np.ndarray, caution: float) -> None:
-    """Move each release after time 0 a share of the way to the last one.
+    """Postpone each positive release time, in place, by the share `caution` of its gap to the last.
 
-    A route for a sampled future counts on arriving just as a request appears, which no online
-    server can. This takes that trust away.
+    A route that is planned for guessed release times counts on arriving just as each request
+    appears, which no online server can do. Postponing the guesses stops the plan from relying on
+    that.
     """
     last = 0.0
     for release in releases:
@@ -37,7 +38,11 @@ def delay(releases: np.ndarray, caution: float) -> None:
 def costs_by_first(
     problem: SearchProblem, order: np.ndarray, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
-    """For each of `firsts`, the cost of a good order once that request is moved to its front."""
+    """Return, for each request in `firsts`, the cost of a good route that serves it first.
+
+    The request is moved to the front of `order`, and local search improves the rest. The cost is
+    the finish plus `length_weight` percent of the length, in the problem's integer units.
+    """
     n = len(order)
     stops, costs = np.empty(n + 2, np.int64), np.empty(len(firsts))
     stops[0], stops[n + 1] = n, n + 1
@@ -63,12 +68,15 @@ def quick_costs_by_first(
     peaks: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    """Write costs as `costs_by_first` does, by the best single exchange for each of `firsts`.
+    """Write into `costs` a quick estimate of the route's cost with each of `firsts` served first.
 
-    `peaks` is room for [direction, place].
+    The costs mean what those of `costs_by_first` do, but each comes from the best single
+    rearrangement of `walk`, with no further search. `peaks` is scratch space, indexed by
+    [direction, place].
     """
     stops = walk.stops
-    # With the peaks, the finish that the stops up to a place force is one sum.
+    # These running maxima give, in one addition, the earliest finish that the releases up to a
+    # place allow, whether those stops are driven forwards or backwards.
     peaks[0, 0] = peaks[1, 0] = _NEVER
     for place in range(1, len(stops) - 1):
         release, driven = problem.releases[stops[place]], walk.driven[place]
@@ -83,8 +91,11 @@ def quick_costs_by_first(
 def _best_exchange(
     problem: SearchProblem, walk: SearchRoute, peaks: np.ndarray, first: int, length_weight: int
 ) -> int:
-    """The route begins with a stretch that runs either way from the place `first`. The stops
-    before that stretch follow, in either direction, and then the rest.
+    """Return the least cost of one rearrangement that moves the stop at place `first` to the front.
+
+    The new route begins with a stretch of the old route that runs forwards or backwards from the
+    place `first`. The stops before that stretch follow, in either direction, and then the rest.
+    `peaks` holds the running maxima that `quick_costs_by_first` computes.
     """
     stops, driven, legs = walk.stops, walk.driven, problem.distances
     lead, head, least = legs[stops[0], stops[first]], unsigned(stops[1]), 2**62

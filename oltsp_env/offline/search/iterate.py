@@ -1,4 +1,8 @@
-"""The search's main loop: kick the route, descend, and keep what simulated annealing accepts."""
+"""The main loop of the local search.
+
+Each round changes the route at random (a kick), improves it until no move helps (a descent), and
+keeps the result if simulated annealing accepts it.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -34,9 +38,12 @@ def search(
     seed: int,
     advance: Callable[[float], None] | None = None,
 ) -> np.ndarray:
-    """The cheapest order that `rounds` kicks find.
+    """Return the cheapest order of the requests that `rounds` rounds of iterated local search find.
 
-    Requests that `start_from` lacks are first put where they cost least, the earliest first.
+    The cost is the finish time plus `length_weight` percent of the route's length. The search
+    starts from the order `start_from`. Requests that this order lacks are first inserted where they
+    cost least, in order of release. If given, `advance` is called now and then with the number of
+    rounds newly done.
     """
     n = len(problem.releases) - 2
     stops = np.concatenate([[n], start_from, [n + 1]], dtype=np.int64)
@@ -62,7 +69,11 @@ def search(
 
 @kernel
 def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
-    """Do within a kernel what `search` does in one run, for a trip without releases or a start."""
+    """Return a short order of the requests, found by one run of local search from scratch.
+
+    This is `search` for callers in compiled code, for a trip without release times and with no
+    order to start from.
+    """
     n = len(problem.releases) - 2
     stops = np.arange(-2, n)
     stops[0], stops[1] = n, n + 1
@@ -72,13 +83,18 @@ def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
 
 @inlined
 def _first_temperature(rounds: int, n: int) -> float:
+    """Return the starting temperature of the annealing, in mean legs. Few rounds make it lower."""
     return _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
 
 
 def _watch(
     work: Callable[[np.ndarray], None], rng_state: np.ndarray, advance: Callable[[float], None]
 ) -> None:
-    """A kernel can neither report nor be interrupted, so it runs on a thread that this watches."""
+    """Run the search `work(rng_state)` on another thread, and report its rounds to `advance`.
+
+    Compiled code can neither report progress nor be interrupted. So this thread reads the count of
+    rounds in `rng_state`, and on an interruption sets that count so high that the search stops.
+    """
     with ThreadPoolExecutor(1) as pool:
         job, told = pool.submit(work, rng_state), 0
         try:
@@ -104,7 +120,11 @@ def iterate(
     length_weight: int,
     rng_state: np.ndarray,
 ) -> None:
-    """Improve the stops in `best`, of which those behind the first `placed` have no place yet."""
+    """Improve the route in `best`, in place, by `runs` runs of annealed search of `rounds` each.
+
+    The first `placed` stops of `best` form a route from the start to the end. Any stops after them
+    are not yet part of the route, and are inserted first.
+    """
     walk = new_walk(best)
     current = best.copy()
     steering = max(length_weight, _STEERING_LENGTH_WEIGHT)

@@ -15,13 +15,17 @@ _TAKEN_OUT = -1
 
 @lean_kernel
 def roll(rng_state: np.ndarray, sides: int) -> int:
-    """A random number below `sides`, from Knuth's linear congruential generator."""
+    """Return a random whole number from 0 to `sides - 1`, and advance `rng_state`.
+
+    The numbers come from Knuth's linear congruential generator.
+    """
     rng_state[0] = rng_state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64(rng_state[0] >> np.uint64(33)) * sides >> 31  # type: ignore[return-value]
 
 
 @lean_routine
 def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
+    """Swap two random adjacent stretches of a route, and reverse each with a chance of a third."""
     inner = len(walk.stops) - 2
     a = 1 + roll(rng_state, inner + 1)
     b = 1 + roll(rng_state, inner + 1)
@@ -33,9 +37,9 @@ def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
 
 @lean_kernel
 def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> int:
-    """Take out strings of requests around a random one. Returns the size of what is left.
+    """Remove a few runs of consecutive stops near a random request, and return how many stops stay.
 
-    Those taken out wait behind the end of the walk, in a random order.
+    The removed stops are moved behind the end of the route in `walk.stops`, in a random order.
     """
     size = len(walk.stops)
     for place in range(size):
@@ -68,7 +72,11 @@ def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> i
 def recreate(
     problem: SearchProblem, walk: SearchRoute, size: int, length_weight: int, rng_state: np.ndarray
 ) -> None:
-    """Put each stop that waits behind the first `size` where it costs least."""
+    """Insert each stop after the first `size` of `walk.stops` into the route where it costs least.
+
+    Now and then a good place is skipped at random, so that the insertion does not just undo a
+    removal.
+    """
     stops, driven = walk.stops, walk.driven
     for end in range(size, len(stops)):
         retime(problem, walk, end)
@@ -90,6 +98,10 @@ def recreate(
 def kick(
     problem: SearchProblem, walk: SearchRoute, length_weight: int, rng_state: np.ndarray
 ) -> None:
+    """Change a route at random, to take the search out of a local optimum.
+
+    Either swap two stretches of the route, or remove some stops and insert them again.
+    """
     if roll(rng_state, 100) < _SWAP_PERCENT:
         swap_stretches(walk, rng_state)
     else:

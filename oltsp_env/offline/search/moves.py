@@ -1,4 +1,8 @@
-"""Local search. Its one move is an exchange, of which 2-opt and Or-opt are the cases tried."""
+"""The moves of the local search, which are 2-opt and Or-opt with release times.
+
+Both are cases of one `Exchange`, which swaps two adjacent stretches of the route. A place is an
+index into the route's order of stops.
+"""
 
 from typing import NamedTuple
 
@@ -17,9 +21,10 @@ _NEVER = 2**61  # a cost that no move can afford
 
 
 class Exchange(NamedTuple):
-    """The stretches of places [low, middle) and [middle, high) swap, and each may be reversed.
+    """A move that swaps the stops at places [low, middle) with those at places [middle, high).
 
-    With an empty early stretch, it just reverses the late one.
+    Each of the two stretches may also be reversed. If the early stretch is empty, the move can only
+    reverse the late stretch.
     """
 
     low: int
@@ -31,7 +36,11 @@ class Exchange(NamedTuple):
 
 @lean_kernel
 def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int) -> None:
-    """Make exchanges at the marked stops until none helps. The first `fixed` places stay."""
+    """Improve a route in place with 2-opt and Or-opt moves, until no move lowers its cost.
+
+    Moves are tried only at the stops that `walk.may_improve` marks. The first `fixed` stops stay
+    where they are.
+    """
     retime(problem, walk, len(walk.stops))
     descend_timed(problem, walk, length_weight, fixed)
 
@@ -40,7 +49,10 @@ def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed
 def descend_timed(
     problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int
 ) -> None:
-    """Descend from a walk whose sums are up to date."""
+    """Improve a route with 2-opt and Or-opt moves until none helps, given up-to-date running sums.
+
+    This is `descend` without its first call of `retime`.
+    """
     moved = True
     while moved:
         moved = False
@@ -52,7 +64,10 @@ def descend_timed(
 
 @lean_routine
 def exchange(walk: SearchRoute, move: Exchange) -> None:
-    """Make the move, and mark the stops beside its cuts to be tried again."""
+    """Apply a swap of two stretches to a route, and mark the stops at its cuts to be tried again.
+
+    The route's running sums are not updated.
+    """
     low, middle, high = move.low, move.middle, move.high
     for cut in (low, middle, high):
         walk.may_improve[walk.stops[cut - 1]] = walk.may_improve[walk.stops[cut]] = True
@@ -65,20 +80,21 @@ def exchange(walk: SearchRoute, move: Exchange) -> None:
 
 @lean_kernel
 def _reverse(walk: SearchRoute, low: int, high: int) -> None:
+    """Reverse the route's stops at the places from `low` up to, but not including, `high`."""
     for k in range((high - low) // 2):
         left, right = low + k, high - 1 - k
         walk.stops[left], walk.stops[right] = walk.stops[right], walk.stops[left]
 
 
 class _Gap(NamedTuple):
-    """The leg into the place `place`, where an exchange cuts the walk."""
+    """The leg of a route that leads into the place `place`, as a spot where a move may cut it."""
 
     place: int
     loose: int  # the stop at the end of the leg that is not being joined
     length: int
     to_go: int  # from the place to the end of the walk
-    waited: int  # before the leg
-    forced: int  # the finish that the stops from the place on force
+    waited: int  # the total time spent waiting before the leg
+    forced: int  # the earliest finish that the releases from the place on allow
 
 
 class _Stretch(NamedTuple):
@@ -88,15 +104,18 @@ class _Stretch(NamedTuple):
     behind: _Gap
     loose: int  # the stop at the end that is not being joined
     inside: int  # its own length
-    saved: int  # by leaving it out
-    release: int  # the later one of its two ends
+    saved: int  # the length that the route saves by leaving it out
+    release: int  # the later of the release times of its two ends
 
 
 @lean_kernel
 def _improve_at(
     problem: SearchProblem, walk: SearchRoute, stop: int, length_weight: int, fixed: int
 ) -> bool:
-    """Make the best exchange that puts a stop beside a neighbour, if it lowers the cost."""
+    """Make the best move that puts `stop` beside one of its nearest stops, if that lowers the cost.
+
+    Return whether a move was made. The first `fixed` stops of the route stay where they are.
+    """
     list_neighbours(problem, stop)
     here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, length_weight)
     least, best = present, Exchange(0, 0, 0, False, False)
@@ -141,7 +160,11 @@ def _improve_at(
 
 @lean_kernel
 def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
-    """Describe the leg into a place. With `after`, the stop before the leg is the one to join."""
+    """Collect the lengths and times needed to price a cut of the route just before `place`.
+
+    If `after` is 1, a moved stop will be joined to the stop before the cut. If it is 0, it will be
+    joined to the stop at `place`.
+    """
     before, reached = at(walk.driven, place - 1), at(walk.driven, place)
     return _Gap(
         place,
@@ -155,7 +178,10 @@ def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
 
 @lean_kernel
 def _stretch(problem: SearchProblem, walk: SearchRoute, here: int, far: int) -> _Stretch:
-    """Describe the places from `here` to `far`, cut to fit between the ends of the walk."""
+    """Collect the lengths and times needed to price moving the stops at places `here` to `far`.
+
+    The range is clipped so that it includes neither the start nor the end of the route.
+    """
     last = len(walk.stops) - 2
     here, far = max(min(here, last), 1), max(min(far, last), 1)
     before, behind = _gap(walk, min(here, far), 0), _gap(walk, max(here, far) + 1, 1)
@@ -175,7 +201,10 @@ def _shift_bound(
     joined: int,
     length_weight: int,
 ) -> int:
-    """Bound from below the cost of shifting a stretch into a gap, by a leg of length `joined`."""
+    """Return a lower bound on the route's cost after the stops `moved` are shifted into `gap`.
+
+    `joined` is the length of the new leg that joins the moved stops to one side of the gap.
+    """
     before, behind = moved.before, moved.behind
     leg = problem.distances[unsigned(gap.loose), unsigned(moved.loose)]
     added = joined + moved.inside + leg - gap.length
@@ -198,13 +227,16 @@ def _reversal_bound(
     joined: int,
     length_weight: int,
 ) -> int:
-    """Bound from below the cost of reversing the stops between two gaps."""
+    """Return a lower bound on the route's cost after reversing the stops between two cuts (2-opt).
+
+    `joined` is the length of one of the two new legs.
+    """
     low, high = min(one.place, other.place), max(one.place, other.place)
     source, target = (one.loose, other.loose) if one.place == low else (other.loose, one.loose)
     added = joined + problem.distances[unsigned(source), unsigned(target)]
     length = at(walk.driven, len(walk.driven) - 1) + added - one.length - other.length
     finish = max(min(one.waited, other.waited) + length, min(one.forced, other.forced))
-    # The last of them comes first, and has all the others to go.
+    # The last of the reversed stops now comes first, so all the others follow its release.
     to_go = max(one.to_go, other.to_go) - (other.length if one.place == low else one.length)
     finish = max(finish, at(problem.releases, at(walk.stops, high - 1)) + to_go)
     return cost(finish, length, length_weight) + _NEVER * (high - low < 2)
@@ -212,9 +244,10 @@ def _reversal_bound(
 
 @lean_kernel
 def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
-    """An exchange that opens the gap before or `after` the place `there` for the place `here`.
+    """Build the move that puts the stop at place `here` next to the stop at place `there`.
 
-    Shape 0 is 2-opt. The others shift a few stops, which begin or end at `here`.
+    The stop goes after the other if `after` is 1, and before it if `after` is 0. Shape 0 is a 2-opt
+    reversal. Shapes 1 to 5 shift one to three stops, which begin or end at `here`.
     """
     gap = there + after
     if shape == 0:
@@ -232,7 +265,11 @@ def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
 def _price(
     problem: SearchProblem, walk: SearchRoute, move: Exchange, length_weight: int, to_beat: int
 ) -> int:
-    """The cost after a move, or any number from `to_beat` up if it is no lower than that."""
+    """Return what the route would cost after a move, without making the move.
+
+    If that cost is not below `to_beat`, the work may stop early and return any number from
+    `to_beat` up.
+    """
     low, middle, high = move.low, move.middle, move.high
     driven = walk.driven
     late = (high - 1, middle) if move.reverses_late else (middle, high - 1)
@@ -256,6 +293,7 @@ def _price(
 
 @lean_kernel
 def _leg(problem: SearchProblem, walk: SearchRoute, source: int, target: int) -> int:
+    """Return the distance between the stops at the places `source` and `target` of a route."""
     return problem.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
 
 
@@ -268,7 +306,12 @@ def _forced_by(
     finish: int,
     too_late: int,
 ) -> int:
-    """Raise a finish to what a stretch's releases force, with `left` to go as it begins."""
+    """Return `finish`, raised to the earliest finish that the releases on one stretch allow.
+
+    The stretch is driven from the place `ends[0]` to the place `ends[1]`, and the route has the
+    length `left` to go as the stretch begins. The work stops early once the finish reaches
+    `too_late`.
+    """
     place, last = ends
     entered, direction = at(walk.driven, place), 1 if place < last else -1
     while finish < too_late:

@@ -1,4 +1,8 @@
-"""A route under search, with the running sums that price a change to it."""
+"""The problem and the route that the local search works on, with running sums that price a move.
+
+A stop is a request, the start or the end. A place is an index into the route's order of stops, and
+the route is called a walk.
+"""
 
 from typing import NamedTuple
 
@@ -18,33 +22,45 @@ _NO_KEYS = (_NO_KEY,) * NEIGHBOURS
 
 
 class SearchProblem(NamedTuple):
-    """A trip in integers. Its stops are the requests, then the start, then the end."""
+    """A routing problem with distances and times rounded to integers, for the local search.
+
+    Its stops are numbered with the requests first, then the start, and then the end.
+    """
 
     distances: np.ndarray  # [stop, stop]
     releases: np.ndarray  # [stop]
     neighbours: np.ndarray  # [stop]: the nearest other stops, or UNLISTED until they are needed
-    step: float  # the length of a step
+    step: float  # the real length of one integer unit
     start: float  # the time from which `releases` count
     is_hasty: bool  # whether to try only the moves that are likeliest to help
 
 
 class SearchRoute(NamedTuple):
+    """A route that the local search is changing, with running sums that price a move quickly."""
+
     stops: np.ndarray  # [place]: from the start to the end
-    places: np.ndarray  # [stop]
+    places: np.ndarray  # [stop]: its index in `stops`
     driven: np.ndarray  # [place]: the length up to it
     served: np.ndarray  # [place]: the time at which it is served
-    forced: np.ndarray  # [place]: the finish that the releases from there on force
+    forced: np.ndarray  # [place]: the earliest finish that the releases from there on allow
     may_improve: np.ndarray  # [stop]: whether a move at it may still help
 
 
 @kernel
 def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> SearchProblem:
+    """Round a trip's distances and release times to integers, for the local search.
+
+    The server leaves at `time`. The longest leg becomes 2^30 units, so the result is the same in
+    every unit of length. With `is_hasty`, the search will try only the moves that are likeliest to
+    help.
+    """
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
         longest, latest = max(longest, legs.first[i], legs.last[i]), max(latest, releases[i])
         for j in range(i):
             longest = max(longest, legs.between[i, j])
-    # A start that is longer before the last release than any route takes changes nothing.
+    # Leaving earlier before the last release than any route takes gains nothing, so the clock may
+    # start later. That keeps the integer times small.
     start, step = max(time, latest - (n + 1) * longest), (longest or 1.0) / _LONGEST_LEG
     problem, scale = in_steps(legs, step, 1 / step, start, is_hasty), 1 / step
     for i in range(n):
@@ -54,7 +70,11 @@ def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) ->
 
 @kernel
 def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool) -> SearchProblem:
-    """Round legs to whole steps, of which a unit of length has `scale`. No stop is waited for."""
+    """Build a search problem without release times, by rounding distances to whole units.
+
+    One unit is `step` long, and `scale` is the number of units in a length of 1. `start` is the
+    time at which the server leaves.
+    """
     n = len(legs.first)
     distances = np.empty((n + 2, n + 2), np.int32)
     for i in range(n):
@@ -72,7 +92,10 @@ def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool
 
 @kernel
 def new_walk(stops: np.ndarray) -> SearchRoute:
-    """A walk in which a move may help at every stop. Its sums are yet to be filled in."""
+    """Create a route for the search from an order of stops, with every stop marked as worth trying.
+
+    Its running sums are not valid until `retime` has filled them in.
+    """
     return SearchRoute(
         stops.copy(), stops.copy(), stops.copy(), stops.copy(), stops.copy(), np.ones_like(stops)
     )
@@ -80,7 +103,7 @@ def new_walk(stops: np.ndarray) -> SearchRoute:
 
 @lean_kernel
 def at(values: np.ndarray, index: int) -> int:
-    """`values[index]`, for an index that is never negative."""
+    """Return `values[index]` for an index that is never negative, skipping numba's check."""
     return values[unsigned(index)]
 
 
@@ -92,7 +115,7 @@ def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
 
 @lean_routine
 def retime(problem: SearchProblem, walk: SearchRoute, size: int) -> None:
-    """Bring the sums up to date for a walk of `size` stops."""
+    """Recompute the places, lengths and times along the first `size` stops of a changed route."""
     last = unsigned(walk.stops[0])
     length, time = 0, problem.releases[last]
     for place in range(size):
@@ -109,18 +132,26 @@ def retime(problem: SearchProblem, walk: SearchRoute, size: int) -> None:
 
 @lean_kernel
 def cost(finish: int, length: int, length_weight: int) -> int:
-    """The finish plus a percentage of the length, since waiting hides most changes from it."""
+    """Return the search's objective: 100 times the finish, plus `length_weight` times the length.
+
+    The length counts too because most changes to a route that waits for releases leave its finish
+    as it is.
+    """
     return 100 * finish + length_weight * length
 
 
 @lean_kernel
 def cost_of(walk: SearchRoute, length_weight: int) -> int:
+    """Return the search's objective for a route whose running sums are up to date."""
     return cost(walk.served[-1], walk.driven[-1], length_weight)
 
 
 @lean_routine
 def list_neighbours(problem: SearchProblem, stop: int) -> None:
-    """List a stop's neighbours, nearest first, unless that is done."""
+    """Fill in `problem.neighbours[stop]` with the nearest other stops, unless that is already done.
+
+    The nearest stop comes first.
+    """
     nearest, distances = problem.neighbours[stop], problem.distances[stop]
     if nearest[0] != UNLISTED:
         return
@@ -136,7 +167,7 @@ def list_neighbours(problem: SearchProblem, stop: int) -> None:
 
 @lean_kernel
 def _with_key(k: tuple[int, ...], key: int) -> tuple[int, ...]:
-    """Return the ten least of ten sorted keys and one more, without a branch."""
+    """Insert `key` into a sorted tuple of ten keys and return the ten least, without a branch."""
     return (
         min(k[0], key),
         min(k[1], max(k[0], key)),
