@@ -15,7 +15,7 @@ VERSION_1 = {
 }
 
 
-def test_version_1_opens_whole():
+def test_a_version_1_file_is_read_and_written_back_unchanged():
     assert Instance.from_dict(VERSION_1).to_dict() == VERSION_1
 
 

@@ -47,7 +47,7 @@ def test_more_effort_proves_more_and_an_unproven_optimum_can_be_refused():
         offline_optimum(large(), require_exact=True)
 
 
-def test_what_is_not_exact_says_so():
+def test_a_result_that_is_not_exact_says_so():
     instance = large()
     with pytest.warns(UserWarning, match=r"η is not exact: it lies in \["):
         low = prediction_error(instance)
@@ -78,7 +78,7 @@ def test_too_many_leaves_are_bounded_or_refused():
 
 
 @cases.needs_data
-def test_published_figures():
+def test_optima_of_public_files_match_the_published_figures():
     found = offline_optimum(load_instance(cases.DATA / "tsplib" / "ulysses22.tsp"))
     assert (found.makespan, found.exact) == (7013, True)
     found = offline_optimum(load_instance(cases.DATA / "solomon" / "R101.txt").first(40), 0)

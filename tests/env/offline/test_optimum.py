@@ -22,7 +22,7 @@ def test_the_optimum_and_eta_equal_brute_force(kind, closed):
         assert prediction_error(instance) == pytest.approx(judges.eta(instance), rel=1e-9)
 
 
-def test_zeros():
+def test_a_ratio_or_eta_over_zero_is_infinite_unless_both_parts_are_zero():
     assert (ratio(0, 0), ratio(1, 0)) == (1, math.inf)
     assert prediction_error(Instance(Line(), [0], [1], [0])) == 0
     assert prediction_error(Instance(Line(), [0], [1], [1])) == math.inf

@@ -145,7 +145,7 @@ def test_the_search_matches_a_large_ring_however_late_the_releases(delay):
     assert found - delay == pytest.approx(offline_optimum(instance).makespan - delay, rel=0.005)
 
 
-def test_a_proof_agrees_with_the_program_over_pieces():
+def test_a_proof_agrees_with_the_exact_dynamic_program():
     rng = np.random.default_rng(1)
     for _ in range(3):
         places, releases = rng.uniform(-1, 1, 28), 3 * rng.random(28)

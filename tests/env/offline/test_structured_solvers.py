@@ -19,7 +19,7 @@ def by_held_karp(legs, releases):
 
 @cases.structured_kinds
 @cases.both_variants
-def test_the_linear_tsp_from_any_point(kind, closed):
+def test_the_linear_tsp_equals_held_karp_from_any_start(kind, closed):
     for instance in cases.instances(kind, closed, 400, most=10, fewest=2):
         start, points = instance.locations[0], instance.locations[1:]
         legs, zeros = legs_of(instance.space, start, points, closed), np.zeros(len(points))
@@ -30,7 +30,7 @@ def test_the_linear_tsp_from_any_point(kind, closed):
 
 
 @cases.structured_kinds
-def test_the_linear_tsp_to_any_point(kind):
+def test_the_linear_tsp_equals_held_karp_to_any_end(kind):
     for instance in cases.instances(kind, False, 400, most=10, fewest=3, seed=1):
         space, points, n = instance.space, instance.locations[:-2], instance.n - 2
         start, end = instance.locations[-2:]

@@ -42,7 +42,7 @@ def test_waiting_ends_at_the_wake_up_which_outlasts_a_release():
     assert [env.step(WAIT)[0]["time"][0] for _ in range(3)] == [1, 2, 5]
 
 
-def test_timed_actions():
+def test_a_timed_action_ends_at_its_wake_up_and_zero_sets_none():
     env = TimedActions(start(Instance(Line(), [4], [9])))
     assert env.step((2, np.array([1.5])))[0]["to_origin"] == 1.5
     assert env.step((WAIT, np.array([0.0])))[0]["time"] == 9
@@ -66,7 +66,7 @@ def test_stalling_is_charged_for_the_whole_route(reward):
 
 
 @pytest.mark.parametrize("locations", [[], [0, 0]])
-def test_nothing_to_do(locations):
+def test_an_episode_with_nothing_to_do_ends_in_one_step_at_no_cost(locations):
     _, reward, terminated, _, info = start(Instance(Line(), locations)).step(WAIT)
     assert (reward, terminated, info["ratio"], info["eta"]) == (0, True, 1, 0)
 
@@ -125,7 +125,7 @@ def test_observations_hold_the_true_distances_and_returns_are_makespans(kind, cl
 
 @cases.every_kind
 @cases.both_variants
-def test_nothing_leaks(kind, closed):
+def test_observations_and_views_reveal_nothing_of_unreleased_requests(kind, closed):
     rng = np.random.default_rng(1)
     compared = 0
     for instance in cases.instances(kind, closed, 25, fewest=2):
