@@ -5,7 +5,7 @@ READY := .venv/.installed
 # The install compiles no bytecode. If Python may not save any, each process compiles PyTorch anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs install lint quick test warm wheel
+.PHONY: demo docs install lint pages quick test warm wheel
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -38,7 +38,12 @@ quick: $(READY)
 docs: $(READY)
 	$(BIN)/zensical build --strict --clean
 
+# Generates the page and the animation of each Gymnasium id, in docs/environments/.
+pages: $(READY)
+	$(BIN)/python -m scripts.environment_pages
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy scripts/environment_pages scripts/real_signatures.py --explicit-package-bases
