@@ -17,6 +17,14 @@ plugins:
             show_source: false
             merge_init_into_class: true
             filters: ["!^_"]
+            extensions: [scripts/real_signatures.py]
+            preload_modules: [oltsp_env, baselines]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            line_length: 80
+            docstring_section_style: list
+            show_bases: false
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
 validation:
   omitted_files: warn
@@ -37,12 +45,44 @@ nav:
       - training.md
       - predicted-times.md
       - extending.md
+  - Environments:
+      - environments/index.md
+      - Spaces:
+          - environments/line.md
+          - environments/half-line.md
+          - environments/ring.md
+          - environments/star.md
+          - environments/tree.md
+          - environments/graph.md
+          - environments/euclidean.md
+          - environments/mixture.md
+          - environments/instances.md
+      - Standard tasks:
+          - environments/flower.md
+          - environments/flower30.md
+          - environments/ring100.md
+          - environments/euclidean20.md
+          - environments/euclidean50.md
+          - environments/euclidean100.md
+          - environments/city50.md
+          - environments/rush50.md
+      - Tasks with a pattern:
+          - environments/wave20.md
+          - environments/districts20.md
+          - environments/orders20.md
   - Reference:
+      - glossary.md
       - environment.md
       - candidates.md
       - algorithms.md
       - benchmark.md
       - repeatability.md
       - reference.md
-      - docstrings.md
+      - Docstrings:
+          - docstrings.md
+          - api/environments.md
+          - api/oltsp_env.md
+          - api/baselines.md
+          - api/training.md
+          - api/results.md
   - Background: [results.md, performance.md, paper.md, shield.md, robustness.md, solver.md, architecture.md]
