@@ -46,4 +46,4 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy scripts/environment_pages scripts/real_signatures.py --explicit-package-bases
+	$(BIN)/mypy --package scripts

@@ -4,6 +4,7 @@ use_directory_urls: false
 theme:
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [site.css]
 plugins:
   - search
   - mkdocstrings:
@@ -17,11 +18,13 @@ plugins:
             show_source: false
             merge_init_into_class: true
             filters: ["!^_"]
-            extensions: [scripts/real_signatures.py]
+            extensions: [scripts/real_signatures.py, scripts/whole_docstrings.py]
             preload_modules: [oltsp_env, baselines]
             heading_level: 3
             members_order: source
             separate_signature: true
+            show_signature_annotations: true
+            signature_crossrefs: true
             line_length: 80
             docstring_section_style: list
             show_bases: false
@@ -79,7 +82,7 @@ nav:
       - repeatability.md
       - reference.md
       - Docstrings:
-          - docstrings.md
+          - Overview: docstrings.md
           - api/environments.md
           - api/oltsp_env.md
           - api/baselines.md
