@@ -14,6 +14,8 @@ _NAMED_PARTS, _SAME = 3, 1 + 1e-8
 # Few streets between two nodes are longer, in metres.
 _LONG_STREET = 5000
 
+Places = dict[Hashable, list[float]]  # the two coordinates of each node, by its name
+
 
 class Street(NamedTuple):
     tail: Hashable
@@ -36,7 +38,8 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
     # GraphML leaves a value out where it is the default of its key.
     edge_default, node_default = (graph.graph.get(f"{of}_default", {}) for of in ("edge", "node"))
     nodes = {name: node_default | graph.nodes[name] for name in names}
-    xy, lonlat = _places(nodes, "x", "y"), _places(nodes, "lon", "lat")
+    crs = graph.graph.get("crs")
+    xy, lonlat = _coordinates(nodes, crs)
     drawn_at, arcs, extents = xy or lonlat, [], []
     streets: list[Street] = []
     unpaired: dict[tuple[Hashable, Hashable, str], int] = {}
@@ -63,8 +66,9 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
     legal = arcs if graph.is_directed() else None
     if xy and lonlat and prefers_degrees:
         return Streets(names, _bent_in(lonlat, xy, streets), xy, lonlat, True, legal)
-    crs = graph.graph.get("crs")
-    in_degrees = bool(drawn_at) and (not xy or _are_in_degrees(xy, streets, sum(extents), crs))
+    in_degrees = _are_in_degrees(xy, streets, sum(extents), crs) if xy else bool(lonlat)
+    if in_degrees:
+        _check_bends_in_degrees(streets)
     return Streets(names, streets, drawn_at, drawn_at, in_degrees, legal)
 
 
@@ -97,6 +101,47 @@ def _number(value: Any) -> Any:
     return value if number is None else number
 
 
+def _coordinates(
+    nodes: Mapping[Hashable, Mapping[str, object]], crs: object
+) -> tuple[Places | None, Places | None]:
+    """Return the nodes' `x` and `y`, and their `lon` and `lat`, or None for a pair of no use.
+
+    Each time that an old OSMnx projects a graph, it copies the former `x` and `y` to `lon` and
+    `lat`, even if those were metres. So `lon` and `lat` count only if they can be degrees on every
+    node, and if `x` and `y` are not degrees by the coordinate system `crs`. Projected coordinates
+    in `lon` and `lat` serve as `x` and `y` if the nodes have no others.
+    """
+    xy = _places(nodes, "x", "y")
+    if xy and _is_geographic(crs) and _can_be_degrees(xy):
+        return xy, None
+    try:
+        lonlat = _places(nodes, "lon", "lat")
+    except ValueError:
+        if not xy:
+            raise
+        return xy, None  # Merged junctions are left with NaN.
+    if lonlat and not _can_be_degrees(lonlat):
+        return xy or lonlat, None
+    return xy, lonlat
+
+
+def _can_be_degrees(places: Places) -> bool:
+    """Tell whether all places are within the range of longitudes and latitudes."""
+    return bool(are_degrees(np.array([*places.values()])).all())
+
+
+def _check_bends_in_degrees(streets: list[Street]) -> None:
+    """Refuse a street whose shape stayed projected when the nodes were turned into degrees."""
+    for street in streets:
+        if len(street.bends) and not are_degrees(street.bends).all():
+            raise ValueError(
+                f"the nodes are in degrees, but the 'geometry' of the edge from "
+                f"{checks.shown(street.tail)} to {checks.shown(street.head)} is not, with "
+                f"{checks.shown(street.bends[0])}; project the edges like the nodes, or delete "
+                "their 'geometry'"
+            )
+
+
 def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any] | None:
     if not all(x in data and y in data for data in nodes.values()):
         return None
@@ -127,23 +172,28 @@ def _bends(geometry: Any, start: Any) -> np.ndarray:
     return np.concatenate(corners)[1:-1]
 
 
+def _is_geographic(crs: object) -> bool | None:
+    """Tell whether a coordinate system is in degrees, or return None if it does not say.
+
+    `crs` is a pyproj object, or a text such as "EPSG:4326", WKT or a PROJ string.
+    """
+    if (is_geographic := getattr(crs, "is_geographic", None)) is not None:
+        return bool(is_geographic)
+    if re.search(r"^\s*PROJ(CS|CRS)|proj\W+(?!longlat|latlong)\w", str(crs), re.I):
+        return False
+    geographic = r"^\s*GEOG(CS|CRS)|EPSG\D+4\d{3}\b|^4\d{3}$|longlat|latlong|CRS:?8[34]|WGS ?84$"
+    return True if re.search(geographic, str(crs), re.I) else None
+
+
 def _are_in_degrees(
     xy: Mapping[Hashable, Any], streets: list[Street], total: float, crs: Any
 ) -> bool:
     """Unless the graph's system says so, they are if the streets then look like real ones."""
-    places, system = np.array([*xy.values()]), str(crs)
+    places = np.array([*xy.values()])
     if not are_degrees(places).all() or not streets:
         return False
-    if crs is not None and (is_geographic := getattr(crs, "is_geographic", None)) is not None:
-        return bool(is_geographic)
-    if re.search(r"^\s*PROJ(CS|CRS)|proj\W+(?!longlat|latlong)\w", system, re.I):
-        return False
-    if re.search(
-        r"^\s*GEOG(CS|CRS)|EPSG\D+4\d{3}\b|^4\d{3}$|longlat|latlong|CRS:?8[34]|WGS ?84$",
-        system,
-        re.I,
-    ):
-        return True
+    if (is_geographic := _is_geographic(crs)) is not None:
+        return is_geographic
     ends = np.array([[xy[one.tail], xy[one.head]] for one in streets])
     flat = in_metres(ends, ends[0, 0])
     metres = np.hypot(*(flat[:, 0] - flat[:, 1]).T)
