@@ -12,6 +12,7 @@ import numpy as np
 from oltsp_env.checks import shown
 from oltsp_env.readers.logs import frames
 from oltsp_env.readers.logs.packed_cells import Column
+from oltsp_env.readers.logs.parquet import PARQUET_MARK, read_parquet
 from oltsp_env.readers.logs.sheet import Sheet, check_length, read_sheet
 from oltsp_env.readers.table import plain_name
 from oltsp_env.readers.text import naming, read_text
@@ -119,7 +120,8 @@ class Columns:
             for row, value in enumerate(keys[codes]):
                 if row_of.setdefault(value, row) != row:
                     raise ValueError(f"line {other.lines[row]}: {key} {shown(value)} appears twice")
-        rows = np.array([row_of.get(value, -1) for value in own_keys], np.int64)[own_codes]
+        matches = [row_of.get(value, -1) for value in own_keys]
+        rows = np.array(matches, np.int64)[own_codes]
         self.reject(rows < 0, f"{key} is not in {file.name}")
         for name, column in other._columns.items():
             joined = column and column.at(rows)
@@ -137,8 +139,8 @@ def _read(source: Any, wanted: Collection[str], kept: Collection[str]) -> Sheet:
     if path.is_file():  # A pipe can be read only once.
         with path.open("rb") as file:
             mark = file.read(4)
-    if mark == b"PAR1":
-        return frames.read_parquet(path, kept)
+    if mark == PARQUET_MARK or path.is_dir():
+        return read_parquet(path, kept)
     if mark == b"PK\x03\x04":
         return frames.read_workbook(path, wanted, kept)
     return read_sheet(read_text(path), wanted, kept)

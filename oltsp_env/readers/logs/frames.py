@@ -1,4 +1,4 @@
-"""A log's cells by column, from a pandas DataFrame, a Parquet file or an xlsx workbook."""
+"""A log's cells by column, from a pandas DataFrame or an xlsx workbook."""
 
 import zipfile
 from collections.abc import Collection
@@ -37,25 +37,9 @@ def sheet_of_frame(frame: Any, kept: Collection[str]) -> Sheet:
     return _sheet(frame, list(map(str, frame.columns)), _FIRST_LINE, kept)
 
 
-def read_parquet(path: Path, kept: Collection[str]) -> Sheet:
-    _require("Parquet", "pandas", "pyarrow")
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(path)
-        check_length(file.metadata.num_rows)
-        names = file.schema_arrow.names
-        table = file.read([name for name in names if plain_name(name) in kept])
-    except (pyarrow.ArrowException, OSError) as error:
-        raise ValueError(f"the Parquet file is damaged: {error}") from None
-    sheet = sheet_of_frame(table.to_pandas(ignore_metadata=True, integer_object_nulls=True), kept)
-    unread = [name for name in map(plain_name, names) if name not in kept]
-    return sheet._replace(header=sheet.header + unread)
-
-
 def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) -> Sheet:
     """The worksheet with the most of the wanted columns, and of those the first."""
-    _require("xlsx", "pandas", "openpyxl")
+    require_packages("xlsx", "pandas", "openpyxl")
     import pandas
 
     try:
@@ -123,7 +107,7 @@ def _number(cell: Any) -> float:
     return float(cell) if is_number and abs(float(cell)) < _LARGEST_EXACT else np.nan
 
 
-def _require(kind: str, *packages: str) -> None:
+def require_packages(kind: str, *packages: str) -> None:
     for package in packages:
         if find_spec(package) is None:
             raise ModuleNotFoundError(
