@@ -11,6 +11,7 @@ import numpy as np
 
 from oltsp_env.checks import shown
 from oltsp_env.readers.logs import frames
+from oltsp_env.readers.logs.labels import identity_of
 from oltsp_env.readers.logs.packed_cells import Column
 from oltsp_env.readers.logs.parquet import PARQUET_MARK, read_parquet
 from oltsp_env.readers.logs.sheet import Sheet, check_length, read_sheet
@@ -118,9 +119,9 @@ class Columns:
                 raise ValueError(f"line {lines[0]}: {reason}")
             row_of: dict[str, int] = {}
             for row, value in enumerate(keys[codes]):
-                if row_of.setdefault(value, row) != row:
+                if row_of.setdefault(identity_of(value), row) != row:
                     raise ValueError(f"line {other.lines[row]}: {key} {shown(value)} appears twice")
-        matches = [row_of.get(value, -1) for value in own_keys]
+        matches = [row_of.get(identity_of(value), -1) for value in own_keys]
         rows = np.array(matches, np.int64)[own_codes]
         self.reject(rows < 0, f"{key} is not in {file.name}")
         for name, column in other._columns.items():

@@ -25,7 +25,7 @@ class Feature(NamedTuple):
             raise ValueError(
                 f"the context {name} has {len(used)} values; the limit is {MAX_CATEGORIES}"
             )
-        return cls(name, values, names[used].tolist())
+        return cls(name, values, [label.casefold() for label in names[used]])
 
     @property
     def names(self) -> list[str]:

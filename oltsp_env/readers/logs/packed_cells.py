@@ -9,6 +9,7 @@ from itertools import chain, count, islice
 import numpy as np
 
 from oltsp_env.checks import LARGEST_NUMBER
+from oltsp_env.readers.logs.labels import identity_of
 from oltsp_env.readers.table import read_number
 
 BLOCK, _BLOCK_LETTERS = 4096, 2**16
@@ -98,15 +99,23 @@ class Column:
         return bool(2 * np.isfinite(sample.numbers(mark)).sum() > (~sample.is_blank).sum())
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sorted distinct cells, in which letter case means nothing, and each cell's index."""
+        """Return the column's distinct labels, and for each cell the index of its label.
+
+        Cells that differ only in letter case, or as 7 and 7.0 do, have one label. A label is spelt
+        like the first of its shortest cells, and the labels are sorted regardless of letter case.
+        """
         seen = numbering()
-        cells, parts = self.cells(), [np.empty(0, np.int64)]
+        cells = self.cells()
+        parts = [np.empty(0, np.int64)]
         while some := list(islice(cells, BLOCK)):
             parts.append(codes_of(some, seen))
-        codes = np.concatenate(parts)
-        folded = np.array([cell.casefold() for cell in seen], object)
-        names, merged = np.unique(folded, return_inverse=True)
-        return names, merged[codes]
+        spelling_of: dict[str, str] = {}
+        for cell in sorted(seen, key=lambda cell: len(cell.casefold())):
+            spelling_of.setdefault(identity_of(cell), cell)
+        labels = sorted(spelling_of.values(), key=str.casefold)
+        index_of = {identity_of(label): index for index, label in enumerate(labels)}
+        indices = np.array([index_of[identity_of(cell)] for cell in seen], np.int64)
+        return np.array(labels, object), indices[np.concatenate(parts)]
 
     def at(self, rows: np.ndarray) -> "Column":
         """The cells of some rows, where the row -1 is blank."""

@@ -12,6 +12,7 @@ from oltsp_env.instance import Instance
 from oltsp_env.readers.logs.columns import Columns, name_of
 from oltsp_env.readers.logs.context import Feature
 from oltsp_env.readers.logs.history import History
+from oltsp_env.readers.logs.labels import doubt_about_labels, without_padding
 from oltsp_env.readers.logs.layout import Layout
 from oltsp_env.readers.logs.log import Log
 from oltsp_env.readers.logs.on_roads import Roads
@@ -167,6 +168,8 @@ def read_log(
             else Feature.of_text(name, columns[name], usable)
             for name in dict.fromkeys(context)
         ]
+        categorical = [name for name in context if name not in measures]
+        label_notes = _label_notes(columns, [*episode, *shared, *categorical], usable)
     where, total, points = columns.places_in_files(), len(columns.lines), points[usable]
     releases, *predicted = times.values[:, usable]
     del columns  # It holds the text of a long log.
@@ -195,6 +198,12 @@ def read_log(
     notes = [
         f"skipped {len(at)} of {total} rows: {why} (first on line {at[0]})"
         for why, at in skipped.items()
+    ]
+    notes += label_notes
+    notes += [
+        f"the context {one.name} is empty in every row, so it tells a predictor nothing"
+        for one in features
+        if one.categories == [""]
     ]
     if times.days is None and (doubt := doubt_about(clocks[0][0], releases)):
         notes.append(doubt)
@@ -273,8 +282,18 @@ def _episode_keys(
         return days, lambda day: date.fromordinal(int(day)).isoformat()
     names, codes = columns[name].labels()
     columns.reject((names == "")[codes], f"{name} is empty")
-    spelt = {cell.casefold(): cell for cell in reversed(dict.fromkeys(columns[name].cells()))}
-    return codes, lambda code: spelt[names[code]]
+    return codes, lambda code: without_padding(names[code])
+
+
+def _label_notes(columns: Columns, names: list[str], rows: np.ndarray) -> list[str]:
+    """Return a warning for each named column in which some of the `rows` have look-alike labels."""
+    notes = []
+    for name in dict.fromkeys(names):
+        if name in columns:  # "day" may stand for the date of the time column.
+            labels, codes = columns[name].labels()
+            if note := doubt_about_labels(name, labels[np.unique(codes[rows])].tolist()):
+                notes.append(note)
+    return notes
 
 
 def _numbered(keys: list[np.ndarray], count: int) -> np.ndarray:

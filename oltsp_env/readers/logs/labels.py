@@ -1,0 +1,73 @@
+"""Deciding which cells of a log name the same thing, such as one courier or one shop.
+
+Cells are merged if they differ only in how a program wrote them. Cells that merely look alike may
+be a typing mistake or two real names, so they stay apart and get a warning.
+"""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+from oltsp_env.checks import shown
+
+# Three zeros are left alone, since 7.000 may be seven thousand.
+_PADDED = re.compile(r"(-?\d+)[.,](?:00?|0{4,})|(\d{4}-\d\d-\d\d)[ Tt]00:00(?::00(?:\.0+)?)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([., ']\d{3})+")
+_BETWEEN_NUMBERS = re.compile(r"(?<=\d)[\W_]+(?=\d)|^-(?=\d)")
+_LEADING_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)")
+_GROUPS_SHOWN = 3
+
+
+def without_padding(cell: str) -> str:
+    """Remove the zero fraction from a whole number, or the time of midnight from a date.
+
+    pandas writes 7 as 7.0 if any cell of the column is empty, and a workbook stores a date with a
+    time of day. Any other text is returned unchanged.
+    """
+    found = _PADDED.fullmatch(cell)
+    return found[1] or found[2] if found else cell
+
+
+def identity_of(cell: str) -> str:
+    """Return a text that is equal for two cells exactly if the cells count as the same label."""
+    return without_padding(cell).casefold()
+
+
+def doubt_about_labels(column: str, labels: Sequence[str]) -> str | None:
+    """Return a warning if some of a column's distinct labels look alike, and otherwise None.
+
+    Labels look alike if they differ only in punctuation, spaces, accents or leading zeros. A sign
+    such as + counts, and so does a mark between two numbers: 1-12 does not look like 11-2.
+    """
+    outlines = [_with_plain_numbers(unicodedata.normalize("NFD", label)) for label in labels]
+    ignored = dict.fromkeys(map(ord, filter(_is_ignored, set("".join(outlines)))))
+    alike = defaultdict(list)
+    for label, outline in zip(labels, outlines, strict=True):
+        alike[outline.translate(ignored)].append(label)
+    groups = [group for outline, group in alike.items() if outline and len(group) > 1]
+    if not groups:
+        return None
+    examples = [" and ".join(map(shown, group[:_GROUPS_SHOWN])) for group in groups[:_GROUPS_SHOWN]]
+    if len(groups) > _GROUPS_SHOWN:
+        examples.append(f"{len(groups) - _GROUPS_SHOWN:,} more such groups")
+    return (
+        f"{column} has labels that differ only in punctuation, spaces, accents or leading zeros, "
+        f"and they are kept apart: {'; '.join(examples)}. If they mean the same, spell them alike"
+    )
+
+
+def _with_plain_numbers(label: str) -> str:
+    """Drop a label's leading zeros and thousands separators, and put "|" between its numbers.
+
+    A minus sign at the start becomes "|" too, so that it is not dropped as punctuation.
+    """
+    label = identity_of(label)
+    if _THOUSANDS.fullmatch(label):
+        return re.sub(r"\D", "", label)
+    return _BETWEEN_NUMBERS.sub("|", _LEADING_ZEROS.sub("", label))
+
+
+def _is_ignored(character: str) -> bool:
+    """Tell whether a character is punctuation, a space, invisible, or a combining accent."""
+    return unicodedata.category(character)[0] in "PZC" or "\u0300" <= character <= "\u036f"
