@@ -1,4 +1,8 @@
-"""Checks on what users pass in. Every message names the field and the value."""
+"""Checks of the values that users pass in, with messages that name the argument and the value.
+
+In each check, `field` is what the error message calls the value, such as "noise". Unless its
+docstring says otherwise, a check raises `ValueError` for a bad value, and returns a good one.
+"""
 
 import math
 import reprlib
@@ -18,17 +22,33 @@ FEWER_REQUESTS = "; play fewer at a time, with --first N, or --rows N for a log"
 
 
 class TooLargeError(ValueError):
-    """An instance is beyond the limit of a method."""
+    """An instance, graph or matrix is larger than the method that was asked for can handle."""
 
 
 class UnknownArgumentError(TypeError, ValueError):
-    """Also a `TypeError` in Python's own words, which other libraries catch to probe arguments."""
+    """A function got a keyword argument that it does not know, or that has no effect there.
+
+    The error is a `ValueError`, like other bad input. It is also a `TypeError` whose message starts
+    as Python's own does, because other libraries catch that to find out which arguments a function
+    takes.
+
+    Attributes
+    ----------
+    name
+        The argument that was refused.
+    known
+        The arguments that the function would have accepted.
+    """
 
     name = ""
     known: Collection[str] = ()
 
 
 def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:
+    """Raise `UnknownArgumentError` if a keyword argument in `given` is not among the `known`.
+
+    `function` is the name that the message gives to the function that was called.
+    """
     for name, value in given.items():
         if name not in known:
             error = UnknownArgumentError(
@@ -40,15 +60,24 @@ def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -
 
 
 def size(n: int, method: str, limit: int, remedy: str = "") -> None:
+    """Raise `TooLargeError` if `n` requests are more than the `limit` of a method.
+
+    The message names the `method`, and ends with the advice in `remedy`.
+    """
     if n > limit:
         raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}{remedy}")
 
 
 def shown(value: Any) -> str:
+    """Return a value's `repr` for an error message, shortened and without NumPy's type names."""
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
 def number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a float, after checking that it is a finite number from `low` to `high`.
+
+    True, False and numbers as large as `LARGEST_NUMBER` are refused too.
+    """
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not -math.inf < value < math.inf:
         raise ValueError(f"{field} must be a finite number, got {shown(value)}")
@@ -61,31 +90,38 @@ def number(field: str, value: Any, low: float = -math.inf, high: float = math.in
 
 
 def positive(field: str, value: Any) -> float:
+    """Return `value` as a float, after checking that it is a finite number above 0."""
     if number(field, value) <= 0:
         raise ValueError(f"{field} must be above 0, got {shown(value)}")
     return float(value)
 
 
 def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """Return `value` as an int, after checking that it is a whole number from `low` to `high`."""
     if not number(field, value, low, high).is_integer():
         raise ValueError(f"{field} must be a whole number, got {shown(value)}")
     return int(value) if isinstance(value, Integral) else int(float(value))
 
 
 def length(field: str, value: Any) -> float:
-    """The length of a leaf edge, where None means unbounded."""
+    """Return the length of a graph's edge as a float, after checking that it is at least 0.
+
+    None and infinity both stand for an unbounded edge to a leaf, and give infinity.
+    """
     if value is None or (isinstance(value, float) and value == math.inf):
         return math.inf
     return number(field, value, 0)
 
 
 def flag(field: str, value: Any) -> bool:
+    """Return `value` as a bool, after checking that it is True or False and not, say, 1 or "no"."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{field} must be true or false, got {shown(value)}")
     return bool(value)
 
 
 def sequence(field: str, value: Any, size: int | None = None) -> list[Any]:
+    """Return a list, tuple or array as a list, after checking its length against any `size`."""
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     if not is_list or size not in (None, len(value)):
         wanted = "a list" if size is None else f"a list of {size}"
@@ -94,6 +130,7 @@ def sequence(field: str, value: Any, size: int | None = None) -> list[Any]:
 
 
 def choice(field: str, name: Any, options: Mapping[str, T]) -> T:
+    """Return `options[name]`, or raise a `ValueError` that lists the names to choose from."""
     if not isinstance(name, str) or name not in options:
         raise ValueError(f"{field} must be one of {', '.join(options)}; got {shown(name)}")
     return options[name]
@@ -102,7 +139,11 @@ def choice(field: str, name: Any, options: Mapping[str, T]) -> T:
 def fields(
     field: str, value: Any, required: Collection[str], optional: Collection[str] = ()
 ) -> Mapping[str, Any]:
-    """A mapping with known keys only, since a misspelt one would silently change results."""
+    """Return `value`, after checking that it is a mapping with the `required` keys.
+
+    Its other keys must be among the `optional`, since a misspelt key would change results in
+    silence.
+    """
     if not isinstance(value, Mapping):
         raise ValueError(f"{field} must be an object, got {shown(value)}")
     for key in value:
@@ -116,7 +157,11 @@ def fields(
 
 
 def stored_format(data: Mapping[str, Any], name: str, newest: int) -> None:
-    """The `format` and `version` fields of something read from a file."""
+    """Check that data from a file is in the format `name`, in a version no later than `newest`.
+
+    The fields `format` and `version` of `data` say what it is. Data without them passes as version
+    1 of the right format.
+    """
     if data.get("format", name) != name:
         raise ValueError(f"format must be {name!r}, got {shown(data['format'])}")
     if whole("version", data.get("version", 1), 1) > newest:

@@ -7,7 +7,11 @@ from pathlib import Path
 
 
 def writable(path: Path) -> Path:
-    """Make the folder for a file, and refuse before any long work if it cannot be written."""
+    """Create the folder that the file `path` will be in, check its permissions, and return `path`.
+
+    Call this before long work, so that a result which could not be saved is refused at once. It
+    raises `ValueError` if `path` is a folder, or if its folder cannot be written to.
+    """
     if path.is_dir():
         raise ValueError(f"{path} is a folder; give the name of a file")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -18,9 +22,11 @@ def writable(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file, with the same suffix, that takes the place of `path` once it is whole.
+    """Yield a temporary path to write to, and move that file to `path` when the block succeeds.
 
-    A link stays, and the file that it leads to is replaced.
+    If the block fails or is interrupted, `path` keeps its old content. The temporary path has the
+    same suffix as `path`. If `path` is a symbolic link, the link stays, and the file that it leads
+    to is replaced.
     """
     target = writable(Path(os.path.realpath(path)) if path.is_symlink() else path)
     draft = target.with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")

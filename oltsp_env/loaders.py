@@ -1,4 +1,8 @@
-"""Reaching the functions of `training` that load files, without importing against the order."""
+"""Access to the functions of `training` that load trained models, for the packages below it.
+
+`oltsp_env` and `baselines` must not import `training`, so they find these functions through entry
+points.
+"""
 
 from collections.abc import Callable
 from importlib.metadata import entry_points
@@ -8,6 +12,10 @@ from oltsp_env.shadowing import refuse_shadows
 
 
 def loader(name: str) -> Callable[..., Any]:
-    """One of the entry points in `pyproject.toml`."""
+    """Return the function of `training` that loads one kind of file with a trained model.
+
+    `name` is "checkpoint", "predictor" or "zip": an entry point of the group `oltsp.loaders` in
+    `pyproject.toml`.
+    """
     refuse_shadows()
     return entry_points(group="oltsp.loaders")[name].load()

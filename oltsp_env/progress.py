@@ -1,4 +1,4 @@
-"""Progress on standard error, so that results can be piped."""
+"""Progress bars, which are written to standard error so that a command's results can be piped."""
 
 import sys
 import time
@@ -11,7 +11,11 @@ _SECONDS_A_LINE = 20
 
 @contextmanager
 def progress_bar(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function that advances the bar."""
+    """Show the progress of some work during a `with` block, and yield a function that advances it.
+
+    Call that function with each further amount of work that is done, out of `total`. A terminal
+    gets a bar, and a notebook or a log file gets lines with a percentage.
+    """
     from rich.console import Console
     from rich.progress import Progress
 
@@ -30,7 +34,11 @@ def progress_bar(description: str, total: float) -> Iterator[Callable[[float], N
 
 
 class _Lines:
-    """A notebook gets one line that is overwritten each second, and a file a new one at times."""
+    """A display of progress as lines of text, for where no bar can be drawn.
+
+    A notebook gets one line that is overwritten each second. A log file gets a new line every 20
+    seconds.
+    """
 
     def __init__(self, description: str, total: float) -> None:
         self._description, self._total, self._done = description, total, 0.0
@@ -38,11 +46,13 @@ class _Lines:
         self._shown_at, self._is_open = time.monotonic(), False
 
     def advance(self, amount: float) -> None:
+        """Add `amount` to the work that is done, and print the percentage if a line is due."""
         self._done += amount
         if time.monotonic() - self._shown_at >= (1 if self._overwrites else _SECONDS_A_LINE):
             self._show()
 
     def close(self) -> None:
+        """Print the final percentage, unless the work was so quick that no line was printed yet."""
         if self._is_open:
             self._show()
             print(end="\n" * self._overwrites, file=sys.stderr)

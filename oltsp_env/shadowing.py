@@ -8,17 +8,26 @@ _HOME = Path(__file__).resolve().parents[1]
 
 
 def refuse_shadows() -> None:
+    """Raise `ModuleNotFoundError` if a user's own `baselines` or `training` hides oltsp's."""
     for message in _shadows():
         raise ModuleNotFoundError(message)
 
 
 def warn_of_shadows() -> None:
-    """An import of the user's own file would fail later, in a place that cannot explain it."""
+    """Warn if Python would import a user's own `baselines` or `training` in place of oltsp's.
+
+    Without the warning, an import would fail later, in a place that cannot explain the cause.
+    """
     for message in _shadows():
         warnings.warn(message, stacklevel=3)
 
 
 def _shadows() -> list[str]:
+    """Return a message for each of the packages `baselines` and `training` that a file hides.
+
+    A package is hidden if Python finds another module of that name first, such as a user's
+    `training.py`.
+    """
     messages = []
     for package in ("baselines", "training"):
         try:

@@ -1,1 +1,1 @@
-"""Random instances, from independent locations, releases and predictions."""
+"""Generators of random instances: where requests appear, when, and what is predicted of them."""

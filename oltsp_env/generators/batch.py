@@ -9,7 +9,11 @@ from oltsp_env.spaces.space import Space
 
 
 class Batch(NamedTuple):
-    """Arrays indexed by [instance, request]. Instance k has the first `counts[k]` requests."""
+    """Several instances on one space, stored as arrays that are indexed by [instance, request].
+
+    Instance k has the first `counts[k]` requests of row k, and the rest of the row is padding. The
+    other fields mean what they do in `Instance`.
+    """
 
     space: Space
     closed: bool
@@ -22,6 +26,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
+        """Return a batch that holds just the given instance."""
         return cls(
             instance.space,
             instance.closed,
@@ -35,9 +40,11 @@ class Batch(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of instances in the batch."""
         return len(self.counts)
 
     def instance(self, row: int) -> Instance:
+        """Return one row of the batch as an `Instance`, without its padding."""
         used = row, slice(self.counts[row])
         return Instance._of_checked(
             self.space,

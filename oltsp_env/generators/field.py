@@ -21,8 +21,21 @@ _WAYPOINTS, _DRAWS = 5, 64
 
 @dataclass(frozen=True)
 class FieldLocations:
-    """A context is six numbers from -1 to 1. The first three give a place, through a slope and a
-    few waves that depend on `world` alone, and Gaussian noise is added to that.
+    """A generator of request locations that are a smooth function of a context, plus noise.
+
+    A request's context, which a predictor may see, is six random numbers from -1 to 1. The first
+    three give a place, through a linear slope plus a few sine waves, and Gaussian noise is added to
+    that place.
+
+    Parameters
+    ----------
+    spread
+        The standard deviation of the noise. By default, it is chosen so that the best possible
+        predictor has a prediction error η of about 0.1.
+    world
+        The seed of the slope and the waves, which do not depend on an episode's seed.
+    extent
+        The length that an unbounded edge or axis is taken to have.
     """
 
     spread: float | None = None
@@ -38,11 +51,16 @@ class FieldLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the locations and the contexts of `shape` = (instances, requests) requests."""
         context = rng.uniform(-1, 1, (*shape, _INPUTS))
         return space.jitter(rng, self.centres(space, context), _spread(self, space)), context
 
     def best_predictor(self, space: Space) -> Predictor:
-        """The place before the noise. That is the median, except just beside a vertex."""
+        """Return the predictor that gives each request's place before the noise was added.
+
+        That place is the median of the request's location, and so has the least expected error,
+        except just beside a vertex of a graph.
+        """
 
         def predict(rng: np.random.Generator, batch: Batch) -> np.ndarray:
             assert batch.context is not None
@@ -51,6 +69,7 @@ class FieldLocations:
         return predict
 
     def centres(self, space: Space, context: np.ndarray) -> np.ndarray:
+        """Return the place that each context leads to, before any noise is added."""
         if isinstance(space, Euclidean):
             shares = [self._share(context, axis) for axis in range(space.dim)]
             return (np.stack(shares, axis=-1) - 0.5) * self.extent
@@ -60,7 +79,10 @@ class FieldLocations:
         return space.towards(waypoints[leg], waypoints[leg + 1], driven - along[leg])
 
     def _share(self, context: np.ndarray, axis: int) -> np.ndarray:
-        """From 0 to 1, and about uniform."""
+        """Map each context to a number from 0 to 1, which says how far along `axis` its place is.
+
+        Over random contexts, the numbers are about uniform.
+        """
         world, inputs = np.random.default_rng([self.world, axis]), context[..., :_THAT_MATTER]
         directions = world.normal(size=(_THAT_MATTER, 1 + _WAVES))
         lengths = inputs @ (directions / np.linalg.norm(directions, axis=0))
@@ -72,7 +94,11 @@ class FieldLocations:
 
 @lru_cache(maxsize=16)
 def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarray]:
-    """Its waypoints, each as far as can be from those before, and the length up to each."""
+    """Return the route on a graph along which a `FieldLocations` generator lays its places.
+
+    The result is the route's waypoints, and the length of the route up to each. Each waypoint is
+    chosen as far as possible from the ones chosen before it.
+    """
     draws = space.sample(np.random.default_rng(settings.world), (_DRAWS,), settings.extent)
     between, chosen = space.distances(draws), [0]
     while len(chosen) < _WAYPOINTS:
@@ -86,6 +112,7 @@ def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarr
 
 @lru_cache(maxsize=16)
 def _spread(settings: FieldLocations, space: Space) -> float:
+    """Return the standard deviation of a `FieldLocations` generator's noise on `space`."""
     if settings.spread is not None:
         return settings.spread
     rng = np.random.default_rng(settings.world)

@@ -1,4 +1,4 @@
-"""Places and times that are whole multiples of one step."""
+"""Rounding of places and times to whole multiples of one step, which is called the `grid`."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from oltsp_env.spaces.space import Space
 
 @dataclass(frozen=True)
 class ReleasesOnGrid:
-    """Another process, with each release put off until the next multiple of `grid`."""
+    """A release process that delays each time of `process` until the next multiple of `grid`."""
 
     process: ReleaseProcess
     grid: float
@@ -23,17 +23,21 @@ class ReleasesOnGrid:
 
 
 def steps_until(times: np.ndarray | float, grid: float) -> np.ndarray:
-    """Rounded up, but not for a rounding error."""
+    """Return how many whole steps of length `grid` it takes to reach each time, rounded up.
+
+    A time that passes a multiple of `grid` only by a floating-point error takes no further step.
+    """
     return np.ceil(np.divide(times, grid) * (1 - TOLERANCE))
 
 
 def is_on_grid(lengths: np.ndarray, grid: float) -> np.ndarray:
+    """Tell for each length whether it is a whole multiple of `grid`, or infinite."""
     steps = np.where(np.isinf(lengths), 0.0, lengths) / grid
     return abs(steps - steps.round()) <= TOLERANCE * steps
 
 
 def with_grid(space: Space, grid: float) -> Graph:
-    """The space, if a grid fits it."""
+    """Return `space`, after checking that it is a graph whose edges are multiples of `grid`."""
     if not isinstance(space, Graph):
         raise ValueError(f"{grid=} is for graphs, not for a {space.kind} space")
     if not (fits := is_on_grid(space.lengths, grid)).all():
@@ -45,6 +49,7 @@ def with_grid(space: Space, grid: float) -> Graph:
 
 
 def points_on_grid(space: Space, points: np.ndarray, grid: float) -> np.ndarray:
+    """Move each point of a graph along its edge to the nearest whole multiple of `grid`."""
     graph = with_grid(space, grid)
     edges, offsets = graph.split(points)
     return graph.join(edges, np.minimum((offsets / grid).round() * grid, graph.lengths[edges]))

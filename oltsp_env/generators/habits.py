@@ -22,10 +22,34 @@ _TIME_SHIFT, _TIME_NOISE = 0.1, 0.05
 
 @dataclass(frozen=True)
 class HabitualLocations:
-    """Customers with habitual spots that shift with the kind of day, plus Gaussian noise.
+    """A generator of request locations for regular customers, whose places can be learned.
 
-    A request's context is its customer and the episode's kind of day, both one-hot. The spots
-    depend on `world` and the space alone, so they are the same for every seed.
+    Each request comes from a random customer, and each episode falls on a random kind of day. Every
+    customer has a usual spot for each kind of day, and the request appears at that spot plus
+    Gaussian noise. A request's context, which a predictor may see, is its customer and then the
+    kind of day, both one-hot. Pass the generator to an environment as `locations=`.
+
+    Parameters
+    ----------
+    customers
+        The number of customers, up to 1,000.
+    days
+        The number of kinds of day, up to 100.
+    spread
+        The standard deviation of the noise. By default, it is chosen so that the best possible
+        predictor has a prediction error η of about 0.1 on a closed tour of ten requests.
+    world
+        The seed of the usual spots. They depend on `world` and the space alone, so they are the
+        same for every seed of an episode.
+    extent
+        The length that an unbounded edge or axis is taken to have.
+
+    Examples
+    --------
+    >>> habits = oltsp_env.HabitualLocations(customers=4, days=2, spread=0.05)
+    >>> points, context = habits(np.random.default_rng(0), oltsp_env.Euclidean(2), (1, 5))
+    >>> points.shape, context.shape
+    ((1, 5, 2), (1, 5, 6))
     """
 
     customers: int = 20
@@ -45,6 +69,7 @@ class HabitualLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the locations and the contexts of `shape` = (instances, requests) requests."""
         spots, spread = _habits(self, space)
         who = rng.integers(self.customers, size=shape)
         day = np.broadcast_to(rng.integers(self.days, size=(shape[0], 1)), shape)
@@ -52,7 +77,11 @@ class HabitualLocations:
         return space.jitter(rng, spots[who, day], spread), context
 
     def best_predictor(self, space: Space) -> Predictor:
-        """The median of each true distribution, estimated from a few thousand of its draws."""
+        """Return the predictor with the least expected error for these customers on `space`.
+
+        It predicts the median of the true distribution for the request's customer and kind of day.
+        Each median is estimated from a few thousand draws.
+        """
         spots, spread = _habits(self, space)
         rng, medians = np.random.default_rng(self.world), spots.copy()
         for median in medians.reshape(-1, space.width):
@@ -70,7 +99,12 @@ class HabitualLocations:
 
 @dataclass(frozen=True)
 class HabitualReleases:
-    """The customers of `HabitualLocations` also have habitual times, within about `horizon`."""
+    """A generator of release times for the regular customers of `HabitualLocations`.
+
+    Each customer has a usual time between 0 and about `horizon`, which shifts with the kind of day.
+    A request appears at that time plus Gaussian noise. `customers`, `days` and `world` are as in
+    `HabitualLocations`.
+    """
 
     horizon: float = 3.0
     customers: int = 20
@@ -82,17 +116,22 @@ class HabitualReleases:
         HabitualLocations(self.customers, self.days, world=self.world)  # checks the others
 
     def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        """The times of unknown customers, as a planner would draw them."""
+        """Draw release times for `shape` = (instances, requests), for randomly chosen customers.
+
+        A planner that does not know who the customers are samples future times in this way.
+        """
         days = rng.integers(self.days, size=(shape[0], 1))
         return self._times(rng, rng.integers(self.customers, size=shape), days)
 
     def given(self, rng: np.random.Generator, context: np.ndarray | None) -> np.ndarray:
+        """Draw a release time for each request, for the customer and kind of day in its context."""
         if context is None or context.shape[-1] != self.customers + self.days:
             raise ValueError('releases="habits" needs locations="habits", with the same customers')
         who, day = np.split(context, [self.customers], axis=-1)
         return self._times(rng, who.argmax(-1), day.argmax(-1))
 
     def _times(self, rng: np.random.Generator, who: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """Draw release times near the usual times of the customers `who` on each kind of `day`."""
         world = np.random.default_rng([self.world, 1])
         shifts = world.normal(0, _TIME_SHIFT, (self.customers, self.days))
         usual = (world.random((self.customers, 1)) + shifts)[who, day]
@@ -101,7 +140,10 @@ class HabitualReleases:
 
 @lru_cache(maxsize=16)
 def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, float]:
-    """The spots, by customer and day, and the standard deviation around them."""
+    """Return the customers' usual spots, by [customer, kind of day], and the noise around them.
+
+    The noise is given as a standard deviation.
+    """
     rng = np.random.default_rng(settings.world)
     homes = space.sample(rng, (settings.customers, 1), settings.extent)
     apart = space.distance(*space.sample(rng, (2, 200), settings.extent)).mean()
@@ -112,7 +154,11 @@ def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, floa
 
 
 def usual_spread(space: Space, spots: np.ndarray, rng: np.random.Generator) -> float:
-    """The noise around some spots at which their best possible η is about a tenth."""
+    """Return the default standard deviation for the noise of requests around some usual spots.
+
+    It is chosen so that predicting the spots themselves, which is the best possible, has a
+    prediction error η of about 0.1 on a closed tour of ten requests.
+    """
     rounds = rng.choice(spots, (30, _TYPICAL_REQUESTS))
     tour = np.mean([tour_length(space, stops, True) for stops in rounds])
     if tour == 0:

@@ -1,4 +1,4 @@
-"""Where requests appear."""
+"""Generators of the places at which requests appear."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,15 +10,37 @@ from oltsp_env.spaces.space import Space
 
 
 class Locations(Protocol):
+    """The interface of a generator of request locations, which `locations=` accepts."""
+
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """Points for `shape` = (instances, requests), alone or with each request's context."""
+        """Draw a point of `space` for each request, where `shape` = (instances, requests).
+
+        Return the points as [instance, request, coordinate]. To give predictors something to learn
+        from, return a pair of the points and each request's context.
+        """
 
 
 @dataclass(frozen=True)
 class UniformLocations:
-    """Uniform by length, or by volume. An unbounded edge or axis counts as `extent` long."""
+    """A generator of request locations that are independent and uniform over the space.
+
+    On a graph they are uniform by length, and in Euclidean space by volume. Pass the generator to
+    an environment as `locations=`.
+
+    Parameters
+    ----------
+    extent
+        The length that an unbounded edge or axis is taken to have.
+
+    Examples
+    --------
+    >>> uniform = oltsp_env.UniformLocations(extent=10)
+    >>> uniform(np.random.default_rng(0), oltsp_env.Euclidean(2), (1, 2)).round(1)
+    array([[[ 1.4, -2.3],
+            [-4.6, -4.8]]])
+    """
 
     extent: float = 1.0
 
@@ -28,12 +50,35 @@ class UniformLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> np.ndarray:
+        """Draw a uniform point of `space` for each of `shape` = (instances, requests) requests."""
         return space.sample(rng, shape, self.extent)
 
 
 @dataclass(frozen=True)
 class ClusteredLocations:
-    """Gaussian clusters with standard deviation `spread`, around fresh uniform centres."""
+    """A generator of request locations in Gaussian clusters, which are new in each instance.
+
+    The centres of the clusters are uniform over the space, and each request belongs to a random
+    cluster. Pass the generator to an environment as `locations=`.
+
+    Parameters
+    ----------
+    clusters
+        The number of clusters in each instance.
+    spread
+        The standard deviation of a request around its cluster's centre.
+    extent
+        The length that an unbounded edge or axis is taken to have when the centres are drawn.
+
+    Examples
+    --------
+    Without any spread, 50 requests share just three places:
+
+    >>> clustered = oltsp_env.ClusteredLocations(clusters=3, spread=0)
+    >>> [points] = clustered(np.random.default_rng(0), oltsp_env.Euclidean(2), (1, 50))
+    >>> len(np.unique(points, axis=0))
+    3
+    """
 
     clusters: int = 3
     spread: float = 0.08
@@ -47,6 +92,7 @@ class ClusteredLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> np.ndarray:
+        """Draw clustered points of `space` for `shape` = (instances, requests) requests."""
         centres = space.sample(rng, (shape[0], self.clusters), self.extent)
         chosen = rng.integers(self.clusters, size=(*shape, 1))
         return space.jitter(rng, np.take_along_axis(centres, chosen, axis=1), self.spread)

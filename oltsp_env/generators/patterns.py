@@ -1,6 +1,7 @@
-"""Requests whose usual time follows from their context, so that there is something to learn.
+"""Requests whose usual release time follows from their context, so that it can be learned.
 
-Each request has a *stated place*, which is its prediction and the start of its context.
+Each request has a *stated place*, which is its true place plus a small error. The stated place is
+the request's prediction, and also the first two numbers of its context.
 """
 
 from abc import ABC, abstractmethod
@@ -21,9 +22,18 @@ _TIMETABLES = np.array(
 
 @dataclass(frozen=True)
 class Pattern(ABC):
-    """Uniform places in the unit square, each stated with a Gaussian error of `noise`.
+    """The base class of request generators in which a request's context tells its release time.
 
-    Usual times lie within about `horizon`.
+    Places are uniform in a unit square around the origin. A subclass says what else the context
+    holds, and how the usual time follows from the context. A request appears at its usual time plus
+    a little Gaussian noise.
+
+    Parameters
+    ----------
+    horizon
+        The usual times lie between 0 and about this time.
+    noise
+        The standard deviation of the predicted place around the true place.
     """
 
     horizon: float = 4.0
@@ -36,6 +46,10 @@ class Pattern(ABC):
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> dict[str, np.ndarray]:
+        """Draw the locations, release times, predictions and contexts of many requests.
+
+        `shape` is (instances, requests), and `space` must be the plane.
+        """
         if space != Euclidean(2):
             raise ValueError(f"{type(self).__name__} is a pattern in the plane, not on {space!r}")
         places = space.sample(rng, shape, 1.0)
@@ -55,16 +69,23 @@ class Pattern(ABC):
 
     @abstractmethod
     def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        """Draw the rest of the context, as [instance, request, number]."""
+        """Draw the numbers that follow the predicted place in each request's context."""
 
     @abstractmethod
     def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """Return the usual times, as shares of the horizon."""
+        """Return each request's usual release time, as a share of the horizon.
+
+        `stated` holds the predicted places, and `numbers` holds the rest of each context.
+        """
 
 
 @dataclass(frozen=True)
 class Wave(Pattern):
-    """Demand sweeps across the square. The context ends with the day's direction, a unit vector."""
+    """A generator of requests that appear in a wave, which sweeps across the unit square.
+
+    Each episode has a random direction for its wave. A request's context is its predicted place,
+    and then that direction as a unit vector.
+    """
 
     def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         angles = np.broadcast_to(rng.uniform(0, 2 * np.pi, (shape[0], 1)), shape)
@@ -76,7 +97,11 @@ class Wave(Pattern):
 
 @dataclass(frozen=True)
 class Districts(Pattern):
-    """Nine districts take turns. The context ends with the kind of day, one-hot among three."""
+    """A generator of requests in nine districts of the unit square, which get busy in turn.
+
+    The order of the districts depends on the episode's kind of day. A request's context is its
+    predicted place, and then the kind of day, one-hot among three.
+    """
 
     def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         days = rng.integers(len(_TIMETABLES), size=(shape[0], 1))
@@ -89,7 +114,11 @@ class Districts(Pattern):
 
 @dataclass(frozen=True)
 class Orders(Pattern):
-    """The context ends with an order's four numbers, of which the first two decide its time."""
+    """A generator of requests whose release times depend on the features of a customer's order.
+
+    A request's context is its predicted place, and then four random features. The first two
+    features decide the usual release time, and the other two are distractions.
+    """
 
     def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         return rng.uniform(-1, 1, (*shape, 4))

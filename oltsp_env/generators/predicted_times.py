@@ -1,4 +1,4 @@
-"""When requests are expected."""
+"""Predictions of the times at which requests will appear."""
 
 from dataclasses import dataclass
 from typing import Any, TypeGuard
@@ -11,9 +11,11 @@ from oltsp_env.generators.batch import Batch
 
 @dataclass(frozen=True)
 class NoisyTimes:
-    """A predictor that keeps the places, and moves the true times by Gaussian noise, to 0 at least.
+    """A predictor of release times, which adds Gaussian noise to the true times.
 
-    Any predictor with `predicts_times` and `times` predicts release times too.
+    `noise` is the standard deviation, and no predicted time is below 0. The predicted places are
+    left as they are. Any other predictor can predict release times too, by setting `predicts_times`
+    and having a method `times`.
     """
 
     noise: float
@@ -23,13 +25,16 @@ class NoisyTimes:
         checks.number("release_noise", self.noise, 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return the predicted places that the batch already has, unchanged."""
         return batch.predictions
 
     def times(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Draw a predicted release time for each request of the batch, around its true time."""
         return np.maximum(
             batch.releases + self.noise * rng.standard_normal(batch.releases.shape), 0
         )
 
 
 def predicts_times(predictor: Any) -> TypeGuard[NoisyTimes]:
+    """Tell whether a predictor also predicts release times, through a method `times`."""
     return getattr(predictor, "predicts_times", False)

@@ -1,4 +1,4 @@
-"""Where requests are expected."""
+"""Predictors that make predicted locations from the true ones, with a chosen kind of error."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,25 +14,55 @@ from oltsp_env.spaces.space import Space
 
 
 class OutOfReachError(ValueError):
-    """A bounded space has no room for so large an error."""
+    """The prediction error that was asked for is larger than a bounded space has room for."""
 
 
 class Predictor(Protocol):
+    """The interface of a predictor of request locations, which `predictor=` accepts."""
+
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """A point for each of `batch.locations`."""
+        """Return a predicted point for each request, in the shape of `batch.locations`."""
 
 
 @dataclass(frozen=True)
 class PerfectPredictions:
-    """The true locations."""
+    """A predictor that gives each request's true location, so that the prediction error η is 0.
+
+    Pass it to an environment as `predictor=`.
+
+    Examples
+    --------
+    >>> env = gym.make("OLTSP-Euclidean-v0", predictor=oltsp_env.PerfectPredictions())
+    >>> _ = env.reset(seed=0)
+    >>> oltsp_env.prediction_error(env.unwrapped.instance)
+    0.0
+    """
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return the true location of each request of the batch."""
         return batch.locations
 
 
 @dataclass(frozen=True)
 class NoisyPredictions:
-    """The true locations, moved along the space by Gaussian noise."""
+    """A predictor that moves each request's true location by Gaussian noise.
+
+    On a graph the noise moves a point along the edges, so a prediction is always a point of the
+    space. Pass the predictor to an environment as `predictor=`.
+
+    Parameters
+    ----------
+    noise
+        The standard deviation of the noise, in the space's unit of length.
+
+    Examples
+    --------
+    >>> env = gym.make("OLTSP-Euclidean-v0", predictor=oltsp_env.NoisyPredictions(noise=0.01))
+    >>> _ = env.reset(seed=0)
+    >>> instance = env.unwrapped.instance
+    >>> bool(0 < abs(instance.predictions - instance.locations).max() < 0.05)
+    True
+    """
 
     noise: float = 0.05
 
@@ -40,12 +70,35 @@ class NoisyPredictions:
         checks.number("noise", self.noise, 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return the true location of each request of the batch, moved by fresh noise."""
         return batch.space.jitter(rng, batch.locations, self.noise)
 
 
 @dataclass(frozen=True)
 class RandomPredictions:
-    """Each true location is replaced by a uniform point, with probability `share`."""
+    """A predictor that gives a uniformly random point for some requests, and is right on the rest.
+
+    Pass it to an environment as `predictor=`.
+
+    Parameters
+    ----------
+    share
+        The probability that a request's prediction is a random point. At 1, the predictions say
+        nothing about the requests.
+    extent
+        The length that an unbounded edge or axis is taken to have when a point is drawn.
+
+    Examples
+    --------
+    About a quarter of these predictions are wrong:
+
+    >>> predictor = oltsp_env.RandomPredictions(share=0.25)
+    >>> env = gym.make("OLTSP-Euclidean-v0", n_requests=12, predictor=predictor)
+    >>> _ = env.reset(seed=0)
+    >>> instance = env.unwrapped.instance
+    >>> int((instance.predictions != instance.locations).any(axis=1).sum())
+    3
+    """
 
     share: float = 1.0
     extent: float = 1.0
@@ -55,6 +108,7 @@ class RandomPredictions:
         checks.positive("extent", self.extent)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return the batch's true locations, with about `share` of them replaced at random."""
         shape = batch.releases.shape
         replaced = rng.random((*shape, 1)) < self.share
         return np.where(replaced, batch.space.sample(rng, shape, self.extent), batch.locations)
@@ -62,7 +116,29 @@ class RandomPredictions:
 
 @dataclass(frozen=True)
 class ScaledPredictions:
-    """Gaussian errors, scaled so that each instance has exactly the prediction error `eta`."""
+    """A predictor whose Gaussian errors are scaled to give each instance an exact error η.
+
+    The prediction error η is the total distance between the predicted and the true locations,
+    divided by the length of the shortest tour through the true locations. Pass the predictor to an
+    environment as `predictor=`.
+
+    Parameters
+    ----------
+    eta
+        The prediction error η of every instance.
+
+    Raises
+    ------
+    ValueError
+        When an instance is drawn, if the space is bounded and has no room for so large an error.
+
+    Examples
+    --------
+    >>> env = gym.make("OLTSP-Euclidean-v0", predictor=oltsp_env.ScaledPredictions(eta=0.3))
+    >>> _ = env.reset(seed=0)
+    >>> round(oltsp_env.prediction_error(env.unwrapped.instance), 6)
+    0.3
+    """
 
     eta: float = 0.1
 
@@ -70,6 +146,7 @@ class ScaledPredictions:
         checks.number("eta", self.eta, 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return predicted locations that give each instance of the batch the error `eta`."""
         predictions = batch.locations.copy()
         for points, count in zip(predictions, batch.counts, strict=True):
             points[:count] = self._displace(rng, batch.space, points[:count], batch.closed)
@@ -78,6 +155,7 @@ class ScaledPredictions:
     def _displace(
         self, rng: np.random.Generator, space: Space, points: np.ndarray, closed: bool
     ) -> np.ndarray:
+        """Move one instance's points by a total distance of `eta` times their shortest tour."""
         budget = self.eta * tour_length(space, points, closed)
         if budget == 0:
             return points
@@ -95,6 +173,11 @@ class ScaledPredictions:
 def _ever_farther(
     rng: np.random.Generator, space: Space, points: np.ndarray, budget: float
 ) -> Iterator[np.ndarray]:
+    """Yield sets of random targets to move `points` towards, each set farther than the last.
+
+    The caller takes the first set whose total distance from the points reaches `budget`. The first
+    sets are Gaussian noise of growing size, and the last set holds far points of the space.
+    """
     for factor in (1.5, 2, 3, 4, 6):
         yield space.jitter(rng, points, factor * budget / len(points))
     yield space.far_from(rng, points, budget)

@@ -1,4 +1,4 @@
-"""Drawing the places and times of many instances' requests, apart or together."""
+"""Drawing the locations and release times of many requests, from two generators or from one."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -17,17 +17,24 @@ SpaceOrMaker = Space | Callable[[np.random.Generator], Space]
 
 
 class RequestProcess(Protocol):
+    """The interface of a generator that draws places and times together, for `requests=`."""
+
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> Mapping[str, ArrayLike]:
-        """Draw whole requests for `shape` = (instances, requests).
+        """Draw the places and times of `shape` = (instances, requests) requests on `space`.
 
-        The result has "locations" and "releases", and may have "predictions" and "context".
+        The result maps "locations" and "releases" to arrays that are indexed by [instance,
+        request]. It may have "predictions" and "context" too.
         """
 
 
 class Drawn(NamedTuple):
-    """Arrays by [instance, request], of which instance k uses the first `counts[k]` requests."""
+    """The requests that were drawn for several instances, as arrays by [instance, request].
+
+    An instance with fewer requests than the arrays have room for uses the first ones of its row,
+    and the rest is padding.
+    """
 
     locations: np.ndarray
     releases: np.ndarray
@@ -37,7 +44,11 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True)
 class SeparateRequests:
-    """Places and times from generators of their own, each with its own random stream."""
+    """A pair of generators that draw requests' locations and release times independently.
+
+    Each generator uses its own random stream, so replacing one leaves the other's draws as they
+    were.
+    """
 
     locations: Locations
     releases: ReleaseProcess
@@ -50,6 +61,11 @@ class SeparateRequests:
         counts: np.ndarray,
         capacity: int,
     ) -> Drawn:
+        """Draw the requests of several instances, of which instance k has `counts[k]`.
+
+        `of_places` is the random stream for the locations, and `of_times` is the one for the
+        release times. Each row of the result is padded to `capacity` requests.
+        """
         shape = len(counts), capacity
         drawn = self.locations(of_places, space, shape)
         points, context = drawn if isinstance(drawn, tuple) else (drawn, None)
@@ -62,12 +78,17 @@ class SeparateRequests:
     def _times(
         self, rng: np.random.Generator, shape: tuple[int, int], context: np.ndarray | None
     ) -> np.ndarray:
+        """Draw and check release times of the given shape; only a subclass uses `context`."""
         return _checked_times("releases", self.releases(rng, shape), shape)
 
 
 @dataclass(frozen=True)
 class HabitualRequests(SeparateRequests):
-    """Customers whose usual times follow from the context that their places came with."""
+    """A pair of generators in which a request's release time depends on its customer.
+
+    The generator of locations names each request's customer and kind of day in the context, and the
+    generator of release times reads them from there.
+    """
 
     releases: HabitualReleases
 
@@ -79,7 +100,10 @@ class HabitualRequests(SeparateRequests):
 
 @dataclass(frozen=True)
 class WholeRequests:
-    """Requests whose places, times, predictions and context are drawn together."""
+    """An adapter for a `RequestProcess`, which draws all parts of a request at once.
+
+    It has the same members as `SeparateRequests`, so that a source of instances can use either.
+    """
 
     process: RequestProcess
     space: SpaceOrMaker
@@ -87,6 +111,7 @@ class WholeRequests:
 
     @property
     def releases(self) -> "TimesOf":
+        """A release process that draws just the release times of these requests."""
         return TimesOf(self.process, self.space)
 
     def draw(
@@ -97,6 +122,11 @@ class WholeRequests:
         counts: np.ndarray,
         capacity: int,
     ) -> Drawn:
+        """Draw and check the requests of several instances, of which instance k has `counts[k]`.
+
+        Everything is drawn from the random stream `of_places`, and `of_times` is not used. Each row
+        of the result is padded to `capacity` requests.
+        """
         fields: dict[str, np.ndarray] = {}
         for rows, count in _by_count(counts):
             drawn = _checked(self.process(of_places, space, (len(rows), count)), space, rows, count)
@@ -110,7 +140,7 @@ class WholeRequests:
 
 @dataclass(frozen=True)
 class TimesOf:
-    """The release times of whole requests, without their places and context."""
+    """A release process that draws whole requests from `process`, and keeps only their times."""
 
     process: RequestProcess
     space: SpaceOrMaker
@@ -121,6 +151,11 @@ class TimesOf:
 
 
 def checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]) -> np.ndarray:
+    """Return what a generator gave as points of `space`, after checking its shape and values.
+
+    `shape` is (instances, requests), and the result has one more axis for a point's coordinates.
+    `field` names the generator in the `ValueError` that bad values raise.
+    """
     points = np.asarray(values, float)
     wanted = (*shape, space.width)
     if points.shape != wanted and not (space.width == 1 and points.shape == shape):
@@ -129,13 +164,17 @@ def checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]
 
 
 def _by_count(counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-    """Group the instances by their numbers of requests, since a process may depend on that."""
+    """Yield the indices of the instances that have the same number of requests, and that number.
+
+    Each such group is drawn apart, since a generator's distribution may depend on the number.
+    """
     for count in range(counts.min(), counts.max() + 1):
         if (rows := np.flatnonzero(counts == count)).size:
             yield rows, count
 
 
 def _checked_times(field: str, values: Any, shape: tuple[int, int]) -> np.ndarray:
+    """Return what a generator gave as release times, after checking their shape and range."""
     times = np.asarray(values, float)
     if times.shape != shape:
         raise ValueError(f"{field} must return the shape {shape}, got {times.shape}")
@@ -145,6 +184,10 @@ def _checked_times(field: str, values: Any, shape: tuple[int, int]) -> np.ndarra
 
 
 def _checked(given: Any, space: Space, rows: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """Check the mapping that a `RequestProcess` returned, and return its entries as float arrays.
+
+    The process was asked for `count` requests for each of the instances in `rows`.
+    """
     shape = len(rows), count
     drawn = checks.fields("what requests returns", given, Drawn._fields[:2], Drawn._fields[2:])
     fields = {"releases": _checked_times("requests, for releases,", drawn["releases"], shape)}

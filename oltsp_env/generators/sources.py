@@ -28,7 +28,12 @@ _BLOCK_REQUESTS = 16_384
 
 @dataclass
 class Streams:
-    """Independent random streams, so that changing one part leaves the others as they were."""
+    """The random number generators for drawing instances, one for each part of an instance.
+
+    The generators are independent, so that changing how one part is drawn leaves the other parts as
+    they were. `shapes` decides the space, the number of requests, and any choice among listed
+    instances or sources.
+    """
 
     shapes: np.random.Generator
     locations: np.random.Generator
@@ -39,19 +44,37 @@ class Streams:
 
 
 class Source(Protocol):
+    """The interface of anything that supplies an environment with instances."""
+
     @property
     def capacity(self) -> int:
         """The most requests that an instance can have."""
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """At least one fresh instance, and `size` of them if that is convenient."""
+        """Draw a batch of new instances: `size` of them if convenient, and at least one."""
 
 
 @dataclass(frozen=True)
 class Generated:
-    """Instances of drawn requests, on one space or on a fresh one each.
+    """A source of random instances, either all on one space or each on a newly drawn space.
 
-    Without a `predictor`, the predictions are those that come with the requests, or else noisy.
+    Attributes
+    ----------
+    space
+        The space, or a function that draws one for each instance.
+    closed
+        Whether the server must return to the origin.
+    fewest, capacity
+        The number of requests is uniform from `fewest` to `capacity`.
+    requests
+        What draws the requests' locations and release times.
+    predictor
+        What predicts the locations. Without it, the predictions are those that `requests` draws, or
+        else the true locations plus the default noise.
+    noisy_times
+        What predicts the release times, if they are predicted.
+    grid
+        If given, all places and times are rounded to multiples of this step.
     """
 
     space: SpaceOrMaker
@@ -65,10 +88,12 @@ class Generated:
 
     @property
     def locations(self) -> Locations | None:
+        """The generator of locations, or None if locations and times are drawn together."""
         return self.requests.locations
 
     @property
     def releases(self) -> ReleaseProcess:
+        """The generator of release times, whose times are not yet rounded to any `grid`."""
         return self.requests.releases
 
     def __post_init__(self) -> None:
@@ -76,6 +101,7 @@ class Generated:
             with_grid(self.space, self.grid)
 
     def draw(self, streams: Streams, size: int) -> Batch:
+        """Draw a batch of `size` random instances, or of one if each instance has its own space."""
         space = self.space
         if not isinstance(space, Space):
             space, size = space(streams.shapes), 1
@@ -102,7 +128,11 @@ class Generated:
 
 
 class Listed:
-    """Given instances, at random or `in_turn`, with new predictions if there is a predictor."""
+    """A source that supplies instances from a given list, at random or else `in_turn`.
+
+    A `predictor` replaces an instance's predicted locations each time that the instance is drawn,
+    and `noisy_times` replaces its predicted release times.
+    """
 
     labels: Sequence[str] | None = None  # what a log calls each
     # For each, what draws its predictions anew, if they come from a log's history.
@@ -125,6 +155,7 @@ class Listed:
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:
+        """Return the next listed instance, or a random one, as a batch of one; ignore `size`."""
         count = len(self._batches)
         index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
         batch = self._batches[index]
@@ -133,8 +164,11 @@ class Listed:
         return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:
-        """A share for each of several environments. The last ones take what is left over, as they
-        do in Stable-Baselines3's `evaluate_policy`.
+        """Deal the instances out to `hands` parallel environments, and return a source for each.
+
+        Each source plays its share in turn. If the instances do not divide evenly, the last
+        environments get one more, as in Stable-Baselines3's `evaluate_policy`. An environment whose
+        share would be empty gets the whole list.
         """
         listed, over = self.instances, len(self.instances) % hands
         shares = [listed[hand : len(listed) - over : hands] for hand in range(hands)]
@@ -144,7 +178,10 @@ class Listed:
 
 
 class Mixture:
-    """Runs of instances from several sources, which take turns in proportion to their weights."""
+    """A source that draws a few instances at a time from one of several other sources.
+
+    Each time, a source is chosen at random, with a chance in proportion to its weight.
+    """
 
     # Runs of one source stay short, so that any stretch of the stream holds the whole mixture.
     _LONGEST_RUN = 4
@@ -155,6 +192,7 @@ class Mixture:
         self._thresholds = np.cumsum(weights) / np.sum(weights)
 
     def draw(self, streams: Streams, size: int) -> Batch:
+        """Choose a source by its weight, and draw a few instances from it, whatever the `size`."""
         source = self.sources[int(np.searchsorted(self._thresholds, streams.shapes.random()))]
         return source.draw(streams, self._LONGEST_RUN)
 
@@ -162,8 +200,8 @@ class Mixture:
 class InstanceStream:
     """The endless sequence of instances that a source and a seed define.
 
-    It does not depend on how many are taken at a time, so scalar environments, vector
-    environments and commands all see the same instances.
+    The sequence does not depend on how many instances are taken at a time, so single environments,
+    vector environments and commands all see the same instances.
     """
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
@@ -174,7 +212,10 @@ class InstanceStream:
         self._used = 0
 
     def take(self, count: int) -> Iterator[tuple[Batch, int, int]]:
-        """The next `count` instances, as (batch, first row, number of rows)."""
+        """Take the next `count` instances from the stream, and yield them as slices of batches.
+
+        Each slice is (batch, first row, number of rows).
+        """
         while count:
             if self._used == self._block.size:
                 largest = max(_BLOCK_REQUESTS // max(self.source.capacity, 1), 1)
@@ -188,10 +229,11 @@ class InstanceStream:
 
     @classmethod
     def seeded(cls, source: Source, seed: int) -> Self:
-        """The instances that an environment plays after `reset(seed=seed)`."""
+        """Return the stream of the instances that an environment plays after `reset(seed=seed)`."""
         return cls(source, np.random.default_rng(checks.whole("seed", seed)))
 
     def instances(self, count: int) -> list[Instance]:
+        """Take the next `count` instances from the stream, and return them as a list."""
         return [
             batch.instance(row)
             for batch, first, taken in self.take(count)
@@ -202,11 +244,19 @@ class InstanceStream:
 def stream_for(
     source: Source, rng: np.random.Generator, running: InstanceStream | None
 ) -> InstanceStream:
-    """The running stream, or a new one once a seed or an assignment has replaced the generator."""
+    """Return the `running` stream of instances if it was made from `rng`, and else a new stream.
+
+    An environment's `rng` is replaced by a seeded reset or by an assignment to `np_random`, and its
+    instances must then start anew from `source`.
+    """
     return running if running and running.rng is rng else InstanceStream(source, rng)
 
 
 def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generator) -> Batch:
+    """Return a copy of the batch whose predicted locations come from `predictor`.
+
+    If the predictor also predicts release times, the copy has those too.
+    """
     guesses = predictor(rng, batch)
     shape = batch.releases.shape
     if predicts_times(predictor):
@@ -217,6 +267,7 @@ def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generato
 def _predicted(
     batch: Batch, predictor: Predictor | None, noisy_times: NoisyTimes | None, streams: Streams
 ) -> Batch:
+    """Return the batch with predicted locations and times from whichever predictors are given."""
     if predictor is not None:
         batch = with_predictions(batch, predictor, streams.predictions)
     if noisy_times is None:
@@ -225,14 +276,18 @@ def _predicted(
 
 
 def release_process(source: Source) -> ReleaseProcess | None:
-    """What a policy that plans with it is told, where a source has one."""
+    """Return the distribution of a source's release times, for policies that plan by sampling it.
+
+    The result includes any rounding to a grid. It is None unless the source is `Generated`, so also
+    for a list of instances or a mixture.
+    """
     if not isinstance(source, Generated):
         return None
     return ReleasesOnGrid(source.releases, source.grid) if source.grid else source.releases
 
 
 def is_timed(source: Source) -> bool:
-    """Whether every instance of a source has predicted release times."""
+    """Tell whether every instance of a source has predicted release times."""
     if isinstance(source, Mixture):
         return all(map(is_timed, source.sources))
     if any(predicts_times(getattr(source, part, None)) for part in ("noisy_times", "predictor")):
@@ -243,7 +298,7 @@ def is_timed(source: Source) -> bool:
 
 
 def size_range(source: Source) -> tuple[int, int]:
-    """The fewest and the most requests that a source's instances have."""
+    """Return the fewest and the most requests that an instance of the source can have."""
     if isinstance(source, Mixture):
         return min(size_range(one)[0] for one in source.sources), source.capacity
     if isinstance(source, Listed):

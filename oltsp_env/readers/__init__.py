@@ -1,1 +1,1 @@
-"""Instances from files."""
+"""Readers of instance files, road networks and logs of real requests."""

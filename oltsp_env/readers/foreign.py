@@ -1,4 +1,4 @@
-"""Files of related problems, which look like ours and mean something else."""
+"""Recognising the files of other routing problems, which could be mistaken for online TSP files."""
 
 import re
 
@@ -15,6 +15,10 @@ _TSP_RD = (
 
 
 def refuse_other_problems(text: str) -> None:
+    """Raise a `ValueError` if a file's text is a TSP-rd or a pickup and delivery instance.
+
+    Such a file has places and times too, but they mean something else, as the message explains.
+    """
     head = text[:10_000]
     if re.search(r"^\s*<(DIMENSION|VERTICES)>", head, re.I | re.M) and "RELEASE" in head.upper():
         raise ValueError(_TSP_RD)

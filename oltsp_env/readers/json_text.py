@@ -1,4 +1,4 @@
-"""JSON, with errors that name the place and the cause."""
+"""Parsing JSON, with errors that name the place and the cause."""
 
 import json
 import re
@@ -8,6 +8,10 @@ from oltsp_env.readers.text import MAX_NESTING
 
 
 def parse_json(text: str) -> Any:
+    """Parse a JSON text, and raise a `ValueError` with the line and column if it is malformed.
+
+    Unlike `json.loads`, this also refuses an object with a repeated key, and very deep nesting.
+    """
     depth = 0
     for token in re.finditer(r'"(?:[^"\\\n]|\\.)*+"?|[][{}]', text):
         depth += (token[0] in "[{") - (token[0] in "]}")
@@ -20,6 +24,7 @@ def parse_json(text: str) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict of a JSON object's keys and values, and raise `ValueError` if a key repeats."""
     result: dict[str, Any] = {}
     for key, value in pairs:
         if key in result:

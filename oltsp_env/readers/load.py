@@ -15,14 +15,37 @@ from oltsp_env.readers.tsptw import read_tsptw
 
 
 def load_instance(path: FilePath, decimal: str | None = None) -> Instance:
-    """Read an instance in JSON, Solomon, TSPLIB/VRPLIB, TSPTW or GraphML format, or a matrix.
+    """Read an instance from a JSON, Solomon, TSPLIB, VRPLIB, TSPTW, GraphML or matrix file.
 
-    `decimal` is a matrix's decimal mark, "." or ",", where its numbers leave that open.
+    The format is recognised from the file's content, whatever its name. To read a table with one
+    request in each row, use `read_log`.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed with gzip.
+    decimal
+        The decimal mark of a distance matrix, "." or ",". It is needed only if all the numbers with
+        a mark can be read in two ways, as 1,234 can.
+
+    Returns
+    -------
+    Instance
+        The file's instance. In a benchmark file, the depot is the origin, a request is released
+        when its time window opens, and the predictions are perfect.
 
     Raises
     ------
     ValueError
-        If the file is damaged. The message has the file, the line or field, and the cause.
+        If the file is damaged, or in none of the formats. The message has the file, the line or
+        field, and the cause.
+
+    Examples
+    --------
+    >>> np.savetxt("towns.csv", [[0, 4, 5], [4, 0, 7], [5, 7, 0]], fmt="%d", delimiter=",")
+    >>> instance = oltsp_env.load_instance("towns.csv")
+    >>> instance.n, instance.releases.tolist()
+    (2, [0.0, 0.0])
     """
     checks.choice("decimal", decimal or ".", dict.fromkeys(".,"))
     with naming(path):

@@ -1,4 +1,4 @@
-"""A distance matrix as a space."""
+"""Making an instance from a distance matrix, which is given as an array or as delimited text."""
 
 import re
 
@@ -18,6 +18,7 @@ _NO_DISTANCE = re.compile(
 
 
 def check_places(count: int) -> None:
+    """Raise `TooLargeError` if a distance matrix of `count` places would pass the size limit."""
     if count > MAX_PLACES:
         raise TooLargeError(f"a distance matrix is limited to {MAX_PLACES} places, got {count}")
 
@@ -28,14 +29,38 @@ def from_distance_matrix(
     closed: bool = True,
     coordinates: ArrayLike | None = None,
 ) -> Instance:
-    """An instance on a complete graph. Row 0 is the origin and every other row a request.
+    """Make an instance from a matrix of the distances between the origin and the requests.
 
-    Where the matrix breaks the triangle inequality, the server takes the shorter way round.
+    The instance's space is a complete graph. Where the matrix breaks the triangle inequality, the
+    server takes the shorter way through other places.
+
+    Parameters
+    ----------
+    matrix
+        The symmetric distances between up to 1,000 places. Row 0 is the origin, and every other row
+        is a request.
+    releases
+        The release time of each request, so one fewer than the rows. By default all are 0.
+    closed
+        Whether the server must return to the origin at the end.
+    coordinates
+        Where to draw each place, with the origin first. They play no part in distances.
+
+    Returns
+    -------
+    Instance
+        An instance with perfect predictions, in which request k is row k + 1 of the matrix.
 
     Raises
     ------
     ValueError
-        If the matrix is not square and symmetric, with finite entries from 0 up.
+        If the matrix is too large, or is not square and symmetric with finite entries from 0 up.
+
+    Examples
+    --------
+    >>> towns = oltsp_env.from_distance_matrix([[0, 4, 5], [4, 0, 7], [5, 7, 0]], releases=[0, 9])
+    >>> float(towns.space.distance(*towns.locations))
+    7.0
     """
     lengths = np.asarray(matrix, float)
     if lengths.ndim != 2 or not 2 <= len(lengths) == lengths.shape[1]:
@@ -57,7 +82,11 @@ def from_distance_matrix(
 
 
 def _check_labels(labels: list[str], line: int) -> None:
-    """A matrix whose first 0 is damaged looks just like a smaller one with numbers for labels."""
+    """Refuse a matrix's row labels if they are numbers that could just as well be distances.
+
+    A matrix whose first 0 is damaged looks just like a smaller matrix with numbers for labels. So
+    numbers pass as labels only if they count up from 0 or 1. `line` is for the error message.
+    """
     numbers = _loosely(labels)
     if np.isfinite(numbers).all() and not _count_up(numbers):
         raise ValueError(
@@ -67,7 +96,12 @@ def _check_labels(labels: list[str], line: int) -> None:
 
 
 def read_matrix(text: str, decimal: str | None) -> Instance | None:
-    """A square table of numbers, with or without labels. None if the text is no such thing."""
+    """Parse delimited text as a distance matrix, and return an instance whose origin is row 0.
+
+    The matrix may have labels for its rows and columns. `decimal` is the decimal mark, or None to
+    work it out. The result is None if the text is not a square table with a distance matrix's
+    diagonal.
+    """
     lines = text[:1_000_000].split("\n")[:100]
     delimiter = next((mark for mark in ";\t|," if sum(mark in line for line in lines) > 1), " ")
     rows = list(rows_of(text, delimiter))
@@ -107,7 +141,10 @@ def read_matrix(text: str, decimal: str | None) -> Instance | None:
 
 
 def _is_diagonal(cells: list[str]) -> bool:
-    """All zeros, or all one mark for "no distance"."""
+    """Tell whether some cells can be the diagonal of a distance matrix.
+
+    They must all be zero, or all be the same mark for "no distance", such as a blank, "-" or 9999.
+    """
     is_marked = len({cell.casefold() for cell in cells}) == 1 and _NO_DISTANCE.fullmatch(cells[0])
     return bool(is_marked) or all(map(_is_zero, cells))
 
@@ -117,8 +154,10 @@ def _is_zero(cell: str) -> bool:
 
 
 def _loosely(cells: list[str]) -> np.ndarray:
+    """Parse cells as numbers with either decimal mark, with NaN for a cell that is no number."""
     return read_numbers([cell.replace(",", ".") for cell in cells], ".")
 
 
 def _count_up(numbers: np.ndarray) -> bool:
+    """Tell whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..., as a matrix's labels may be."""
     return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())

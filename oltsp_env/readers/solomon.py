@@ -1,4 +1,4 @@
-"""Solomon's benchmark files, and those of Dumas and others in the same style."""
+"""Reading Solomon's benchmark files, and the files of Dumas and others in the same style."""
 
 import re
 
@@ -14,11 +14,15 @@ _COLUMNS = ("number", "x", "y", "demand", "ready time", "due date", "service tim
 
 
 def is_solomon(text: str) -> bool:
+    """Tell whether a file's text has the header of the customer table in Solomon's format."""
     return bool(_HEADER.search(text[:10_000]))
 
 
 def read_solomon(text: str) -> Instance:
-    """Row 0 is the origin, and a customer's ready time is its release."""
+    """Parse the text of a Solomon benchmark file into an instance in the plane.
+
+    The first row, the depot, is the origin. A customer's ready time is its release time.
+    """
     lines = numbered_lines(text)
     header = next(index for index, (_, line) in enumerate(lines) if _HEADER.match(line))
     places: list[tuple[float, float]] = []
@@ -44,7 +48,11 @@ def read_solomon(text: str) -> Instance:
 
 
 def _is_end(values: list[float], previous: float) -> bool:
-    """A row of zeros whose number is out of turn, such as Dumas' 999, or that number alone."""
+    """Tell whether a row of a Solomon file marks the end of the table, and is no customer.
+
+    Such a row is empty, or has just a number such as 999 or -1, or is all zeros after a customer
+    number that is 999, as in Dumas' files, or that does not follow the `previous` row's number.
+    """
     if len(values) == len(_COLUMNS):
         return not any(values[1:]) and (values[0] != previous + 1 or values[0] == 999)
     return not any(values[1:]) and values[:1] in ([], [-1], [999], [9999])

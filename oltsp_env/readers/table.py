@@ -1,4 +1,4 @@
-"""Delimited text, as people and spreadsheets save it."""
+"""Splitting delimited text such as CSV into cells, and reading numbers in any regional style."""
 
 import csv
 import io
@@ -24,21 +24,31 @@ _OTHER_MARK = {",": ".", ".": ","}
 
 
 class Row(NamedTuple):
+    """The cells of one row of a table, with the number of the line on which the row begins."""
+
     line: int
     cells: list[str]
 
 
 def plain_name(name: str) -> str:
+    """Return a column's name in a standard form, so that "Order Time" matches "order_time".
+
+    Letter case, Unicode variants, and any spaces or "#" around the name make no difference.
+    """
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip(" \t#").casefold())
 
 
 def reader_of(text: str, delimiter: str) -> Any:
+    """Return a `csv.reader` over the rows of `text`, without making a copy of the whole text."""
     lines = chain.from_iterable(map(io.StringIO, _pieces(text)))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _pieces(text: str) -> Iterator[str]:
-    """Whole lines, some at a time: a StringIO takes four bytes for each character."""
+    """Yield a long text in pieces of a few hundred thousand characters, each of whole lines.
+
+    A `StringIO` takes four bytes for each character, so it gets one piece at a time.
+    """
     start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE) + 1 or len(text)
@@ -47,13 +57,20 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def check_quotes(line: int, cells: Sequence[str], delimiter: str) -> None:
-    """Refuse two stray quotation marks, which would make one cell of the rows between them."""
+    """Raise a `ValueError` if a cell of a CSV row seems to have swallowed the rows below it.
+
+    That happens when two stray quotation marks make one cell of all the rows between them.
+    """
     if any(cell.count(delimiter) >= len(cells) - 1 for cell in cells if "\n" in cell):
         raise ValueError(f"line {line}: a quotation mark is not closed")
 
 
 def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not empty, with their cells trimmed."""
+    """Yield the rows of delimited text that are not empty, with their cells trimmed.
+
+    Malformed text raises a `ValueError` with its line. If `strict` is false, stray quotation marks
+    pass, and any other damage just ends the rows.
+    """
     reader, line = reader_of(text, delimiter), 1
     try:
         for cells in reader:
@@ -69,9 +86,12 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, small: Iterable[str] = ()) -> str:
-    """Which of "." and "," marks decimals, going by the cells that read one way only.
+    """Work out whether a table's numbers use "." or "," as the decimal mark, and return that mark.
 
-    The cells in `small` are below 1,000, so a mark in them separates no thousands.
+    Each cell that is a number under only one of the two marks is a vote for that mark. The cells in
+    `small` are known to be below 1,000, so a mark in them cannot separate thousands. If no cell
+    votes, and some cell such as 1,234 can be read in two ways, a `ValueError` asks the user to
+    choose.
     """
     votes: Counter[str] = Counter()
     doubtful = None
@@ -94,7 +114,10 @@ def decimal_mark(cells: Iterable[str], delimiter: str, small: Iterable[str] = ()
 
 
 def read_number(cell: str, mark: str) -> float:
-    """The number in a cell, or NaN."""
+    """Parse a cell as a number with the decimal mark `mark`, or return NaN if it is no number.
+
+    The thousands may be separated by the other mark, by spaces or by apostrophes.
+    """
     whole, point, fraction = _SPACES_IN_NUMBER.sub("", cell).partition(mark)
     grouping = _OTHER_MARK[mark]
     if grouping in whole and re.fullmatch(_GROUPED[grouping], whole):
@@ -104,4 +127,5 @@ def read_number(cell: str, mark: str) -> float:
 
 
 def read_numbers(cells: Sequence[str], mark: str) -> np.ndarray:
+    """Parse cells as an array of numbers with the decimal mark `mark`, with NaN for other text."""
     return np.array([read_number(cell, mark) for cell in cells])

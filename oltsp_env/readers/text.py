@@ -1,4 +1,4 @@
-"""The one place where a file's bytes become text, and its words numbers."""
+"""Decoding a file's bytes into text, and its words into numbers, for all the readers."""
 
 import codecs
 import gzip
@@ -41,7 +41,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 @contextmanager
 def naming(path: FilePath) -> Iterator[None]:
-    """Put the file's name before the message of any error about its content."""
+    """Put the file's name before the message of any `ValueError` that the `with` block raises."""
     try:
         yield
     except ValueError as error:
@@ -49,7 +49,11 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def read_text(path: FilePath) -> str:
-    """A file's text with plain line ends, in whichever encoding it was saved, and unpacked."""
+    """Read a file as text, whatever its encoding and line ends, and unpack it if it is gzipped.
+
+    Every line of the result ends in a plain newline. A `ValueError` names the cause if the file is
+    empty, too large or binary, or is a kind of map that must first be converted to GraphML.
+    """
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # 0 for a pipe
         data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else None
@@ -70,6 +74,7 @@ def read_text(path: FilePath) -> str:
 
 
 def _unpacked(data: bytes) -> bytes:
+    """Decompress gzip data, and stop one byte past the limit on a file's size."""
     try:
         return gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
@@ -77,6 +82,7 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _decode(data: bytes) -> str:
+    """Decode a file's bytes as UTF-32, UTF-16, UTF-8 or a Western code page, whichever fits."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -94,13 +100,16 @@ def _decode(data: bytes) -> str:
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that are neither empty nor comments, with their numbers."""
+    """Return (line number, stripped line) for each line that is neither empty nor a # comment."""
     lines = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
     return [(number, line) for number, line in lines if line and not line.startswith("#")]
 
 
 def parse_number(word: str, decimal_comma: bool = False) -> float | None:
-    """The finite number that a word spells, or None."""
+    """Parse a word as a float, or return None if it is no finite number below `LARGEST_NUMBER`.
+
+    With `decimal_comma`, a comma is accepted as the decimal mark too.
+    """
     word = word.strip().replace("\N{MINUS SIGN}", "-")
     if decimal_comma:
         word = word.replace(",", ".")
@@ -109,7 +118,11 @@ def parse_number(word: str, decimal_comma: bool = False) -> float | None:
 
 
 def numbers_on(line_number: int, line: str) -> list[float]:
-    """The numbers of a line, between white space."""
+    """Parse a line of numbers that are separated by white space, with either decimal mark.
+
+    A word that is no number, or that can be read in two ways as 1,234 can, raises a `ValueError`
+    that names `line_number`.
+    """
     values = []
     for word in line.split():
         if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", word):

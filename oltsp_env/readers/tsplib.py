@@ -1,4 +1,4 @@
-"""TSPLIB and VRPLIB files."""
+"""Reading instances from TSPLIB and VRPLIB files."""
 
 import re
 
@@ -17,11 +17,17 @@ _SECTION = re.compile(r"^\s*(NODE_COORD|EDGE_WEIGHT)_SECTION", re.IGNORECASE | r
 
 
 def is_tsplib(text: str) -> bool:
+    """Tell whether a file's text has a TSPLIB section of node coordinates or edge weights."""
     return bool(_SECTION.search(text[:100_000]))
 
 
 def read_tsplib(text: str) -> Instance:
-    """The depot, or else the first node, is the origin. Time windows open at the release."""
+    """Parse the text of a TSPLIB or VRPLIB file into an instance.
+
+    The depot, or else the first node, is the origin. A request is released when its time window
+    opens, or at time 0 if the file has no times. Plain Euclidean files give a Euclidean space with
+    unrounded distances, and all other files give a complete graph.
+    """
     keywords, data = parse(text)
     count = checks.whole("DIMENSION", _number(keywords.get("DIMENSION")), 1)
     depots = [node for row in data.get("DEPOT", [[1]]) for node in row if node != -1]
@@ -30,6 +36,7 @@ def read_tsplib(text: str) -> Instance:
     depot = checks.whole("DEPOT_SECTION", depots[0], 1, count) - 1
 
     def section(name: str) -> np.ndarray:
+        """Return a section's values with one row for each node, and the depot's row first."""
         if name not in data:
             raise ValueError(f"{name}_SECTION is missing")
         if len(data[name]) != count:
@@ -65,5 +72,6 @@ def read_tsplib(text: str) -> Instance:
 
 
 def _number(value: str | None) -> float | str | None:
+    """Parse a TSPLIB keyword's value as a number, or return it unchanged if it is not one."""
     number = parse_number(value or "", decimal_comma=True)
     return value if number is None else number

@@ -11,10 +11,15 @@ _PI, _EARTH_RADIUS_KM = 3.141592, 6378.388
 
 
 def _gaps(coordinates: np.ndarray) -> np.ndarray:
+    """Return the absolute difference between the coordinates of every two nodes, on each axis."""
     return np.abs(coordinates[:, None] - coordinates)
 
 
 def _geographical(coordinates: np.ndarray) -> np.ndarray:
+    """Return the matrix of TSPLIB's GEO distances, in whole kilometres over the globe.
+
+    Each row of `coordinates` is a latitude and a longitude, written as degrees.minutes.
+    """
     degrees = np.trunc(coordinates)
     latitude, longitude = (_PI * (degrees + (coordinates - degrees) * 100 / 60) / 180).T[:2]
     across = np.cos(_gaps(longitude))
@@ -24,6 +29,7 @@ def _geographical(coordinates: np.ndarray) -> np.ndarray:
 
 
 def _straight(coordinates: np.ndarray) -> np.ndarray:
+    """Return the matrix of the unrounded Euclidean distances between all nodes."""
     return np.sqrt((_gaps(coordinates) ** 2).sum(axis=-1))
 
 
@@ -47,6 +53,11 @@ _CELLS: dict[str, Callable[[int], tuple[np.ndarray, ...]]] = {
 
 
 def explicit_matrix(weights: list[float], layout: str, dimension: int) -> np.ndarray:
+    """Arrange the numbers of a TSPLIB EDGE_WEIGHT_SECTION into a full, square distance matrix.
+
+    `layout` is the file's EDGE_WEIGHT_FORMAT, such as UPPER_ROW, and `dimension` is its number of
+    nodes.
+    """
     rows, columns = checks.choice("EDGE_WEIGHT_FORMAT", layout, _CELLS)(dimension)
     if len(weights) != len(rows):
         raise ValueError(

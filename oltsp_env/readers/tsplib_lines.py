@@ -1,6 +1,7 @@
-"""The keywords and sections of a TSPLIB or VRPLIB file.
+"""Splitting a TSPLIB or VRPLIB file into its keywords and sections.
 
-Whatever could change a distance or a release is either understood or refused by name.
+Any keyword or section that could change a distance or a release time is either understood, or
+refused with a message that names it.
 """
 
 import re
@@ -39,7 +40,11 @@ _OTHER_PROBLEMS = {
 
 
 def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
-    """The keywords, and each section's rows. Those of nodes are in order and lose their numbers."""
+    """Split a TSPLIB file's text into its keywords' values and its sections' rows of numbers.
+
+    The sections are named without "_SECTION". In a section with a row for each node, the rows are
+    sorted by node number, and that number is removed.
+    """
     keywords: dict[str, str] = {}
     sections: dict[str, NumberLines] = {}
     name = None
@@ -72,6 +77,10 @@ def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
 
 
 def _check_known(number: int, name: str, used: set[str], spelt: str) -> None:
+    """Raise a `ValueError` unless a TSPLIB keyword or section is `used`, or known not to matter.
+
+    The message gives the line's `number`, and the name as it is `spelt` in the file.
+    """
     if name not in used and not _IDLE.fullmatch(name):
         raise ValueError(
             f"line {number}: {spelt} is not understood, and may change distances or releases; "
@@ -80,6 +89,11 @@ def _check_known(number: int, name: str, used: set[str], spelt: str) -> None:
 
 
 def _by_node(name: str, rows: NumberLines) -> NumberLines:
+    """Sort the rows of a TSPLIB section by the node number that starts each, and drop that number.
+
+    A repeated node number, or a row with too few values for the section `name`, raises a
+    `ValueError`.
+    """
     fewest = 2 + TIMED[name] + ("WINDOW" in name) if name in TIMED else 3
     if rows and (len({row[0] for row in rows}) < len(rows) or len(rows[0]) < fewest):
         raise ValueError(f"each row of {name}_SECTION needs its own number, then its values")

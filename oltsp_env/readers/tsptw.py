@@ -1,4 +1,7 @@
-"""The matrix format of the TSP with time windows: n, the distances, and each node's window."""
+"""Reading the matrix format of the TSP with time windows (TSPTW).
+
+A file has the number of nodes, then the distance matrix, and then each node's time window.
+"""
 
 import numpy as np
 
@@ -9,7 +12,11 @@ from oltsp_env.readers.text import numbered_lines, numbers_on
 
 
 def read_tsptw(text: str) -> Instance | None:
-    """A window opens at the release. None if the text is not in this format."""
+    """Parse the text of a TSPTW matrix file into an instance, or return None for another format.
+
+    Node 0 is the origin, and each other node is a request that is released when its time window
+    opens.
+    """
     lines = numbered_lines(text)
     start = next((k for k, (_, line) in enumerate(lines[:5]) if line.isdecimal()), None)
     if start is None:

@@ -1,1 +1,1 @@
-"""Logs of real requests, in CSV or TSV."""
+"""Reading logs, which are tables with a real request in each row, as episodes."""

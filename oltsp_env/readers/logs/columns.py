@@ -22,13 +22,21 @@ _USABLE = -1
 
 
 def name_of(source: Any) -> str:
+    """Return what messages call a log's source: a file's path, or "table" for a DataFrame.
+
+    A list of sources is called like "a.csv and 2 more".
+    """
     if isinstance(source, list | tuple):
         return name_of(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1)
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "table"
 
 
 class Columns:
-    """Columns by name, of which only the `wanted` and the `also` are read."""
+    """The columns of a log by name, with a record of which rows cannot be used and why.
+
+    Only the columns named in `wanted` and `also` are read from `source`. The names in `wanted` also
+    serve to find the header. `lines` has the line number of each row.
+    """
 
     def __init__(self, source: Any, wanted: Collection[str], also: Collection[str] = ()) -> None:
         names = set(map(plain_name, wanted))
@@ -54,12 +62,18 @@ class Columns:
         return column
 
     def use_decimal_point(self, names: Collection[str]) -> None:
-        """For a table with decimal commas that is to go together with others."""
+        """Rewrite the decimal commas as points, in those of the named columns that hold numbers.
+
+        This lets a table with decimal commas be combined with tables that have decimal points.
+        """
         for name in {plain_name(name) for name in names if self[name].is_numeric(",")}:
             self._columns[name] = self[name].with_decimal_point()
 
     def extend(self, others: Sequence["Columns"], files: Sequence[str]) -> None:
-        """Add the rows of other tables. `files` names this one, and then those."""
+        """Append the rows of other tables below this table's rows.
+
+        `files` has the name for messages of this table, and then of each of the `others`.
+        """
         tables = [self, *others]
         for name in dict.fromkeys(plain_name(name) for name in self._wanted):
             if any(name in table for table in tables):
@@ -80,21 +94,30 @@ class Columns:
         )
 
     def places_in_files(self) -> Callable[[int], str]:
-        """A function that says where a row stands, and holds none of the text."""
+        """Return a function that turns a row's index into words like "line 7 of monday.csv".
+
+        The function keeps no reference to the cells, so their memory can be freed while it lives.
+        """
         lines, ends, files = self.lines, self._ends, self._files
         return lambda row: f"line {lines[row]} of {files[bisect(ends, row)]}".removesuffix(" of ")
 
     @property
     def is_usable(self) -> np.ndarray:
+        """A boolean for each row, which is true unless the row has been rejected."""
         return self._problems == _USABLE
 
     def reject(self, rows: np.ndarray, reason: str) -> None:
+        """Mark the rows in a boolean mask as unusable; a row keeps the first reason that it got."""
         if reason not in self._reasons:
             self._reasons.append(reason)
         self._problems[rows & self.is_usable] = self._reasons.index(reason)
 
     def skipped(self) -> dict[str, list[int]]:
-        """The lines that were rejected for each reason, in the order of the first of each."""
+        """Return the line numbers of the rejected rows, grouped by the reason for rejecting them.
+
+        The reasons are in the order of their first rows. With several files, each reason names its
+        file.
+        """
         found = {}
         for file, start, end in zip(self._files, [0, *self._ends], self._ends, strict=False):
             for k, why in enumerate(self._reasons):
@@ -106,7 +129,12 @@ class Columns:
         }
 
     def join(self, source: Any, key: str) -> None:
-        """Add another table's columns, as `stem.name`, by a column that both have."""
+        """Add the columns of another table, matching its rows to this table's by the column `key`.
+
+        A column `x` of the file `shops.csv` is named `shops.x`, and also `x` if that name is free.
+        A row without a match is rejected. A key that the other table has twice raises a
+        `ValueError`.
+        """
         own_keys, own_codes = self[key].labels()
         file = Path(name_of(source).removesuffix(".gz"))
         prefix = plain_name(f"{file.stem}.")
@@ -132,6 +160,10 @@ class Columns:
 
 
 def _read(source: Any, wanted: Collection[str], kept: Collection[str]) -> Sheet:
+    """Read the `kept` columns of a DataFrame, Parquet file or folder, workbook, or delimited text.
+
+    A file's format is told by its first bytes. The `wanted` column names serve to find the header.
+    """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return frames.sheet_of_frame(source, kept)
     if not isinstance(source, str | os.PathLike):

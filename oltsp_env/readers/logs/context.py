@@ -1,4 +1,7 @@
-"""What a predictor may see of each row, with text kept as codes until it is needed one-hot."""
+"""A log's context: the columns that a predictor may see of each row.
+
+A column of text is stored as small integers, and becomes one-hot only when that is needed.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +14,7 @@ MAX_CATEGORIES = 1000
 
 
 class Feature(NamedTuple):
-    """A column of numbers, or of indices into `categories`."""
+    """One context column of a log: numbers, or for a column of text, indices into `categories`."""
 
     name: str
     values: np.ndarray
@@ -19,6 +22,11 @@ class Feature(NamedTuple):
 
     @classmethod
     def of_text(cls, name: str, column: Column, rows: np.ndarray) -> "Feature":
+        """Make a categorical feature from the given rows of a text column.
+
+        Its categories are the labels that occur in those rows, in lower case. More than
+        `MAX_CATEGORIES` raise a `ValueError`.
+        """
         names, codes = column.labels()
         used, values = np.unique(codes[rows], return_inverse=True)
         if len(used) > MAX_CATEGORIES:
@@ -29,15 +37,17 @@ class Feature(NamedTuple):
 
     @property
     def names(self) -> list[str]:
+        """The names of this feature's columns in the context matrix, like "shop=a" if one-hot."""
         if self.categories is None:
             return [self.name]
         return [f"{self.name}={category}" for category in self.categories]
 
 
 def matrix_of(features: list[Feature], rows: np.ndarray, compact: bool = False) -> np.ndarray:
-    """[row, feature], where each category is a feature of its own.
+    """Build the context matrix of some rows of a log, with a one-hot column for each category.
 
-    If `compact`, a wide one takes the smallest floats that hold it exactly.
+    The result is [row, column]. If `compact` is true and there are many columns, the matrix has the
+    smallest float type that holds its values exactly.
     """
     widths = [len(feature.categories or [feature.name]) for feature in features]
     kind: type = np.float64

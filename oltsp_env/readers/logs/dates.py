@@ -1,4 +1,4 @@
-"""A column of dates, as minutes."""
+"""Parsing a whole column of dates and times into minutes since 1970."""
 
 import re
 from collections.abc import Sequence
@@ -29,6 +29,8 @@ _WORDS = {"year": "a year", "month": "a date", "day": "a date", "hour": "a time 
 
 
 class Dates(NamedTuple):
+    """The parsed dates of a column, as arrays with an entry for each cell."""
+
     minutes: np.ndarray  # since 1970, or NaN if unreadable
     days: np.ndarray  # a number for each one's day, by its own clock
     offsets: np.ndarray  # the minutes by which that clock is ahead of UTC
@@ -36,6 +38,11 @@ class Dates(NamedTuple):
 
 
 def read_dates(column: Column, day_first: bool | None) -> Dates:
+    """Parse a column of dates and times, in almost any spelling, into minutes since 1970.
+
+    `day_first` says whether 06/07 has the day first, or is None to work that out from the column. A
+    `ValueError` is raised if the column leaves that open, or if only some cells have a time zone.
+    """
     hours, codes, seconds = _by_hour(column)
     cells = [respelt(hour) for hour in hours]
     if day_first is None:
@@ -61,12 +68,15 @@ def read_dates(column: Column, day_first: bool | None) -> Dates:
 
 
 def are_compact_dates(column: Column) -> bool:
-    """Whether a column of numbers is really dates such as 20240313 or 202403131030."""
+    """Tell whether a column of numbers really holds dates, such as 20240313 or 202403131030."""
     return all(COMPACT.fullmatch(cell) for cell in column.cells() if cell)
 
 
 def joined_dates(dates: Column, clocks: Column) -> Column:
-    """A date and a time of day from two columns. A spreadsheet's date comes with a midnight."""
+    """Combine a column of dates and a column of times of day into one column of text with both.
+
+    A spreadsheet stores a date with the time 00:00, which is dropped first.
+    """
     days = {
         cell: respelt(re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell)) for cell in set(dates.cells())
     }
@@ -79,13 +89,20 @@ def joined_dates(dates: Column, clocks: Column) -> Column:
 
 
 def _since_midnight(minutes: float) -> str:
-    """A duration that is no time of day stays unreadable."""
+    """Write a number of minutes since midnight as a time of day, such as "09:30:00.000000".
+
+    A duration that is negative, or a day or longer, becomes "??:??", which no parser will read.
+    """
     is_in_a_day = 0 <= minutes < 24 * 60
     return f"{_EPOCH + timedelta(minutes=minutes):%H:%M:%S.%f}" if is_in_a_day else "??:??"
 
 
 def _as_clock(cell: str) -> str:
-    """Digits alone are an hour, or hours and minutes as in 930, or those and seconds."""
+    """Put colons into a time of day that is only digits, so that "930" becomes "09:30".
+
+    One or two digits are an hour, and five or six include seconds. Other text is returned
+    unchanged.
+    """
     if not cell.isdigit():
         return cell
     digits = cell + "00" if len(cell) <= 2 else cell
@@ -94,9 +111,11 @@ def _as_clock(cell: str) -> str:
 
 
 def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The distinct cells once cut to the full hour, each cell's index, and the seconds cut off.
+    """Round a column's times down to the full hour, so that only the distinct hours need parsing.
 
-    A parser that knows every spelling is slow, and a long log has far fewer hours than cells.
+    The result is the distinct rounded texts, each cell's index among those, and the seconds that
+    were cut off each cell. A parser that knows every spelling is slow, and a long log has far fewer
+    hours than cells.
     """
     if column.typed is not None:
         column = Column.of(list(column.cells()))
@@ -110,7 +129,12 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
 
 
 def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
-    """Cells that differ only in their digits have the clock in one place, and are cut at once."""
+    """Set the minutes and seconds to zero in each date of a packed block of cells.
+
+    The result is the new block, and the seconds that were cut off each cell. Cells that differ only
+    in their digits have the time of day at the same position, so they are all cut in one array
+    operation.
+    """
     letters = np.frombuffer(block.encode("utf-32-le"), "<u4").copy()
     starts = np.append(0, np.flatnonzero(letters == ord(END))[:-1] + 1)
     shapes, seconds = numbering(), np.zeros(len(starts))
@@ -128,10 +152,16 @@ def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
 
 
 def _example(column: Column, codes: np.ndarray, code: int) -> str:
+    """Return the column's first cell whose entry in `codes` is `code`, to quote in a message."""
     return next(cell for cell, own in zip(column.cells(), codes, strict=True) if own == code)
 
 
 def _is_day_first(cells: Sequence[str]) -> bool:
+    """Work out whether dates like 06/07/2024 have the day before the month, from those above 12.
+
+    If no date settles it, and the choice would change the gaps between the times, a `ValueError`
+    asks the user to choose.
+    """
     dates = {
         (int(found[1]), int(found[2]), found[3]): found[0]
         for cell in cells
@@ -152,6 +182,11 @@ def _is_day_first(cells: Sequence[str]) -> bool:
 
 
 def _seconds_and_day(moment: Moment | None, is_leap: bool) -> tuple[float, float]:
+    """Return a parsed date's seconds since 1970 in UTC, and the day number of its local date.
+
+    Both are NaN if `moment` is None. A date without a year is put into a leap year only if
+    `is_leap`.
+    """
     if moment is None:
         return np.nan, np.nan
     local = moment.local

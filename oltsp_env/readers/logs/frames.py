@@ -1,4 +1,4 @@
-"""A log's cells by column, from a pandas DataFrame or an xlsx workbook."""
+"""Reading a log's columns from a pandas DataFrame or an xlsx workbook."""
 
 import zipfile
 from collections.abc import Collection
@@ -32,13 +32,18 @@ _LARGEST_EXACT = 2**53
 
 
 def sheet_of_frame(frame: Any, kept: Collection[str]) -> Sheet:
+    """Take the columns named in `kept` from a DataFrame, including any named index."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     return _sheet(frame, list(map(str, frame.columns)), _FIRST_LINE, kept)
 
 
 def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) -> Sheet:
-    """The worksheet with the most of the wanted columns, and of those the first."""
+    """Read the columns named in `kept` from the worksheet of an xlsx file that holds the log.
+
+    That is the first of the worksheets whose header has the most of the `wanted` column names. The
+    header may stand below a title.
+    """
     require_packages("xlsx", "pandas", "openpyxl")
     import pandas
 
@@ -65,6 +70,11 @@ def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) ->
 
 
 def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str]) -> Sheet:
+    """Convert the `kept` columns of a DataFrame to a `Sheet`, without the rows that are empty.
+
+    `names` are the names of all the columns, and `first_line` is the line number that messages give
+    to the first row. Rows of totals are noted as flaws.
+    """
     check_length(len(frame))
     is_filled = frame.notna().any(axis=1).to_numpy()
     lines, frame = first_line + np.flatnonzero(is_filled), frame[is_filled]
@@ -78,7 +88,10 @@ def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str])
 
 
 def _column(series: Any) -> Column:
-    """Numbers stay numbers, a duration counts in minutes, and all else becomes text."""
+    """Convert a pandas Series to a `Column` of a log.
+
+    Numbers stay numbers, a duration becomes a number of minutes, and everything else becomes text.
+    """
     if series.dtype.kind == "m":
         return replace(_column(series.dt.total_seconds() / 60), is_duration=True)
     if series.isna().all():
@@ -101,6 +114,11 @@ def _column(series: Any) -> Column:
 
 
 def _number(cell: Any) -> float:
+    """Return a cell's value as a float if it is a number or a duration, and otherwise NaN.
+
+    A duration counts in minutes. A number too large for a float to hold exactly gives NaN, so that
+    it is kept as text.
+    """
     if isinstance(cell, timedelta):
         return cell.total_seconds() / 60
     is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
@@ -108,6 +126,10 @@ def _number(cell: Any) -> float:
 
 
 def require_packages(kind: str, *packages: str) -> None:
+    """Raise `ModuleNotFoundError`, with how to install it, if one of the `packages` is missing.
+
+    `kind` is the file format that needs the packages, such as "xlsx".
+    """
     for package in packages:
         if find_spec(package) is None:
             raise ModuleNotFoundError(

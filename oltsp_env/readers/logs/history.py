@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Past(NamedTuple):
-    """For each request of one episode, the range of `places` that its prediction is drawn from."""
+    """The earlier places of a log from which the predictions of one episode are drawn.
+
+    The prediction of request k is one of `places[low[k]:high[k]]`, minus the episode's `origin`.
+    """
 
     places: np.ndarray
     low: np.ndarray
@@ -14,11 +17,16 @@ class Past(NamedTuple):
     origin: np.ndarray | float
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw a prediction for each request of the episode, uniformly from its earlier places."""
         return self.places[rng.integers(self.low, self.high)] - self.origin
 
 
 class History:
-    """The rows of a whole log, in order of time. Those with one of the `keys` share their past."""
+    """An index of a whole log's places, which finds the places that came before a given time.
+
+    The rows must be in order of time. `keys` has a group number for each row, such as its
+    courier's, and a request's prediction is drawn from the earlier rows of its own group.
+    """
 
     def __init__(self, times: np.ndarray, places: np.ndarray, keys: np.ndarray) -> None:
         self.times, order = times, np.argsort(keys, kind="stable")
@@ -26,7 +34,11 @@ class History:
         self._places = np.concatenate([places, places[order]])
 
     def before(self, time: float, keys: np.ndarray, origin: np.ndarray | float) -> Past:
-        """A request whose key has no earlier row gets all earlier rows."""
+        """Return the places before `time` that the predictions of one episode may be drawn from.
+
+        `keys` has each request's group number. A request gets the earlier places of its own group,
+        or all earlier places if its group has none. `origin` is subtracted from each drawn place.
+        """
         count, earlier = len(self.times), np.searchsorted(self.times, time)
         low, high = (
             count + np.searchsorted(self._marks, keys * count + end) for end in (0, earlier)

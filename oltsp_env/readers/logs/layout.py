@@ -1,4 +1,4 @@
-"""From a log's coordinates to points of a space in which lengths are travel times."""
+"""Converting a log's coordinates to points of a space in which lengths are travel times."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,11 @@ from oltsp_env.spaces.log_plane import LogPlane
 
 
 class Layout(NamedTuple):
+    """A log's raw coordinates, with what is needed to turn them into points at any given speed.
+
+    `centre` holds the coordinates of the origin. Without `roads`, the points lie in the plane.
+    """
+
     coordinates: np.ndarray  # [row, the place and then any prediction, axis]
     centre: np.ndarray
     in_degrees: bool
@@ -25,7 +30,10 @@ class Layout(NamedTuple):
         return in_metres(points, self.centre) if self.in_degrees else points - self.centre
 
     def place(self, log: Log, speed: float) -> None:
-        """Give a log its space and its points."""
+        """Set the space, places and predictions of `log`, for a server that moves at `speed`.
+
+        Distances are divided by the speed, so that lengths in the log's space are travel times.
+        """
         if self.roads is None:
             starts_apart = log.frame["origin"] == "first"
             log.space = (
@@ -40,7 +48,11 @@ class Layout(NamedTuple):
         log.places, log.predictions, log.frame["speed"] = points[:, 0], points[:, -1], speed
 
     def speed_for(self, log: Log, load: float) -> float:
-        """The speed, to four digits, at which the episodes have that median load."""
+        """Return the speed, to four digits, at which the log's median episode has the given load.
+
+        An episode's load is the duration of its shortest tour, divided by the time from its first
+        release to its last. `log` is left laid out for speed 1, so call `place` afterwards.
+        """
         self.place(log, 1.0)
         at_speed_1 = median_load(log.instances())
         if not 0 < at_speed_1 < np.inf:

@@ -16,16 +16,54 @@ from oltsp_env.spaces.space import Space
 
 
 class Log:
-    """Rows in order of time, with places as points of a space whose lengths are travel times.
+    """A table of real requests, in order of time, that gives an instance for each of its episodes.
+
+    Get one from `read_log`, and pass it to an environment as `instances=`. Its places are points of
+    a space in which lengths are travel times, so the server has speed 1 there. `len(log)` is the
+    number of usable rows.
+
+    Parameters
+    ----------
+    times
+        Each row's release time, in rising order. Dates are minutes since 1970.
+    places, predictions
+        Each row's true and predicted place, as points of `space`.
+    context
+        What a predictor may see of each row, as an array [row, feature].
+    episodes
+        For each row, a number that the rows of one episode share.
+    run_length
+        If not None, episodes are cut further, into this many consecutive rows each.
+    skipped
+        For each reason why rows could not be used, the numbers of their lines.
+    frame
+        How the table became points and features, which a trained predictor relies on: the "origin",
+        the "speed", and the names of the context's "features".
+    predicted_times
+        Each row's predicted release time, or None.
 
     Attributes
     ----------
     space
         The plane around the origin, or a road network.
-    skipped
-        For each reason, the lines that could not be used.
-    frame
-        The origin, the speed and the context's features: what a trained predictor relies on.
+    has_dates
+        Whether the times were dates or Unix time, and so count in minutes.
+    cut
+        How the log was cut into episodes: the `episode` columns and the `rows` of `read_log`.
+    times, places, predictions, episodes, run_length, skipped, frame, predicted_times
+        As the parameters of the same names.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> lines = ["t,x,y,van", "0,1,0,A", "5,2,0,A", "60,0,3,B", "70,0,4,B"]
+    >>> _ = Path("orders.csv").write_text("\\n".join(lines))
+    >>> log = oltsp_env.read_log("orders.csv", time="t", xy="x,y", episode="van")
+    >>> isinstance(log, oltsp_env.Log), len(log), len(log.instances())
+    (True, 4, 2)
+    >>> early, late = log.split(0.5)
+    >>> early.labels(), late.labels()
+    (['A'], ['B'])
     """
 
     space: Space = Euclidean(2)
@@ -62,22 +100,37 @@ class Log:
 
     @property
     def context(self) -> np.ndarray:
-        """[row, feature], with text one-hot. It is written out anew each time."""
+        """What a predictor may see of each row, as an array [row, feature] with text one-hot.
+
+        The array is built anew at each access, so keep it if you need it twice.
+        """
         return matrix_of(self._features, np.arange(len(self)))
 
     def __len__(self) -> int:
         return len(self.times)
 
     def instances(self, closed: bool = True) -> list[Instance]:
-        """One for each episode, whose clock starts at its first request."""
+        """Return an instance for each episode, in the order in which the episodes start.
+
+        Each instance's clock is 0 at its first request. `closed` says whether the server must
+        return to the origin.
+        """
         return [self._instance(rows, closed) for rows in self._runs()]
 
     def pasts(self) -> list[Past | None]:
-        """For each of `instances`, what its predictions can be drawn from anew, if anything."""
+        """Return for each episode the earlier places that its predictions are drawn from.
+
+        With these, training can draw new predictions each time that it plays an episode. Every
+        entry is None unless the log was read with `history`.
+        """
         return [self._past(self._numbered(rows)[0]) for rows in self._runs()]
 
     def labels(self) -> list[str]:
-        """What the log calls each of `instances`: its episode's values, or when its run starts."""
+        """Return a name for each of `instances()`, such as "A 2024-03-13" for a courier's day.
+
+        The name is the episode's values in the `episode` columns. If the log was cut by `rows`, or
+        not cut at all, the name also says when the episode starts.
+        """
         labels, clock = [], self._clock
         for first in (rows[0] for rows in self._runs()):
             parts = [self._names[self.episodes[first]]] if self._names else []
@@ -89,16 +142,20 @@ class Log:
         return labels
 
     def split(self, share: float | str = 0.7) -> tuple[Self, Self]:
-        """The earliest `share` of the rows, or those before a date like "2016-01-22"; the rest.
+        """Split the log by time into an earlier and a later log, as for training and testing.
+
+        `share` is the share of the rows that go into the earlier log, or a date like "2016-01-22"
+        at which the later log begins. A date without a time zone is read in the log's own local
+        time.
 
         An episode stays whole, on the side where it starts. Only a log that was read without
-        `episode` and `rows` is cut in the middle. A date without a zone is in the log's own clock.
+        `episode` and `rows`, and so is one long episode, is cut in the middle.
         """
         is_early = self.are_early(share)
         return self.only(is_early), self.only(~is_early)
 
     def are_early(self, share: float | str) -> np.ndarray:
-        """[row]: whether `split` puts it in the first part."""
+        """Tell for each row whether `split(share)` would put it into the earlier log."""
         firsts = self._firsts() if self._names or self.run_length else np.arange(len(self))
         if isinstance(share, str):
             moment, has_zone = self._minutes_of(share)
@@ -107,10 +164,18 @@ class Log:
         return firsts <= (np.sort(firsts)[count - 1] if count else -1)
 
     def starts(self) -> np.ndarray:
-        """[row]: the time at which its episode starts."""
+        """Return for each row the time at which the row's episode starts.
+
+        In a log that was read without `episode` and `rows`, that is the row's own time.
+        """
         return self.times[self._firsts() if self._names or self.run_length else slice(None)]
 
     def only(self, rows: np.ndarray) -> Self:
+        """Return a log with just some of the rows, which are given as a boolean mask or as indices.
+
+        The new log keeps this log's space. With `history`, it still draws its predictions from the
+        past of the whole log.
+        """
         part = copy.copy(self)
         for name in (
             "times",
@@ -128,16 +193,18 @@ class Log:
 
     @property
     def _clock(self) -> np.ndarray:
+        """Each row's release time in the row's own local time, whereas `times` may be in UTC."""
         return self.times if self._offsets is None else self.times + self._offsets
 
     def _firsts(self) -> np.ndarray:
-        """[row]: the first row of its episode."""
+        """Return for each row the index of the first row of its episode."""
         firsts = np.empty(len(self), np.int64)
         for rows in self._all_runs():
             firsts[rows] = rows[0]
         return firsts
 
     def _minutes_of(self, date: str) -> tuple[float, bool]:
+        """Parse an ISO date into minutes since 1970, and also tell whether it names a time zone."""
         if not self.has_dates:
             raise ValueError(
                 f"the log's times are not dates, so split it by a share, not at {date!r}"
@@ -150,6 +217,11 @@ class Log:
         return since.total_seconds() / 60, moment.tzinfo is not None
 
     def _all_runs(self) -> list[np.ndarray]:
+        """Return the row indices of each episode, with the episodes in the order of their starts.
+
+        Unlike `_runs`, this includes the episodes that have no earlier rows to draw predictions
+        from.
+        """
         order = np.argsort(self.episodes, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(self.episodes[order])) + 1)
         length = self.run_length or max(len(self), 1)
@@ -157,22 +229,37 @@ class Log:
         return sorted(runs, key=lambda rows: rows[0])
 
     def _runs(self) -> list[np.ndarray]:
-        """Each episode's rows. With a history, one that has nothing before it is left out."""
+        """Return the row indices of each episode that can be played, in the order of their starts.
+
+        If predictions are drawn from earlier rows, an episode with no earlier row is left out.
+        """
         earliest = -np.inf if self._history is None else self._history.times[0]
         return [rows for rows in self._all_runs() if self.times[rows[0]] > earliest]
 
     def _numbered(self, rows: np.ndarray) -> tuple[np.ndarray, np.random.Generator]:
-        """In order of time, the numbers would give the releases away, and so would any order that
-        two episodes share. So it is drawn from the episode's own times and places.
+        """Shuffle an episode's rows into the order in which its requests are numbered.
+
+        If requests were numbered in order of time, their numbers would tell a policy which comes
+        next, and so would any order that two episodes share. So the shuffle is seeded by the
+        episode's own times and places. The seeded generator is returned too, for further draws.
         """
         content = np.column_stack([self.times[rows], self.places[rows].astype(np.float32)])
         rng = np.random.default_rng(list(hashlib.sha256(content.tobytes()).digest()[:16]))
         return rng.permutation(rows), rng
 
     def _origin_of(self, rows: np.ndarray) -> np.ndarray | float:
+        """Return the point to subtract from an episode's places so that it starts at the origin.
+
+        That is the episode's first prediction if the log was read with `origin="first"`, and else
+        0.
+        """
         return self.predictions[rows.min()] if self.frame["origin"] == "first" else 0.0
 
     def _past(self, rows: np.ndarray) -> Past | None:
+        """Return the earlier places that an episode's predictions are drawn from, or None.
+
+        `rows` are the episode's rows. The result is None if the log was read without `history`.
+        """
         if self._history is None:
             return None
         return self._history.before(
@@ -180,6 +267,7 @@ class Log:
         )
 
     def _instance(self, rows: np.ndarray, closed: bool) -> Instance:
+        """Build the instance of the episode with these rows, with its first release at time 0."""
         (rows, rng), origin = self._numbered(rows), self._origin_of(rows)
         first, predicted, past = self.times[rows].min(), self.predicted_times, self._past(rows)
         return Instance(

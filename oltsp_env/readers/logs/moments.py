@@ -1,4 +1,8 @@
-"""One date or time, in any spelling, with nothing taken from the machine or made up in silence."""
+"""Parsing a single date or time, in almost any spelling.
+
+The result never depends on the machine's time zone or today's date, and it says which parts the
+text lacked.
+"""
 
 import re
 from datetime import datetime
@@ -25,13 +29,19 @@ PARTS = ("year", "month", "day", "hour")
 
 
 class Moment(NamedTuple):
+    """A parsed date and time: its local time, its zone's offset, and the parts that it lacks."""
+
     local: datetime
     offset: int | None  # seconds east of UTC
     lacks: frozenset[str]
 
 
 def respelt(cell: str) -> str:
-    """Rewrite the spellings that the parsers would misread."""
+    """Rewrite a date into a spelling that the date parser reads right, if it needs that.
+
+    For example, 20240313 and 2024:03:13 become 2024-03-13, and the time 10.30 after a date becomes
+    10:30.
+    """
     if found := COMPACT.fullmatch(cell):
         clock = " {}:{}:{}".format(*found.groups("00")[3:]) if found[4] else ""
         return "{}-{}-{}".format(*found.groups()) + clock
@@ -44,7 +54,11 @@ def respelt(cell: str) -> str:
 
 
 def parse_moment(cell: str, day_first: bool) -> Moment | None:
-    """A year that is not given is `LEAP_YEAR`."""
+    """Parse one cell as a date, a time of day or both, or return None if it cannot be read.
+
+    `day_first` says whether 06/07 has the day first. A missing year is taken to be `LEAP_YEAR`, and
+    the result lists each part that was missing.
+    """
     try:
         cell, offset = _without_zone(cell)
         lacks = set()
@@ -66,7 +80,11 @@ def parse_moment(cell: str, day_first: bool) -> Moment | None:
 
 
 def _without_zone(cell: str) -> tuple[str, int | None]:
-    """dateutil reads GMT+2 as west of Greenwich, and a zone's name by the machine's own zone."""
+    """Split the time zone off a date's text, and return the rest and the seconds east of UTC.
+
+    The offset is None if the text has no zone. This is not left to dateutil, which reads GMT+2 as
+    west of Greenwich, and reads a zone's name according to the machine's own zone.
+    """
     clock = _CLOCK.search(cell)
     zone = clock and _ZONE.search(cell[clock.end() :])
     if not (clock and zone):
@@ -80,6 +98,10 @@ def _without_zone(cell: str) -> tuple[str, int | None]:
 
 
 def _parse(cell: str) -> tuple[datetime, set[str]]:
+    """Parse a date's text that has no time zone, and also return which of the `PARTS` it lacks.
+
+    Text that cannot be read, or that has a weekday but no date, raises a `ValueError`.
+    """
     from dateutil import parser
 
     if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?", cell):
@@ -92,5 +114,10 @@ def _parse(cell: str) -> tuple[datetime, set[str]]:
 
 
 def _refuse_a_zone(name: Any, offset: Any) -> None:
+    """Raise a `ValueError` if dateutil, which calls this as `tzinfos`, has found a time zone.
+
+    The zones that can be trusted were removed before, so any that is left is a name like CET, whose
+    meaning varies.
+    """
     if name is not None or offset is not None:
         raise ValueError

@@ -25,12 +25,16 @@ _PLACES_DRIVEN, _LONGEST_TOUR = 200, 100
 
 
 class Roads:
-    """A network whose origin and speed are yet to be chosen.
+    """The streets that a log's places are put on, before the origin and the speed are chosen.
+
+    `given` is a GraphML file or a networkx graph, and `in_degrees` says whether the log's places
+    are longitudes and latitudes. The other parameters are as in `read_log`.
 
     Attributes
     ----------
     max_gap
-        How far a place may be from a street: in metres for degrees, and else in its coordinates.
+        How far a place may be from a street. It is in metres if the places are in degrees, and
+        otherwise in the unit of their coordinates.
     """
 
     def __init__(
@@ -71,13 +75,17 @@ class Roads:
         self.max_gap = USUAL_GAP if max_gap is None else checks.positive("max_gap", max_gap)
 
     def are_far(self, places: np.ndarray) -> np.ndarray:
+        """Tell for each place whether it is over `max_gap` from every street, or is invalid."""
         is_far = ~np.isfinite(places).all(axis=-1)
         is_far |= self._map.in_degrees & ~are_degrees(places)
         is_far[~is_far] = self._map.nearest(places[~is_far], self.max_gap).gaps > self.max_gap
         return is_far
 
     def check_coordinates(self, places: np.ndarray) -> None:
-        """Refuse places that cannot belong to the network, with the likeliest cause."""
+        """Raise a `ValueError` if hardly any of a log's places are near a street.
+
+        The message gives the likeliest cause, such as swapped columns or another coordinate system.
+        """
         places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
         places = places[:: 1 + len(places) // _SAMPLED]
         if not len(places) or 1 - self.are_far(places).mean() >= _FEWEST_NEAR:
@@ -95,7 +103,10 @@ class Roads:
         )
 
     def network(self, centre: np.ndarray, speed: float) -> RoadNetwork:
-        """Its origin is the node nearest to `centre`, and its lengths are travel times."""
+        """Build the space of these streets, with its origin at the node nearest to `centre`.
+
+        Each length is divided by `speed`, so that the space's lengths are travel times.
+        """
         if self.are_far(centre[None])[0] and not self._is_inside(centre):
             raise ValueError(f"the origin {_spelt(centre)} is not on the roads")
         [origin] = self._nearest_nodes(centre[None])
@@ -105,7 +116,11 @@ class Roads:
             )
 
     def one_way_detour(self, instances: Sequence[Instance]) -> float | None:
-        """For short tours through the places of some episodes, each taken to its nearest node."""
+        """Estimate by what share the instances' tours would grow if they obeyed one-way streets.
+
+        The estimate uses short tours through about 200 of the instances' places, each moved to its
+        nearest node. It is None if the network has no one-way street.
+        """
         tours, places = [], 0
         for one in instances if self._streets.arcs else ():
             space: Any = one.space
@@ -123,13 +138,16 @@ class Roads:
         return legal_detour(self._streets, tours)
 
     def _nearest_nodes(self, places: np.ndarray) -> np.ndarray:
+        """Return, for each pair of coordinates, the index of the network's nearest node."""
         nodes = self._map.flat(np.array([*self._places.values()]))
         return np.array([np.hypot(*(nodes - one).T).argmin() for one in self._map.flat(places)])
 
     def _is_inside(self, place: np.ndarray) -> bool:
+        """Tell whether a place lies within the bounding box of the streets."""
         corners = self._map.corners
         return bool(((corners.min(axis=0) <= place) & (place <= corners.max(axis=0))).all())
 
 
 def _spelt(place: np.ndarray) -> str:
+    """Write a pair of coordinates as "x,y" for a message."""
     return "{:.7g},{:.7g}".format(*place)

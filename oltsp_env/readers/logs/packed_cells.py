@@ -18,23 +18,27 @@ _WITHOUT_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-{mark}{END}") for 
 
 
 def block_of(cells: Iterable[str]) -> str:
+    """Pack cells into one string, in which each cell is followed by the separator `END`."""
     return END.join(cells) + END
 
 
 def numbering() -> defaultdict[str, int]:
-    """Gives the next number to each text that it has not seen."""
+    """Return an empty dict that numbers its keys 0, 1, 2, ... as they are first looked up."""
     return defaultdict(count().__next__)
 
 
 def codes_of(cells: list[str], seen: defaultdict[str, int]) -> np.ndarray:
+    """Return each cell's number in the dict `seen`, which gives new numbers to new cells."""
     return np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Each block is the text of many cells, each followed by END.
+    """One column of a log, with its cells packed into a few long strings to save memory.
 
-    A cell that was a number in its source is in `typed`, where the others are NaN, and has no text.
+    Each string in `blocks` is the text of many cells, each followed by the separator `END`. A cell
+    that was already a number in its source, such as a DataFrame, has empty text and its value in
+    `typed`. For all other cells, `typed` has NaN.
     """
 
     blocks: list[str]
@@ -43,15 +47,18 @@ class Column:
 
     @classmethod
     def of(cls, cells: Sequence[str], typed: np.ndarray | None = None) -> "Column":
+        """Make a column from each cell's text, and the values of any cells that are numbers."""
         return cls([block_of(cells[k : k + BLOCK]) for k in range(0, len(cells), BLOCK)], typed)
 
     def append(self, cells: Sequence[str]) -> None:
+        """Add cells of text to the end of the column, in place."""
         if self.blocks and len(self.blocks[-1]) < _BLOCK_LETTERS:
             self.blocks[-1] += block_of(cells)
         else:
             self.blocks.append(block_of(cells))
 
     def followed_by(self, other: "Column") -> "Column":
+        """Return a new column with this column's cells, and then those of `other`."""
         if self.typed is None and other.typed is None:
             return Column(self.blocks + other.blocks)
         if (
@@ -65,16 +72,17 @@ class Column:
         return Column.of([*self.cells(), *other.cells()])
 
     def with_decimal_point(self) -> "Column":
-        """For numbers that have a decimal comma."""
+        """Return the column with commas and points swapped, so that 1.234,5 becomes 1,234.5."""
         return replace(
             self, blocks=[block.translate(str.maketrans(",.", ".,")) for block in self.blocks]
         )
 
     def texts(self) -> Iterator[str]:
+        """Iterate over the text of each cell, which is empty for a cell stored as a number."""
         return chain.from_iterable(block[:-1].split(END) for block in self.blocks)
 
     def cells(self) -> Iterator[str]:
-        """Like `texts`, with the typed numbers written out."""
+        """Iterate over all the cells as text, with the cells stored as numbers written out."""
         if self.typed is None:
             return self.texts()
         pairs = zip(self.texts(), self.typed.tolist(), strict=True)
@@ -82,18 +90,22 @@ class Column:
 
     @cached_property
     def is_blank(self) -> np.ndarray:
+        """A boolean for each cell, which is true if the cell has neither text nor a number."""
         blank = ~np.fromiter(map(bool, self.texts()), bool)
         return blank if self.typed is None else blank & np.isnan(self.typed)
 
     def numbers(self, mark: str) -> np.ndarray:
-        """NaN where a cell is no number."""
+        """Parse every cell as a number with the decimal mark `mark`, with NaN where that fails."""
         values = np.concatenate([np.empty(0), *(_numbers_in(block, mark) for block in self.blocks)])
         if self.typed is not None:
             values = np.where(np.isnan(self.typed), values, self.typed)
         return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
 
     def is_numeric(self, mark: str) -> bool:
-        """Whether most of its filled cells are numbers, going by an even sample of a long one."""
+        """Tell whether most of the column's filled cells are numbers with the decimal mark `mark`.
+
+        A long column is judged by an evenly spread sample.
+        """
         step = 1 if self.typed is not None else 1 + len(self.blocks) // 4
         sample = Column(self.blocks[::step], self.typed)
         return bool(2 * np.isfinite(sample.numbers(mark)).sum() > (~sample.is_blank).sum())
@@ -118,13 +130,14 @@ class Column:
         return np.array(labels, object), indices[np.concatenate(parts)]
 
     def at(self, rows: np.ndarray) -> "Column":
-        """The cells of some rows, where the row -1 is blank."""
+        """Return a column of the cells at the indices `rows`, where the index -1 gives a blank."""
         texts = np.array([*self.texts(), ""], object)[rows].tolist()
         typed = None if self.typed is None else np.append(self.typed, np.nan)[rows]
         return replace(Column.of(texts, typed), is_duration=self.is_duration)
 
 
 def _numbers_in(block: str, mark: str) -> np.ndarray:
+    """Parse each cell of a packed block as a number with the decimal mark `mark`, or as NaN."""
     if not block.translate(_WITHOUT_PLAIN[mark]):
         try:
             cells = block.replace(mark, ".")[:-1].split(END)

@@ -1,4 +1,4 @@
-"""A log's places: fixes that cannot be right, and the origin."""
+"""Finding the places of a log that cannot be right, and choosing the log's origin."""
 
 import warnings
 from collections.abc import Sequence
@@ -17,7 +17,10 @@ _STRAY_SHARE, _STRAY_FACTOR = 0.05, 8.0
 
 
 def missing_fixes(degrees: np.ndarray) -> np.ndarray:
-    """[row]: whether one of its points is 0,0, which a receiver gives when it has no fix."""
+    """Tell for each row whether it has the point 0,0 that a GPS receiver gives for no position.
+
+    `degrees` is [row, point, axis]. If the log's other places lie near 0,0, no row is flagged.
+    """
     is_zero = (degrees == 0).all(axis=-1)
     others = degrees[~is_zero & np.isfinite(degrees).all(axis=-1)] if is_zero.any() else degrees[:0]
     is_elsewhere = len(others) and np.abs(np.median(others, axis=0)).max() > _NEAR_ZERO
@@ -25,7 +28,7 @@ def missing_fixes(degrees: np.ndarray) -> np.ndarray:
 
 
 def strays(places: np.ndarray) -> np.ndarray:
-    """The rows whose place is far from all but a few others."""
+    """Return the indices of the outliers: the few places that lie far outside all the others."""
     radii = np.hypot(*(places - np.median(places, axis=0)).T)
     outer = np.sort(radii)[-2 - int(_STRAY_SHARE * len(radii)) :]
     jumps = np.flatnonzero((outer[1:] > _STRAY_FACTOR * outer[:-1]) & (outer[:-1] > 0))
@@ -33,6 +36,12 @@ def strays(places: np.ndarray) -> np.ndarray:
 
 
 def centre_of(origin: str | Sequence[float], places: np.ndarray, in_degrees: bool) -> np.ndarray:
+    """Return the coordinates of a log's origin: the given pair, or for a word the places' median.
+
+    `origin` is a pair of coordinates, "median" or "first". A pair that seems to have its two
+    coordinates swapped raises a `ValueError` if the places are in degrees, and otherwise gets a
+    warning.
+    """
     if isinstance(origin, str):
         checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))
         return np.quantile(places, 0.5, axis=0, method="lower")

@@ -1,4 +1,4 @@
-"""Reading a log."""
+"""The function `read_log`, which checks its arguments and leads a table through each step."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -58,55 +58,99 @@ def read_log(
     length: str | None = None,
     max_junctions: int | None = None,
 ) -> Log:
-    """Read a table with a request in each row. It warns of rows that it cannot use.
+    """Read a table that has a real request in each row, and cut it into episodes.
+
+    Rows that cannot be used are skipped, with a warning that gives the reason and the first line.
+    Where an argument names several columns, give a list, or one string with commas between the
+    names.
 
     Parameters
     ----------
     path
-        A CSV, TSV, Parquet or xlsx file, or a pandas DataFrame; or a list of those, which make one
-        log. A text file may be compressed with gzip.
+        A CSV, TSV, Parquet or xlsx file, a folder of Parquet files that may be partitioned, or a
+        pandas DataFrame. A list of those makes one log. A text file may be compressed with gzip.
     time
-        The column of release times: numbers, or dates, which count in minutes. It may be two
-        columns, of the date and of the time of day.
+        The column of release times, which are numbers or dates. Dates count in minutes. It may also
+        be two columns: the date, and the time of day.
     xy, lonlat
-        The two columns of the place, in the plane or in degrees. Give one of them.
+        The two columns of a request's place: `xy` for coordinates in the plane, or `lonlat` for the
+        longitude and latitude in degrees. Give exactly one of the two.
     prediction
         The two columns of the predicted place. Without them or `history`, every prediction is the
         true place.
     context
-        Columns that a predictor may see. Text becomes one-hot.
+        The columns that a trained predictor may see. A column of text becomes one-hot.
     episode
-        Columns whose values the rows of an episode share. "day" is the date of `time`.
+        The columns whose values the rows of one episode share, such as "courier,day". "day" is the
+        date of `time`, unless a column has that name. Values that differ only in letter case, or as
+        7 and 7.0 do, are the same. By default the whole log is one episode.
     rows
-        Cut episodes into runs of this many rows.
+        Cut each episode further, into episodes of this many consecutive rows.
     speed
-        Distance for each unit of time; with `lonlat`, in metres. By default 1 for `xy`.
+        The distance that the server covers in one unit of time. With `lonlat` it is in metres, and
+        either it or `load` is required. With `xy` it is 1 by default.
     origin
-        A place, "median" for that of all places, or "first" for each episode's first prediction.
+        Where the server starts: a place, "median" for the median of all places, or "first" for the
+        predicted place of each episode's first request.
     join, on
-        Another table, and the column that links it. Its columns are named `stem.column`.
-    day_first, decimal
-        What to assume where dates or numbers can be read in two ways.
+        Another table, and the column that both tables have, by which its rows are matched to the
+        log's. A column `x` of the file `shops.csv` is then named `shops.x`.
+    day_first
+        Whether a date such as 06/07 has the day first. It is needed only if no date shows that.
+    decimal
+        The decimal mark, "." or ",". It is needed only if no number shows which it is.
     unix
-        "seconds" or "milliseconds", if the times are Unix time. They then count in minutes.
+        "seconds", "milliseconds", "microseconds" or "nanoseconds", if the times are Unix time. They
+        then count in minutes.
     predicted_time
         The column of predicted release times, in the same form as `time`.
     roads
-        A GraphML file or a networkx graph. Each place goes to the nearest point of its streets.
+        A GraphML file or a networkx graph of streets for the server to drive on. Each place is
+        moved to the nearest point of a street.
     max_gap
-        With `roads`, a row that is farther from any street is skipped. By default 200 metres.
+        With `roads`, skip a row whose place is farther than this from every street. By default it
+        is 200 metres.
     largest_part
-        Keep only the largest part of roads that are not connected.
+        With `roads` that are not all connected, keep only the largest connected part.
     history
-        Draw each episode's predictions from the places that the log has before its start. With the
-        names of columns, a request's comes from the rows that share those, if there are any.
+        If true, each request's prediction is a random place from the rows before its episode
+        starts. If it names columns, the place comes from the earlier rows that have the request's
+        values in those columns, if there are any. An episode with no earlier row is left out.
     load
-        In place of `speed`, the median of the episodes' shortest tours over their releases' spans.
+        In place of `speed`, choose the speed at which the median episode has this load. An
+        episode's load is the duration of its shortest tour, divided by the time from its first
+        release to its last.
     length
-        With `roads`, the edges' attribute to use in place of "length". `speed` is then in its unit,
-        such as 60 for travel times in seconds and a log in minutes.
+        With `roads`, the edge attribute to use in place of "length". `speed` is then in that
+        attribute's unit, such as 60 for travel times in seconds and a log in minutes.
     max_junctions
-        With `roads`, raises the limit of 10,000. Each pair of junctions takes 12 bytes.
+        With `roads`, the most junctions to accept, by default 10,000. Each pair takes 12 bytes.
+
+    Returns
+    -------
+    Log
+        The usable rows. `Log.instances()` gives an instance for each episode.
+
+    Raises
+    ------
+    ValueError
+        If the arguments conflict, a file is damaged, a column is missing, no row can be used, or
+        dates or numbers can be read in two ways. The message says what to change.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("orders.csv").write_text('''courier,placed,lon,lat
+    ... A,2024-03-13 10:00,13.40,52.52
+    ... A,2024-03-13 10:12,13.42,52.51
+    ... B,2024-03-13 11:05,13.38,52.53''')
+    >>> log = oltsp_env.read_log(
+    ...     "orders.csv", time="placed", lonlat="lon,lat", episode="courier", speed=250
+    ... )
+    >>> log.labels()
+    ['A', 'B']
+    >>> sorted(log.instances()[0].releases.tolist())
+    [0.0, 12.0]
     """
     xy, lonlat, prediction, context, episode = map(
         listed, (xy, lonlat, prediction, context, episode)
@@ -217,14 +261,18 @@ def read_log(
 
 
 def _some_episodes(log: Log) -> list[Instance]:
-    """From all over the log."""
+    """Return up to 40 of a log's episodes as instances, chosen at random with a fixed seed."""
     runs = log._runs()
     chosen = np.random.default_rng(0).permutation(len(runs))[:_EPISODES_SAMPLED]
     return [log._instance(runs[k], True) for k in chosen]
 
 
 def _draw_from_history(log: Log, keys: list[np.ndarray]) -> int:
-    """Returns how many episodes have none."""
+    """Make a log draw its predictions from its earlier rows, and count the episodes that it loses.
+
+    An episode is lost if no row comes before it. `keys` has each row's code in each column that an
+    earlier row should share with the request, such as the courier.
+    """
     before = len(log.labels())
     log._history_keys = _numbered(keys, len(log))
     log._history = History(log.times, log.places, log._history_keys)
@@ -243,7 +291,12 @@ def _points(
     in_degrees: bool,
     roads: Roads | None,
 ) -> np.ndarray:
-    """[row, the place and then any prediction, axis]."""
+    """Read each row's place, and its predicted place if any, as an array [row, point, axis].
+
+    Point 0 is the place, and point 1 is the prediction. A row is marked as unusable in `columns` if
+    a point is no pair of numbers, is out of the range of degrees, is a GPS fix at 0,0, or is too
+    far from the `roads`.
+    """
     axes = [read_numbers(columns, name, mark) for name in place + prediction]
     points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)
     if roads is not None:
@@ -261,6 +314,11 @@ def _points(
 
 
 def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], str]) -> list[str]:
+    """Return warnings that name the rows whose place or prediction lies far from all the others.
+
+    `points` is [usable row, place or prediction, axis], `rows` has each usable row's index in the
+    table, and `where` turns such an index into words like "line 7".
+    """
     notes = []
     for word, own in zip(("place", "prediction"), points.swapaxes(0, 1), strict=False):
         if far := sorted(rows[strays(own)].tolist()):
@@ -272,7 +330,12 @@ def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], st
 def _episode_keys(
     columns: Columns, name: str, days: np.ndarray | None
 ) -> tuple[np.ndarray, Callable[[Any], str]]:
-    """A code for each row, and what spells a code as the log does."""
+    """Return each row's code in one column that defines episodes, and a function to name a code.
+
+    The function returns the text that the log has for the code, such as a courier's name. The
+    column "day" stands for the dates `days` if the log has no such column. A row whose cell is
+    empty is marked as unusable in `columns`.
+    """
     if name == "day" and name not in columns:
         if days is None:
             raise ValueError(
@@ -297,7 +360,11 @@ def _label_notes(columns: Columns, names: list[str], rows: np.ndarray) -> list[s
 
 
 def _numbered(keys: list[np.ndarray], count: int) -> np.ndarray:
-    """One number for the rows that share all keys, counting up as they first appear."""
+    """Give each of `count` rows a group number, shared by the rows that agree in all `keys`.
+
+    Each array in `keys` has a value for each row. The groups are numbered from 0 in the order in
+    which they first appear.
+    """
     numbers = np.zeros(count, np.int64)
     for key in keys:
         values, codes = np.unique(key, return_inverse=True)

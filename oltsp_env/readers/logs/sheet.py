@@ -1,4 +1,4 @@
-"""A log's cells by column, from delimited text."""
+"""Reading a log's columns from delimited text, such as CSV or TSV."""
 
 import csv
 import re
@@ -24,7 +24,11 @@ _DOUBTFUL = re.compile(rf"{END}\s*({END}|tot|gra)", re.IGNORECASE)
 
 
 class Sheet(NamedTuple):
-    """The rows below the header that are not empty."""
+    """The header and the wanted columns of one table, in whichever format the table came.
+
+    The columns hold the rows below the header that are not empty, and `lines` has each such row's
+    line number.
+    """
 
     header: list[str]  # as `plain_name` gives them
     columns: dict[int, Column]  # by place in the header, for those that were wanted
@@ -34,12 +38,17 @@ class Sheet(NamedTuple):
 
 
 def check_length(lines: int) -> None:
+    """Raise a `ValueError` if a table has more lines than the limit `MAX_LINES`."""
     if lines > MAX_LINES:
         raise ValueError(f"the table is longer than the limit of {MAX_LINES:,} lines")
 
 
 def header_merit(row: Row, wanted: Collection[str]) -> tuple[int, int, int]:
-    """The header is the first line with the most of the wanted columns."""
+    """Rate how likely a row is to be a table's header, as a tuple of which the greatest wins.
+
+    The header is the row with the most of the `wanted` column names. Ties go to the row with more
+    filled cells, and then to the earlier row.
+    """
     return (
         len(set(map(plain_name, row.cells)).intersection(wanted)),
         sum(map(bool, row.cells)),
@@ -48,11 +57,16 @@ def header_merit(row: Row, wanted: Collection[str]) -> tuple[int, int, int]:
 
 
 def is_total(cells: Iterable[str]) -> bool:
+    """Tell whether a row is a spreadsheet's row of totals, going by its first filled cell."""
     return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
 
 
 def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> Sheet:
-    """Find the header by the names `wanted`, under any delimiter, and read the columns `kept`."""
+    """Parse delimited text into a `Sheet` that holds the columns named in `kept`.
+
+    The delimiter and the header's line are those under which the most of the `wanted` column names
+    are found, so a title may stand above the header.
+    """
     check_length(text.count("\n") + (not text.endswith("\n")))
     last_quote = text.rfind('"')
     if text.count('"') % 2 and text[last_quote - 1 : last_quote] in f"{DELIMITERS}\n":
@@ -79,7 +93,10 @@ def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> She
 
 
 def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
-    """The rows after a line, many at a time, with the line on which each begins."""
+    """Yield the rows of delimited text below the line `after`, several hundred at a time.
+
+    Each item is the line numbers on which the rows begin, and the rows as lists of cells.
+    """
     reader, done = reader_of(text, delimiter), 0
     try:
         while rows := list(islice(reader, _ROWS_AT_ONCE)):
@@ -98,7 +115,11 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
 def _regular(
     lines: np.ndarray, rows: list[list[str]], header: list[str], flaws: dict[str, list[int]]
 ) -> tuple[np.ndarray, list[list[str]]]:
-    """Drop the empty rows, note the malformed ones, and pad the short ones."""
+    """Drop a block's empty rows and pad its short ones, and return its line numbers and rows.
+
+    The line number of each row of totals, and of each row with too few or too many fields for the
+    `header`, is added to `flaws`.
+    """
     width, is_kept = len(header), np.ones(len(rows), bool)
     named = max((place + 1 for place, name in enumerate(header) if name), default=0)
 
@@ -120,6 +141,7 @@ def _regular(
 
 
 def clean(cells: Sequence[str]) -> list[str]:
+    """Strip the white space around each cell, and normalise its Unicode characters (NFKC)."""
     if not "".join(cells).isascii():
         cells = [unicodedata.normalize("NFKC", cell) for cell in cells]
     return list(map(str.strip, cells))

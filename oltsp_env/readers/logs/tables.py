@@ -1,4 +1,4 @@
-"""From a log's files to one set of columns, with its clocks and its decimal mark."""
+"""Reading a log's files into one set of columns, and finding their decimal mark."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -15,11 +15,31 @@ Read = tuple[Columns, list[list[str]], str]  # the columns, those of each clock,
 
 
 def listed(names: Names) -> list[str]:
+    """Return column names as a list, from either a sequence or one string with commas."""
     return names.split(",") if isinstance(names, str) else list(names)
 
 
 class Tables(NamedTuple):
-    """What to read of each table."""
+    """The columns to read from each file of a log, and the settings for reading them.
+
+    Attributes
+    ----------
+    times
+        The column of the release time, and then that of any predicted time. Each may be two
+        columns, of the date and the time of day.
+    places
+        The columns of the true and the predicted place.
+    context
+        The columns that a predictor may see.
+    keys
+        The columns that group rows, into episodes or for a history.
+    in_degrees
+        Whether the places are longitudes and latitudes.
+    decimal
+        The decimal mark, or None to work it out for each file.
+    join, on
+        Another table whose columns are added, and the column by which its rows are matched.
+    """
 
     times: list[Names]
     places: list[str]
@@ -31,8 +51,12 @@ class Tables(NamedTuple):
     on: str | None
 
     def read(self, source: Any) -> Read:
-        """Each file has its own encoding, order of columns and decimal mark. Their dates are read
-        together, since one day's file cannot tell whether the day or the month comes first.
+        """Read one table, or a list of tables one below the other, into a single set of columns.
+
+        The result is the columns, the one or two column names of each of `times`, and the decimal
+        mark. Each file may have its own encoding, order of columns and decimal mark. Dates stay
+        text, to be parsed for all files together, since one day's file cannot show whether the day
+        or the month comes first.
         """
         sources = list(source) if isinstance(source, list | tuple) else [source]
         files = [os.path.realpath(one) for one in sources if isinstance(one, str | os.PathLike)]
@@ -52,6 +76,7 @@ class Tables(NamedTuple):
         return columns, clocks, "."
 
     def _read_one(self, source: Any) -> Read:
+        """Read a single table and apply any join, and return the same three things as `read`."""
         whole = [one for one in self.times if isinstance(one, str)]  # A name may hold a comma.
         wanted = [*whole, *chain(*map(listed, self.times)), *self.places, *self.context, *self.keys]
         with naming(name_of(source)):
@@ -67,6 +92,8 @@ class Tables(NamedTuple):
         return columns, clocks, mark
 
     def _mark_of(self, columns: Columns, others: list[str]) -> str:
+        """Work out a table's decimal mark from its columns of places and the columns `others`."""
+
         def cells(names: list[str]) -> Iterator[str]:
             return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])
 

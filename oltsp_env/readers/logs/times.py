@@ -1,4 +1,4 @@
-"""A log's times: plain numbers, dates or Unix time."""
+"""Reading a log's time columns, which hold plain numbers, dates or Unix time."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -19,6 +19,21 @@ _MINUTES_A_DAY, _UNIX_FIRST_DAY = 1440, date(1970, 1, 1).toordinal()
 
 
 class Times(NamedTuple):
+    """The release time of each row of a log, and any predicted time, as numbers.
+
+    Attributes
+    ----------
+    values
+        An array [kind of time, row], with the releases first. Dates are minutes since 1970.
+    days
+        The date of each row's release, as a day number. None if the times are plain numbers.
+    lacking
+        For each reason such as "placed lacks a date", a mask of the rows whose time lacks a part
+        that other rows have.
+    offsets
+        The minutes by which each row's local time is ahead of UTC, if the times were dates.
+    """
+
     values: np.ndarray  # [the release and then any predicted one, row]
     days: np.ndarray | None  # None for plain numbers
     lacking: dict[str, np.ndarray]  # for each reason, the cells that lack a part of the others
@@ -26,6 +41,10 @@ class Times(NamedTuple):
 
 
 def read_numbers(columns: Columns, name: str, mark: str) -> np.ndarray:
+    """Parse the column `name` as numbers, and mark the rows that have no number as unusable.
+
+    Such rows get NaN. `mark` is the decimal mark.
+    """
     values = columns[name].numbers(mark)
     if (is_missing := np.isnan(values)).any():
         columns.reject(columns[name].is_blank, f"{name} is empty")
@@ -40,7 +59,13 @@ def read_times(
     day_first: bool | None,
     unix: str | None,
 ) -> Times:
-    """Each clock is one column, or that of the date and that of the time of day."""
+    """Parse a log's release times, and its predicted times if it has any, into numbers.
+
+    Each entry of `clocks` names the columns of one kind of time: a single column, or those of the
+    date and the time of day. Dates and Unix times become minutes since 1970, and other numbers stay
+    as they are. Rows with an unreadable time are marked as unusable in `columns`. `mark` is the
+    decimal mark, and `day_first` and `unix` are as in `read_log`.
+    """
     names = [",".join(clock) for clock in clocks]
     cells = [_cells(columns, clock) for clock in clocks]
     are_plain = {one.is_numeric(mark) and not are_compact_dates(one) for one in cells}
@@ -66,13 +91,17 @@ def read_times(
 
 
 def _cells(columns: Columns, clock: Sequence[str]) -> Column:
+    """Return the time column that `clock` names, or its date and time-of-day columns joined."""
     if len(clock) == 1:
         return columns[clock[0]]
     return joined_dates(*(columns[name] for name in checks.sequence("time", clock, 2)))
 
 
 def doubt_about(name: str, numbers: np.ndarray) -> str | None:
-    """A warning if plain numbers look like dates."""
+    """Return a warning if the plain numbers of a time column look like dates, and otherwise None.
+
+    They may be a spreadsheet's day numbers or Unix time, and would then count in the wrong unit.
+    """
     if _SERIAL_DAYS[0] < numbers.min() and numbers.max() < _SERIAL_DAYS[1] and (numbers % 1).any():
         return f"{name} looks like a spreadsheet's dates; as plain numbers they count in days"
     for unit, ticks in UNIX_TICKS.items():

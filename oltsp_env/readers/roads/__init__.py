@@ -1,1 +1,1 @@
-"""Road networks, from networkx and from GraphML."""
+"""Reading road networks from networkx graphs and from GraphML files."""

@@ -1,4 +1,4 @@
-"""GraphML files."""
+"""Reading a road network from a GraphML file."""
 
 import copy
 import re
@@ -12,19 +12,23 @@ from oltsp_env.readers.text import MAX_NESTING
 
 
 def is_graphml(text: str) -> bool:
+    """Tell whether a file's text starts like XML, in which case it is read as GraphML."""
     return text.lstrip().startswith("<")
 
 
 def read_graphml(text: str) -> Instance:
-    """As in a TSPLIB file, the first node is the origin and the others are requests at time 0.
+    """Parse GraphML text into an instance that has a request at every node but the first.
 
-    Of a city whose chains are merged, those are the junctions and dead ends.
+    As in a TSPLIB file, the first node is the origin, and all requests are released at time 0. In a
+    network so large that the streets between junctions are merged into single edges, only the
+    junctions and dead ends get requests.
     """
     space = from_networkx(parse_graphml(text))
     return Instance(space, [space.vertex(vertex) for vertex in range(1, space.vertex_count)])
 
 
 def parse_graphml(text: str) -> Any:
+    """Parse GraphML text into a networkx multigraph, and raise `ValueError` if it is damaged."""
     import networkx
 
     _check_xml(text := text.lstrip())
@@ -39,13 +43,20 @@ def parse_graphml(text: str) -> Any:
 
 
 def _for_edges_if_for_all(key: re.Match[str]) -> str:
+    """Rewrite a GraphML `<key>` tag that applies to all elements so that it applies to edges.
+
+    networkx ignores the default value of a key for all elements, which would lose a default length.
+    """
     if re.search(r"\sfor\s*=\s*.(?!all\b)\w", key[0]):
         return key[0]
     return '<key for="edge"' + re.sub(r"\sfor\s*=\s*.all.", "", key[0]).removeprefix("<key")
 
 
 def _all_directed(text: str) -> str:
-    """networkx takes no edges of mixed direction, so an undirected one becomes two."""
+    """Rewrite GraphML so that all its edges are directed, by doubling each undirected edge.
+
+    networkx refuses a file that mixes directed and undirected edges.
+    """
     root = ElementTree.fromstring(text)
     for graph in root.iterfind("{*}graph"):
         usual = "true" if graph.get("edgedefault") == "directed" else "false"
@@ -58,6 +69,7 @@ def _all_directed(text: str) -> str:
 
 
 def _check_xml(text: str) -> None:
+    """Raise a `ValueError` if XML is malformed or too deep, or has entities or two graphs."""
     parser, depth, graphs = expat.ParserCreate(), 0, 0
 
     def nest(change: int) -> None:

@@ -1,4 +1,4 @@
-"""From streets to a space, with the chains between junctions merged into single edges."""
+"""Making a space from a list of streets, in which the streets between junctions may be merged."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -19,14 +19,26 @@ Chain = list[Street]
 
 
 class RoadNetwork(Graph):
-    """A graph that remembers its nodes' names. `names` has those of its vertices."""
+    """A `Graph` space that was made from a networkx graph, and can find its nodes by name.
+
+    Attributes
+    ----------
+    names
+        The name in the networkx graph of each vertex. The first is the origin.
+    one_way_detour
+        For the roads of a log, an estimate of how much longer its routes would be if they obeyed
+        one-way streets: 0.1 means 10% longer. It is None if there is no estimate.
+    """
 
     names: list[Hashable]
     one_way_detour: float | None = None  # the share by which a log's legal routes are longer
     _inner: dict[Hashable, tuple[int, float]]  # the edge and offset of each node that was merged
 
     def node(self, name: Hashable) -> Any:
-        """The point at a named node."""
+        """Return the point of the space at the node that had this name in the networkx graph.
+
+        This also finds a node that is no vertex, because its streets were merged into one edge.
+        """
         if name in self._inner:
             return self.join(*self._inner[name])
         return self.vertex(_index_of("node", name, self.names))
@@ -39,14 +51,45 @@ def from_networkx(
     largest_part: bool = False,
     max_junctions: int = MAX_VERTICES,
 ) -> RoadNetwork:
-    """A space from any networkx graph, such as OSMnx's. The origin is by default its first node.
+    """Make a space from a networkx graph whose edges have lengths, such as a street map of OSMnx.
 
-    A metric is symmetric, so one-way streets are driven both ways, and two opposite edges of one
-    length are one street. Nodes with `x` and `y`, or `lon` and `lat`, are drawn there. Past 10,000
-    nodes, the chains between junctions become single edges, which changes no distance.
+    Distances must be symmetric, so one-way streets are driven both ways, and two opposite edges of
+    the same length count as one street. Nodes with `x` and `y`, or `lon` and `lat`, are drawn
+    there. In a graph of over 10,000 nodes, each chain of streets between two junctions becomes a
+    single edge, which changes no distance.
 
-    With `largest_part`, a graph in several parts loses all but the largest. `max_junctions` raises
-    the limit on a graph's size, whose every pair of junctions takes 12 bytes.
+    Parameters
+    ----------
+    graph
+        Any networkx graph, directed or not, with or without parallel edges.
+    origin
+        The node at which the server starts. By default it is the graph's first node.
+    length
+        The name of the edge attribute that holds the lengths.
+    largest_part
+        Whether to keep only the largest connected part of a graph that is in several parts.
+    max_junctions
+        The most vertices that the space may have. Each pair of vertices takes 12 bytes.
+
+    Returns
+    -------
+    RoadNetwork
+        A `Graph` whose method `node(name)` gives the point at a node of `graph`.
+
+    Raises
+    ------
+    ValueError
+        If an edge lacks a valid length, `origin` is no node, the graph has too many junctions, or
+        it is disconnected and `largest_part` is false.
+
+    Examples
+    --------
+    >>> import networkx
+    >>> streets = networkx.grid_2d_graph(4, 4)
+    >>> networkx.set_edge_attributes(streets, 80.0, "length")
+    >>> roads = oltsp_env.from_networkx(streets, origin=(1, 1))
+    >>> float(roads.distance(roads.origin, roads.node((3, 3))))
+    320.0
     """
     streets = streets_of(graph, length, checks.flag("largest_part", largest_part), True)
     return network_of(streets, origin, len(streets.names) > MAX_VERTICES, max_junctions)
@@ -55,7 +98,12 @@ def from_networkx(
 def network_of(
     streets: Streets, origin: Hashable, merges: bool, max_junctions: int, speed: float = 1.0
 ) -> RoadNetwork:
-    """Lengths are divided by `speed`."""
+    """Build a graph space from streets, with each length divided by `speed` to give a travel time.
+
+    The node `origin`, or the first node if that is None, becomes vertex 0. If `merges` is true,
+    each chain of streets between two junctions becomes a single edge. More than `max_junctions`
+    vertices raise a `TooLargeError`.
+    """
     names = list(streets.names)
     if origin is not None:
         names.insert(0, names.pop(_index_of("origin", origin, names)))
@@ -86,7 +134,11 @@ def network_of(
 
 
 def _chains(streets: list[Street], origin: Hashable) -> Iterator[Chain]:
-    """The runs of streets between the origin and the nodes at which not just two meet."""
+    """Group the streets into chains that each lead from one junction to the next, and yield those.
+
+    A junction is the origin, or any node at which the number of streets is not two. The streets of
+    a chain are in order, and all point the same way.
+    """
     leaving = defaultdict(list)
     for index, street in enumerate(streets):
         leaving[street.tail].append((index, street))
@@ -107,7 +159,11 @@ def _chains(streets: list[Street], origin: Hashable) -> Iterator[Chain]:
 
 
 def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
-    """As `StreetMap` takes it. A street's length is spread evenly over its bends."""
+    """Return the line that a chain of streets follows on the map, as a row for each corner.
+
+    A row is [share of the chain's length up to the corner, x, y], as `StreetMap` takes it. Each
+    street's length is spread over its straight pieces in proportion to their size on the map.
+    """
     places: Any = streets.places
     total, done = sum(street.length for street in chain), 0.0
     rows = [[0.0, *places[chain[0].tail]]]
@@ -125,6 +181,7 @@ def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
 
 
 def _index_of(field: str, name: Hashable, names: list[Hashable]) -> int:
+    """Return the position of a node in `names`, or raise a `ValueError` that names `field`."""
     if name not in names:
         raise ValueError(f"{field} {checks.shown(name)} is not a node of the graph")
     return names.index(name)

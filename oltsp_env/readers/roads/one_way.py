@@ -8,9 +8,11 @@ from oltsp_env.readers.roads.streets import Streets
 
 
 def legal_detour(streets: Streets, tours: Sequence[np.ndarray]) -> float | None:
-    """The share by which tours through some nodes grow if they keep to the legal directions.
+    """Return how much longer some tours get if they obey one-way streets: 0.1 means 10% longer.
 
-    Each is driven in its better direction, and legs with no legal way are left out.
+    Each tour is an array of indices into `streets.names`, and is driven in its shorter direction.
+    Legs that have no legal way are left out. The result is None if there is no one-way street, or
+    if the tours have no length.
     """
     from scipy.sparse import csgraph, csr_array
 

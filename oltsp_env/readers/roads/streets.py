@@ -1,4 +1,4 @@
-"""A networkx graph as a plain list of two-way streets, with their shapes if it has coordinates."""
+"""Turning a networkx graph into a list of two-way streets, with their shapes on the map."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -18,6 +18,8 @@ Places = dict[Hashable, list[float]]  # the two coordinates of each node, by its
 
 
 class Street(NamedTuple):
+    """A two-way street between the nodes named `tail` and `head`."""
+
     tail: Hashable
     head: Hashable
     length: float
@@ -25,6 +27,25 @@ class Street(NamedTuple):
 
 
 class Streets(NamedTuple):
+    """The nodes and the two-way streets of a connected road network.
+
+    Attributes
+    ----------
+    names
+        The names of the nodes.
+    streets
+        The streets, of which each may stand for two opposite edges.
+    drawn_at
+        Where to draw each node: its `x` and `y`, or else its `lon` and `lat`. None if it has
+        neither.
+    places
+        Each node's position in the coordinates that the streets' bends and a log's places are in.
+    in_degrees
+        Whether `places` are longitudes and latitudes.
+    arcs
+        For a directed graph, (tail, head, length) for each direction that may legally be driven.
+    """
+
     names: list[Hashable]
     streets: list[Street]
     drawn_at: dict[Hashable, Any] | None  # each node's x and y, or else its lon and lat
@@ -34,6 +55,13 @@ class Streets(NamedTuple):
 
 
 def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: bool) -> Streets:
+    """Collect the nodes, two-way streets and coordinates of a networkx graph.
+
+    `length` names the edge attribute with the lengths. Two opposite edges of the same physical
+    length become one street, with the lesser of their two values of that attribute. A disconnected
+    graph is refused, unless `largest_part` asks for its largest part. If the nodes have both
+    projected coordinates and degrees, `prefers_degrees` chooses the degrees.
+    """
     names = _connected_nodes(graph, largest_part)
     # GraphML leaves a value out where it is the default of its key.
     edge_default, node_default = (graph.graph.get(f"{of}_default", {}) for of in ("edge", "node"))
@@ -73,6 +101,10 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
 
 
 def _connected_nodes(graph: Any, largest_part: bool) -> list[Hashable]:
+    """Return the nodes of a connected graph, or those of its largest part if `largest_part`.
+
+    Without `largest_part`, a graph in several parts raises a `ValueError` that names some of them.
+    """
     import networkx
 
     find = (
@@ -96,7 +128,10 @@ def _connected_nodes(graph: Any, largest_part: bool) -> list[Hashable]:
 
 
 def _number(value: Any) -> Any:
-    """OSMnx writes every attribute as a string."""
+    """Parse a graph's attribute as a float if it is a number in text, and else return it as it is.
+
+    OSMnx writes every attribute as a string.
+    """
     number = parse_number(value) if isinstance(value, str) else None
     return value if number is None else number
 
@@ -143,6 +178,11 @@ def _check_bends_in_degrees(streets: list[Street]) -> None:
 
 
 def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any] | None:
+    """Return each node's two coordinates, from the attributes named `x` and `y`.
+
+    The result is None if any node lacks one of them. A value that is no finite number raises a
+    `ValueError`.
+    """
     if not all(x in data and y in data for data in nodes.values()):
         return None
     return {
@@ -152,7 +192,11 @@ def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any
 
 
 def _bends(geometry: Any, start: Any) -> np.ndarray:
-    """From a Shapely line or multi-line, or its text, with parts in any order and direction."""
+    """Return the corners of a street between its two ends, in order from the end at `start`.
+
+    `geometry` is a Shapely line or multi-line, or the WKT text of one, whose parts may have any
+    order and direction. Without a geometry or a `start`, there are no corners.
+    """
     parts = []
     if isinstance(geometry, str) and re.match(r"\s*(MULTI)?LINESTRING", geometry, re.I):
         pair = r"(?:^|,)\s*([-+.\deE]+)\s+([-+.\deE]+)"
@@ -188,7 +232,12 @@ def _is_geographic(crs: object) -> bool | None:
 def _are_in_degrees(
     xy: Mapping[Hashable, Any], streets: list[Street], total: float, crs: Any
 ) -> bool:
-    """Unless the graph's system says so, they are if the streets then look like real ones."""
+    """Tell whether the nodes' coordinates `xy` are longitudes and latitudes.
+
+    The graph's coordinate system `crs` decides, if it is known. Otherwise the coordinates count as
+    degrees if the streets would then have realistic sizes, which agree with `total`, the sum of
+    their stated lengths.
+    """
     places = np.array([*xy.values()])
     if not are_degrees(places).all() or not streets:
         return False
@@ -208,7 +257,11 @@ def _are_in_degrees(
 def _bent_in(
     lonlat: Mapping[Hashable, Any], xy: Mapping[Hashable, Any], streets: list[Street]
 ) -> list[Street]:
-    """The bends in degrees. Within one street, any projection is as good as linear."""
+    """Return the streets with their corners converted from projected coordinates to degrees.
+
+    The conversion is a linear map that is fitted to the nodes, whose positions are known both as
+    `xy` and as `lonlat`. Within one street, any projection is as good as linear.
+    """
     flat, degrees = (np.array([*places.values()]) for places in (xy, lonlat))
     slopes = np.linalg.lstsq(flat - flat.mean(axis=0), degrees - degrees.mean(axis=0))[0]
     return [s._replace(bends=lonlat[s.tail] + (s.bends - xy[s.tail]) @ slopes) for s in streets]
