@@ -25,7 +25,7 @@ def field(instances, name):
         ({"locations": "clustered"}, {"locations", "predictions"}),
     ],
 )
-def test_the_three_parts_are_independent(change, changed):
+def test_locations_releases_and_predictions_have_independent_random_streams(change, changed):
     plain, other = draw(20), draw(20, **change)
     for name in ("locations", "releases", "predictions"):
         assert np.array_equal(field(plain, name), field(other, name)) == (name not in changed)
@@ -70,7 +70,7 @@ def test_a_random_space_is_fresh_each_episode():
     assert len({str(instance.space.to_dict()) for instance in draw(9, "tree", space="random")}) == 9
 
 
-def test_a_space_of_ones_own():
+def test_a_space_can_be_given_as_an_object_a_dict_or_keywords():
     for arguments in ({"space": Ring(7)}, {"space": {"circumference": 7}}, {"circumference": 7}):
         assert draw(1, "ring", **arguments)[0].space == Ring(7)
 

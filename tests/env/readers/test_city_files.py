@@ -37,7 +37,7 @@ def test_several_files_make_one_log_however_each_was_saved(tmp_path):
 
 
 @pytest.mark.parametrize(("key", "edge"), [("", ""), ('for="all"', 'directed="true"')])
-def test_a_key_for_all_and_mixed_directions_are_graphml(tmp_path, key, edge):
+def test_graphml_may_have_a_key_for_all_elements_and_edges_of_mixed_direction(tmp_path, key, edge):
     (path := tmp_path / "roads.gz").write_bytes(gzip.compress(GRAPHML.format(key, edge).encode()))
     assert load_instance(path).space.lengths.tolist() == [2, 7]
 
@@ -50,7 +50,7 @@ def test_a_key_for_all_and_mixed_directions_are_graphml(tmp_path, key, edge):
         b"\0\0\x27\x0a" + bytes(96),
     ],
 )
-def test_another_kind_of_map_gets_a_way_to_graphml(tmp_path, content):
+def test_another_map_format_is_refused_with_how_to_convert_it_to_graphml(tmp_path, content):
     (tmp_path / "map").write_bytes(content)
     with pytest.raises(ValueError, match=r"osmnx\.save_graphml"):
         read_log(towns.orders(), roads=tmp_path / "map", **PLACES)
@@ -90,7 +90,7 @@ def test_a_swapped_origin_is_caught_without_roads():
         read_log(towns.orders(), origin=towns.CORNER[::-1], **PLACES)
 
 
-def test_travel_times_and_the_worth_of_one_way_streets():
+def test_travel_times_serve_as_lengths_and_the_one_way_detour_is_measured():
     """One block, which may be driven round in one direction only."""
     corners = [(0, 0), (100, 0), (100, 100), (0, 100)]
     graph = networkx.DiGraph(towns.streets([*corners, corners[0]]))

@@ -41,7 +41,7 @@ def optimum(log):
         ("tsptw-matrix.txt", 24),
     ],
 )
-def test_instance_files(name, right):
+def test_an_unusual_instance_file_has_the_right_optimum(name, right):
     assert offline_optimum(load_instance(FAULTS / name)).makespan == pytest.approx(right)
 
 
@@ -58,7 +58,7 @@ def test_instance_files(name, right):
         ((FAULTS / "default-length.graphml").read_text().replace('for="edge"', 'for="all"'), 10),
     ],
 )
-def test_their_kinds(write, text, right):
+def test_end_rows_time_sections_and_diagonal_marks_give_the_right_optimum(write, text, right):
     assert offline_optimum(load_instance(write(text))).makespan == pytest.approx(right)
 
 
@@ -96,11 +96,11 @@ def test_what_is_not_understood_is_refused_by_name(write, text, named):
         ("unix-seconds.csv", DEGREES | {"unix": "seconds"}, [0, 10]),
     ],
 )
-def test_logs(name, arguments, releases):
+def test_unusual_times_in_a_log_give_the_right_releases(name, arguments, releases):
     assert sorted(read_log(FAULTS / name, **arguments).instances()[0].releases) == releases
 
 
-def test_logs_that_get_a_warning(write, oltsp):
+def test_doubtful_times_and_places_in_a_log_get_a_warning(write, oltsp):
     with pytest.warns(UserWarning, match=r"placed lacks a date \(first on line 4\)"):
         assert len(read_log(FAULTS / "time-only-cell.csv", time="placed", xy="x,y")) == 2
     with pytest.warns(UserWarning, match="Unix seconds.*--unix seconds"):

@@ -74,7 +74,7 @@ def test_a_log_reads_alike_however_it_was_saved(read, content):
     assert requests(read(content)) == expected
 
 
-def test_episodes_by_day_and_by_runs(read):
+def test_a_log_is_cut_into_episodes_by_day_or_by_a_number_of_rows(read):
     assert [one.n for one in read(CLEAN, episode="day").instances()] == [3, 1]
     assert [one.n for one in read(CLEAN, episode=(), rows=3).instances()] == [3, 1]
     assert len(read(CLEAN, episode="courier,day").instances()) == 3
@@ -99,7 +99,7 @@ def test_a_spreadsheets_serial_dates_do_not_pass_in_silence(read):
         read("when,x,y\n45364.5,1,1\n", episode=())
 
 
-def test_doubt_is_settled_by_a_flag(read):
+def test_an_ambiguous_date_or_number_is_settled_by_an_argument(read):
     dates = dated("{}/03/2024 ").replace("13/", "01/").replace("14/", "02/")
     with pytest.raises(ValueError, match="--day-first or --month-first"):
         read(dates)
@@ -123,7 +123,7 @@ def test_doubt_is_settled_by_a_flag(read):
         (CLEAN.split("\n")[0], {}, "no row can be used"),
     ],
 )
-def test_damage_is_named(read, content, arguments, message):
+def test_a_damaged_log_is_refused_with_the_cause(read, content, arguments, message):
     with pytest.raises(ValueError, match=f"log.csv: .*{message}"):
         read(content, **arguments)
 

@@ -83,7 +83,7 @@ def test_files_read_alike_however_they_were_saved(load, text, save):
         ("LOWER_DIAG_COL", "0 4 5 6 0 7 8 0 9 0"),
     ],
 )
-def test_matrix_layouts(load, layout, weights):
+def test_each_tsplib_matrix_layout_gives_the_same_distances(load, layout, weights):
     instance = load(MATRIX.format(layout, weights))
     matrix = instance.space.distances(np.vstack([instance.space.origin, instance.locations]))
     assert matrix[np.triu_indices(4, 1)].tolist() == [4, 5, 6, 7, 8, 9]
@@ -110,7 +110,7 @@ def test_matrix_layouts(load, layout, weights):
         (MATRIX.format("FULL_MATRIX", "0 1 1 1 2 0 1 1 1 1 0 1 1 1 1 0"), "symmetric"),
     ],
 )
-def test_damage_is_named(load, content, message):
+def test_a_damaged_instance_file_is_refused_with_its_name_and_the_cause(load, content, message):
     with pytest.raises(ValueError, match=f"instance.txt: .*{message}"):
         load(content)
 
@@ -129,7 +129,7 @@ def test_damage_is_named(load, content, message):
         ("solomon/RC201.txt", 15, False, 707.505233),
     ],
 )
-def test_published_optima(name, first, closed, published):
+def test_benchmark_files_have_their_known_optima(name, first, closed, published):
     instance = load_instance(cases.DATA / name).first(first).replace(closed=closed)
     assert offline_optimum(instance).makespan == pytest.approx(published, abs=1e-6)
 
@@ -144,7 +144,7 @@ def test_published_optima(name, first, closed, published):
         "a\tb\tc\n0\t1.5\t2\t\n1.5\t0\t3\t\n2\t3\t0\t\n",
     ],
 )
-def test_a_distance_matrix(load, content):
+def test_a_distance_matrix_reads_alike_with_any_labels_and_delimiter(load, content):
     assert load(content) == from_distance_matrix([[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]])
 
 
@@ -169,6 +169,6 @@ def test_one_way_streets_are_driven_both_ways(load):
 
 
 @cases.needs_data
-def test_the_public_road_network():
+def test_the_public_road_network_loads():
     space = load_instance(cases.DATA / "roads" / "nyc_graph.graphml").space
     assert (len(space.coordinates), len(space.edges)) == (46, 73)
