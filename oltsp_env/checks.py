@@ -14,9 +14,9 @@ import numpy as np
 
 T = TypeVar("T")
 
-# Squares and sums of such numbers stay finite, also in a float32 observation's range.
+# No input may be this large. So its squares and sums stay finite, and it fits a float32.
 LARGEST_NUMBER = 1e30
-# The tables of distances between this many take a few gigabytes.
+# The tables of distances between this many requests take a few gigabytes.
 MAX_REQUESTS = 10_000
 FEWER_REQUESTS = "; play fewer at a time, with --first N, or --rows N for a log"
 
@@ -44,7 +44,7 @@ class UnknownArgumentError(TypeError, ValueError):
     known: Collection[str] = ()
 
 
-def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -> None:
+def arguments(function: str, given: Mapping[str, object], known: Collection[str]) -> None:
     """Raise `UnknownArgumentError` if a keyword argument in `given` is not among the `known`.
 
     `function` is the name that the message gives to the function that was called.
@@ -55,7 +55,8 @@ def arguments(function: str, given: Mapping[str, Any], known: Collection[str]) -
                 f"{function} got an unexpected keyword argument {name!r}: {name}={shown(value)} is "
                 f"unknown, or has no effect here; these apply: {', '.join(known) or 'none'}"
             )
-            error.name, error.known = name, list(known)
+            error.name = name
+            error.known = list(known)
             raise error
 
 
@@ -68,7 +69,7 @@ def size(n: int, method: str, limit: int, remedy: str = "") -> None:
         raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}{remedy}")
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """Return a value's `repr` for an error message, shortened and without NumPy's type names."""
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
@@ -113,7 +114,7 @@ def length(field: str, value: Any) -> float:
     return number(field, value, 0)
 
 
-def flag(field: str, value: Any) -> bool:
+def flag(field: str, value: object) -> bool:
     """Return `value` as a bool, after checking that it is True or False and not, say, 1 or "no"."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{field} must be true or false, got {shown(value)}")
@@ -129,7 +130,7 @@ def sequence(field: str, value: Any, size: int | None = None) -> list[Any]:
     return list(value)
 
 
-def choice(field: str, name: Any, options: Mapping[str, T]) -> T:
+def choice(field: str, name: object, options: Mapping[str, T]) -> T:
     """Return `options[name]`, or raise a `ValueError` that lists the names to choose from."""
     if not isinstance(name, str) or name not in options:
         raise ValueError(f"{field} must be one of {', '.join(options)}; got {shown(name)}")

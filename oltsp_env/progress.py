@@ -41,9 +41,12 @@ class _Lines:
     """
 
     def __init__(self, description: str, total: float) -> None:
-        self._description, self._total, self._done = description, total, 0.0
+        self._description = description
+        self._total = total
+        self._done = 0.0
         self._overwrites = "ipykernel" in sys.modules
-        self._shown_at, self._is_open = time.monotonic(), False
+        self._shown_at = time.monotonic()
+        self._is_open = False
 
     def advance(self, amount: float) -> None:
         """Add `amount` to the work that is done, and print the percentage if a line is due."""
@@ -60,4 +63,5 @@ class _Lines:
     def _show(self) -> None:
         line = f"{self._description}: {min(self._done / (self._total or 1), 1):.0%}"
         print(f"\r{line}" if self._overwrites else f"{line}\n", end="", file=sys.stderr, flush=True)
-        self._shown_at, self._is_open = time.monotonic(), True
+        self._shown_at = time.monotonic()
+        self._is_open = True

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env.generators.batch import Batch
 from oltsp_env.instance import Instance
 
-Release = Callable[[int, float, Any], None]
+Release = Callable[[int, float, ArrayLike], None]
 Script = Generator[float, np.ndarray, None]
 
 
@@ -42,7 +42,7 @@ class Adversary(ABC):
         """The number of requests that the adversary releases in an episode."""
         return self.opening.n
 
-    def draw(self, *_: Any) -> Batch:
+    def draw(self, *_: object) -> Batch:
         """Return the `opening` instance as a batch of one, with all release times set to infinity.
 
         Infinity means that the script has not yet released the request. The arguments are ignored;

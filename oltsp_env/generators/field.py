@@ -12,11 +12,16 @@ from oltsp_env.generators.predictors import Predictor
 from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.space import Space
 
-_INPUTS, _THAT_MATTER, _WAVES, _FREQUENCY = 6, 3, 4, 3.0
-# The slope's share of the variance. It lets a linear model beat a constant, and no more.
+_INPUTS = 6  # the numbers in a context
+_THAT_MATTER = 3  # how many of those numbers affect the place
+_WAVES = 4
+_FREQUENCY = 3.0
+# The share of a place's variance that is linear in the context. It is enough for a linear model to
+# beat a constant prediction, and too little for that model to come near the best predictor.
 _LINEAR_SHARE = 0.45
-# On a graph, the field leads along a route through this many points.
-_WAYPOINTS, _DRAWS = 5, 64
+# On a graph, the places lie along a route through a few waypoints, chosen among some random draws.
+_WAYPOINTS = 5
+_DRAWS = 64
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,8 @@ class FieldLocations:
 
         Over random contexts, the numbers are about uniform.
         """
-        world, inputs = np.random.default_rng([self.world, axis]), context[..., :_THAT_MATTER]
+        world = np.random.default_rng([self.world, axis])
+        inputs = context[..., :_THAT_MATTER]
         directions = world.normal(size=(_THAT_MATTER, 1 + _WAVES))
         lengths = inputs @ (directions / np.linalg.norm(directions, axis=0))
         waves = np.sin(_FREQUENCY * lengths[..., 1:] + world.uniform(0, 2 * np.pi, _WAVES))
@@ -100,7 +106,8 @@ def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarr
     chosen as far as possible from the ones chosen before it.
     """
     draws = space.sample(np.random.default_rng(settings.world), (_DRAWS,), settings.extent)
-    between, chosen = space.distances(draws), [0]
+    between = space.distances(draws)
+    chosen = [0]
     while len(chosen) < _WAYPOINTS:
         chosen.append(int(between[chosen].min(axis=0).argmax()))
     order = [int(between[0].argmax())]

@@ -12,12 +12,15 @@ from oltsp_env.offline.score import tour_length
 from oltsp_env.spaces.space import Space
 
 # The default spread is set so that ten requests on a closed tour have this best possible η.
-_TARGET_ETA, _TYPICAL_REQUESTS = 0.1, 10
+_TARGET_ETA = 0.1
+_TYPICAL_REQUESTS = 10
 # How far a kind of day moves a spot, as a share of the mean distance between customers.
 _SHIFT = 0.4
-_MEDIAN_SAMPLES, _MEDIAN_CANDIDATES = 4000, 100
+_MEDIAN_SAMPLES = 4000
+_MEDIAN_CANDIDATES = 100
 # As shares of the horizon: how far a kind of day shifts a habitual time, and the noise around it.
-_TIME_SHIFT, _TIME_NOISE = 0.1, 0.05
+_TIME_SHIFT = 0.1
+_TIME_NOISE = 0.05
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,8 @@ class HabitualLocations:
         Each median is estimated from a few thousand draws.
         """
         spots, spread = _habits(self, space)
-        rng, medians = np.random.default_rng(self.world), spots.copy()
+        rng = np.random.default_rng(self.world)
+        medians = spots.copy()
         for median in medians.reshape(-1, space.width):
             draws = space.jitter(rng, np.tile(median, (_MEDIAN_SAMPLES, 1)), spread)
             candidates = np.vstack([median, draws[:_MEDIAN_CANDIDATES]])
@@ -113,7 +117,9 @@ class HabitualReleases:
 
     def __post_init__(self) -> None:
         checks.number("horizon", self.horizon, 0)
-        HabitualLocations(self.customers, self.days, world=self.world)  # checks the others
+        HabitualLocations(
+            self.customers, self.days, world=self.world
+        )  # This checks the other fields.
 
     def __call__(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         """Draw release times for `shape` = (instances, requests), for randomly chosen customers.

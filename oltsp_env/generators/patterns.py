@@ -14,7 +14,7 @@ from oltsp_env.spaces.euclidean import Euclidean
 from oltsp_env.spaces.space import Space
 
 _JITTER = 0.04  # of a release around its usual time, as a share of the horizon
-# For each kind of day, the turn of each of the nine districts.
+# For each kind of day, when each of the nine districts is busy: 0 is first, and 8 is last.
 _TIMETABLES = np.array(
     [[4, 5, 2, 6, 3, 8, 7, 0, 1], [7, 0, 1, 4, 2, 5, 8, 6, 3], [2, 7, 6, 5, 8, 3, 4, 0, 1]]
 )

@@ -1,7 +1,7 @@
 """Predictions of the times at which requests will appear."""
 
 from dataclasses import dataclass
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 
@@ -35,6 +35,6 @@ class NoisyTimes:
         )
 
 
-def predicts_times(predictor: Any) -> TypeGuard[NoisyTimes]:
+def predicts_times(predictor: object) -> TypeGuard[NoisyTimes]:
     """Tell whether a predictor also predicts release times, through a method `times`."""
     return getattr(predictor, "predicts_times", False)

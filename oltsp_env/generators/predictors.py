@@ -159,7 +159,7 @@ class ScaledPredictions:
         budget = self.eta * tour_length(space, points, closed)
         if budget == 0:
             return points
-        # Noise has no favourite direction. Far points do, so they are the last resort.
+        # Gaussian targets favour no direction. The space's far points do, so they come last.
         for targets in _ever_farther(rng, space, points, budget):
             room = space.distance(points, targets)
             if room.sum() * TIED >= budget:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,7 +69,8 @@ class SeparateRequests:
         shape = len(counts), capacity
         drawn = self.locations(of_places, space, shape)
         points, context = drawn if isinstance(drawn, tuple) else (drawn, None)
-        points, times = checked_points("locations", points, space, shape), np.zeros(shape)
+        points = checked_points("locations", points, space, shape)
+        times = np.zeros(shape)
         for rows, count in _by_count(counts):
             own = None if context is None else context[rows, :count]
             times[rows, :count] = self._times(of_times, (len(rows), count), own)
@@ -150,7 +151,9 @@ class TimesOf:
         return np.asarray(self.process(rng, space, shape)["releases"], float)
 
 
-def checked_points(field: str, values: Any, space: Space, shape: tuple[int, ...]) -> np.ndarray:
+def checked_points(
+    field: str, values: ArrayLike, space: Space, shape: tuple[int, ...]
+) -> np.ndarray:
     """Return what a generator gave as points of `space`, after checking its shape and values.
 
     `shape` is (instances, requests), and the result has one more axis for a point's coordinates.
@@ -173,7 +176,7 @@ def _by_count(counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
             yield rows, count
 
 
-def _checked_times(field: str, values: Any, shape: tuple[int, int]) -> np.ndarray:
+def _checked_times(field: str, values: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
     """Return what a generator gave as release times, after checking their shape and range."""
     times = np.asarray(values, float)
     if times.shape != shape:
@@ -183,7 +186,7 @@ def _checked_times(field: str, values: Any, shape: tuple[int, int]) -> np.ndarra
     return times
 
 
-def _checked(given: Any, space: Space, rows: np.ndarray, count: int) -> dict[str, np.ndarray]:
+def _checked(given: object, space: Space, rows: np.ndarray, count: int) -> dict[str, np.ndarray]:
     """Check the mapping that a `RequestProcess` returned, and return its entries as float arrays.
 
     The process was asked for `count` requests for each of the instances in `rows`.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from oltsp_env.generators.requests import (
 from oltsp_env.instance import Instance
 from oltsp_env.spaces.space import Space
 
-# Blocks double in size up to this many requests, so a seeded reset stays cheap.
+# A stream draws batches that start with one instance, which keeps a seeded reset cheap, and double
+# in size up to this many requests.
 _BLOCK_REQUESTS = 16_384
 
 
@@ -104,13 +105,15 @@ class Generated:
         """Draw a batch of `size` random instances, or of one if each instance has its own space."""
         space = self.space
         if not isinstance(space, Space):
-            space, size = space(streams.shapes), 1
+            space = space(streams.shapes)
+            size = 1
         counts = streams.shapes.integers(self.fewest, self.capacity + 1, size)
         points, times, stated, context = self.requests.draw(
             streams.locations, streams.releases, space, counts, self.capacity
         )
         if grid := self.grid:
-            points, times = points_on_grid(space, points, grid), steps_until(times, grid) * grid
+            points = points_on_grid(space, points, grid)
+            times = steps_until(times, grid) * grid
         batch = Batch(space, self.closed, counts, points, times, points, context)
         predictor = self.predictor
         if stated is not None:
@@ -127,6 +130,13 @@ class Generated:
         return batch
 
 
+class PredictionPool(Protocol):
+    """The interface of a set of places from which one instance's predictions can be drawn anew."""
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw a predicted point for each request of the instance."""
+
+
 class Listed:
     """A source that supplies instances from a given list, at random or else `in_turn`.
 
@@ -134,10 +144,11 @@ class Listed:
     and `noisy_times` replaces its predicted release times.
     """
 
-    labels: Sequence[str] | None = None  # what a log calls each
-    # For each, what draws its predictions anew, if they come from a log's history.
-    pasts: Sequence[Any] = ()
-    conditions: Mapping[str, str] = {}  # what is known of how they came about
+    labels: Sequence[str] | None = None  # each instance's name, if it comes from a log
+    # For each instance, what draws new predictions for it, if they come from a log's history.
+    pasts: Sequence[PredictionPool | None] = ()
+    # What is known of how the instances were made, such as a log's speed.
+    conditions: Mapping[str, str] = {}
 
     def __init__(
         self,
@@ -149,7 +160,9 @@ class Listed:
         if not instances:
             raise ValueError("instances must hold at least one instance, got none")
         self.instances = list(instances)
-        self.predictor, self.in_turn, self.noisy_times = predictor, in_turn, noisy_times
+        self.predictor = predictor
+        self.in_turn = in_turn
+        self.noisy_times = noisy_times
         self.capacity = max(instance.n for instance in instances)
         checks.size(self.capacity, "an episode", checks.MAX_REQUESTS, checks.FEWER_REQUESTS)
         self._batches = [Batch.of(instance) for instance in instances]
@@ -159,8 +172,9 @@ class Listed:
         count = len(self._batches)
         index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
         batch = self._batches[index]
-        if not self.in_turn and self.pasts and self.pasts[index]:  # A learner would memorise them.
-            batch = batch._replace(predictions=self.pasts[index].draw(streams.predictions)[None])
+        # Predictions from a log's history are drawn anew, or a learner would memorise them.
+        if not self.in_turn and self.pasts and (past := self.pasts[index]):
+            batch = batch._replace(predictions=past.draw(streams.predictions)[None])
         return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:
@@ -170,7 +184,8 @@ class Listed:
         environments get one more, as in Stable-Baselines3's `evaluate_policy`. An environment whose
         share would be empty gets the whole list.
         """
-        listed, over = self.instances, len(self.instances) % hands
+        listed = self.instances
+        over = len(self.instances) % hands
         shares = [listed[hand : len(listed) - over : hands] for hand in range(hands)]
         for back in range(1, over + 1):
             shares[-back].append(listed[-back])
@@ -205,7 +220,8 @@ class InstanceStream:
     """
 
     def __init__(self, source: Source, rng: np.random.Generator) -> None:
-        self.source, self.rng = source, rng
+        self.source = source
+        self.rng = rng
         seeds = np.random.SeedSequence(int(rng.integers(2**63))).spawn(5)
         self._streams = Streams(*(np.random.default_rng(seed) for seed in seeds))  # type: ignore[arg-type]
         self._block = source.draw(self._streams, 1)

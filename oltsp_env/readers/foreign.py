@@ -24,6 +24,7 @@ def refuse_other_problems(text: str) -> None:
         raise ValueError(_TSP_RD)
     rows = [line.split() for _, line in numbered_lines(head)[:4]]
     is_numeric = all(re.fullmatch(r"-?[\d.]+", word) for row in rows for word in row)
-    # Vehicles, capacity and speed; then numbered tasks, which end in their two siblings.
+    # A file of Li and Lim starts with the vehicles, capacity and speed. Each later row is a
+    # numbered task of nine numbers, of which the last two name its pickup and its delivery.
     if is_numeric and [len(row) for row in rows] == [3, 9, 9, 9] and rows[3][0] == "2":
         raise ValueError(PICKUP_AND_DELIVERY)

@@ -121,7 +121,7 @@ def read_matrix(text: str, decimal: str | None) -> Instance | None:
             continue
         first_column = [row[0] for row in cells[1:]]
         if not _is_zero(cells[0][0]) and np.isnan(_loosely(first_column)).all():
-            continue  # The corner above the labels has the diagonal's mark.
+            continue  # This column is labels, under a corner cell that looks like the diagonal.
         check_places(len(body))
         if start > min(used):
             _check_labels([row.cells[start - 1] for row in body], body[0].line)

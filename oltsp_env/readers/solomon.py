@@ -27,7 +27,8 @@ def read_solomon(text: str) -> Instance:
     header = next(index for index, (_, line) in enumerate(lines) if _HEADER.match(line))
     places: list[tuple[float, float]] = []
     releases = []
-    rows, previous = lines[header + 1 :], None
+    rows = lines[header + 1 :]
+    previous: float | None = None
     for index, (number, line) in enumerate(rows):
         values = [] if line.upper() in ("EOF", "END") else numbers_on(number, line)
         if previous is not None and _is_end(values, previous):

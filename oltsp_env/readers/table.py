@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from oltsp_env.readers.text import parse_number
 
 DELIMITERS = ",;\t|"
 _PIECE = 2**18
-# After this many more votes for one decimal mark, no further cell is asked.
+# Once one decimal mark leads the other by this many cells, the remaining cells are not examined.
 _CLEAR_LEAD = 5000
 _SPACES_IN_NUMBER = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
 _GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+" for mark in ",."}
@@ -30,6 +30,17 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class CsvReader(Protocol):
+    """The type of what `csv.reader` returns: an iterator over rows that counts the lines read."""
+
+    @property
+    def line_num(self) -> int: ...
+
+    def __iter__(self) -> Iterator[list[str]]: ...
+
+    def __next__(self) -> list[str]: ...
+
+
 def plain_name(name: str) -> str:
     """Return a column's name in a standard form, so that "Order Time" matches "order_time".
 
@@ -38,7 +49,7 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip(" \t#").casefold())
 
 
-def reader_of(text: str, delimiter: str) -> Any:
+def reader_of(text: str, delimiter: str) -> CsvReader:
     """Return a `csv.reader` over the rows of `text`, without making a copy of the whole text."""
     lines = chain.from_iterable(map(io.StringIO, _pieces(text)))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -71,7 +82,8 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     Malformed text raises a `ValueError` with its line. If `strict` is false, stray quotation marks
     pass, and any other damage just ends the rows.
     """
-    reader, line = reader_of(text, delimiter), 1
+    reader = reader_of(text, delimiter)
+    line = 1
     try:
         for cells in reader:
             if strict and reader.line_num > line:

@@ -92,7 +92,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Legacy code pages agree on digits and punctuation. Latin-1 keeps unlike names unlike.
+        # All legacy code pages agree on digits and punctuation, so a wrong guess only garbles
+        # names. Latin-1 accepts any byte, and names that differ still differ after it.
         try:
             return data.decode("cp1252")
         except UnicodeDecodeError:

@@ -7,7 +7,8 @@ import numpy as np
 from oltsp_env import checks
 
 # The published optima depend on these very constants.
-_PI, _EARTH_RADIUS_KM = 3.141592, 6378.388
+_PI = 3.141592
+_EARTH_RADIUS_KM = 6378.388
 
 
 def _gaps(coordinates: np.ndarray) -> np.ndarray:

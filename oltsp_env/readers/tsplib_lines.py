@@ -12,7 +12,8 @@ from oltsp_env.readers.text import numbered_lines, numbers_on
 
 NumberLines = list[list[float]]
 
-# Each section that holds a time from which a node may be served, and its column after the number.
+# The sections that hold a time from which a node may be served. Each maps to the column of that
+# time, counted from 0 after the node's number.
 TIMED = {
     **dict.fromkeys(["RELEASE_TIME", "RELEASE_TIMES", "READY_TIME", "READY_TIMES"], 0),
     **dict.fromkeys(["TIME_WINDOW", "TIME_WINDOWS"], 0),
@@ -21,7 +22,7 @@ TIMED = {
 _BY_NODE = {"NODE_COORD", "DISPLAY_DATA", *TIMED}
 _USED_SECTIONS = {"EDGE_WEIGHT", "DEPOT", *_BY_NODE}
 _USED_KEYWORDS = {"DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "SCALE", "TYPE"}
-# Descriptions, loads, fleets, costs and limits, none of which this problem has.
+# The keywords and sections that are ignored: descriptions, loads, fleets, costs and limits.
 _IDLE = re.compile(
     r"NAME|COMMENTS?|TITLE|AUTHORS?|SOURCE|DATE|CREATED|EXPORTED|GENERATED|VERSION|NOTES?|"
     r"OPTIM\w*|BEST\w*|BKS|NODE_COORD_TYPE|DISPLAY_DATA_TYPE|TOUR|DISTANCE|RISK_THRESHOLD|"
@@ -67,7 +68,8 @@ def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
             if keywords.setdefault(key, value) != value and key in _USED_KEYWORDS:
                 raise ValueError(f"line {number}: {key} appears twice")
         elif name in _USED_SECTIONS and ":" not in line:
-            rows, row = sections[name], numbers_on(number, line)
+            rows = sections[name]
+            row = numbers_on(number, line)
             if rows and name in _BY_NODE:
                 checks.sequence(f"line {number}", row, len(rows[0]))
             rows.append(row)

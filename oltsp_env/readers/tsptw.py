@@ -21,7 +21,8 @@ def read_tsptw(text: str) -> Instance | None:
     start = next((k for k, (_, line) in enumerate(lines[:5]) if line.isdecimal()), None)
     if start is None:
         return None
-    count, rest = int(lines[start][1]), lines[start + 1 :]
+    count = int(lines[start][1])
+    rest = lines[start + 1 :]
     if count < 2 or len(rest) <= count or len(rest[0][1].split()) != count:
         return None
     if len(rest[count][1].split()) != 2:

@@ -5,7 +5,7 @@ from bisect import bisect
 from collections.abc import Callable, Collection, Sequence
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -16,18 +16,23 @@ from oltsp_env.readers.logs.packed_cells import Column
 from oltsp_env.readers.logs.parquet import PARQUET_MARK, read_parquet
 from oltsp_env.readers.logs.sheet import Sheet, check_length, read_sheet
 from oltsp_env.readers.table import plain_name
-from oltsp_env.readers.text import naming, read_text
+from oltsp_env.readers.text import FilePath, naming, read_text
 
+if TYPE_CHECKING:
+    import pandas
+
+Table: TypeAlias = "FilePath | pandas.DataFrame"
 _USABLE = -1
 
 
-def name_of(source: Any) -> str:
+def name_of(source: object) -> str:
     """Return what messages call a log's source: a file's path, or "table" for a DataFrame.
 
     A list of sources is called like "a.csv and 2 more".
     """
     if isinstance(source, list | tuple):
-        return name_of(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1)
+        first = name_of(source[0])
+        return f"{first} and {len(source) - 1} more" if len(source) > 1 else first
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "table"
 
 
@@ -38,16 +43,19 @@ class Columns:
     serve to find the header. `lines` has the line number of each row.
     """
 
-    def __init__(self, source: Any, wanted: Collection[str], also: Collection[str] = ()) -> None:
+    def __init__(self, source: Table, wanted: Collection[str], also: Collection[str] = ()) -> None:
         names = set(map(plain_name, wanted))
         sheet = _read(source, names, names.union(map(plain_name, also)))
-        self.delimiter, self.lines = sheet.delimiter, sheet.lines
+        self.delimiter = sheet.delimiter
+        self.lines = sheet.lines
         self._wanted = list(wanted)
-        self._ends, self._files = [len(self.lines)], [""]  # of each table, if there are several
+        # If several tables were combined: the row at which each table ends, and its file's name.
+        self._ends = [len(self.lines)]
+        self._files = [""]
         self._columns = {name: sheet.columns.get(k) for k, name in enumerate(sheet.header) if name}
         self._doubled = {name for name in self._columns if sheet.header.count(name) > 1}
         self._reasons: list[str] = []
-        self._problems = np.full(len(self.lines), _USABLE, np.int16)  # each row's first
+        self._problems = np.full(len(self.lines), _USABLE, np.int16)  # an index into `_reasons`
         for flaw, lines in sheet.flaws.items():
             self.reject(np.isin(self.lines, lines), flaw)
 
@@ -98,7 +106,9 @@ class Columns:
 
         The function keeps no reference to the cells, so their memory can be freed while it lives.
         """
-        lines, ends, files = self.lines, self._ends, self._files
+        lines = self.lines
+        ends = self._ends
+        files = self._files
         return lambda row: f"line {lines[row]} of {files[bisect(ends, row)]}".removesuffix(" of ")
 
     @property
@@ -128,7 +138,7 @@ class Columns:
             for why in sorted(found, key=lambda why: found[why][0])
         }
 
-    def join(self, source: Any, key: str) -> None:
+    def join(self, source: Table, key: str) -> None:
         """Add the columns of another table, matching its rows to this table's by the column `key`.
 
         A column `x` of the file `shops.csv` is named `shops.x`, and also `x` if that name is free.
@@ -154,12 +164,14 @@ class Columns:
         self.reject(rows < 0, f"{key} is not in {file.name}")
         for name, column in other._columns.items():
             joined = column and column.at(rows)
-            for alias in [prefix + name] + [name] * (name not in self._columns):
+            aliases = [prefix + name] if name in self._columns else [prefix + name, name]
+            for alias in aliases:
                 self._columns[alias] = joined
-                self._doubled |= {alias} if name in other._doubled else set()
+                if name in other._doubled:
+                    self._doubled.add(alias)
 
 
-def _read(source: Any, wanted: Collection[str], kept: Collection[str]) -> Sheet:
+def _read(source: Table, wanted: Collection[str], kept: Collection[str]) -> Sheet:
     """Read the `kept` columns of a DataFrame, Parquet file or folder, workbook, or delimited text.
 
     A file's format is told by its first bytes. The `wanted` column names serve to find the header.
@@ -168,7 +180,8 @@ def _read(source: Any, wanted: Collection[str], kept: Collection[str]) -> Sheet:
         return frames.sheet_of_frame(source, kept)
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"a log must be a file's path or a pandas DataFrame, got {shown(source)}")
-    path, mark = Path(source), b""
+    path = Path(source)
+    mark = b""
     if path.is_file():  # A pipe can be read only once.
         with path.open("rb") as file:
             mark = file.read(4)

@@ -32,8 +32,8 @@ class Dates(NamedTuple):
     """The parsed dates of a column, as arrays with an entry for each cell."""
 
     minutes: np.ndarray  # since 1970, or NaN if unreadable
-    days: np.ndarray  # a number for each one's day, by its own clock
-    offsets: np.ndarray  # the minutes by which that clock is ahead of UTC
+    days: np.ndarray  # the day number of the cell's local date
+    offsets: np.ndarray  # the minutes by which the cell's local time is ahead of UTC
     lacking: dict[str, np.ndarray]  # which cells lack each part that others have
 
 
@@ -120,7 +120,8 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
     if column.typed is not None:
         column = Column.of(list(column.cells()))
     hours = numbering()
-    codes, seconds = [np.empty(0, np.int64)], [np.empty(0)]
+    codes = [np.empty(0, np.int64)]
+    seconds = [np.empty(0)]
     for block in column.blocks:
         cut, cut_off = _cut_to_the_hour(block)
         codes.append(codes_of(cut[:-1].split(END), hours))
@@ -137,7 +138,8 @@ def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
     """
     letters = np.frombuffer(block.encode("utf-32-le"), "<u4").copy()
     starts = np.append(0, np.flatnonzero(letters == ord(END))[:-1] + 1)
-    shapes, seconds = numbering(), np.zeros(len(starts))
+    shapes = numbering()
+    seconds = np.zeros(len(starts))
     shape_of = codes_of(block.translate(_ZEROS)[:-1].split(END), shapes)
     for shape, code in shapes.items():
         if clock := _MINUTES.match(shape):

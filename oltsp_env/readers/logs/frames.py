@@ -8,7 +8,7 @@ from decimal import Decimal
 from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,13 +25,16 @@ from oltsp_env.readers.logs.sheet import (
 from oltsp_env.readers.table import Row, plain_name
 from oltsp_env.readers.text import MAX_BYTES
 
+if TYPE_CHECKING:
+    import pandas
+
 # As in a CSV file, the header is line 1.
 _FIRST_LINE = 2
 # Past this, a float would give neighbouring identifiers one value.
 _LARGEST_EXACT = 2**53
 
 
-def sheet_of_frame(frame: Any, kept: Collection[str]) -> Sheet:
+def sheet_of_frame(frame: "pandas.DataFrame", kept: Collection[str]) -> Sheet:
     """Take the columns named in `kept` from a DataFrame, including any named index."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
@@ -69,7 +72,9 @@ def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) ->
     return _sheet(frame.iloc[head.line :], head.cells, head.line + 1, kept)
 
 
-def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str]) -> Sheet:
+def _sheet(
+    frame: "pandas.DataFrame", names: list[str], first_line: int, kept: Collection[str]
+) -> Sheet:
     """Convert the `kept` columns of a DataFrame to a `Sheet`, without the rows that are empty.
 
     `names` are the names of all the columns, and `first_line` is the line number that messages give
@@ -77,7 +82,8 @@ def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str])
     """
     check_length(len(frame))
     is_filled = frame.notna().any(axis=1).to_numpy()
-    lines, frame = first_line + np.flatnonzero(is_filled), frame[is_filled]
+    lines = first_line + np.flatnonzero(is_filled)
+    frame = frame[is_filled]
     header = list(map(plain_name, names))
     columns = {k: _column(frame.iloc[:, k]) for k, name in enumerate(header) if name in kept}
     first = frame.iloc[:, 0].tolist() if header and frame.dtypes.iloc[0].kind in "OSU" else []
@@ -87,7 +93,7 @@ def _sheet(frame: Any, names: list[str], first_line: int, kept: Collection[str])
     return Sheet(header, columns, lines, {TOTALS: totals})
 
 
-def _column(series: Any) -> Column:
+def _column(series: "pandas.Series") -> Column:
     """Convert a pandas Series to a `Column` of a log.
 
     Numbers stay numbers, a duration becomes a number of minutes, and everything else becomes text.
@@ -113,7 +119,7 @@ def _column(series: Any) -> Column:
     return replace(column, is_duration=any(isinstance(cell, timedelta) for cell in cells))
 
 
-def _number(cell: Any) -> float:
+def _number(cell: object) -> float:
     """Return a cell's value as a float if it is a number or a duration, and otherwise NaN.
 
     A duration counts in minutes. A number too large for a float to hold exactly gives NaN, so that
@@ -121,8 +127,9 @@ def _number(cell: Any) -> float:
     """
     if isinstance(cell, timedelta):
         return cell.total_seconds() / 60
-    is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-    return float(cell) if is_number and abs(float(cell)) < _LARGEST_EXACT else np.nan
+    if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+        return np.nan
+    return float(cell) if abs(float(cell)) < _LARGEST_EXACT else np.nan
 
 
 def require_packages(kind: str, *packages: str) -> None:

@@ -29,8 +29,9 @@ class History:
     """
 
     def __init__(self, times: np.ndarray, places: np.ndarray, keys: np.ndarray) -> None:
-        self.times, order = times, np.argsort(keys, kind="stable")
-        self._marks = keys[order] * len(times) + order  # They rise by key, and then by time.
+        self.times = times
+        order = np.argsort(keys, kind="stable")
+        self._marks = keys[order] * len(times) + order  # sorted by group, and then by time
         self._places = np.concatenate([places, places[order]])
 
     def before(self, time: float, keys: np.ndarray, origin: np.ndarray | float) -> Past:
@@ -39,7 +40,8 @@ class History:
         `keys` has each request's group number. A request gets the earlier places of its own group,
         or all earlier places if its group has none. `origin` is subtracted from each drawn place.
         """
-        count, earlier = len(self.times), np.searchsorted(self.times, time)
+        count = len(self.times)
+        earlier = np.searchsorted(self.times, time)
         low, high = (
             count + np.searchsorted(self._marks, keys * count + end) for end in (0, earlier)
         )

@@ -41,11 +41,13 @@ class Layout(NamedTuple):
             )
             points = self.flat / speed
         else:
-            log.space = Log.space  # The last network's tables make room for the next one's.
+            log.space = Log.space  # This frees any earlier network's large tables first.
             log.space = network = self.roads.network(self.centre, speed)
             points = network.nearest(self.coordinates)
         log.space.time_unit = "minutes" if log.has_dates else None
-        log.places, log.predictions, log.frame["speed"] = points[:, 0], points[:, -1], speed
+        log.places = points[:, 0]
+        log.predictions = points[:, -1]
+        log.frame["speed"] = speed
 
     def speed_for(self, log: Log, load: float) -> float:
         """Return the speed, to four digits, at which the log's median episode has the given load.

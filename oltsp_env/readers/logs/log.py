@@ -68,13 +68,12 @@ class Log:
 
     space: Space = Euclidean(2)
     has_dates = False
-    # For each number in `episodes`, the values that its rows share.
+    # For each number in `episodes`, the episode's name: the values that its rows share.
     _names: list[str] | None = None
-    # The columns and the number of rows by which it was cut into episodes.
-    cut: list[Any] | None = None
-    # If predictions are drawn from the past: that of the whole log, and each row's key into it.
+    cut: list[list[str] | int | None] | None = None
+    # If predictions are drawn from earlier rows: the whole log's places, and each row's group.
     _history: History | None = None
-    _history_keys: Any = None
+    _history_keys: np.ndarray | None = None
     # For each row, the minutes by which the log's own clock is ahead of `times`.
     _offsets: np.ndarray | None = None
 
@@ -90,10 +89,14 @@ class Log:
         frame: dict[str, Any],
         predicted_times: np.ndarray | None = None,
     ) -> None:
-        self.times, self.places, self.predictions = times, places, predictions
+        self.times = times
+        self.places = places
+        self.predictions = predictions
         self.predicted_times = predicted_times
         self.episodes = episodes  # [row]: a number that the rows of one episode share
-        self.run_length, self.skipped, self.frame = run_length, skipped, frame
+        self.run_length = run_length
+        self.skipped = skipped
+        self.frame = frame
         if isinstance(context, np.ndarray):
             context = [Feature("", values) for values in context.T]
         self._features = context
@@ -131,7 +134,8 @@ class Log:
         The name is the episode's values in the `episode` columns. If the log was cut by `rows`, or
         not cut at all, the name also says when the episode starts.
         """
-        labels, clock = [], self._clock
+        labels = []
+        clock = self._clock
         for first in (rows[0] for rows in self._runs()):
             parts = [self._names[self.episodes[first]]] if self._names else []
             if self.run_length or not parts:
@@ -260,7 +264,7 @@ class Log:
 
         `rows` are the episode's rows. The result is None if the log was read without `history`.
         """
-        if self._history is None:
+        if self._history is None or self._history_keys is None:
             return None
         return self._history.before(
             self.times[rows].min(), self._history_keys[rows], self._origin_of(rows)
@@ -268,8 +272,11 @@ class Log:
 
     def _instance(self, rows: np.ndarray, closed: bool) -> Instance:
         """Build the instance of the episode with these rows, with its first release at time 0."""
-        (rows, rng), origin = self._numbered(rows), self._origin_of(rows)
-        first, predicted, past = self.times[rows].min(), self.predicted_times, self._past(rows)
+        origin = self._origin_of(rows)
+        rows, rng = self._numbered(rows)
+        first = self.times[rows].min()
+        predicted = self.predicted_times
+        past = self._past(rows)
         return Instance(
             self.space,
             self.places[rows] - origin,

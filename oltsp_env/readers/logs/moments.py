@@ -6,7 +6,7 @@ text lacked.
 
 import re
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 DAY_AND_MONTH = re.compile(r"(?<![^\s,])(\d\d?)[-/.](\d\d?)(?:[-/.](\d{4}|\d\d)|\.)?(?=[\sT,]|$)")
 COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
@@ -22,7 +22,8 @@ _ZONE = re.compile(
 )
 _WEEKDAY = re.compile(r"(?<![a-z])(mon|tue|wed|thu|fri|sat|sun)", re.I)
 _OFFSET = re.compile(r"([01]?\d)(?::?([0-5]\d)(?::00)?)?")
-# A leap year, and defaults that differ from it in every part, to show which parts a cell has.
+# A cell is parsed twice, with two default dates that differ in every part. A part in which the two
+# results differ is one that the cell lacks. The years are leap years, so that 29 February is valid.
 LEAP_YEAR = 2000
 _DEFAULTS = datetime(LEAP_YEAR, 1, 1), datetime(2004, 3, 2, 1)
 PARTS = ("year", "month", "day", "hour")
@@ -113,7 +114,7 @@ def _parse(cell: str) -> tuple[datetime, set[str]]:
     return one, {part for part in PARTS if getattr(one, part) != getattr(other, part)}
 
 
-def _refuse_a_zone(name: Any, offset: Any) -> None:
+def _refuse_a_zone(name: str | None, offset: int | None) -> None:
     """Raise a `ValueError` if dateutil, which calls this as `tzinfos`, has found a time zone.
 
     The zones that can be trusted were removed before, so any that is left is a name like CET, whose

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +14,19 @@ from oltsp_env.readers.roads.graphml import parse_graphml
 from oltsp_env.readers.roads.network import RoadNetwork, network_of, shape_of
 from oltsp_env.readers.roads.one_way import legal_detour
 from oltsp_env.readers.roads.streets import streets_of
-from oltsp_env.readers.text import naming, read_text
+from oltsp_env.readers.text import FilePath, naming, read_text
 from oltsp_env.spaces.globe import are_degrees
 from oltsp_env.spaces.street_map import USUAL_GAP, StreetMap
 
+if TYPE_CHECKING:
+    import networkx
+
 # With a smaller share of places near a street, the coordinates are not the network's.
-_FEWEST_NEAR, _SAMPLED = 0.05, 500
-# The legal detour is measured on about this many places, in tours of at most the second number.
-_PLACES_DRIVEN, _LONGEST_TOUR = 200, 100
+_FEWEST_NEAR = 0.05
+_SAMPLED = 500  # about how many places that share is measured on
+# The detour for one-way streets is measured on about this many places in all.
+_PLACES_DRIVEN = 200
+_LONGEST_TOUR = 100  # places
 
 
 class Roads:
@@ -39,14 +44,15 @@ class Roads:
 
     def __init__(
         self,
-        given: Any,
+        given: "FilePath | networkx.Graph",
         in_degrees: bool,
         length: str,
         largest_part: bool,
-        max_gap: Any,
+        max_gap: float | None,
         max_junctions: int,
     ) -> None:
-        self._name, self._max_junctions = "roads", max_junctions
+        self._name = "roads"
+        self._max_junctions = max_junctions
         if isinstance(given, str | os.PathLike):
             self._name = os.fspath(given)
             with naming(given):
@@ -68,7 +74,8 @@ class Roads:
                 f"{checks.shown(streets.places[streets.names[0]])}, so the log's must be too: "
                 f"name such columns with --{flag} ({flag}=)"
             )
-        self._streets, self._places = streets, streets.places
+        self._streets = streets
+        self._places = streets.places
         lengths = np.array([street.length for street in streets.streets])
         shapes = [shape_of([street], streets) for street in streets.streets]
         self._map = StreetMap(lengths, shapes, in_degrees)
@@ -121,19 +128,18 @@ class Roads:
         The estimate uses short tours through about 200 of the instances' places, each moved to its
         nearest node. It is None if the network has no one-way street.
         """
-        tours, places = [], 0
+        tours = []
+        places = 0
         for one in instances if self._streets.arcs else ():
-            space: Any = one.space
+            space = one.space
+            assert isinstance(space, RoadNetwork)
             stops = one.locations[:_LONGEST_TOUR]
-            order = solve(
-                Trip(space, space.origin, stops, True), Effort(len(stops), is_hasty=True)
-            ).order
-            tours.append(
-                self._nearest_nodes(
-                    space.coordinates_of([space.origin, *stops[order], space.origin])
-                )
-            )
-            if (places := places + len(stops)) >= _PLACES_DRIVEN:
+            trip = Trip(space, space.origin, stops, True)
+            order = solve(trip, Effort(len(stops), is_hasty=True)).order
+            tour = space.coordinates_of([space.origin, *stops[order], space.origin])
+            tours.append(self._nearest_nodes(tour))
+            places += len(stops)
+            if places >= _PLACES_DRIVEN:
                 break
         return legal_detour(self._streets, tours)
 

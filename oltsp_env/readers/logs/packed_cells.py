@@ -12,7 +12,8 @@ from oltsp_env.checks import LARGEST_NUMBER
 from oltsp_env.readers.logs.labels import identity_of
 from oltsp_env.readers.table import read_number
 
-BLOCK, _BLOCK_LETTERS = 4096, 2**16
+BLOCK = 4096
+_BLOCK_LETTERS = 2**16
 END = "\0"
 _WITHOUT_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-{mark}{END}") for mark in ".,"}
 

@@ -8,12 +8,13 @@ import numpy as np
 from oltsp_env import checks
 from oltsp_env.spaces.globe import are_degrees
 
-# Degrees from 0,0, within which a log may really have a fix there.
+# A log whose places are within this many degrees of 0,0 may really have a request there.
 _NEAR_ZERO = 2.0
 # The degrees over which the places of one town may lie, however few a log has.
 _TOWN = 0.05
 # A stray is among this share of the farthest places, and this many times as far out as the rest.
-_STRAY_SHARE, _STRAY_FACTOR = 0.05, 8.0
+_STRAY_SHARE = 0.05
+_STRAY_FACTOR = 8.0
 
 
 def missing_fixes(degrees: np.ndarray) -> np.ndarray:

@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oltsp_env import checks
 from oltsp_env.instance import Instance
-from oltsp_env.readers.logs.columns import Columns, name_of
+from oltsp_env.readers.logs.columns import Columns, Table, name_of
 from oltsp_env.readers.logs.context import Feature
 from oltsp_env.readers.logs.history import History
 from oltsp_env.readers.logs.labels import doubt_about_labels, without_padding
@@ -24,9 +24,7 @@ from oltsp_env.spaces.graph import MAX_VERTICES
 
 if TYPE_CHECKING:
     import networkx
-    import pandas
 
-Table: TypeAlias = "FilePath | pandas.DataFrame"
 # In the plane, fewer rows than this say too little about where places usually are.
 _FEWEST_FOR_STRAYS = 10
 _EPISODES_SAMPLED = 40
@@ -185,8 +183,9 @@ def read_log(
     run_length = None if rows is None else checks.whole("rows", rows, 1)
 
     load = None if load is None else checks.positive("load", load)
-    streets, limit = None, MAX_VERTICES if max_junctions is None else max_junctions
+    streets = None
     if roads is not None:
+        limit = MAX_VERTICES if max_junctions is None else max_junctions
         streets = Roads(roads, bool(lonlat), length or "length", largest_part, max_gap, limit)
 
     timed = [time, *filter(None, [predicted_time])]
@@ -201,7 +200,8 @@ def read_log(
         past_keys = [columns[name].labels()[1] for name in shared]
         for reason, cells in times.lacking.items():
             columns.reject(cells, reason)
-        usable, skipped = np.flatnonzero(columns.is_usable), columns.skipped()
+        usable = np.flatnonzero(columns.is_usable)
+        skipped = columns.skipped()
         if not usable.size:
             reasons = (f"line {lines[0]}: {reason}" for reason, lines in skipped.items())
             raise ValueError(f"no row can be used ({next(reasons, 'there are none')})")
@@ -214,9 +214,11 @@ def read_log(
         ]
         categorical = [name for name in context if name not in measures]
         label_notes = _label_notes(columns, [*episode, *shared, *categorical], usable)
-    where, total, points = columns.places_in_files(), len(columns.lines), points[usable]
+    where = columns.places_in_files()
+    total = len(columns.lines)
+    points = points[usable]
     releases, *predicted = times.values[:, usable]
-    del columns  # It holds the text of a long log.
+    del columns  # This frees the cells' text, which is large for a long log.
     layout = Layout(points, centre_of(origin, points[:, 0], bool(lonlat)), bool(lonlat), streets)
 
     start = "first" if starts_apart else layout.centre.tolist()
@@ -227,7 +229,8 @@ def read_log(
     }
     episodes = _numbered([codes[usable] for codes, _ in keys], len(usable))
     log = Log(releases, points, points, features, episodes, run_length, skipped, frame, *predicted)
-    log.has_dates, log.cut = times.days is not None, [episode, run_length]
+    log.has_dates = times.days is not None
+    log.cut = [episode, run_length]
     log._offsets = (
         times.offsets[usable] if times.offsets is not None and times.offsets.any() else None
     )
@@ -329,7 +332,7 @@ def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], st
 
 def _episode_keys(
     columns: Columns, name: str, days: np.ndarray | None
-) -> tuple[np.ndarray, Callable[[Any], str]]:
+) -> tuple[np.ndarray, Callable[[int], str]]:
     """Return each row's code in one column that defines episodes, and a function to name a code.
 
     The function returns the text that the log has for the code, such as a courier's name. The

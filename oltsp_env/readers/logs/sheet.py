@@ -15,9 +15,12 @@ from oltsp_env.readers.table import DELIMITERS, Row, check_quotes, plain_name, r
 
 MAX_LINES = 5_000_000
 HEADER_WITHIN = 50
-# More rows would outlive a round of the garbage collector, which would then keep going over them.
+# Rows are parsed in blocks of this size. A larger block would outlive a round of the garbage
+# collector, which would then scan its rows again and again.
 _ROWS_AT_ONCE = 600
-TOO_FEW, TOO_MANY, TOTALS = "too few fields", "too many fields", "a row of totals"
+TOO_FEW = "too few fields"
+TOO_MANY = "too many fields"
+TOTALS = "a row of totals"
 _TOTAL = re.compile(r"(grand )?totals?:*", re.IGNORECASE)
 # Only a row that starts like this can be empty or a total.
 _DOUBTFUL = re.compile(rf"{END}\s*({END}|tot|gra)", re.IGNORECASE)
@@ -97,7 +100,8 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
 
     Each item is the line numbers on which the rows begin, and the rows as lists of cells.
     """
-    reader, done = reader_of(text, delimiter), 0
+    reader = reader_of(text, delimiter)
+    done = 0
     try:
         while rows := list(islice(reader, _ROWS_AT_ONCE)):
             lines = np.arange(done + 1, done + len(rows) + 1)
@@ -106,7 +110,8 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
                 lines += breaks.cumsum() - breaks
                 for index in np.flatnonzero(breaks):
                     check_quotes(lines[index], rows[index], delimiter)
-            done, first = reader.line_num, int(lines.searchsorted(after, "right"))
+            done = reader.line_num
+            first = int(lines.searchsorted(after, "right"))
             yield lines[first:], rows[first:]
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}") from None
@@ -120,7 +125,8 @@ def _regular(
     The line number of each row of totals, and of each row with too few or too many fields for the
     `header`, is added to `flaws`.
     """
-    width, is_kept = len(header), np.ones(len(rows), bool)
+    width = len(header)
+    is_kept = np.ones(len(rows), bool)
     named = max((place + 1 for place, name in enumerate(header) if name), default=0)
 
     firsts = block_of(["", *map(itemgetter(0), rows)]) if set(map(len, rows)) == {width} else None
@@ -129,7 +135,8 @@ def _regular(
     for k, row in enumerate(rows):
         if len(row) == width and not _DOUBTFUL.match(block_of(["", row[0]])):
             continue
-        cells, line = clean(row), int(lines[k])
+        cells = clean(row)
+        line = int(lines[k])
         is_kept[k] = any(cells)
         found = {TOO_FEW: len(cells) < named, TOO_MANY: any(cells[width:]), TOTALS: is_total(cells)}
         for flaw in (flaw for flaw, holds in found.items() if holds and is_kept[k]):

@@ -3,15 +3,15 @@
 import os
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from oltsp_env import checks
-from oltsp_env.readers.logs.columns import Columns, name_of
+from oltsp_env.readers.logs.columns import Columns, Table, name_of
 from oltsp_env.readers.table import decimal_mark
 from oltsp_env.readers.text import naming
 
 Names = str | Sequence[str]
-Read = tuple[Columns, list[list[str]], str]  # the columns, those of each clock, and the mark
+Read = tuple[Columns, list[list[str]], str]  # see `Tables.read`
 
 
 def listed(names: Names) -> list[str]:
@@ -47,10 +47,10 @@ class Tables(NamedTuple):
     keys: list[str]
     in_degrees: bool
     decimal: str | None
-    join: Any
+    join: "Table | None"
     on: str | None
 
-    def read(self, source: Any) -> Read:
+    def read(self, source: "Table | Sequence[Table]") -> Read:
         """Read one table, or a list of tables one below the other, into a single set of columns.
 
         The result is the columns, the one or two column names of each of `times`, and the decimal
@@ -69,13 +69,14 @@ class Tables(NamedTuple):
             if mark == ",":
                 columns.use_decimal_point([*self.places, *self.context, *chain(*clocks)])
         names = [
-            name_of(one) + f" {k}" * (name_of(one) == "table") for k, one in enumerate(sources, 1)
+            f"table {k}" if name == "table" else name
+            for k, name in enumerate(map(name_of, sources), 1)
         ]
         (columns, clocks, _), *others = parts
         columns.extend([other for other, *_ in others], names)
         return columns, clocks, "."
 
-    def _read_one(self, source: Any) -> Read:
+    def _read_one(self, source: Table) -> Read:
         """Read a single table and apply any join, and return the same three things as `read`."""
         whole = [one for one in self.times if isinstance(one, str)]  # A name may hold a comma.
         wanted = [*whole, *chain(*map(listed, self.times)), *self.places, *self.context, *self.keys]

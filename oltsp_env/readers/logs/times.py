@@ -13,9 +13,11 @@ from oltsp_env.readers.logs.dates import are_compact_dates, joined_dates, read_d
 from oltsp_env.readers.logs.packed_cells import Column
 
 UNIX_TICKS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
-# From about 1995 to 2050.
-_UNIX_SECONDS, _SERIAL_DAYS = (7.8e8, 2.6e9), (35_000, 55_000)
-_MINUTES_A_DAY, _UNIX_FIRST_DAY = 1440, date(1970, 1, 1).toordinal()
+# The years from about 1995 to 2050, in Unix seconds and in a spreadsheet's day numbers.
+_UNIX_SECONDS = (7.8e8, 2.6e9)
+_SERIAL_DAYS = (35_000, 55_000)
+_MINUTES_A_DAY = 1440
+_UNIX_FIRST_DAY = date(1970, 1, 1).toordinal()
 
 
 class Times(NamedTuple):
@@ -82,7 +84,8 @@ def read_times(
     # Read as one column, they agree on the year, the zone and the order of day and month.
     dates = read_dates(reduce(Column.followed_by, cells), day_first)
     shape = len(cells), len(columns.lines)
-    minutes, lacking = dates.minutes.reshape(shape), {}
+    minutes = dates.minutes.reshape(shape)
+    lacking = {}
     for index, name in enumerate(names):
         columns.reject(np.isnan(minutes[index]), f"{name} is not a time")
         for part, lacks in dates.lacking.items():

@@ -2,13 +2,16 @@
 
 import copy
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from oltsp_env.instance import Instance
 from oltsp_env.readers.roads.network import from_networkx
 from oltsp_env.readers.text import MAX_NESTING
+
+if TYPE_CHECKING:
+    import networkx
 
 
 def is_graphml(text: str) -> bool:
@@ -27,7 +30,7 @@ def read_graphml(text: str) -> Instance:
     return Instance(space, [space.vertex(vertex) for vertex in range(1, space.vertex_count)])
 
 
-def parse_graphml(text: str) -> Any:
+def parse_graphml(text: str) -> "networkx.MultiGraph":
     """Parse GraphML text into a networkx multigraph, and raise `ValueError` if it is damaged."""
     import networkx
 
@@ -70,7 +73,9 @@ def _all_directed(text: str) -> str:
 
 def _check_xml(text: str) -> None:
     """Raise a `ValueError` if XML is malformed or too deep, or has entities or two graphs."""
-    parser, depth, graphs = expat.ParserCreate(), 0, 0
+    parser = expat.ParserCreate()
+    depth = 0
+    graphs = 0
 
     def nest(change: int) -> None:
         nonlocal depth
@@ -78,14 +83,14 @@ def _check_xml(text: str) -> None:
         if depth > MAX_NESTING:
             raise ValueError(f"the XML is nested deeper than the limit of {MAX_NESTING}")
 
-    def enter(name: str, _: Any) -> None:
+    def enter(name: str, _: object) -> None:
         nonlocal graphs
         graphs += name == "graph"
         if graphs > 1:  # networkx would read the first alone.
             raise ValueError(f"line {parser.CurrentLineNumber}: the file has a second graph")
         nest(1)
 
-    def refuse_entity(*_: Any) -> None:
+    def refuse_entity(*_: object) -> None:
         raise ValueError(f"line {parser.CurrentLineNumber}: XML entities are not allowed")
 
     parser.StartElementHandler = enter

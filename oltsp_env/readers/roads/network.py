@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,10 +31,10 @@ class RoadNetwork(Graph):
     """
 
     names: list[Hashable]
-    one_way_detour: float | None = None  # the share by which a log's legal routes are longer
+    one_way_detour: float | None = None
     _inner: dict[Hashable, tuple[int, float]]  # the edge and offset of each node that was merged
 
-    def node(self, name: Hashable) -> Any:
+    def node(self, name: Hashable) -> np.ndarray:
         """Return the point of the space at the node that had this name in the networkx graph.
 
         This also finds a node that is no vertex, because its streets were merged into one edge.
@@ -124,12 +124,13 @@ def network_of(
         inner |= {
             one.head: (edge, at) for one, at in zip(chain[:-1], offsets.tolist(), strict=False)
         }
-    drawn_at = streets.drawn_at and [streets.drawn_at[name] for name in vertex_of]
-    shapes = streets.places and [shape_of(chain, streets) for chain in chains]
+    drawn_at = [streets.drawn_at[name] for name in vertex_of] if streets.drawn_at else None
+    shapes = [shape_of(chain, streets) for chain in chains] if streets.places else None
     network = RoadNetwork(
         edges, drawn_at or None, shapes or None, streets.in_degrees, max_junctions
     )
-    network.names, network._inner = list(vertex_of), inner
+    network.names = list(vertex_of)
+    network._inner = inner
     return network
 
 
@@ -164,8 +165,10 @@ def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
     A row is [share of the chain's length up to the corner, x, y], as `StreetMap` takes it. Each
     street's length is spread over its straight pieces in proportion to their size on the map.
     """
-    places: Any = streets.places
-    total, done = sum(street.length for street in chain), 0.0
+    places = streets.places
+    assert places is not None
+    total = sum(street.length for street in chain)
+    done = 0.0
     rows = [[0.0, *places[chain[0].tail]]]
     for street in chain:
         if len(street.bends):

@@ -27,5 +27,6 @@ def legal_detour(streets: Streets, tours: Sequence[np.ndarray]) -> float | None:
         one_way, both_ways = (csgraph.dijkstra(graph, one, tour)[:, tour] for one in (True, False))
         legs = np.array([one_way.diagonal(1), one_way.diagonal(-1), both_ways.diagonal(1)])
         forwards, backwards, unbound = legs[:, np.isfinite(legs).all(axis=0)].sum(axis=1)
-        legal, free = legal + min(forwards, backwards), free + unbound
+        legal += min(forwards, backwards)
+        free += unbound
     return legal / free - 1 if free else None

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.readers.text import parse_number
 from oltsp_env.spaces.globe import are_degrees, in_metres
 
-_NAMED_PARTS, _SAME = 3, 1 + 1e-8
-# Few streets between two nodes are longer, in metres.
+if TYPE_CHECKING:
+    import networkx
+
+_NAMED_PARTS = 3  # how many parts of a disconnected graph its error message names
+_SAME = 1 + 1e-8  # Two lengths within this factor count as equal.
+# In a city, few streets between two nodes are longer than this many metres.
 _LONG_STREET = 5000
 
 Places = dict[Hashable, list[float]]  # the two coordinates of each node, by its name
@@ -48,13 +53,15 @@ class Streets(NamedTuple):
 
     names: list[Hashable]
     streets: list[Street]
-    drawn_at: dict[Hashable, Any] | None  # each node's x and y, or else its lon and lat
-    places: dict[Hashable, Any] | None  # the same, in the coordinates of the bends
+    drawn_at: Places | None
+    places: Places | None
     in_degrees: bool
-    arcs: list[tuple[Hashable, Hashable, float]] | None  # the legal ways, if the graph is directed
+    arcs: list[tuple[Hashable, Hashable, float]] | None
 
 
-def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: bool) -> Streets:
+def streets_of(
+    graph: "networkx.Graph", length: str, largest_part: bool, prefers_degrees: bool
+) -> Streets:
     """Collect the nodes, two-way streets and coordinates of a networkx graph.
 
     `length` names the edge attribute with the lengths. Two opposite edges of the same physical
@@ -68,7 +75,9 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
     nodes = {name: node_default | graph.nodes[name] for name in names}
     crs = graph.graph.get("crs")
     xy, lonlat = _coordinates(nodes, crs)
-    drawn_at, arcs, extents = xy or lonlat, [], []
+    drawn_at = xy or lonlat
+    arcs = []
+    extents = []
     streets: list[Street] = []
     unpaired: dict[tuple[Hashable, Hashable, str], int] = {}
     for tail, head, given in (edge for edge in graph.edges(data=True) if edge[0] in nodes):
@@ -78,18 +87,17 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
             ends = f"{checks.shown(tail)} to {checks.shown(head)}"
             size = checks.number(f"the {length!r} of the edge from {ends}", size, 0)
         # Where `length` names travel times, the two ways of one street may differ in them.
-        extent = metres if isinstance(metres := _number(data.get("length")), int | float) else size
+        metres = _number(data.get("length"))
+        extent = metres if isinstance(metres, int | float) else size
         arcs.append((tail, head, size))
-        if (
-            twin := unpaired.get((head, tail, f"{extent:.9g}"))
-        ) is not None and graph.is_directed():
+        twin = unpaired.get((head, tail, f"{extent:.9g}"))
+        if twin is not None and graph.is_directed():
             if size * _SAME < streets[twin].length:
                 streets[twin] = streets[twin]._replace(length=size)
             continue
         unpaired[tail, head, f"{extent:.9g}"] = len(streets)
-        streets.append(
-            Street(tail, head, size, _bends(data.get("geometry"), drawn_at and drawn_at[tail]))
-        )
+        bends = _bends(data.get("geometry"), drawn_at[tail] if drawn_at else None)
+        streets.append(Street(tail, head, size, bends))
         extents.append(extent)
     legal = arcs if graph.is_directed() else None
     if xy and lonlat and prefers_degrees:
@@ -100,7 +108,7 @@ def streets_of(graph: Any, length: str, largest_part: bool, prefers_degrees: boo
     return Streets(names, streets, drawn_at, drawn_at, in_degrees, legal)
 
 
-def _connected_nodes(graph: Any, largest_part: bool) -> list[Hashable]:
+def _connected_nodes(graph: "networkx.Graph", largest_part: bool) -> list[Hashable]:
     """Return the nodes of a connected graph, or those of its largest part if `largest_part`.
 
     Without `largest_part`, a graph in several parts raises a `ValueError` that names some of them.
@@ -127,7 +135,7 @@ def _connected_nodes(graph: Any, largest_part: bool) -> list[Hashable]:
     return [name for name in graph if name in parts[0]]
 
 
-def _number(value: Any) -> Any:
+def _number(value: object) -> object:
     """Parse a graph's attribute as a float if it is a number in text, and else return it as it is.
 
     OSMnx writes every attribute as a string.
@@ -177,7 +185,7 @@ def _check_bends_in_degrees(streets: list[Street]) -> None:
             )
 
 
-def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any] | None:
+def _places(nodes: Mapping[Hashable, Mapping[str, object]], x: str, y: str) -> Places | None:
     """Return each node's two coordinates, from the attributes named `x` and `y`.
 
     The result is None if any node lacks one of them. A value that is no finite number raises a
@@ -191,7 +199,7 @@ def _places(nodes: Mapping[Hashable, Any], x: str, y: str) -> dict[Hashable, Any
     }
 
 
-def _bends(geometry: Any, start: Any) -> np.ndarray:
+def _bends(geometry: object, start: ArrayLike | None) -> np.ndarray:
     """Return the corners of a street between its two ends, in order from the end at `start`.
 
     `geometry` is a Shapely line or multi-line, or the WKT text of one, whose parts may have any
@@ -205,8 +213,11 @@ def _bends(geometry: Any, start: Any) -> np.ndarray:
             for part in re.findall(r"\(([^()]*)\)", geometry)
         ]
     elif hasattr(geometry, "geoms") or hasattr(geometry, "coords"):
-        parts = [np.array(part.coords)[:, :2] for part in getattr(geometry, "geoms", [geometry])]
-    parts = [part for part in parts if len(part) and start is not None]
+        lines: Any = getattr(geometry, "geoms", [geometry])
+        parts = [np.array(line.coords)[:, :2] for line in lines]
+    if start is None:
+        return np.empty((0, 2))
+    parts = [part for part in parts if len(part)]
     corners = [np.empty((0, 2))]
     while parts:
         gaps = np.array([np.hypot(*(part[[0, -1]] - start).T) for part in parts])
@@ -229,9 +240,7 @@ def _is_geographic(crs: object) -> bool | None:
     return True if re.search(geographic, str(crs), re.I) else None
 
 
-def _are_in_degrees(
-    xy: Mapping[Hashable, Any], streets: list[Street], total: float, crs: Any
-) -> bool:
+def _are_in_degrees(xy: Places, streets: list[Street], total: float, crs: object) -> bool:
     """Tell whether the nodes' coordinates `xy` are longitudes and latitudes.
 
     The graph's coordinate system `crs` decides, if it is known. Otherwise the coordinates count as
@@ -248,15 +257,14 @@ def _are_in_degrees(
     metres = np.hypot(*(flat[:, 0] - flat[:, 1]).T)
     if np.median(metres) <= _LONG_STREET:
         return bool(metres.sum() < 2000 * total)
-    # Long ones must have lengths in metres or kilometres, and not lie on a grid of whole numbers.
+    # Streets that would be this long pass only if their stated lengths fit, in metres or in
+    # kilometres, and if the nodes do not lie on a grid of whole numbers.
     return bool((places % 1).any()) and any(
         0.5 < metres.sum() / (unit * total or 1.0) < 1.02 for unit in (1, 1000)
     )
 
 
-def _bent_in(
-    lonlat: Mapping[Hashable, Any], xy: Mapping[Hashable, Any], streets: list[Street]
-) -> list[Street]:
+def _bent_in(lonlat: Places, xy: Places, streets: list[Street]) -> list[Street]:
     """Return the streets with their corners converted from projected coordinates to degrees.
 
     The conversion is a linear map that is fitted to the nodes, whose positions are known both as
