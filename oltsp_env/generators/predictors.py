@@ -90,14 +90,15 @@ class RandomPredictions:
 
     Examples
     --------
-    About a quarter of these predictions are wrong:
+    Of many predictions, about `share` are wrong:
 
-    >>> predictor = oltsp_env.RandomPredictions(share=0.25)
-    >>> env = gym.make("OLTSP-Euclidean-v0", n_requests=12, predictor=predictor)
+    >>> predictor = oltsp_env.RandomPredictions(share=0.4)
+    >>> env = gym.make("OLTSP-Euclidean-v0", n_requests=500, score=False, predictor=predictor)
     >>> _ = env.reset(seed=0)
     >>> instance = env.unwrapped.instance
-    >>> int((instance.predictions != instance.locations).any(axis=1).sum())
-    3
+    >>> is_wrong = (instance.predictions != instance.locations).any(axis=1)
+    >>> round(float(is_wrong.mean()), 1)
+    0.4
     """
 
     share: float = 1.0
