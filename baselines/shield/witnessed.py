@@ -4,6 +4,7 @@ An order that a search finds is as good a reason as the best one. Failing to fin
 a move that was safe. L, though, is only as low as the search is good.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +25,11 @@ class WitnessedOutlook(Outlook):
         super().__init__(view)
         self.whole_order = self._witness = np.empty(0, np.int64)
         self._searches = 0
-        self._released = -_FIRST_ROUNDS_A_REQUEST * view.n // _LEVEL_ROUNDS
+        self._released = 0  # How many requests were released at the last search for the level.
+        # The first search starts from nothing. Its extra rounds are a multiple of `_LEVEL_ROUNDS`.
+        self._extra_rounds = _LEVEL_ROUNDS * math.ceil(
+            _FIRST_ROUNDS_A_REQUEST * view.n / _LEVEL_ROUNDS
+        )
 
     def order_from(self, point: np.ndarray) -> np.ndarray:
         return self._witness
@@ -57,7 +62,10 @@ class WitnessedOutlook(Outlook):
 
     def _solve(self, time: float) -> Route:
         released = int(np.count_nonzero(self._view.released))
-        rounds, self._released = _LEVEL_ROUNDS * max(released - self._released, 1), released
+        new_releases = released - self._released
+        rounds = max(self._extra_rounds + _LEVEL_ROUNDS * new_releases, _LEVEL_ROUNDS)
+        self._released = released
+        self._extra_rounds = 0
         route = solve(self._known_at(time), self._effort(rounds, 0), self.whole_order)
         self.whole_order = route.order
         return route
