@@ -73,7 +73,7 @@ def test_an_adversary_is_a_release_process(name):
         assert info["ratio"] == run(LASwag(), make_adversary(name)).ratio
 
 
-def test_the_command(oltsp):
+def test_the_worst_case_command_plays_the_adversaries(oltsp):
     report = oltsp("worst-case", "--adversary", "smoothness", "--max-eta", 0.2)
     assert report["eta"] == pytest.approx(0.2)
     assert report["ratio"] >= 1.6 - 1e-9

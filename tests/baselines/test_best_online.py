@@ -32,7 +32,7 @@ class Chances:
 
 
 def expectimax(edges, homes, chances, closed, fineness):
-    """The least expected makespan in steps, for a server that may turn `fineness` times in each.
+    """Compute the least expected makespan in steps, with up to `fineness` turns in each step.
 
     `edges` have whole lengths, and `homes` are pairs of an edge and a whole offset.
     """
@@ -80,7 +80,7 @@ def expectimax(edges, homes, chances, closed, fineness):
 
 @cases.both_variants
 @pytest.mark.parametrize("seed", range(10))
-def test_its_expected_makespan_is_the_least_there_is(seed, closed):
+def test_best_onlines_expected_makespan_is_the_least_there_is(seed, closed):
     rng = np.random.default_rng(seed)
     edges = [(int(rng.integers(v)), v, int(rng.integers(1, 4))) for v in (1, 2)]
     edges += [(*rng.integers(3, size=2).tolist(), int(rng.integers(2, 6)))] * (seed % 3 > 0)
@@ -108,14 +108,14 @@ def test_its_expected_makespan_is_the_least_there_is(seed, closed):
         (Tree([[0, 1, 0], [1, 2, 1]]), [1, 0.3]),
     ],
 )
-def test_it_waits_at_a_lone_request(space, place):
+def test_best_online_waits_at_a_lone_request(space, place):
     result = run("best-online:horizon=1:grid=0.1", Instance(space, [place], [0.6]))
     assert result.makespan == pytest.approx(0.9)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in cases.KINDS if kind != "euclidean"])
 @cases.both_variants
-def test_off_the_grid_it_still_ends_every_episode_itself(kind, closed):
+def test_off_the_grid_best_online_still_ends_every_episode_itself(kind, closed):
     for instance in cases.instances(kind, closed, 6, most=4):
         reach = instance.space.distance(instance.space.origin, instance.predictions)
         result = run(f"best-online:horizon={1 + reach.sum()}", instance)
@@ -143,7 +143,7 @@ def test_a_fine_grid_does_not_run_into_the_step_limit():
         ("best-online:horizon=2", {}, "other release times"),
     ],
 )
-def test_a_report_says_whether_it_is_the_limit(name, changes, doubt):
+def test_a_report_says_whether_best_online_is_optimal(name, changes, doubt):
     report = training.compare("nearest", "OLTSP-Flower-v0", against=name, **ON_GRID | changes)
     summaries = report.to_dict()["policies"]
     assert summaries[name]["is_the_limit"] == (doubt is None)
@@ -152,7 +152,7 @@ def test_a_report_says_whether_it_is_the_limit(name, changes, doubt):
     assert summaries["nearest"]["difference_to_against"]["mean"] == pytest.approx(gap)
 
 
-def test_what_it_cannot_play_is_refused_at_once():
+def test_what_best_online_cannot_play_is_refused_at_once():
     with pytest.raises(TooLargeError, match=r"12 requests on 71 cells for 60 steps need 2\.6"):
         training.compare("best-online", "OLTSP-Flower-v0", n_requests=12, grid=0.05)
     with pytest.raises(ValueError, match="plays on graphs"):

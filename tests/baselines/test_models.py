@@ -21,7 +21,7 @@ def flower(**arguments):
 
 
 def chaotic(observation):
-    """An action that changes with the last bit of any number in the observation."""
+    """Pick an action that changes with the last bit of any number in the observation."""
     parts = observation.values() if isinstance(observation, dict) else [observation]
     cells = np.concatenate([np.ravel(part).astype(np.float32) for part in parts])
     return int(cells.view(np.uint32).astype(int) @ np.arange(1, len(cells) + 1)) % 1009 % 12
@@ -60,7 +60,7 @@ def test_a_function_gets_the_very_observations_of_its_environment(name):
         assert (result.makespan, result.forced_finish) == (info["makespan"], info["forced_finish"])
 
 
-def test_a_function_that_takes_the_advice_or_sets_alarms():
+def test_a_function_can_take_la_swags_advice_or_set_wake_up_times():
     advised = as_policy(lambda seen: seen["la_swag_action"].argmax(), STACKS["advised"]())
     env = flower()
     for seed in range(10):
@@ -75,7 +75,7 @@ def test_a_function_that_takes_the_advice_or_sets_alarms():
 
 
 def own_episodes(model, envs, count):
-    """The instances and makespans of a model's episodes in the first of its environments."""
+    """Play a model, and give the instances and makespans in the first of its environments."""
     observation, state, starts, played = envs.reset(), None, np.ones(envs.num_envs, bool), []
     instance = envs.env_method("get_wrapper_attr", "instance")[0]
     while len(played) < count:
@@ -91,7 +91,7 @@ def own_episodes(model, envs, count):
 
 
 @pytest.mark.parametrize("kind", [PPO, MaskablePPO, RecurrentPPO, DQN])
-def test_trained_models_under_vector_wrappers(kind, tmp_path):
+def test_a_trained_model_plays_as_it_does_under_its_vector_wrappers(kind, tmp_path):
     def monitored():
         return Monitor(flower(step_limit=25), str(tmp_path / "log"))
 
@@ -108,7 +108,7 @@ def test_trained_models_under_vector_wrappers(kind, tmp_path):
 
 
 @pytest.mark.parametrize("where", ["processes", "native"])
-def test_other_vector_environments(where):
+def test_subprocess_and_gymnasium_vector_environments_play_like_a_single_one(where):
     if where == "processes":
         envs = SubprocVecEnv([lambda: wrappers.FlattenObservation(flower())], "fork")
     else:
@@ -137,7 +137,7 @@ def test_a_model_can_be_shielded_attacked_and_sent_to_workers(monkeypatch):
     assert training.worst_case(model, env=env, max_eta=0, n_requests=1, evaluations=1).ratio > 1
 
 
-def test_what_does_not_fit_is_named():
+def test_a_model_that_does_not_fit_is_refused_with_the_cause():
     model = PPO("MultiInputPolicy", flower(), **SMALL)
     with pytest.raises(ValueError, match="room for 5 requests, but the instance has 6"):
         run(model, Instance(Line(), [1] * 6))

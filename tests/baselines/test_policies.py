@@ -43,7 +43,7 @@ def test_routes_are_real_and_keep_their_guarantee_in_any_unit(name, kind, closed
     ("name", "makespan"),
     [("replan", 6), ("ignore", 10), ("smart-start", 12), ("plan-at-home", 8), ("nearest", 6)],
 )
-def test_each_classical_algorithm_by_eye(name, makespan):
+def test_each_classical_algorithm_gives_the_known_makespan_on_a_tiny_instance(name, makespan):
     # At time 1 the server, bound for 2, hears of a request at 3.
     assert run(make_policy(name), Instance(Line(), [2, 3], [0, 1])).makespan == makespan
 

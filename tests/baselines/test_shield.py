@@ -61,7 +61,7 @@ def test_no_policy_passes_the_bound_under_the_shield(name, kind, closed):
 
 
 @pytest.mark.parametrize("name", HOSTILE)
-def test_without_the_shield_they_do(name):
+def test_hostile_policies_break_the_bound_without_the_shield(name):
     results = [run(HOSTILE[name](), instance) for instance in cases.instances("flower", True, 20)]
     assert max(map(excess, results)) > 0.5
 
@@ -142,7 +142,7 @@ def test_the_wrapper_passes_the_checker():
     check_env(ShieldWrapper(gym.make("OLTSP-Flower-v0", n_requests=4)), skip_render_check=True)
 
 
-def test_its_limits():
+def test_the_shield_refuses_too_many_requests_and_too_few_steps():
     places = np.linspace(-1, 1, 19)
     assert run(Shield(Farthest()), Instance(Line(), places[:16], abs(places[:16]))).ratio <= 1.5
     with pytest.raises(ValueError, match="shield is limited to 2,000 requests, got 2,001"):
@@ -153,7 +153,7 @@ def test_its_limits():
 
 @cases.both_variants
 @pytest.mark.parametrize("name", ["random", "stubborn", "farthest"])
-def test_nor_does_the_search_get_them_past_it(name, closed):
+def test_a_search_for_worst_cases_cannot_break_the_shields_bound(name, closed):
     def build():
         return Shield(HOSTILE[name]())
 

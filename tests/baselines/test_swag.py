@@ -23,7 +23,7 @@ def test_the_closed_tight_case(oracle, epsilon):
     assert result.ratio == pytest.approx(5 / (2 + epsilon), rel=1e-14)
 
 
-def test_it_visits_the_prediction_of_a_known_request_unless_told_not_to():
+def test_la_swag_visits_the_prediction_of_a_known_request_unless_told_not_to():
     instance = Instance(Line(), [1, 3], [0, 9], [2, 3], closed=False)
     for shortcut, points in [(False, [0, 1, 2, 1, 3]), (True, [0, 1, 3])]:
         visited = [point for _, point in run(LASwag(shortcut=shortcut), instance).trajectory]

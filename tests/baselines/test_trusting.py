@@ -15,7 +15,7 @@ TRUSTING = ["predict-replan", "smart-trust:alpha=0", "lar-trust", "lar-id"]
 
 
 @cases.every_kind
-def test_with_exact_places_and_times_they_reach_the_optimum(kind):
+def test_with_exact_places_and_times_the_trusting_algorithms_reach_the_optimum(kind):
     for drawn in cases.instances(kind, True, 25):
         instance = drawn.replace(predictions=None, predicted_releases=drawn.releases)
         optimum = judges.optimum(instance)
@@ -27,7 +27,7 @@ def test_with_exact_places_and_times_they_reach_the_optimum(kind):
 
 
 @pytest.mark.parametrize("name", TRUSTING)
-def test_also_on_a_large_ring(name):
+def test_exact_predictions_give_the_optimum_on_a_large_ring(name):
     source = make_source("ring", n_requests=60, noise=0, release_noise=0)
     [instance] = InstanceStream.seeded(source, 0).instances(1)
     assert run(make_policy(name), instance).ratio == pytest.approx(1)
@@ -37,7 +37,7 @@ def test_also_on_a_large_ring(name):
 @pytest.mark.parametrize(
     "name", ["predict-replan", "smart-trust:alpha=0.8", "lar-trust", "lar-id", "planner"]
 )
-def test_with_wrong_ones_their_routes_are_real_in_any_unit(name, kind):
+def test_with_wrong_predictions_the_routes_are_real_in_any_unit(name, kind):
     rng = np.random.default_rng(0)
     for drawn in cases.instances(kind, True, 10):
         instance = drawn.replace(
@@ -57,13 +57,13 @@ def test_with_wrong_ones_their_routes_are_real_in_any_unit(name, kind):
     ("name", "makespan"),
     [("predict-replan", 10), ("smart-trust:alpha=1", 4), ("lar-trust", 10), ("lar-id", 4)],
 )
-def test_each_by_eye(name, makespan):
+def test_each_trusting_algorithm_gives_the_known_makespan_on_a_tiny_instance(name, makespan):
     # The request is expected at -4 at time 4, and appears at 1 at time 1. So C is 8.
     instance = Instance(Line(), [1], [1], [-4], predicted_releases=[4])
     assert run(make_policy(name), instance).makespan == makespan
 
 
-def test_mrin():
+def test_mrin_reaches_but_never_exceeds_a_ratio_of_three_halves():
     assert run(make_policy("mrin"), Instance(HalfLine(), [1], [1])).ratio == 1.5
     for instance in cases.instances("half-line", True, 200):
         result = run(make_policy("mrin"), instance)
@@ -111,7 +111,7 @@ def test_the_planner_gains_from_good_times_and_loses_little_to_bad_ones():
         ("la-swag:oracle=best", {}, "oracle must be one of"),
     ],
 )
-def test_each_says_what_it_needs(name, changes, message):
+def test_each_algorithm_names_what_it_needs_when_it_refuses_an_instance(name, changes, message):
     with pytest.raises(ValueError, match=message):
         run(make_policy(name), Instance(Line(), [1]).replace(**changes))
 

@@ -107,7 +107,7 @@ def test_a_log_on_roads_counts_in_minutes_and_reports_far_rows():
         (lambda t: t, {"history": True, "episode": ()}, "start at different times"),
     ],
 )
-def test_what_cannot_belong_is_named(change, named, cause):
+def test_roads_and_logs_that_do_not_fit_are_refused_with_the_cause(change, named, cause):
     with pytest.raises(ValueError, match=cause):
         town_log(change(towns.orders()), **named)
 

@@ -25,7 +25,7 @@ def file(tmp_path):
     return path
 
 
-def test_solve(oltsp, file):
+def test_solve_prints_the_optimum_of_a_file(oltsp, file):
     report = oltsp("solve", file, "--first", 2, "--open")
     assert report == {"makespan": 6, "order": [0, 1], "exact": True, "lower_bound": 6}
     assert "20" in oltsp("solve", file, as_json=False)

@@ -24,7 +24,7 @@ def test_an_instance_is_version_2_only_with_times():
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_option_adds_one_key_and_changes_nothing_else():
+def test_predicting_times_adds_one_key_and_changes_nothing_else():
     plain, timed = (
         gym.make(FLOWER, n_requests=(3, 6), **more) for more in ({}, {"release_noise": 0.2})
     )
