@@ -1,4 +1,4 @@
-"""Policies by the names that the command takes."""
+"""Building policies from names, such as "la-swag" or "shield:planner:samples=8"."""
 
 import inspect
 import os
@@ -32,7 +32,8 @@ from oltsp_env.tasks.keywords import PredictorLike
 SHIELD, SB3 = "shield:", "sb3:"
 PRETRAINED = ("pretrained", "pretrained-timed", "pretrained-v2", "pretrained-v1", "pretrained-v0")
 
-# These play any instance. The others need predicted times, one space, or a known process.
+# These policies play any instance. The other built-in ones need predicted release times, a certain
+# space, or a known release process.
 _GENERAL: dict[str, Callable[..., Policy]] = {
     "la-swag": LASwag,
     "swag": Swag,
@@ -61,26 +62,48 @@ def make_policy(
     releases: ReleaseProcess | None = None,
     env: EnvLike | Offer | None = None,
 ) -> Policy:
-    """The policy with a given name, or in a checkpoint. "shield:" may come before any.
-
-    A "robustness=R" at the end of a shielded name is the shield's.
-
-    Parameters follow a name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search". Every name
-    takes "finish=true", with which the environment's solver drives the rest once all requests are
-    out, and "finish=exact", which is LA-SWAG's breaking rule. Any name but an imported one takes
-    "predictor=PATH", which is `Predicting`.
-    "sb3:PATH" loads a Stable-Baselines3 zip, and "MODULE:NAME" imports a policy or a model. Both
-    run the code in those files.
+    """Build a policy from its name, or load it from a file.
 
     Parameters
     ----------
+    name
+        One of these, with or without "shield:" before it, which puts the policy in a `Shield`:
+
+        - a built-in policy: "la-swag", "swag", "replan", "ignore", "smart-start",
+          "plan-at-home", "nearest", "random", "planner", "predict-replan", "smart-trust",
+          "lar-trust", "lar-id", "mrin" or "best-online";
+        - a shipped agent such as "pretrained", or the path of a checkpoint;
+        - "sb3:PATH", which loads a Stable-Baselines3 zip, or "MODULE:NAME", which imports a
+          policy or a model. Both run the code in those files.
+
+        Parameters follow the name, as in "smart-trust:alpha=0.5" or "la-swag:oracle=search". Every
+        name takes "finish=true", with which the environment's solver drives the rest once all
+        requests are released, and "finish=exact", which then takes a shortest route as LA-SWAG
+        does. Any name but an imported one takes "predictor=PATH", which works as `Predicting` does.
+        A "robustness=R" at the end of a shielded name goes to the shield.
     seed
-        For "random" and "planner".
+        The seed of the random numbers that "random" and "planner" draw.
     releases
-        The process that the planner and "best-online" assume. Without one, the planner
-        extrapolates the pace so far.
+        The release process that "planner" and "best-online" assume. Without one, the planner
+        extrapolates from the rate of the releases so far.
     env
-        The environment of an imported model or a zip that does not hold its own.
+        The training environment of an imported model, or of a zip that does not hold its own.
+
+    Returns
+    -------
+    Policy
+        A new policy, ready for `run`.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown, or the policy does not take one of the parameters.
+
+    Examples
+    --------
+    >>> policy = baselines.make_policy("smart-start:theta=3")
+    >>> baselines.run(policy, oltsp_env.Instance(oltsp_env.Line(), [1.0])).makespan
+    3.0
     """
     name = str(name)
     if name.startswith(SHIELD):
@@ -96,24 +119,31 @@ def make_policy(
 
 
 class Predicting(WithPredictor):
-    """Shows a policy the places, and any times, that a predictor gives in place of the task's.
+    """A policy that plays with its own predictor's predictions, in place of the task's.
 
-    The predictor sees each request's context, and never the truth: in its batch, the locations are
-    the task's own predictions, and the releases are 0. The policy has no proven bound, since a
-    report's η is that of the task's predictions.
+    The inner policy is shown the places, and any release times, that the predictor gives. The
+    predictor sees each request's context, and never the truth: in the batch that it gets, the
+    locations are the task's own predictions, and the releases are 0. The result has no proven
+    bound, since the error η in a report is that of the task's predictions.
 
     Parameters
     ----------
     policy
-        A policy, a model or a name. By name, a planner is told the release process as usual.
+        A policy, a model or a name. A planner that is given by name is told the task's release
+        process as usual.
     predictor
         What `training.train_predictor` returns, its checkpoint, or any other predictor.
 
     Examples
     --------
-    >>> import baselines, oltsp_env
-    >>> policy = baselines.Predicting("la-swag", oltsp_env.NoisyPredictions(0.0))
-    >>> baselines.run(policy, oltsp_env.Instance(oltsp_env.Line(), [1.0])).makespan
+    The task predicts -1 for a request that appears at 1. This predictor knows better.
+
+    >>> def predictor(rng, batch):
+    ...     return np.ones_like(batch.locations)
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [1.0], [2.0], predictions=[-1.0])
+    >>> baselines.run("planner", instance).makespan
+    5.0
+    >>> baselines.run(baselines.Predicting("planner", predictor), instance).makespan
     3.0
     """
 
@@ -125,13 +155,18 @@ class Predicting(WithPredictor):
         super().__init__(as_policy(policy), predictor)
 
     def told(self, releases: ReleaseProcess | None) -> Policy:
-        """Return the same with the release process, if the policy inside is a built-in name."""
+        """Return a version of this policy whose inner policy assumes the given release process.
+
+        Only an inner policy that was given by a built-in name can be rebuilt so. With any other,
+        this object itself is returned.
+        """
         if self._name is None or not is_built_in(self._name):
             return self
         return WithPredictor(make_policy(self._name, releases=releases), self.predictor)
 
 
 def is_built_in(name: str) -> bool:
+    """Say whether a name is that of a built-in or shipped policy that loads no user's file."""
     base, given = _split(name.removeprefix(SHIELD))
     return (base in BUILT_IN or base in PRETRAINED) and not given.keys() & {"predictor", "timed"}
 
@@ -139,6 +174,11 @@ def is_built_in(name: str) -> bool:
 def _named(
     name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, offer: Offer
 ) -> Policy:
+    """Build the policy for a name from which "shield:" and the parameters have been taken off.
+
+    `given` holds those parameters.
+    """
+
     def take_only(*parameters: str) -> None:
         checks.arguments(name, given, list(dict.fromkeys([*parameters, "finish", "predictor"])))
 
@@ -167,7 +207,11 @@ def _named(
 
 
 def _without_robustness(name: str) -> tuple[str, Any]:
-    """Take the shield's parameter off a name, unless a user's own class or function has one."""
+    """Split a shielded name into the inner policy's name and the shield's robustness.
+
+    If the name is that of a user's class or function with its own parameter `robustness`, the
+    parameter stays in the name, and the shield gets its default.
+    """
     base, given = _split(name)
     if "robustness" not in given or (is_imported(base) and takes(base, "robustness")):
         return name, FULL_ROBUSTNESS
@@ -176,7 +220,7 @@ def _without_robustness(name: str) -> tuple[str, Any]:
 
 
 def _split(name: str) -> tuple[str, dict[str, Any]]:
-    """A name, and the parameters behind it."""
+    """Split a name such as "planner:samples=8" into the bare name and a dict of its parameters."""
     found = _PARAMETERS.fullmatch(name)
     if found is None or Path(name).is_file():
         return name, {}
@@ -184,7 +228,8 @@ def _split(name: str) -> tuple[str, dict[str, Any]]:
     return found[1], {_LETTERS.get(key, key): _value(text) for key, text in pairs}
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> int | float | bool | str:
+    """Parse a parameter's text as an integer, a float or a boolean, or else leave it as text."""
     try:
         return int(text) if text.removeprefix("-").isdecimal() else float(text)
     except ValueError:

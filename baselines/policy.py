@@ -18,7 +18,26 @@ Guarantee = TypeVar("Guarantee", bound=Callable[..., float | None])
 
 
 class Policy(ABC):
-    """Decides from a `View` alone. One object plays one episode at a time."""
+    """The base class of all policies, which choose the server's moves from a `View` alone.
+
+    A view shows what is known at present, and never the future. A subclass writes `decide`, and
+    `reset` if it keeps anything during an episode. One object plays one episode at a time.
+
+    Attributes
+    ----------
+    needs_predicted_releases : bool
+        Whether the policy can only play instances that have predicted release times.
+
+    Examples
+    --------
+    >>> class FirstPending(baselines.Policy):
+    ...     def decide(self, view):
+    ...         if len(view.pending) == 0:
+    ...             return oltsp_env.Move()  # Wait for a release.
+    ...         return oltsp_env.Move(view.locations[view.pending[0]])
+    >>> baselines.run(FirstPending(), oltsp_env.Instance(oltsp_env.Line(), [1.0], [2.0])).makespan
+    4.0
+    """
 
     needs_predicted_releases = False
     _playing: View | None = None
@@ -30,58 +49,69 @@ class Policy(ABC):
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """The generator to draw from, in `reset` and `decide`.
+        """The random generator that the policy should draw from, in `reset` and `decide`.
 
-        In a report it is new for each episode, and depends only on the seed and the episode's
-        number. Elsewhere it runs on from one episode to the next.
+        In a report, such as that of `training.compare`, it is new for each episode, and depends
+        only on the seed and the episode's number. Elsewhere it runs on from one episode to the
+        next.
         """
         self._rng_given = generator_for_the_episode(self._own_seed)
         self._rng_given = self._rng_given or np.random.default_rng(self._own_seed)
         return self._rng_given
 
     def reset(self, view: View) -> None:  # noqa: B027
-        """Prepare for a new episode."""
+        """Prepare for a new episode, which `view` shows. By default this does nothing."""
 
     @abstractmethod
     def decide(self, view: View) -> Move:
-        """The next move. The server may not have made the last one."""
+        """Return the server's next move, given what `view` shows now.
+
+        Do not assume that the previous move was made: a release may have cut it short, or a shield
+        may have replaced it.
+        """
 
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """The proven bound on this policy's ratio, if there is one. The smoothness study checks it.
+        """Return the proven bound on this policy's competitive ratio, or None if there is none.
 
-        A subclass of a built-in policy that changes any of its methods has none, unless it states
-        its own.
+        The bound is for `instance` at the prediction error `eta`, and `training.smoothness` checks
+        it. A subclass of a built-in policy that changes any of its methods has no bound, unless it
+        states its own.
         """
         return None
 
     def rests_on_search(self, instance: Instance) -> bool:
-        """Whether its guarantee needs exact answers that, on this instance, a search stands in for.
+        """Say whether the policy's bound is lost on this instance because it must use a heuristic.
 
+        That happens when the proof needs exact answers, and the instance is too large for them.
         `guarantee` is then None.
         """
         return False
 
     def carrying_on(self) -> "Policy":
-        """The policy that goes on once a live day has left the paper's model.
+        """Return the policy that takes over when a `Dispatcher`'s day departs from its predictions.
 
-        It may be `reset` in the middle of the day, with other requests and the server anywhere. A
-        policy that cannot go on so raises a `ValueError`.
+        That is when the day leaves the paper's model, as when a request is added or cancelled. The
+        policy returned, by default this one, may be `reset` in the middle of the day, with other
+        requests and the server anywhere. A policy that cannot go on so raises a `ValueError`.
         """
         return self
 
     def act(self, view: View) -> Move:
-        """`decide`, after a `reset` if the episode is new."""
+        """Return the next move from `decide`, calling `reset` first if the episode is new."""
         if view is not self._playing:
             begin(self, view)
         return self.decide(view)
 
     def bind(self, env: gym.Env) -> "BoundPolicy":
-        """This policy as a Stable-Baselines3 style model for one environment."""
+        """Return an object whose `predict` gives this policy's actions in the environment `env`.
+
+        It can be used like a Stable-Baselines3 model. `env` must be a single OLTSP environment.
+        """
         return BoundPolicy(self, env)
 
 
 def begin(policy: Policy, view: View) -> None:
-    """Reset a policy for an episode now, and not at its first decision."""
+    """Reset a policy for the episode of `view` now, rather than at its first decision."""
     own = vars(policy)  # A subclass may keep a generator of its own under that name.
     if is_seeded() and own.get("rng") is own.get("_rng_given"):
         own.pop("rng", None)
@@ -90,23 +120,32 @@ def begin(policy: Policy, view: View) -> None:
 
 
 def forget_episode(policy: Policy) -> None:
-    """For a copy, which must not go on with the original's episode."""
+    """Make a policy forget which episode it is playing, so that its next `act` resets it.
+
+    A copy of a policy needs this, since it must not go on with the original's episode.
+    """
     policy._playing = None
 
 
 def set_terms(
     policy: Policy, step_limit: int | None, label: str | None = None, seeding: Seeding | None = None
 ) -> None:
+    """Give a policy its step limit, its label for error messages, and its episodes' seeding."""
     policy._step_limit, policy._label, policy._seeding = step_limit, label, seeding
 
 
 def step_limit_of(policy: Policy) -> int | None:
+    """Return the step limit that `set_terms` gave a policy, or None for the usual limit."""
     return policy._step_limit
 
 
 @contextmanager
 def playing(policy: Policy) -> Iterator[None]:
-    """One episode. In a report it has its own random numbers, and an error says where it arose."""
+    """Set up the context in which a policy plays one episode.
+
+    If the policy is part of a report, its random generators are seeded for the episode, and any
+    error gets a note that names the episode and the policy. Otherwise this does nothing.
+    """
     seeding = policy._seeding
     try:
         with nullcontext() if seeding is None else seeding.next_episode():
@@ -118,14 +157,14 @@ def playing(policy: Policy) -> Iterator[None]:
 
 
 class Wrapper(Policy):
-    """A policy that is made of another."""
+    """A policy that is built around another policy, which it holds as `policy`."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.needs_predicted_releases = policy.needs_predicted_releases
 
     def drops_claim(self, instance: Instance) -> bool:
-        """Whether the other policy claims a bound that is not this one's."""
+        """Say whether the inner policy has a bound on this instance that the wrapper loses."""
         return self.policy.guarantee(instance, 0.0) is not None
 
 
@@ -135,11 +174,15 @@ def innermost(policy: Policy) -> Policy:
 
 
 def proven(guarantee: Guarantee) -> Guarantee:
-    """For the library's own bounds. A subclass that changes a method inherits none of them."""
+    """Decorate a built-in policy's `guarantee`, so that it gives None once the policy is altered.
+
+    A subclass or an object that overrides one of the policy's methods so inherits no proven bound.
+    """
 
     @wraps(guarantee)
     def checked(policy: Policy, instance: Instance, eta: float) -> float | None:
-        methods, kind = _deciding_methods(type(policy)), type(policy)
+        kind = type(policy)
+        methods = _deciding_methods(kind)
         is_unchanged = all(
             name not in vars(policy) and getattr(kind, name) is method
             for name, method in methods.items()
@@ -149,8 +192,8 @@ def proven(guarantee: Guarantee) -> Guarantee:
     return cast(Guarantee, checked)
 
 
-def _deciding_methods(kind: type) -> dict[str, Any]:
-    """Those of the nearest of its base classes that is the library's."""
+def _deciding_methods(kind: type) -> dict[str, Callable[..., object]]:
+    """Return the methods that decide a policy's moves, as its closest built-in class has them."""
     ours = next(base for base in kind.__mro__ if base.__module__.startswith(f"{__package__}."))
     names = {name for base in ours.__mro__ for name in vars(base) if not name.startswith("__")}
     found = {name: getattr(ours, name) for name in names - {"guarantee", "carrying_on", "bind"}}
@@ -162,14 +205,17 @@ class BatchPolicy(Policy):
 
     @abstractmethod
     def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
-        """What each copy would decide for its view."""
+        """Return the next move for each pair of a copy of the policy and its episode's view."""
 
     def decide(self, view: View) -> Move:
         return self.decide_all([(self, view)])[0]
 
 
 class BoundPolicy:
-    """Turns a policy's moves into an environment's actions and wake-up times."""
+    """A policy tied to one environment, with a `predict` method as in Stable-Baselines3.
+
+    It turns the policy's moves into the environment's actions and wake-up times.
+    """
 
     def __init__(self, policy: Policy, env: gym.Env) -> None:
         if not hasattr(getattr(env, "unwrapped", None), "wake_at"):
@@ -180,9 +226,13 @@ class BoundPolicy:
         self._is_timed = isinstance(env.action_space, gym.spaces.Tuple)
         self._view: View | None = None
 
-    def predict(self, observation: Any = None, *_: Any, **__: Any) -> tuple[Any, None]:
-        """The action for the environment's current state."""
-        view = self._outer.get_wrapper_attr("view")  # A shield's has its masks.
+    def predict(self, observation: object = None, *_: object, **__: object) -> tuple[Any, None]:
+        """Return the policy's action for the environment's present state, and None as its state.
+
+        The policy reads the environment itself. The observation only tells whether the action
+        should be returned as a batch of one.
+        """
+        view = self._outer.get_wrapper_attr("view")  # A shield's view has the shield's masks.
         if view is self._view and view is not self.policy._playing:
             raise RuntimeError("this policy is playing another episode: make one per environment")
         self._view = view
@@ -195,7 +245,10 @@ class BoundPolicy:
 
 
 def _is_batch_of_one(observation: Any, space: Any) -> bool:
-    """A stack of frames has a leading axis too, but so has its space."""
+    """Say whether an observation has a leading batch axis of length 1, which its space lacks.
+
+    A stack of frames has a leading axis too, but so has its space.
+    """
     while isinstance(observation, dict) and isinstance(space, gym.spaces.Dict):
         key = next(key for key in observation if key in space.spaces)
         observation, space = observation[key], space[key]
@@ -204,9 +257,10 @@ def _is_batch_of_one(observation: Any, space: Any) -> bool:
 
 
 def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
-    """Set up an unwrapped environment for a move, and return the action that makes it.
+    """Set up an unwrapped environment for a move, and return the action that makes the move.
 
-    A move that is not the agent's takes no candidate, lest it count as the agent going in circles.
+    `is_agents` is false for a move that a wrapper makes in the agent's place. Such a move never
+    uses a candidate's action, lest the environment count it as the agent going in circles.
     """
     env.wake_at(move.until)
     if not move.is_plain:
@@ -221,7 +275,7 @@ def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
 
 
 def step_with(env: gym.Env, move: Move) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-    """Make a wrapper's own move. The agent's wake-up time stands again afterwards."""
+    """Step an environment with a wrapper's own move, and then restore the agent's wake-up time."""
     base: Any = env.unwrapped
     agents_own = base.view.wake_time
     result = env.step(prepare(base, move, is_agents=False))

@@ -15,7 +15,10 @@ from oltsp_env.tasks.keywords import PredictorLike
 
 
 class WithPredictor(Wrapper):
-    """Shows a policy what a predictor makes of the context. `Predicting` also takes names."""
+    """A policy that shows its inner policy a predictor's predictions, in place of the task's.
+
+    The predictor works from each request's context. The public `Predicting` adds policies by name.
+    """
 
     def __init__(self, policy: Policy, predictor: PredictorLike) -> None:
         super().__init__(policy)
@@ -23,7 +26,8 @@ class WithPredictor(Wrapper):
         self.needs_predicted_releases &= not predicts_times(self.predictor)
 
     def reset(self, view: View) -> None:
-        stated, unknown = view.predictions[None].copy(), np.zeros((1, view.n))
+        stated = view.predictions[None].copy()
+        unknown = np.zeros((1, view.n))
         context, times = (
             None if values is None else values[None].copy()
             for values in (view.context, view.predicted_releases)

@@ -1,4 +1,4 @@
-"""A graph cut into cells that lie one step apart."""
+"""A graph cut into cells: evenly spaced points along its edges, one time step of travel apart."""
 
 import numpy as np
 
@@ -7,7 +7,11 @@ from oltsp_env.compiled import TOLERANCE
 
 
 def steps_of_edges(space: Graph, places: np.ndarray, grid: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each edge's number of steps and their length. An unbounded one ends at its last place."""
+    """Return how many steps each edge is cut into, and the length of one step on each edge.
+
+    Steps are as close to `grid` in length as the edge allows. An unbounded edge is cut off at the
+    farthest of the `places` that lie on it.
+    """
     lengths, (edges, offsets) = space.lengths.copy(), space.split(places)
     for edge in np.flatnonzero(np.isinf(lengths)):
         lengths[edge] = np.round(offsets[edges == edge].max(initial=0.0) / grid) * grid
@@ -16,19 +20,22 @@ def steps_of_edges(space: Graph, places: np.ndarray, grid: float) -> tuple[np.nd
 
 
 class Cells:
-    """Cell 0 is the origin.
+    """The points of a graph at which the server may stand, and the single steps between them.
+
+    Cell 0 is the origin.
 
     Attributes
     ----------
     points
-        [cell]
+        [cell]: the cell's point in the graph.
     moves
-        [cell, move]: where one step leads. Move 0 stays, and -1 fills the row.
+        [cell, move]: the cell that one step leads to. Move 0 stays, and -1 pads the row.
     """
 
     def __init__(self, space: Graph, places: np.ndarray, grid: float) -> None:
         self._space = space
-        points, cell_of = [space.origin], {0: 0}
+        points = [space.origin]
+        cell_of = {0: 0}  # by vertex
         neighbours: list[list[int]] = [[0]]
 
         def add(point: np.ndarray) -> int:
@@ -57,10 +64,15 @@ class Cells:
             row[: len(cells)] = cells
 
     def nearest(self, point: np.ndarray) -> int:
+        """Return the index of the cell that is nearest to a point."""
         return int(self._space.distance(point, self.points).argmin())
 
     def straight_part(self, start: int, path: list[int]) -> int:
-        """How many cells of a path a single move from `start` would pass, and at least one."""
+        """Count the leading cells of `path` that one straight move from cell `start` can cover.
+
+        A move takes the shortest way to its target, so the count stops where the path turns back or
+        leaves that way. It is at least one.
+        """
         space, here, ahead = self._space, self.points[start], self.points[path]
         away = space.distance(here, ahead)
         for count in range(int(np.argmin(np.append(np.diff(away) > 0, False))) + 1, 1, -1):

@@ -1,7 +1,8 @@
 """Backward induction over the time, the server's cell and the state of the requests.
 
-A state has one digit in base 3 for each request: 0 if awaited, 1 if pending and 2 if served. Times
-and lengths count in steps. Values are kept for two moments only, and a move takes one byte.
+A state has one digit in base 3 for each request: 0 if the request is awaited (not yet released), 1
+if it is pending and 2 if it is served. Times and lengths count in steps. To save memory, expected
+times are kept for two moments only, and a move takes one byte.
 """
 
 import numpy as np
@@ -21,14 +22,17 @@ def best_moves(
     hazards: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write `out[time, cell, state]`: the index into `moves` with the least expected time to go.
+    """Fill `out[time, cell, state]` with the move that has the least expected time to finish.
 
     Parameters
     ----------
     cells
-        [request]
+        [request]: the cell in which the request lies.
+    moves
+        [cell, move]: the cell that one step leads to, padded with -1. `out` holds column numbers of
+        this table.
     to_requests, to_end
-        [cell, request] and [cell]: distances. The second is 0 if the server may end anywhere.
+        [cell, request] and [cell]: distances. `to_end` is 0 if the server may end anywhere.
     hazards
         [time]: the chance that an awaited request appears at the end of that step. The last is 1.
     """
@@ -48,7 +52,7 @@ def best_moves(
 
 @kernel
 def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray) -> np.ndarray:
-    """[cell, state]: the shortest route through all that is not served."""
+    """Return, by [cell, state], the length of the shortest route through all unserved requests."""
     count, places = len(cells), len(to_end)
     routes = np.full((1 << count, places), np.inf)
     for left in range(1 << count):
@@ -71,7 +75,11 @@ def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray
 
 @lean_kernel
 def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> None:
-    """With a chance, the digit that has this weight goes up by one from `digit`."""
+    """Update the states' `values` in place for an event that advances one request with `chance`.
+
+    The request is the one whose digit has the place value `weight`. Each state in which that digit
+    equals `digit` gets the expectation of its own value and that of the state with `digit + 1`.
+    """
     if weight < 9:  # Runs this short cost more than they save.
         for low in range(digit * weight, (digit + 1) * weight):
             for state in range(low, len(values), 3 * weight):
@@ -86,7 +94,13 @@ def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> N
 
 @lean_kernel
 def _choose(later: np.ndarray, moves: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> None:
-    staying, one = later[moves[0]], np.float32(1)
+    """Write one cell's best move for each state into `chosen`, and its time to go into `values`.
+
+    `moves` lists the cells that one step can reach, and `later[cell, state]` is the expected time
+    to go after that step. `chosen` must start as zeros, which stand for staying.
+    """
+    staying = later[moves[0]]
+    one = np.float32(1)
     for state in range(len(values)):
         values[state] = staying[state] + one
     for move in range(1, len(moves)):

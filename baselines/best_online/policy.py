@@ -1,6 +1,6 @@
-"""Playing by the table of best moves, and saying whether that is the limit."""
+"""The policy "best-online", which plays from a table of optimal moves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,15 +23,19 @@ _DRAWS = 2000
 
 
 class BestOnline(Policy):
-    """The least expected makespan there is, if predictions are exact, release times are independent
-    and alike, and all lies on a grid. Elsewhere it plays as if that were so.
+    """The online policy with the least possible expected makespan, for a few requests on a graph.
+
+    It is optimal if the predictions are exact, the release times are independent and identically
+    distributed, and all places and times lie on a grid. Elsewhere it plays as if that were so.
 
     Parameters
     ----------
     releases
-        The process of the release times, with the grid if it has one.
-    horizon, grid
-        In its place: times that are uniform up to `horizon`, and the step to plan with.
+        The process that draws the release times, with its grid if it has one.
+    horizon
+        In place of `releases`: assume release times that are uniform from 0 to `horizon`.
+    grid
+        The length of the steps in time and space to plan with, in place of the process's grid.
     """
 
     def __init__(
@@ -56,7 +60,7 @@ class BestOnline(Policy):
 
     @property
     def releases(self) -> ReleaseProcess:
-        """The process that it plans with."""
+        """The release process that the policy plans with."""
         return ReleasesOnGrid(self._process, self.grid) if self.grid else self._process
 
     def reset(self, view: View) -> None:
@@ -64,7 +68,8 @@ class BestOnline(Policy):
             raise ValueError(f"best-online plays on graphs, not in a {view.space.kind} space")
         checks.size(view.n, "best-online", _MAX_REQUESTS)
         self._table: np.ndarray | None = None
-        self._finish, (self._horizon, self._cdf) = FreshTour(), self._distribution(view.n)
+        self._finish = FreshTour()
+        self._horizon, self._cdf = self._distribution(view.n)
         self._step = self.grid or self._horizon / _USUAL_STEPS or 1.0
         self._steps = int(steps_until(self._horizon, self._step))
         cells = steps_of_edges(view.space, view.predictions, self._step)[0].sum() + 1
@@ -87,7 +92,7 @@ class BestOnline(Policy):
             self._table = self._solve(view)
         cells, start = self._cells, self._cells.nearest(view.position)
         waiting = {int(self._homes[one]): view.best_guesses[one].copy() for one in view.pending}
-        if start in waiting:  # It appeared off its cell.
+        if start in waiting:  # The request of this cell appeared a little off the cell's point.
             return Move(waiting[start])
         digits = view.released.astype(int) + view.served
         choices = self._table[time:, :, digits @ 3 ** np.arange(view.n)]
@@ -106,7 +111,11 @@ class BestOnline(Policy):
     def why_not_the_limit(
         self, instances: Sequence[Instance], releases: ReleaseProcess | None
     ) -> str | None:
-        """For instances whose times come from `releases`. None if no policy can expect less."""
+        """Return the reason why this policy may not be optimal on some instances, as a phrase.
+
+        `releases` is the process that drew the instances' release times. The answer is None if no
+        online policy can have a lower expected makespan on them.
+        """
         if not isinstance(releases, ReleasesOnGrid):
             return "the instances are not generated on a grid"
         if (self._process, self.grid) != (releases.process, releases.grid):
@@ -123,14 +132,18 @@ class BestOnline(Policy):
                 return "the places do not lie on the grid"
         return None
 
-    def _distribution(self, n: int) -> tuple[float, Any]:
-        """The time by which all are out, and the chance that one is out by given times."""
+    def _distribution(self, n: int) -> tuple[float, Callable[[np.ndarray], np.ndarray]]:
+        """Return the latest possible release time, and the distribution function of a release time.
+
+        If the process does not state them, both are estimated from draws of `n` requests.
+        """
         if hasattr(self._process, "cdf"):
             return self._process.horizon, self._process.cdf
         drawn = np.sort(self._process(np.random.default_rng(0), (_DRAWS, max(n, 1))), axis=None)
         return float(drawn[-1]), lambda times: np.searchsorted(drawn, times, "right") / len(drawn)
 
     def _solve(self, view: View) -> np.ndarray:
+        """Cut the graph into cells, and compute the table of best moves by [time, cell, state]."""
         space: Any = view.space
         self._cells = cells = Cells(space, view.predictions, self._step)
         self._homes = np.array([cells.nearest(point) for point in view.predictions])

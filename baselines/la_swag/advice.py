@@ -1,4 +1,4 @@
-"""LA-SWAG as an adviser inside the environment."""
+"""A Gymnasium wrapper that tells an agent what LA-SWAG would do next."""
 
 from typing import Any
 
@@ -14,13 +14,46 @@ KEY = "la_swag_action"
 
 
 class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Puts LA-SWAG's next action in `info["la_swag_action"]`.
+    """A wrapper that puts LA-SWAG's next action in `info["la_swag_action"]`, as advice.
 
-    An agent that always takes it gets LA-SWAG's makespan. After any other action, the advice
-    carries on LA-SWAG's plan from where the server is.
+    An agent that always takes the advised action gets LA-SWAG's makespan. After any other action,
+    the advice carries on LA-SWAG's plan from where the server then is.
 
-    With `observe`, the observation has the advice too, one-hot, under the same key.
-    With candidates it is at the vector's end, and the advice is 0 for a move to no candidate.
+    Parameters
+    ----------
+    env
+        A single OLTSP environment with discrete actions. With `interface="candidates"`, the advice
+        is 0 whenever LA-SWAG heads for a point that is no candidate.
+    oracle
+        The domination oracle that LA-SWAG uses: "auto", "general", "all" or "search", as in
+        `make_oracle`.
+    observe
+        Whether the observation holds the advice too, one-hot, under the key "la_swag_action". With
+        `interface="candidates"` the advice is appended to the observation's vector.
+
+    Attributes
+    ----------
+    policy
+        The `LASwag` that gives the advice.
+    advised_action
+        The action advised for the next step, or None before the first reset.
+
+    Raises
+    ------
+    ValueError
+        If `env` is inside `TimedActions`, or if `observe` is true and a wrapper has already
+        flattened the observation. Put those wrappers outside this one.
+
+    Examples
+    --------
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [1.0])
+    >>> env = baselines.LASwagWrapper(gym.make("OLTSP-Instances-v0", instances=[instance]))
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, done, _, info = env.step(info["la_swag_action"])
+    >>> while not done:
+    ...     observation, reward, done, _, info = env.step(info["la_swag_action"])
+    >>> float(info["makespan"])
+    2.0
     """
 
     def __init__(self, env: gym.Env, oracle: str = "auto", observe: bool = False) -> None:
@@ -36,11 +69,14 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.advised_action: int | None = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and add LA-SWAG's first action to the info."""
         return self._advised(*self.env.reset(**kwargs))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Take an action, and add LA-SWAG's next action to the info."""
         if action == self.advised_action:
-            # LA-SWAG's alarm rings only in a step that takes its advice.
+            # The time at which LA-SWAG wants to stop waiting applies only to a step that takes its
+            # advice.
             until = min(self._move.until, self.get_wrapper_attr("view").wake_time)
             result = step_with(self.env, Move(self._move.target, until))
         else:
@@ -50,6 +86,7 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, reward, terminated, truncated, info
 
     def _advised(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """Ask LA-SWAG for its next action, and return the observation and info with it added."""
         view = self.get_wrapper_attr("view")
         self._move = self.policy.act(view)
         base: Any = self.unwrapped
@@ -64,6 +101,7 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 def _with_advice(env: Any, actions: int) -> gym.Space:
+    """Return the observation space of `env`, extended by a one-hot vector over the actions."""
     seen, advice = env.observation_space, gym.spaces.Box(0, 1, (actions,), np.float32)
     if isinstance(seen, gym.spaces.Dict):
         return gym.spaces.Dict({**seen.spaces, KEY: advice})

@@ -1,4 +1,4 @@
-"""The paper's bounds on LA-SWAG's ratio, and on that of any algorithm."""
+"""The paper's bounds on LA-SWAG's competitive ratio, and on that of any online algorithm."""
 
 import math
 
@@ -11,17 +11,24 @@ TRADE_OFF = 4.0
 
 
 def smoothness(eta: float) -> float:
-    """Theorem 1: 3/2 + 5η."""
+    """Return 3/2 + 5η, the bound on LA-SWAG's ratio at the prediction error η (Theorem 1)."""
     return CONSISTENCY + SLOPE * eta
 
 
 def with_distance_limit(eta: float, robustness: float) -> float:
-    """Return the bound under the distance limit, which is this project's own result."""
+    """Return the bound on the ratio at the error η, for a server that keeps near the origin.
+
+    `robustness` is the cap, from 2 to 3, that the `DistanceLimit` was set to keep. This bound is
+    this project's own result, and not the paper's.
+    """
     return min(max(smoothness(eta), TRADE_OFF - robustness + 4 * eta), robustness)
 
 
 def robustness(space: Space, closed: bool) -> float:
-    """Theorems 2 and 3: the bound that holds however wrong the predictions are."""
+    """Return the bound on LA-SWAG's ratio that holds however wrong the predictions are.
+
+    It depends on the kind of space and on the variant (Theorems 2 and 3).
+    """
     is_tree = isinstance(space, Graph) and len(space.edges) < space.vertex_count
     if closed:
         return 5 / 2 if is_tree or isinstance(space, Euclidean) else 11 / 4
@@ -29,10 +36,12 @@ def robustness(space: Space, closed: bool) -> float:
 
 
 def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
-    """A worst ratio that the paper shows no algorithm can beat, if times are not predicted.
+    """Return a worst-case ratio that no online algorithm can beat in a space, or None if unknown.
 
-    Its cases on the line fit, scaled down, wherever two ways leave the origin. With any error, the
-    open case of the trade-off forces 2.
+    The bounds are the paper's, for prediction errors up to `max_eta` and no predicted release
+    times. Its hard instances on the line fit, scaled down, wherever two ways leave the origin. If
+    any error is allowed, its open instance for the trade-off between consistency and robustness
+    forces 2.
     """
     if not holds_a_line(space):
         return None
@@ -45,6 +54,7 @@ def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
 
 
 def holds_a_line(space: Space) -> bool:
+    """Say whether at least two ways leave the origin, so that a piece of the line fits there."""
     if not isinstance(space, Graph):
         return True
     edges, at_origin = space.edges[space.lengths > 0], space.geometry.between[0] == 0

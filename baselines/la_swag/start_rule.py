@@ -1,4 +1,7 @@
-"""The waiting phase of Algorithm 1: when to start (T), and on which order (σ₁)."""
+"""The waiting phase of SWAG (Algorithm 1): when to start (T), and on which order (σ₁).
+
+ℓ is an order's length, and α is the share of that length before its first unreleased request.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,26 +17,31 @@ _CHUNK_CELLS = 2**22
 
 
 class _Orders(NamedTuple):
+    """Some of the oracle's orders, as codes, with what the start rule must know of each."""
+
     codes: np.ndarray
     lengths: np.ndarray
     openings: np.ndarray  # the requests that each reaches before θℓ, as bits
 
     def shorter_than(self, length: float) -> "_Orders":
+        """Return only those orders that are shorter than `length`."""
         kept = (self.lengths * TIED < length).nonzero()[0]
         is_all = len(kept) == len(self.lengths)
         return self if is_all else _Orders(*(rows.take(kept, 0) for rows in self))
 
 
 class StartRule:
-    """Follows the oracle's set S(t), the union over all releases so far.
+    """The rule by which SWAG decides when to leave the origin, and which order to follow.
 
-    An order is ready once a share θ of its length is released (α ≥ θ). The shortest ready order
-    sets T. No order at least as long can bring T forward or be the better choice at T, so only
-    shorter ones are kept.
+    It keeps track of the oracle's set of orders S(t), the union over all releases so far. An order
+    is ready once all requests in the first share θ of its length are released (α ≥ θ). The shortest
+    ready order sets the start time T. No order at least as long can bring T forward or be the
+    better choice at T, so only shorter orders are kept.
     """
 
     def __init__(self, oracle: Oracle, theta: float) -> None:
-        self._oracle, self._theta = oracle, theta
+        self._oracle = oracle
+        self._theta = theta
         self._chunk_rows = max(_CHUNK_CELLS // max(oracle.n, 1), 1)
         self._released = np.zeros(oracle.n, bool)
         self._since = 0.0
@@ -43,12 +51,16 @@ class StartRule:
 
     @property
     def start_time(self) -> float:
-        """T, unless another request is released by then."""
+        """The time T at which to leave the origin, unless another request is released by then.
+
+        It is infinite while no order is ready.
+        """
         if self._ready_code is None:
             return np.inf
         return max(self._since, self._theta * self._ready_length)
 
     def update(self, time: float, released: np.ndarray) -> None:
+        """Take in the oracle's new orders after a release at `time`, and revise the start time."""
         self._since, self._released = time, released
         for added in self._measured(self._oracle.additions(released)):
             if self._unready and len(self._unready[-1].codes) < self._chunk_rows:
@@ -63,7 +75,11 @@ class StartRule:
             self._unready = [orders for orders in shorter if len(orders.codes)]
 
     def chosen_order(self) -> np.ndarray:
-        """The order that minimises (1 - β)ℓ, which is max((1 - θ)ℓ, its unreleased length)."""
+        """Return the order of requests that SWAG follows once its start time has come.
+
+        That order minimises the paper's (1 - β)ℓ, which is the larger of (1 - θ) times its length ℓ
+        and its length after its first unreleased request.
+        """
         assert self._ready_code is not None
         best = (1 - self._theta) * self._ready_length
         chosen = self._oracle.orders(self._ready_code[None])[0]
@@ -76,6 +92,7 @@ class StartRule:
         return chosen
 
     def _measured(self, codes: np.ndarray) -> Iterator[_Orders]:
+        """Yield coded orders in chunks, with their lengths and the requests they reach early."""
         for first in range(0, len(codes), self._chunk_rows):
             chunk = codes[first : first + self._chunk_rows]
             orders = self._oracle.orders(chunk)
@@ -84,7 +101,10 @@ class StartRule:
 
 @kernel
 def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each order's length ℓ, and the requests that it reaches before θℓ."""
+    """Return each order's length, and the requests that it reaches within a share θ of it.
+
+    The requests of each order are given as bits, in words of 64.
+    """
     count, n = orders.shape
     lengths, arrivals = np.empty(count), np.empty(n)
     openings = np.zeros((count, (n + 63) // 64), np.int64)
@@ -106,6 +126,11 @@ def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, 
 def _shortest_ready(
     lengths: np.ndarray, openings: np.ndarray, released: np.ndarray, to_beat: float
 ) -> int:
+    """Return the index of the shortest order whose early requests are all released.
+
+    `openings` holds each order's early requests as bits. The answer is -1 if no such order is
+    shorter than `to_beat`.
+    """
     found, missing = -1, np.zeros(openings.shape[1], np.int64)
     for request in range(len(released)):
         if not released[request]:
@@ -122,7 +147,10 @@ def _shortest_ready(
 
 @kernel
 def _released_lengths(legs: Legs, orders: np.ndarray, released: np.ndarray) -> np.ndarray:
-    """αℓ of orders that are not all released: the length up to the first unreleased request."""
+    """Return each order's length from the origin up to its first unreleased request (αℓ).
+
+    Some request must still be unreleased.
+    """
     result = np.empty(len(orders))
     for row, order in enumerate(orders):
         result[row], k = legs.first[order[0]], 0

@@ -15,29 +15,32 @@ from oltsp_env.compiled import TIED
 
 
 class Swag(Policy):
-    """Strategically Wait And Go (Algorithm 1), planned on the predictions.
+    """Strategically Wait And Go (Algorithm 1 of the paper), planned on the predictions.
 
-    It waits at the origin until T, then takes the chosen order: to each prediction, where it waits
-    for the release, and on to the location.
+    The server waits at the origin until a start time T, and then follows one order of the requests.
+    For each request it goes to the prediction, waits there for the release, and goes on to the true
+    location.
 
     Parameters
     ----------
     oracle
-        "auto", "general", "all" or "search", as in `make_oracle`; or a function of your own that
-        takes that one's first three arguments, and returns an object with `permutations(released)`.
+        What lists the orders to choose from: "auto", "general", "all" or "search", as in
+        `make_oracle`. It may also be a function of your own that takes `space`, `predictions` and
+        `closed`, and returns an object with a method `permutations(released)`.
     shortcut
         Go straight to a location that is known, and skip what was served in passing. The paper
         remarks on this, but Algorithm 2 does not do it.
     theta
-        Stands for the one half in Algorithm 1. It starts once some order has t ≥ θℓ and α ≥ θ, and
-        takes the one with the least (1 - min(α, θ))ℓ. Only one half has a proof.
+        θ, which stands for the one half in Algorithm 1. Let ℓ be an order's length, and α the share
+        of it before the first unreleased request. The server starts once some order has t ≥ θℓ and
+        α ≥ θ, and takes the order with the least (1 - min(α, θ))ℓ. Only one half has a proof.
 
     Attributes
     ----------
     start_time
-        T, once it has come. None before that, and if the breaking rule came first.
+        The time T at which the server left the origin, or None before that.
     order
-        The chosen order σ₁, likewise.
+        The chosen order σ₁, or None before T.
     """
 
     def __init__(
@@ -45,19 +48,23 @@ class Swag(Policy):
     ) -> None:
         if not callable(oracle):
             checks.choice("oracle", oracle, ORACLES)
-        self.oracle, self.theta = oracle, checks.number("theta", theta, 0, 1)
+        self.oracle = oracle
+        self.theta = checks.number("theta", theta, 0, 1)
         self.shortcut = checks.flag("shortcut", shortcut)
         self.start_time: float | None = None
         self.order: list[int] | None = None
 
     def reset(self, view: View) -> None:
+        """Build the oracle for a new episode, and forget the last start time and order."""
         self.start_time = self.order = None
-        known, oracle = (view.space, view.predictions, view.closed), self.oracle
+        known = view.space, view.predictions, view.closed
+        oracle = self.oracle
         made = OwnOracle(oracle, *known) if callable(oracle) else make_oracle(*known, oracle)
         self._rule = StartRule(made, self.theta)
         self._heard_until = -np.inf
 
     def decide(self, view: View) -> Move:
+        """Wait at the origin until the start time, and then follow the chosen order."""
         if view.served.all():
             return Move()
         if self.order is None:
@@ -71,21 +78,25 @@ class Swag(Policy):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
+        """Return the bound 3/2 + 5η on the ratio, or None if the proof does not apply."""
         is_proven = self._is_the_papers() and not self.rests_on_search(instance)
         return bounds.smoothness(eta) if is_proven else None
 
     def carrying_on(self) -> Policy:
+        """Raise `ValueError`, since the plan cannot go on once a live day's requests change."""
         raise ValueError("it plans once, from the origin and for exactly the predicted requests")
 
     def rests_on_search(self, instance: Instance) -> bool:
+        """Say whether the bound is lost on this instance since the oracle is an inexact search."""
         known = instance.space, instance.predictions, instance.closed
         return self._is_the_papers() and (self.oracle == "search" or not has_exact_oracle(*known))
 
     def _is_the_papers(self) -> bool:
+        """Say whether θ and the oracle are the paper's, as the proof of the bound requires."""
         return self.theta == 0.5 and not callable(self.oracle)
 
     def _listen(self, view: View) -> None:
-        """Tell the start rule of time 0 and of each release up to T, in order."""
+        """Tell the start rule of time 0, and of each new release up to the start time, in order."""
         releases = view.releases
         for time in sorted({0.0, *releases[releases > self._heard_until].tolist()}):
             if self._heard_until < time <= self._rule.start_time * TIED:
@@ -94,16 +105,55 @@ class Swag(Policy):
 
 
 class LASwag(Swag):
-    """Learning-Augmented SWAG (Algorithm 2): SWAG, with an optimal finish once all is released.
+    """Learning-Augmented SWAG, the paper's online algorithm with predictions (Algorithm 2).
 
-    Its ratio is at most 3/2 + 5η, and never above 17/6, with the paper's θ and an exact oracle.
-    It takes the parameters of `Swag`, and this one.
+    The server waits at the origin until a start time T, and then follows one order of the requests.
+    For each request it goes to the prediction, waits there for the release, and goes on to the true
+    location. Once all requests are released it breaks off, and finishes by a shortest route.
+
+    With the default `theta` and an exact oracle, its competitive ratio is at most 3/2 + 5η at the
+    prediction error η, and never above 17/6.
 
     Parameters
     ----------
+    oracle
+        What lists the orders to choose from: "auto", "general", "all" or "search", as in
+        `make_oracle`. It may also be a function of your own that takes `space`, `predictions` and
+        `closed`, and returns an object with a method `permutations(released)`.
+    shortcut
+        Go straight to a location that is known, and skip what was served in passing. The paper
+        remarks on this, but Algorithm 2 does not do it.
+    theta
+        θ, from 0 to 1, which stands for the one half in the paper's start rule. Let ℓ be an order's
+        length, and α the share of it before the first unreleased request. The server starts once
+        some order has t ≥ θℓ and α ≥ θ, and takes the order with the least (1 - min(α, θ))ℓ. Only
+        one half has a proof.
     robustness
-        A number r from 2 to 3. The server then keeps near the origin until the last release, for a
-        ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r). That is not the paper's algorithm.
+        None, or a number r from 2 to 3. With a number, the server keeps near the origin until the
+        last release, for a ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r). That is not the
+        paper's algorithm.
+
+    Attributes
+    ----------
+    start_time
+        The time T at which the server set out on its order in the current episode. It is None
+        before T, and stays None if all requests were released first.
+    order
+        The chosen order σ₁, as a list of request indices. It is None whenever `start_time` is.
+    oracle, shortcut, theta, robustness
+        The parameters as given.
+
+    Examples
+    --------
+    One request is predicted at -1, but appears at 1.5 at time 1.5.
+
+    >>> line = oltsp_env.Line()
+    >>> instance = oltsp_env.Instance(line, [1.5], [1.5], predictions=[-1.0], closed=False)
+    >>> policy = baselines.LASwag()
+    >>> baselines.run(policy, instance).makespan
+    4.0
+    >>> policy.start_time, policy.order
+    (0.5, [0])
     """
 
     def __init__(
@@ -117,11 +167,13 @@ class LASwag(Swag):
         self.robustness = None if robustness is None else checked_robustness(robustness)
 
     def reset(self, view: View) -> None:
+        """Build the oracle for a new episode, and forget the last start time and order."""
         super().reset(view)
         self._clean_up: FreshTour | None = None
         self._limit = self.robustness and DistanceLimit(view, self.robustness)
 
     def decide(self, view: View) -> Move:
+        """Return SWAG's move, or the next move of a shortest route once all is released."""
         if not view.all_released:
             move = super().decide(view)
             return self._limit.applied(move) if self._limit else move
@@ -130,6 +182,10 @@ class LASwag(Swag):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
+        """Return the proven bound on the ratio for this instance at the prediction error `eta`.
+
+        It is None with another `theta`, an oracle of your own, or an oracle that is a search.
+        """
         if super().guarantee(instance, eta) is None:
             return None
         if self.robustness is not None:

@@ -19,13 +19,16 @@ from baselines.repeatability.own_code import file_of, is_installed, own_modules
 from oltsp_env import checks
 
 _IMPORTED = re.compile(r"([^\W\d][\w.]*|.+\.py):[^\W\d][\w.]*")
-# For each file that was run here, its module and the content of the files that it imported.
+# For each of the user's files that was run here: its module, and the content of the files that it
+# imported.
 _loaded: dict[Path, tuple[ModuleType, dict[Path, bytes]]] = {}
 
 
 def imported(name: str, parameters: Mapping[str, Any]) -> Any:
-    """The policy or model that a name stands for. A class, or a function without parameters, is
-    called to make it. Any other function gets the observation, and then the `parameters`.
+    """Import the policy or model that a name such as MODULE:NAME or FILE.py:NAME stands for.
+
+    A class, or a function that needs nothing but the `parameters`, is called to make the policy.
+    Any other function is the model itself: it will get the observation, and then the `parameters`.
     """
     found = found_by(name, "policy")
     if not (isinstance(found, type) or inspect.isroutine(found)):
@@ -35,24 +38,33 @@ def imported(name: str, parameters: Mapping[str, Any]) -> Any:
 
 
 def made_by(name: str, what: str) -> Any:
-    """Like `imported`, for what is no policy. A function with parameters is the thing itself."""
+    """Import the object that MODULE:NAME stands for, calling it first if it needs no arguments.
+
+    This is for the user's predictors, generators and the like. A function that needs arguments is
+    the object itself. `what` names the kind of object in error messages.
+    """
     found = found_by(name, what)
     is_maker = isinstance(found, type) or inspect.isroutine(found)
     return found() if is_maker and _needs_only(found, ()) else found
 
 
 def takes(name: str, parameter: str) -> bool:
-    """Say whether a name stands for a class or a function with such a parameter."""
+    """Say whether MODULE:NAME stands for a class or function that has the given parameter."""
     found = found_by(name, "policy")
     is_maker = isinstance(found, type) or inspect.isroutine(found)
     return is_maker and parameter in inspect.signature(found).parameters
 
 
 def is_imported(name: str) -> bool:
+    """Say whether a name has the form MODULE:NAME or FILE.py:NAME, and is not a file's path."""
     return bool(_IMPORTED.fullmatch(name)) and not Path(name).is_file()
 
 
 def found_by(name: str, what: str) -> Any:
+    """Import the module in MODULE:NAME or FILE.py:NAME, and return its attribute NAME as it is.
+
+    `what` names the kind of object in error messages.
+    """
     module_name, _, attribute = name.rpartition(":")
     try:
         module = _from_file(module_name) if module_name.endswith(".py") else _by_name(module_name)
@@ -69,6 +81,7 @@ def found_by(name: str, what: str) -> Any:
 
 
 def _made(found: Any, name: str, parameters: Mapping[str, Any]) -> Any:
+    """Call a class or factory with the `parameters`, or bind them to a function of observations."""
     takes = inspect.signature(found).parameters
     if not any(one.kind == one.VAR_KEYWORD for one in takes.values()):
         checks.arguments(name, parameters, takes)
@@ -80,7 +93,10 @@ def _made(found: Any, name: str, parameters: Mapping[str, Any]) -> Any:
 
 
 def _by_name(name: str) -> ModuleType:
-    """An installed module comes first, and then one in the working folder."""
+    """Import a module by its name: an installed module if there is one, or else a local one.
+
+    A local module is one in the working folder.
+    """
     folder, top = Path.cwd().resolve(), name.partition(".")[0]
     file = folder.joinpath(*name.split("."))
     file = file / "__init__.py" if file.is_dir() else file.with_suffix(".py")
@@ -95,6 +111,7 @@ def _by_name(name: str) -> ModuleType:
 
 
 def _from_file(path: str) -> ModuleType:
+    """Import the module in a .py file, whose own imports may come from the same folder."""
     file = Path(path).resolve()
     if not file.is_file():
         raise ModuleNotFoundError(name=path)
@@ -102,7 +119,10 @@ def _from_file(path: str) -> ModuleType:
 
 
 def _as_on_disk(file: Path, folder: Path, name: str) -> ModuleType:
-    """The module, run anew if its file or one that it imports from its folder has changed."""
+    """Return the module in `file`, running the file again if it has changed since the last time.
+
+    A change to any file that it imports from `folder` counts too.
+    """
     module, sources = _loaded.get(file, (None, {}))
     if module is None or any(
         not f.is_file() or f.read_bytes() != was for f, was in sources.items()
@@ -120,6 +140,7 @@ def _lies_in(folder: Path, file: Path) -> bool:
 
 
 def _run(file: Path, name: str) -> ModuleType:
+    """Execute a source file as a new module, under a name that hides no library."""
     name = f"{name}_of_the_user" if _is_a_library(name) else name
     spec: Any = spec_from_file_location(name, file)
     module = sys.modules[name] = module_from_spec(spec)
@@ -134,7 +155,11 @@ def _run(file: Path, name: str) -> ModuleType:
 
 @contextmanager
 def _importing_from(folder: Path) -> Iterator[None]:
-    """Meanwhile the folder's modules are read anew, and hide all namesakes but installed ones."""
+    """Within this context, make imports read the modules in `folder` afresh from disk.
+
+    They take precedence over any of the user's other modules of the same name, but not over
+    installed packages.
+    """
     invalidate_caches()
     hidden = {
         name: sys.modules.pop(name)
@@ -158,6 +183,7 @@ def _append_to_path(folder: Path) -> None:
 
 
 def _is_a_library(name: str) -> bool:
+    """Say whether a top-level module name belongs to Python or to an installed package."""
     if name in sys.modules:
         return file_of(sys.modules[name]) is None
     installed = [*filter(is_installed, sys.path)]
@@ -165,6 +191,10 @@ def _is_a_library(name: str) -> bool:
 
 
 def _needs_only(make: Any, given: Collection[str]) -> bool:
+    """Say whether `make` is a class or factory that can be called with only the `given` arguments.
+
+    A model, which expects an observation, is not a factory.
+    """
     is_a_model = hasattr(make, "predict") or hasattr(make, "forward") or not is_model(make)
     if is_a_model and not isinstance(make, type):
         return False

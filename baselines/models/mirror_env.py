@@ -1,4 +1,7 @@
-"""An environment that simulates nothing: it shows another episode, and hands its moves over."""
+"""An environment that simulates nothing, so that a model's wrappers can play any episode.
+
+It shows the state of an episode that runs elsewhere, and passes each move on to that episode.
+"""
 
 import copy
 import math
@@ -20,16 +23,20 @@ from oltsp_env.tasks.arguments import make_source
 
 
 class MirrorEnv(OLTSPEnv):
-    """Stands at the bottom of a model's wrappers, in place of the environment it was trained on.
+    """A stand-in for the environment that a model was trained on, inside the model's wrappers.
 
-    It has that environment's source and options, for wrappers that read them.
+    Its observations show an episode that is simulated elsewhere, and its `step` hands the move to
+    that episode. It has the original environment's source and options, for wrappers that read them.
     """
 
-    # What it pays in place of a reward in hindsight, which would give the future away.
+    # The reward that is paid in place of `reward="hindsight"`, which would give the future away.
     stand_in_reward = 0.0
 
     def __init__(self, source: Source, options: Options, capacity: int | None = None) -> None:
-        self.source, self.options, self._viewer, self._hindsight = source, options, None, None
+        self.source = source
+        self.options = options
+        self._viewer = None
+        self._hindsight = None
         self.capacity = source.capacity if capacity is None else capacity
         self.is_timed = is_timed(source)
         self.action_space = options.action_space(self.capacity)
@@ -38,27 +45,34 @@ class MirrorEnv(OLTSPEnv):
 
     @cached_property
     def observation_space(self) -> gym.Space:  # type: ignore[override]
-        """Built only when a model asks, since with the pairwise distances it takes n² memory."""
+        """The observation space, built on first use since pairwise distances take n² memory."""
         return self.options.observation_space(self.capacity, self.is_timed)
 
     @classmethod
     def plain(cls, n: int, timed: bool, options: Options) -> "MirrorEnv":
-        """For a model whose environment is known only by its spaces."""
+        """Build a mirror for `n` requests, for a model whose source of instances is not known.
+
+        `timed` says whether the observations hold predicted release times.
+        """
         places = partial(_with_blank_context, options.context)
         noise = 0.0 if timed else None
         return cls(
             make_source("line", n_requests=n, locations=places, release_noise=noise), options
         )
 
-    def identity_parts(self) -> list[Any]:
+    def identity_parts(self) -> list[object]:
+        """List the settings that affect a model's moves, from which its checksum is computed."""
         return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
 
-    def __deepcopy__(self, _: Any) -> "MirrorEnv":
-        """Copies are made between episodes, when nothing in it changes."""
+    def __deepcopy__(self, _: object) -> "MirrorEnv":
+        """Return a shallow copy, which is enough since copies are only made between episodes."""
         return copy.copy(self)
 
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        """`make_move` returns once the episode that `view` shows has made the move."""
+        """Start showing the episode that `view` belongs to, and send each move to `make_move`.
+
+        `make_move` must return only once that episode has made the move.
+        """
         if self.is_timed and view.predicted_releases is None:
             raise ValueError("the model observes predicted times, but the instance has none")
         capacity = view.n if self.options.has_candidates else self.capacity
@@ -79,10 +93,12 @@ class MirrorEnv(OLTSPEnv):
         return observation, reward, *rest  # type: ignore[return-value]
 
     def observe_now(self) -> Any:
+        """Return the observation for the present state of the episode that is being followed."""
         self._mirror.catch_up()
         return self._observe()
 
     def finishing_move(self) -> Move:
+        """Return the next move of the environment's own finish, once all requests are released."""
         self._mirror.catch_up()
         return Move(self._finish(self.view).target)
 
@@ -91,6 +107,7 @@ class MirrorEnv(OLTSPEnv):
 
     @property
     def instance(self) -> Instance:
+        """Unavailable, since the instance would tell a wrapper the future. Reading it raises."""
         raise ValueError("a wrapper reads `instance`, whose future a scored policy may not know")
 
     def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
@@ -100,12 +117,17 @@ class MirrorEnv(OLTSPEnv):
 def _with_blank_context(
     width: int, rng: np.random.Generator, space: Space, shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray | None]:
+    """Draw random locations, with a context of `width` zeros for each, or None if `width` is 0."""
     return space.sample(rng, shape), np.zeros((*shape, width)) if width else None
 
 
 class _Mirror(Episode):
+    """An episode that copies its state from another episode's view, and forwards its moves."""
+
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        self.space, self.has_moved = view.space, False
+        """Start copying the episode that `view` shows, and send each move to `make_move`."""
+        self.space = view.space
+        self.has_moved = False
         self._original, self._make_move = view, make_move
         self.state.widen(view.space.width)
         self.state.atlas = view.as_batch()[0]
@@ -121,7 +143,10 @@ class _Mirror(Episode):
         self.catch_up()
 
     def catch_up(self) -> None:
-        """The wake-up time stays the model's own, whichever one a shield has set outside."""
+        """Copy the present state and the action masks from the episode that is being followed.
+
+        The wake-up time stays the model's own, whichever time a shield has set in that episode.
+        """
         alarm = float(self.server["wake_time"])
         copy_known(self._original, self.state)
         self.server["wake_time"] = math.inf if self._original.has_come(alarm) else alarm

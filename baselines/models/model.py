@@ -1,4 +1,7 @@
-"""A model that maps observations to actions, as a policy."""
+"""Turning a model, which maps observations to actions, into a `Policy`.
+
+A *stack* is a `MirrorEnv` inside copies of the wrappers that the model was trained with.
+"""
 
 import copy
 from dataclasses import replace
@@ -37,28 +40,47 @@ def as_policy(
     deterministic: bool = True,
     finish: FinishRule | None = None,
 ) -> Policy:
-    """Any model as a policy, which can be compared, shielded, drawn and attacked.
+    """Turn any model into a policy, which can be compared, shielded, drawn and attacked.
 
-    The model gets the observations that `env` would give it, through copies of its wrappers. Their
-    running statistics are frozen as they are now. A `Policy` needs none of this.
+    The model gets the observations that `env` would give it, through copies of the wrappers of
+    `env`. Their running statistics are frozen as they are now.
 
     Parameters
     ----------
     model
         Anything with a `predict` method as in Stable-Baselines3, or a function from an observation
-        to an action. Masks and recurrent state are passed if it takes them.
+        to an action. Action masks and recurrent state are passed if it takes them. A `Policy` is
+        returned as it is, apart from `finish`.
     env
-        The environment that it was trained on, wrappers included, single or vector. By default it
-        is the model's own. If the model has none, the plain environment with its observation space
-        is assumed, with a warning.
+        The environment that the model was trained on, wrappers included, single or vector, or its
+        id. By default it is the model's own. If the model has none, the plain environment with the
+        model's observation space is assumed, with a warning.
+    deterministic
+        Passed on to a model that takes it. If true, a PyTorch module also runs without dropout.
     finish
-        Whether the solver drives the rest once all requests are out, as the environment's `finish`
-        does. By default it does so if it does in `env`. "exact" is LA-SWAG's breaking rule.
+        Whether the solver drives the rest of the route once all requests are released, as with the
+        environment's `finish`. By default it does so if it does in `env`. "exact" finishes by a
+        shortest route, as LA-SWAG does.
+
+    Returns
+    -------
+    Policy
+        A policy that makes the model's moves.
 
     Raises
     ------
     ValueError
         If the model's spaces are not those of `env`, or a wrapper cannot be reproduced.
+
+    Examples
+    --------
+    With one request, action 3 heads for its location and action 0 waits.
+
+    >>> def model(observation):
+    ...     return 3 if observation["released"][0] else 0
+    >>> policy = baselines.as_policy(model, gym.make("OLTSP-Line-v0", n_requests=1))
+    >>> baselines.run(policy, oltsp_env.Instance(oltsp_env.Line(), [1.0], [2.0])).makespan
+    4.0
     """
     if finish is not None:
         return with_finish(as_policy(model, env, deterministic), finish)
@@ -69,7 +91,10 @@ def as_policy(
             "policy must be a Policy, a model with predict(), or a function from an observation "
             f"to an action; got {checks.shown(model)}"
         )
-    env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
+    if env is None:
+        env = own_env(model)
+    elif isinstance(env, str):
+        env = gym.make(env)
     if env is None:
         return _assuming(model, stack_known_by(model), deterministic)
     policy = _checked(model, around_mirror(env), deterministic)
@@ -78,12 +103,17 @@ def as_policy(
 
 
 def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
-    """Turn a model into a policy, in its own environment if it has one, or else in the offer."""
+    """Turn a model into a policy, using the offered environment if the model holds none.
+
+    If the offered environment is merely the one being played, and does not fit the model, the
+    model's environment is guessed from its spaces instead.
+    """
     if offer.env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)
     if offer.is_for_models:
         return as_policy(model, offer.env, deterministic)
-    stack, seen = around_mirror(offer.env), getattr(model, "observation_space", None)
+    stack = around_mirror(offer.env)
+    seen = getattr(model, "observation_space", None)
     lacks_statistics = not hasattr(offer.env, "venv") and lacks_its_statistics(model, stack)
     if seen not in (None, stack.observation_space) or lacks_statistics:
         return as_policy(model, None, deterministic)
@@ -99,16 +129,22 @@ def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
 
 
 def training_record(model: object, env: EnvLike) -> TrainingRecord:
-    """Return what a Stable-Baselines3 model has learned from, if `env` is its environment."""
+    """Return a record of the task and the seeds that a Stable-Baselines3 model was trained on.
+
+    `env` is taken to be the model's training environment. The record is empty for an untrained
+    model, and for any other kind of model.
+    """
     if not getattr(model, "num_timesteps", 0):
         return TrainingRecord()
     # Each of several single environments gets the next seed.
-    seed, base = getattr(model, "seed", None), base_of(env)
+    seed = getattr(model, "seed", None)
+    base = base_of(env)
     count = getattr(env, "num_envs", 1) if isinstance(base, gym.Env) else 1
     return TrainingRecord.of(base.source, () if seed is None else range(seed, seed + count))
 
 
-def _assuming(model: Any, stack: gym.Env, deterministic: bool) -> Policy:
+def _assuming(model: Model, stack: gym.Env, deterministic: bool) -> Policy:
+    """Make a policy of a model in a guessed environment, and warn the user of the guess."""
     policy = _checked(model, stack, deterministic)
     policy.assumed = described(stack)
     notify(
@@ -118,37 +154,50 @@ def _assuming(model: Any, stack: gym.Env, deterministic: bool) -> Policy:
     return policy
 
 
-def _checked(model: Any, stack: gym.Env, deterministic: bool) -> "ModelPolicy":
+def _checked(model: Model, stack: gym.Env, deterministic: bool) -> "ModelPolicy":
+    """Make a policy of a model, after checking that the wrapped environment `stack` suits it."""
     check_fit(model, stack)
     check_reproducible(stack)
     return ModelPolicy(model, stack, checks.flag("deterministic", deterministic))
 
 
-def is_model(value: Any) -> bool:
+def is_model(value: object) -> bool:
+    """Say whether a value is callable or has `predict`, and is neither a class nor a `Policy`."""
     return not isinstance(value, type | Policy) and (hasattr(value, "predict") or callable(value))
 
 
-def own_env(model: Any) -> Any:
+def own_env(model: object) -> EnvLike | None:
+    """Return the environment that a Stable-Baselines3 model holds, or None if there is none."""
     return model.get_env() if hasattr(model, "get_env") else None
 
 
 class ModelPolicy(Finishing):
-    """A model, and its wrappers around a `MirrorEnv`.
+    """A policy that asks a model for each move, through the wrappers that it was trained with.
 
     Attributes
     ----------
+    model
+        The model that chooses the actions.
+    options
+        The options of the model's environment.
     assumed
-        The environment that it plays in, in words, if that is only a guess at the model's own.
+        A description of the environment that the model plays in, if that is only a guess at the
+        model's own. Otherwise None.
+    trained_on
+        The task and the seeds of the model's training, as far as they are known.
     """
 
     assumed: str | None = None
     trained_on = TrainingRecord()
 
     def __init__(self, model: Any, stack: gym.Env, deterministic: bool) -> None:
-        self.model, self._stack, self._deterministic = model, stack, deterministic
+        self.model = model
+        self._stack = stack
+        self._deterministic = deterministic
         mirror: Any = stack.unwrapped
         self.options: Options = mirror.options
-        self.finish, self.needs_predicted_releases = mirror.options.finish, mirror.is_timed
+        self.finish = mirror.options.finish
+        self.needs_predicted_releases = mirror.is_timed
         self._capacity = None if mirror.options.has_candidates else mirror.capacity
         set_terms(self, mirror.options.step_limit or usual_step_limit(mirror.capacity))
 
@@ -161,9 +210,8 @@ class ModelPolicy(Finishing):
 
     def decide(self, view: View) -> Move:
         if self.finish is True and view.all_released and not view.served.all():
-            return (
-                self._episode.mirror.finishing_move()
-            )  # A shield among its wrappers brings its own.
+            # The mirror is asked, since a shield among the wrappers gives it another finish.
+            return self._episode.mirror.finishing_move()
         return self.finishing_move(view) or self._episode.next_move()
 
     def carrying_on(self) -> Policy:
@@ -172,8 +220,12 @@ class ModelPolicy(Finishing):
                 raise ValueError(f"its {type(layer).__name__} plans only for the predicted day")
         return self
 
-    def _enlarged(self, n: int) -> tuple[Any, gym.Env]:
-        """A network that suits any size says so with a method `for_env`."""
+    def _enlarged(self, n: int) -> tuple[Model, gym.Env]:
+        """Return the model and its wrapped environment, rebuilt with room for `n` requests.
+
+        Only a network that suits any size can be rebuilt, and it says so by having a method
+        `for_env`. For any other, this raises `TooLargeError`.
+        """
         network = getattr(self.model, "policy", self.model)
         stack = resized(self._stack, n) if hasattr(network, "for_env") else None
         if stack is None:
@@ -184,8 +236,11 @@ class ModelPolicy(Finishing):
         takes_masks = "action_masks" in ModelCall(self.model, True).takes
         return network.for_env(stack, takes_masks), stack
 
-    def identity_parts(self) -> list[Any]:
-        """What its moves depend on. Of a Stable-Baselines3 model, that is not how it learned."""
+    def identity_parts(self) -> list[object]:
+        """List everything that the policy's moves depend on, from which its checksum is computed.
+
+        Of a Stable-Baselines3 model, the network counts, but the settings of its training do not.
+        """
         model = self.model
         if hasattr(model, "get_env") and hasattr(getattr(model, "policy", None), "state_dict"):
             network, exploration = model.policy, getattr(model, "exploration_rate", None)
@@ -193,14 +248,14 @@ class ModelPolicy(Finishing):
             model = type(model), layers, network.state_dict(), model.action_space, exploration
         return [model, self._stack, self._deterministic, self.finish]
 
-    def __deepcopy__(self, memo: Any) -> "ModelPolicy":
-        """Playing does not change the model, so copies share it."""
+    def __deepcopy__(self, memo: dict[int, object]) -> "ModelPolicy":
+        """Copy the policy and its wrappers, but share the model, which playing does not change."""
         twin = ModelPolicy(self.model, copy.deepcopy(self._stack, memo), self._deterministic)
         twin.finish, twin.assumed, twin.trained_on = self.finish, self.assumed, self.trained_on
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts its next episode afresh."""
+        """Return the state to pickle, without the running episode and the training buffers."""
         model = self.model
         if hasattr(model, "get_env"):
             model = copy.copy(model)

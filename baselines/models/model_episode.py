@@ -1,4 +1,4 @@
-"""One episode of a model inside its wrappers, a move at a time."""
+"""Playing one episode with a model inside its wrappers, one move at a time."""
 
 import copy
 import inspect
@@ -16,39 +16,56 @@ from oltsp_env import Move, View, checks
 
 
 class ModelEpisode:
-    """Runs the usual loop of `predict` and `step` on a copy of the stack.
+    """One episode's loop of `predict` and `step`, on a copy of a model's wrapped environment.
 
-    Wrappers expect `step` to return the next observation, which a policy does not have until it
-    has answered. So their `step` runs on a thread, which the `MirrorEnv` pauses at each move.
+    Wrappers expect `step` to return the next observation, which a policy does not have until it has
+    returned its move. So their `step` runs on a thread, which the `MirrorEnv` pauses at each move.
     """
 
-    def __init__(self, asker: Any, stack: gym.Env, view: View, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        asker: Callable[[Any, gym.Env], object],
+        stack: gym.Env,
+        view: View,
+        rng: np.random.Generator,
+    ) -> None:
         twin: Any = copy.deepcopy(stack)
         mirror: Any = twin.unwrapped
-        self._stack, self.mirror, self._ask = twin, mirror, asker
+        self._stack = twin
+        self.mirror = mirror
+        self._ask = asker
         self._thread = None if twin is mirror else PausableThread()
         mirror.np_random = rng
         mirror.follow(view, self._thread and self._thread.pause)
         self._first = self._thread.call(_in_this_mode(twin.reset)) if self._thread else twin.reset()
 
     def next_move(self) -> Move:
+        """Run the model and its wrappers until they make a move, and return that move."""
         stack, thread = self._stack, self._thread
         if thread is None:
             return stack.move_for(self._ask(stack.observe_now(), stack))
-        outcome, self._first = self._first or thread.resume(), None
+        outcome = self._first or thread.resume()
+        self._first = None
         while not isinstance(outcome, Move):
             outcome = thread.call(_in_this_mode(partial(stack.step, self._ask(outcome[0], stack))))
         return outcome
 
 
 def _in_this_mode(call: Callable[[], Any]) -> Callable[[], Any]:
-    """PyTorch's `no_grad` holds for one thread only, and the wrappers run on another."""
+    """Wrap `call` so that it runs without PyTorch gradients if the present thread has them off.
+
+    PyTorch's `no_grad` holds for one thread only, and the wrappers run on another.
+    """
     torch = sys.modules.get("torch")
     return call if torch is None or torch.is_grad_enabled() else torch.no_grad()(call)
 
 
 class ModelCall:
-    """Calls a model through one episode, with whichever of the usual arguments it takes."""
+    """A callable that asks a model for actions during one episode, and keeps its recurrent state.
+
+    It passes whichever of `state`, `episode_start`, `deterministic` and `action_masks` the model
+    takes.
+    """
 
     def __init__(self, model: Any, deterministic: bool) -> None:
         self._predict = getattr(model, "predict", model)
@@ -84,7 +101,10 @@ class ModelCall:
 
 @contextmanager
 def _evaluating(layers: list[Any]) -> Iterator[None]:
-    """Meanwhile dropout is off, and batch norms use their running statistics."""
+    """Put PyTorch layers in evaluation mode within this context, and restore them afterwards.
+
+    Meanwhile dropout is off, and batch norms use their running statistics.
+    """
     in_training = [layer for layer in layers if layer.training]
     for layer in in_training:
         layer.training = False
@@ -95,19 +115,23 @@ def _evaluating(layers: list[Any]) -> Iterator[None]:
             layer.training = True
 
 
-def _is_many(action: Any) -> bool:
+def _is_many(action: object) -> bool:
+    """Say whether what a model returned holds more than one number."""
     return type(action) is not int and np.asarray(action).size > 1
 
 
-def _is_torch_module(value: Any) -> bool:
+def _is_torch_module(value: object) -> bool:
     return "torch" in sys.modules and isinstance(value, sys.modules["torch"].nn.Module)
 
 
 def _parameters_of(predict: Any) -> set[str]:
-    """Those that `predict` names after the observation. Any `**keywords` stand for the usual."""
+    """Return the names of the parameters that `predict` takes after the observation.
+
+    If it takes `**keywords`, then `state`, `episode_start` and `deterministic` are included.
+    """
     try:
         signature = inspect.signature(predict.forward if _is_torch_module(predict) else predict)
-    except ValueError:  # It is compiled.
+    except ValueError:  # A compiled function may have no signature.
         return set()
     parameters = list(signature.parameters.values())[1:]
     takes_any = any(one.kind == one.VAR_KEYWORD for one in parameters)
@@ -116,10 +140,14 @@ def _parameters_of(predict: Any) -> set[str]:
 
 
 class _TorchCall:
-    """A PyTorch module gets the observation as it is or, if it cannot take that, as tensors."""
+    """A callable that runs a PyTorch module on an observation, without gradients.
 
-    def __init__(self, module: Any) -> None:
-        self._module, self._needs_tensors = module, False
+    The module gets the observation as it is or, if it cannot take that, as tensors.
+    """
+
+    def __init__(self, module: Callable[..., object]) -> None:
+        self._module = module
+        self._needs_tensors = False
 
     def __call__(self, observation: Any, **named: Any) -> Any:
         with sys.modules["torch"].no_grad():

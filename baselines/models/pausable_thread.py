@@ -10,17 +10,21 @@ from typing import Any
 
 
 class _Abandoned(BaseException):
-    """Unwinds a paused call that will never go on."""
+    """Raised inside a paused call that will never be resumed, to unwind it and end its thread."""
 
 
 class _Line:
-    """All that the thread itself holds, so that dropping the `PausableThread` ends it."""
+    """The two queues through which a `PausableThread` and its caller talk.
+
+    The running thread holds only this object, so dropping the `PausableThread` can end the thread.
+    """
 
     def __init__(self) -> None:
         self.orders: SimpleQueue[Any] = SimpleQueue()
         self.answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
 
     def serve(self) -> None:
+        """Run each function that arrives, and send back its result or error, until abandoned."""
         while (call := self.orders.get()) is not _Abandoned:
             try:
                 self.answers.put((call(), None))
@@ -29,21 +33,24 @@ class _Line:
             except BaseException as error:
                 self.answers.put((None, error))
 
-    def pause(self, value: Any) -> None:
+    def pause(self, value: object) -> None:
+        """Send a value to the caller, and block until the caller resumes or abandons the call."""
         self.answers.put((value, None))
         if self.orders.get() is _Abandoned:
             raise _Abandoned
 
 
 class PausableThread:
-    """Runs calls on a thread of its own, which only ever works while the caller waits.
+    """A thread on which a function can pause halfway, hand over a value, and be resumed later.
 
-    Whatever a paused call has switched for its thread, such as PyTorch's gradients, stays there.
+    The thread only ever works while the caller waits. Whatever a paused function has switched for
+    its thread, such as PyTorch's gradients, does not affect the caller.
 
     Attributes
     ----------
     pause
-        For the running call: hands a value to the caller, and returns at the next `resume`.
+        The running function calls this to hand a value to the caller. It returns at the next
+        `resume`.
     """
 
     def __init__(self) -> None:
@@ -54,7 +61,10 @@ class PausableThread:
         weakref.finalize(self, line.orders.put, _Abandoned).atexit = False
 
     def call(self, function: Callable[[], Any] | None) -> Any:
-        """What the function returns, or the value at which it pauses."""
+        """Run a function on the thread, and return its result or the value with which it pauses.
+
+        An error in the function is raised here. None in place of a function resumes the paused one.
+        """
         self._line.orders.put(function)
         value, error = self._line.answers.get()
         if error is not None:
@@ -62,4 +72,5 @@ class PausableThread:
         return value
 
     def resume(self) -> Any:
+        """Let the paused function go on, and return its result or the next value it pauses with."""
         return self.call(None)

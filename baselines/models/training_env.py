@@ -1,4 +1,7 @@
-"""Guessing the environment of a model that holds none, and checking that one fits a model."""
+"""Guessing the environment of a model that holds none, and checking that one fits a model.
+
+A *stack* is a `MirrorEnv` inside the wrappers that a model plays through.
+"""
 
 import itertools
 import warnings
@@ -27,10 +30,19 @@ _USUAL_REQUESTS = 10
 
 
 def stack_known_by(model: Any) -> gym.Env:
-    """The environment, plain or with a few usual wrappers, that has the model's spaces."""
-    actions, fitting = getattr(model, "action_space", None), []
+    """Guess a model's environment: the one, plain or with a few usual wrappers, with its spaces.
+
+    Raises
+    ------
+    ValueError
+        If no such environment fits, or the model was trained with normalised observations or inside
+        another wrapper that changes its play.
+    """
+    actions = getattr(model, "action_space", None)
+    fitting = []
     if isinstance(actions, gym.spaces.Discrete) and hasattr(model, "observation_space"):
-        # Flattened, two kinds may have one size, but their bounds tell them apart.
+        # Two kinds of observation may have the same size once flattened, but their bounds tell them
+        # apart.
         stacks = _usual_stacks(actions)
         fitting = [one for one in stacks if one.observation_space == model.observation_space]
     if not fitting:
@@ -47,8 +59,11 @@ def stack_known_by(model: Any) -> gym.Env:
     return fitting[0]
 
 
-def check_guess(model: Any, stack: gym.Env) -> None:
-    """Refuse a guess at the model's environment that lacks a wrapper of its training."""
+def check_guess(model: object, stack: gym.Env) -> None:
+    """Raise `ValueError` if the guessed environment `stack` lacks a wrapper the model trained in.
+
+    If that wrapper is not known to change observations or actions, this only warns.
+    """
     present = {type(layer).__name__ for layer in layers(stack)}
     for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
         if name in present or module.partition(".")[0] in OURS or leaves_play_alone(module, name):
@@ -63,15 +78,20 @@ def check_guess(model: Any, stack: gym.Env) -> None:
 
 
 def described(stack: Any) -> str:
-    """Word the options and the wrappers that decide a model's moves."""
-    options, wrappers = stack.unwrapped.options, ", ".join(names_of(stack)) or "no wrappers"
+    """Describe in words the options and wrappers of the environment that a model plays in."""
+    options = stack.unwrapped.options
+    wrappers = ", ".join(names_of(stack)) or "no wrappers"
     shown = (f"{name}={getattr(options, name)!r}" for name in ("interface", "finish", "masks"))
     return f"an environment with {', '.join(shown)} and {wrappers}"
 
 
 def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
-    """Those with the fewest wrappers come first."""
-    n, notes = max(int(actions.n) - FIRST_PREDICTION, 0) // 2, options_noted_in(actions)
+    """Yield the commonly wrapped environments that a model with this action space may come from.
+
+    The environments with the fewest wrappers come first.
+    """
+    n = max(int(actions.n) - FIRST_PREDICTION, 0) // 2
+    notes = options_noted_in(actions)
     kinds = [(n, Options.of(pairwise=pairwise)) for pairwise in (False, True)]
     kinds.append((_USUAL_REQUESTS, Options.of(interface=CANDIDATES)))
     choices = sorted(itertools.product((False, True), repeat=len(_USUAL_WRAPPERS)), key=sum)
@@ -82,10 +102,12 @@ def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
         yield stack
 
 
-def lacks_its_statistics(model: Any, stack: gym.Env) -> bool:
-    """Whether Stable-Baselines3 normalised the model's observations, going by the last it kept.
+def lacks_its_statistics(model: object, stack: gym.Env) -> bool:
+    """Say whether a Stable-Baselines3 model was trained on observations that were normalised.
 
-    Its keeping a raw one too is no proof: off-policy models always do, and a `VecNormalize` may
+    Such a model needs the statistics of its `VecNormalize`, which it does not hold. The answer goes
+    by whether the last observation that the model kept could have come from `stack`. That the model
+    also kept a raw observation is no proof: off-policy models always do, and a `VecNormalize` may
     have been for the rewards alone.
     """
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
@@ -100,6 +122,7 @@ def lacks_its_statistics(model: Any, stack: gym.Env) -> bool:
 
 
 def _looks_raw(seen: Any) -> bool:
+    """Say whether an observation keeps the rules of the environment, as no normalised one would."""
     if not isinstance(seen, dict):
         return bool(seen[0] == 1)  # The first candidate is always present.
     if "time" not in seen:
@@ -109,7 +132,8 @@ def _looks_raw(seen: Any) -> bool:
     return bool((flags % 1 == 0).all() and (earlier <= 1.001 * seen["time"]).all())
 
 
-def check_fit(model: Any, stack: gym.Env) -> None:
+def check_fit(model: object, stack: gym.Env) -> None:
+    """Raise `ValueError` unless the model's actions and observations match those of `stack`."""
     seen = getattr(model, "observation_space", stack.observation_space)
     ours: Any = stack.action_space
     theirs: Any = getattr(model, "action_space", None)
@@ -127,7 +151,8 @@ def check_fit(model: Any, stack: gym.Env) -> None:
         )
 
 
-def _shapes(space: gym.Space) -> Any:
+def _shapes(space: gym.Space) -> object:
+    """Return the shape of a space, or a dict of shapes for a `Dict` space."""
     if isinstance(space, gym.spaces.Dict):
         return {key: _shapes(part) for key, part in space.spaces.items()}
     return space.shape

@@ -1,6 +1,6 @@
-"""Vector wrappers around one episode, which fills every row of their batch.
+"""Running a model's vector wrappers on a single episode, which fills every row of their batch.
 
-Stable-Baselines3's are known by their attributes, since nothing here imports it.
+The wrappers of Stable-Baselines3 are recognised by their attributes, since nothing here imports it.
 """
 
 import copy
@@ -15,19 +15,25 @@ from baselines.models.wrapper_copies import frozen, is_from
 
 
 class Batched(gym.Wrapper):
-    """A copy of a vector wrapper as a wrapper of one environment, which is its first row."""
+    """An adapter that lets a copy of a vector wrapper wrap a single environment.
+
+    The environment is repeated in each row of the batch, and the first row's results are returned.
+    """
 
     tiles: "_Tiles"
 
-    def __init__(self, env: gym.Env, wrapper: Any) -> None:
+    def __init__(self, env: gym.Env, wrapper: object) -> None:
         super().__init__(env)
         self.name = type(wrapper).__name__
 
     def _each(self, action: Any) -> Any:
+        """Return a batch that holds the same action in every row."""
         return _repeated(self.action_space, [action] * self.tiles.num_envs)
 
 
 class GymnasiumBatched(Batched):
+    """The adapter for a Gymnasium `VectorWrapper`."""
+
     def __init__(self, env: gym.Env, wrapper: VectorWrapper) -> None:
         super().__init__(env, wrapper)
         self.observation_space = wrapper.single_observation_space
@@ -45,10 +51,12 @@ class GymnasiumBatched(Batched):
 
 
 class StableBaselinesBatched(Batched):
+    """The adapter for a Stable-Baselines3 `VecEnvWrapper`."""
+
     def __init__(self, env: gym.Env, wrapper: Any) -> None:
         super().__init__(env, wrapper)
         self.observation_space, self.action_space = wrapper.observation_space, wrapper.action_space
-        # The library's own treat each row apart, so one row will do.
+        # The wrappers that come with Stable-Baselines3 treat each row apart, so one row will do.
         is_stock = is_from(wrapper, "stable_baselines3")
         self.changes_only_rewards = is_stock and vars(wrapper).get("norm_obs") is False
         self.tiles = _StableBaselinesTiles(env, 1 if is_stock else wrapper.num_envs)
@@ -79,21 +87,25 @@ class StableBaselinesBatched(Batched):
 
 
 def _channel_order(stack: Any) -> Any:
+    """Return whether a frame stack puts its frames "first" or "last", by key for a dict."""
     if parts := getattr(stack, "sub_stacked_observations", None):
         return {key: _channel_order(part) for key, part in parts.items()}
     return "first" if stack.channels_first else "last"
 
 
 def _repeated(space: gym.Space, rows: list[Any]) -> Any:
+    """Stack values of a space into one batch, with a row for each."""
     out: Any = create_empty_array(space, len(rows))
     return concatenate(space, [_shaped(space, row) for row in rows], out)
 
 
 def _shaped(space: gym.Space, row: Any) -> Any:
+    """Return a value as a plain number if its space is discrete, and otherwise unchanged."""
     return np.asarray(row).item() if isinstance(space, gym.spaces.Discrete) else row
 
 
 def _first(batch: Any) -> Any:
+    """Return a copy of the first row of a batch, which may be an array, a dict or a tuple."""
     if isinstance(batch, dict):
         return {key: _first(rows) for key, rows in batch.items()}
     if isinstance(batch, tuple):
@@ -102,7 +114,11 @@ def _first(batch: Any) -> Any:
 
 
 class _Tiles:
-    """With `others_lag`, the rows after the first keep the episode's first observation."""
+    """A fake vector environment that shows one real environment in every row.
+
+    With `others_lag`, the rows after the first keep the episode's first observation. That reveals a
+    wrapper which mixes the rows.
+    """
 
     others_lag = False
     render_mode: str | None = None
@@ -119,6 +135,7 @@ class _Tiles:
         return self._tiled(observation), np.full(self.num_envs, reward)
 
     def _tiled(self, observation: Any) -> Any:
+        """Return a batch of observations that has this observation in its first row."""
         others = [self._opening if self.others_lag else observation] * (self.num_envs - 1)
         return _repeated(self._env.observation_space, [observation, *others])
 
@@ -127,6 +144,8 @@ class _Tiles:
 
 
 class _GymnasiumTiles(_Tiles, VectorEnv):
+    """One environment repeated in every row, with the interface of a Gymnasium `VectorEnv`."""
+
     def __init__(self, env: gym.Env, count: int, metadata: dict[str, Any]) -> None:
         super().__init__(env, count)
         self.single_observation_space = env.observation_space
@@ -158,6 +177,8 @@ class _GymnasiumTiles(_Tiles, VectorEnv):
 
 
 class _StableBaselinesTiles(_Tiles):
+    """One environment repeated in every row, with the interface of a Stable-Baselines3 `VecEnv`."""
+
     def __init__(self, env: gym.Env, count: int) -> None:
         super().__init__(env, count)
         self.observation_space, self.action_space = env.observation_space, env.action_space

@@ -20,7 +20,11 @@ _OTHER_REWARDS = -0.7, 0.3
 
 
 def check_reproducible(stack: gym.Env) -> None:
-    """Play a few steps with other rewards or other rows, and refuse wrappers that then differ."""
+    """Raise `ValueError` if a model's wrappers would observe differently in a scored episode.
+
+    That is so if a wrapper shows the model the reward in hindsight, or mixes the rows of a batch.
+    To find out, a few steps are played with other rewards, and with other rows.
+    """
     mirror: Any = stack.unwrapped
     if stack is mirror:
         return
@@ -45,11 +49,14 @@ def check_reproducible(stack: gym.Env) -> None:
 
 
 def _differ(stack: gym.Env, other: gym.Env) -> bool:
+    """Say whether two wrapped environments observe differently in the same short episode."""
     return not data_equivalence(_observations(stack), _observations(other), exact=True)
 
 
 def _observations(stack: Any) -> tuple[Any, ...]:
-    mirror, seen = stack.unwrapped, []
+    """Play a few seeded random steps through the wrappers, and return their observations."""
+    mirror = stack.unwrapped
+    seen = []
     actions = copy.deepcopy(stack.action_space)
     actions.seed(0)
 

@@ -4,12 +4,17 @@ import copy
 from typing import Any
 
 
-def is_from(wrapper: Any, *packages: str) -> bool:
+def is_from(wrapper: object, *packages: str) -> bool:
+    """Say whether the wrapper's class is defined in one of the named top-level packages."""
     return type(wrapper).__module__.partition(".")[0] in packages
 
 
 def frozen(wrapper: Any, stand_ins: dict[int, Any]) -> Any:
-    """A copy whose running statistics stand still. `stand_ins` replace objects by their ids."""
+    """Return a deep copy of a wrapper that no longer updates its running statistics.
+
+    `stand_ins` maps the `id` of an object in the wrapper, such as its environment, to the object
+    that takes its place in the copy.
+    """
     twin = object.__new__(type(wrapper))
     # Stable-Baselines3 notes its class's members in each wrapper, only to word an error.
     fields = vars(wrapper) | ({"class_attributes": {}} if "venv" in vars(wrapper) else {})

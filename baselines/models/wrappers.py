@@ -28,10 +28,19 @@ _REMEDY = "pass one environment with the same wrappers, or a DummyVecEnv of one"
 
 @dataclasses.dataclass(frozen=True)
 class Offer:
-    """An environment for the models that hold none. A pickle holds only its wrappers.
+    """An environment that is offered to those models which do not hold their own.
 
-    It is the one that is being played, unless it `is_for_models`: then the user has named it as
-    theirs. It `is_a_guess` if the library made it.
+    A pickled offer holds only the environment's wrappers, around a `MirrorEnv`.
+
+    Attributes
+    ----------
+    env
+        The environment, or None if there is none to offer.
+    is_a_guess
+        Whether the library made the environment, and not the user.
+    is_for_models
+        Whether the user has named it as the models' environment. If not, it is merely the
+        environment that is being played.
     """
 
     env: Any = None
@@ -42,8 +51,12 @@ class Offer:
         return Offer, (self.env and around_mirror(self.env), self.is_a_guess, self.is_for_models)
 
 
-def around_mirror(env: Any) -> gym.Env:
-    """One environment that turns observations and actions as `env` does, with statistics frozen."""
+def around_mirror(env: object) -> gym.Env:
+    """Return copies of the wrappers of `env` around a `MirrorEnv`, as a single environment.
+
+    The result transforms observations and actions as `env` does, with running statistics frozen.
+    `env` may be a single or a vector environment.
+    """
     stack = _around_mirror(env)
     # Only wrappers read the source, which may hold a whole log.
     if isinstance(stack, MirrorEnv):
@@ -52,6 +65,7 @@ def around_mirror(env: Any) -> gym.Env:
 
 
 def _around_mirror(env: Any) -> gym.Env:
+    """Rebuild `env` layer by layer around a `MirrorEnv`, leaving out wrappers that only watch."""
     if isinstance(env, OLTSPEnv | OLTSPVectorEnv):
         _refuse_own_steps(env, "oltsp_env", "baselines")
         return MirrorEnv(env.source, env.options)
@@ -73,38 +87,45 @@ def _around_mirror(env: Any) -> gym.Env:
 
 
 def is_watcher(module: str, name: str) -> bool:
+    """Say whether a wrapper class is a library's that only records, checks or ends episodes."""
     return name in _WATCHERS and module.partition(".")[0] in _LIBRARIES
 
 
 def leaves_play_alone(module: str, name: str) -> bool:
+    """Say whether a wrapper class is known to change neither observations nor actions."""
     return is_watcher(module, name) or (module, name) == _NORMALIZE_REWARD
 
 
-def layers(stack: Any) -> Iterator[Any]:
+def layers(stack: gym.Env) -> Iterator[Any]:
+    """Yield the Gymnasium wrappers of a single environment, from the outside in."""
     while isinstance(stack, gym.Wrapper):
         yield stack
         stack = stack.env
 
 
 def names_of(stack: gym.Env) -> list[str]:
+    """List the class names of an environment's wrappers, from the outside in."""
     return [getattr(layer, "name", type(layer).__name__) for layer in layers(stack)]
 
 
-def parts_of(env: Any) -> list[Any]:
-    """List an environment's layers from the outside in. Those in another process are copies."""
+def parts_of(env: object) -> list[Any]:
+    """List an environment's wrappers from the outside in, and last the OLTSP environment itself.
+
+    Layers that live in another process are rebuilt here, as copies.
+    """
     parts = [env]
     while not isinstance(parts[-1], OLTSPEnv | OLTSPVectorEnv):
         parts.append(_inside(parts[-1]))
     return parts
 
 
-def base_of(env: Any) -> Any:
+def base_of(env: object) -> OLTSPEnv | OLTSPVectorEnv:
     """Return the OLTSP environment inside any wrappers."""
     return parts_of(env)[-1]
 
 
-def wrappers_of(env: Any) -> list[Any]:
-    """List an environment's wrappers from the outside in, without those that only watch."""
+def wrappers_of(env: object) -> list[object]:
+    """List an environment's wrappers from the outside in, but not monitors, checkers or limits."""
     return [
         part
         for part in parts_of(env)
@@ -114,7 +135,10 @@ def wrappers_of(env: Any) -> list[Any]:
 
 
 def resized(stack: Any, capacity: int) -> gym.Env | None:
-    """A stack with room for more requests, or None if a wrapper may depend on their number."""
+    """Rebuild a wrapped `MirrorEnv` with room for `capacity` requests.
+
+    Return None if one of its wrappers may depend on the number of requests.
+    """
     if isinstance(stack, MirrorEnv):
         return MirrorEnv(stack.source, stack.options, capacity)
     inner = resized(stack.env, capacity)
@@ -126,7 +150,8 @@ def resized(stack: Any, capacity: int) -> gym.Env | None:
     return None if arguments is None else type(stack)(inner, **arguments)
 
 
-def _refuse_own_steps(env: Any, *packages: str) -> None:
+def _refuse_own_steps(env: object, *packages: str) -> None:
+    """Raise `ValueError` if `env` has a reset, step or mask method from outside the `packages`."""
     for name in ("reset", "step", "step_async", "step_wait", "action_masks"):
         module = getattr(getattr(env, name, None), "__module__", packages[0])
         if module.partition(".")[0] not in packages:
@@ -137,6 +162,7 @@ def _refuse_own_steps(env: Any, *packages: str) -> None:
 
 
 def _inside(env: Any) -> Any:
+    """Return the environment one layer inside a wrapper, or the first of a vector environment."""
     if isinstance(env, gym.Wrapper | VectorWrapper):
         return env.env
     if hasattr(env, "venv"):
@@ -149,6 +175,7 @@ def _inside(env: Any) -> Any:
 
 
 def _rebuilt_from_a_process(envs: Any) -> gym.Env:
+    """Rebuild the first environment of a subprocess vector environment here, from its spec."""
     if envs.closed:
         raise ValueError(f"the model's {type(envs).__name__} is closed: {_REMEDY}")
     spec = envs.get_attr("spec")[0]

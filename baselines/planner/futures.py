@@ -1,7 +1,7 @@
-"""Guesses at when and where the requests that are still to come will appear.
+"""Sampled guesses at when and where the requests that are not yet released will appear.
 
-Each future keeps its random numbers for the whole episode. So it changes only as far as the news
-demands, and the route that was planned for it stays good.
+One such guess for all requests is a *future*. Each future keeps its random numbers for the whole
+episode. So it changes only as far as new releases demand, and the route planned for it stays good.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from oltsp_env.generators.releases import ReleaseProcess
 from oltsp_env.offline.search.first_stops import delay
 
 _DRAWS, _FEW = 512, 5
-# Steps of this size spread any number of the first futures evenly.
+# Multiples of this number, modulo 1, are spread evenly however many of them are taken.
 _GOLDEN = (5**0.5 - 1) / 2
-# How many known points a stray request chooses its direction from.
+# A sampled location is moved off its prediction towards one of this many known points.
 _DIRECTIONS = 8
 # Past this share of the mean distance between requests, a prediction is not worth going to.
 _TRUSTED_ERROR = 0.5
@@ -24,10 +24,20 @@ _OUTLYING = 4
 
 
 class Futures:
+    """A fixed number of sampled futures for one episode, kept consistent with what is known.
+
+    Attributes
+    ----------
+    trusts_predictions
+        Whether the predictions seem good enough to drive to before their requests are released.
+    """
+
     def __init__(
         self, view: View, count: int, process: ReleaseProcess | None, rng: np.random.Generator
     ) -> None:
-        self._view, self._count, self._rng = view, count, rng
+        self._view = view
+        self._count = count
+        self._rng = rng
         self._turns = rng.random((count, view.n))
         self._paces = (rng.random() + np.arange(count) * _GOLDEN) % 1
         self._draws = np.empty((0, view.n))
@@ -40,9 +50,13 @@ class Futures:
         self.trusts_predictions = view.n <= _FEW or view.predicted_releases is not None
 
     def releases(self, caution: float) -> np.ndarray:
-        """[future, request]: the release time, which is 0 for those that are out."""
+        """Return sampled release times by [future, request], with 0 for requests already released.
+
+        Each time is put off by the share `caution` of the way to its future's last release.
+        """
         awaited = np.flatnonzero(~self._view.released)
-        releases, turns = np.zeros(self._turns.shape), self._turns[:, awaited]
+        releases = np.zeros(self._turns.shape)
+        turns = self._turns[:, awaited]
         if self._view.predicted_releases is None:
             releases[:, awaited] = self._in_turn(turns)
         else:
@@ -58,7 +72,11 @@ class Futures:
         return releases
 
     def locations(self) -> np.ndarray:
-        """[future, request]: the point, which strays from its prediction as others have done."""
+        """Return sampled locations by [future, request].
+
+        A released request is at its true location. Any other is off its prediction by a distance
+        that is drawn from the errors seen so far.
+        """
         view = self._view
         released = np.flatnonzero(view.released)
         if len(released) > 1.5 * self._errors_used:
@@ -69,9 +87,10 @@ class Futures:
         return np.where(view.released[:, None], view.best_guesses, self._places)
 
     def outliers(self) -> np.ndarray:
-        """[request]: whether it is awaited, and predicted far beyond all evidence.
+        """Flag each unreleased request that is predicted far beyond where the other requests lie.
 
-        The errors so far say nothing of such a prediction, and going there stakes the whole day.
+        The errors so far say nothing of such a prediction, and going there stakes the whole
+        episode.
         """
         view = self._view
         out = view.space.distance(view.space.origin, view.best_guesses)
@@ -79,12 +98,19 @@ class Futures:
         return ~view.released & (out > _OUTLYING * usual)
 
     def _in_turn(self, turns: np.ndarray) -> np.ndarray:
-        """Times for the awaited requests, which come in the order of their turns, from 0 to 1."""
+        """Sample release times for the unreleased requests, in the order that `turns` gives them.
+
+        `turns[future, request]` is a number from 0 to 1, and a lower one means an earlier release.
+        """
         times = self._like_the_draws(turns)
         return self._at_the_pace(turns) if times is None else times
 
     def _around(self, predicted: np.ndarray, awaited: np.ndarray) -> tuple[np.ndarray, float]:
-        """Gaussian times that have not yet come, and their spread: that of the errors so far."""
+        """Sample release times for the `awaited` requests around their predicted times.
+
+        The times are Gaussian, and conditioned on being later than now. Return them by [future,
+        request], with their standard deviation, which is that of the errors so far.
+        """
         view = self._view
         late = view.time - predicted[awaited]
         # An overdue request's error is only known to be larger, so it counts double.
@@ -96,7 +122,11 @@ class Futures:
         return predicted[awaited] - spread * ndtri_exp(still_to_come), spread
 
     def _like_the_draws(self, turns: np.ndarray) -> np.ndarray | None:
-        """The times to come in those draws of the process that are most like what has happened."""
+        """Take the coming release times from those draws of the process that fit the episode best.
+
+        A draw fits if about as many of its releases are still to come. `turns` orders the requests
+        in each future. Return None if no draw has a release after the present time.
+        """
         awaited, n = turns.shape[1], self._view.n
         later = np.count_nonzero(self._draws > self._view.time, axis=1)
         usable = np.flatnonzero(later)
@@ -108,14 +138,22 @@ class Futures:
         return self._draws[rows, n - later[rows] + (shares * later[rows]).astype(int)]
 
     def _at_the_pace(self, turns: np.ndarray) -> np.ndarray:
-        """Times as if requests went on coming as fast as they have, which is itself uncertain."""
+        """Sample the coming release times as if requests kept arriving at their rate so far.
+
+        That rate is itself uncertain, so each future has its own. `turns` orders the requests in
+        each future.
+        """
         view = self._view
         arrivals = np.count_nonzero(view.releases > 0)
         gaps = view.time / gammaincinv(arrivals + 1, self._paces)
         return view.time + turns * (turns.shape[1] + 1) * gaps[:, None]
 
     def _stray(self, errors: np.ndarray) -> None:
-        """Move each prediction by one of the errors, towards a known point that is far enough."""
+        """Resample each future's locations, by moving each prediction by one of the `errors`.
+
+        It moves towards a known point that is far enough away. This also updates
+        `trusts_predictions`.
+        """
         view, rng = self._view, self._rng
         lengths = rng.choice(errors, self._turns.shape)
         goals = view.best_guesses[rng.integers(view.n, size=(_DIRECTIONS, *lengths.shape))]

@@ -1,4 +1,4 @@
-"""The planner's choice of a first stop."""
+"""The planner, which chooses its next stop by solving sampled futures offline."""
 
 import numpy as np
 
@@ -13,32 +13,48 @@ from oltsp_env.offline.trip import Trip
 from oltsp_env.simulator.state import WAIT
 
 _ROUNDS_A_RELEASE, _FIRST_ROUNDS_A_REQUEST = 6, 2
-# A sampled future's slack is luck, so a plan should also be short.
+# Time to spare in a sampled future is luck, so a plan should be short as well as finish early.
 _LENGTH_WEIGHT = 30
 _NEAREST = 3
 _FEWER_SAMPLES_PAST = 64
 
 
 class Planner(Policy):
-    """Heads for the request that is best to serve first, on average over sampled futures.
+    """A policy that heads for the request that is best to serve first, over sampled futures.
 
-    In each future, the requests still to come get release times, and locations that are as far
-    from their predictions as those so far have been. Predicted release times are treated alike.
-    It has no guarantee.
+    In each future, the unreleased requests get release times, and locations that are as far from
+    their predictions as the released ones have been. Predicted release times are treated alike. The
+    planner learns nothing, and has no proven bound on its ratio.
 
     Parameters
     ----------
     releases
-        The process that it samples times from. Without one it extrapolates the pace so far.
+        The process to sample release times from. Without one, the planner extrapolates from the
+        rate of the releases so far.
     samples
-        How many futures each decision weighs. Past 64 requests it takes half as many.
+        How many futures each decision averages over. Past 64 requests it takes half as many.
+    seed
+        The seed of the random numbers from which futures are drawn.
     caution
-        The share of the way to the last sampled release by which each other one is put off, since
+        From 0 to 1. Each sampled release is put off by this share of the way to the last one, since
         no online server can count on arriving just as a request appears.
     horizon
-        In place of `releases`: the times are uniform up to this one.
+        In place of `releases`: assume release times that are uniform from 0 to `horizon`.
     pace
-        If true, it goes by the pace so far even where it is offered the process.
+        If true, go by the rate of the releases so far even if `releases` is given.
+
+    Raises
+    ------
+    ValueError
+        If both `horizon` and `pace` are given, or a number is out of range.
+
+    Examples
+    --------
+    The planner drives to the prediction before the request appears there at time 2.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [1.0], [2.0])
+    >>> baselines.run(baselines.Planner(horizon=3.0), instance).makespan
+    3.0
     """
 
     def __init__(
@@ -61,6 +77,7 @@ class Planner(Policy):
         self._own_seed = checks.whole("seed", seed)
 
     def reset(self, view: View) -> None:
+        """Draw the futures for a new episode."""
         checks.size(view.n, "the planner", MAX_SEARCHED)
         count = self.samples if view.n <= _FEWER_SAMPLES_PAST else -(-self.samples // 2)
         self._futures = Futures(view, count, self.releases, self.rng)
@@ -70,13 +87,15 @@ class Planner(Policy):
         self._goal: np.ndarray | None = None
 
     def decide(self, view: View) -> Move:
+        """Head for the best first stop, or follow a shortest route once all is released."""
         if view.all_released:
             self._clean_up = self._clean_up or FreshTour(self._orders[0])
             return self._clean_up.move(view)
-        left, masks = np.flatnonzero(~view.served), view.action_masks()
+        left = np.flatnonzero(~view.served)
+        masks = view.action_masks()
         is_here = view.reach[left] <= TOLERANCE * view.time
         allowed = masks[np.where(is_here, WAIT, view.actions_towards()[left])]
-        # With no news, a second opinion would only make it dither.
+        # Planning again when nothing was released or served would only make the server dither.
         situation = int(np.count_nonzero(view.released)), len(left)
         if situation != self._situation or self._goal is None or not view.is_at(self._goal):
             self._costs = self._mean_costs(view, left, allowed, situation[0] - self._situation[0])
@@ -94,13 +113,18 @@ class Planner(Policy):
     def _mean_costs(
         self, view: View, left: np.ndarray, allowed: np.ndarray, news: int
     ) -> np.ndarray:
-        """For each request that is left, the cost of serving it first; infinite if not tried."""
+        """Return the cost of serving each request in `left` first, averaged over the futures.
+
+        With many requests only the promising ones are tried, and the others cost infinity. `news`
+        is the number of releases since the last call, and sets the effort of the search.
+        """
         futures = zip(self._futures.locations(), self._futures.releases(self.caution), strict=True)
         trips = [
             Trip(view.space, view.position, places[left], view.closed, times[left], view.time)
             for places, times in futures
         ]
-        firsts, orders = np.arange(len(left)), [left[:0]] * len(trips)
+        firsts = np.arange(len(left))
+        orders = [left[:0]] * len(trips)
         if not weighs_exactly(len(left)):
             orders = [self._replan(k, trip, left, news) for k, trip in enumerate(trips)]
             reach = np.where(view.released[left] & allowed, view.reach[left], np.inf)
@@ -114,6 +138,7 @@ class Planner(Policy):
         return costs
 
     def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
+        """Improve one future's route from its last order, and return it as indices of `left`."""
         start = places_in(left, self._orders[future])
         rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))
         effort = Effort(rounds, length_weight=_LENGTH_WEIGHT, seed=int(self.rng.integers(2**32)))
@@ -123,7 +148,10 @@ class Planner(Policy):
 
 
 def _centre(view: View, places: np.ndarray) -> np.ndarray:
-    """The known point that is nearest to the others on average: the best place to wait."""
+    """Return the point, of the origin and the `places`, that is nearest to the others on average.
+
+    That is the best place to wait.
+    """
     points = np.vstack([view.space.origin, places])
     totals = view.space.distances(points).sum(axis=1)
     return points[np.argmax(totals <= totals.min() * TIED)]

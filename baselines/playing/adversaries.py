@@ -1,7 +1,7 @@
 """The paper's lower bounds, as adversaries that can play any policy."""
 
 import inspect
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from oltsp_env.generators.adversary import Adversary, Release, Script
 
 
 class Smoothness(Adversary):
-    """Forces 3/2 + η/2 on an open instance whose prediction error is `eta`, up to 1/3."""
+    """An adversary that forces a ratio of 3/2 + η/2, at a prediction error `eta` of up to 1/3.
+
+    It plays the open variant, with two requests on a small graph.
+    """
 
     def __init__(self, eta: float = 1 / 3) -> None:
         checks.number("eta", eta, 0, 1 / 3)
@@ -31,15 +34,17 @@ class Smoothness(Adversary):
         space, predictions = self.opening.space, self.opening.predictions
         first = int(space.distance((yield 1.0), predictions).argmax())
         release(first, 1.0, predictions[first])
-        time, beside = 2 - self._epsilon, self._beside[1 - first]
+        time = 2 - self._epsilon
+        beside = self._beside[1 - first]
         release(1 - first, time, beside[space.distance((yield time), beside).argmax()])
 
 
 class OpenLine(Adversary):
-    """Forces λ = (1 + √61)/6 on the open line, with perfect predictions (the appendix).
+    """An adversary that forces a ratio of (1 + √61)/6 on the open line, with perfect predictions.
 
-    The proof releases a continuum from both ends inwards, but has always decided by the time it
-    reaches ±δ. So `n_requests` points from ±1 to ±δ do, and lose nothing.
+    The proof, in the paper's appendix, releases a continuum of requests from both ends inwards, but
+    has always decided by the time it reaches ±δ. So `n_requests` points from ±1 to ±δ are enough,
+    and lose nothing.
     """
 
     RATIO = bounds.OPEN_LINE
@@ -77,9 +82,11 @@ class OpenLine(Adversary):
 
 
 class TradeOff(Adversary):
-    """One request, predicted at -1, appears at time 1 at -1 or at 1, whichever is farther.
+    """An adversary that shows the price of trusting predictions, in the open variant.
 
-    Consistency 2 - λ here means robustness at least 2 + λ, in the open variant.
+    One request, predicted at -1, appears at time 1 at -1 or at 1, whichever is farther from the
+    server. A ratio of 2 - λ when the prediction is right (consistency) means at least 2 + λ when it
+    is wrong (robustness).
     """
 
     def __init__(self) -> None:
@@ -90,21 +97,49 @@ class TradeOff(Adversary):
         release(0, 1.0, -1.0 if position > 0 else 1.0)
 
     def both_outcomes(self, policy: Policy) -> tuple[Result, Result]:
-        """The episodes with the right and the wrong prediction: consistency and robustness."""
+        """Play a policy once with the prediction right, and once with it wrong.
+
+        The ratios of the two results are the policy's consistency and its robustness here.
+        """
         return run(policy, self.opening), run(policy, self.opening.replace(locations=[1.0]))
 
 
-ADVERSARIES: dict[str, Any] = {
+ADVERSARIES: dict[str, Callable[..., Adversary]] = {
     "smoothness": Smoothness,
     "open-line": OpenLine,
     "trade-off": TradeOff,
 }
 
 
-def make_adversary(name: str, **arguments: Any) -> Adversary:
-    """An adversary, for `baselines.run` or for an environment's `releases`.
+def make_adversary(name: str, **arguments: float) -> Adversary:
+    """Build one of the paper's adversaries, which release requests by watching the server.
 
-    "smoothness" takes `eta`, "open-line" takes `n_requests`, and "trade-off" takes nothing.
+    Parameters
+    ----------
+    name
+        Which lower bound to play out. All three use the open variant.
+
+        - "smoothness" forces a ratio of 3/2 + η/2 at the prediction error η.
+        - "open-line" forces (1 + √61)/6 on the line, with perfect predictions.
+        - "trade-off" forces 2, with one request that appears on the side away from the server.
+    **arguments
+        "smoothness" takes `eta`, from 0 to 1/3 (the default). "open-line" takes `n_requests`, at
+        least 4 and by default 8. "trade-off" takes nothing.
+
+    Returns
+    -------
+    Adversary
+        Pass it to `run` in place of an instance, or to an environment as `releases`.
+
+    Raises
+    ------
+    ValueError
+        If the name or an argument is unknown, or an argument is out of range.
+
+    Examples
+    --------
+    >>> baselines.run("la-swag", baselines.make_adversary("trade-off")).ratio
+    2.5
     """
     build = checks.choice("adversary", name, ADVERSARIES)
     checks.arguments(f"the adversary {name}", arguments, inspect.signature(build).parameters)

@@ -1,4 +1,4 @@
-"""What a policy has to say about an episode. A report carries it, and otherwise it is a warning."""
+"""Messages from a policy to the user, which go into a report or else become warnings."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ _collected: ContextVar[set[str] | None] = ContextVar("notices", default=None)
 
 
 def notify(notice: str) -> None:
+    """Add a message to the notices that are being collected, or warn with it if none are."""
     if (collected := _collected.get()) is None:
         warnings.warn(notice, stacklevel=2)
     else:
@@ -17,7 +18,7 @@ def notify(notice: str) -> None:
 
 @contextmanager
 def collected_notices() -> Iterator[set[str]]:
-    """Those of this thread alone."""
+    """Collect the messages that this thread passes to `notify` in a set, in place of warnings."""
     notices: set[str] = set()
     token = _collected.set(notices)
     try:

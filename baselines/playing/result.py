@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,18 +18,34 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A finished episode. What needs the offline optimum is computed when first read.
+    """A finished episode, with its makespan, its competitive ratio and the server's route.
+
+    `run` returns one. Whatever needs the offline optimum, such as `ratio`, is computed when it is
+    first read. In a notebook, a result shows as a picture of the route beside the optimal route.
 
     Attributes
     ----------
-    makespan
-        When the episode ended.
-    service_times
-        When each request was served.
-    forced_finish
-        Whether the simulator finished the route, at the step limit.
-    rests_on_search
-        Whether a search stood in for exact answers that the policy's guarantee needs.
+    instance : Instance
+        The instance that was played. After a game against an adversary, it holds the releases and
+        locations that the adversary chose.
+    makespan : float
+        The time at which the episode ended: all requests were served and, in the closed variant,
+        the server was back at the origin.
+    service_times : numpy.ndarray
+        The time at which each request was served.
+    forced_finish : bool
+        Whether the policy ran into the step limit, so that the simulator finished the route.
+    rests_on_search : bool
+        Whether the policy's proven bound does not hold here, because a heuristic search stood in
+        for the exact answers that the proof needs.
+
+    Examples
+    --------
+    >>> result = baselines.run("replan", oltsp_env.Instance(oltsp_env.Line(), [1.0], [1.0]))
+    >>> result.makespan, result.ratio, result.exact
+    (3.0, 1.5, True)
+    >>> result.service_times.tolist()
+    [2.0]
     """
 
     def __init__(self, episode: Episode, rests_on_search: bool = False) -> None:
@@ -43,34 +59,49 @@ class Result:
 
     @property
     def ratio(self) -> float:
-        """If this is not `exact`, a warning says so, and it is to the best known route."""
+        """The competitive ratio: the makespan divided by that of the offline optimum.
+
+        If the optimum is not proven, this is the ratio to the best known route, which is the lower
+        end of `ratio_interval`, and a warning says so.
+        """
         return lower_end("the ratio", self.ratio_interval)
 
     @property
     def eta(self) -> float:
-        """Likewise, to the best known tour."""
+        """The prediction error η: the sum of the predictions' errors, over the shortest tour.
+
+        An error is the distance from a prediction to its request. If the shortest tour is not
+        proven, the best known tour is used, which gives the lower end of `eta_interval`, and a
+        warning says so.
+        """
         return lower_end("η", self.eta_interval)
 
     @property
     def ratio_interval(self) -> Interval:
+        """A lower and an upper bound on the ratio. They are equal if the optimum is proven."""
         return self._scorer.ratio(self.makespan)
 
     @property
     def eta_interval(self) -> Interval:
+        """A lower and an upper bound on η. They are equal if η is known exactly."""
         return self._scorer.eta
 
     @property
     def exact(self) -> bool:
+        """Whether `ratio` and `eta` are both known exactly, and not only within intervals."""
         return self._scorer.info(self.makespan)["exact"]
 
     @cached_property
     def waypoints(self) -> tuple[np.ndarray, np.ndarray]:
-        """The trajectory as an array of times and an array of points."""
+        """The server's route, as an array of times and an array of its points at those times."""
         return waypoints(self.instance.space, self._legs, self.makespan, self.service_times)
 
     @property
-    def trajectory(self) -> list[tuple[float, Any]]:
-        """(time, point) at every turn and stop, with points as in the file format."""
+    def trajectory(self) -> list[tuple[float, float | list[float]]]:
+        """The server's route, as a list of (time, point) at every turn and stop.
+
+        A point is a number or a list of numbers, as in an instance's JSON file.
+        """
         dump = self.instance.space.dump_point
         return [(float(time), dump(point)) for time, point in zip(*self.waypoints, strict=True)]
 
@@ -84,7 +115,7 @@ class Result:
 
 
 def optimal_result(instance: Instance, optimum: Optimum) -> Result:
-    """The episode of a server that drives the optimum's order to the true locations."""
+    """Return the result of a server that knows the true locations and follows the best order."""
     episode = Episode(instance.n, record=True)
     episode.start(Batch.of(instance))
     while not episode.server["done"]:
@@ -96,7 +127,11 @@ def optimal_result(instance: Instance, optimum: Optimum) -> Result:
 def traces_of(
     results: Mapping[str, Result], optimum: Optimum | None = None, best_known: float | None = None
 ) -> list["Trace"]:
-    """For results on one instance, by their labels. A report gives its own denominator."""
+    """Turn labelled results on one instance into routes to draw, and append the optimal route.
+
+    Each route's title shows its makespan divided by `best_known`. By default that is the least
+    makespan among the optimum and the results, but a report passes its own.
+    """
     instance = next(iter(results.values())).instance
     optimum = optimum or Scorer(instance).optimum
     if best_known is None:

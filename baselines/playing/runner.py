@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Any
 
 from baselines.models.mirror_env import MirrorEnv
 from baselines.models.model import as_policy
@@ -29,11 +28,36 @@ from oltsp_env.simulator.watched import WatchedEpisode
 def run(
     policy: PolicyLike, instance: Instance | Adversary, step_limit: int | None = None
 ) -> Result:
-    """Play an instance, or against an adversary, who then leaves one in `Result.instance`.
+    """Play one episode with a policy, on an instance or against an adversary.
 
-    `policy` may also be a name, as for `make_policy`, or a model, as for `as_policy`. At
-    `step_limit`, by default 20n + 100 or that of the model's environment, the simulator finishes
-    the route.
+    Parameters
+    ----------
+    policy
+        A `Policy`, a name as for `make_policy`, or a model as for `as_policy`.
+    instance
+        The `Instance` to play, or an `Adversary`, which decides the requests as the episode goes.
+        The instance that the adversary made is then in `Result.instance`.
+    step_limit
+        The number of decisions after which the simulator finishes the route itself. By default it
+        is 20n + 100 for n requests, or the limit of the model's environment.
+
+    Returns
+    -------
+    Result
+        The finished episode, with its `makespan`, `ratio`, `eta` and `trajectory`.
+
+    Raises
+    ------
+    ValueError
+        If the policy is unknown, cannot play this instance, or returns anything but a `Move`.
+
+    Examples
+    --------
+    A request appears at 1 at time 1. Replan sets out only then, when the optimum is already there.
+
+    >>> result = baselines.run("replan", oltsp_env.Instance(oltsp_env.Line(), [1.0], [1.0]))
+    >>> result.makespan, result.ratio
+    (3.0, 1.5)
     """
     if not isinstance(instance, Instance | Adversary):
         raise ValueError(f"instance must be an Instance, got {checks.shown(instance)}")
@@ -48,7 +72,7 @@ def run(
 def play_episode(
     policy: Policy, instance: Instance | Adversary, step_limit: int | None = None
 ) -> Episode:
-    """A finished episode, with its route."""
+    """Play an instance or an adversary to the end, and return the episode with its route."""
     step_limit = step_limit or step_limit_of(policy)
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)
@@ -60,8 +84,12 @@ def play_episode(
     return episode
 
 
-def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:
-    """The policy for a name or a model. A named function gets the default observations for n."""
+def policy_for_size(policy: PolicyLike, n: int, is_timed: bool) -> Policy:
+    """Turn a name, a model or a policy into a `Policy` that is to play `n` requests.
+
+    A named model that holds no environment gets the default observations for `n` requests, with
+    predicted release times if `is_timed`.
+    """
     checks.size(n, "an episode", checks.MAX_REQUESTS)
     if isinstance(policy, str | os.PathLike):
         offer = Offer(MirrorEnv.plain(n, is_timed, Options()), is_a_guess=True)
@@ -70,7 +98,10 @@ def policy_for_size(policy: Any, n: int, is_timed: bool) -> Policy:
 
 
 def play_in_turn(policy: Policy, instances: Sequence[Instance]) -> Iterator[Episode]:
-    """Like `run` on each instance, but no route is kept, and the next episode overwrites each."""
+    """Play the instances one after another, and yield each finished episode.
+
+    No route is recorded. The episode object is reused, so read it before asking for the next.
+    """
     episode = None
     for instance in instances:
         if episode is None or episode.view.n != instance.n:
@@ -81,7 +112,10 @@ def play_in_turn(policy: Policy, instances: Sequence[Instance]) -> Iterator[Epis
 
 
 def play_together(policy: BatchPolicy, instances: Sequence[Instance]) -> list[Episode]:
-    """The same episodes as `play_in_turn`, played side by side by copies of the policy."""
+    """Play all instances side by side, deciding in batches, and return the finished episodes.
+
+    Each instance is played by its own copy of the policy, and ends as it would in `play_in_turn`.
+    """
     episodes = [Episode(instance.n, step_limit=step_limit_of(policy)) for instance in instances]
     for episode, instance in zip(episodes, instances, strict=True):
         episode.start(Batch.of(instance))
@@ -97,6 +131,7 @@ def play_together(policy: BatchPolicy, instances: Sequence[Instance]) -> list[Ep
 
 
 def _play(policy: Policy, episode: Episode) -> None:
+    """Let the policy make moves until the started episode is over."""
     view, server = episode.view, episode.server
     with playing(policy):
         while not server["done"]:
@@ -104,6 +139,7 @@ def _play(policy: Policy, episode: Episode) -> None:
 
 
 def _make(move: Move, episode: Episode) -> None:
+    """Make a policy's move in the episode, after checking that it is a `Move`."""
     if not isinstance(move, Move):
         raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
     episode.make(move)

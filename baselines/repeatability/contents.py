@@ -1,4 +1,7 @@
-"""Everything that an object holds: its data, and of the user's code the bytecode and the files."""
+"""Walking through everything that an object holds, to checksum it or find its random generators.
+
+That is its data and, where the code is the user's own, the bytecode and the source files.
+"""
 
 import hashlib
 import os
@@ -7,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -19,11 +22,11 @@ from oltsp_env import Space
 _PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, os.PathLike
 
 
-def contents(subject: Any) -> Iterator[tuple[Any, bytes]]:
-    """Each value within, with bytes that stand for it alike in every process.
+def contents(subject: object) -> Iterator[tuple[object, bytes]]:
+    """Yield each value that `subject` holds at any depth, with bytes that represent that value.
 
-    What cannot be pickled, such as a lock, stands only for its type. A class's own data gets no
-    bytes, since it is often a tally.
+    The bytes are the same in every process. What cannot be pickled, such as a lock, is represented
+    only by its type. A class's own data gets no bytes, since it is often a counter.
     """
     seen: dict[int, Any] = {}
     pending: list[tuple[Any, bool]] = [(subject, True)]
@@ -41,12 +44,13 @@ def contents(subject: Any) -> Iterator[tuple[Any, bytes]]:
         yield value, (text if isinstance(text, bytes) else f"{text};".encode()) * counts
 
 
-def checksum_of(subject: Any) -> str:
+def checksum_of(subject: object) -> str:
+    """Return the SHA-256, in hex, of all the data and user's code that an object holds."""
     return hashlib.sha256(b"".join(data for _, data in contents(subject))).hexdigest()
 
 
 def _parts_of(value: Any) -> list[Any]:
-    """A text or bytes for the value itself, and then the values within it."""
+    """Return a list of a text or bytes for the value itself, followed by the values within it."""
     torch = sys.modules.get("torch")
     if (state := generator_state(value)) is not None:
         return ["generator", state]
@@ -79,6 +83,11 @@ def _parts_of(value: Any) -> list[Any]:
 
 
 def _parts_of_code(value: Any) -> list[Any]:
+    """Split a module, class, function, method or code object into a label and the values within.
+
+    A library's code is represented by its name and closure. The user's own code also brings its
+    bytecode, its source file and the global values that it reads.
+    """
     if isinstance(value, MethodType):
         return ["method", value.__func__, value.__self__]
     if isinstance(value, CodeType):
@@ -104,8 +113,8 @@ def _parts_of_code(value: Any) -> list[Any]:
     return [name, file and _content_of(file), value.__code__, defaults, closure, found]
 
 
-def generator_state(value: Any) -> Any:
-    """None if it is no random generator."""
+def generator_state(value: object) -> object:
+    """Return the state of a Python, NumPy or PyTorch random generator, or None for other values."""
     torch = sys.modules.get("torch")
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
@@ -116,33 +125,37 @@ def generator_state(value: Any) -> Any:
     return value.get_state() if torch and isinstance(value, torch.Generator) else None
 
 
-def _class_data(value: Any) -> list[Any]:
+def _class_data(value: object) -> list[object]:
+    """List the class attributes, other than code, of a user's class. Any other value has none."""
     if not isinstance(value, type) or not is_own(value.__module__):
         return []
     return [one for key, one in vars(value).items() if not (key[:2] == "__" or _is_code(one))]
 
 
-def _is_code(value: Any) -> bool:
+def _is_code(value: object) -> bool:
     return isinstance(value, ModuleType | type | FunctionType)
 
 
-def _unwrapped(member: Any) -> Any:
-    """The function within a property, a static method and the like."""
+def _unwrapped(member: object) -> object:
+    """Return the function inside a property, static method or the like, or else the member."""
     inner = (getattr(member, name, None) for name in ("fget", "func", "__func__"))
     return next((one for one in inner if isinstance(one, FunctionType)), member)
 
 
-def _held_by(cell: Any) -> Any:
+def _held_by(cell: CellType) -> Any:
+    """Return the value in a closure's cell, or None if the cell is empty."""
     with suppress(ValueError):
         return cell.cell_contents
 
 
 def _names_in(code: CodeType) -> list[str]:
+    """List, sorted, the global and attribute names that code uses, also in its inner functions."""
     nested = (one for one in code.co_consts if isinstance(one, CodeType))
     return sorted({*code.co_names, *(name for one in nested for name in _names_in(one))})
 
 
 def _content_of(file: str) -> bytes:
+    """Return a file's absolute path followed by its bytes, or no bytes if it cannot be read."""
     with suppress(OSError):
         return os.fsencode(Path(file).resolve()) + Path(file).read_bytes()
     return b""

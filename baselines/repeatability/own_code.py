@@ -19,7 +19,10 @@ _LIBRARY_FOLDERS = [
 
 @cache
 def is_installed(path: str) -> bool:
-    """Whether it lies in a folder of libraries, or an installer has recorded it where it lies."""
+    """Say whether a path belongs to Python, to an installed package or to oltsp itself.
+
+    It does if it lies in a folder of libraries, or an installer has recorded it where it lies.
+    """
     file = Path(path).resolve()
     is_recorded = (one.name in _recorded_in(one.parent) for one in (file, *file.parents))
     return any(map(file.is_relative_to, _LIBRARY_FOLDERS)) or any(is_recorded)
@@ -27,24 +30,29 @@ def is_installed(path: str) -> bool:
 
 @cache
 def _recorded_in(folder: Path) -> set[str]:
+    """Return the names of the files and folders that an installer has put directly in `folder`."""
     records = (file.read_text("utf-8") for file in folder.glob("*.dist-info/RECORD"))
     return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
 
 
 def file_of(module: ModuleType | None) -> str | None:
-    """The source of one of the user's modules, or None for any other."""
+    """Return the path of a module's source file if the user wrote the module, or else None."""
     file = getattr(module, "__dict__", {}).get("__file__")
     is_source = isinstance(file, str) and file.endswith(".py") and Path(file).is_absolute()
     return file if is_source and not is_installed(str(file)) else None
 
 
 def is_own(module_name: str | None) -> bool:
-    """Code of a notebook, or of a module that is no longer imported, is the user's too."""
+    """Say whether the module with this name is the user's own code, and not a library.
+
+    Code in a notebook, or in a module that is no longer imported, counts as the user's.
+    """
     module = sys.modules.get(module_name or "__main__")
     return module is None or module.__name__ == "__main__" or file_of(module) is not None
 
 
 def own_modules() -> dict[str, ModuleType]:
+    """Return the imported modules that the user wrote, by name, without the main script."""
     return {
         name: module
         for name, module in sys.modules.copy().items()
@@ -53,7 +61,10 @@ def own_modules() -> dict[str, ModuleType]:
 
 
 def arose_in_own_code(error: BaseException) -> bool:
-    """Whether an error has passed through the user's code, in this process or in a worker."""
+    """Say whether an error has passed through the user's code, in this process or in a worker.
+
+    The answer is noted on the error, so that it survives being sent from a worker.
+    """
     frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
     files = (frame.f_code.co_filename for frame in frames)
     if any(Path(file).is_absolute() and not is_installed(file) for file in files):

@@ -1,4 +1,4 @@
-"""Where a policy's random numbers come from: in a report, from the seed and the episode alone."""
+"""Seeding a policy's random numbers, so that in a report they depend only on seed and episode."""
 
 import random
 import sys
@@ -24,18 +24,26 @@ _SHARED = threading.RLock()
 
 
 def is_seeded() -> bool:
+    """Say whether the running episode has been given a seed, as the episodes of a report are."""
     return _episode.get() is not None
 
 
 def generator_for_the_episode(own_seed: int) -> np.random.Generator | None:
-    """A new one at each call, or None if the running episode was given no seed."""
+    """Return a new random generator from the running episode's seed and a policy's `own_seed`.
+
+    Each call gives another stream. The answer is None if the episode was given no seed.
+    """
     if (seeds := _episode.get()) is None:
         return None
     return np.random.default_rng([*seeds.spawn(1)[0].generate_state(4), own_seed])
 
 
-def generators_in(subject: Any) -> list[tuple[Any, int]]:
-    """Each with a number that stands for its present state. Only actions are drawn from a space."""
+def generators_in(subject: object) -> list[tuple[object, int]]:
+    """List the random generators that an object holds, each with a hash of its present state.
+
+    Discrete Gymnasium spaces count as generators, with the hash 0, since a model may sample its
+    actions from one. Other spaces do not count.
+    """
     states = ((value, generator_state(value)) for value, _ in contents(subject))
     return [
         (value, 0 if state is None else int(checksum_of(state)[:16], 16))
@@ -46,16 +54,29 @@ def generators_in(subject: Any) -> list[tuple[Any, int]]:
 
 @dataclass
 class Seeding:
-    """Seeds one policy's episodes in turn. A built-in one draws only from its `rng`."""
+    """The seeding of one policy's episodes, one after another.
+
+    Attributes
+    ----------
+    seed
+        The seed of the report.
+    episode
+        The number of the episode that is running, or else of the next.
+    generators
+        The random generators within the policy, as `generators_in` lists them.
+    is_built_in
+        Whether the policy is the library's, which draws only from its `rng`. For any other, the
+        `generators` and the global ones of Python, NumPy and PyTorch are seeded too.
+    """
 
     seed: int
     episode: int
-    generators: Sequence[tuple[Any, int]]
+    generators: Sequence[tuple[object, int]]
     is_built_in: bool
 
     @contextmanager
     def next_episode(self) -> Iterator[None]:
-        """Afterwards every generator is as it was."""
+        """Seed the policy's random generators for one episode, and restore them all afterwards."""
         entropy = [_FOR_POLICIES, self.seed, self.episode]
         with ExitStack() as stack:
             stack.callback(_episode.reset, _episode.set(np.random.SeedSequence(entropy)))
@@ -64,7 +85,8 @@ class Seeding:
                 seed_shared_generators(_number([*entropy, 1]))
                 alike: Counter[int] = Counter()
                 for generator, own in self.generators:
-                    # Twins part ways, but a model and its zip hold other copies of one space.
+                    # Generators with equal states get different seeds. Spaces do not, since a model
+                    # and its zip hold different numbers of copies of one space.
                     alike[own] += not isinstance(generator, gym.Space)
                     stack.callback(_reseed(generator, _number([*entropy, 2, own, alike[own]])))
             yield
@@ -72,17 +94,19 @@ class Seeding:
 
 
 def _number(entropy: list[int]) -> int:
+    """Derive one 32-bit seed from a list of integers."""
     return int(np.random.SeedSequence(entropy).generate_state(1)[0])
 
 
 def _reseed(generator: Any, seed: int) -> Callable[[], None]:
-    """Returns what undoes it."""
+    """Seed a random generator or a Gymnasium space, and return a function that undoes that."""
     if isinstance(generator, gym.Space):
-        undo: Any = partial(setattr, generator, "_np_random", generator._np_random)
+        undo: Callable[[], None] = partial(setattr, generator, "_np_random", generator._np_random)
         generator.seed(seed)
     elif isinstance(generator, np.random.Generator):
         bits = generator.bit_generator
-        undo, bits.state = partial(setattr, bits, "state", bits.state), type(bits)(seed).state
+        undo = partial(setattr, bits, "state", bits.state)
+        bits.state = type(bits)(seed).state
     elif isinstance(generator, random.Random):
         undo = partial(generator.setstate, generator.getstate())
         generator.seed(seed)
@@ -94,7 +118,10 @@ def _reseed(generator: Any, seed: int) -> Callable[[], None]:
 
 @contextmanager
 def borrowed_generators() -> Iterator[None]:
-    """Keep other threads' episodes off the shared generators, and leave them as they were."""
+    """Reserve the global random generators for this thread, and restore their states afterwards.
+
+    They are those of Python, NumPy and PyTorch. Episodes on other threads wait meanwhile.
+    """
     with _SHARED:
         torch = sys.modules.get("torch")
         states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
@@ -108,6 +135,7 @@ def borrowed_generators() -> Iterator[None]:
 
 
 def seed_shared_generators(seed: int) -> None:
+    """Seed the global random generators of Python, NumPy and, if it is imported, PyTorch."""
     random.seed(seed)
     np.random.seed(seed ^ 1)  # noqa: NPY002
     if torch := sys.modules.get("torch"):

@@ -1,1 +1,1 @@
-"""The published algorithms that LA-SWAG is compared with, and two that set a floor."""
+"""The published algorithms that LA-SWAG is compared with, and two naive policies."""

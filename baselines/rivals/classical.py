@@ -16,6 +16,11 @@ HEURISTIC_NOTICE = (
 
 
 class _TourPolicy(Policy):
+    """The base class of the algorithms that follow shortest tours through the pending requests.
+
+    `closed_ratio` is an algorithm's proven competitive ratio in the closed variant.
+    """
+
     closed_ratio: float
 
     def reset(self, view: View) -> None:
@@ -31,6 +36,7 @@ class _TourPolicy(Policy):
         return instance.closed and not has_exact_tours(instance.space, instance.n)
 
     def _plan(self, view: View) -> Tour:
+        """Plan a shortest tour through the pending requests, with a notice if it is not exact."""
         tour = Tour(view, self._last_planned.requests if self._last_planned else ())
         _warn_unless(tour.exact)
         self._last_planned = tour
@@ -38,12 +44,13 @@ class _TourPolicy(Policy):
 
 
 def _warn_unless(exact: bool) -> None:
+    """Tell the user that the algorithm's guarantee is lost, unless its tour is `exact`."""
     if not exact:
         notify(HEURISTIC_NOTICE)
 
 
 class Replan(_TourPolicy):
-    """At every release, start on the shortest route through all that is pending."""
+    """The algorithm that plans a shortest route through all pending requests at each release."""
 
     closed_ratio = 2.5
 
@@ -57,7 +64,7 @@ class Replan(_TourPolicy):
 
 
 class Ignore(_TourPolicy):
-    """Finish the current tour, whatever appears meanwhile, and then plan the next."""
+    """The algorithm that finishes its tour, whatever appears meanwhile, and then plans the next."""
 
     closed_ratio = 2.5
 
@@ -69,15 +76,17 @@ class Ignore(_TourPolicy):
         if not view.has_come(start):
             self._tour = None
             return Move(until=start)
-        self._tour, self.tour_end = tour, view.time + tour.length
+        self._tour = tour
+        self.tour_end = view.time + tour.length
         return Move(tour.next_stop(view))
 
     def _earliest_start(self, tour: Tour) -> float:
+        """Return the time before which the server must not start on this tour."""
         return 0.0
 
 
 class SmartStart(Ignore):
-    """Like Ignore, but start a tour at time t only if it will end by time θt."""
+    """A variant of Ignore that starts a tour at time t only if the tour will end by time θt."""
 
     def __init__(self, theta: float = 2.0) -> None:
         if checks.number("theta", theta) <= 1:
@@ -90,7 +99,10 @@ class SmartStart(Ignore):
 
 
 class PlanAtHome(_TourPolicy):
-    """Plan only at the origin, and go there when a request appears farther out than the server."""
+    """The algorithm that plans its tours only at the origin.
+
+    It returns there whenever a request appears that is farther from the origin than the server is.
+    """
 
     closed_ratio = 2.0
 
@@ -100,7 +112,8 @@ class PlanAtHome(_TourPolicy):
 
     def decide(self, view: View) -> Move:
         origin = view.space.origin
-        fresh, self._seen = view.released & ~self._seen, view.released.copy()
+        fresh = view.released & ~self._seen
+        self._seen = view.released.copy()
         farthest = view.space.distance(origin, view.best_guesses[fresh]).max(initial=0.0)
         if farthest > view.distance_to(origin) * TIED:
             self._tour = None

@@ -1,4 +1,4 @@
-"""Policies with no plan, to set a floor."""
+"""Naive policies with no plan, which any good policy should beat."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from oltsp_env.compiled import TIED
 
 
 class Nearest(Policy):
-    """Head for the nearest pending request, and wait if there is none."""
+    """A policy that heads for the nearest pending request, and waits if there is none."""
 
     def decide(self, view: View) -> Move:
         pending = view.pending
@@ -19,7 +19,7 @@ class Nearest(Policy):
 
 
 class RandomPolicy(Policy):
-    """Take any of the actions that do something, with equal chance."""
+    """A policy that takes any of the actions that the masks allow, with equal chance."""
 
     def __init__(self, seed: int = 0) -> None:
         self._own_seed = checks.whole("seed", seed)

@@ -1,7 +1,7 @@
-"""Algorithms that predict when each request appears, as well as where.
+"""Published algorithms that use predictions of when each request appears, as well as where.
 
-Their rules are those of their authors' public code: Bernardini et al. (arXiv 2205.12850) and
-Hu et al. (arXiv 2206.15364).
+Their rules are those of their authors' public code: Bernardini et al. (arXiv 2205.12850) and Hu et
+al. (arXiv 2206.15364).
 """
 
 import math
@@ -25,6 +25,8 @@ _EXACT_STOPS = 14
 
 
 class _Trusting(Policy):
+    """The base class of the algorithms that need predicted release times and the closed variant."""
+
     name: str
     needs_predicted_releases = True
 
@@ -40,15 +42,16 @@ class _Trusting(Policy):
         self._times = view.predicted_releases
 
     def _predicted_optimum(self, view: View) -> Route:
+        """Return the best route if all predicted places and release times come true."""
         trip = Trip(view.space, view.space.origin, view.predictions, True, self._times)
         return solve(trip, Effort(usual_rounds(view.n), insists=True))
 
 
 class PredictReplan(_Trusting):
-    """Plans through the pending requests and the predictions whose time is still ahead.
+    """The algorithm that plans through the pending requests and the predictions not yet due.
 
     It plans again at each release and each predicted time, and ignores which prediction belongs to
-    which request. Stop i is request i, and stop n + i is prediction i.
+    which request. In its plans, stop i is request i, and stop n + i is prediction i.
     """
 
     name = "predict-replan"
@@ -66,16 +69,20 @@ class PredictReplan(_Trusting):
         points = np.vstack([view.best_guesses, view.predictions])
         events = int(np.count_nonzero(view.released) + np.count_nonzero(~is_ahead))
         if events != self._events or self._goal is None or not view.is_at(self._goal):
-            self._plan, self._events = self._replanned(view, points, is_stop), events
+            self._plan = self._replanned(view, points, is_stop)
+            self._events = events
         self._goal = next((points[stop] for stop in self._plan if is_stop[stop]), view.space.origin)
         return Move(self._goal, self._times[is_ahead].min(initial=math.inf))
 
     def _optimum(self, view: View) -> Route:
+        """Return the best route for the predicted instance, which is solved once in an episode."""
         self._predicted = self._predicted or self._predicted_optimum(view)
         return self._predicted
 
     def _replanned(self, view: View, points: np.ndarray, is_stop: np.ndarray) -> list[int]:
-        stops, n = np.flatnonzero(is_stop), view.n
+        """Plan a route through the `points` that `is_stop` flags, and return its stops in order."""
+        stops = np.flatnonzero(is_stop)
+        n = view.n
         before: Iterable[int] = self._plan if self._events >= 0 else n + self._optimum(view).order
         # As a start for the search, a request takes the place of its prediction.
         start = places_in(stops, dict.fromkeys(one for old in before for one in (old, old % n)))
@@ -87,9 +94,11 @@ class PredictReplan(_Trusting):
 
 
 class SmartTrust(PredictReplan):
-    """SmartStart for as long as it ends its tours by αC, and from αC/2 on `PredictReplan`.
+    """The algorithm that plays SmartStart at first, and later switches to `PredictReplan`.
 
-    C is the optimum of the predicted instance, so a smaller `alpha` trusts it sooner.
+    It keeps to SmartStart for as long as those tours end by time αC, and starts `PredictReplan` no
+    earlier than αC/2. C is the optimal makespan of the predicted instance, so a smaller `alpha`
+    trusts the predictions sooner.
     """
 
     name = "smart-trust"
@@ -116,7 +125,7 @@ class SmartTrust(PredictReplan):
 
 
 class LarTrust(_Trusting):
-    """Follows the optimal order of the predicted instance, whatever happens."""
+    """The algorithm that follows the optimal order of the predicted instance, whatever happens."""
 
     name = "lar-trust"
 
@@ -131,15 +140,17 @@ class LarTrust(_Trusting):
         return Move() if view.served.all() else self._following(view).move(view)
 
     def _following(self, view: View) -> Follower:
+        """Return the follower of the predicted instance's optimal order, made at the first call."""
         self._follower = self._follower or Follower(self._predicted_optimum(view).order.tolist())
         return self._follower
 
 
 class LarId(LarTrust):
-    """`LarTrust` until the last release. It then goes home for an optimal tour if that is faster.
+    """The algorithm that plays `LarTrust`, but may start afresh after the last release.
 
-    The last release comes by OPT, home is then at most OPT away, and the tour takes at most OPT.
-    So its ratio is at most 3.
+    It then goes to the origin and takes a shortest tour, if that is faster than going on. The last
+    release comes by the optimal makespan OPT, the origin is then at most OPT away, and the tour
+    takes at most OPT. So its ratio is at most 3.
     """
 
     name = "lar-id"
@@ -151,8 +162,9 @@ class LarId(LarTrust):
 
     def decide(self, view: View) -> Move:
         if view.all_released and not (self._has_chosen or view.served.all()):
-            self._has_chosen, follower = True, self._following(view)
-            follower.move(view)  # It notes where the server has arrived.
+            self._has_chosen = True
+            follower = self._following(view)
+            follower.move(view)  # This only lets the follower note where the server has arrived.
             tour = Tour(view, start=view.space.origin)
             by_home = view.distance_to(view.space.origin) + tour.length
             if by_home * TIED < follower.length_left(view):

@@ -1,8 +1,9 @@
-"""The limit on the server's distance from the origin, which gives a chosen robustness.
+"""A limit on the server's distance from the origin, which caps the ratio at a chosen value.
 
-Until the last release the server stays within λK(t) of the origin. Here λ is the robustness less 2,
-and K(t) is the larger of the time and a lower bound on the optimum from the released requests.
-docs/robustness.md has the proof.
+That cap, which holds however wrong the predictions are, is the *robustness*. Until the last release
+the server stays within λK(t) of the origin. Here λ is the robustness less 2, and K(t) is the larger
+of the time and a lower bound on the optimum from the released requests. docs/robustness.md has the
+proof.
 """
 
 import math
@@ -22,14 +23,15 @@ _SOLVED = 10
 
 
 def checked_robustness(robustness: float) -> float:
+    """Return the robustness as a float, or raise `ValueError` if it is not from 2 to 3."""
     return checks.number("robustness", robustness, LEAST_ROBUSTNESS, FULL_ROBUSTNESS)
 
 
 class Schedule(NamedTuple):
-    """How the limit cuts up the ways to some targets. A part that is not needed takes no time.
+    """The timetable of a trip to each of some targets, under the distance limit.
 
     The server drives until `stops`, stands until `starts`, drives at the speed `slow` until
-    `frees`, and then drives freely again until `arrives`.
+    `frees`, and then drives freely again until `arrives`. A part that is not needed takes no time.
     """
 
     stops: np.ndarray
@@ -40,14 +42,19 @@ class Schedule(NamedTuple):
 
 
 class DistanceLimit:
-    """Slows the moves of one episode as far as the limit demands."""
+    """A limit that slows one episode's moves, to keep the server near enough to the origin."""
 
     def __init__(self, view: View, robustness: float) -> None:
-        self._view, self.share = view, robustness - LEAST_ROBUSTNESS
-        self._lower_bound, self._bounded_at = 0.0, 0
+        self._view = view
+        self.share = robustness - LEAST_ROBUSTNESS  # λ
+        self._lower_bound = 0.0
+        self._bounded_at = 0  # How many requests were released when that bound was computed.
 
     def applied(self, move: Move) -> Move:
-        """Return the move in up to four parts, which together take one step."""
+        """Return a move, slowed or paused as far as needed to keep within the distance limit.
+
+        The result is a chain of up to four parts, which together take one step.
+        """
         view = self._view
         if view.all_released or move.target is None or not move.speed or view.is_at(move.target):
             return move
@@ -68,22 +75,29 @@ class DistanceLimit:
         return chain
 
     def schedule(self, targets: np.ndarray, speed: float = 1.0) -> Schedule:
-        """Plan the way to each target, for a server that would like to drive at `speed`."""
+        """Return the timetable for driving to each target at up to `speed`, within the limit.
+
+        If the limit holds the server back, the lower bound on the optimum is first brought up to
+        date, which may loosen the limit.
+        """
         plan = self._schedule(targets, speed)
         released = int(np.count_nonzero(self._view.released))
         if released > self._bounded_at and (plan.stops < plan.arrives).any():
             self._lower_bound = max(self._lower_bound, lower_bound(self._view))
-            self._bounded_at, plan = released, self._schedule(targets, speed)
+            self._bounded_at = released
+            plan = self._schedule(targets, speed)
         return plan
 
     def _schedule(self, targets: np.ndarray, speed: float) -> Schedule:
-        """Keep within the limit a line that lies above the distance from the origin.
+        """Compute the timetable for driving to each target, with the lower bound as it stands.
 
-        That line begins at the present distance, and rises by `slope` for the first `outwards` of
-        the way. From there on the distance stays below the line's highest point.
+        The server's distance from the origin is bounded by a line, and that line is kept within the
+        limit. The line begins at the present distance, and rises by `slope` for the first
+        `outwards` of the way. From there on the distance stays below the line's highest point.
         """
         view, share, space = self._view, self.share, self._view.space
-        now, level = view.time, max(self._lower_bound, view.time)
+        now = view.time
+        level = max(self._lower_bound, view.time)
         here, there = view.distance_to(space.origin), space.distance(space.origin, targets)
         lengths = space.distance(view.position, targets)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -99,7 +113,8 @@ class DistanceLimit:
             chased = np.where(gain > 0, np.maximum(share * now - here, 0.0) / gain, np.inf)
             free = np.where(now + free / speed >= level, np.maximum(free, chased), free)
             is_held = free * TIED < outwards
-            free, slow = np.where(is_held, free, lengths), np.minimum(share / slope, speed)
+            free = np.where(is_held, free, lengths)
+            slow = np.minimum(share / slope, speed)
             stops = now + free / speed
             starts = np.where(is_held, np.maximum(stops, level) if share else np.inf, stops)
             frees = np.where(is_held, starts + (outwards - free) / slow, stops)
@@ -119,17 +134,19 @@ def position_at(view: View, move: Move, time: float) -> np.ndarray:
 
 
 def lower_bound(view: View) -> float:
-    """Bound the optimum from below by the released requests alone, whatever the predictions say.
+    """Return a lower bound on the offline optimum, from the released requests alone.
 
-    For a few requests this is their own optimum. For more, it is the optimum of a few that lie far
-    apart, or if larger the length of a route that ignores the release times.
+    It holds whatever the predictions say. For a few requests it is their own optimum. For more, it
+    is the optimum of a few that lie far apart or, if larger, a length that any route must cover
+    even without release times.
     """
     space, closed = view.space, view.closed
     places, times = view.best_guesses[view.released], view.releases[view.released]
     if len(places) <= _SOLVED:
         return solve_by_table(Trip(space, space.origin, places, closed, times)).finish
     between = space.distances(np.vstack([space.origin, places]))
-    chosen, gaps = [], between[0].copy()
+    chosen = []
+    gaps = between[0].copy()
     for _ in range(_SOLVED):
         chosen.append(int(gaps[1:].argmax()))
         gaps = np.minimum(gaps, between[chosen[-1] + 1])

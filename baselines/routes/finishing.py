@@ -1,4 +1,4 @@
-"""Handing over to the solver once all requests are out."""
+"""Letting the solver drive the rest of a policy's route once all requests are released."""
 
 import copy
 from typing import Final, Literal
@@ -22,22 +22,24 @@ FinishRule = bool | Literal["exact"]
 
 
 class Finishing(Policy):
-    """A policy with a switch for the finish.
+    """A policy that can let the solver drive the rest once all requests are released.
 
     Attributes
     ----------
     finish
-        True is the environment's finish, and "exact" is LA-SWAG's breaking rule: a shortest route,
-        which past the exact methods comes from a search as thorough as Replan's.
+        With False, the policy drives to the end. True uses the environment's finish. "exact" takes
+        a shortest route, as LA-SWAG's breaking rule does. Where no exact method can cope, that
+        route comes from a search as thorough as Replan's.
     """
 
     finish: FinishRule = False
 
     def reset(self, view: View) -> None:
-        self._tour, self._quick = FreshTour(), Finish()
+        self._tour = FreshTour()
+        self._quick = Finish()
 
     def finishing_move(self, view: View) -> Move | None:
-        """None for as long as the policy itself drives."""
+        """Return the solver's next move if it has taken over, or None while the policy drives."""
         if view.served.all():
             return Move()
         if not (self.finish and view.all_released):
@@ -46,8 +48,9 @@ class Finishing(Policy):
 
 
 class Finished(Finishing, Wrapper):
-    """Gives that switch to any other policy. A shortest finish is no worse than the policy's own,
-    so it keeps the policy's bound.
+    """A wrapper that lets the solver finish the route of a policy that has no `finish` switch.
+
+    A shortest finish is no worse than the policy's own, so it keeps the policy's proven bound.
     """
 
     def reset(self, view: View) -> None:
@@ -73,7 +76,11 @@ class Finished(Finishing, Wrapper):
 
 
 def with_finish(policy: Policy, finish: FinishRule) -> Policy:
-    """The same policy with another finish. The one that was given stays as it is."""
+    """Return a version of a policy with another rule for who drives after the last release.
+
+    With True or "exact" the solver drives, and with False the policy itself does. The policy that
+    was given is not changed.
+    """
     if not (finish == EXACT or isinstance(finish, bool | np.bool_)):
         raise ValueError(f"finish must be true, false or {EXACT!r}, got {checks.shown(finish)}")
     if isinstance(policy, Finished):

@@ -8,18 +8,21 @@ from oltsp_env import Move, View
 
 
 class Follower:
-    """For each request: to its prediction, where it waits for the release, and on to its location.
+    """A driver that serves the requests in a fixed order, by way of their predictions.
 
-    With `shortcut` it goes straight to a location that is known, and skips what is served.
+    For each request it goes to the prediction, waits there for the release, and goes on to the true
+    location. With `shortcut` it goes straight to a location that is known, and skips requests that
+    are already served.
     """
 
     def __init__(self, order: Sequence[int], shortcut: bool = False) -> None:
-        self._order, self._shortcut = order, shortcut
+        self._order = order
+        self._shortcut = shortcut
         self._done = 0
         self._was_at_prediction = False
 
     def move(self, view: View) -> Move:
-        """The next move, while some request is unserved."""
+        """Return the next move along the order. Some request must still be unserved."""
         while True:
             request = self._order[self._done]
             prediction, location = view.predictions[request], view.best_guesses[request]
@@ -32,7 +35,10 @@ class Follower:
             self._was_at_prediction = False
 
     def length_left(self, view: View) -> float:
-        """Once all is released: the length of the rest, through the last unserved request."""
+        """Return the length of the rest of the route, once all requests are released.
+
+        The route runs through the last unserved request of the order, and home if closed.
+        """
         rest = np.array(self._order[self._done :])
         rest = rest[: np.flatnonzero(~view.served[rest])[-1] + 1]
         stops = np.stack([view.predictions[rest], view.best_guesses[rest]], axis=1)

@@ -12,25 +12,43 @@ from oltsp_env.offline.trip import Trip
 
 # A policy that searches at every decision takes minutes for one episode of this size.
 MAX_SEARCHED = 2000
-# Rounds of search for each request that is new to a tour, and for each one on the last tour.
+# Rounds of search for each request that is new to a tour, and for each request of the final tour,
+# which follows the last release.
 _ROUNDS_IF_NEW, _ROUNDS_IF_LAST = 25, 15
 
 
 def best_route(view: View, places: ArrayLike, releases: ArrayLike | None = None) -> Route:
-    """The quickest way through some places, from where and when the server is, and home if closed.
+    """Find the quickest route through some places, from the server's present position and time.
+
+    In the closed variant the route ends at the origin. Use this to plan within a policy of your
+    own.
 
     Parameters
     ----------
+    view
+        The view of the running episode, which gives the space, the position, the time and the
+        variant.
+    places
+        The points to visit.
     releases
-        For each place, the time before which it cannot be served.
+        For each place, the time before which it cannot be served. By default there is no waiting.
 
     Returns
     -------
     Route
         Its `order` indexes `places`, `finish` is the time at which it ends, and `exact` says
         whether it is proven to be the best. Up to 20 places it always is.
+
+    Examples
+    --------
+    >>> env = gym.make("OLTSP-Line-v0", closed=False, releases="all-at-once")
+    >>> _ = env.reset(seed=0)
+    >>> route = baselines.best_route(env.unwrapped.view, [3.0, -1.0])
+    >>> route.order.tolist(), float(route.finish), route.exact
+    ([1, 0], 5.0, True)
     """
-    points, times = view.space.points(places, "places[{}]"), None
+    points = view.space.points(places, "places[{}]")
+    times = None
     if releases is not None:
         listed = enumerate(checks.sequence("releases", releases, len(points)))
         times = np.array([checks.number(f"releases[{k}]", time) for k, time in listed])
@@ -39,15 +57,24 @@ def best_route(view: View, places: ArrayLike, releases: ArrayLike | None = None)
 
 
 def places_in(requests: np.ndarray, order: Iterable[int]) -> np.ndarray:
-    """An order of requests as indices into the sorted `requests`, without those not among them."""
+    """Return the index in the array `requests` of each request in `order`, skipping absent ones."""
     places = {request: place for place, request in enumerate(requests.tolist())}
     return np.array([places[request] for request in order if request in places], np.int64)
 
 
 class Tour:
-    """The shortest route from the server, or from `start`, through what is pending now.
+    """The shortest route from the server, or from `start`, through the requests pending now.
 
     Where it is not `exact`, it comes from a search that begins with the order `start_from`.
+
+    Attributes
+    ----------
+    requests
+        The requests that are still to be visited, in order.
+    length
+        The length of the route as planned.
+    exact
+        Whether the route is proven to be the shortest.
     """
 
     def __init__(
@@ -68,7 +95,7 @@ class Tour:
         self.requests = deque(pending[route.order].tolist())
 
     def next_stop(self, view: View) -> np.ndarray | None:
-        """Where to head, or None once the tour is over."""
+        """Return the next point to head for, or None once the tour is over."""
         while self.requests and view.served[self.requests[0]]:
             self.requests.popleft()
         if self.requests:
@@ -77,7 +104,11 @@ class Tour:
 
 
 class FreshTour:
-    """A tour that is planned anew after each release, and when the server has left it."""
+    """A shortest tour of the pending requests that keeps itself up to date.
+
+    It is planned anew after each release, and whenever the server is not at the stop it was sent
+    to.
+    """
 
     def __init__(self, start_from: Iterable[int] = ()) -> None:
         self.exact = True
@@ -87,10 +118,12 @@ class FreshTour:
         self._released = 0
 
     def move(self, view: View) -> Move:
+        """Return the move to the tour's next stop, planning the tour again first if it is stale."""
         released = int(np.count_nonzero(view.released))
         stands = self._stop is not None and released == self._released and view.is_at(self._stop)
         if self._tour is None or not stands:
-            self._tour, self._released = Tour(view, self._order), released
+            self._tour = Tour(view, self._order)
+            self._released = released
             self._order, self.exact = self._tour.requests, self._tour.exact
         self._stop = self._tour.next_stop(view)
         return Move(self._stop)

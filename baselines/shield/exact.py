@@ -1,4 +1,4 @@
-"""The outlook for a few requests, from tables over all their subsets."""
+"""The shield's exact test of safe moves for a few requests, from tables over all their subsets."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,8 @@ MAX_EXACT = 18
 
 
 class ExactOutlook(Outlook):
+    """An outlook that finds the level and the safe orders exactly, by dynamic programming."""
+
     def order_from(self, point: np.ndarray) -> np.ndarray:
         return self._left[self._endings.order_from(self._view.space.distance(point, self._points))]
 

@@ -1,4 +1,8 @@
-"""Deciding which moves the shield allows, during one episode."""
+"""Deciding which moves the shield allows, during one episode.
+
+The level L and the conditions A and B are explained in `outlook.py`. The *reason* is the condition
+that made the last move safe, and the *fallback* is the move that carries that reason out.
+"""
 
 import math
 from collections import deque
@@ -16,18 +20,29 @@ from oltsp_env import Move, View, checks
 from oltsp_env.compiled import TIED
 from oltsp_env.simulator.state import WAIT
 
-# A wait must be able to last this share of L. Ever shorter ones would only use up steps.
+# A wait must be able to last this share of the level. Ever shorter waits would only use up steps.
 _SHORTEST_WAIT = 0.01
 
 
 def _outlook_for(view: View) -> Outlook:
+    """Build the most exact kind of outlook that the episode's size and space allow."""
     if view.n <= MAX_EXACT:
         return ExactOutlook(view)
     return (WitnessedOutlook if view.space.skeleton is None else ProvenOutlook)(view)
 
 
 class Guard:
-    """Call `review` before each step, and `admit` with the move that is proposed."""
+    """The shield's judge for one episode, which allows safe moves and replaces all others.
+
+    Call `review` before each step, and then `admit` with the move that the policy proposes.
+
+    Attributes
+    ----------
+    allowed
+        For each action, whether the shield allows it now. `review` updates this array in place.
+    outlook
+        What knows the level, and until when each place is safe.
+    """
 
     def __init__(self, view: View, robustness: float = FULL_ROBUSTNESS) -> None:
         checks.size(view.n, "the shield", MAX_SEARCHED)
@@ -46,7 +61,7 @@ class Guard:
         self.allowed = np.zeros_like(view.action_masks())
 
     def review(self) -> None:
-        """Work out the fallback, and in `allowed` the actions that are safe."""
+        """Update the shield for the present state: its fallback move, and the `allowed` actions."""
         view = self._view
         self._takes_proposals = not view.all_released and view.steps_left > self._steps_needed
         self.allowed[:] = False
@@ -63,20 +78,29 @@ class Guard:
         self.allowed[action] = True
 
     def admit(self, move: Move) -> tuple[Move, bool]:
-        """The move to make, and whether it replaces the one proposed."""
+        """Return the move to make for a proposed move, and whether the proposal was replaced.
+
+        A safe proposal is kept, though a wait may be cut short and a move slowed. An unsafe
+        proposal gives way to the fallback move.
+        """
         view = self._view
         is_wait = move.target is None or not move.speed or view.is_at(move.target)
         if self._takes_proposals:
             target = view.position if is_wait else view.space.point(move.target, "target")
             until = math.inf if view.has_come(move.until) else move.until
             wish = Move(target, until, move.speed)
-            if safe := self._admit_wait(target, until) if is_wait else self._admit_move(wish):
+            safe = self._admit_wait(target, until) if is_wait else self._admit_move(wish)
+            if safe:
                 return safe, False
         agrees = view.action_for(move.target) == view.action_for(self._fallback.target)
         fallback = self._limit.applied(self._fallback) if self._limit else self._fallback
         return fallback, not (agrees and move.speed == 1)
 
     def _admit_wait(self, here: np.ndarray, until: float) -> Move | None:
+        """Return a wait that ends at `until` or the last safe time, or None if none is safe.
+
+        A wait that the shield would have to cut very short is refused too.
+        """
         deadline = float(np.max(self._deadlines(here[None])))
         if until > deadline and deadline <= self._earliest_end_of_wait():
             return None
@@ -84,28 +108,43 @@ class Guard:
         return Move(until=until) if self._adopt_reason(here, until) else None
 
     def _admit_move(self, wish: Move) -> Move | None:
-        """A move is judged by where and when it really ends, once it has been slowed."""
+        """Return the wished move, slowed by any distance limit, or None if the move is unsafe.
+
+        A move is judged by where and when it really ends, once it has been slowed.
+        """
         move = self._limit.applied(wish) if self._limit else wish
         end = min(self._arrivals(wish.target[None], wish.speed).item(), wish.until)
         point = wish.target if end < wish.until else position_at(self._view, move, end)
         return move if self._adopt_reason(point, end) else None
 
     def _arrivals(self, targets: np.ndarray, speed: float = 1.0) -> np.ndarray:
+        """Return the time at which the server would reach each target, under any distance limit."""
         if self._limit is not None:
             return self._limit.schedule(targets, speed).arrives
         return self._view.time + self._view.space.distance(self._view.position, targets) / speed
 
     def _deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the last times for A and B. Under the limit, A also bounds the length in all."""
+        """Return the last safe times at each point: one array by condition A, and one by B.
+
+        Under A the server can still finish in time along some order, and under B it can get home in
+        time. With a distance limit, A also bounds the total length of the way from the origin by
+        the server and the point to the order's end.
+        """
         by_order, by_home = self.outlook.deadlines(points)
         if self._limit is None:
             return by_order, by_home
-        view, level = self._view, self.outlook.level
+        view = self._view
+        level = self.outlook.level
         ways = view.distance_to(view.space.origin) + view.space.distance(view.position, points)
-        witnesses, longest = 1.5 * level - by_order, max(1.0, 0.5 + self._limit.share) * level
+        witnesses = 1.5 * level - by_order
+        longest = max(1.0, 0.5 + self._limit.share) * level
         return np.where(ways + witnesses <= longest * TIED**4, by_order, -np.inf), by_home
 
     def _adopt_reason(self, point: np.ndarray, time: float) -> bool:
+        """Say whether it is safe to be at `point` at `time`, and if so remember how to finish.
+
+        What is remembered is an order of the requests (condition A), or else going home (B).
+        """
         [by_order], [by_home] = self._deadlines(point[None])
         if self._in_time(time, by_order):
             self._order = deque(self.outlook.order_from(point).tolist())
@@ -116,6 +155,7 @@ class Guard:
         return True
 
     def _allow_safe_actions(self) -> None:
+        """Mark in `allowed` each action that reaches its target in time for that to be safe."""
         view = self._view
         actions = np.flatnonzero(view.action_masks())
         targets = view.action_targets[actions]
@@ -124,6 +164,11 @@ class Guard:
         self.allowed[WAIT] = deadlines[WAIT] > self._earliest_end_of_wait()
 
     def _follow_reason(self) -> Move:
+        """Return the fallback move, which follows the plan that made the last move safe.
+
+        That plan is an order of the requests. Without one, the server goes to the origin, waits for
+        the departure time, and then takes the best route for the instance as now known.
+        """
         view = self._view
         if self._order is None:
             if not view.is_at(view.space.origin):
@@ -137,7 +182,11 @@ class Guard:
         return Move(view.best_guesses[self._order[0]].copy())
 
     def finish(self, _: View | None = None) -> Move:
-        """A shortest route. If that takes a search, it starts from the reason, to be no worse."""
+        """Return the next move of a shortest route through the rest, once all is released.
+
+        If that takes a search, the search starts from the shield's safe order, to be no worse than
+        it.
+        """
         if self._clean_up is None:
             order: Iterable[int] = self._order or ()
             if self._order is None and isinstance(self.outlook, WitnessedOutlook):
@@ -147,7 +196,9 @@ class Guard:
         return self._clean_up.move(self._view)
 
     def _in_time(self, time: float | np.ndarray, deadline: np.ndarray) -> np.ndarray:
+        """Say whether each time is no later than its deadline, allowing for rounding."""
         return time <= deadline + self.outlook.level * (TIED - 1)
 
     def _earliest_end_of_wait(self) -> float:
+        """Return the time until which a wait must be safe for the shield to allow it at all."""
         return (self._view.time + _SHORTEST_WAIT * self.outlook.level) * TIED

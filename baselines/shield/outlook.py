@@ -1,7 +1,12 @@
-"""The instance as now known, and the two conditions that make a place and time safe.
+"""The two conditions under which the shield finds it safe to be at a place at a time.
 
-As now known, released requests are as they are, and the others are at their predictions and
-released now.
+In the instance *as now known*, released requests are as they are, and the others are at their
+predictions and released now. The *level* L is the largest optimal makespan that this instance has
+had so far. Being at the point z at time t is safe if either condition holds:
+
+- A: some order of the unserved requests from z ends by 3L/2, and after each unreleased request it
+  has at most L/2 left to go, plus that request's distance to the origin if closed.
+- B: the server can get from z to the origin by L/2.
 """
 
 from abc import ABC, abstractmethod
@@ -16,14 +21,14 @@ from oltsp_env.offline.trip import Trip
 
 
 class Outlook(ABC):
-    """The level and the safe places and times of one episode, kept up to date.
+    """The shield's knowledge of one episode: its level, and until when each place is safe.
 
     Attributes
     ----------
     level
         L, the largest makespan so far of the best route for the instance as then known.
     whole_order
-        That route, for the instance as now known.
+        The order of the best route for the instance as now known.
     """
 
     whole_order: np.ndarray
@@ -33,7 +38,10 @@ class Outlook(ABC):
         self.level = 0.0
 
     def review(self, reason: Sequence[int] | None) -> None:
-        """Take in the present. `reason` is the order that made the last move safe, if one did."""
+        """Update the level and the safe orders of the requests for the episode's present state.
+
+        `reason` is the order that made the last move safe, or None if being near the origin did.
+        """
         view = self._view
         self._whole = Trip(view.space, view.space.origin, view.best_guesses, view.closed)
         self._left = np.flatnonzero(~view.served)
@@ -44,17 +52,28 @@ class Outlook(ABC):
             self._find_orders(caps, reason)
 
     def deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each point, the last time at which being there satisfies A, and B."""
+        """Return the last safe times at each point: one array by condition A, and one by B.
+
+        Under A the server can still finish by 3L/2 along some order, and under B it can reach the
+        origin by L/2, where L is the level.
+        """
         from_origin = self._view.space.distance(points, self._view.space.origin)
         return 1.5 * self.level - self._lengths_from(points), self.level / 2 - from_origin
 
     def departure(self, has_spare_step: bool = False) -> float:
-        """The first time t with 2t ≥ L, if nothing is released meanwhile. L grows with t."""
+        """Return the time at which a server that waits at the origin must set out.
+
+        That is the first time t at which 2t is at least the level, if nothing is released
+        meanwhile. The level itself grows with t. `has_spare_step` allows an earlier answer, at the
+        price of asking again then.
+        """
         time = earliest = max(self._view.time, self.level / 2)
         route = self._solve(time)
         if route.finish <= 2 * time * TIED:
             return time
-        while True:  # Each order's own such time bounds it from above, and the bounds fall.
+        # The departure time of any one order is an upper bound. Solve again at that time until the
+        # bound stops falling.
+        while True:
             time = max(self._departure_of(route.order), earliest)
             route = self._solve(time)
             if time == earliest or route.finish * TIED >= 2 * time:
@@ -62,29 +81,38 @@ class Outlook(ABC):
 
     @abstractmethod
     def order_from(self, point: np.ndarray) -> np.ndarray:
-        """The order that satisfies A from a point."""
+        """Return the order of unserved requests that makes being at `point` safe (condition A)."""
 
     @abstractmethod
     def _raise_level(self, reason: Sequence[int] | None) -> None:
-        """Set `level` and `whole_order`."""
+        """Update `level`, which never falls, and `whole_order` for the instance as now known."""
 
     @abstractmethod
     def _find_orders(self, caps: np.ndarray, reason: Sequence[int] | None) -> None:
-        """Look for orders of the unserved requests that leave at most `caps` after each."""
+        """Look for orders of the unserved requests with at most `caps[i]` to go after request i."""
 
     @abstractmethod
     def _lengths_from(self, points: np.ndarray) -> np.ndarray:
-        """The length of the shortest such order from each point, or infinity."""
+        """Return the length from each point of the best order that `_find_orders` found.
+
+        The length is infinite if no order keeps the caps.
+        """
 
     @abstractmethod
     def _solve(self, time: float) -> Route:
-        """The best route for `_known_at(time)`."""
+        """Return the best route if unreleased requests appear at their predictions at `time`."""
 
     def _known_at(self, time: float) -> Trip:
+        """Return the problem in which unreleased requests appear at their predictions at `time`."""
         return self._whole.released_at(np.where(self._view.released, self._view.releases, time))
 
     def _departure_of(self, order: np.ndarray) -> float:
-        """An order finishes at max(a, t + b), so 2t overtakes it at max(a/2, b)."""
-        legs, rest = self._whole.legs, order[self._view.released[order].argmin() :]
+        """Return the least t such that an order ends by 2t if the unreleased requests appear at t.
+
+        The order ends at max(a, t + b), where a is its finish if they are there from the start, and
+        b its length after the first of them. So 2t overtakes the end at max(a/2, b).
+        """
+        legs = self._whole.legs
+        rest = order[self._view.released[order].argmin() :]
         length = legs.between[rest[:-1], rest[1:]].sum() + legs.last[rest[-1]]
         return max(self._known_at(0.0).finish_of(order) / 2, length)

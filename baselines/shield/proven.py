@@ -1,8 +1,8 @@
-"""The outlook that keeps the proof at any size, on a space that has a skeleton.
+"""The test of safe moves that keeps the shield's proof at any size, on trees, rings and flowers.
 
 The proof needs a level that is no higher than the best makespan for the instance as now known. So
-the level is a lower bound here, and a search only finds witnesses. Only the wait at the origin may
-need the best makespan itself.
+the level is a lower bound here, and a search only finds the orders that show moves to be safe. Only
+the wait at the origin may need the best makespan itself.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,11 @@ _THRESHOLDS = 4
 
 
 def is_provable(instance: Instance) -> bool:
-    """Whether the exact optimum serves for the instance as known at every moment."""
+    """Say whether the shield's bound is proven on an instance that is too large for its tables.
+
+    It is if the space is a tree, ring or flower, and the exact solver can handle the mix of
+    predicted and true locations that is known at every moment.
+    """
     space, closed, points = instance.space, instance.closed, instance.predictions.copy()
     if space.skeleton is None:
         return False
@@ -34,12 +38,19 @@ def is_provable(instance: Instance) -> bool:
 
 
 class ProvenOutlook(WitnessedOutlook):
+    """An outlook whose level is a proven lower bound, so that a weak search cannot raise it."""
+
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._bounded_at, self._after_now = -1, 0.0
+        self._bounded_at = -1  # How many requests were released at the last bound, or -1 before it.
+        self._after_now = 0.0  # A lower bound on the way through the unreleased requests.
 
     def departure(self, has_spare_step: bool = False) -> float:
-        """With a step to spare, it first waits for as long as the lower bound justifies."""
+        """Return the time until which a server at the origin should wait before it sets out.
+
+        With a step to spare, this is first only as long as the cheap lower bound justifies. That
+        often saves computing the exact optimum.
+        """
         view = self._view
         surely = max(self.level / 2, self._after_now)
         if has_spare_step and not view.has_come(surely):
@@ -54,7 +65,8 @@ class ProvenOutlook(WitnessedOutlook):
         if len(self.whole_order) < view.n:
             super()._solve(view.time)
         if released != self._bounded_at:
-            self._bounded_at, self._after_now = released, self._path_through(~view.released)
+            self._bounded_at = released
+            self._after_now = self._path_through(~view.released)
             times = np.where(view.released, view.releases, np.inf)
             tour = solve_exactly(
                 Trip(view.space, view.space.origin, view.best_guesses, view.closed)
@@ -62,10 +74,12 @@ class ProvenOutlook(WitnessedOutlook):
             self.level = max(self.level, tour.finish)
             for time in _some_of(times[view.released]):
                 self.level = max(self.level, time + self._path_through(times >= time))
-        self.level = max(self.level, view.time + self._after_now, 2 * view.time * (reason is None))
+        self.level = max(self.level, view.time + self._after_now)
+        if reason is None:
+            self.level = max(self.level, 2 * view.time)
 
     def _path_through(self, chosen: np.ndarray) -> float:
-        """No route is shorter from its first stop among the chosen to its end."""
+        """Return a lower bound on any route's length from its first `chosen` request to its end."""
         view, points = self._view, self._view.best_guesses[chosen]
         backwards = solve_exactly(Trip(view.space, view.space.origin, points, False)).finish
         if view.closed or not len(points):
@@ -84,6 +98,6 @@ class ProvenOutlook(WitnessedOutlook):
 
 
 def _some_of(times: np.ndarray) -> list[float]:
-    """The latest, and a few that are spread over the earlier ones."""
+    """Pick a few distinct times: the latest, and some spread evenly over the earlier ones."""
     distinct = np.unique(times)[::-1]
     return distinct[:: max(-(-len(distinct) // _THRESHOLDS), 1)].tolist()

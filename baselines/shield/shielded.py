@@ -24,21 +24,40 @@ from oltsp_env.envs.scalar import OLTSPEnv
 
 
 class Shield(Wrapper):
-    """Lets a policy or a model drive while that is safe, for a ratio of at most min(3/2 + 5η, 3).
+    """A wrapper that keeps any policy's competitive ratio at most min(3/2 + 5η, 3).
 
-    The policy's view has masks that show which actions are allowed. Past 18 requests the bound
-    is proven on trees, rings and flowers. Elsewhere it loosens by the error of a search.
+    η is the prediction error. A move that would endanger the bound is replaced by a safe one, and
+    the inner policy's view has masks that show which actions are allowed. Up to 18 requests the
+    bound is proven in every space, and past that on trees, rings and flowers. Elsewhere it loosens
+    by the error of a search.
 
     Parameters
     ----------
+    policy
+        The policy that proposes the moves, or a model as for `as_policy`.
     robustness
         A number r from 2 to 3. Below 3, the server also keeps near the origin until the last
         release, for a ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r).
 
     Attributes
     ----------
+    policy
+        The inner policy.
+    robustness
+        The parameter as given.
     replacements
-        How many of the policy's moves were replaced in the current episode.
+        How many of the inner policy's moves were replaced in the current episode.
+
+    Examples
+    --------
+    "nearest" waits for a release before it moves. The shield makes it set out in time.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [1.0], [1.0], closed=False)
+    >>> nearest = baselines.make_policy("nearest")
+    >>> baselines.run(nearest, instance).ratio
+    2.0
+    >>> round(baselines.run(baselines.Shield(nearest), instance).ratio, 6)
+    1.5
     """
 
     def __init__(self, policy: Policy | Model, robustness: float = FULL_ROBUSTNESS) -> None:
@@ -47,14 +66,16 @@ class Shield(Wrapper):
         self.replacements = 0
 
     def reset(self, view: View) -> None:
+        """Start guarding a new episode, and reset the inner policy."""
         self._guard = Guard(view, self.robustness)
         self._restricted = view.restricted(self._guard.allowed)
         self.replacements = 0
         self._guard.review()
         self._is_reviewed = True
-        begin(self.policy, self._restricted)  # Its refusals come at the start too.
+        begin(self.policy, self._restricted)  # So it refuses an unfit instance at the start too.
 
     def decide(self, view: View) -> Move:
+        """Return the inner policy's move if it is safe, and otherwise the shield's own."""
         if not self._is_reviewed:
             self._guard.review()
         self._is_reviewed = False
@@ -64,24 +85,58 @@ class Shield(Wrapper):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
+        """Return the proven bound on the ratio at the error `eta`, or None if `rests_on_search`."""
         is_proven = not self.rests_on_search(instance)
         return bounds.with_distance_limit(eta, self.robustness) if is_proven else None
 
     def carrying_on(self) -> Policy:
-        """The proof is gone, so the policy drives alone."""
+        """Return the inner policy, unshielded, for a live day on which the proof has lapsed."""
         return self.policy.carrying_on()
 
     def rests_on_search(self, instance: Instance) -> bool:
+        """Say whether the instance is too large for the exact answers that the proof needs."""
         return instance.n > MAX_EXACT and not is_provable(instance)
 
 
 class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Keeps any agent's ratio at most min(3/2 + 5η, 3).
+    """A Gymnasium wrapper that keeps any agent's competitive ratio at most min(3/2 + 5η, 3).
 
-    `action_masks()` gives the allowed actions. Any other is replaced, and
-    `info["shield_replaced"]` says so. An allowed wait may end early, at its deadline.
-    The bound is proven where that of `Shield` is, and `robustness` is as there. A move that the
-    shield slows down is still one step.
+    η is the prediction error. `action_masks()` gives the allowed actions. Any other action is
+    replaced by a safe one, and `info["shield_replaced"]` says so. An allowed wait may end early, at
+    the last safe time. The bound is proven wherever that of `Shield` is.
+
+    Parameters
+    ----------
+    env
+        A single OLTSP environment with discrete actions.
+    robustness
+        A number r from 2 to 3. Below 3, the server also keeps near the origin until the last
+        release, for a ratio of at most min(max(3/2 + 5η, 4 - r + 4η), r). A move that the shield
+        slows down is still one step.
+
+    Attributes
+    ----------
+    view
+        The view of the running episode, with the allowed actions as its masks.
+    robustness
+        The parameter as given.
+    abandoned_masks
+        The last masks of the previous episode, if a reset cut it short. Otherwise None.
+
+    Raises
+    ------
+    ValueError
+        If `env` is inside `TimedActions` or, with `interface="candidates"`, inside `LASwagWrapper`.
+        Put those wrappers outside this one.
+
+    Examples
+    --------
+    >>> env = baselines.ShieldWrapper(gym.make("OLTSP-Line-v0", n_requests=3))
+    >>> observation, info = env.reset(seed=0)
+    >>> allowed_action = env.action_masks().argmax()
+    >>> observation, reward, terminated, truncated, info = env.step(allowed_action)
+    >>> info["shield_replaced"]
+    False
     """
 
     def __init__(self, env: gym.Env, robustness: float = FULL_ROBUSTNESS) -> None:
@@ -94,29 +149,33 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if base.options.has_candidates and env.has_wrapper_attr("advised_action"):
             raise ValueError("with candidates, put LASwagWrapper outside ShieldWrapper")
         self._guard: Guard | None = None
-        self.abandoned_masks: Any = None
+        self.abandoned_masks: np.ndarray | None = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and work out which of its first actions are safe."""
         self.abandoned_masks = self.action_masks() if self._guard and self._base._running else None
         observation, info = self.env.reset(**kwargs)
         view = self.env.get_wrapper_attr("view")
         self._guard = Guard(view, self.robustness)
         self.view = view.restricted(self._guard.allowed)
-        self._base.finish_with(self._guard.finish)  # The proof needs the shield's own.
+        self._base.finish_with(self._guard.finish)  # The proof needs the shield's own finish.
         self._guard.review()
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Take the action if it is safe, and otherwise the shield's own move in its place."""
         move, replaced = self._running.admit(self._base.move_for(action))
         observation, reward, terminated, truncated, info = step_with(self.env, move)
         self._running.review()
         return observation, reward, terminated, truncated, {**info, "shield_replaced": replaced}
 
     def action_masks(self) -> np.ndarray:
+        """Return one boolean for each action, which is true if the shield allows it now."""
         return self._base.action_masks(self._running.allowed)
 
     @property
     def _running(self) -> Guard:
+        """The guard of the running episode. Reading it before the first reset raises an error."""
         if self._guard is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._guard

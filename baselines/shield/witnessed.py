@@ -1,7 +1,8 @@
-"""The outlook for any number of requests, from one searched order: the witness.
+"""The shield's test of safe moves for any number of requests, from one searched order.
 
-An order that a search finds is as good a reason as the best one. Failing to find one only refuses
-a move that was safe. L, though, is only as low as the search is good.
+That order is the *witness*. An order that a search finds shows a move to be safe just as well as
+the best order does. Failing to find one only refuses a move that was safe. The level L, though, is
+only as low as the search is good.
 """
 
 import math
@@ -21,15 +22,16 @@ _WITNESS_LENGTH_WEIGHT = 3
 
 
 class WitnessedOutlook(Outlook):
+    """An outlook that finds both the level and one safe order by heuristic search."""
+
     def __init__(self, view: View) -> None:
         super().__init__(view)
         self.whole_order = self._witness = np.empty(0, np.int64)
         self._searches = 0
         self._released = 0  # How many requests were released at the last search for the level.
         # The first search starts from nothing. Its extra rounds are a multiple of `_LEVEL_ROUNDS`.
-        self._extra_rounds = _LEVEL_ROUNDS * math.ceil(
-            _FIRST_ROUNDS_A_REQUEST * view.n / _LEVEL_ROUNDS
-        )
+        wanted = _FIRST_ROUNDS_A_REQUEST * view.n
+        self._extra_rounds = _LEVEL_ROUNDS * math.ceil(wanted / _LEVEL_ROUNDS)
 
     def order_from(self, point: np.ndarray) -> np.ndarray:
         return self._witness
@@ -71,5 +73,6 @@ class WitnessedOutlook(Outlook):
         return route
 
     def _effort(self, rounds: int, length_weight: int) -> Effort:
+        """Return the settings for one search of so many rounds, each time with a new seed."""
         self._searches += 1
         return Effort(rounds, length_weight=length_weight, seed=self._searches)

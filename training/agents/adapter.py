@@ -4,19 +4,45 @@ import copy
 from typing import Any
 
 import numpy as np
+from gymnasium import Wrapper
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from oltsp_env.envs.vector import OLTSPVectorEnv
 
 
 class VecEnvAdapter(VecEnv):
-    """Wraps `gym.make_vec(id, num_envs, autoreset_mode="SameStep")`, or a sync or async one.
+    """An adapter that lets Stable-Baselines3 train on a Gymnasium vector environment.
 
-    A finished episode's info has its `terminal_observation`, and its return and length as a
-    Monitor would give them, unless one inside does.
+    It has the methods of a Stable-Baselines3 `VecEnv`. A finished episode's info holds its
+    `terminal_observation`. It also holds the episode's return and length as a `Monitor` would give
+    them, unless a monitor inside already does.
+
+    Parameters
+    ----------
+    envs
+        The result of `gym.make_vec(id, num_envs, autoreset_mode="SameStep")`, wrapped or not. A
+        sync or async vector environment with that autoreset mode works too.
+
+    Attributes
+    ----------
+    envs
+        The Gymnasium vector environment.
+
+    Raises
+    ------
+    ValueError
+        If `envs` does not reset a finished episode in the same step.
+
+    Examples
+    --------
+    >>> envs = training.VecEnvAdapter(gym.make_vec("OLTSP-Line-v0", 4, autoreset_mode="SameStep"))
+    >>> observations = envs.reset()
+    >>> observations, rewards, dones, infos = envs.step(np.zeros(4, int))
+    >>> rewards.shape, len(infos)
+    ((4,), 4)
     """
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -36,7 +62,8 @@ class VecEnvAdapter(VecEnv):
         self._returns = np.zeros(self.num_envs)
         self._lengths = np.zeros(self.num_envs, int)
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
+        """Start all episodes anew, with any seeds and options set, and return the observations."""
         first, options = self._options[0], self._options
         shared = first if all(one == first for one in options) else {}
         observation, info = self.envs.reset(seed=self._seeds[0], options=dict(shared) or None)
@@ -51,9 +78,11 @@ class VecEnvAdapter(VecEnv):
         return self._kept(observation)
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Store one action for each environment, for `step_wait` to take."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Take the stored actions, and return the observations, rewards, done flags and infos."""
         observation, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended = terminated | truncated
         self._returns += rewards
@@ -73,6 +102,7 @@ class VecEnvAdapter(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
+        """Call a method of the environments in `indices`, or of all, and return each result."""
         chosen = list(self._get_indices(indices))
         if self._is_native and method_name == "action_masks":
             return self._base.action_masks()[chosen]
@@ -83,6 +113,7 @@ class VecEnvAdapter(VecEnv):
         return [answers[env] for env in chosen]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return an attribute's value for each environment in `indices`, or for all."""
         chosen = self._get_indices(indices)
         if hasattr(self._base, "envs"):
             return [self._base.envs[env].get_wrapper_attr(attr_name) for env in chosen]
@@ -94,7 +125,11 @@ class VecEnvAdapter(VecEnv):
         values = self._base.call("get_wrapper_attr", attr_name)
         return [values[env] for env in chosen]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the environments in `indices`, or of all.
+
+        Only a sync vector environment can do so for some of its environments alone.
+        """
         if hasattr(self._base, "envs"):
             for env in self._get_indices(indices):
                 self._base.envs[env].set_wrapper_attr(attr_name, value)
@@ -105,27 +140,37 @@ class VecEnvAdapter(VecEnv):
         else:
             self._base.set_attr(attr_name, [value] * self.num_envs)
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        """Say for each environment whether it is inside a wrapper of the given class.
+
+        The answer is always False unless the vector environment is a sync one.
+        """
         envs = getattr(self._base, "envs", None)
         return [
             bool(envs and is_wrapped(envs[k], wrapper_class)) for k in self._get_indices(indices)
         ]
 
     def get_images(self) -> list[Any]:
+        """Return the frames that the vector environment renders."""
         return list(self.envs.render() or ())
 
     def close(self) -> None:
+        """Close the vector environment."""
         self.envs.close()
 
-    def _kept(self, observation: Any) -> Any:
+    def _kept(self, observation: VecEnvObs) -> VecEnvObs:
+        """Return an observation that later steps will not overwrite, copying it if necessary."""
         return copy.deepcopy(observation) if self._must_copy else observation
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """Split Gymnasium's info, a dict of arrays, into one dict for each environment."""
         return [_row(info, env) if info else {} for env in range(self.num_envs)]
 
 
 def _row(info: dict[str, Any], env: int) -> dict[str, Any]:
-    """One environment's part of a vector info."""
+    """Return the entries of a vector environment's info that belong to environment number `env`."""
     return {
         key: _row(values, env) if isinstance(values, dict) else values[env]
         for key, values in info.items()

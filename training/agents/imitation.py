@@ -1,7 +1,5 @@
 """A warm start: teaching a network another policy's moves."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch.utils.data import default_collate
@@ -12,15 +10,18 @@ from oltsp_env.generators.sources import InstanceStream
 from oltsp_env.progress import progress_bar
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.state import FIRST_PREDICTION
-from training.agents.learned import LearnedPolicy, agent_for
+from training.agents.learned import AgentNetwork, LearnedPolicy, agent_for
 
 _EPOCHS, _BATCH = 4, 128
 # A network gives an action that it never takes a score below this.
 _NEVER = -1e3
 
 
-def imitate(network: Any, teacher: Policy, stream: InstanceStream, steps: int) -> float:
-    """Fit the network to `steps` of the teacher's moves. Returns the share it then agrees with."""
+def imitate(network: AgentNetwork, teacher: Policy, stream: InstanceStream, steps: int) -> float:
+    """Train a network to copy the teacher's moves, on `steps` moves played on the given stream.
+
+    Return the share of those moves with which the network agreed in the last epoch.
+    """
     device = next(network.parameters()).device
     lessons = _demonstrations(agent_for(network.cpu()), teacher, stream, steps)
     optimizer = torch.optim.Adam(network.parameters(), 2e-3)
@@ -44,17 +45,25 @@ def imitate(network: Any, teacher: Policy, stream: InstanceStream, steps: int) -
 
 def _demonstrations(
     pupil: LearnedPolicy, teacher: Policy, stream: InstanceStream, steps: int
-) -> list[tuple[Any, int]]:
-    """What the pupil would see, and which of its scores stands for the teacher's move."""
-    episode, lessons, watched = Episode(stream.source.capacity), [], 0
+) -> list[tuple[object, int]]:
+    """Let the teacher play `steps` moves, and return them as training examples for the pupil.
+
+    An example is the input that the pupil's network would see, and the index of the output that
+    stands for the teacher's move. A move for which the network has no output is left out.
+    """
+    episode = Episode(stream.source.capacity)
+    lessons: list[tuple[object, int]] = []
+    watched = 0
     with progress_bar("Watching the teacher", steps) as advance:
         while watched < steps:
             [(batch, row, _)] = stream.take(1)
             episode.start(batch, row)
-            pupil.reset(view := episode.view)
+            view = episode.view
+            pupil.reset(view)
             watched += not view.n
             while view.n and not view.served.all() and watched < steps:
-                move, (seen, actions) = teacher.act(view), pupil.inputs(view)
+                move = teacher.act(view)
+                seen, actions = pupil.inputs(view)
                 for slot in np.flatnonzero(actions == _as_action(view, move))[:1].tolist():
                     lessons.append((seen, slot))
                 episode.make(move)
@@ -64,8 +73,13 @@ def _demonstrations(
 
 
 def _as_action(view: View, move: Move) -> int:
-    """A network heads for a request's best guess, whichever of its points the teacher chose."""
-    action, capacity = view.action_for(move.target) or 0, len(view.action_targets) // 2 - 1
+    """Return the action by which a network would make the teacher's move.
+
+    A network heads for a request's location if that is known, and otherwise for its prediction,
+    whichever of the two the teacher chose.
+    """
+    action = view.action_for(move.target) or 0
+    capacity = len(view.action_targets) // 2 - 1
     if action < FIRST_PREDICTION:
         return action
     return view.action_towards((action - FIRST_PREDICTION) % capacity)

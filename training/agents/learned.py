@@ -16,38 +16,48 @@ from oltsp_env.candidates.interface import Candidates, Circles
 from oltsp_env.envs.in_advance import InAdvance
 from oltsp_env.simulator.episode import ONLY_ROW
 from oltsp_env.tasks.training_record import TrainingRecord
+from training.agents.equivariant.network import Network
 from training.agents.local_network import LocalNetwork
 from training.learning import one_thread
 
+AgentNetwork = LocalNetwork | Network
+
 # A size is far from those of the training if it is off by this factor.
 _FAR = 2.5
-# A batch rounds otherwise than a lone input, by far less than this.
+# Rounding makes the scores in a batch differ from those of a lone input, but by far less than this.
 _NEAR_TIE = 1e-4
-# Random points are off by the mean distance between requests. This share of it is too much.
+# Random predictions are off by the mean distance between requests. Predictions that are off by more
+# than this share of that distance count as useless.
 _USELESS_ERROR = 0.6
 _ERROR = candidate_features().index("error")
 
 
 class _Question(NamedTuple):
+    """One episode's request for a decision: the network's input, and the actions to pick from."""
+
     game: int
-    network: Any
+    network: AgentNetwork
     seen: Any
     actions: np.ndarray
     allowed: np.ndarray
 
 
 class LearnedPolicy(Finishing, BatchPolicy):
-    """Takes the network's best action among those that the masks allow.
+    """A policy that takes a trained network's best action among those that the masks allow.
 
     If it picks the same action twice with no release or service between, it is going in circles,
     and waits instead.
 
     Attributes
     ----------
+    network
+        The PyTorch module that scores the actions.
     sizes
-        The fewest and the most requests that it was trained on, if that is known.
+        The fewest and the most requests that the network was trained on, if that is known.
     fallback
-        Whether it plays as Replan does while the released predictions look useless.
+        Whether the policy plays as Replan does while the released predictions look useless.
+    trained_on
+        The task and the seeds of the training, as far as they are known.
     """
 
     fallback = False
@@ -58,39 +68,45 @@ class LearnedPolicy(Finishing, BatchPolicy):
 
     @abstractmethod
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        """What the network sees, and the action for each of its scores."""
+        """Return the network's input for a view, and the action that each score stands for."""
 
     @abstractmethod
     def stacked(self, seen: Sequence[Any]) -> Any:
-        """Several of `inputs` as one batch for torch."""
+        """Stack several of the network's inputs, from `inputs`, into a batch of tensors."""
 
     def with_timed(self, other: "LearnedPolicy") -> Self:
-        """Return this agent, with another's network for wherever release times are predicted."""
+        """Make this agent use the network of `other` wherever release times are predicted.
+
+        Return this agent itself. Both agents must use the candidates interface.
+        """
         if not (isinstance(self, LocalAgent) and isinstance(other, LocalAgent)):
             raise ValueError("timed= is for two agents on the candidates")
         self.timed_network = other.network
         return self
 
     def is_misled(self, seen: Any) -> bool:
-        """Whether the inputs show useless predictions."""
+        """Say whether the network's input shows that the predictions so far have been useless."""
         return False
 
     def reset(self, view: View) -> None:
+        """Prepare for an episode, with a warning if its size is far from those of the training."""
         if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
             warnings.warn(message, stacklevel=1)
         super().reset(view)
-        self._known, self._in_use = view.as_batch()[1], self.network
+        self._known = view.as_batch()[1]
+        self._in_use = self.network
         self._circles = Circles(self._known)
 
-    def __deepcopy__(self, memo: Any) -> Self:
-        """Playing does not change the network, so copies share it. Each starts its next episode."""
+    def __deepcopy__(self, memo: object) -> Self:
+        """Return a copy that is in no episode, sharing the network, which play never alters."""
         twin = copy.copy(self)
         forget_episode(twin)
         return twin
 
     def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
+        """Return the next move for each running episode, asking each network about many at once."""
         moves: dict[int, Move] = {}
         asking: dict[tuple[int, int], list[_Question]] = {}  # by their network and their size
         for index, (player, view) in enumerate(running):
@@ -112,7 +128,10 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return [moves[index] for index in range(len(running))]
 
     def _choose(self, questions: Sequence[_Question]) -> list[int]:
-        """A near tie is settled alone, so that no choice depends on the rest of the batch."""
+        """Run the network on a batch, and return the index of each question's best allowed action.
+
+        A near tie is computed again alone, so that no choice depends on the rest of the batch.
+        """
         with torch.inference_mode(), one_thread():
             scores = questions[0].network(self.stacked([one.seen for one in questions]))[0].numpy()
         scores = np.where([one.allowed for one in questions], scores, -np.inf)
@@ -124,21 +143,24 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return choices
 
     def _move_for(self, action: int, view: View) -> Move:
+        """Return the move for the network's action, or a wait if the agent is going in circles."""
         action = int(self._circles.broken(self._known, 0, action))
         self._circles.note(self._known, 0, action)
         return view.move_for(action)
 
 
 class EquivariantAgent(LearnedPolicy):
-    def inputs(self, view: View) -> tuple[Any, np.ndarray]:
+    """An agent whose network sees the full observation, and scores every request."""
+
+    def inputs(self, view: View) -> tuple[dict[str, np.ndarray], np.ndarray]:
         return view.observation(), np.arange(len(view.action_targets))
 
-    def stacked(self, seen: Sequence[Any]) -> Any:
+    def stacked(self, seen: Sequence[dict[str, np.ndarray]]) -> dict[str, torch.Tensor]:
         return {key: torch.from_numpy(np.array([one[key] for one in seen])) for key in seen[0]}
 
 
 class LocalAgent(LearnedPolicy):
-    """An agent on the candidates.
+    """An agent whose network scores a few candidate moves, as with `interface="candidates"`.
 
     Attributes
     ----------
@@ -159,25 +181,33 @@ class LocalAgent(LearnedPolicy):
         super().reset(view)
         if view.predicted_releases is not None and self.timed_network is not None:
             self._in_use = self.timed_network
-        network, self._batch = self._in_use, view.as_batch()
+        network = self._in_use
+        self._batch = view.as_batch()
         self._candidates = Candidates(
             self._known, network.predicted_times, network.plans, network.timed_plans
         )
         self._in_advance = InAdvance(network.widths, 1, self._known.requests.shape[1])
         self._in_advance.load_view(view)
 
-    def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        seen, actions = self._candidates.observe(*self._batch)[0].copy(), self._candidates.actions
+    def inputs(self, view: View) -> tuple[np.ndarray, np.ndarray]:
+        seen = self._candidates.observe(*self._batch)[0].copy()
+        actions = self._candidates.actions
         if any(self._in_use.widths):
             seen = np.append(seen, self._in_advance.of_slots(self._known, ONLY_ROW, actions))
         return seen, actions[0].copy()
 
-    def stacked(self, seen: Sequence[Any]) -> Any:
+    def stacked(self, seen: Sequence[np.ndarray]) -> torch.Tensor:
         return torch.from_numpy(np.array(seen))
 
-    def is_misled(self, seen: Any) -> bool:
+    def is_misled(self, seen: np.ndarray) -> bool:
         return seen[_ERROR] > _USELESS_ERROR
 
 
-def agent_for(network: Any, sizes: Sequence[int] | None = None) -> LearnedPolicy:
-    return (LocalAgent if isinstance(network, LocalNetwork) else EquivariantAgent)(network, sizes)
+def agent_for(network: AgentNetwork, sizes: Sequence[int] | None = None) -> LearnedPolicy:
+    """Wrap a network in the kind of policy that can feed it its inputs.
+
+    `sizes` are the fewest and the most requests that the network was trained on.
+    """
+    if isinstance(network, LocalNetwork):
+        return LocalAgent(network, sizes)
+    return EquivariantAgent(network, sizes)

@@ -1,4 +1,7 @@
-"""The network that scores a few candidates in local units, at a cost of n a decision."""
+"""The network that scores a few candidate moves, at a cost per decision that is linear in n.
+
+Its inputs are in local units. Each candidate has a *slot*: a fixed place in the observation.
+"""
 
 from typing import Any
 
@@ -16,14 +19,20 @@ _USELESS = -1e4
 _MOST_SPREADS = 6
 # Before any learning, the logits follow these features of the plans. Adam's steps are small, so the
 # weights are kept at a tenth of their effect.
-_FIRST_TRUST, _TRUST_SCALE = {"favoured": 0.1, "thrift": 0.3}, 10
+_FIRST_TRUST = {"favoured": 0.1, "thrift": 0.3}
+_TRUST_SCALE = 10
 
 
 class LocalNetwork(nn.Module):
-    """Scores each candidate. In each round, all of them hear of their mean and of the server."""
+    """A network that scores each candidate move with the same weights.
 
-    # For those in zips, which were pickled without.
-    plans, timed_plans, widths = 0, False, Widths()
+    In each round, every candidate is updated from the mean of all candidates and from the server.
+    """
+
+    # Defaults for the networks in older zips, which were pickled without these attributes.
+    plans = 0
+    timed_plans = False
+    widths = Widths()
 
     def __init__(
         self,
@@ -58,16 +67,19 @@ class LocalNetwork(nn.Module):
             self.in_advance = _InAdvance(sum(self.widths), width)
 
     def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
-        """The logit of each slot, and the value of the state."""
+        """Return the logit of each candidate and the value of the state, for a batch."""
         slots = seen[:, : SLOTS * FEATURES].reshape(-1, SLOTS, FEATURES)
         summary = seen[:, SLOTS * FEATURES : SIZE]
         if self.predicted_times:
             due, times = seen[:, SIZE:TIMED_SIZE].tensor_split([SLOTS * names.TIME_FEATURES], 1)
             slots = torch.cat([slots, due.unflatten(1, (SLOTS, -1))], 2)
             summary = torch.cat([summary, times], 1)
-        nodes, summary, advice = self.embed(slots), self.embed_summary(summary), 0
+        nodes = self.embed(slots)
+        summary = self.embed_summary(summary)
+        advice = 0
         if added := self.widths.size:
-            nodes, seen = nodes.add_(self.in_advance(seen[:, -added:])), seen[:, :-added]
+            nodes = nodes.add_(self.in_advance(seen[:, -added:]))
+            seen = seen[:, :-added]
         if self.plans:
             of_slots, of_summary, advice = self.of_plans(seen[:, -names.PLANS_SIZE :])
             nodes, summary = nodes.add_(of_slots), summary + of_summary
@@ -82,7 +94,10 @@ class LocalNetwork(nn.Module):
 
 
 class _InAdvance(nn.Module):
-    """What the coordinates, the context and the time add to each slot. It starts at zero."""
+    """A layer that embeds each candidate's coordinates and context, together with the time.
+
+    Its output, which is added to the candidate's embedding, starts at zero.
+    """
 
     scales: Tensor
 
@@ -100,8 +115,10 @@ class _InAdvance(nn.Module):
 
 
 class _OfPlans(nn.Module):
-    """What the plans add to the slots, the summary and the logits. The first two start at zero, so
-    that a network which was trained without plans can go on with them.
+    """A layer that turns the plans' ratings into additions to the candidates, summary and logits.
+
+    The additions to the candidates and the summary start at zero, so that a network which was
+    trained without plans can go on with them.
     """
 
     def __init__(self, width: int) -> None:

@@ -1,8 +1,9 @@
 """The networks as Stable-Baselines3 policy classes."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import torch
@@ -26,9 +27,39 @@ _NORMALISED = (
 
 
 class EquivariantPolicy(MaskableActorCriticPolicy):
-    """For `MaskablePPO(EquivariantPolicy, env, gamma=1)`, or plain PPO, on any OLTSP environment.
+    """A Stable-Baselines3 policy class whose graph network reads the default observation.
 
-    `policy_kwargs` may give the network's `width` and its `rounds` of messages.
+    Use it as `MaskablePPO(EquivariantPolicy, env, gamma=1)`, or with plain PPO, in any space. The
+    network passes messages between all pairs of requests, so it suits only a few. Its weights do
+    not depend on the number of requests, their numbering or the unit of length.
+
+    Parameters
+    ----------
+    observation_space, action_space, lr_schedule
+        Stable-Baselines3 passes these. The observation must be the environment's own dict, with the
+        pairwise distances, and neither flattened, stacked nor normalised.
+    width
+        How many numbers the network keeps for each request. Give it in `policy_kwargs`.
+    rounds
+        How many rounds of messages the requests exchange. Give it in `policy_kwargs`.
+    use_sde
+        Must be false, since the actions are discrete.
+    **kwargs
+        Passed on to `MaskableActorCriticPolicy`. Arguments that shape a stock network, such as
+        `net_arch`, have no effect and give a warning.
+
+    Raises
+    ------
+    ValueError
+        If the network cannot read the observation.
+
+    Examples
+    --------
+    >>> from sb3_contrib import MaskablePPO
+    >>> env = gym.make("OLTSP-Line-v0", n_requests=3)
+    >>> model = MaskablePPO(training.EquivariantPolicy, env, gamma=1, policy_kwargs={"width": 24})
+    >>> model.policy.network.shape
+    {'width': 24, 'rounds': 3}
     """
 
     def __init__(
@@ -60,12 +91,16 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
 
     @property
     def network(self) -> Network:
+        """The PyTorch module that computes the actions' logits and the state's value."""
         network = self.features_extractor.network
         assert isinstance(network, Network)
         return network
 
-    def for_env(self, env: gym.Env, takes_masks: bool) -> Any:
-        """A `predict` with the same weights, for an environment with more requests."""
+    def for_env(self, env: gym.Env, takes_masks: bool) -> Callable[..., Any]:
+        """Return a `predict` function with the same weights, for an environment of another size.
+
+        The function takes `action_masks` only if `takes_masks` is true.
+        """
         with torch.random.fork_rng([]):
             larger = type(self)(env.observation_space, env.action_space, lambda _: 0.0)  # type: ignore[arg-type]
         larger.features_extractor.network = self.network
@@ -76,15 +111,45 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
 
 
 def _without_masks(policy: EquivariantPolicy, observation: Any, deterministic: bool) -> Any:
+    """Call the policy's `predict`, through a signature that takes no action masks."""
     return policy.predict(observation, deterministic=deterministic)
 
 
 class CandidatePolicy(ActorCriticPolicy):
-    """The shipped agent's network, for `PPO(CandidatePolicy, env)` with `interface="candidates"`.
+    """A Stable-Baselines3 policy class with the shipped agent's network, for the candidates.
 
-    It scores every candidate with the same weights, and never takes one that would do nothing.
-    `policy_kwargs` may give its `width` and its `rounds`. It uses plans, coordinates and context
-    where they are observed, and predicted times too, unless `predicted_times` is false.
+    Use it as `PPO(CandidatePolicy, env)`, on an environment with `interface="candidates"`. It
+    scores every candidate with the same weights, and never takes one that would do nothing. It uses
+    plans, coordinates and context wherever the environment observes them.
+
+    Parameters
+    ----------
+    observation_space, action_space, lr_schedule
+        Stable-Baselines3 passes these. The observation must be the environment's own vector,
+        neither extended, stacked nor normalised.
+    width
+        How many numbers the network keeps for each candidate. Give it in `policy_kwargs`, like the
+        next two.
+    rounds
+        How many times the candidates exchange those numbers.
+    predicted_times
+        Whether to use predicted release times, if the environment observes them.
+    **kwargs
+        Passed on to `ActorCriticPolicy`. Arguments that shape a stock network, such as `net_arch`,
+        have no effect and give a warning.
+
+    Raises
+    ------
+    ValueError
+        If the observation is not that of `interface="candidates"`.
+
+    Examples
+    --------
+    >>> from stable_baselines3 import PPO
+    >>> env = gym.make("OLTSP-Line-v0", interface="candidates")
+    >>> model = PPO(training.CandidatePolicy, env, gamma=1, policy_kwargs={"width": 24})
+    >>> model.policy.network.shape
+    {'kind': 'local', 'width': 24, 'rounds': 3}
     """
 
     def __init__(
@@ -99,7 +164,8 @@ class CandidatePolicy(ActorCriticPolicy):
     ) -> None:
         notes = options_noted_in(action_space)
         inputs = {name: notes[name] for name in INPUTS if name in notes}
-        plans, added = notes.get("plans", 0), Widths(*(notes.get(one, 0) for one in Widths._fields))
+        plans = notes.get("plans", 0)
+        added = Widths(*(notes.get(one, 0) for one in Widths._fields))
         is_timed = observation_space.shape == (size_of(True, plans) + added.size,)
         if not is_timed and observation_space.shape != (size_of(False, plans) + added.size,):
             raise ValueError(
@@ -114,8 +180,9 @@ class CandidatePolicy(ActorCriticPolicy):
         _use_own_heads(self, lr_schedule)
 
     @property
-    def network(self) -> Any:
-        return self.features_extractor.network
+    def network(self) -> LocalNetwork:
+        """The PyTorch module that computes the candidates' logits and the state's value."""
+        return cast(LocalNetwork, self.features_extractor.network)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {key: self.network.shape[key] for key in ("width", "rounds")}
@@ -123,8 +190,11 @@ class CandidatePolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | own | {"features_extractor_kwargs": None}
 
 
-def _with_extractor(given: dict[str, Any], extractor: type, **arguments: Any) -> dict[str, Any]:
-    """The extractor is the whole network, so the arguments for a stock one have no effect."""
+def _with_extractor(given: dict[str, Any], extractor: type, **arguments: object) -> dict[str, Any]:
+    """Return the policy's keyword arguments, changed so that `extractor` is the whole network.
+
+    Arguments that would shape a stock network have no effect then, so each gives a warning.
+    """
     fixed = {"net_arch": [], "ortho_init": False, "activation_fn": nn.Tanh}
     fixed["features_extractor_class"] = extractor
     for key in (key for key, own in fixed.items() if given.get(key) not in (None, own)):
@@ -133,7 +203,11 @@ def _with_extractor(given: dict[str, Any], extractor: type, **arguments: Any) ->
 
 
 def _use_own_heads(policy: Any, lr_schedule: Schedule) -> None:
-    """Linear heads would tie a network to one n, or to one order of the candidates."""
+    """Replace a policy's linear action and value heads by ones that pass its network's outputs on.
+
+    Linear heads would tie a network to one number of requests, or to one order of the candidates.
+    The optimizer is rebuilt to match.
+    """
     policy.add_module("action_net", _Columns(slice(-1)))
     policy.add_module("value_net", _Columns(slice(-1, None)))
     settings = {"lr": lr_schedule(1), **policy.optimizer_kwargs}
@@ -141,6 +215,8 @@ def _use_own_heads(policy: Any, lr_schedule: Schedule) -> None:
 
 
 class _Joined(BaseFeaturesExtractor):
+    """A features extractor that returns a network's logits, with its value as the last column."""
+
     def __init__(self, observation_space: spaces.Space, network: nn.Module) -> None:
         super().__init__(observation_space, features_dim=1)
         self.network = network
@@ -150,6 +226,8 @@ class _Joined(BaseFeaturesExtractor):
 
 
 class _OfCandidates(_Joined):
+    """The extractor of `CandidatePolicy`, which refuses a normalised observation."""
+
     def forward(self, observation: Tensor) -> Tensor:
         if (observation[:, 0] != 1).any():  # The first candidate is always present.
             raise ValueError(_NORMALISED.format("CandidatePolicy"))
@@ -157,6 +235,8 @@ class _OfCandidates(_Joined):
 
 
 class _LogitsAndValue(_Joined):
+    """The extractor of `EquivariantPolicy`, which refuses a normalised observation."""
+
     def __init__(self, observation_space: spaces.Dict, width: int, rounds: int) -> None:
         super().__init__(observation_space, Network(width, rounds))
 
@@ -173,6 +253,8 @@ class _LogitsAndValue(_Joined):
 
 
 class _Columns(nn.Module):
+    """A layer without weights that selects some columns of its input."""
+
     def __init__(self, columns: slice) -> None:
         super().__init__()
         self.columns = columns

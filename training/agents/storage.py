@@ -1,9 +1,9 @@
-"""Agents as checkpoints."""
+"""Saving an agent's network as a checkpoint, and loading it as a policy."""
 
 import io
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from oltsp_env.envs.in_advance import Widths
 from oltsp_env.readers.text import naming
 from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.equivariant.network import Network
-from training.agents.learned import LearnedPolicy, agent_for
+from training.agents.learned import AgentNetwork, LearnedPolicy, agent_for
 from training.agents.local_network import INPUTS, LocalNetwork
 from training.storage import checkpoints
 from training.storage.files import content_of
@@ -26,19 +26,31 @@ MAX_WIDTH, MAX_ROUNDS = 1024, 16
 _MOST_NUMBERS = 100_000
 LOCAL, EQUIVARIANT = "local", "equivariant"
 _OPTIONAL = "kind", "predicted_times", *INPUTS
-NETWORKS: dict[str, Any] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
+NETWORKS: dict[str, Callable[..., AgentNetwork]] = {LOCAL: LocalNetwork, EQUIVARIANT: Network}
 
 
-def save_network(path: Path, network: Any, description: Mapping[str, Any]) -> None:
-    is_second = "finish" in description or "predicted_times" in network.shape
-    version = 3 if "plans" in network.shape else 1 + is_second
-    is_fourth = network.shape.keys() & {"timed_plans", "coordinates", "context"}
-    head = {"version": 4 if is_fourth else version, "network": network.shape}
+def save_network(path: Path, network: AgentNetwork, description: Mapping[str, Any]) -> None:
+    """Write a network's weights and a description of its training to a checkpoint file.
+
+    The file gets the oldest version of the format that can express it.
+    """
+    if network.shape.keys() & {"timed_plans", "coordinates", "context"}:
+        version = 4
+    elif "plans" in network.shape:
+        version = 3
+    elif "finish" in description or "predicted_times" in network.shape:
+        version = 2
+    else:
+        version = 1
+    head = {"version": version, "network": network.shape}
     checkpoints.write(path, FORMAT, network.state_dict(), {**head, **description})
 
 
 def load_learned(path: Path) -> LearnedPolicy:
-    """Policies share one network for as long as the file stays the same."""
+    """Load a checkpoint file as a policy.
+
+    Policies that are loaded from one file share their network, as long as the file stays the same.
+    """
     with naming(path):
         content = content_of(path)
     if zipfile.is_zipfile(io.BytesIO(content)):
@@ -55,12 +67,18 @@ def load_learned(path: Path) -> LearnedPolicy:
 
 
 def kind_of(description: Mapping[str, Any]) -> str:
-    """The kind of network in a checkpoint. One that names none holds the equivariant one."""
+    """Return the kind of network in a checkpoint's description: "local" or "equivariant".
+
+    A description that names no kind is of an equivariant network.
+    """
     return description.get("network", {}).get("kind", EQUIVARIANT)
 
 
 def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
-    """The sizes of the training. Where a file does not record them, its command may tell."""
+    """Return the fewest and the most requests of a checkpoint's training, or None if unknown.
+
+    Where the description does not record them, they are inferred from its training command.
+    """
     if "sizes" in description:
         return description["sizes"]
     command = description.get("command", "")
@@ -70,7 +88,8 @@ def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
 
 
 @lru_cache(maxsize=8)
-def _read(path: Path, content: bytes) -> tuple[Any, dict[str, Any]]:
+def _read(path: Path, content: bytes) -> tuple[AgentNetwork, dict[str, Any]]:
+    """Build the network stored in a checkpoint's bytes, and return it with the description."""
     with naming(path):
         tensors, description = checkpoints.parse(content, FORMAT)
         shape = checks.fields("network", description.get("network"), ["width", "rounds"], _OPTIONAL)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import fmean
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import joblib
 import torch
@@ -24,7 +24,7 @@ from oltsp_env.progress import progress_bar
 from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
 from oltsp_env.tasks.training_record import TrainingRecord
 from training.agents.imitation import imitate as learn_by_imitation
-from training.agents.learned import agent_for
+from training.agents.learned import AgentNetwork, agent_for
 from training.agents.storage import FORMAT, LOCAL, kind_of, save_network, sizes_of
 from training.agents.training_plan import ENVIRONMENTS, Plan, chosen_options, make_model
 from training.evaluation.playing.setting import Setting
@@ -33,17 +33,20 @@ from training.storage import checkpoints
 from training.storage.policies import checkpoint_path
 
 _LARGEST_SCORED = 16  # Beyond this, the optima would take longer than the training.
-_ADDED_PARTS, _READING_TIMES = (
-    ("of_plans.", "in_advance."),
-    ("embed.weight", "embed_summary.0.weight"),
-)
+# The layers that a checkpoint to start from may lack.
+_ADDED_PARTS = "of_plans.", "in_advance."
+# The weights that have more columns in a network that reads predicted times.
+_READING_TIMES = "embed.weight", "embed_summary.0.weight"
 _MIXTURE = "OLTSP-Mixture-v0"
 _RESUME_FORMAT = "oltsp-policy-training"
 _VALIDATION_EPISODES, _VALIDATION_REQUESTS, _VALIDATIONS = 100, 2000, 10
 
 
 class TrainingArguments(SourceArguments, total=False):
-    """The network decides the interface, so only these options of the environment are free."""
+    """The environment's arguments that `train_policy` takes.
+
+    The network decides the interface, so of the environment's options only these are free.
+    """
 
     reward: str
     finish: bool | None
@@ -81,31 +84,87 @@ def train_policy(
 ) -> dict[str, Any]:
     """Train an agent with PPO, write it to `out`, and return a report of the run.
 
-    Until then the state of the run is kept in `out` + ".resume", every `save_every` seconds. The
-    same settings carry on from there, and any others are refused.
+    Until the run ends, its state is kept in `out` + ".resume". A call with the same settings
+    carries on from there, and a call with any others is refused.
 
     Parameters
     ----------
-    env, instances
-        What to draw instances from, as for `compare`. An environment may have no wrappers. The
-        reward is that in hindsight, unless the environment or the arguments name another.
+    env
+        The environment to draw instances from, or its id, as for `compare`. It may have no
+        wrappers. The reward is "hindsight", unless the environment or the arguments name another.
+    out
+        The checkpoint to write, such as "agent.safetensors". Its path then names the policy.
+    instances
+        Instances to train on in place of generated ones, as for `compare`.
+    steps
+        How many steps of the environment to train for, rounded up to whole rollouts of 4,096.
+    seed
+        The seed of the first weights, of PPO and of the training instances.
     mixture
-        Train on all spaces and many sizes instead. `{}` gives the usual mixture, and its keys may
-        be a `focus`, which is a kind of space, `tasks`, and any arguments of the environments.
-    plans, timed_plans
-        How many plans the agent sees, and whether it uses predicted times. By default both are as
-        in `env` or `start_from`.
-    width, rounds
-        The network's numbers for each candidate, and how often the candidates exchange them.
+        Train on all spaces and many sizes, in place of `env`. `{}` gives the usual mixture. Its
+        keys may be a `focus`, which is a kind of space, `tasks`, and any arguments of the
+        environments.
+    plans
+        How many searched routes rate the candidate moves for the agent. By default it is as in
+        `env` or `start_from`.
+    timed_plans
+        Whether the agent and its plans use predicted release times. By default it is as in `env` or
+        `start_from`.
+    width
+        How many numbers the network keeps for each candidate.
+    rounds
+        How many times the candidates exchange those numbers.
+    learning_rate
+        Adam's first learning rate. It falls linearly, down to 2% of that.
+    batch_size
+        The size of PPO's minibatches.
     start_from
-        A checkpoint or a shipped agent to go on from.
-    imitate, imitation_steps
-        A policy whose moves the network learns first, and from how many of them.
-    threads, env_threads
-        The threads for PyTorch, and those for the environment, by default one for each core. The
-        weights are the same for any number of the latter.
+        A checkpoint, or the name of a shipped agent, whose weights the training starts from.
+    imitate
+        A policy whose moves the network learns to copy before PPO begins.
+    imitation_steps
+        How many of that policy's moves the network learns from.
+    log_dir
+        A folder for TensorBoard logs, which then also hold ten validations along the way.
+    save_every
+        The seconds between saves of the state that an interrupted run resumes from.
+    threads
+        The number of threads for PyTorch.
+    env_threads
+        The number of threads for the environment, by default one for each core. The weights are the
+        same for any number.
+    device
+        The PyTorch device on which the network learns, such as "cuda".
     command
-        How the checkpoint says that it was made.
+        The text that the checkpoint stores to say how it was made. By default it is this call.
+    **arguments
+        The environment's arguments that describe the instances, such as `n_requests`, and its
+        options `reward`, `finish`, `step_limit`, `interface`, `coordinates` and `context`.
+
+    Returns
+    -------
+    dict
+        The `path` of the checkpoint, the `steps` taken, the `seed`, the step that the run
+        `resumed_from`, and the `seconds` that it took. `validation` holds the trained agent's
+        `mean_makespan`, its `mean_ratio` on instances of up to 16 requests and, with
+        `reward="wait"`, its `mean_wait`. `validation_is_held_out` is false if those are the
+        instances that it trained on.
+
+    Raises
+    ------
+    ValueError
+        If `env` has wrappers, if every request appears at time 0, or if an unfinished run with
+        other settings has the same `out`.
+
+    Examples
+    --------
+    This takes a single rollout. A useful agent needs about the default number of steps.
+
+    >>> report = training.train_policy(
+    ...     "OLTSP-Line-v0", n_requests=2, steps=1, width=6, rounds=1, out="agent.safetensors"
+    ... )
+    >>> report["steps"], report["path"]
+    (4096, 'agent.safetensors')
     """
     path = writable(Path(out))
     resume = path.with_name(path.name + ".resume")
@@ -135,7 +194,8 @@ def train_policy(
     }
     changed = {name: value for name, value in tuning.items() if value != getattr(Plan, name)}
     command = command or f"train_policy({env}, {steps=}, {seed=}, {mixture=}, {changed | given})"
-    steps, options = checks.whole("steps", steps, 1), chosen_options(setting, kind)
+    steps = checks.whole("steps", steps, 1)
+    options = chosen_options(setting, kind)
     if timed_plans is None:
         timed_plans = options.get("timed_plans") or (origin or {}).get("network", {}).get(
             "timed_plans"
@@ -158,12 +218,14 @@ def train_policy(
 
 
 class _Run:
+    """One training run, new or resumed, with its PPO model and the file that it resumes from."""
+
     def __init__(self, plan: Plan, resume: Path, steps_done: int, env_threads: int) -> None:
         self._started = time.perf_counter()
         self._plan, self._resume, self._steps_before = plan, resume, steps_done
         self._model = make_model(plan, steps_done, env_threads)
         self._policy: Any = self._model.policy
-        self._network = self._policy.features_extractor.network
+        self._network = cast(AgentNetwork, self._policy.features_extractor.network)
 
     def train(
         self,
@@ -173,8 +235,16 @@ class _Run:
         log_dir: str | os.PathLike[str] | None,
         save_seconds: float,
     ) -> dict[str, Any]:
+        """Train for the remaining steps, write the checkpoint to `out`, and return the report.
+
+        `tensors` are the saved state to resume from, and empty for a new run. `origin` is the
+        description of the checkpoint that the run started from, if any.
+        """
         plan, model = self._plan, self._model
-        self._restore(tensors) if tensors else self._warm_start()
+        if tensors:
+            self._restore(tensors)
+        else:
+            self._warm_start()
         model.set_logger(configure(str(log_dir or out.parent), ["tensorboard"] if log_dir else []))
         with progress_bar("Training", plan.steps) as advance:
             advance(self._steps_before)
@@ -201,9 +271,11 @@ class _Run:
         return {**report, "seconds": time.perf_counter() - self._started, "path": str(out)}
 
     def _steps(self) -> int:
+        """Return the number of steps trained so far, including those before an interruption."""
         return self._steps_before + self._model.num_timesteps
 
     def _warm_start(self) -> None:
+        """Give a new run's network the weights of `start_from`, and let it imitate any teacher."""
         plan = self._plan
         if plan.start_from is not None:
             path = Path(plan.start_from)
@@ -223,7 +295,10 @@ class _Run:
             )
 
     def _validate(self) -> dict[str, float]:
-        """The network's best allowed actions, on new instances if the source generates them."""
+        """Play the network greedily on validation instances, and log and return its mean scores.
+
+        The instances are new if the source generates them, and otherwise those of the training.
+        """
         source = self._plan.source
         count = min(_VALIDATION_EPISODES, -(-_VALIDATION_REQUESTS // max(source.capacity, 1)))
         stream = InstanceStream.seeded(source, TRAINING_SEEDS - 1 - self._plan.seed)
@@ -242,6 +317,7 @@ class _Run:
         return scores
 
     def _save_state(self) -> None:
+        """Write the weights, the optimizer's state and the step count to the file for resuming."""
         moments = {
             f"adam/{index}/{name}": value
             for index, state in self._policy.optimizer.state_dict()["state"].items()
@@ -256,7 +332,9 @@ class _Run:
         checkpoints.write(self._resume, _RESUME_FORMAT, self._network.state_dict() | moments, about)
 
     def _restore(self, tensors: checkpoints.Tensors) -> None:
-        weights, optimizer = {}, self._policy.optimizer.state_dict()
+        """Load the weights and the optimizer's state that `_save_state` wrote."""
+        weights = {}
+        optimizer = self._policy.optimizer.state_dict()
         for key, tensor in tensors.items():
             if key.startswith("adam/"):
                 _, index, name = key.split("/")
@@ -268,7 +346,7 @@ class _Run:
 
 
 class _Upkeep(BaseCallback):
-    """Moves the progress bar, and saves between updates."""
+    """A callback that advances the progress bar, and saves the run's state between updates."""
 
     def __init__(
         self, advance: Callable[[float], None], save: Callable[[], None], seconds: float
@@ -288,7 +366,10 @@ class _Upkeep(BaseCallback):
 
 
 def _refuse_another_run(path: Path, saved: Mapping[str, Any], plan: Plan) -> None:
-    """A file that has no identity is known by its command."""
+    """Raise `ValueError` if the unfinished run saved at `path` has other settings than `plan`.
+
+    An older file, which does not list its settings, is compared by its command.
+    """
     then = saved.get("identity", {"command": saved["command"]})
     then = {"plans": 0, "options": {}} | then
     now = plan.identity | {"command": plan.command}

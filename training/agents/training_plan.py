@@ -1,4 +1,4 @@
-"""What decides the outcome of a training run, and the model that carries it out."""
+"""The settings that decide the outcome of a training run, and the PPO model that carries it out."""
 
 import hashlib
 import os
@@ -14,6 +14,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
+from baselines.models.types import PolicyLike
 from baselines.models.wrappers import wrappers_of
 from oltsp_env.envs.in_advance import Widths
 from oltsp_env.envs.options import CANDIDATES, HINDSIGHT, REQUESTS, WAITING, Options
@@ -29,14 +30,18 @@ from training.storage.files import checksum_of
 ENVIRONMENTS, _ROLLOUT_STEPS = 256, 16
 # The learning rate falls evenly, to this share of what it was.
 _LAST_RATE = 0.02
-# With a reward in hindsight, what a step did shows soon.
+# GAE's λ. It can be low, since with the reward in hindsight a step's effect shows soon.
 _TRACE = 0.6
 _SAMPLED, _COMPARED = 1000, 100
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`command` is how the run was asked for, and `kind` names the network."""
+    """The settings of one training run. Most are the arguments of `train_policy`.
+
+    `source` draws the instances, `command` is how the run was asked for, and `kind` names the
+    network. `options` are those options of the environment that the user chose.
+    """
 
     source: Source
     steps: int
@@ -50,13 +55,13 @@ class Plan:
     learning_rate: float = 1.2e-3
     batch_size: int = 256
     start_from: str | os.PathLike[str] | None = None
-    imitate: Any = None
+    imitate: PolicyLike | None = None
     imitation_steps: int = 20_000
     plans: int = 0
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        """What tells this run from another, however it was asked for."""
+        """The settings that tell this run from another, as JSON, however it was asked for."""
         names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size", "plans"
         found = {name: getattr(self, name) for name in names}
         found["options"] = dict(self.options)
@@ -73,7 +78,9 @@ class Plan:
 
 
 def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
-    """Return the options in which the user's task departs from the usual training.
+    """Return the environment's options in which the user's task differs from the usual training.
+
+    `kind` is the kind of network that is to be trained.
 
     Raises
     ------
@@ -105,7 +112,10 @@ def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
 
 
 def _checksum_of_instances(source: Source) -> str:
-    """A source is known by what it draws, which stays the same from release to release."""
+    """Return a checksum of a source, computed from the first instances that it draws.
+
+    Unlike the source's attributes, those stay the same from one version of the library to the next.
+    """
     drawn = InstanceStream.seeded(source, TRAINING_SEEDS).instances(_COMPARED)
     digest = hashlib.sha256(str(size_range(source)).encode())
     for one in [*drawn, *getattr(source, "instances", ())]:
@@ -115,7 +125,8 @@ def _checksum_of_instances(source: Source) -> str:
     return digest.hexdigest()
 
 
-def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> Any:
+def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> PPO | MaskablePPO:
+    """Build the PPO model and its vector environment for a run that has made `steps_done` steps."""
     share_left = 1 - steps_done / plan.steps
     settings: dict[str, Any] = {
         "learning_rate": lambda left: plan.learning_rate * max(left * share_left, _LAST_RATE),
@@ -148,6 +159,7 @@ def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> Any:
 
 
 def _envs(plan: Plan, interface: str, threads: int) -> VecEnvAdapter:
+    """Build the vector environment that a run trains in, adapted for Stable-Baselines3."""
     options: dict[str, Any] = {
         "interface": interface,
         "reward": "hindsight",
@@ -159,13 +171,17 @@ def _envs(plan: Plan, interface: str, threads: int) -> VecEnvAdapter:
 
 
 def _refuse_if_nothing_to_decide(source: Source) -> None:
+    """Raise `ValueError` if all requests in a sample of the source's instances appear at time 0."""
     runs = InstanceStream.seeded(source, TRAINING_SEEDS).take(_SAMPLED)
     if not any(batch.releases.any() for batch, *_ in runs):
         raise ValueError("there is nothing to learn: every request appears at time 0")
 
 
 def _usable(device: str) -> str:
-    """Stable-Baselines3 would fall back on the CPU without a word."""
+    """Return the name of a PyTorch device, or raise `ValueError` if the device cannot be used.
+
+    Stable-Baselines3 would fall back on the CPU without a word.
+    """
     try:
         torch.zeros(1, device="cpu" if device == "auto" else device).cpu()
     except (RuntimeError, AssertionError, ImportError) as error:

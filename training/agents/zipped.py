@@ -39,11 +39,13 @@ _PYTHON = "{}.{}".format(*sys.version_info)
 _TRIED_REQUESTS = 3
 _DAMAGED = "the file is damaged, or is not a Stable-Baselines3 model"
 # The algorithms that share a kind of policy also share its `predict`. Subclasses come first.
-_ALGORITHMS: list[Any] = [RecurrentPPO, MaskablePPO, PPO, QRDQN, DQN, ARS]
+_ALGORITHMS: list[type[BaseAlgorithm]] = [RecurrentPPO, MaskablePPO, PPO, QRDQN, DQN, ARS]
 
 
 def save_zip(model: BaseAlgorithm, path: Path, env: EnvLike | None) -> None:
-    """Write a model with its environment, once a copy that is loaded from it has played an episode.
+    """Write a Stable-Baselines3 model to a zip, together with its environment and wrappers.
+
+    As a check, the environment is first loaded back, and the model plays a short episode in it.
 
     Raises
     ------
@@ -64,7 +66,11 @@ def save_zip(model: BaseAlgorithm, path: Path, env: EnvLike | None) -> None:
 
 
 def load_zip(path: Path, offer: Offer, deterministic: bool = True) -> Policy:
-    """Load a zip as a policy. Like `model.save`, this adds ".zip" to a name that lacks it."""
+    """Load a Stable-Baselines3 zip as a policy.
+
+    If the zip holds no environment, the one in `offer` is used. Like `model.save`, this adds ".zip"
+    to a name that lacks it.
+    """
     if not path.is_file():
         path = path.with_name(path.name + ".zip") if path.suffix != ".zip" else path
     with naming(path):
@@ -77,6 +83,7 @@ def load_zip(path: Path, offer: Offer, deterministic: bool = True) -> Policy:
 
 
 def _with_environment(plain: bytes, model: BaseAlgorithm, env: EnvLike | None) -> bytes:
+    """Return the bytes of a model's zip with its environment added, after a trial episode."""
     if env is None:
         raise ValueError("the model holds none, so pass it as env")
     as_policy(model, env)  # It refuses what cannot be reproduced.
@@ -97,8 +104,11 @@ def _with_environment(plain: bytes, model: BaseAlgorithm, env: EnvLike | None) -
 
 
 @lru_cache(maxsize=4)
-def _load(content: bytes) -> tuple[BaseAlgorithm, Any, TrainingRecord]:
-    """Return the model, with its environment and its record if the zip has them."""
+def _load(content: bytes) -> tuple[BaseAlgorithm, EnvLike | None, TrainingRecord]:
+    """Load a zip's bytes, and return its model, its environment and the record of its training.
+
+    A plain zip gives None for the environment, and an empty record.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             own = {name: archive.read(name) for name in archive.namelist() if "oltsp/" in name}
@@ -121,6 +131,7 @@ def _load(content: bytes) -> tuple[BaseAlgorithm, Any, TrainingRecord]:
 
 
 def _load_plain(content: bytes) -> BaseAlgorithm:
+    """Load a zip that does not name its algorithm, which is inferred from its policy's class."""
     try:
         data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]
         network, buffer = data["policy_class"], data.get("rollout_buffer_class")

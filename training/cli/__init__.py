@@ -19,11 +19,15 @@ from training.evaluation.reports.console import make_streams_safe
 
 
 def _in_one_line(message: object, *_: object, **__: object) -> str:
+    """Format a warning as one line, without the file and the source line that Python would add."""
     return f"Warning: {message}\n"
 
 
 class _PlainErrors(click.Group):
-    """Prints bad input as one line. An error in the user's own code keeps its traceback."""
+    """A command group that prints bad input as one line, without a traceback.
+
+    An error in the user's own code keeps its traceback.
+    """
 
     def main(self, *arguments: Any, **named: Any) -> Any:
         make_streams_safe()
@@ -42,7 +46,10 @@ class _PlainErrors(click.Group):
             raise click.ClickException(self._in_flags(ctx, error) or " ".join(words)) from error
 
     def _in_flags(self, ctx: click.Context, error: Exception) -> str | None:
-        """Word a refused argument by the command's flags, if the user gave it as one."""
+        """Reword an error about an argument that does not apply, in terms of the command's flags.
+
+        Return None for any other error, and if the argument is not one of the flags.
+        """
         command = self.commands[str(ctx.invoked_subcommand)]
         flags = {one.name: one.opts[0] for one in command.params if isinstance(one, click.Option)}
         known = [flags[name] for name in getattr(error, "known", ()) if name in flags]
@@ -72,4 +79,4 @@ class _PlainErrors(click.Group):
 )
 @click.version_option(package_name="oltsp")
 def main() -> None:
-    """The online travelling salesman problem with predictions."""
+    """Train and compare policies for the online travelling salesman problem with predictions."""

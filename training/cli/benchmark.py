@@ -29,7 +29,10 @@ from training.cli.grouped import command
 @flags.workers
 @flags.as_json
 def benchmark(policies: list[str], **given: Any) -> None:
-    """Score policies on the fixed test sets. After an interruption, the same command resumes."""
+    """Score policies on the benchmark's fixed test sets.
+
+    After an interruption, the same command resumes.
+    """
     import training
     from training.cli import inputs, output
 
@@ -38,9 +41,13 @@ def benchmark(policies: list[str], **given: Any) -> None:
     scores = training.benchmark(
         inputs.policies_of(policies, given), **arguments, **inputs.run_arguments(given)
     )
-    output.print_json(scores.to_dict()) if given["as_json"] else click.echo(scores)
+    if given["as_json"]:
+        output.print_json(scores.to_dict())
+    else:
+        click.echo(scores)
 
 
 def _labelled(tasks: list[str]) -> list[str] | dict[str, str]:
+    """Parse tasks given as LABEL=ID into a dict by label. Without any label, keep the list."""
     pairs = [[one] if os.path.isfile(one) else one.split("=", 1) for one in tasks]
     return {pair[0]: pair[-1] for pair in pairs} if any(pair[1:] for pair in pairs) else tasks

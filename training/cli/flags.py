@@ -15,6 +15,8 @@ PATH = click.Path(path_type=Path)
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """Combine several click decorators into one, whose flags appear in the order given."""
+
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -24,19 +26,23 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def numbers(text: str) -> list[float]:
+    """Parse a comma-separated list of numbers."""
     return [float(word) for word in text.split(",")]
 
 
 def _count_or_range(text: str) -> int | list[int]:
+    """Parse "7" as a count, and "5-10" or "5,10" as a list of the fewest and the most."""
     fewest, _, most = text.replace(",", "-").rpartition("-")
     return [int(fewest), int(most)] if fewest else int(text)
 
 
 def names(text: str) -> list[str]:
+    """Parse a comma-separated list of names, dropping any repeats."""
     return list(dict.fromkeys(word.strip() for word in text.split(",")))
 
 
-def _space(text: str) -> Any:
+def _space(text: str) -> str | dict[str, Any]:
+    """Parse the value of --space as JSON if it starts with a brace, and otherwise keep the text."""
     return json.loads(text) if text.lstrip().startswith("{") else text
 
 
@@ -76,10 +82,12 @@ ENVIRONMENT_KEYS = [
 
 
 def _origin(text: str) -> str | list[float]:
+    """Parse the value of --origin as coordinates if it has a comma, and otherwise keep the word."""
     return numbers(text) if "," in text else text
 
 
 def _share_or_date(text: str) -> float | str:
+    """Parse a text as a number, unless it has a dash: then it is a date, and stays text."""
     return text if "-" in text else float(text)
 
 
@@ -121,10 +129,16 @@ LOG_KEYS = [*READ_LOG_KEYS, *(name for name, *_ in _PART_FLAGS)]
 
 
 def option_under(heading: str, *names: str, **settings: Any) -> Decorator:
+    """Return a `click.option` decorator for a flag that --help lists under `heading`."""
     return click.option(*names, cls=Flag, heading=heading, **settings)
 
 
-def _log_columns(context: click.Context, _: Any, values: tuple[str, ...]) -> str | None:
+def _log_columns(context: click.Context, _: click.Parameter, values: tuple[str, ...]) -> str | None:
+    """Return the value of --episode that names a log's columns, or None if no value does.
+
+    For `render`, a number or "worst" chooses the episode to draw instead, and is stored in
+    `context.meta["episode"]`.
+    """
     columns = None
     for value in values:
         if context.command.name == "render" and (value.isdecimal() or value == "worst"):
@@ -138,6 +152,7 @@ _TWICE: dict[str, Any] = {"episode": {"multiple": True, "callback": _log_columns
 
 
 def _options(heading: str, table: _Table) -> list[Decorator]:
+    """Return a click option for each row of a table of flags, under `heading` in the help."""
     return [
         # `render` takes --episode twice: for a log's columns, and for the one to draw.
         option_under(
@@ -205,6 +220,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON o
 
 
 def policies(default: str) -> Decorator:
+    """Return the decorator that adds --policies to a command, with the given default."""
     return click.option(
         "--policies",
         type=names,
@@ -223,4 +239,5 @@ rows = together(
 
 
 def episodes(text: str) -> Decorator:
+    """Return the decorator that adds --episodes to a command, with `text` as its help."""
     return click.option("--episodes", type=click.IntRange(1), metavar="N", help=text)

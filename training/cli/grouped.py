@@ -16,8 +16,10 @@ class Flag(click.Option):
 
 
 class _Grouped(click.Command):
+    """A command whose help lists its flags under headings, and ends with examples."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """`--history` may have a value, but a file's name behind it is none."""
+        """Parse the command line, never taking a file's name after --history as its value."""
         following = zip(args, [*args[1:], ""], strict=False)
         words = [
             f"{word}=" if word == "--history" and os.path.isfile(then) else word
@@ -41,5 +43,8 @@ class _Grouped(click.Command):
 
 
 def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
-    """Each example is what follows the command's name."""
+    """Return a decorator that makes a function a subcommand, whose help ends with the examples.
+
+    Each example is the part of a command line that follows the subcommand's name.
+    """
     return click.command(name, cls=_Grouped, epilog="\n".join(examples))

@@ -1,4 +1,4 @@
-"""From a command's flags to instances."""
+"""Turning a command's flags into instances, and into the arguments of the public functions."""
 
 import json
 import os
@@ -14,12 +14,17 @@ from baselines.models.imported import is_imported, made_by
 from oltsp_env import Instance, Log, checks, load_instance, read_log
 from oltsp_env.tasks.arguments import predictor_for
 from oltsp_env.tasks.ids import IDS
+from oltsp_env.tasks.keywords import PredictorLike
 from training.cli.flags import ENVIRONMENT_KEYS, LOG_KEYS, READ_LOG_KEYS
 
 Flags = Mapping[str, Any]
 
 
 def environment_arguments(flags: Flags) -> dict[str, Any]:
+    """Return the environment's keyword arguments that the user gave as flags.
+
+    Requests or a predictor named as FILE.py:NAME are imported.
+    """
     given = {key: flags[key] for key in ("closed", *ENVIRONMENT_KEYS) if flags.get(key) is not None}
     if is_imported(given.get("requests", "")):
         given["requests"] = made_by(given["requests"], "requests")
@@ -28,16 +33,24 @@ def environment_arguments(flags: Flags) -> dict[str, Any]:
     )
 
 
-def predictor_named(name: str) -> Any:
-    """FILE.py:NAME is imported. Any other name stays, since other flags may go with it."""
+def predictor_named(name: str) -> PredictorLike:
+    """Import the predictor that FILE.py:NAME stands for, or return any other name unchanged.
+
+    Such a name is left to the environment, since other flags may go with it.
+    """
     return predictor_for(made_by(name, "predictor")) if is_imported(name) else name
 
 
 def is_log(flags: Flags) -> bool:
+    """Say whether the flags ask for the files to be read as a log: a table with a request a row."""
     return any(flags.get(key) is not None for key in LOG_KEYS if key != "decimal")
 
 
 def read_one_log(flags: Flags) -> Log:
+    """Read the command's files as one log, and keep the rows that the flags select.
+
+    Warnings are printed to standard error, and the counts of rows are noted for `row_counts`.
+    """
     if not flags["files"] or flags["time"] is None:
         raise ValueError("the flags for a log need a file, and --time COLUMN")
     arguments = {key: flags[key] for key in READ_LOG_KEYS if flags[key] is not None}
@@ -64,18 +77,23 @@ def read_one_log(flags: Flags) -> Log:
 
 
 def row_counts() -> dict[str, Any]:
-    """What became of a log's rows, for the report."""
+    """Return how many of a log's rows were used and skipped, as the entry "rows" of a report.
+
+    The dict is empty if the running command has read no log.
+    """
     meta = click.get_current_context().meta
     return {"rows": meta["rows"]} if "rows" in meta else {}
 
 
 def only_one(instances: list[Instance]) -> Instance:
+    """Return the only instance in a list, or raise `ValueError` if there are more or none."""
     if len(instances) != 1:
         raise ValueError(f"this takes one instance, but the input holds {len(instances)}")
     return instances[0]
 
 
 def read_files(flags: Flags) -> list[Instance]:
+    """Read the command's files as instances, and apply --first and --closed or --open to each."""
     if is_log(flags):
         instances = read_one_log(flags).instances()
     else:
@@ -88,12 +106,13 @@ def read_files(flags: Flags) -> list[Instance]:
 
 
 def kind_of(flags: Flags) -> str | None:
+    """Return the kind of task that --env names, such as "flower", or None without that flag."""
     env = flags["env"]
     return None if env is None else checks.choice("--env", env.removeprefix("oltsp_env:"), IDS)
 
 
 def task_of(flags: Flags) -> dict[str, Any]:
-    """Turn `--env`, the files and their flags into a public function's arguments."""
+    """Turn --env, the files and their flags into keyword arguments for `compare` and the like."""
     kind_of(flags)
     task = {"env": flags["env"], **environment_arguments(flags)}
     if not flags.get("files"):
@@ -103,6 +122,7 @@ def task_of(flags: Flags) -> dict[str, Any]:
 
 
 def check_env_flags(flags: Flags) -> None:
+    """Check a command that has no files: it needs --env, and may have no flag for reading files."""
     if flags["env"] is None:
         raise ValueError("give --env ID, such as --env OLTSP-Flower-v0, or a file")
     for key in ("first", *LOG_KEYS):
@@ -110,9 +130,13 @@ def check_env_flags(flags: Flags) -> None:
             raise ValueError(f"--{key.replace('_', '-')} applies to files, not to --env")
 
 
-def policies_of(names: list[str], flags: Flags) -> Any:
-    """With each --group. Groups alone replace the default policies."""
-    groups: dict[str, Any] = {}
+def policies_of(names: list[str], flags: Flags) -> dict[str, str | list[str]]:
+    """Return the policies to play by their labels, from --policies and each --group.
+
+    A group's value is the list of its members' names. If --policies is not given, the groups
+    replace the default policies.
+    """
+    groups: dict[str, str | list[str]] = {}
     for group in flags["group"]:
         label, _, members = group.partition("=")
         if not (label and members):
@@ -124,14 +148,17 @@ def policies_of(names: list[str], flags: Flags) -> Any:
 
 
 def run_arguments(flags: Flags) -> dict[str, Any]:
-    """The flags that the public functions take under the same names."""
+    """Return the command's --episodes, --seed, --workers and --scheduler as keyword arguments."""
     if flags["workers"] is not None and flags["scheduler"] is not None:
         raise ValueError("give either --workers or --scheduler: a cluster has its own workers")
     return {key: flags[key] for key in ("episodes", "seed", "workers", "scheduler") if key in flags}
 
 
 def command_line(leaving_out: Collection[str]) -> str:
-    """The running command, with the flags that differ from their defaults in a fixed order."""
+    """Rebuild the running command as a line for the shell, without the flags in `leaving_out`.
+
+    Only flags that differ from their defaults appear, in a fixed order.
+    """
     context = click.get_current_context()
     words = ["oltsp", str(context.info_name)]
     for parameter in context.command.params:
@@ -149,7 +176,8 @@ def command_line(leaving_out: Collection[str]) -> str:
     return shlex.join(words)
 
 
-def _spelt(value: Any) -> str:
+def _spelt(value: object) -> str:
+    """Write a flag's parsed value as it would be typed on the command line."""
     if isinstance(value, dict):
         return json.dumps(value)
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -10,11 +10,12 @@ from training.storage.files import to_json
 
 
 def print_json(report: Mapping[str, Any]) -> None:
+    """Print a report as one JSON object."""
     click.echo(to_json(report))
 
 
 def print_report(report: Mapping[str, Any], as_json: bool) -> None:
-    """A flat report, as JSON or as a table of two columns."""
+    """Print a flat report, as JSON or as a table of its keys and values."""
     if as_json:
         print_json(report)
     else:
@@ -22,7 +23,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
         click.echo(Table(["", ""], rows).as_text())
 
 
-def _cell(value: Any, spec: str = ".9g") -> str:
+def _cell(value: object, spec: str = ".9g") -> str:
+    """Format a report's value as the text of a table's cell, with floats in the format `spec`."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):

@@ -26,10 +26,11 @@ from training.cli.grouped import command
 @flags.environment
 @flags.as_json
 def render(policies: list[str], out: Path, task: str | None, **given: Any) -> None:
-    """Draw policies side by side with the optimum, on an instance of --env, --task or FILES.
+    """Draw the routes of policies side by side with the optimal route, on one instance.
 
-    It is the first, unless --episode gives a number or 'worst', which is the first policy's. For a
-    log, give --episode a second time with its columns.
+    The instance comes from --env, --task or FILES. It is the first one, unless --episode gives its
+    number, or 'worst' for the instance on which the first policy does worst. For a log, give
+    --episode a second time, with the columns that the rows of an episode share.
     """
     import training
     from training.cli import inputs, output

@@ -1,5 +1,6 @@
 """`oltsp solve`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,8 +19,11 @@ from training.cli.grouped import command
 @click.option("--require-exact", is_flag=True, help="Refuse an optimum that is not proven.")
 @click.option("--effort", type=float, default=1.0, help="Multiplies the search and the proof [1].")
 @flags.as_json
-def solve(file: Any, as_json: bool, **given: Any) -> None:
-    """Find the offline optimum of an instance."""
+def solve(file: Path, as_json: bool, **given: Any) -> None:
+    """Find the offline optimum of the instance in FILE.
+
+    That is the best route of a server that knows all requests in advance.
+    """
     from dataclasses import asdict
 
     from oltsp_env import offline_optimum

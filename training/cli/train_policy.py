@@ -79,7 +79,11 @@ _where = partial(flags.option_under, "Where it runs")
 @flags.environment
 @flags.as_json
 def train_policy(mixture: bool, tasks: bool, timed: bool, **given: Any) -> None:
-    """Train an agent with PPO. After an interruption, the same command resumes."""
+    """Train an agent with PPO, and write it to a checkpoint.
+
+    It trains on --env, on FILES, or on a --mixture of all spaces. After an interruption, the same
+    command resumes.
+    """
     import training
     from training.cli import inputs, output
 

@@ -58,8 +58,11 @@ def train_predictor(**given: Any) -> None:
     output.print_report(report, given["as_json"])
 
 
-def _kept_beside(out: Path, estimator: Any) -> Path:
-    """The checkpoint cannot hold an estimator, and its fit would be lost with this process."""
+def _kept_beside(out: Path, estimator: object) -> Path:
+    """Pickle a fitted estimator next to the checkpoint `out`, and return the pickle's path.
+
+    The checkpoint cannot hold an estimator, and its fit would be lost with this process.
+    """
     import cloudpickle
 
     from oltsp_env.files import replacing

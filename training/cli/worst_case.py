@@ -94,6 +94,7 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
 
 
 def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Search for the named policy's worst case, and return it with more entries for the report."""
     import training
     from oltsp_env import load_instance
     from training.cli import inputs
@@ -106,7 +107,10 @@ def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> str:
-    """Return the command that plays a saved case on the terms of the search."""
+    """Return the shell command that plays a saved worst case with the settings of the search.
+
+    `is_told` says whether the search told the policy the release process.
+    """
     from oltsp_env.envs.description import PROCESS_NAMES
 
     words = ["oltsp", "compare", str(path), "--policies", policy]
@@ -116,11 +120,13 @@ def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> st
 
 
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Play the named policy against --adversary, and return the result and more report entries."""
     from baselines import make_adversary, make_policy, run
     from baselines.playing.adversaries import TradeOff
     from training.cli import inputs
 
-    arguments, max_eta = inputs.environment_arguments(given), given["max_eta"]
+    arguments = inputs.environment_arguments(given)
+    max_eta = given["max_eta"]
     if arguments.pop("closed", False):
         raise ValueError("--closed does not apply: the adversaries play the open variant")
     if max_eta is not None and given["adversary"] == "smoothness":

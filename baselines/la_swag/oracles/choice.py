@@ -1,4 +1,4 @@
-"""Which oracle to use."""
+"""Choosing a domination oracle by its name, or by the structure of the space."""
 
 from collections.abc import Callable
 
@@ -18,12 +18,14 @@ from oltsp_env.offline.solver import ALWAYS_EXACT
 
 
 def has_exact_oracle(space: Space, predictions: np.ndarray, closed: bool) -> bool:
+    """Say whether an oracle whose orders are proven to dominate can handle these predictions."""
     if space.skeleton is None:
         return len(predictions) <= ALWAYS_EXACT
     return is_within_limits(space, predictions, closed)
 
 
 def _by_structure(space: Space, predictions: np.ndarray, closed: bool) -> Oracle:
+    """Build the fastest exact oracle for the space, or the searching oracle if none can cope."""
     if not has_exact_oracle(space, predictions, closed):
         return SearchOracle(space, predictions, closed)
     if space.skeleton is None:
@@ -43,11 +45,42 @@ ORACLES: dict[str, Callable[[Space, np.ndarray, bool], Oracle]] = {
 
 
 def make_oracle(space: Space, predictions: ArrayLike, closed: bool, oracle: str = "auto") -> Oracle:
-    """A domination oracle. Its `permutations(released)` gives the set S(t) as rows of indices.
+    """Build a domination oracle, which lists the orders of the requests that LA-SWAG chooses from.
 
-    "auto" takes the tree, ring or flower oracle wherever the space has that structure, however it
-    was written, and the general one elsewhere. Past their limits it takes "search", whose orders
-    are not proven to dominate. "general", "all" and "search" work on any space.
+    An order dominates another if it is no longer in all, and has no more length left after its
+    first unreleased request. An exact oracle always lists an order that dominates an optimal one.
+
+    Parameters
+    ----------
+    space
+        The metric space.
+    predictions
+        The predicted location of each request.
+    closed
+        Whether the server must return to the origin.
+    oracle
+        "auto" takes the tree, ring or flower oracle wherever the space has that structure, however
+        the space was written, and "general" elsewhere. Past their size limits it takes "search".
+        The other three work on any space: "general" takes exponential time, "all" lists every
+        order, and "search" finds a few good orders that are not proven to dominate.
+
+    Returns
+    -------
+    Oracle
+        Its method `permutations(released)` takes one boolean for each request, and gives the
+        paper's set S(t): one order in each row, as indices of requests.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown, a prediction lies outside the space, or there are too many requests
+        for the oracle named.
+
+    Examples
+    --------
+    >>> oracle = baselines.make_oracle(oltsp_env.Line(), [-1.0, 2.0], closed=False)
+    >>> oracle.permutations([True, True]).tolist()
+    [[0, 1]]
     """
     build = checks.choice("oracle", oracle, ORACLES)
     return build(space, space.points(predictions, "predictions[{}]"), checks.flag("closed", closed))

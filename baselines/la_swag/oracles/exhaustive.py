@@ -1,4 +1,4 @@
-"""The oracle that the paper sets out to replace: every order, from the start."""
+"""The brute-force oracle, which the paper's faster oracles replace."""
 
 from itertools import permutations
 
@@ -11,6 +11,8 @@ MAX_REQUESTS = 9
 
 
 class AllPermutations(Oracle):
+    """An oracle that lists all n! orders of the requests at its first call."""
+
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         checks.size(len(predictions), 'the oracle "all"', MAX_REQUESTS)
         super().__init__(space, predictions, closed)

@@ -7,10 +7,14 @@ from oltsp_env.offline.layout import NONE
 
 
 class FlowerOracle(StructuredOracle):
-    """The hippie permutations: loop or scan each other petal, scan the tree, then reach q.
+    """The oracle for flowers, which lists what the paper calls the hippie permutations.
 
-    In the open variant one petal may be the last, and is then entered to any depth. The paper
-    guesses only its leaves when q lies elsewhere, which does not dominate.
+    Such an order loops or scans each petal (cycle) but that of q, scans the tree, and then reaches
+    q, its first unreleased request. To scan is to go out and back.
+
+    In the open variant one petal may be the last that the route visits, and is then entered to any
+    depth. When q lies elsewhere, the paper guesses only that petal's leaves, which does not
+    dominate.
     """
 
     def prepare(self) -> None:
@@ -43,6 +47,11 @@ class FlowerOracle(StructuredOracle):
                     yield q, joined(plain, {way & released for way in petal.open_ways(q)})
 
     def _via_hub(self, options: list[int], released: int) -> set[int]:
+        """Return the released requests that each walk on a petal covers, as bit sets.
+
+        They include those between the origin and the hub, where the petals meet. A walk that covers
+        no released request on its petal is not made, and so covers nothing.
+        """
         return {
             (option | self._to_hub) & released if option & released else 0 for option in options
         }
@@ -50,7 +59,12 @@ class FlowerOracle(StructuredOracle):
     def _elsewhere(
         self, own: Petal | None, plain: set[int], visits: dict[Petal, set[int]], released: int
     ) -> tuple[set[int], set[int]]:
-        """What can be covered off q's petal: with no last petal there, and with or without one."""
+        """Return the sets of requests that a route can cover before it enters the petal `own`.
+
+        `plain` holds the sets that can be covered on the tree, and `visits` those on each petal.
+        The first result assumes that the route will end on none of the other petals. The second
+        result also allows it to end on one of them.
+        """
         others = [petal for petal in self._petals if petal is not own]
         for petal in others:
             plain = joined(plain, visits[petal])

@@ -14,16 +14,20 @@ _ALL_RELEASED = -1
 
 
 class GeneralOracle(Oracle):
-    """A code (u, R') stands for the shortest way through R' to u, then the shortest finish."""
+    """The exact oracle for any metric, which lists an order for each subset of released requests.
+
+    The code (u, R') stands for the shortest way through the released requests R' to the unreleased
+    request u, followed by the shortest way through the rest.
+    """
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         checks.size(len(predictions), 'the oracle "general"', MAX_REQUESTS)
         super().__init__(space, predictions, closed)
-        self._seen = np.zeros(1 << self.n, np.int32)  # [R']: each u so far, as a bit
+        self._seen = np.zeros(1 << self.n, np.int32)  # [R']: a bit for each u listed with it
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """Shortest paths from the start, and those from the end, backwards."""
+        """The Held-Karp tables of shortest paths from the route's start, and back from its end."""
         times = np.zeros(self.n), np.full(self.n, np.inf)
         first, between, last = self.legs
         return arrival_table(first, between, *times), arrival_table(last, between, *times)
@@ -48,6 +52,7 @@ class GeneralOracle(Oracle):
 def _write_orders(
     legs: Legs, forward: np.ndarray, backward: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
+    """Expand each code (u, R') into a full order, by tracing back through the Held-Karp tables."""
     n = len(legs.first)
     releases, deadlines = np.zeros(n), np.full(n, np.inf)
     orders = np.empty((len(codes), n), np.int32)

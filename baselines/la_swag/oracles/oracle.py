@@ -1,4 +1,4 @@
-"""What an oracle is."""
+"""The base class of the domination oracles."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,17 @@ from oltsp_env.offline.trip import Trip
 class Oracle(ABC):
     """A domination oracle: a growing set of orders, one of which dominates an optimal order.
 
-    Orders travel as codes, rows of integers that may be much shorter than the orders themselves.
+    An order is a permutation of the requests. To save memory, orders are passed around as codes:
+    rows of integers that may be much shorter than the orders themselves.
+
+    Attributes
+    ----------
+    n
+        The number of requests.
+    trip
+        The routing problem from the origin through the predicted locations.
+    legs
+        That trip's distances: from the origin, between the predictions, and to the end.
     """
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
@@ -23,14 +33,28 @@ class Oracle(ABC):
 
     @abstractmethod
     def additions(self, released: np.ndarray) -> np.ndarray:
-        """The codes of the orders that a set of released requests adds to those before."""
+        """Return the codes of the orders to add to the set, now that these requests are released.
+
+        `released` has one boolean for each request.
+        """
 
     @abstractmethod
     def orders(self, codes: np.ndarray) -> np.ndarray:
-        """[code, position]: the orders that codes stand for."""
+        """Expand codes into orders, with one row of request indices for each code."""
 
     def permutations(self, released: ArrayLike) -> np.ndarray:
-        """S(t): the distinct orders, as rows, for these flags and those of every earlier call."""
+        """Return all distinct orders that the oracle has listed so far: the paper's set S(t).
+
+        Parameters
+        ----------
+        released
+            One boolean for each request, true if it has been released.
+
+        Returns
+        -------
+        numpy.ndarray
+            One order in each row: those for these flags, and those of every earlier call.
+        """
         flags = np.asarray(released)
         if flags.shape != (self.n,) or (self.n and flags.dtype != bool):
             raise ValueError(f"released must be {self.n} booleans, got {checks.shown(flags)}")
@@ -42,5 +66,5 @@ class Oracle(ABC):
 
 
 def as_bits(flags: np.ndarray) -> int:
-    """Flag i becomes bit i."""
+    """Pack an array of booleans into an integer, in which flag i is bit i."""
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

@@ -1,4 +1,4 @@
-"""An oracle of the user's own."""
+"""Letting SWAG use a domination oracle that the user has written."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,12 +8,16 @@ import numpy as np
 from baselines.la_swag.oracles.oracle import Oracle
 from oltsp_env import Space, checks
 
-# From the space, the predictions and the variant to an object with `permutations(released)`.
-OracleMaker = Callable[[Space, np.ndarray, bool], Any]
+# Takes the space, the predictions and `closed`. Returns a function of the released flags that gives
+# orders, or an object that has such a function as its method `permutations`.
+OracleMaker = Callable[[Space, np.ndarray, bool], object]
 
 
 class OwnOracle(Oracle):
-    """Checks each order that the user's oracle gives. An order is its own code."""
+    """An adapter for the user's oracle, which checks that each of its orders is a permutation.
+
+    An order serves as its own code.
+    """
 
     def __init__(
         self, make: OracleMaker, space: Space, predictions: np.ndarray, closed: bool

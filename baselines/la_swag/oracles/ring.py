@@ -1,4 +1,4 @@
-"""The oracle for the ring (Sections 6.2, 6.4). A flower's petals use the same ways."""
+"""The oracle for the ring (Sections 6.2, 6.4), and the walks on a cycle that flowers use too."""
 
 from itertools import accumulate
 from operator import or_
@@ -8,7 +8,11 @@ from oltsp_env.offline.layout import Chain
 
 
 class Petal:
-    """The requests on a cycle, and what the paper's walks on it cover."""
+    """The requests on one cycle, and which of them each of the paper's walks on the cycle passes.
+
+    A set of requests is an integer with one bit for each request. q is the first unreleased request
+    of an order, and the base is the point at which the server enters the cycle.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self.rank = {request: rank for rank, request in enumerate(chain.points)}
@@ -18,33 +22,46 @@ class Petal:
         self._from = [self.everything ^ before for before in self._before]  # [k]: the others
         self._halves = [self._before[chain.first_half], self._from[chain.first_half]]
         # [q]: the requests before it on the short way, on the long way, and beyond it in its half
-        self._near, self._far, self._beyond = {}, {}, {}
+        self._near = {}
+        self._far = {}
+        self._beyond = {}
         for q, rank in self.rank.items():
-            arcs, half = (self._before[rank], self._from[rank + 1]), int(rank >= chain.first_half)
+            arcs = self._before[rank], self._from[rank + 1]
+            half = int(rank >= chain.first_half)
             self._near[q], self._far[q] = arcs[half], arcs[1 - half]
             self._beyond[q] = self._far[q] & self._halves[half]
 
     def is_furthest(self, q: int, unreleased: int) -> bool:
-        """Whether q is in U* of the line that snipping the cycle at its antipode leaves."""
+        """Say whether no unreleased request lies beyond request q in its half of the cycle.
+
+        In the paper's words, q is in U* of the line that cutting the cycle at its antipode leaves.
+        """
         return not self._beyond[q] & unreleased
 
     def scans(self) -> list[int]:
-        """To neither or to one end of the snipped line. Both ends cover what a full moon does."""
+        """List the requests covered by going out and back in no half of the cycle, or in one half.
+
+        Scanning both halves is left out, since a full loop covers the same requests.
+        """
         return [0, *self._halves]
 
     def full_moon(self) -> list[int]:
+        """List the one set of requests that a full loop of the cycle covers: all of them."""
         return [self.everything]
 
     def near_crescent(self, q: int) -> list[int]:
+        """List the one set of requests that lie on the shorter arc from the cycle's base to q."""
         return [self._near[q]]
 
     def far_crescent(self, q: int) -> list[int]:
+        """List the one set of requests that lie on the longer arc from the cycle's base to q."""
         return [self._far[q]]
 
     def closed_ways(self, q: int, unreleased: int) -> list[int]:
-        """Ways to q when the route does not end on this cycle.
+        """List the sets of requests that a route may cover before q, if it ends off this cycle.
 
-        A sensible order only passes an unreleased request on its way out, in its one loop.
+        A sensible order only passes an unreleased request on its way out, in its one loop. So if an
+        unreleased request lies beyond q, only the shorter arc to q is listed.
         """
         if not self.is_furthest(q, unreleased):
             return self.near_crescent(q)
@@ -52,27 +69,38 @@ class Petal:
         return [*scans, *self.far_crescent(q), *self.full_moon()]
 
     def reaches(self) -> list[int]:
-        """Out to any request from either side, and back or round."""
+        """List the sets of requests covered by going out to any request, in either direction.
+
+        The server then comes back, or goes on round the cycle.
+        """
         return self._before + self._from
 
     def two_turns(self, q: int) -> list[int]:
-        """Out to any request q₁ on one side, back through the origin, and round to q₂ = q."""
+        """List the sets of requests covered by a walk that turns back and reaches q the other way.
+
+        The walk goes out to any request q₁ on one side, back through the origin, and round to q₂ =
+        q.
+        """
         rank = self.rank[q]
         clockwise = [self._before[rank] | suffix for suffix in self._from[rank + 1 : -1]]
         return clockwise + [self._from[rank] | prefix for prefix in self._before[1 : rank + 1]]
 
     def one_turn(self, q: int) -> list[int]:
-        """Past q, or just to it, to any request q₂, and back to q."""
+        """List the sets of requests covered by going to q, or past q to a request and back."""
         rank = self.rank[q]
         return self._before[rank + 1 :] + self._from[: rank + 1]
 
     def open_ways(self, q: int) -> list[int]:
-        """Ways to q when the route may end on this cycle."""
+        """List the sets of requests that a route may cover before q, if it ends on this cycle."""
         return self.one_turn(q) + self.two_turns(q)
 
 
 class RingOracle(StructuredOracle):
-    """Closed: the line's dominators, crescents and full moons. Open: any turning points."""
+    """The exact oracle for a space that is a single cycle.
+
+    In the closed variant its orders begin with a scan as on the line, an arc (the paper's crescent)
+    or a full loop (its full moon). In the open variant they may turn at any requests.
+    """
 
     def prepare(self) -> None:
         self._petals = [Petal(chain) for chain in self.chains]  # none without requests

@@ -22,7 +22,10 @@ _LENGTH_WEIGHT = 3
 
 
 class SearchOracle(Oracle):
-    """Searches for good orders at each release. An order is its own code."""
+    """An inexact oracle that finds a few good orders by local search after each release.
+
+    An order serves as its own code.
+    """
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         checks.size(len(predictions), 'the oracle "search"', MAX_SEARCHED)
@@ -33,9 +36,11 @@ class SearchOracle(Oracle):
     def additions(self, released: np.ndarray) -> np.ndarray:
         if not self._best:
             shortest = solve(self.trip, Effort(_FIRST_ROUNDS_A_REQUEST * self.n))
-            self._best, self._length = [shortest.order] * (1 + len(_DELAYS)), shortest.finish
+            self._best = [shortest.order] * (1 + len(_DELAYS))
+            self._length = shortest.finish
         count = int(np.count_nonzero(released))
-        rounds, self._released = _ROUNDS_A_RELEASE * max(count - self._released, 0), count
+        rounds = _ROUNDS_A_RELEASE * max(count - self._released, 0)
+        self._released = count
         for index, delay in enumerate(_DELAYS, 1):
             trip = self.trip.released_at(np.where(released, 0.0, delay * self._length))
             start = trip.best_of([*self._best, *(order[::-1] for order in self._best)])

@@ -23,7 +23,11 @@ Ways = Iterator[tuple[int, Iterable[int]]]  # q, and the sets that ways to it co
 
 
 class StructuredOracle(Oracle):
-    """A code is q, or n if all is released, followed by the covered set in words of 32 bits."""
+    """The base class of the exact oracles for trees, rings and flowers.
+
+    An order's code is its first unreleased request q, or n if all requests are released, followed
+    by the set of requests that it serves before q, in words of 32 bits.
+    """
 
     def __init__(self, space: Space, predictions: np.ndarray, closed: bool) -> None:
         self.closed = closed
@@ -35,16 +39,21 @@ class StructuredOracle(Oracle):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Derive what `ways` needs from `chains`."""
+        """Precompute what the method `ways` needs from `self.chains`, the pieces of the space."""
 
     @abstractmethod
     def ways(self, released: int, unreleased: int) -> Ways:
-        """The ways to each q that can be the first unreleased request of a sensible order."""
+        """Yield each request q that may be an order's first unreleased one, with the ways to q.
+
+        A way is the set of requests that the route covers before q. Only sensible orders count. All
+        sets, including the two arguments, are integers with one bit for each request.
+        """
 
     def additions(self, released: np.ndarray) -> np.ndarray:
         mask = as_bits(released)
         unreleased = (1 << self.n) - 1 - mask
-        words, codes = 1 + (self.n + 31) // 32, bytearray()
+        words = 1 + (self.n + 31) // 32
+        codes = bytearray()
         for current, ways in self.ways(mask, unreleased) if unreleased else [(self.n, [0])]:
             seen = self._seen[current]
             if fresh := {way & mask for way in ways} - seen:
@@ -58,17 +67,23 @@ class StructuredOracle(Oracle):
 
 
 def is_within_limits(space: Space, predictions: np.ndarray, closed: bool) -> bool:
-    """From an estimate of the ways over all releases: each leaf doubles them."""
+    """Say whether the tree, ring or flower oracle is small enough to use on these predictions.
+
+    This goes by an estimate of how many orders it would list over all releases. Each leaf of the
+    tree doubles that number.
+    """
     n = len(predictions)
     if n > MAX_REQUESTS or 4 * 2**n <= MAX_WAYS:
         return n <= MAX_REQUESTS
     chains = chains_of(layout_of(space, predictions))
-    tips, petals = count_tips(chains), [len(chain.points) for chain in chains if chain.is_petal]
+    tips = count_tips(chains)
+    petals = [len(chain.points) for chain in chains if chain.is_petal]
     turning_points = 1 if closed else max(petals, default=1)
     return n * 2**tips * (tips + sum(petals) * turning_points) <= MAX_WAYS
 
 
 def members(requests: int) -> Iterator[int]:
+    """Yield the indices of the bits that are set in an integer, from the lowest up."""
     while requests:
         lowest = requests & -requests
         yield lowest.bit_length() - 1
@@ -76,13 +91,18 @@ def members(requests: int) -> Iterator[int]:
 
 
 def joined(sets: Iterable[int], options: Collection[int]) -> set[int]:
-    """The distinct unions of one of the sets with one of the options."""
+    """Return every distinct union of one bit set from `sets` with one bit set from `options`."""
     return {so_far | option for so_far in sets for option in options}
 
 
 @kernel
 def _write_orders(layout: Layout, codes: np.ndarray, end: int) -> np.ndarray:
-    n, job = len(layout.node_of), new_job(layout.nodes)
+    """Expand each code into a full order: through its covered set to q, then through the rest.
+
+    Both parts take the shortest route. `end` is the node at which the route must end, or `FREE`.
+    """
+    n = len(layout.node_of)
+    job = new_job(layout.nodes)
     orders = np.empty((len(codes), n), np.int32)
     for row in range(len(codes)):
         current, covered, order = codes[row, 0], codes[row, 1:], orders[row]

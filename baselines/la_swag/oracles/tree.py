@@ -7,7 +7,11 @@ from oltsp_env.offline.layout import NONE, Chain
 
 
 class Branches:
-    """The requests of a tree that is trimmed to them. Petals only count as lying below."""
+    """Which requests lie before and beyond each request, on a tree that is trimmed to them.
+
+    A set of requests is an integer with one bit for each request. Requests on a petal (a cycle)
+    only count as lying beyond the requests that lead to that petal.
+    """
 
     def __init__(self, chains: list[Chain]) -> None:
         self.path: dict[int, int] = {}  # [request]: those from the origin up to it
@@ -26,7 +30,11 @@ class Branches:
         self.leaves = [request for request in self.path if not self.below[request]]
 
     def scans(self, released: int) -> set[int]:
-        """What a scan covers, for each set L' of released leaves."""
+        """Return, for each set of released leaves, the requests passed on going there and back.
+
+        The paper calls such a walk a scan, and the set of leaves L'. Each result is a bit set,
+        which holds only released requests.
+        """
         covered = {0}
         for leaf in self.leaves:
             if released >> leaf & 1:
@@ -34,20 +42,29 @@ class Branches:
         return covered
 
     def furthest(self, unreleased: int) -> Iterator[int]:
-        """U*: the unreleased requests with none beyond them."""
+        """Yield the unreleased requests that have no unreleased request beyond them (U*)."""
         return (q for q in self.path if not self.below[q] & unreleased and unreleased >> q & 1)
 
     def furthest_when_rerooted(self, unreleased: int) -> Iterator[int]:
-        """What rerooting at the last request adds to U*: one with all the others beyond it."""
+        """Yield the unreleased request that has all other unreleased requests beyond it, if any.
+
+        The paper adds this request to U* in the open variant, by rerooting the tree at the route's
+        last request.
+        """
         return (q for q in self.path if unreleased & ~self.below[q] == 1 << q)
 
     def current_requests(self, unreleased: int, closed: bool) -> list[int]:
+        """List the tree's requests that may be the first unreleased one of a sensible order."""
         rerooted = [] if closed else self.furthest_when_rerooted(unreleased)
         return [*self.furthest(unreleased), *rerooted]
 
 
 class TreeOracle(StructuredOracle):
-    """The (q, L')-dominators: scan the leaves L', go to q, and finish optimally."""
+    """The exact oracle for trees, which lists what the paper calls the (q, L')-dominators.
+
+    Such an order goes out and back to the released leaves L', then to the unreleased request q, and
+    then takes the shortest route through the rest.
+    """
 
     def prepare(self) -> None:
         self._branches = Branches(self.chains)

@@ -22,6 +22,8 @@ _FARTHEST = 20.0
 
 
 class Scene(NamedTuple):
+    """A batch of observations as graphs, in the tensors that the network reads."""
+
     nodes: Tensor  # [batch, node, feature]
     summary: Tensor  # [batch, feature]
     relations: Tensor  # [batch, relation, node, node]: how much each node hears from each other
@@ -30,7 +32,7 @@ class Scene(NamedTuple):
 
 
 class _Seen(NamedTuple):
-    """The keys of the observation that matter here."""
+    """The arrays of a batch of observations from which the features are computed."""
 
     time: np.ndarray
     closed: np.ndarray
@@ -45,6 +47,7 @@ class _Seen(NamedTuple):
 
 
 def scene(observation: Mapping[str, Tensor]) -> Scene:
+    """Turn a batch of observations into the network's input, on the same device."""
     seen = _Seen(*(observation[key].float().contiguous().cpu().numpy() for key in _Seen._fields))
     device = observation["time"].device
     return Scene(*(torch.from_numpy(array).to(device) for array in _describe(seen)))
@@ -52,6 +55,7 @@ def scene(observation: Mapping[str, Tensor]) -> Scene:
 
 @kernel
 def _describe(seen: _Seen) -> tuple[np.ndarray, ...]:
+    """Compute the arrays of a `Scene`, in the order of its fields, for a batch of observations."""
     batch, n = seen.present.shape
     size = FIRST_REQUEST + n
     nodes = np.zeros((batch, size, NODE_FEATURES), np.float32)
@@ -80,8 +84,12 @@ def _describe(seen: _Seen) -> tuple[np.ndarray, ...]:
 
 @kernel
 def _scaled_distances(seen: _Seen, row: int, out: np.ndarray) -> float:
-    """Write distances in units of the mean one among origin and requests, which is returned."""
-    n, count = seen.present.shape[1], max(seen.present[row].sum(), 1)
+    """Write one observation's distances between all nodes into `out`, and return their unit.
+
+    The unit is the mean distance among the origin and the requests.
+    """
+    n = seen.present.shape[1]
+    count = max(seen.present[row].sum(), 1)
     total = 2 * seen.from_origin[row].sum() + seen.distances[row].sum()
     unit = total / (count * (count + 1)) or seen.time[row, 0] or 1.0
     out[SERVER, ORIGIN] = out[ORIGIN, SERVER] = min(seen.to_origin[row, 0] / unit, _FARTHEST)
@@ -96,9 +104,14 @@ def _scaled_distances(seen: _Seen, row: int, out: np.ndarray) -> float:
 
 @kernel
 def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
-    """The clock, the pace of releases, and how wrong the released predictions were."""
+    """Write the features of one observation as a whole into `out`.
+
+    They are the variant, the counts of requests, the clock, the pace of releases, and how wrong the
+    released predictions were.
+    """
     present, released = seen.present[row].sum(), seen.released[row].sum()
-    time, awaited = min(seen.time[row, 0] / unit, 1e3), present - released
+    time = min(seen.time[row, 0] / unit, 1e3)
+    awaited = present - released
     pace = time / (released + 1)
     error = seen.error[row].sum() / unit / max(released, 1)
     values = (
@@ -123,11 +136,13 @@ def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
 def _describe_nodes(
     distances: np.ndarray, pending: np.ndarray, awaited: np.ndarray, out: np.ndarray
 ) -> None:
+    """Write each node's own features into `out`: its kind, and how it lies to server and origin."""
     from_server, from_origin = distances[SERVER], distances[ORIGIN]
     nearest, nearest_pending, outermost = _FARTHEST, _FARTHEST, 0.0
     for node in range(len(pending)):
         if pending[node] or awaited[node]:
-            nearest, outermost = min(nearest, from_server[node]), max(outermost, from_origin[node])
+            nearest = min(nearest, from_server[node])
+            outermost = max(outermost, from_origin[node])
         if pending[node]:
             nearest_pending = min(nearest_pending, from_server[node])
     for node in range(len(pending)):
@@ -152,7 +167,11 @@ def _describe_nodes(
 
 @kernel
 def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
-    """Nearness at three ranges, and who lies on whose way from the server and from the origin."""
+    """Write into `out[relation, i, j]` how strongly node j is related to node i.
+
+    The relations are nearness at three ranges, and whether either node lies on the way to the other
+    from the server or from the origin.
+    """
     for i in range(len(active)):
         for j in range(len(active)):
             if i == j or not (active[i] and active[j]):
@@ -175,7 +194,11 @@ def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
 def _count_and_normalise(
     relations: np.ndarray, pending: np.ndarray, awaited: np.ndarray, crowds: np.ndarray
 ) -> None:
-    """Note how many of each sort a node hears from, and turn its weights into an average."""
+    """Count each node's related requests into `crowds`, and normalise `relations` in place.
+
+    Pending and unreleased requests are counted apart, for each relation. A node's weights are
+    divided by one more than their sum, so that its messages are roughly averaged.
+    """
     for relation in range(RELATIONS):
         for i in range(len(pending)):
             total, of_pending, of_awaited = 1.0, 0.0, 0.0
@@ -192,5 +215,5 @@ def _count_and_normalise(
 
 @kernel
 def _closeness(gap: float) -> float:
-    """Falls from 1 much as exp(-gap) does, at a fraction of the cost."""
+    """Return a weight that falls from 1 as a gap grows, like exp(-gap) but cheaper to compute."""
     return 1 / (1 + abs(gap) / 4) ** 4

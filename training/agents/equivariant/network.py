@@ -1,4 +1,4 @@
-"""One network for every space and every n."""
+"""A graph network whose weights suit every space and every number of requests."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ _USELESS = -1e4
 
 
 class Network(nn.Module):
-    """Passes messages between the server, the origin and the requests, then scores each of them.
+    """A network that passes messages between server, origin and requests, then scores each.
 
     Renumbering the requests permutes the scores, and the unit of length does not matter.
     """
@@ -28,7 +28,7 @@ class Network(nn.Module):
         self.value = _perceptron(3 * width, width, 1)
 
     def forward(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """The logit of each action, and the value of the state."""
+        """Return the logit of each action and the value of the state, for a batch."""
         scene = features.scene(observation)
         summary = self.embed_summary(scene.summary)
         nodes = torch.relu(self.embed(scene.nodes) + summary[:, None])
@@ -43,6 +43,8 @@ class Network(nn.Module):
 
 
 class _Round(nn.Module):
+    """One round of message passing, which updates each node from the nodes related to it."""
+
     def __init__(self, width: int) -> None:
         super().__init__()
         heard = RELATIONS * (width // 6)
