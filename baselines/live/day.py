@@ -131,11 +131,15 @@ class Day:
         for _ in range(_MOST_LEGS):
             if self.view.has_come(time) or self._episode.server["done"]:
                 return
-            end = self._tried(self._present_leg(), 2 * time).servers["time"][0]
+            end = self.end_of_leg(2 * time)
             if time <= end * TIED if waits_for_ties else time * TIED < end:
                 return
             self._leg = self._episode.drive_leg(self._present_leg())
         raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
+
+    def end_of_leg(self, latest: float) -> float:
+        """Return when the present leg ends, or `latest` if that is earlier."""
+        return float(self._tried(self._present_leg(), latest).servers["time"][0])
 
     def moment(self, time: float) -> ServerState:
         """Where the server is at a time up to which `catch_up` has driven, and what is served."""

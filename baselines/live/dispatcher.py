@@ -168,7 +168,8 @@ class Dispatcher:
         if position is not None:
             places = self._places_for(position)
             event["fix"] = places.fix(position, "position").tolist()
-        self._take(event, None if position is None else places)
+        latest = float(time) + places.rounding(float(time))
+        self._take(event, None if position is None else places, latest)
         move = self._run.answer
         return move if move.target is None else move._replace(target=places.shown(move.target))
 
@@ -282,9 +283,10 @@ class Dispatcher:
         return {"context": [checks.number("context", one) for one in numbers]}
 
     def _checked_time(self, time: float) -> float:
-        if checks.number("time", time, 0) * TIED < self.time:
+        time = checks.number("time", time, 0)
+        if time + self._terms.places.rounding(time) < self.time:
             raise ValueError(f"time runs backwards: {time:.12g} is before {self.time:.12g}")
-        return max(float(time), self.time)
+        return max(time, self.time)
 
     def _open_request(self, request: int) -> int:
         requests = self._run.requests
@@ -302,8 +304,11 @@ class Dispatcher:
             return self._terms.places
         return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
 
-    def _take(self, event: Event, places: Places | None = None) -> None:
-        """`places` is how the event's place was read, if it has one."""
+    def _take(self, event: Event, places: Places | None = None, latest: float = 0.0) -> None:
+        """`places` is how the event's place was read, if it has one.
+
+        An arrival that is due by `latest` is taken too, as one more call of `advance`.
+        """
         run, time, terms = self._run, event["time"], self._terms
         was_tracked, had_departed = run.tracker is not None, bool(run.departures)
         is_foreseen = event["kind"] == "release" and event["request"] is not None
@@ -317,6 +322,10 @@ class Dispatcher:
             elif self._terms is not terms or time * TIED < self._driven_to:
                 self._replay(dict(itertools.islice(run.decisions.items(), self._decided)))
             self._run.take(event)
+            taken = [event]
+            while arrival := self._run.imminent_arrival(event.get("fix"), latest):
+                taken.append({"kind": "advance", "time": arrival})
+                self._run.take(taken[-1])
         except BaseException as error:
             if isinstance(error, Refusal) and self._run is run:
                 self._driven_to = 0.0 if was_tracked else time
@@ -324,7 +333,7 @@ class Dispatcher:
                 self._events, self._terms = events, terms
                 self._replay(dict(itertools.islice(before[0].items(), before[1])))
             raise
-        self._events.append(event)
+        self._events += taken
         self._decided = len(self._run.decisions)
         self._is_lonlat_open = self._is_lonlat_open and not places
         self._warn(event, had_departed)

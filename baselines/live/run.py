@@ -19,7 +19,7 @@ from baselines.live.tracker import Tracker
 from baselines.policy import Policy, begin, forget_episode
 from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
 from oltsp_env import Move, View, checks
-from oltsp_env.compiled import TIED
+from oltsp_env.compiled import TIED, TOLERANCE
 
 Event = dict[str, Any]
 # By the number of departures from the model before it and of decisions since: a time and a move.
@@ -74,6 +74,19 @@ class Run:
             self.makespan = event["time"]
         if event["kind"] == "advance" and not event.get("quiet"):
             self.answer = self._tracked_answer(self.tracker)
+
+    def imminent_arrival(self, fix: Any, latest: float) -> float | None:
+        """Return when the last answer's move ends, if the caller already stands at its target."""
+        move, now, space = self.answer, self.now, self._terms.space
+        if self.tracker is not None or move.target is None or latest <= now.time:
+            return None
+        # Degrees cannot show so short a way. A point of the space can, unless it is the target.
+        here = now.position if fix is None else fix
+        way = 0 if self._terms.places.lonlat else space.distance(here, move.target)
+        if way > TOLERANCE * now.time:
+            return None
+        end = self.day.end_of_leg(2 * latest)
+        return end if now.time < end <= latest else None
 
     def decisions_before(self, time: float) -> Decisions:
         """The decisions that a release at this time would not have changed."""

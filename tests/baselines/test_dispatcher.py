@@ -3,11 +3,12 @@ import tracemalloc
 
 import gymnasium as gym
 import numpy as np
+import pandas
 import pytest
 
 from baselines import Dispatcher, Policy, ShieldWrapper, as_policy, make_policy, run
 from baselines.names import NAMES
-from oltsp_env import Euclidean, Instance, Line, Move, from_networkx
+from oltsp_env import Euclidean, Instance, Line, Move, from_networkx, read_log
 from tests import cases, towns
 
 pytestmark = pytest.mark.filterwarnings("ignore:the guarantee is withdrawn")
@@ -36,6 +37,45 @@ def drive_home(live):
         target, until = live.advance(live.time)
         there = live.position if target is None else target
         live.advance(until if target is None else live.time + abs(there - live.position)[0], there)
+
+
+def do_as_told(live, day, in_degrees=False, reports=True, haste=0.0):
+    """Drive a day by the answers alone, and ask only on arrival, at `until` and at a release.
+
+    Each arrival comes early by the share `haste` of its way, as on a clock that rounds.
+    """
+    space = day.space
+    shown = space.coordinates_of if in_degrees else np.array
+    point = space.nearest if in_degrees else np.array
+    coming, now, position = np.argsort(day.releases).tolist(), 0.0, live.position
+    for _ in range(500):
+        while coming and day.releases[coming[0]] <= now:
+            request = coming.pop(0)
+            live.release(request, shown(day.locations[request]), now)
+        move = live.advance(now, position if reports else None)
+        if live.done:
+            return
+        position = position if reports else live.position
+        until = min([move.until, *day.releases[coming[:1]]])
+        if move.target is not None:
+            here, there = point(position), point(move.target)
+            arrival = now + (1 - haste) * float(space.distance(here, there)) / move.speed
+            if arrival <= until:
+                position, until = move.target, arrival
+            else:
+                position = shown(space.towards(here, there, (until - now) * move.speed))
+        now = until
+    pytest.fail(f"the day is stuck at the time {now}")
+
+
+def assert_ends_as_in_run(live, policy):
+    assert live.departures == []
+    assert live.makespan == pytest.approx(run(policy, live.instance()).makespan, rel=1e-9)
+
+
+def log_plane():
+    row = pandas.DataFrame([(0, *towns.CORNER)], columns=["t", "lon", "lat"])
+    return read_log(row, time="t", lonlat="lon,lat", speed=500).space
 
 
 def assert_same_day(live, result):
@@ -69,6 +109,40 @@ def test_it_is_where_the_route_is_and_a_true_report_is_no_departure():
             assert instance.space.distance(live.position, point) < 1e-9
         assert live.done
         assert live.guarantee() == 1.5
+
+
+@pytest.mark.parametrize("reports", [True, False])
+@pytest.mark.parametrize("on_streets", [True, False])
+def test_a_day_in_degrees_ends_for_a_courier_who_asks_on_arrival(on_streets, reports):
+    space = towns.in_minutes(towns.town(3, 1)) if on_streets else log_plane()
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        stops = space.coordinates_of(space.sample(rng, (4,)))
+        day = Instance(space, space.nearest(stops), rng.random(4) * (seed % 3))
+        live = Dispatcher("replan", space, stops, closed=seed % 2 == 0, radius=30)
+        do_as_told(live, day, in_degrees=True, reports=reports)
+        assert_ends_as_in_run(live, "replan")
+
+
+@pytest.mark.parametrize("name", ["replan", "la-swag", "la-swag:robustness=2.25"])
+def test_a_day_ends_for_a_courier_whose_clock_rounds_down(name):
+    for day in cases.instances("euclidean", True, 4) + cases.instances("line", False, 4):
+        live = Dispatcher(name, day.space, day.predictions, day.closed)
+        do_as_told(live, day, haste=1e-10)
+        assert_ends_as_in_run(live, name)
+
+
+def test_the_callers_clock_stays_valid_after_an_arrival_that_was_early_by_rounding():
+    live, early = Dispatcher("replan", Line(), [1, 2], closed=False), 1 - 1e-10
+    live.release(0, 1, 0)
+    assert live.advance(early).target == [1]  # Without a position, the server is not there yet.
+    assert (live.advance(early, 1).target, live.time, live.served[0]) == (None, 1, True)
+    live = Dispatcher.from_dict("replan", json.loads(json.dumps(live.to_dict())))
+    with pytest.raises(ValueError, match="time runs backwards"):
+        live.release(1, 2, 1 - 1e-8)
+    live.release(1, 2, early)
+    live.advance(9)
+    assert_same_day(live, run("replan", Instance(Line(), [1, 2], [0, 1], closed=False)))
 
 
 @pytest.mark.parametrize("name", ["model", "lar-trust", "planner"])
