@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.live.places import Places
 from oltsp_env import Move, Space, View
-from oltsp_env.compiled import TIED
+from oltsp_env.compiled import TIED, TOLERANCE
 from oltsp_env.generators.batch import Batch
 from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.rules import drive, take_up
@@ -167,6 +167,20 @@ class Day:
         return Move(
             None if self.view.is_at(leg) else leg.copy(), self.view.wake_time, self._episode.speed
         )
+
+    def cut_short(self, move: Move) -> Move:
+        """Return the standing move, ending where it serves the last request in passing.
+
+        The simulator stops there, or turns for home, so whoever drives must be told to ask again.
+        """
+        if move.target is None or not self.view.released.all() or self.view.served.all():
+            return move
+        after = self._tried(move.target, np.inf)
+        server, end = after.servers[0], after.targets[0, WAIT]
+        is_at_target = self._space.distance(end, move.target) <= TOLERANCE * server["time"]
+        if server["unserved"] or is_at_target:
+            return move
+        return move._replace(until=float(server["time"]))
 
     def _follow(self, move: Move) -> None:
         self._episode.wake_at(move.until)

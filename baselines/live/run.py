@@ -54,6 +54,7 @@ class Run:
             0.0, terms.space.origin, np.full(len(self.requests), np.nan)
         )
         self.day, self.answer = Day(terms, self.requests, self.now, self._ask), Move()
+        self._told = Move()  # The last answer of a followed day, before it was cut short.
         self.makespan: float | None = None
         self.tracker: Tracker | None = None
         self._order: Move | None = None  # On a tracked day, it stands until it is carried out.
@@ -143,9 +144,10 @@ class Run:
         if self.tracker is None:
             self.day.catch_up(time, waits_for_ties=quiet)
             if fix is None or self._is_at(np.array(fix), self.day.moment(time)):
-                self.answer = Move() if quiet else self.day.move()
+                self._told = Move() if quiet else self.day.move()
+                self.answer = self.day.cut_short(self._told)
                 return
-            told = self.answer if self.now is self._asked else None
+            told = self._told if self.now is self._asked else None
             self._track("the server was not where it was sent")
             self._order = told if told and told.target is not None else None
         if fix is not None and (tracker := self.tracker):

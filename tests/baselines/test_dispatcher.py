@@ -111,6 +111,30 @@ def test_it_is_where_the_route_is_and_a_true_report_is_no_departure():
         assert live.guarantee() == 1.5
 
 
+class Overshooting(Policy):
+    """Sweeps the line from end to end, so it serves every request in passing."""
+
+    def decide(self, view):
+        return Move([-50.0] if view.position[0] > 0 else [50.0])
+
+
+@pytest.mark.parametrize("kind", ["line", "euclidean", "graph"])
+@pytest.mark.parametrize("name", [*NAMES, "shield:random"])
+def test_a_courier_who_does_as_told_has_the_makespan_of_run(name, kind):
+    for day in cases.instances(kind, True, 4, seed=2) + cases.instances(kind, False, 4, seed=3):
+        live = Dispatcher(name, day.space, day.predictions, day.closed, within=0)
+        do_as_told(live, day)
+        assert_ends_as_in_run(live, name)
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_a_move_ends_where_the_last_request_is_served_in_passing(closed):
+    for day in cases.instances("line", closed, 10, fewest=1):
+        live = Dispatcher(Overshooting(), day.space, day.predictions, closed, within=0)
+        do_as_told(live, day)
+        assert_ends_as_in_run(live, Overshooting())
+
+
 @pytest.mark.parametrize("reports", [True, False])
 @pytest.mark.parametrize("on_streets", [True, False])
 def test_a_day_in_degrees_ends_for_a_courier_who_asks_on_arrival(on_streets, reports):
