@@ -157,6 +157,8 @@ class Run:
 
     def _seen(self, time: float, position: Any, served: Any) -> None:
         """What a day of version 1 held to be so."""
+        if self.tracker is None:
+            self.makespan = None  # In version 1, a report overruled the end of the day too.
         tracker = self.tracker or self._track("the server was not where it was sent")
         tracker.put(time, np.array(position))
         self.now = self.now._replace(served_at=np.full(len(self.requests), np.nan))

@@ -1,6 +1,7 @@
 """A day as JSON data: its terms, every call, and every move that the policy made."""
 
 import hashlib
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,7 +65,7 @@ def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisio
 
 
 def _migrated(data: Mapping[str, Any]) -> tuple[list[Event], list[Any]]:
-    """Version 1 kept only its last answer. A day with positions goes on, tracked, from there."""
+    """Version 1 kept only its last answer. A day is tracked from its first report on."""
     asked, events = data["asked"], data["events"]
     told = [event for event in events if event["kind"] != "report"]
     early = [
@@ -78,10 +79,19 @@ def _migrated(data: Mapping[str, Any]) -> tuple[list[Event], list[Any]]:
         return [*early, last, *late], [
             m for m in data["moves"] if not late or m["time"] < late[-1]["time"]
         ]
-    start = {"kind": "seen", "time": 0.0, "position": asked["position"], "served": []}
-    early = [event for event in told if event["time"] <= asked["time"]]
-    last = start | {"time": asked["time"], "served": asked["served"]}
-    return [start, *early, last, *told[len(early) :]], []
+    early = [
+        _as_seen(event) if event["kind"] == "report" else event
+        for event in events
+        if event["time"] <= asked["time"]
+    ]
+    followed = itertools.takewhile(lambda event: event["kind"] != "report", events)
+    departures = sum(event["kind"] == "cancel" or event["request"] is None for event in followed)
+    moves = [move for move in data["moves"] if move["turn"][0] <= departures]
+    return [*early, _as_seen(asked), *events[len(early) :]], moves
+
+
+def _as_seen(state: Mapping[str, Any]) -> Event:
+    return {"kind": "seen"} | {key: state[key] for key in ("time", "position", "served")}
 
 
 def _checksum(space: Space) -> str:

@@ -121,3 +121,60 @@ def test_the_file_grows_by_the_same_for_each_request():
         sizes += [len(json.dumps(live.to_dict()))] if k % 100 == 99 else []
     assert live.served.all()
     assert sizes[2] - sizes[1] < 1.05 * sizes[0]
+
+
+def day_of_version_1(events, moves):
+    """Return a closed day on the line that was last asked at its last report."""
+    last = [event for event in events if event["kind"] == "report"][-1]
+    return {
+        "format": "oltsp-dispatch",
+        "version": 1,
+        "space": {"kind": "line"},
+        "closed": True,
+        "predictions": [[2.0], [-4.0]],
+        "predicted_releases": None,
+        "lonlat": False,
+        "within": 0.05,
+        "events": events,
+        "moves": [
+            {"turn": turn, "time": time, "target": target, "until": None}
+            for turn, time, target in moves
+        ],
+        "asked": {key: last[key] for key in ("time", "position", "served", "move")},
+    }
+
+
+def report(time, position, served=()):
+    state = {"time": time, "position": [position], "served": list(served)}
+    return {"kind": "report", "ran_ahead": False, "move": None} | state
+
+
+RELEASE = {"kind": "release", "time": 0.0, "request": 0, "location": [2.0]}
+CANCEL = {"kind": "cancel", "time": 1.0, "request": 1}
+ASTRAY = "the server was not where it was sent"
+
+
+@pytest.mark.parametrize(
+    ("events", "departures"),
+    [
+        ([report(0.5, 0.2), CANCEL], [f"at 0.5, {ASTRAY}", "at 1, request 1 was cancelled"]),
+        ([CANCEL, report(1.5, 0.2)], ["at 1, request 1 was cancelled", f"at 1.5, {ASTRAY}"]),
+        ([report(0.25, 0.1), report(0.5, 0.2)], [f"at 0.25, {ASTRAY}"]),
+    ],
+)
+@pytest.mark.parametrize("policy", ["replan", "nearest"])
+def test_a_migrated_day_keeps_the_times_and_order_of_its_departures(policy, events, departures):
+    moves = [([0, 0], 0.0, [2.0]), ([1, 0], events[0]["time"], [2.0])]
+    live = Dispatcher.from_dict(policy, day_of_version_1([RELEASE, *events], moves))
+    for one in (live, Dispatcher.from_dict(policy, json.loads(json.dumps(live.to_dict())))):
+        assert (one.departures, one.position, one.served.any()) == (departures, [0.2], False)
+        assert one.advance(2).target == [2]
+
+
+def test_a_migrated_day_ends_at_the_report_that_ended_it():
+    reports = [
+        report(3.0, 2.0, [[0, 3.0]]),
+        *(report(t, x, [[0, 3.0]]) for t, x in [(6, 0), (9, 0.01)]),
+    ]
+    saved = day_of_version_1([RELEASE, CANCEL, *reports], [([0, 0], 0.0, [2.0])])
+    assert Dispatcher.from_dict("replan", saved).makespan == 6
