@@ -1,214 +1,94 @@
-"""The simulator's episode for a day whose future is told one event at a time.
+"""What followed and tracked days share: requests that are added or cancelled during the day.
 
-The episode stands at the start of its present leg. Where the server is by now comes from driving a
-copy, so looking changes nothing.
+A day is *followed* while the server does as it is told, and the simulator then says where it is.
+From the first reported position that differs, the day is *tracked*, and only reported positions
+and the driver's word say where the server is and what it has served.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from baselines.live.places import Places
-from oltsp_env import Move, Space, View
-from oltsp_env.compiled import TIED, TOLERANCE
-from oltsp_env.generators.batch import Batch
-from oltsp_env.simulator.episode import Episode
-from oltsp_env.simulator.rules import drive, take_up
-from oltsp_env.simulator.state import WAIT, Hidden, Known
-
-# The policy drives all day. It is only stopped if one call would take this many of its moves.
-_NO_STEP_LIMIT, _MOST_LEGS = 2**62, 100_000
-# A policy learns from the past what to expect, so it sees served requests while any is awaited.
-_PAST_SHOWN = 100
+from baselines.live.decider import Decider, Refusal
+from baselines.live.events import Announce, Cancel, Event, Release
+from baselines.live.simulation import Simulation
+from baselines.live.state import Requests, ServerState, Terms
+from baselines.policy import Policy
+from oltsp_env import Move
 
 
-class Terms(NamedTuple):
-    """What is known before the day starts."""
+class Day(ABC):
+    """The state of a live day after the events that it has taken, in order of time.
 
-    space: Space
-    closed: bool
-    predictions: np.ndarray
-    predicted_releases: list[float] | None
-    places: Places
-    within: float
-    confirm: bool
-    top_speed: float
-    seed: int
-    context: list[list[float]] | None = None
-
-
-class Requests:
-    """Arrays by request. One that is not out lies at its prediction, and has no finite release."""
-
-    def __init__(self, terms: Terms) -> None:
-        self.predictions, self.locations = terms.predictions.copy(), terms.predictions.copy()
-        self.releases, self.are_cancelled = np.full(len(self), np.inf), np.zeros(len(self), bool)
-        self.predicted_releases = np.array(terms.predicted_releases or [0.0] * len(self))
-        self.context = np.array(terms.context or np.empty((len(self), 0)))
-
-    def __len__(self) -> int:
-        return len(self.predictions)
-
-    def add(self, point: np.ndarray, release: float, expected: float, context: list[float]) -> None:
-        if context and not len(self):
-            self.context = np.empty((0, len(context)))
-        values = point, point, release, False, expected, context
-        for name, value in zip(vars(self), values, strict=True):
-            setattr(self, name, np.concatenate([getattr(self, name), [value]]))
-
-
-class ServerState(NamedTuple):
-    time: float
-    position: np.ndarray
-    served_at: np.ndarray  # [request]: NaN until it is served
-
-    def with_room_for(self, requests: Requests) -> "ServerState":
-        more = np.full(len(requests) - len(self.served_at), np.nan)
-        return self._replace(served_at=np.append(self.served_at, more))
-
-
-class Day:
-    """`ask` gives the policy's move. The episode holds the requests that matter from `start` on."""
+    Attributes
+    ----------
+    now
+        The server's state at the last event.
+    makespan
+        When the day ended, or None if it has not.
+    answer
+        The move with which the last `Advance` event was answered.
+    """
 
     def __init__(
-        self, terms: Terms, requests: Requests, start: ServerState, ask: Callable[[View], Move]
+        self, terms: Terms, requests: Requests, decider: Decider, now: ServerState
     ) -> None:
-        self._space = terms.space
-        self._closed = terms.closed
-        self._requests = requests
-        self._ask = ask
-        is_served = ~np.isnan(start.served_at)
-        awaited = np.isinf(requests.releases) & ~requests.are_cancelled
-        is_kept, past = ~requests.are_cancelled, np.flatnonzero(is_served)
-        shown = max(_PAST_SHOWN, 2 * awaited.sum()) * awaited.any()
-        past = past[start.served_at[past].argsort(kind="stable")]
-        is_kept[past[: max(len(past) - shown, 0)]] = False
-        self._numbers = kept = np.flatnonzero(is_kept)
-        guesses, unknown = requests.predictions[kept][None], np.full((1, len(kept)), np.inf)
-        times = (
-            None if terms.predicted_releases is None else requests.predicted_releases[kept][None]
-        )
-        context = requests.context[kept][None] if requests.context.size else None
-        self._episode = Episode(len(kept), step_limit=_NO_STEP_LIMIT)
-        arrays = np.array([len(kept)]), guesses, unknown, guesses, context, times
-        self._episode.start(Batch(terms.space, terms.closed, *arrays))
-        self.jump_to(start)
+        self.terms = terms
+        self.requests = requests
+        self.decider = decider
+        self.now = now
+        self.makespan: float | None = None
+        self.answer = Move()
+        self._simulation = Simulation(terms, requests, now, decider.ask)
+        # The policy's move that the server was last given, until an event outdates it.
+        self._order: Move | None = None
 
-    @property
-    def view(self) -> View:
-        return self._episode.view
+    @abstractmethod
+    def take(self, event: Event) -> "Day":
+        """Apply an event, and return the day that goes on: this one, or a tracked successor."""
 
-    @property
-    def makespan(self) -> float | None:
-        return self.view.time if self._episode.server["done"] else None
+    @abstractmethod
+    def _state_at(self, time: float) -> ServerState:
+        """Return the server's state at a time that is no earlier than the last event."""
 
-    def jump_to(self, moment: ServerState) -> None:
-        """Put the server somewhere, with all that has happened by then. The view stays the same."""
-        self._episode.server["time"], self._served_before = moment.time, moment.served_at
-        self._episode.state.known.targets[0, WAIT] = moment.position
-        self._foretell()
-        self._take_up(moment.served_at[self._numbers])
-        self._leg: np.ndarray | None = None
-        self._is_untouched = True
+    def _note_release(self, event: Release) -> None:
+        """Store the true location and release time of a predicted request."""
+        self.requests.locations[event.request] = event.location
+        self.requests.releases[event.request] = event.time
+        self._order = None
 
-    def has_served_more_than(self, moment: ServerState) -> bool:
-        """Whether the simulator has served a request that appeared where the server stands."""
-        return bool((self.view.served & np.isnan(moment.served_at[self._numbers])).any())
+    def _add(self, event: Release | Announce) -> None:
+        """Add an unpredicted or announced request, open the day again, and restart the policy."""
+        if isinstance(event, Release):
+            departure = f"request {len(self.requests)} was not predicted"
+            release = predicted_release = event.time
+        else:
+            departure = f"request {len(self.requests)} was announced"
+            release = math.inf
+            predicted_release = event.expected or 0.0
+        successor = self.decider.successor(departure)
+        state = self._state_at(event.time)
+        self.requests.add(event.location, release, predicted_release, event.context or [])
+        self.makespan = None
+        self._depart(departure, successor, state)
 
-    def reveal(self, time: float) -> None:
-        """Take in the release of a predicted request, once it has caught up to just before that."""
-        self._foretell()
-        if self.view.has_come(time):
-            self._take_up(np.empty(0))
+    def _cancel(self, event: Cancel) -> None:
+        """Drop a request that is not yet served, and restart the policy without it."""
+        departure = f"request {event.request} was cancelled"
+        state = self._state_at(event.time)
+        if not np.isnan(state.served_at[event.request]):
+            raise Refusal(f"request {event.request} is already served")
+        successor = self.decider.successor(departure)
+        self.requests.are_cancelled[event.request] = True
+        self._depart(departure, successor, state)
 
-    def is_too_late_for(self, time: float) -> bool:
-        """Whether a release at this time should have been part of a leg or a decision before."""
-        return self.view.has_come(time) and not self._is_untouched
+    def _depart(self, departure: str, successor: Policy, state: ServerState) -> None:
+        """Record a departure from the paper's model, and start a new episode from `state`.
 
-    def catch_up(self, time: float, waits_for_ties: bool = False) -> None:
-        """Drive the legs that end by `time`. One that ends just then may wait for more events."""
-        for _ in range(_MOST_LEGS):
-            if self.view.has_come(time) or self._episode.server["done"]:
-                return
-            end = self.end_of_leg(2 * time)
-            if time <= end * TIED if waits_for_ties else time * TIED < end:
-                return
-            self._leg = self._episode.drive_leg(self._present_leg())
-        raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
-
-    def end_of_leg(self, latest: float) -> float:
-        """Return when the present leg ends, or `latest` if that is earlier."""
-        return float(self._tried(self._present_leg(), latest).servers["time"][0])
-
-    def moment(self, time: float) -> ServerState:
-        """Where the server is at a time up to which `catch_up` has driven, and what is served."""
-        view, known = self.view, self._episode.state.known
-        position = view.position
-        if self._leg is not None and not view.has_come(time):
-            if view.served.all():  # The simulator drives home in one stride.
-                position = self._space.towards(position, self._leg, time - view.time)
-            else:
-                known = self._tried(self._leg, time)
-                position = known.targets[0, WAIT]
-        times, requests = self._served_before.copy(), known.requests[0]
-        times[self._numbers] = np.where(requests["served"], requests["served_at"], np.nan)
-        return ServerState(time, position.copy(), times)
-
-    def move(self) -> Move:
-        """The move that stands, for which the policy is asked if there is none."""
-        while self.view.served.all() and not self._episode.server["done"]:
-            if not self.view.is_at(self._present_leg()):
-                break
-            self._leg = self._episode.drive_leg(self._present_leg())
-        if self._episode.server["done"]:
-            return Move()
-        leg = self._present_leg()
-        return Move(
-            None if self.view.is_at(leg) else leg.copy(), self.view.wake_time, self._episode.speed
-        )
-
-    def cut_short(self, move: Move) -> Move:
-        """Return the standing move, ending where it serves the last request in passing.
-
-        The simulator stops there, or turns for home, so whoever drives must be told to ask again.
+        The policy `successor` drives that episode.
         """
-        if move.target is None or not self.view.released.all() or self.view.served.all():
-            return move
-        after = self._tried(move.target, np.inf)
-        server, end = after.servers[0], after.targets[0, WAIT]
-        is_at_target = self._space.distance(end, move.target) <= TOLERANCE * server["time"]
-        if server["unserved"] or is_at_target:
-            return move
-        return move._replace(until=float(server["time"]))
-
-    def _follow(self, move: Move) -> None:
-        self._episode.wake_at(move.until)
-        self._leg, self._is_untouched = self._episode.first_leg(move), False
-
-    def _present_leg(self) -> np.ndarray:
-        if self._leg is None and self.view.served.all():
-            self._follow(Move(self._space.origin if self._closed else None))
-        elif self._leg is None:
-            self._follow(self._ask(self.view))
-        assert self._leg is not None
-        return self._leg
-
-    def _tried(self, target: np.ndarray, until: float) -> Known:
-        """What would be known after a leg that ends by `until`."""
-        state = self._episode.state
-        known = Known(*(values.copy() for values in state.known))
-        hidden = Hidden(*(values.copy() for values in state.hidden))
-        known.servers["wake_time"] = min(self.view.wake_time, until)
-        drive(self._space.geometry, known, hidden, 0, target.copy(), self._episode.speed)
-        return known
-
-    def _foretell(self) -> None:
-        hidden, requests, kept = self._episode.state.hidden, self._requests, self._numbers
-        upcoming = np.where(self.view.released, np.inf, requests.releases[kept])
-        hidden.locations[0], hidden.requests["upcoming"][0] = requests.locations[kept], upcoming
-        hidden.next_release[0] = upcoming.min(initial=np.inf)
-
-    def _take_up(self, served_at: np.ndarray) -> None:
-        state = self._episode.state
-        take_up(self._space.geometry, state.known, state.hidden, 0, served_at)
+        self.now = state.with_room_for(self.requests)
+        self._order = None
+        self._simulation = Simulation(self.terms, self.requests, self.now, self.decider.ask)
+        self.decider.restart(departure, state.time, successor, self._simulation.view)

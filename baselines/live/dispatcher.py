@@ -1,6 +1,5 @@
 """The dispatcher: it checks each call, keeps it, and answers with the policy's move."""
 
-import itertools
 import json
 import os
 import warnings
@@ -12,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.live import saved
-from baselines.live.day import Terms
+from baselines.live.day import Day
+from baselines.live.events import Advance, Announce, Cancel, Event, Release, Serve
+from baselines.live.history import History
 from baselines.live.places import Places, are_in_degrees
-from baselines.live.run import Decisions, Event, Refusal, Run
+from baselines.live.state import Terms
+from baselines.live.tracked import TrackedDay
 from baselines.models.types import PolicyLike
 from baselines.playing.runner import policy_for_size
 from oltsp_env import Instance, Move, Space, checks
-from oltsp_env.compiled import TIED
 from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming, read_text
@@ -81,7 +82,7 @@ class Dispatcher:
         if radius is not None:
             within = checks.number("radius", radius, 0) / places.metres
         self._has_tolerance = within is not None
-        self._terms = Terms(
+        terms = Terms(
             space,
             known.closed,
             known.predictions,
@@ -96,10 +97,7 @@ class Dispatcher:
         self._policy = policy_for_size(policy, known.n, times is not None)
         if self._policy.needs_predicted_releases and times is None:
             raise ValueError("this policy needs predicted_releases")
-        self._events: list[Event] = []
-        # A refused call may have driven a followed day further, with decisions that do not count.
-        self._decided, self._driven_to = 0, 0.0
-        self._replay({})
+        self._history = History(self._policy, terms, [], {})
 
     def release(
         self,
@@ -113,7 +111,7 @@ class Dispatcher:
 
         On a day with a context, a request that nobody predicted brings its `context`.
         """
-        time, likely, requests = self._checked_time(time), [], self._run.requests
+        time, likely, requests = self._checked_time(time), [], self._day.requests
         if request is not None:
             request = self._open_request(request)
             if (release := requests.releases[request]) < np.inf:
@@ -123,8 +121,8 @@ class Dispatcher:
         point = places.point(location, "location", likely).tolist()
         if request is not None and context is not None:
             raise ValueError(f"request {request} was predicted, so its context is already known")
-        event = {"kind": "release", "time": time, "request": request, "location": point}
-        self._take(event | (self._context_of(context) if request is None else {}), places)
+        row = self._checked_context(context) if request is None else None
+        self._take(Release(time, request, point, row), places)
         return number
 
     def announce(
@@ -142,21 +140,20 @@ class Dispatcher:
             )
         expected = predicted_release and checks.number("predicted_release", predicted_release, 0)
         point = places.point(location, "location").tolist()
-        event = {"kind": "announce", "time": time, "location": point, "expected": expected}
-        self._take(event | self._context_of(context), places)
-        return len(self._run.requests) - 1
+        self._take(Announce(time, point, expected, self._checked_context(context)), places)
+        return len(self._day.requests) - 1
 
     def cancel(self, request: int, time: float) -> None:
         """A request that is not yet served will not be, or will never appear."""
         time, request = self._checked_time(time), self._open_request(request)
-        self._take({"kind": "cancel", "time": time, "request": request})
+        self._take(Cancel(time, request))
 
     def serve(self, request: int, time: float) -> None:
         """The driver says that a request is served."""
         time, request = self._checked_time(time), self._open_request(request)
-        if self._run.requests.releases[request] == np.inf:
+        if self._day.requests.releases[request] == np.inf:
             raise ValueError(f"request {request} has not been released")
-        self._take({"kind": "serve", "time": time, "request": request})
+        self._take(Serve(time, request))
 
     def advance(self, time: float, position: ArrayLike | None = None) -> Move:
         """Where to head now, and until when at the latest. A target of None means staying.
@@ -164,38 +161,37 @@ class Dispatcher:
         The server is taken to follow the policy at each move's `speed`, until a `position` says
         otherwise. From then on it is where it was last seen.
         """
-        event, places = {"kind": "advance", "time": self._checked_time(time)}, self._terms.places
-        if position is not None:
-            places = self._places_for(position)
-            event["fix"] = places.fix(position, "position").tolist()
+        now = self._checked_time(time)
+        places = self._terms.places if position is None else self._places_for(position)
+        fix = None if position is None else places.fix(position, "position").tolist()
         latest = float(time) + places.rounding(float(time))
-        self._take(event, None if position is None else places, latest)
-        move = self._run.answer
+        self._take(Advance(now, fix), None if position is None else places, latest)
+        move = self._day.answer
         return move if move.target is None else move._replace(target=places.shown(move.target))
 
     @property
     def time(self) -> float:
         """The time of the last call."""
-        return self._run.now.time
+        return self._day.now.time
 
     @property
     def position(self) -> np.ndarray:
-        return self._terms.places.shown(self._run.now.position)
+        return self._terms.places.shown(self._day.now.position)
 
     @property
     def served(self) -> np.ndarray:
         """A flag for each request."""
-        return ~np.isnan(self._run.now.served_at)
+        return ~np.isnan(self._day.now.served_at)
 
     @property
     def set_aside(self) -> int:
         """How many reported positions were not believed."""
-        return self._run.tracker.set_aside if self._run.tracker else 0
+        return self._day.tracker.set_aside if isinstance(self._day, TrackedDay) else 0
 
     @property
     def makespan(self) -> float | None:
         """When the day ended, or None until then."""
-        return self._run.makespan
+        return self._day.makespan
 
     @property
     def done(self) -> bool:
@@ -208,17 +204,17 @@ class Dispatcher:
     @property
     def departures(self) -> list[str]:
         """What has happened that the paper's model does not allow."""
-        return list(self._run.departures)
+        return list(self._day.decider.departures)
 
     def guarantee(self, eta: float = 0.0) -> float | None:
         """The policy's proven bound on the ratio at an error η, or None if none holds."""
-        if self._run.departures or not self._run.obeys_the_policy:
+        if self._day.decider.departures or not self._day.decider.obeys_the_policy:
             return None
         return self._policy.guarantee(self._instance_so_far(), eta)
 
     def instance(self) -> Instance:
         """The day without its cancelled requests, once no predicted one is still to come."""
-        requests = self._run.requests
+        requests = self._day.requests
         for number in np.flatnonzero(np.isinf(requests.releases) & ~requests.are_cancelled):
             raise ValueError(f"request {number} has not been released or cancelled yet")
         return self._instance_so_far()
@@ -227,8 +223,8 @@ class Dispatcher:
         """The day so far as JSON data, without the policy. With `space=False` it lacks the space
         too, which for a city is most of it, and that is then given at loading.
         """
-        terms, decisions = self._terms, itertools.islice(self._run.decisions.items(), self._decided)
-        moves = saved.moves_as_data(dict(decisions))
+        terms = self._terms
+        moves = saved.moves_as_data(self._history.decisions)
         is_second = terms.context is None and not any("speed" in move for move in moves)
         return {
             "format": saved.FORMAT,
@@ -239,7 +235,7 @@ class Dispatcher:
             "lonlat": None if self._is_lonlat_open else terms.places.lonlat,
             "within": terms.within if self._has_tolerance else None,
             **{key: getattr(terms, key) for key in _PLAIN_TERMS},
-            "events": [dict(event) for event in self._events],
+            "events": [saved.event_as_data(event) for event in self._history.events],
             "moves": moves,
         }
 
@@ -263,24 +259,31 @@ class Dispatcher:
         try:
             checks.stored_format(data, saved.FORMAT, saved.VERSION)
             space = saved.space_in(data, space)
-            terms = {key: data[key] for key in (*_PLAIN_TERMS, "within", "context") if key in data}
-            live = cls(policy, space, data["predictions"], lonlat=False, **terms)
-            live._terms = live._terms._replace(places=Places(space, bool(data["lonlat"])))
-            live._events, decisions = saved.past_in(data, space)
+            given = {key: data[key] for key in (*_PLAIN_TERMS, "within", "context") if key in data}
+            live = cls(policy, space, data["predictions"], lonlat=False, **given)
+            terms = live._terms._replace(places=Places(space, bool(data["lonlat"])))
+            live._history = History(live._policy, terms, *saved.past_in(data, space))
             live._is_lonlat_open = data["lonlat"] is None
-            live._replay(decisions)
         except (KeyError, IndexError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a whole saved day ({error!r})") from error
         return live
 
-    def _context_of(self, context: ArrayLike | None) -> dict[str, Any]:
-        """Check a new request's context, and return it as a field of its event."""
+    @property
+    def _day(self) -> Day:
+        return self._history.day
+
+    @property
+    def _terms(self) -> Terms:
+        return self._history.day.terms
+
+    def _checked_context(self, context: ArrayLike | None) -> list[float] | None:
+        """Check a new request's row of context against the day's, and return it as a list."""
         if (context is None) != (self._terms.context is None):
             raise ValueError("context is for a day with a context, which needs it")
         if context is None:
-            return {}
-        numbers = checks.sequence("context", context, self._run.requests.context.shape[1] or None)
-        return {"context": [checks.number("context", one) for one in numbers]}
+            return None
+        numbers = checks.sequence("context", context, self._day.requests.context.shape[1] or None)
+        return [checks.number("context", one) for one in numbers]
 
     def _checked_time(self, time: float) -> float:
         time = checks.number("time", time, 0)
@@ -289,7 +292,7 @@ class Dispatcher:
         return max(time, self.time)
 
     def _open_request(self, request: int) -> int:
-        requests = self._run.requests
+        requests = self._day.requests
         if checks.whole("request", request) >= len(requests):
             raise ValueError(
                 f"there is no request {request}, only {len(requests)}; one that nobody predicted "
@@ -305,61 +308,45 @@ class Dispatcher:
         return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
 
     def _take(self, event: Event, places: Places | None = None, latest: float = 0.0) -> None:
-        """`places` is how the event's place was read, if it has one.
+        """Add a checked event to the day, and give the warnings that it calls for.
 
-        An arrival that is due by `latest` is taken too, as one more call of `advance`.
+        `places` is how the event's place was read, if the event has one. An arrival that is due by
+        the time `latest` counts as having happened.
         """
-        run, time, terms = self._run, event["time"], self._terms
-        was_tracked, had_departed = run.tracker is not None, bool(run.departures)
-        is_foreseen = event["kind"] == "release" and event["request"] is not None
+        terms = self._terms
         if places is not None and places is not terms.places:
-            self._terms = terms._replace(places=places)
-        events, before = self._events, (run.decisions, self._decided)
-        try:
-            if is_foreseen and not was_tracked and run.day.is_too_late_for(time):
-                self._events = [_outdated(one, time) for one in events]
-                self._replay(run.decisions_before(time))
-            elif self._terms is not terms or time * TIED < self._driven_to:
-                self._replay(dict(itertools.islice(run.decisions.items(), self._decided)))
-            self._run.take(event)
-            taken = [event]
-            while arrival := self._run.imminent_arrival(event.get("fix"), latest):
-                taken.append({"kind": "advance", "time": arrival})
-                self._run.take(taken[-1])
-        except BaseException as error:
-            if isinstance(error, Refusal) and self._run is run:
-                self._driven_to = 0.0 if was_tracked else time
-            else:  # The policy failed halfway, so its state is lost.
-                self._events, self._terms = events, terms
-                self._replay(dict(itertools.islice(before[0].items(), before[1])))
-            raise
-        self._events += taken
-        self._decided = len(self._run.decisions)
-        self._is_lonlat_open = self._is_lonlat_open and not places
-        self._warn(event, had_departed)
+            terms = terms._replace(places=places)
+        had_departed = bool(self._day.decider.departures)
+        self._history.take(event, terms, latest)
+        if places is not None:
+            self._is_lonlat_open = False
+        if not had_departed:
+            self._warn_of_a_lost_guarantee()
+        if isinstance(event, Advance) and event.fix is not None and not self._has_tolerance:
+            self._warn_of_a_missing_tolerance()
 
-    def _warn(self, event: Event, had_departed: bool) -> None:
-        run, terms = self._run, self._terms
-        is_first = run.departures and not had_departed and run.obeys_the_policy
-        if is_first and self._policy.guarantee(self._instance_so_far(), 0.0) is not None:
-            warnings.warn(f"the guarantee is withdrawn: {run.departures[0]}", stacklevel=4)
-        needs_a_hit = run.tracker and not self.done and (terms.closed or not terms.confirm)
-        if "fix" in event and needs_a_hit and not self._has_tolerance:
-            self._has_tolerance = True  # Once is enough.
+    def _warn_of_a_lost_guarantee(self) -> None:
+        """Warn if the day has left the paper's model, and the policy had a proven bound."""
+        decider = self._day.decider
+        if not (decider.departures and decider.obeys_the_policy):
+            return
+        if self._policy.guarantee(self._instance_so_far(), 0.0) is not None:
+            warnings.warn(f"the guarantee is withdrawn: {decider.departures[0]}", stacklevel=4)
+
+    def _warn_of_a_missing_tolerance(self) -> None:
+        """Warn, once, if the day can only end by a position that is exactly at a stop or home."""
+        terms = self._terms
+        needs_a_position = terms.closed or not terms.confirm
+        if isinstance(self._day, TrackedDay) and not self.done and needs_a_position:
+            self._has_tolerance = True  # From now on it counts as given, and is 0.
             warnings.warn(
                 "the day may never end, since only a position exactly at a stop reaches it. Pass "
                 f"{'radius' if terms.places.lonlat else 'within'}, which may be 0 for exact ones",
                 stacklevel=4,
             )
 
-    def _replay(self, decisions: Decisions) -> None:
-        run = Run(self._policy, self._terms, decisions)
-        for event in self._events:
-            run.take(event)
-        self._run, self._decided, self._driven_to = run, len(decisions), 0.0
-
     def _instance_so_far(self) -> Instance:
-        requests, terms = self._run.requests, self._terms
+        requests, terms = self._day.requests, self._terms
         kept = ~requests.are_cancelled
         truth = (
             terms.space,
@@ -374,9 +361,3 @@ class Dispatcher:
 
 
 _PLAIN_TERMS = "closed", "predicted_releases", "confirm", "top_speed", "seed"
-
-
-def _outdated(event: Event, time: float) -> Event:
-    """An answer that came before a release of the same moment."""
-    is_void = event["kind"] == "advance" and event["time"] * TIED >= time
-    return event | {"quiet": True} if is_void else event

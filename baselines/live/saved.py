@@ -1,5 +1,6 @@
 """A day as JSON data: its terms, every call, and every move that the policy made."""
 
+import dataclasses
 import hashlib
 import itertools
 from collections.abc import Mapping
@@ -7,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from baselines.live.decider import Decisions
+from baselines.live.events import Advance, Announce, Cancel, Event, Release, Seen, Serve
 from baselines.live.moves import move_as_data, move_from
-from baselines.live.run import Decisions, Event
 from oltsp_env import Space, checks
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.log_plane import LogPlane
 
 FORMAT, VERSION = "oltsp-dispatch", 3  # Version 3 is written only for a context or a slow move.
-# For each kind of event, its fields that are points of the space.
-_POINTS = {"release": ["location"], "announce": ["location"], "seen": ["position"]}
-_POINTS |= {"cancel": [], "serve": [], "advance": []}
+_KINDS: dict[str, type[Event]] = {
+    "release": Release,
+    "announce": Announce,
+    "seen": Seen,
+    "cancel": Cancel,
+    "serve": Serve,
+    "advance": Advance,
+}
+_KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
@@ -42,6 +50,15 @@ def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
     return LogPlane(**data["plane"]) if "plane" in data else given or space_from_dict(data["space"])
 
 
+def event_as_data(event: Event) -> dict[str, Any]:
+    """Return an event as JSON data, without the optional fields that it does not use."""
+    data = {"kind": _KIND_NAMES[type(event)]}
+    for field in dataclasses.fields(event):
+        if (value := getattr(event, field.name)) is not field.default:
+            data[field.name] = value
+    return data
+
+
 def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
     return [
         {"turn": list(turn), "time": time, **move_as_data(move)}
@@ -52,19 +69,24 @@ def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
 def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisions]:
     """A saved day's events and decisions, with every point checked."""
     events, moves = _migrated(data) if data["version"] == 1 else (data["events"], data["moves"])
-    for event in (events := [dict(event) for event in events]):
-        event["time"] = checks.number("an event's time", event["time"], 0)
-        if event.get("request") is not None:
-            event["request"] = checks.whole("an event's request", event["request"])
-        for field in checks.choice("an event's kind", event["kind"], _POINTS):
-            event[field] = space.point(event[field], field).tolist()
-    decisions = {}
-    for one in moves:
-        decisions[tuple(one["turn"])] = one["time"], move_from(one, space)
-    return events, decisions
+    checked_events = [_event_from(event, space) for event in events]
+    decisions = {tuple(move["turn"]): (move["time"], move_from(move, space)) for move in moves}
+    return checked_events, decisions
 
 
-def _migrated(data: Mapping[str, Any]) -> tuple[list[Event], list[Any]]:
+def _event_from(data: Mapping[str, Any], space: Space) -> Event:
+    """Read one saved event, and check its time, its request's number and its point."""
+    fields = dict(data)
+    fields["time"] = checks.number("an event's time", fields["time"], 0)
+    if fields.get("request") is not None:
+        fields["request"] = checks.whole("an event's request", fields["request"])
+    kind = checks.choice("an event's kind", fields.pop("kind"), _KINDS)
+    for name in fields.keys() & {"location", "position"}:
+        fields[name] = space.point(fields[name], name).tolist()
+    return kind(**fields)
+
+
+def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
     """Version 1 kept only its last answer. A day is tracked from its first report on."""
     asked, events = data["asked"], data["events"]
     told = [event for event in events if event["kind"] != "report"]
@@ -90,7 +112,7 @@ def _migrated(data: Mapping[str, Any]) -> tuple[list[Event], list[Any]]:
     return [*early, _as_seen(asked), *events[len(early) :]], moves
 
 
-def _as_seen(state: Mapping[str, Any]) -> Event:
+def _as_seen(state: Mapping[str, Any]) -> dict[str, Any]:
     return {"kind": "seen"} | {key: state[key] for key in ("time", "position", "served")}
 
 

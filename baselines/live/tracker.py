@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.live.day import Requests, ServerState, Terms
 from baselines.live.places import ROUNDING
+from baselines.live.state import Requests, ServerState, Terms
 
 # The least noise that a fix in degrees may have, in metres.
 _LEAST_NOISE = 50
@@ -49,6 +49,9 @@ class Tracker:
         by_fix = self._places.gaps(self.seen.fix, points) <= factor * self._tolerance
         return by_fix | (self._space.distance(self.seen.point, points) <= ROUNDING * self.seen.time)
 
+    def is_near(self, point: np.ndarray) -> bool:
+        return bool(self.are_near(point[None]).item())
+
     def take(
         self,
         time: float,
@@ -75,7 +78,7 @@ class Tracker:
             return pending[is_near | is_passed | np.isin(pending, held)]
         # After a gap in the feed even a wild fix is believable, and the way that was taken is open.
         # So unless it lies where the server was sent, it counts only once the next fix agrees.
-        if target is None or self.are_near(target[None]).item():
+        if target is None or self.is_near(target):
             return pending[is_near]
         self._held = pending[is_near | (is_passed & (points == target).all(axis=1))]
         return pending[:0]

@@ -80,7 +80,7 @@ def log_plane():
 
 def assert_same_day(live, result):
     assert live.makespan == result.makespan
-    assert live._run.now.served_at.tolist() == result.service_times.tolist()
+    assert live._day.now.served_at.tolist() == result.service_times.tolist()
     assert live.instance() == result.instance
 
 

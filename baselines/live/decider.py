@@ -1,0 +1,116 @@
+"""The policy of a live day, with a record of every move that it has made."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from baselines.live.moves import checked, move_as_data
+from baselines.policy import Policy, begin, forget_episode
+from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
+from oltsp_env import Move, View, checks
+from oltsp_env.compiled import TIED
+
+# A decision is a time and a move. Its key, the *turn*, is the number of departures from the
+# paper's model before it, and the number of decisions since the last of those departures.
+Decisions = dict[tuple[int, int], tuple[float, Move]]
+
+
+class Refusal(ValueError):
+    """The error for a call that was rejected before it changed any request or the policy.
+
+    A followed day may still have been simulated up to the time of that call.
+    """
+
+
+class Decider:
+    """Asks a copy of a policy for moves, and restarts it whenever the day leaves the paper's model.
+
+    A move that is already in `decisions` is made whatever the policy says now, so that the past
+    stays as it was when a day is played again.
+
+    Attributes
+    ----------
+    decisions
+        Every move so far. New moves are added to the dictionary that was passed in.
+    departures
+        A description of each event so far that the paper's model does not allow.
+    obeys_the_policy
+        Whether every move so far is the one that this policy chose. It is False if another policy
+        made the recorded moves, and made them differently.
+    """
+
+    def __init__(self, policy: Policy, seed: int, decisions: Decisions) -> None:
+        try:
+            self._policy = copy.deepcopy(policy)
+        except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
+            self._policy = copy.copy(policy)
+        forget_episode(self._policy)
+        self._seed = seed
+        self._moves_since_departure = 0
+        self.decisions = decisions
+        self.departures: list[str] = []
+        self.obeys_the_policy = True
+
+    def ask(self, view: View) -> Move:
+        """Ask the policy for its next move, and return it unless this turn has a recorded move."""
+        with self._seeded():
+            move = self._policy.act(view)
+        if not isinstance(move, Move):
+            raise ValueError(f"a policy must return a Move, got {checks.shown(move)}")
+        move = checked(move, view.space)
+        _, made = self.decisions.setdefault(self._turn, (view.time, move))
+        self.obeys_the_policy &= move_as_data(made) == move_as_data(move)
+        self._moves_since_departure += 1
+        return made
+
+    def successor(self, departure: str) -> Policy:
+        """Return the policy that would drive on after a departure from the paper's model.
+
+        This changes nothing. If the present policy cannot carry on, it raises a `Refusal` whose
+        message begins with the description `departure`.
+        """
+        try:
+            return self._policy.carrying_on()
+        except ValueError as error:
+            raise Refusal(self._cannot_carry_on(departure, error)) from error
+
+    def restart(self, departure: str, time: float, successor: Policy, view: View) -> None:
+        """Record a departure from the paper's model, and reset `successor` to drive from `view`."""
+        self.departures.append(f"at {time:g}, {departure}")
+        self._moves_since_departure = 0
+        try:
+            if not view.served.all():
+                with self._seeded():
+                    begin(successor, view)
+        except ValueError as error:
+            raise ValueError(self._cannot_carry_on(departure, error)) from error
+        self._policy = successor
+
+    def decisions_before(self, time: float) -> Decisions:
+        """Return the recorded decisions that a release at `time` would not have changed.
+
+        They were made before that time, or before the latest departure from the paper's model.
+        """
+        return {
+            turn: (made_at, move)
+            for turn, (made_at, move) in self.decisions.items()
+            if turn[0] < len(self.departures) or made_at * TIED < time
+        }
+
+    @property
+    def _turn(self) -> tuple[int, int]:
+        return len(self.departures), self._moves_since_departure
+
+    def _cannot_carry_on(self, departure: str, error: ValueError) -> str:
+        """Return the error message for a policy that refuses to drive on after a departure."""
+        return f"{departure}, and {type(self._policy).__name__} cannot carry on: {error}"
+
+    @contextmanager
+    def _seeded(self) -> Iterator[None]:
+        """Seed the global random generators from the day's seed and turn, and restore them after.
+
+        A policy that draws from them then decides alike when a saved day is played again.
+        """
+        with borrowed_generators():
+            seed_shared_generators(hash((self._seed, *self._turn)) % 2**32)
+            yield

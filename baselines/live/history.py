@@ -1,0 +1,102 @@
+"""The events of a live day, from which its state is rebuilt after an error or a restart."""
+
+import dataclasses
+import itertools
+
+from baselines.live.day import Day
+from baselines.live.decider import Decider, Decisions, Refusal
+from baselines.live.events import Advance, Event, Release
+from baselines.live.followed import FollowedDay
+from baselines.live.state import Terms
+from baselines.policy import Policy
+from oltsp_env.compiled import TIED
+
+
+class History:
+    """Keeps every accepted event, and the day that results. An event that fails changes nothing.
+
+    Attributes
+    ----------
+    events
+        The accepted events, in order.
+    day
+        The state after those events.
+    """
+
+    def __init__(
+        self, policy: Policy, terms: Terms, events: list[Event], decisions: Decisions
+    ) -> None:
+        self._policy = policy
+        self._replay(terms, events, decisions)
+
+    @property
+    def decisions(self) -> Decisions:
+        """The moves that the policy made for the accepted events, as a new dictionary."""
+        return _first(self.day.decider.decisions, self._decision_count)
+
+    def take(self, event: Event, terms: Terms, latest: float = 0.0) -> None:
+        """Apply an event to the day and keep it. If that raises an error, restore the day.
+
+        `terms` are the day's own, unless this event has settled whether places are in degrees. If
+        the server is then a hair short of an arrival that is due by the time `latest`, the day is
+        advanced to that arrival as well.
+        """
+        day = self.day
+        events = self.events
+        decision_count = self._decision_count
+        try:
+            self._rewind_for(event, terms)
+            taken = self._apply(event, latest)
+        except BaseException as error:
+            if isinstance(error, Refusal) and self.day is day:
+                self._simulated_to = event.time if isinstance(day, FollowedDay) else 0.0
+            else:  # The policy may have failed halfway, so its state is lost.
+                self._replay(day.terms, events, _first(day.decider.decisions, decision_count))
+            raise
+        self.events += taken
+        self._decision_count = len(self.day.decider.decisions)
+
+    def _rewind_for(self, event: Event, terms: Terms) -> None:
+        """Play the day again if its terms have changed, or if it has run ahead of a new event."""
+        day = self.day
+        is_predicted = isinstance(event, Release) and event.request is not None
+        if is_predicted and isinstance(day, FollowedDay) and day.is_too_late_for(event.time):
+            events = [_quiet_if_outdated(one, event.time) for one in self.events]
+            self._replay(terms, events, day.decider.decisions_before(event.time))
+        elif terms is not day.terms or event.time * TIED < self._simulated_to:
+            self._replay(terms, self.events, self.decisions)
+
+    def _apply(self, event: Event, latest: float) -> list[Event]:
+        """Give the day an event, and an `Advance` for each arrival by `latest`. Return them all."""
+        taken = [event]
+        self.day = self.day.take(event)
+        if isinstance(event, Advance) and isinstance(self.day, FollowedDay):
+            while arrival := self.day.imminent_arrival(event.fix, latest):
+                taken.append(Advance(arrival))
+                self.day.take(taken[-1])
+        return taken
+
+    def _replay(self, terms: Terms, events: list[Event], decisions: Decisions) -> None:
+        """Rebuild the day from its start, with a new copy of the policy and the recorded moves."""
+        start = FollowedDay(terms, Decider(self._policy, terms.seed, decisions))
+        day: Day = start.tracked("only the driver's word serves") if terms.confirm else start
+        for event in events:
+            day = day.take(event)
+        self.day: Day = day
+        self.events: list[Event] = events
+        # A refused call may simulate a followed day up to its own time. The decisions that the
+        # policy makes on the way do not count, and an earlier event must undo them.
+        self._decision_count: int = len(decisions)
+        self._simulated_to: float = 0.0
+
+
+def _first(decisions: Decisions, count: int) -> Decisions:
+    """Return a new dictionary of the earliest `count` decisions."""
+    return dict(itertools.islice(decisions.items(), count))
+
+
+def _quiet_if_outdated(event: Event, release_time: float) -> Event:
+    """Return an event, marked as quiet if it asked for a move at the moment of a later release."""
+    if isinstance(event, Advance) and event.time * TIED >= release_time:
+        return dataclasses.replace(event, quiet=True)
+    return event
