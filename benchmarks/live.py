@@ -1,4 +1,4 @@
-"""The dispatcher: how long it takes to answer, and how it copes with a real position feed."""
+"""The dispatcher: how long it takes to answer, and how it copes with a noisy position feed."""
 
 import json
 import time
@@ -16,7 +16,7 @@ _DAYS = 8
 
 
 def _answers(name: str, instance: Instance) -> list[float]:
-    """The seconds for each release with its answer, and for each answer at an arrival."""
+    """Play an instance live, and return the seconds of each answer, with any release before it."""
     live, seconds = Dispatcher(name, instance.space, instance.predictions), []
     coming, now = np.argsort(instance.releases).tolist(), 0.0
     while not live.done:
@@ -32,11 +32,12 @@ def _answers(name: str, instance: Instance) -> list[float]:
 
 
 def rows() -> Iterator[list[str]]:
+    """Yield a table of how long each policy takes to answer, on days of 100 requests."""
     yield ["policy", "median, ms", "99th percentile", "longest", "that percentile to Replan's"]
     first, *instances = load_test_set("OLTSP-Euclidean100-v0").instances[: 1 + _DAYS]
     peer = None
     for name in ("replan", "pretrained", "planner"):
-        _answers(name, first)  # warms it
+        _answers(name, first)  # loads the compiled code, and is not timed
         seconds = np.concatenate([_answers(name, instance) for instance in instances])
         figures = 1e3 * np.percentile(seconds, [50, 99, 100])
         peer = peer or figures[1]
@@ -44,7 +45,10 @@ def rows() -> Iterator[list[str]]:
 
 
 def _steady_day(name: str, count: int) -> tuple[float, float]:
-    """A request every 5 minutes and a fix every 6 seconds. Returns seconds and bytes a call."""
+    """Play a tracked day of `count` requests, and return the seconds and saved bytes per call.
+
+    A request comes every 5 minutes, and a position every 6 seconds.
+    """
     rng, plane = np.random.default_rng(SEED), Euclidean()
     live, position = Dispatcher(name, plane, within=0.12), plane.origin
     started, ticks = time.process_time(), 50 * count
@@ -57,6 +61,7 @@ def _steady_day(name: str, count: int) -> tuple[float, float]:
 
 
 def growth_rows() -> Iterator[list[str]]:
+    """Yield a table of how a call's time and saved bytes grow from 100 to 1,000 requests."""
     yield ["policy", "ms a call, 100 requests", "at 1,000", "bytes a call", "at 1,000"]
     warnings.simplefilter("ignore")
     for name in ("replan", "pretrained", "planner"):
@@ -66,6 +71,7 @@ def growth_rows() -> Iterator[list[str]]:
 
 
 def feed_rows() -> Iterator[list[str]]:
+    """Yield a table of how well a courier with a noisy position feed is tracked in Manhattan."""
     yield ["days", "ended", "requests", "fixes", "set aside", "served from afar", "widest miss, m"]
     warnings.simplefilter("ignore")
     days = [

@@ -11,20 +11,26 @@ import numpy as np
 import baselines
 import oltsp_env
 
-BOOKED, EXTRA, NO_SHOW_SHARE, HOURS = 30, 5, 0.1, 6.0
-REPORT_EVERY = 0.1
+BOOKED = 30  # requests that are predicted
+EXTRA = 5  # requests that nobody predicted
+NO_SHOW_SHARE = 0.1  # of the booked requests, which are cancelled
+HOURS = 6.0  # over which the requests appear
+REPORT_EVERY = 0.1  # hours between two reports of the courier's position
 PLANE = oltsp_env.Euclidean()
 
 
 def play_a_day(policy: str, seed: int) -> float:
-    """Returns the time at which the courier is home again."""
+    """Simulate one random day under a policy, and return when the courier is home again."""
     rng = np.random.default_rng(seed)
-    places, times = PLANE.sample(rng, (BOOKED + EXTRA,)), rng.random(BOOKED + EXTRA) * HOURS
+    places = PLANE.sample(rng, (BOOKED + EXTRA,))
+    times = rng.random(BOOKED + EXTRA) * HOURS
     is_no_show = rng.random(BOOKED) < NO_SHOW_SHARE
     speeds = rng.uniform(0.6, 1.0, 1000)  # The traffic changes with each report.
     predictions = PLANE.jitter(rng, places[:BOOKED], 0.02)
     live = baselines.Dispatcher(policy, PLANE, predictions, within=0)  # Its positions are exact.
-    coming, now, position = np.argsort(times).tolist(), 0.0, PLANE.origin
+    coming = np.argsort(times).tolist()
+    now = 0.0
+    position = PLANE.origin
 
     while True:
         while coming and times[coming[0]] <= now:
@@ -36,13 +42,14 @@ def play_a_day(policy: str, seed: int) -> float:
         move = live.advance(now, position)
         if live.done and not coming:
             return now
-        # Drive until the next report, the next news or the arrival, whichever is first.
+        # Drive until the next report, the next request or the arrival, whichever is first.
         period = int(now / REPORT_EVERY + 1e-9)
         until = min((period + 1) * REPORT_EVERY, move.until, *times[coming[:1]])
         if move.target is not None:
             arrival = now + PLANE.distance(position, move.target) / speeds[period]
             driven = np.inf if arrival <= until else (until - now) * speeds[period]
-            position, until = PLANE.towards(position, move.target, driven), min(until, arrival)
+            position = PLANE.towards(position, move.target, driven)
+            until = min(until, arrival)
         now = until
 
 

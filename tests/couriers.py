@@ -1,4 +1,4 @@
-"""A courier on streets whose true position is known, and whose position feed is a real one."""
+"""A simulated courier on streets, whose position feed has noise, wild outliers and gaps."""
 
 import json
 from typing import NamedTuple
@@ -8,8 +8,11 @@ import numpy as np
 from baselines import Dispatcher
 from oltsp_env.spaces.globe import in_degrees, in_metres
 
-RADIUS, METRES_A_MINUTE = 30, 250
-_WILD_SHARE, _WILD_METRES, _GAP_SHARE, _LONGEST_DAY = 0.01, 600, 0.01, 1500
+RADIUS = 30  # metres
+METRES_A_MINUTE = 250
+_WILD_SHARE, _WILD_METRES = 0.01, 600
+_GAP_SHARE = 0.01
+_LONGEST_DAY = 1500  # minutes
 
 
 class Outcome(NamedTuple):
@@ -21,7 +24,11 @@ class Outcome(NamedTuple):
 
 
 def drive_a_day(policy, roads, places, releases, seed, restarts=2):
-    """`roads` counts in minutes. Half of the places are predicted."""
+    """Drive one day by a dispatcher's answers, and return how well it tracked the courier.
+
+    Lengths on `roads` are minutes. The first half of `places` is predicted. The dispatcher is saved
+    and restored at `restarts` random times.
+    """
     rng, n = np.random.default_rng(seed), len(places)
     noise, speed = rng.uniform(5, 15), rng.uniform(0.5, 1.8)
     stops = roads.coordinates_of(places)

@@ -1,4 +1,4 @@
-"""The dispatcher: it checks each call, keeps it, and answers with the policy's move."""
+"""The dispatcher, which checks each call, records it, and answers with the policy's move."""
 
 import json
 import os
@@ -24,35 +24,75 @@ from oltsp_env.files import replacing
 from oltsp_env.readers.json_text import parse_json
 from oltsp_env.readers.text import naming, read_text
 
+# The arguments that a saved day stores under their own names, and without conversion.
+_PLAIN_TERMS = "closed", "predicted_releases", "confirm", "top_speed", "seed"
+
 
 class Dispatcher:
-    """Tell it what happens, in order of time, and ask it where to go now.
+    """Lets a simulator, a robot or an app ask a policy where its server should go now.
 
-    Time starts at 0 with the server at the origin, and lengths are travel times. A call that raises
-    an error changes nothing.
+    Report what happens with `release`, `announce`, `cancel` and `serve`, in order of time, and call
+    `advance` to get the next move. Time starts at 0 with the server at the origin, and lengths are
+    travel times. A call that raises an error changes nothing.
+
+    The day is *followed* at first: the server is taken to make the policy's moves exactly. From the
+    first reported position that says otherwise, the day is *tracked*: the server is where it was
+    last seen, and only reported positions and `serve` serve requests.
 
     Parameters
     ----------
     policy
-        A name, a `Policy` or a model. The dispatcher plays a copy.
+        A policy's name such as ``"replan"``, a `Policy`, or a trained model. The dispatcher plays
+        a copy.
+    space
+        The space in which the server moves.
     predictions
-        The place of each request that is expected, or None.
+        The predicted place of each request that is expected, or None if there are none. These
+        requests are numbered from 0, in this order.
+    closed
+        Whether the server must return to the origin at the end.
     predicted_releases
-        The time of each, for the policies that use it.
+        The predicted release time of each expected request, for the policies that use it.
     context
-        [request, number]: what else is known of each in advance, for the policies that use it.
+        One row of numbers for each expected request, with whatever else is known of it in advance,
+        for the policies that use it.
     lonlat
-        Whether places are longitude and latitude. By default they are on the roads or the plane of
-        a log in degrees, unless the first that is given is a point of the space.
-    radius, within
-        A reported position this near to a request, or to the origin, counts as being there. The
-        first is in metres, for longitude and latitude, and the second in the space's own length.
+        Whether all places, given and returned, are pairs of longitude and latitude, and not points
+        of the space. That needs the roads or the plane of a log in degrees, and is the default
+        there. The exceptions are roads whose `predictions` are points of the graph, and a plane
+        whose first place is not a longitude and latitude near the log.
+    within
+        A reported position this near to a request, or to the origin, counts as being there. It is
+        in the space's own length.
+    radius
+        The same as `within`, but in metres, for places in longitude and latitude. Give at most one
+        of the two.
     confirm
-        Whether only `serve` serves.
+        If True, only `serve` serves a request, and being at its place does not. The day is then
+        tracked from its start.
     top_speed
-        The most that the server is believed to cover in a unit of time, in the space's length.
+        The fastest that the server can move, as a multiple of its usual speed. A reported position
+        that would take a higher speed is ignored.
     seed
-        For a policy that draws from the shared generators of `random`, NumPy or PyTorch.
+        The seed for a policy that draws from the global generators of `random`, NumPy or PyTorch.
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, or if the policy needs `predicted_releases` and gets none.
+
+    Examples
+    --------
+    >>> live = baselines.Dispatcher("replan", oltsp_env.Line(), predictions=[2, -1])
+    >>> live.release(0, 2.5, time=1)
+    0
+    >>> live.advance(1).target
+    array([2.5])
+    >>> live.release(1, -1, time=3)
+    1
+    >>> move = live.advance(10)
+    >>> live.done, live.makespan
+    (True, 8.0)
     """
 
     def __init__(
@@ -74,25 +114,29 @@ class Dispatcher:
         listed = [] if predictions is None else checks.sequence("predictions", predictions)
         if radius is not None and (within is not None or lonlat is False):
             raise ValueError("radius is in metres, so it goes with neither within nor lonlat=False")
-        lonlat = (radius is not None or are_in_degrees(space, listed)) if lonlat is None else lonlat
-        places, self._is_lonlat_open = Places(space, bool(lonlat)), lonlat is None
+        if lonlat is None:
+            lonlat = radius is not None or are_in_degrees(space, listed)
+        places = Places(space, bool(lonlat))
+        # On the plane of a log, the first place that is given may still have to settle `lonlat`.
+        self._is_lonlat_open = lonlat is None
         points = [places.point(one, f"predictions[{k}]") for k, one in enumerate(listed)]
         known = Instance(space, points, None, None, closed, context, predicted_releases)
         times = None if known.predicted_releases is None else known.predicted_releases.tolist()
         if radius is not None:
             within = checks.number("radius", radius, 0) / places.metres
         self._has_tolerance = within is not None
+        rows = [] if known.context is None else known.context.tolist()
         terms = Terms(
-            space,
-            known.closed,
-            known.predictions,
-            times,
-            places,
-            checks.number("within", within or 0, 0),
-            checks.flag("confirm", confirm),
-            checks.number("top_speed", top_speed, 1),
-            checks.whole("seed", seed),
-            None if context is None else [] if known.context is None else known.context.tolist(),
+            space=space,
+            closed=known.closed,
+            predictions=known.predictions,
+            predicted_releases=times,
+            places=places,
+            within=checks.number("within", within or 0, 0),
+            confirm=checks.flag("confirm", confirm),
+            top_speed=checks.number("top_speed", top_speed, 1),
+            seed=checks.whole("seed", seed),
+            context=None if context is None else rows,
         )
         self._policy = policy_for_size(policy, known.n, times is not None)
         if self._policy.needs_predicted_releases and times is None:
@@ -106,18 +150,35 @@ class Dispatcher:
         time: float,
         context: ArrayLike | None = None,
     ) -> int:
-        """A request has appeared: an index into the predictions, or None for one that nobody
-        predicted. Returns its number, which for such a one follows all others.
+        """Report that a request has appeared, and can be served from now on.
 
-        On a day with a context, a request that nobody predicted brings its `context`.
+        Parameters
+        ----------
+        request
+            The number of a predicted or announced request, or None if nobody predicted this one.
+        location
+            The request's true place.
+        time
+            When it appeared, which is no earlier than the last call.
+        context
+            The request's row of context. It is needed for an unpredicted request on a day with a
+            context, and refused otherwise.
+
+        Returns
+        -------
+        int
+            The request's number. An unpredicted request gets the next free number.
         """
-        time, likely, requests = self._checked_time(time), [], self._day.requests
+        time = self._checked_time(time)
+        requests = self._day.requests
+        likely = []
         if request is not None:
             request = self._open_request(request)
             if (release := requests.releases[request]) < np.inf:
                 raise ValueError(f"request {request} was already released, at {release:g}")
             likely = [requests.predictions[request]]
-        places, number = self._places_for(location), len(requests) if request is None else request
+        places = self._places_for(location)
+        number = len(requests) if request is None else request
         point = places.point(location, "location", likely).tolist()
         if request is not None and context is not None:
             raise ValueError(f"request {request} was predicted, so its context is already known")
@@ -132,8 +193,28 @@ class Dispatcher:
         predicted_release: float | None = None,
         context: ArrayLike | None = None,
     ) -> int:
-        """A request is now expected, and will be released later. Returns its number."""
-        time, places = self._checked_time(time), self._places_for(location)
+        """Add a prediction during the day, for a request that `release` will report later.
+
+        Parameters
+        ----------
+        location
+            The request's predicted place.
+        time
+            When the prediction became known, which is no earlier than the last call.
+        predicted_release
+            The request's predicted release time. It is needed on a day with `predicted_releases`,
+            and refused otherwise.
+        context
+            The request's row of context. It is needed on a day with a context, and refused
+            otherwise.
+
+        Returns
+        -------
+        int
+            The new request's number.
+        """
+        time = self._checked_time(time)
+        places = self._places_for(location)
         if (predicted_release is None) != (self._terms.predicted_releases is None):
             raise ValueError(
                 "predicted_release is for a day with predicted_releases, which needs it"
@@ -144,22 +225,58 @@ class Dispatcher:
         return len(self._day.requests) - 1
 
     def cancel(self, request: int, time: float) -> None:
-        """A request that is not yet served will not be, or will never appear."""
-        time, request = self._checked_time(time), self._open_request(request)
+        """Report that a request no longer has to be served, or that it will never appear.
+
+        Parameters
+        ----------
+        request
+            The number of a request that is not yet served, whether it is released or not.
+        time
+            When it was cancelled, which is no earlier than the last call.
+        """
+        time = self._checked_time(time)
+        request = self._open_request(request)
         self._take(Cancel(time, request))
 
     def serve(self, request: int, time: float) -> None:
-        """The driver says that a request is served."""
-        time, request = self._checked_time(time), self._open_request(request)
+        """Report that the driver has served a request.
+
+        The server is then taken to be at that request, unless its reported positions rule that out.
+        Serving a request twice is an error with ``confirm=True``, and otherwise does nothing.
+
+        Parameters
+        ----------
+        request
+            The number of a released request.
+        time
+            When it was served, which is no earlier than the last call.
+        """
+        time = self._checked_time(time)
+        request = self._open_request(request)
         if self._day.requests.releases[request] == np.inf:
             raise ValueError(f"request {request} has not been released")
         self._take(Serve(time, request))
 
     def advance(self, time: float, position: ArrayLike | None = None) -> Move:
-        """Where to head now, and until when at the latest. A target of None means staying.
+        """Move the clock on to `time`, and return the move that the server should make now.
 
-        The server is taken to follow the policy at each move's `speed`, until a `position` says
-        otherwise. From then on it is where it was last seen.
+        Call it again when the server arrives, at the move's `until`, and after each other event.
+
+        Parameters
+        ----------
+        time
+            The present time, which is no earlier than the last call. On a followed day, a call
+            from a move's target that is early by rounding alone counts as made at the arrival.
+        position
+            Where the server is, if that is known. Until a position says otherwise, the server is
+            taken to make the policy's moves, each at its `speed`. From then on it is where it was
+            last seen.
+
+        Returns
+        -------
+        Move
+            Its `target` is the place to head for, or None for staying. Its `until` is the latest
+            time at which to ask again, and may be infinite.
         """
         now = self._checked_time(time)
         places = self._terms.places if position is None else self._places_for(position)
@@ -171,64 +288,103 @@ class Dispatcher:
 
     @property
     def time(self) -> float:
-        """The time of the last call."""
+        """The time of the last accepted call, or 0 before the first."""
         return self._day.now.time
 
     @property
     def position(self) -> np.ndarray:
+        """Where the server was at the last call, in longitude and latitude if places are."""
         return self._terms.places.shown(self._day.now.position)
 
     @property
     def served(self) -> np.ndarray:
-        """A flag for each request."""
+        """Whether each request has been served, as booleans in the order of their numbers."""
         return ~np.isnan(self._day.now.served_at)
 
     @property
     def set_aside(self) -> int:
-        """How many reported positions were not believed."""
+        """How many reported positions were ignored because the server could not be there."""
         return self._day.tracker.set_aside if isinstance(self._day, TrackedDay) else 0
 
     @property
     def makespan(self) -> float | None:
-        """When the day ended, or None until then."""
+        """The time at which the day ended, or None if it has not."""
         return self._day.makespan
 
     @property
     def done(self) -> bool:
-        """Whether all is served or cancelled and, if closed, the server is home.
+        """Whether every request is served or cancelled and, on a closed day, the server is home.
 
-        Only a new request opens the day again.
+        Only a new request opens a finished day again.
         """
         return self.makespan is not None
 
     @property
     def departures(self) -> list[str]:
-        """What has happened that the paper's model does not allow."""
+        """A description, with its time, of each event that the paper's model does not allow.
+
+        These are unpredicted, announced and cancelled requests, and the start of tracking.
+        """
         return list(self._day.decider.departures)
 
     def guarantee(self, eta: float = 0.0) -> float | None:
-        """The policy's proven bound on the ratio at an error η, or None if none holds."""
+        """Return the policy's proven bound on the ratio of this day's makespan to the optimum.
+
+        Parameters
+        ----------
+        eta
+            The prediction error η for which to give the bound. 0 means exact predictions.
+
+        Returns
+        -------
+        float or None
+            The bound. It is None if the policy has none, if the day has any `departures`, or if
+            the day was loaded with moves that this policy would not have made.
+        """
         if self._day.decider.departures or not self._day.decider.obeys_the_policy:
             return None
         return self._policy.guarantee(self._instance_so_far(), eta)
 
     def instance(self) -> Instance:
-        """The day without its cancelled requests, once no predicted one is still to come."""
+        """Return the day as an `Instance`, to compute its optimum or play other policies on it.
+
+        Returns
+        -------
+        Instance
+            All requests except the cancelled ones. An unpredicted request has its true place as
+            its prediction.
+
+        Raises
+        ------
+        ValueError
+            If a predicted or announced request has been neither released nor cancelled.
+        """
         requests = self._day.requests
-        for number in np.flatnonzero(np.isinf(requests.releases) & ~requests.are_cancelled):
-            raise ValueError(f"request {number} has not been released or cancelled yet")
+        awaited = np.flatnonzero(np.isinf(requests.releases) & ~requests.are_cancelled)
+        if awaited.size:
+            raise ValueError(f"request {awaited[0]} has not been released or cancelled yet")
         return self._instance_so_far()
 
     def to_dict(self, space: bool = True) -> dict[str, Any]:
-        """The day so far as JSON data, without the policy. With `space=False` it lacks the space
-        too, which for a city is most of it, and that is then given at loading.
+        """Return the day so far as JSON data, from which `from_dict` restores it.
+
+        Parameters
+        ----------
+        space
+            Whether to include the space. A city's streets are most of the data, so they can be
+            left out, and given again at loading.
+
+        Returns
+        -------
+        dict
+            The day's arguments, its calls and the policy's moves, but not the policy itself.
         """
         terms = self._terms
         moves = saved.moves_as_data(self._history.decisions)
-        is_second = terms.context is None and not any("speed" in move for move in moves)
+        fits_version_2 = terms.context is None and not any("speed" in move for move in moves)
         return {
             "format": saved.FORMAT,
-            "version": 2 if is_second else saved.VERSION,
+            "version": 2 if fits_version_2 else saved.VERSION,
             **({} if terms.context is None else {"context": terms.context}),
             **saved.space_as_data(terms.space, checks.flag("space", space)),
             "predictions": terms.predictions.tolist(),
@@ -240,7 +396,17 @@ class Dispatcher:
         }
 
     def save(self, path: str | os.PathLike[str], space: bool = True) -> None:
-        """Write `to_dict(space)`, so that a crash meanwhile leaves the old file."""
+        """Write the day so far to a JSON file, from which `load` restores it.
+
+        The file is replaced in one step, so a crash while writing leaves the old file whole.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        space
+            Whether to include the space. If not, `load` must be given it.
+        """
         with replacing(Path(path)) as draft:
             draft.write_text(json.dumps(self.to_dict(space)), encoding="utf-8")
 
@@ -248,6 +414,29 @@ class Dispatcher:
     def load(
         cls, policy: PolicyLike, path: str | os.PathLike[str], space: Space | None = None
     ) -> Self:
+        """Restore a day from a file that `save` wrote, to go on with it.
+
+        Parameters
+        ----------
+        policy
+            The policy that drives from now on. The saved moves stay as they were, even if another
+            policy made them.
+        path
+            The file to read.
+        space
+            The day's space. It is needed if the day was saved with ``space=False``.
+
+        Returns
+        -------
+        Dispatcher
+            A dispatcher in the state at which the day was saved.
+
+        Raises
+        ------
+        ValueError
+            If the data is not a whole saved day, if the space is missing or is another one, or if
+            the policy cannot carry on after a departure from the paper's model that the day has.
+        """
         with naming(path):
             return cls.from_dict(policy, parse_json(read_text(path)), space)
 
@@ -255,7 +444,29 @@ class Dispatcher:
     def from_dict(
         cls, policy: PolicyLike, data: Mapping[str, Any], space: Space | None = None
     ) -> Self:
-        """Go on from a saved day. The past stays as it was, also under another policy."""
+        """Restore a day from the JSON data that `to_dict` returned, to go on with it.
+
+        Parameters
+        ----------
+        policy
+            The policy that drives from now on. The saved moves stay as they were, even if another
+            policy made them.
+        data
+            The saved day.
+        space
+            The day's space. It is needed if the day was saved with ``space=False``.
+
+        Returns
+        -------
+        Dispatcher
+            A dispatcher in the state at which the day was saved.
+
+        Raises
+        ------
+        ValueError
+            If the data is not a whole saved day, if the space is missing or is another one, or if
+            the policy cannot carry on after a departure from the paper's model that the day has.
+        """
         try:
             checks.stored_format(data, saved.FORMAT, saved.VERSION)
             space = saved.space_in(data, space)
@@ -286,12 +497,17 @@ class Dispatcher:
         return [checks.number("context", one) for one in numbers]
 
     def _checked_time(self, time: float) -> float:
+        """Return a call's time, and refuse it if it is before the last call's.
+
+        A time that is earlier by rounding alone is replaced with the last call's.
+        """
         time = checks.number("time", time, 0)
         if time + self._terms.places.rounding(time) < self.time:
             raise ValueError(f"time runs backwards: {time:.12g} is before {self.time:.12g}")
         return max(time, self.time)
 
     def _open_request(self, request: int) -> int:
+        """Return a request's number as an int, and refuse an unknown or cancelled request."""
         requests = self._day.requests
         if checks.whole("request", request) >= len(requests):
             raise ValueError(
@@ -303,6 +519,10 @@ class Dispatcher:
         return int(request)
 
     def _places_for(self, place: ArrayLike) -> Places:
+        """Return the converter with which to read a place that the caller has given.
+
+        If it is not yet settled whether the day's places are in degrees, this place decides.
+        """
         if not self._is_lonlat_open:
             return self._terms.places
         return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
@@ -346,7 +566,12 @@ class Dispatcher:
             )
 
     def _instance_so_far(self) -> Instance:
-        requests, terms = self._day.requests, self._terms
+        """Return the day's requests that are not cancelled as an `Instance`, even in mid-day.
+
+        A request that is still awaited counts as released now, at its predicted place.
+        """
+        requests = self._day.requests
+        terms = self._terms
         kept = ~requests.are_cancelled
         truth = (
             terms.space,
@@ -358,6 +583,3 @@ class Dispatcher:
         return Instance._of_checked(
             *truth, requests.predictions[kept], terms.closed, context, expected
         )
-
-
-_PLAIN_TERMS = "closed", "predicted_releases", "confirm", "top_speed", "seed"

@@ -23,6 +23,13 @@ class History:
         The state after those events.
     """
 
+    events: list[Event]
+    day: Day
+    # A refused call may simulate a followed day up to its own time, `_simulated_to`. An earlier
+    # event must undo that, and only the first `_decision_count` of the policy's decisions count.
+    _decision_count: int
+    _simulated_to: float
+
     def __init__(
         self, policy: Policy, terms: Terms, events: list[Event], decisions: Decisions
     ) -> None:
@@ -82,12 +89,10 @@ class History:
         day: Day = start.tracked("only the driver's word serves") if terms.confirm else start
         for event in events:
             day = day.take(event)
-        self.day: Day = day
-        self.events: list[Event] = events
-        # A refused call may simulate a followed day up to its own time. The decisions that the
-        # policy makes on the way do not count, and an earlier event must undo them.
-        self._decision_count: int = len(decisions)
-        self._simulated_to: float = 0.0
+        self.day = day
+        self.events = events
+        self._decision_count = len(decisions)
+        self._simulated_to = 0.0
 
 
 def _first(decisions: Decisions, count: int) -> Decisions:

@@ -1,4 +1,4 @@
-"""A move as plain data, with its points checked."""
+"""Checking a policy's move, and converting it to and from the JSON data of a saved day."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,10 @@ from oltsp_env import Move, Space
 
 
 def move_as_data(move: Move) -> dict[str, Any]:
+    """Return a move as JSON data, with None for an infinite `until`.
+
+    `speed` and `then` are written only if the move is slow, or has a second part.
+    """
     data = {
         "target": None if move.target is None else move.target.tolist(),
         "until": None if move.until == math.inf else float(move.until),
@@ -17,12 +21,16 @@ def move_as_data(move: Move) -> dict[str, Any]:
 
 
 def move_from(data: Mapping[str, Any], space: Space) -> Move:
+    """Rebuild a move from the JSON data that `move_as_data` wrote, and check its targets."""
     then = None if data.get("then") is None else move_from(data["then"], space)
     return checked(Move(data["target"], data["until"], data.get("speed", 1.0), then), space)
 
 
 def checked(move: Move, space: Space) -> Move:
-    """Return the move with points of the space as its targets, and numbers as its times."""
+    """Return a copy of a move whose targets are checked points of `space`.
+
+    An `until` of None becomes infinity. A target that is not in the space raises a `ValueError`.
+    """
     target = None if move.target is None else space.point(move.target, "target")
     until = math.inf if move.until is None else move.until
     return Move(target, until, move.speed, move.then and checked(move.then, space))

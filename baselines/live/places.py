@@ -4,45 +4,74 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from oltsp_env import Space, checks
+from oltsp_env import Graph, Space, checks
 from oltsp_env.spaces.globe import are_degrees, in_metres
 from oltsp_env.spaces.log_plane import LogPlane
-from oltsp_env.spaces.street_map import USUAL_GAP
+from oltsp_env.spaces.street_map import USUAL_GAP, StreetMap
 
-# In metres: places this near are one, and a log's plane reaches this far.
-_SAME_PLACE, _REGION = 1e-3, 500_000
-# A position is off by rounding alone if by less than this share of the time.
+# Two places in degrees count as the same if they are at most this many metres apart.
+_SAME_PLACE = 1e-3
+# A place in degrees belongs to a map if it is at most this many metres from it.
+_REGION = 500_000
+# Two points differ by rounding alone if their distance is at most this share of the time so far.
 ROUNDING = 1e-9
 
 
 class Places:
-    """A *fix* is a reported position: its degrees on streets, and elsewhere a point of the space.
+    """Converts between the caller's places and the points of a space.
+
+    A *place* is a longitude and a latitude if `lonlat` is set, and otherwise a point of the space.
+    A *fix* is a reported position after checking. On streets in degrees it stays a longitude and a
+    latitude, since it may lie between several streets. Everywhere else it is a point of the space.
 
     Attributes
     ----------
     metres
-        In a unit of the space's length, or None where places are not in degrees.
+        The metres in one unit of the space's length. It is infinite where places are not in
+        degrees, so that a tolerance in metres converts to a length of 0.
     """
 
-    def __init__(self, space: Any, lonlat: bool) -> None:
-        self._space, self.lonlat = space, checks.flag("lonlat", lonlat)
-        self._map: Any = getattr(space, "street_map", None) if lonlat else None
-        if lonlat and not (isinstance(space, LogPlane) or (self._map and self._map.in_degrees)):
+    def __init__(self, space: Space, lonlat: bool) -> None:
+        self._space = space
+        self.lonlat = checks.flag("lonlat", lonlat)
+        self.metres = np.inf
+        # These two are set only if places are in degrees, and the second only on streets.
+        self._geography: Graph | LogPlane | None = None
+        self._map: StreetMap | None = None
+        if not lonlat:
+            return
+        if isinstance(space, LogPlane):
+            self._centre = space.centre
+            self.metres = space.speed
+        elif isinstance(space, Graph) and space.street_map and space.street_map.in_degrees:
+            self._map = space.street_map
+            self._centre = self._map.corners[0]
+            self.metres = self._map.scale
+        else:
             raise ValueError("lonlat and radius need the roads or the plane of a log in degrees")
-        self.metres: Any = None if not lonlat else self._map.scale if self._map else space.speed
+        self._geography = space
 
     @property
     def usual_gap(self) -> float:
-        """How far from a street a place may lie, in the space's length."""
-        return USUAL_GAP / (self.metres or np.inf)
+        """The farthest that a place may lie from a street, in the space's length."""
+        return USUAL_GAP / self.metres
 
     def rounding(self, time: float) -> float:
-        """Places that are nearer than this are one."""
-        return max(ROUNDING * time, _SAME_PLACE / (self.metres or np.inf))
+        """Return the greatest length or delay that counts as a rounding error at `time`.
 
-    def point(self, place: Any, field: str, likely: Sequence[np.ndarray] = ()) -> np.ndarray:
-        """The point for a place. Where streets cross or run together, a `likely` one wins."""
+        It is a billionth of that time, and in degrees at least the length of a millimetre.
+        """
+        return max(ROUNDING * time, _SAME_PLACE / self.metres)
+
+    def point(self, place: ArrayLike, field: str, likely: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """Check a request's place, and return it as a point of the space.
+
+        On streets that is the nearest point of any street. Where streets cross or run together,
+        several points have the same coordinates, and one that is among `likely` is preferred.
+        `field` names the argument in an error message.
+        """
         fix = self.fix(place, field)
         if self._map is None:
             return fix
@@ -55,49 +84,74 @@ class Places:
             )
         return points[0]
 
-    def fix(self, place: Any, field: str) -> np.ndarray:
-        if not self.lonlat:
+    def fix(self, place: ArrayLike, field: str) -> np.ndarray:
+        """Check a place, and return it as degrees on streets, or else as a point of the space.
+
+        `field` names the argument in an error message. Degrees that are far from the map raise a
+        `ValueError`, unless `field` is "position", since a position feed has wild outliers.
+        Swapped longitude and latitude always raise one.
+        """
+        if self._geography is None:
             return self._space.point(place, field)
         degrees = np.array([checks.number(field, x) for x in checks.sequence(field, place, 2)])
-        if not _is_in_the_region(self._space, degrees):
-            if _is_in_the_region(self._space, degrees[::-1]):
+        if not _is_in_the_region(self._centre, degrees):
+            if _is_in_the_region(self._centre, degrees[::-1]):
                 raise ValueError(
                     f"{field} {checks.shown(place)} is swapped: the longitude comes first"
                 )
-            if field != "position" or not are_degrees(degrees):  # A wild fix is no error.
+            if field != "position" or not are_degrees(degrees):
                 raise ValueError(
                     f"{field} {checks.shown(place)} is no longitude and latitude near the map"
                 )
-        return degrees if self._map else self._space.nearest(degrees)
+        return degrees if self._map else self._geography.nearest(degrees)
 
     def fix_at(self, point: np.ndarray) -> np.ndarray:
+        """Return the exact position report for a point: degrees on streets, or else the point."""
         return self.shown(point) if self._map else point
 
     def matches(self, fix: np.ndarray, within: float) -> np.ndarray:
-        """The points that a fix may stand for, the nearest first."""
+        """Return the points of the space that a reported position may stand for, nearest first.
+
+        On streets, each stretch of street that passes within the length `within` gives its nearest
+        point. Everywhere else, the only match is `fix` itself.
+        """
         if self._map is None:
             return fix[None]
         edges, offsets, gaps = self._map.around(self._map.flat(fix), within * self.metres)
-        return self._space.join(edges, offsets)[gaps.argsort(kind="stable")]
+        return self._streets.join(edges, offsets)[gaps.argsort(kind="stable")]
 
     def gaps(self, fix: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The distance from a fix to each point. On a map it is as the crow flies."""
+        """Return the distance from a reported position to each point, in the space's length.
+
+        On streets in degrees it is measured as the crow flies, and not along the streets.
+        """
         if self._map is None:
             return self._space.distance(fix, points)
-        degrees = self._map.places(*self._space.split(points))
+        degrees = self._map.places(*self._streets.split(points))
         return np.hypot(*in_metres(degrees, fix).T) / self.metres
 
     def shown(self, point: np.ndarray) -> np.ndarray:
-        return self._space.coordinates_of(point) if self.lonlat else point.copy()
+        """Return a point as the caller sees it: as longitude and latitude, or else as a copy."""
+        return point.copy() if self._geography is None else self._geography.coordinates_of(point)
+
+    @property
+    def _streets(self) -> Graph:
+        assert isinstance(self._space, Graph)
+        return self._space
 
 
 def are_in_degrees(space: Space, examples: Sequence[Any]) -> bool | None:
-    """Whether places are longitude and latitude, or None if that is open until one is given."""
+    """Guess from some of the caller's places whether they are longitudes and latitudes.
+
+    On streets with a map in degrees they are, unless there are examples and all are points of the
+    graph. On the plane of a log they are if the first example, in either order, lies near the
+    log's centre. There the result is None without examples, since that cannot be told yet.
+    """
     if isinstance(space, LogPlane):
-        pair = space.point(examples[0], "a place") if len(examples) else None
-        return (
-            None if pair is None else any(_is_in_the_region(space, x) for x in (pair, pair[::-1]))
-        )
+        if not len(examples):
+            return None
+        pair = space.point(examples[0], "a place")
+        return _is_in_the_region(space.centre, pair) or _is_in_the_region(space.centre, pair[::-1])
     street_map = getattr(space, "street_map", None)
     if street_map is None or not street_map.in_degrees:
         return False
@@ -107,7 +161,7 @@ def are_in_degrees(space: Space, examples: Sequence[Any]) -> bool | None:
         return True
 
 
-def _is_in_the_region(space: Any, degrees: np.ndarray) -> bool:
-    centre = space.centre if isinstance(space, LogPlane) else space.street_map.corners[0]
+def _is_in_the_region(centre: np.ndarray, degrees: np.ndarray) -> bool:
+    """Return whether `degrees` is a valid longitude and latitude within 500 km of `centre`."""
     is_pair = degrees.shape == (2,) and are_degrees(degrees)
     return bool(is_pair and np.hypot(*in_metres(degrees, centre)) <= _REGION)

@@ -1,4 +1,8 @@
-"""A day as JSON data: its terms, every call, and every move that the policy made."""
+"""Converting the parts of a live day to and from JSON data: its space, events and moves.
+
+The data holds every accepted call and every move that the policy made, so that a day can be
+played again exactly.
+"""
 
 import dataclasses
 import hashlib
@@ -15,7 +19,8 @@ from oltsp_env import Space, checks
 from oltsp_env.spaces.catalog import space_from_dict
 from oltsp_env.spaces.log_plane import LogPlane
 
-FORMAT, VERSION = "oltsp-dispatch", 3  # Version 3 is written only for a context or a slow move.
+FORMAT = "oltsp-dispatch"
+VERSION = 3  # Version 3 is written only for a context or a slow move.
 _KINDS: dict[str, type[Event]] = {
     "release": Release,
     "announce": Announce,
@@ -28,6 +33,11 @@ _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
+    """Return the entries of a saved day that describe its space.
+
+    If `is_whole` is False, they hold a checksum in place of the space. The plane of a log also
+    stores where on Earth it lies, and the speed.
+    """
     data: dict[str, Any] = {"space": space.to_dict() if is_whole else None}
     if not is_whole:
         data["space_checksum"] = _checksum(space)
@@ -41,13 +51,20 @@ def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
 
 
 def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
+    """Return the space of a saved day: `given` if the caller passed one, or else the stored space.
+
+    The plane of a log is always rebuilt from the data. Raise a `ValueError` if there is no space,
+    or if `given` is not the space that the day was saved on.
+    """
     if given is None and data["space"] is None:
         raise ValueError("the day was saved without its space, so pass that as space=")
     if given is not None and _checksum(given) != (
         data.get("space_checksum") or _checksum(space_from_dict(data["space"]))
     ):
         raise ValueError("space is not the one that the day was saved on")
-    return LogPlane(**data["plane"]) if "plane" in data else given or space_from_dict(data["space"])
+    if "plane" in data:
+        return LogPlane(**data["plane"])
+    return given or space_from_dict(data["space"])
 
 
 def event_as_data(event: Event) -> dict[str, Any]:
@@ -60,6 +77,7 @@ def event_as_data(event: Event) -> dict[str, Any]:
 
 
 def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
+    """Return a policy's recorded decisions as JSON data: the turn, time and move of each."""
     return [
         {"turn": list(turn), "time": time, **move_as_data(move)}
         for turn, (time, move) in decisions.items()
@@ -67,7 +85,10 @@ def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
 
 
 def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisions]:
-    """A saved day's events and decisions, with every point checked."""
+    """Read the events and the policy's decisions from a saved day, and check their points.
+
+    A day of version 1 is converted to the present format first.
+    """
     events, moves = _migrated(data) if data["version"] == 1 else (data["events"], data["moves"])
     checked_events = [_event_from(event, space) for event in events]
     decisions = {tuple(move["turn"]): (move["time"], move_from(move, space)) for move in moves}
@@ -87,20 +108,27 @@ def _event_from(data: Mapping[str, Any], space: Space) -> Event:
 
 
 def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Version 1 kept only its last answer. A day is tracked from its first report on."""
-    asked, events = data["asked"], data["events"]
-    told = [event for event in events if event["kind"] != "report"]
-    early = [
-        e
-        for e in told
-        if e["time"] < asked["time"] or (e["time"] == asked["time"] and asked["move"])
-    ]
-    late = told[len(early) :]
-    if len(told) == len(events):
-        last = {"kind": "advance", "time": asked["time"], "quiet": not asked["move"]}
-        return [*early, last, *late], [
-            m for m in data["moves"] if not late or m["time"] < late[-1]["time"]
+    """Convert the events and moves of a saved day of version 1 to JSON data of version 2.
+
+    Version 1 kept only the last call of `advance`, as `asked`, and those calls whose position was
+    not the expected one, as reports. A day without reports stays followed. Any other is followed
+    up to its first report and tracked from there, so it needs only the moves before that report.
+    """
+    asked = data["asked"]
+    events = data["events"]
+    if all(event["kind"] != "report" for event in events):
+        # An event cleared the last answer, so one at the same time came first if the answer stands.
+        is_answer_standing = bool(asked["move"])
+        early = [
+            event
+            for event in events
+            if event["time"] < asked["time"]
+            or (event["time"] == asked["time"] and is_answer_standing)
         ]
+        late = events[len(early) :]
+        last_call = {"kind": "advance", "time": asked["time"], "quiet": not is_answer_standing}
+        moves = [move for move in data["moves"] if not late or move["time"] < late[-1]["time"]]
+        return [*early, last_call, *late], moves
     early = [
         _as_seen(event) if event["kind"] == "report" else event
         for event in events
@@ -113,9 +141,11 @@ def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _as_seen(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the `seen` event for a report, or the last `asked` state, of a version 1 day."""
     return {"kind": "seen"} | {key: state[key] for key in ("time", "position", "served")}
 
 
 def _checksum(space: Space) -> str:
+    """Return a short hash of a space's edges, origin and street corners, to recognise it by."""
     shape = np.append(space.origin, getattr(getattr(space, "street_map", None), "corners", ()))
     return hashlib.sha256(space.geometry.edges.tobytes() + shape.tobytes()).hexdigest()[:16]

@@ -1,7 +1,8 @@
-"""The simulator's episode for a day whose future is told one event at a time.
+"""The simulator's episode for a live day, whose future is told one event at a time.
 
-The episode stands at the start of its present leg. Where the server is by now comes from driving a
-copy, so looking changes nothing.
+A *leg* is a drive towards one point, or a wait, which ends on arrival, at a release or at the
+move's `until`. The episode always stands at the start of its present leg. Where the server is in
+the middle of that leg comes from driving a copy, so looking changes nothing.
 """
 
 from collections.abc import Callable
@@ -16,14 +17,21 @@ from oltsp_env.simulator.episode import Episode
 from oltsp_env.simulator.rules import drive, take_up
 from oltsp_env.simulator.state import WAIT, Hidden, Known
 
-# The policy drives all day. It is only stopped if one call would take this many of its moves.
-_NO_STEP_LIMIT, _MOST_LEGS = 2**62, 100_000
-# A policy learns from the past what to expect, so it sees served requests while any is awaited.
+# The simulator never takes over from the policy, however many steps the day has.
+_NO_STEP_LIMIT = 2**62
+# One call raises an error if it would take more than this many of the policy's moves.
+_MOST_LEGS = 100_000
+# A policy may learn from the past what to expect. So while a predicted request is still awaited,
+# it sees this many of the last served requests, or twice the number awaited if that is more.
 _PAST_SHOWN = 100
 
 
 class Simulation:
-    """`ask` gives the policy's move. The episode holds the requests that matter from `start` on."""
+    """One episode of the simulator, which starts from any state of a live day.
+
+    It lasts until a request is added or cancelled, and the day then makes a new one. `ask` is
+    called whenever the episode needs the policy's next move.
+    """
 
     def __init__(
         self, terms: Terms, requests: Requests, start: ServerState, ask: Callable[[View], Move]
@@ -32,72 +40,92 @@ class Simulation:
         self._closed = terms.closed
         self._requests = requests
         self._ask = ask
-        is_served = ~np.isnan(start.served_at)
-        awaited = np.isinf(requests.releases) & ~requests.are_cancelled
-        is_kept, past = ~requests.are_cancelled, np.flatnonzero(is_served)
-        shown = max(_PAST_SHOWN, 2 * awaited.sum()) * awaited.any()
-        past = past[start.served_at[past].argsort(kind="stable")]
-        is_kept[past[: max(len(past) - shown, 0)]] = False
-        self._numbers = kept = np.flatnonzero(is_kept)
-        guesses, unknown = requests.predictions[kept][None], np.full((1, len(kept)), np.inf)
-        times = (
-            None if terms.predicted_releases is None else requests.predicted_releases[kept][None]
-        )
+        # For each request of the episode, its number in the day.
+        self._numbers = kept = _shown_requests(requests, start)
+        count = np.array([len(kept)])
+        guesses = requests.predictions[kept][None]
+        releases = np.full((1, len(kept)), np.inf)
+        is_timed = terms.predicted_releases is not None
+        times = requests.predicted_releases[kept][None] if is_timed else None
         context = requests.context[kept][None] if requests.context.size else None
         self._episode = Episode(len(kept), step_limit=_NO_STEP_LIMIT)
-        arrays = np.array([len(kept)]), guesses, unknown, guesses, context, times
-        self._episode.start(Batch(terms.space, terms.closed, *arrays))
+        self._episode.start(
+            Batch(terms.space, terms.closed, count, guesses, releases, guesses, context, times)
+        )
         self.jump_to(start)
 
     @property
     def view(self) -> View:
+        """What the policy sees at the start of the present leg."""
         return self._episode.view
 
     @property
     def makespan(self) -> float | None:
+        """When the episode ended, or None if it has not."""
         return self.view.time if self._episode.server["done"] else None
 
-    def jump_to(self, moment: ServerState) -> None:
-        """Put the server somewhere, with all that has happened by then. The view stays the same."""
-        self._episode.server["time"], self._served_before = moment.time, moment.served_at
-        self._episode.state.known.targets[0, WAIT] = moment.position
-        self._foretell()
-        self._take_up(moment.served_at[self._numbers])
-        self._leg: np.ndarray | None = None
-        self._is_untouched = True
+    def jump_to(self, state: ServerState) -> None:
+        """Set the episode's time, server position and served requests to those of `state`.
 
-    def has_served_more_than(self, moment: ServerState) -> bool:
-        """Whether the simulator has served a request that appeared where the server stands."""
-        return bool((self.view.served & np.isnan(moment.served_at[self._numbers])).any())
+        Requests that are due by then are released, and the present leg is dropped. The view stays
+        the same object, so the policy is not reset.
+        """
+        self._episode.server["time"] = state.time
+        self._served_before = state.served_at
+        self._episode.state.known.targets[0, WAIT] = state.position
+        self._foretell()
+        self._take_up(state.served_at[self._numbers])
+        self._leg: np.ndarray | None = None
+        self._has_moved = False  # whether a move has begun since this jump
+
+    def has_served_more_than(self, state: ServerState) -> bool:
+        """Return whether the episode counts a request as served that `state` does not.
+
+        That happens when a request appears exactly where the simulated server stands.
+        """
+        return bool((self.view.served & np.isnan(state.served_at[self._numbers])).any())
 
     def reveal(self, time: float) -> None:
-        """Take in the release of a predicted request, once it has caught up to just before that."""
+        """Tell the episode of a predicted request that has just been marked as released at `time`.
+
+        Call `catch_up` with that time and `waits_for_ties=True` first. The release then ends the
+        present leg, or takes effect at once if the episode is already at that time.
+        """
         self._foretell()
         if self.view.has_come(time):
             self._take_up(np.empty(0))
 
     def is_too_late_for(self, time: float) -> bool:
-        """Whether a release at this time should have been part of a leg or a decision before."""
-        return self.view.has_come(time) and not self._is_untouched
+        """Return whether a release at `time` belongs before a move that has already begun."""
+        return self.view.has_come(time) and self._has_moved
 
     def catch_up(self, time: float, waits_for_ties: bool = False) -> None:
-        """Drive the legs that end by `time`. One that ends just then may wait for more events."""
+        """Simulate the policy's moves through every leg that ends by `time`.
+
+        With `waits_for_ties`, a leg that ends exactly at `time` is left under way, so that more
+        events of that moment can come before the policy's next decision.
+        """
         for _ in range(_MOST_LEGS):
             if self.view.has_come(time) or self._episode.server["done"]:
                 return
             end = self.end_of_leg(2 * time)
-            if time <= end * TIED if waits_for_ties else time * TIED < end:
+            is_under_way = time <= end * TIED if waits_for_ties else time * TIED < end
+            if is_under_way:
                 return
             self._leg = self._episode.drive_leg(self._present_leg())
         raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
 
     def end_of_leg(self, latest: float) -> float:
-        """Return when the present leg ends, or `latest` if that is earlier."""
+        """Return when the present drive or wait ends, or `latest` if that is earlier."""
         return float(self._tried(self._present_leg(), latest).servers["time"][0])
 
     def state_at(self, time: float) -> ServerState:
-        """Where the server is at a time up to which `catch_up` has driven, and what is served."""
-        view, known = self.view, self._episode.state.known
+        """Return where the server is at `time`, and when it served each request.
+
+        `catch_up` must have been called with that time. The episode itself does not change.
+        """
+        view = self.view
+        known = self._episode.state.known
         position = view.position
         if self._leg is not None and not view.has_come(time):
             if view.served.all():  # The simulator drives home in one stride.
@@ -105,12 +133,16 @@ class Simulation:
             else:
                 known = self._tried(self._leg, time)
                 position = known.targets[0, WAIT]
-        times, requests = self._served_before.copy(), known.requests[0]
+        times = self._served_before.copy()
+        requests = known.requests[0]
         times[self._numbers] = np.where(requests["served"], requests["served_at"], np.nan)
         return ServerState(time, position.copy(), times)
 
     def move(self) -> Move:
-        """The move that stands, for which the policy is asked if there is none."""
+        """Return the move that the server is making, and ask the policy if none is under way.
+
+        Once all is served, the move leads home on a closed day, and after the end it is to stay.
+        """
         while self.view.served.all() and not self._episode.server["done"]:
             if not self.view.is_at(self._present_leg()):
                 break
@@ -123,24 +155,29 @@ class Simulation:
         )
 
     def cut_short(self, move: Move) -> Move:
-        """Return the standing move, ending where it serves the last request in passing.
+        """Return the present move, with an earlier `until` if it passes the last unserved request.
 
-        The simulator stops there, or turns for home, so whoever drives must be told to ask again.
+        The simulator stops at that request, or turns for home, and never reaches the move's target.
+        Whoever drives must therefore be told to ask again at that time.
         """
         if move.target is None or not self.view.released.all() or self.view.served.all():
             return move
         after = self._tried(move.target, np.inf)
-        server, end = after.servers[0], after.targets[0, WAIT]
+        server = after.servers[0]
+        end = after.targets[0, WAIT]
         is_at_target = self._space.distance(end, move.target) <= TOLERANCE * server["time"]
         if server["unserved"] or is_at_target:
             return move
         return move._replace(until=float(server["time"]))
 
     def _follow(self, move: Move) -> None:
+        """Begin a move: set its wake-up time, and make its first leg the present one."""
         self._episode.wake_at(move.until)
-        self._leg, self._is_untouched = self._episode.first_leg(move), False
+        self._leg = self._episode.first_leg(move)
+        self._has_moved = True
 
     def _present_leg(self) -> np.ndarray:
+        """Return the point that the server heads for, and begin a new move if none is under way."""
         if self._leg is None and self.view.served.all():
             self._follow(Move(self._space.origin if self._closed else None))
         elif self._leg is None:
@@ -149,7 +186,7 @@ class Simulation:
         return self._leg
 
     def _tried(self, target: np.ndarray, until: float) -> Known:
-        """What would be known after a leg that ends by `until`."""
+        """Drive a copy of the episode towards `target`, at most to `until`, and return the copy."""
         state = self._episode.state
         known = Known(*(values.copy() for values in state.known))
         hidden = Hidden(*(values.copy() for values in state.hidden))
@@ -158,11 +195,31 @@ class Simulation:
         return known
 
     def _foretell(self) -> None:
-        hidden, requests, kept = self._episode.state.hidden, self._requests, self._numbers
+        """Copy the locations and release times reported so far into the episode's hidden future."""
+        hidden = self._episode.state.hidden
+        requests = self._requests
+        kept = self._numbers
         upcoming = np.where(self.view.released, np.inf, requests.releases[kept])
-        hidden.locations[0], hidden.requests["upcoming"][0] = requests.locations[kept], upcoming
+        hidden.locations[0] = requests.locations[kept]
+        hidden.requests["upcoming"][0] = upcoming
         hidden.next_release[0] = upcoming.min(initial=np.inf)
 
     def _take_up(self, served_at: np.ndarray) -> None:
+        """Release the requests that are due, and serve those whose `served_at` is not NaN."""
         state = self._episode.state
         take_up(self._space.geometry, state.known, state.hidden, 0, served_at)
+
+
+def _shown_requests(requests: Requests, start: ServerState) -> np.ndarray:
+    """Return the numbers of the requests that the policy sees in an episode from `start` on.
+
+    Cancelled requests are left out, and so are all but the most recently served ones, so that a
+    long day does not grow slower.
+    """
+    is_shown = ~requests.are_cancelled
+    awaited = int((np.isinf(requests.releases) & is_shown).sum())
+    most_served = max(_PAST_SHOWN, 2 * awaited) if awaited else 0
+    served = np.flatnonzero(~np.isnan(start.served_at))
+    oldest_first = served[start.served_at[served].argsort(kind="stable")]
+    is_shown[oldest_first[: max(len(served) - most_served, 0)]] = False
+    return np.flatnonzero(is_shown)

@@ -1,4 +1,4 @@
-"""Where a server is by its reported positions, and which requests those show it to have reached."""
+"""Working out from noisy reported positions where a server is, and which requests it reached."""
 
 from typing import NamedTuple
 
@@ -7,49 +7,70 @@ import numpy as np
 from baselines.live.places import ROUNDING
 from baselines.live.state import Requests, ServerState, Terms
 
-# The least noise that a fix in degrees may have, in metres.
+# A fix in degrees is always allowed to be off by at least this many metres.
 _LEAST_NOISE = 50
 # This many fixes in a row that agree with each other outweigh the last believable one.
 _AGREEING = 3
 
 
 class Sighting(NamedTuple):
+    """A reported position `fix` at a time, with the `point` of the space that it stands for."""
+
     time: float
     point: np.ndarray
     fix: np.ndarray
 
 
 class Tracker:
-    """A fix is *believable* if the server could have got there since the last such one.
+    """Follows a server through its reported positions, or *fixes*, and ignores wild ones.
+
+    A fix is *believable* if the server could have got there since the last believable fix.
 
     Attributes
     ----------
     seen
-        The last believable fix.
+        The last believable fix, or the last point at which the server is known to have been.
     set_aside
-        How many were not.
+        How many fixes were not believable.
+    has_fixes
+        Whether any fix has been reported.
     """
 
-    def __init__(self, terms: Terms, moment: ServerState) -> None:
-        self._space, self._places, self._terms = terms.space, terms.places, terms
-        self._noise = max(2 * terms.within, _LEAST_NOISE / (self._places.metres or np.inf))
-        self.put(moment.time, moment.position)
-        self.set_aside, self.has_fixes = 0, False
+    def __init__(self, terms: Terms, start: ServerState) -> None:
+        self._space = terms.space
+        self._places = terms.places
+        self._terms = terms
+        self._noise = max(2 * terms.within, _LEAST_NOISE / self._places.metres)
+        self.put(start.time, start.position)
+        self.set_aside = 0
+        self.has_fixes = False
 
     def put(self, time: float, point: np.ndarray) -> None:
+        """Record that the server is certainly at `point` at `time`, and drop unconfirmed fixes."""
         self.seen = Sighting(time, point, self._places.fix_at(point))
+        # The latest fixes that were not believed, as long as they agree with each other.
         self._doubted: list[Sighting] = []
+        # The requests that count as reached once the next fix is believable too.
         self._held = np.empty(0, int)
 
     def could_reach(self, before: Sighting, time: float, points: np.ndarray) -> np.ndarray:
+        """Return, for each point, whether the server could be there at `time`.
+
+        It starts from the sighting `before` and drives at its top speed, with room for noise.
+        """
         reach = self._terms.top_speed * (time - before.time) + self._noise
         return self._space.distance(before.point, points) <= reach
 
     def are_near(self, points: np.ndarray, factor: float = 1.0) -> np.ndarray:
+        """Return, for each point, whether the server was last seen near enough to be there.
+
+        `factor` multiplies the tolerance, which is the dispatcher's `radius` or `within`.
+        """
         by_fix = self._places.gaps(self.seen.fix, points) <= factor * self._tolerance
         return by_fix | (self._space.distance(self.seen.point, points) <= ROUNDING * self.seen.time)
 
     def is_near(self, point: np.ndarray) -> bool:
+        """Return whether the server was last seen near enough to a point to count as there."""
         return bool(self.are_near(point[None]).item())
 
     def take(
@@ -58,26 +79,36 @@ class Tracker:
         fix: np.ndarray,
         pending: np.ndarray,
         target: np.ndarray | None,
-        day: Requests,
+        requests: Requests,
     ) -> np.ndarray:
-        """Returns the pending requests that it has reached. `target` is where it was sent."""
-        before, held, self._held, self.has_fixes = self.seen, self._held, pending[:0], True
+        """Take in a reported position, and return the numbers of the requests that it has reached.
+
+        `pending` holds the numbers of the released, unserved requests. One is reached if it is near
+        the position, or beside the shortest way from the position before. A position that is not
+        believable reaches none. `target` is where the server was last sent, if anywhere.
+        """
+        before = self.seen
+        held = self._held
+        self._held = pending[:0]
+        self.has_fixes = True
         if (sighting := self._believed(before, time, fix, self._noise)) is None:
             self._doubt(time, fix)
             return pending[:0]
-        self.seen, self._doubted, points = sighting, [], day.locations[pending]
+        self.seen = sighting
+        self._doubted = []
+        points = requests.locations[pending]
         step = self._space.distance(before.point, sighting.point)
         along = self._space.distance(before.point, points)
         beside = self._space.distance(
             self._space.towards(before.point, sighting.point, along), points
         )
-        was_out = day.releases[pending] <= before.time
+        was_out = requests.releases[pending] <= before.time
         is_passed = (along <= step) & (beside <= self._tolerance) & was_out
         is_near = self.are_near(points)
         if not (self._places.lonlat and self._terms.within) or step <= 2 * self._noise:
             return pending[is_near | is_passed | np.isin(pending, held)]
-        # After a gap in the feed even a wild fix is believable, and the way that was taken is open.
-        # So unless it lies where the server was sent, it counts only once the next fix agrees.
+        # After a gap in the feed even a wild fix is believable, and the route taken is unknown. So
+        # unless the fix lies where the server was sent, it counts only once the next fix agrees.
         if target is None or self.is_near(target):
             return pending[is_near]
         self._held = pending[is_near | (is_passed & (points == target).all(axis=1))]
@@ -85,17 +116,22 @@ class Tracker:
 
     @property
     def _tolerance(self) -> float:
+        """The distance within which the server counts as being at a point."""
         return max(self._terms.within, self._places.rounding(self.seen.time))
 
     def _believed(
         self, before: Sighting, time: float, fix: np.ndarray, gap: float
     ) -> Sighting | None:
-        """On streets, the nearest point that is believable."""
+        """Match a fix to the nearest point that the server could have reached since `before`.
+
+        On streets, only points within `gap` of the fix are tried. Return None if there is no match.
+        """
         points = self._places.matches(fix, gap)
         believable = points[self.could_reach(before, time, points)]
         return Sighting(time, believable[0], fix) if len(believable) else None
 
     def _doubt(self, time: float, fix: np.ndarray) -> None:
+        """Set aside a fix that is not believable, but move there once three in a row agree."""
         self.set_aside += 1
         gap = self._places.usual_gap
         if self._doubted and (agreeing := self._believed(self._doubted[-1], time, fix, gap)):
@@ -105,4 +141,5 @@ class Tracker:
                 Sighting(time, point, fix) for point in self._places.matches(fix, gap)[:1]
             ]
         if len(self._doubted) == _AGREEING:
-            self.seen, self._doubted = self._doubted[-1], []
+            self.seen = self._doubted[-1]
+            self._doubted = []

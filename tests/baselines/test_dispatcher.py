@@ -86,7 +86,7 @@ def assert_same_day(live, result):
 
 @cases.every_kind
 @pytest.mark.parametrize("name", [*NAMES, "shield:random", "pretrained"])
-def test_it_drives_the_route_of_run_however_often_it_is_asked(name, kind):
+def test_a_followed_day_has_the_route_of_run_however_often_it_is_asked(name, kind):
     rng = np.random.default_rng(0)
     for instance in cases.instances(kind, True, 2) + cases.instances(kind, False, 2):
         result = run(name, instance)
@@ -96,7 +96,7 @@ def test_it_drives_the_route_of_run_however_often_it_is_asked(name, kind):
             assert_same_day(feed(name, instance, asks), result)
 
 
-def test_it_is_where_the_route_is_and_a_true_report_is_no_departure():
+def test_positions_on_the_route_of_run_keep_the_guarantee():
     for instance in cases.instances("graph", True, 8, fewest=1):
         result = run("la-swag", instance)
         live = Dispatcher("la-swag", instance.space, instance.predictions)
@@ -186,7 +186,7 @@ def test_models_and_predicted_times_play_alike_also_after_a_crash_at_every_event
 
 
 @pytest.mark.parametrize("name", CARRY_ON)
-def test_it_carries_on_from_every_departure(name):
+def test_a_policy_finishes_the_day_after_every_kind_of_departure(name):
     live = Dispatcher(name, Line(), [1, -2, 5], within=0)
     live.release(0, 1, 0)
     live.cancel(2, 0.25)
@@ -241,7 +241,7 @@ def test_a_decision_that_was_never_given_out_leaves_no_trace():
     assert live.advance(1.5, position=1).target == [2]
 
 
-def test_a_guarantee_is_withdrawn_aloud_and_a_policy_that_cannot_carry_on_says_so():
+def test_a_guarantee_is_withdrawn_with_a_warning_and_a_policy_that_cannot_carry_on_says_so():
     shielded = Dispatcher("shield:nearest", Line(), [1])
     assert shielded.guarantee(0.1) == 2
     with pytest.warns(UserWarning, match="guarantee is withdrawn: at 1, request 0 was cancelled"):
@@ -291,7 +291,7 @@ def test_a_bad_event_changes_nothing(event, cause):
     assert_same_day(live, run("replan", instance))
 
 
-def test_on_roads_it_speaks_longitude_and_latitude(tmp_path):
+def test_places_on_roads_are_longitude_and_latitude(tmp_path):
     roads, shop = from_networkx(towns.town()), towns.CORNER + towns.BLOCK * np.array([2, 1.3])
     live = Dispatcher(make_policy("nearest"), roads, [shop], radius=5)
     live.release(0, shop + np.array([1e-4, 0]), 0)
@@ -335,7 +335,7 @@ def test_a_small_model_drives_a_long_day():
     assert_same_day(feed(policy, day), run(policy, day, step_limit=4100))
 
 
-def test_a_named_policy_takes_no_memory_for_pairs():
+def test_a_named_policy_allocates_no_matrix_of_pairwise_distances():
     tracemalloc.start()
     Dispatcher("nearest", Line(), np.arange(5000.0)).advance(1)
     peak = tracemalloc.get_traced_memory()[1]

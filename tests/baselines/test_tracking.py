@@ -50,7 +50,7 @@ def test_a_jump_is_set_aside_until_several_fixes_agree(roads):
     assert (live.set_aside, live.served.any()) == (3, False)
 
 
-def test_an_order_alone_serves_nobody():
+def test_on_a_tracked_day_time_alone_serves_no_request():
     live = Dispatcher("replan", Line(), within=0.1)
     live.release(None, 2, 0)
     live.advance(0, 0), live.advance(0.5, 0), live.advance(50)
