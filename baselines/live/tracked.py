@@ -144,8 +144,12 @@ class TrackedDay(Day):
         factor = 2 if self._is_at_a_stop and self.terms.confirm else 1
         stops = self.requests.locations[self._pending()]
         self._is_at_a_stop = bool(self.tracker.are_near(stops, factor).any())
-        if self.makespan is not None or self._is_at_a_stop:
+        if self.makespan is not None:
             return Move()
+        if self._is_at_a_stop:
+            # A caller that reports only when told to must be asked for the fix that serves.
+            due = self.tracker.next_fix_due
+            return Move(until=due) if due > self.now.time and not self.terms.confirm else Move()
         if not self._unserved().size:
             return Move(self.terms.space.origin.copy())
         order = self._order

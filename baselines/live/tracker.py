@@ -45,6 +45,14 @@ class Tracker:
         self.set_aside = 0
         self.has_fixes = False
 
+    @property
+    def next_fix_due(self) -> float:
+        """The time by which another fix should confirm the last, or infinity if none is needed.
+
+        The delay is the time to drive the distance by which a fix may be off.
+        """
+        return self.seen.time + self._noise if self._held.size else np.inf
+
     def put(self, time: float, point: np.ndarray) -> None:
         """Record that the server is certainly at `point` at `time`, and drop unconfirmed fixes."""
         self.seen = Sighting(time, point, self._places.fix_at(point))

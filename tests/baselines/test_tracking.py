@@ -6,8 +6,8 @@ import numpy as np
 import pandas
 import pytest
 
-from baselines import Dispatcher
-from oltsp_env import Euclidean, Line, read_log
+from baselines import Dispatcher, Policy
+from oltsp_env import Euclidean, Line, Move, read_log
 from tests import couriers, towns
 from tests.towns import degrees
 
@@ -48,6 +48,20 @@ def test_a_jump_is_set_aside_until_several_fixes_agree(roads):
         live.advance(second / 60, degrees(900, 0))
         np.testing.assert_allclose(live.position, degrees(east, 0), rtol=1e-9)
     assert (live.set_aside, live.served.any()) == (3, False)
+
+
+def test_a_courier_who_must_confirm_a_stop_is_told_when_to_report_again(roads):
+    class Eastwards(Policy):
+        def decide(self, view):
+            return Move(roads.nearest(degrees(900, 0)))
+
+    live = Dispatcher(Eastwards(), roads, closed=False, radius=30)
+    live.release(None, degrees(400, 0), 0)
+    live.advance(0)
+    move = live.advance(3, degrees(390, 0))  # after a gap, and not at the target
+    assert (move.target, move.until, live.done) == (None, pytest.approx(3.24, abs=0.01), False)
+    live.advance(move.until, degrees(390, 0))
+    assert live.done
 
 
 def test_on_a_tracked_day_time_alone_serves_no_request():
