@@ -23,7 +23,13 @@ class Notice:
     def starting(self) -> None:
         if self._said_at is None:
             self._said_at, self._is_speaker = time.monotonic(), _is_the_first_of_its_program()
-            self._say("compiling kernels; later runs load them from a cache")
+            if store.is_writable():
+                self._say("compiling kernels; later runs load them from a cache")
+            else:
+                self._say(
+                    f"compiling kernels, as every run must, since {store.root()} cannot be written "
+                    "to; set NUMBA_CACHE_DIR to a folder that can"
+                )
             store.prune()
 
     def finished(self, kernel: str) -> None:

@@ -3,9 +3,9 @@
 import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import llvmlite.binding as llvm
 import numba
@@ -28,9 +28,26 @@ def processor() -> Processor:
 
 def make_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if numba.config.DISABLE_JIT:
-        return function
+        return _refusing(function)
     _notice.declared.add(_name_of(function))
     return _dispatcher(_Called, function, options)
+
+
+def _refusing(function: Callable[..., object]) -> Callable[..., NoReturn]:
+    """Return a stand-in for a kernel, which raises an error that names `NUMBA_DISABLE_JIT`.
+
+    Kernels cannot run as plain Python: they read the fields of records as attributes, and rely on
+    numba's integer types. Only a call is refused, so that the package can still be imported.
+    """
+
+    @wraps(function)
+    def refuse(*arguments: object, **named: object) -> NoReturn:
+        raise RuntimeError(
+            "oltsp runs only as compiled code, but NUMBA_DISABLE_JIT turns numba's compiler off; "
+            "unset that variable, or set it to 0"
+        )
+
+    return refuse
 
 
 def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -8,6 +8,8 @@ import json
 import os
 import re
 import shutil
+import stat
+import tempfile
 import time
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -35,8 +37,42 @@ class Processor(NamedTuple):
 
 
 def root() -> Path:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(numba.config.CACHE_DIR or user_cache, "oltsp")
+    """Return the folder of the user's cache, which may not exist yet and may be read-only.
+
+    It lies in `NUMBA_CACHE_DIR`, or else in `XDG_CACHE_HOME`, or else in `~/.cache`. For a user who
+    has no home, it lies in a private folder among the temporary files.
+    """
+    for named in (numba.config.CACHE_DIR, os.environ.get("XDG_CACHE_HOME"), "~/.cache"):
+        # A "~" that stands for no home is left as it is, and would become a folder of that name.
+        if named and not (folder := os.path.expanduser(named)).startswith("~"):
+            return Path(folder, "oltsp")
+    return _private_temporary_folder() / "oltsp"
+
+
+def _private_temporary_folder() -> Path:
+    """Return a folder among the temporary files that no other user can write to.
+
+    Loading a kernel runs its code, so a folder that someone else has made under the same name is
+    never used. The result is then a path under which nothing can be read or written.
+    """
+    with suppress(OSError):
+        if not hasattr(os, "getuid"):  # On Windows, each user has their own temporary files.
+            return Path(tempfile.gettempdir())
+        folder = Path(tempfile.gettempdir(), f"oltsp-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+        is_private = found.st_uid == os.getuid() and not found.st_mode & 0o077
+        if is_private and stat.S_ISDIR(found.st_mode):
+            return folder
+    return Path(os.devnull)
+
+
+def is_writable() -> bool:
+    """Say whether the cache's folder exists or can be made, and new files can be put into it."""
+    with suppress(OSError):
+        root().mkdir(parents=True, exist_ok=True)
+        return os.access(root(), os.W_OK)
+    return False
 
 
 class Entry:
@@ -58,10 +94,9 @@ class Entry:
         return None
 
     def write(self, data: bytes) -> None:
-        with suppress(OSError):
-            self._cached.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self._cached) as draft:
-                draft.write_bytes(hashlib.sha256(data).digest() + data)
+        # `replacing` raises a ValueError for a read-only folder, or a folder in the file's place.
+        with suppress(OSError, ValueError), replacing(self._cached) as draft:
+            draft.write_bytes(hashlib.sha256(data).digest() + data)
 
     def lock(self, held: ExitStack) -> None:
         lock(self._cached.with_name(f"{self._cached.name}.lock"), held)

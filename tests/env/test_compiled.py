@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
+import numba
 import pytest
 
 from oltsp_env.kernels import notice, store
@@ -120,6 +122,84 @@ def test_shipped_kernels_need_their_platform_and_every_feature(tmp_path, monkeyp
     ]:
         host = store.Processor(platform, "host", features)
         assert store.Entry("abc", "f.called", "()", host).read() == found
+
+
+@pytest.mark.parametrize("obstacle", ["a read-only folder", "a folder in the file's place"])
+def test_a_kernel_that_cannot_be_stored_is_no_error(obstacle, tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "root", lambda: tmp_path)
+    stored, new = (store.Entry("abc", name, "()", processor()) for name in ("stored", "new"))
+    stored.write(b"code")
+    if obstacle == "a read-only folder":  # Root may write anywhere, whatever a folder's mode is.
+        monkeypatch.setattr(os, "access", lambda *_: False)
+    else:
+        [file] = tmp_path.rglob("stored-*")
+        file.with_name(file.name.replace("stored", "new")).mkdir()
+    new.write(b"more code")
+    assert (stored.read(), new.read()) == (b"code", None)
+
+
+def test_the_notice_promises_no_cache_that_cannot_be_written(tmp_path, monkeypatch, capsys):
+    (tmp_path / "no folder").touch()
+    monkeypatch.setattr(store, "root", lambda: tmp_path / "no folder" / "oltsp")
+    notice.Notice().starting()
+    assert "set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+@pytest.fixture
+def homeless(tmp_path, monkeypatch):
+    """Takes away the user's home, and returns the temporary folder that stands in for it."""
+    pwd = pytest.importorskip("pwd")
+    for variable in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr(pwd, "getpwuid", lambda user: {}[user])
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / f"oltsp-{os.getuid()}"
+
+
+@pytest.mark.parametrize("named", ["", "~/cache"])
+def test_a_user_without_a_home_gets_a_private_temporary_cache(named, homeless, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", named)
+    store.Entry("abc", "f", "()", processor()).write(b"code")
+    assert store.Entry("abc", "f", "()", processor()).read() == b"code"
+    assert list(Path.cwd().iterdir()) == [homeless]
+    assert homeless.stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize("flaw", ["open to all", "a link", "another user's"])
+def test_a_temporary_cache_that_is_not_private_is_not_used(flaw, homeless, monkeypatch):
+    store.Entry("abc", "f", "()", processor()).write(b"code")
+    if flaw == "open to all":
+        homeless.chmod(0o777)
+    elif flaw == "a link":
+        homeless.symlink_to(homeless.rename("elsewhere"))
+    else:
+        other = os.getuid() + 1
+        homeless.rename(f"oltsp-{other}")
+        monkeypatch.setattr(os, "getuid", lambda: other)
+    assert store.Entry("abc", "f", "()", processor()).read() is None
+    assert not store.is_writable()
+
+
+def test_a_tilde_in_the_name_of_the_cache_stands_for_the_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "~/kernels")
+    assert store.root() == tmp_path / "kernels" / "oltsp"
+
+
+def test_without_the_compiler_imports_work_and_each_use_names_the_variable(tmp_path):
+    code = """
+import gymnasium as gym, pytest, oltsp_env, baselines, training
+uses = [
+    lambda: oltsp_env.Line().distance([1.0], [3.0]),
+    lambda: oltsp_env.offline_optimum(oltsp_env.Instance(oltsp_env.Euclidean(1), [1, 2], [0, 3])),
+    lambda: gym.make("OLTSP-Euclidean-v0").reset(seed=0),
+    lambda: gym.make_vec("OLTSP-Euclidean-v0", 2, interface="candidates").reset(seed=0),
+]
+print(len([pytest.raises(RuntimeError, use).match("NUMBA_DISABLE_JIT") for use in uses]))
+"""
+    assert run(tmp_path, tmp_path, code, NUMBA_DISABLE_JIT="1") == (4, 0)
 
 
 def test_a_long_compilation_says_how_far_it_is(monkeypatch, capsys):
