@@ -4,19 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib import animation
 
 from oltsp_env.progress import progress_bar
 from oltsp_env.rendering.embedding import Embedding
 from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.panel import PANELS_A_ROW, Panel, add_legend
 from oltsp_env.rendering.trace import Trace
+from oltsp_env.rendering.writers import writer_for
 
-FRAMES_A_SECOND = 12.5  # A GIF counts in hundredths of a second.
 _LAST_FRAMES = 12
 
 
-def save_film(traces: Sequence[Trace], path: Path, writer_name: str, frames: int) -> None:
+def save_film(traces: Sequence[Trace], path: Path, ending: str, frames: int) -> None:
     """The clock runs at one speed, to the end of the longest trace."""
     rows, columns = -(-len(traces) // PANELS_A_ROW), min(len(traces), PANELS_A_ROW)
     figure = Figure((3.4 * columns, 4.0 * rows + 0.4), layout="constrained")
@@ -30,7 +29,7 @@ def save_film(traces: Sequence[Trace], path: Path, writer_name: str, frames: int
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     times = np.linspace(0, end := max(trace.times[-1] for trace in traces), frames)
-    writer = animation.writers[writer_name](FRAMES_A_SECOND)  # type: ignore[arg-type]
+    writer = writer_for(ending)
     with (
         writer.saving(figure, path, dpi=80),
         progress_bar("Drawing", frames + _LAST_FRAMES) as advance,

@@ -4,8 +4,6 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib import animation
-
 from oltsp_env import checks
 from oltsp_env.files import replacing
 from oltsp_env.rendering.figure import Figure
@@ -13,17 +11,15 @@ from oltsp_env.rendering.film import save_film
 from oltsp_env.rendering.page import page_of
 from oltsp_env.rendering.still import still_of
 from oltsp_env.rendering.trace import Trace
+from oltsp_env.rendering.writers import FILM_ENDINGS, writer_for
 
-_WRITERS = {".gif": "pillow", ".mp4": "ffmpeg"}
-_ENDINGS = ".png", ".pdf", ".svg", ".html", *_WRITERS
+_ENDINGS = ".png", ".pdf", ".svg", ".html", *FILM_ENDINGS
 
 
 def check_ending(path: Path) -> str:
     checks.choice("the file's suffix", ending := path.suffix.lower(), dict.fromkeys(_ENDINGS))
-    if ending in _WRITERS and not animation.writers.is_available(_WRITERS[ending]):
-        raise ValueError(
-            f"{ending} needs {_WRITERS[ending]}, which is not installed; a .gif does not"
-        )
+    if ending in FILM_ENDINGS:
+        writer_for(ending)  # A missing ffmpeg is reported now, before any episode is played.
     return ending
 
 
@@ -39,8 +35,8 @@ class Picture:
     def save(self, path: str | os.PathLike[str], frames: int = 80) -> None:
         ending = check_ending(Path(path))
         with replacing(Path(path)) as draft:
-            if ending in _WRITERS:
-                save_film(self._traces, draft, _WRITERS[ending], frames)
+            if ending in FILM_ENDINGS:
+                save_film(self._traces, draft, ending, frames)
             elif ending == ".html":
                 draft.write_text(page_of(self._traces), encoding="utf-8")
             else:
