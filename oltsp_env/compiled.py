@@ -1,4 +1,7 @@
-"""The decorators that make kernels, and the one tolerance they share."""
+"""The decorators that make kernels, and the one tolerance that kernels share.
+
+A kernel is a function that numba turns into machine code when it is first called.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -18,20 +21,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function with numba, on first use, and cache it on disk."""
+    """Make a function a kernel, which numba compiles on first use and caches on disk."""
     return make_kernel(function, {"_nrt": True})
 
 
 def lean_kernel(function: Function) -> Function:
-    """Compile a function that neither allocates nor returns arrays, without reference counts."""
+    """Make a function a kernel that skips reference counts and is inlined into its callers.
+
+    Skipping the counts makes it faster, but the function must neither allocate nor return arrays.
+    """
     return make_kernel(function, {"_nrt": False, "forceinline": True})
 
 
 def lean_routine(function: Function) -> Function:
-    """A `lean_kernel` that is too long to be compiled again into each of its callers."""
+    """Make a function a kernel that skips reference counts, without forcing it to be inlined.
+
+    Use this in place of `lean_kernel` for a function that is too long to be compiled again into
+    each of its callers. The function must neither allocate nor return arrays.
+    """
     return make_kernel(function, {"_nrt": False})
 
 
 def inlined(function: Function) -> Function:
-    """Paste a function into the kernels that call it, so it may return slices to either kind."""
+    """Make a function a kernel whose body numba pastes into each kernel that calls it.
+
+    Pasted code follows its caller's rules, so the function may return slices of arrays both to
+    plain kernels and to those that skip reference counts.
+    """
     return make_kernel(function, {"inline": "always"})

@@ -1,4 +1,4 @@
-"""The few requests that a decision chooses among, and the units that it measures in."""
+"""Choosing the few requests that an agent may head for, and the units of length of the features."""
 
 from typing import NamedTuple
 
@@ -17,26 +17,30 @@ UNITS = np.dtype(
     [
         ("spacing", np.float64),  # between neighbours: the mean edge of a spanning tree
         ("span", np.float64),  # the mean distance between any two
-        ("released", np.int64),  # how many were out when they were measured, or UNMEASURED
+        ("released", np.int64),  # the requests released at the last measuring, or UNMEASURED
     ]
 )
 
 
 class Unserved(NamedTuple):
-    """Room to list one episode's pending requests, and behind them its awaited ones."""
+    """Work arrays that list one episode's pending requests, and behind them its awaited ones.
+
+    The index k is a request's place in that list.
+    """
 
     requests: np.ndarray  # [k]
-    points: np.ndarray  # [k]: its best guess
+    points: np.ndarray  # [k]: the request's location if released, or else its prediction
     distances: np.ndarray  # [slot, k]: from the server, the origin and each chosen request
     chosen: np.ndarray  # [slot]: the k of its request
     taken: np.ndarray  # [k]: infinite once it has a slot, and otherwise 0
-    hidden: np.ndarray  # [k]: infinite if it is taken, or lies behind a pending one that is
+    hidden: np.ndarray  # [k]: infinite if it has a slot, or lies behind a pending one with a slot
     inwards: np.ndarray  # [k]: least for the request that is farthest out
     ready: np.ndarray  # [k]: how soon an awaited request can be served, going by its predicted time
 
 
 @kernel
 def room_for(capacity: int, width: int) -> Unserved:
+    """Allocate the work arrays for up to `capacity` requests, whose points have `width` numbers."""
     return Unserved(
         np.empty(capacity + 1, np.int64),
         np.empty((capacity, width)),
@@ -51,7 +55,11 @@ def room_for(capacity: int, width: int) -> Unserved:
 
 @kernel
 def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float, float]:
-    """The spacing and the span of the origin and the best guesses."""
+    """Return the two units of length of an episode's features: the spacing and the span.
+
+    Both are taken over the origin and each request's location, or its prediction if it is not yet
+    released. The spacing is the mean edge of their spanning tree, and the span their mean distance.
+    """
     first = first_location(known)
     points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
     copy_point(known.targets[episode, ORIGIN], points[0])
@@ -66,11 +74,13 @@ def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float
 
 @lean_routine
 def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_times: bool) -> int:
-    """List the unserved requests, and give some of them a slot. Returns the number of slots filled.
+    """Choose the requests that an agent may head for next, and return the number of slots filled.
 
-    They are the nearest pending requests, the nearest in other directions, the nearest awaited
-    ones, and the one farthest out. A slot for which none suits gets the nearest that is free.
-    `by_times` takes the awaited ones that can be served soonest, in place of the nearest.
+    All unserved requests are listed in `left`, and up to twelve get a slot in `left.chosen`. They
+    are the nearest pending requests, the nearest in other directions, the nearest awaited ones, and
+    the one farthest from the origin. A slot for which none suits gets the nearest request that has
+    no slot. `by_times` takes the awaited ones that can be served soonest, in place of the nearest.
+    The count includes the two slots for waiting and for the origin.
     """
     server = known.servers[episode]
     count, pending = server.unserved, server.unserved - server.unreleased
@@ -100,6 +110,11 @@ def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_ti
 
 @lean_kernel
 def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserved) -> None:
+    """Write an episode's unserved requests into `left`, the released ones first.
+
+    Each gets its best known place and its distances from the server and the origin, and no slot
+    yet.
+    """
     first, count = first_location(known), 0
     for is_released in (True, False):
         for i in range(known.servers[episode].count):
@@ -117,7 +132,10 @@ def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserve
 
 @lean_kernel
 def _least(keys: np.ndarray, barriers: np.ndarray, low: int, high: int) -> int:
-    """The first place in a range with the least key and no barrier, or -1."""
+    """Return the index from `low` up to `high` with the least key, or -1 if there is none.
+
+    An index whose barrier is infinite is skipped. Of keys that tie, the first wins.
+    """
     best, to_beat = -1, np.inf
     for k in range(low, high):
         key = keys[unsigned(k)] + barriers[unsigned(k)]

@@ -1,7 +1,8 @@
-"""How the pending or the awaited requests lie around each candidate.
+"""The features that say how the pending or the awaited requests lie around each candidate.
 
-This is most of an observation's work. So it counts in float32, and its inner loop runs over a
-fixed number of slots, which the processor takes side by side.
+This is most of an observation's work. So it counts in float32, and its inner loop runs over a fixed
+number of slots, which the processor takes side by side. In a *soft count*, each request adds a
+weight that falls from 1 with its distance or detour.
 """
 
 from typing import Any
@@ -15,7 +16,8 @@ from oltsp_env.simulator.state import ORIGIN, WAIT
 
 # The slots, rounded up to what a processor's registers hold.
 _LANES = 16
-# Room to work in is one flat table, with a row of lanes for each soft count and for these.
+# The work array is one flat table. It has a row of `_LANES` cells for each of the soft counts, and
+# then one for each of the six distances that are named below.
 _COUNTS = 10
 _NEAREST, _SECOND, _FARTHEST, _GAP, _AWAY, _HOME = range(_COUNTS * _LANES, 16 * _LANES, _LANES)
 ROOM = _HOME + _LANES
@@ -25,14 +27,20 @@ _ZERO, _ONE, _FAR = _single(0), _single(1), 1e30
 
 @lean_kernel
 def closeness(gap: float) -> float:
-    """Falls from 1 much as exp(-gap) does, at a fraction of the cost."""
+    """Return a weight that is 1 at a gap of 0, and falls much as exp(-|gap|) does.
+
+    It takes a fraction of the time of the exponential function.
+    """
     share = _single(4) / (_single(4) + abs(gap))
     return (share * share) * (share * share)
 
 
 @lean_kernel
 def place_slot(slot: int, away: float, home: float, room: np.ndarray) -> None:
-    """Note a slot's distances from the server and from the origin, in spans."""
+    """Store a candidate's distances from the server and from the origin in the work array `room`.
+
+    Both are in spans, the mean distance between requests. `describe_crowd` reads them from there.
+    """
     room[_AWAY + slot], room[_HOME + slot] = min(away, _FAR), min(home, _FAR)
 
 
@@ -45,7 +53,11 @@ def describe_crowd(
     room: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write each slot's `Crowd` for a range of the unserved, a row apart from `out[0]` on."""
+    """Write the features that say how a group of requests lies around each candidate move.
+
+    The group is the range `members` of the unserved requests in `left`, and the features are those
+    of `Crowd`. The first slot's begin at `out[0]`, and each further slot's `FEATURES` cells later.
+    """
     (low, high), (spacing, span) = members, units
     if low == high:
         return
@@ -85,7 +97,12 @@ def describe_crowd(
 
 @lean_kernel
 def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, lane: float) -> None:
-    """Add one request to every slot's soft counts, which are in the order of `Crowd`."""
+    """Add one request to each candidate's distance-weighted counts of the requests around it.
+
+    The counts are in `room`, in the order of `Crowd`, as are the request's distances from the
+    candidates. Each candidate's nearest, second nearest and farthest distance are updated too.
+    `near` and `lane` are the factors that scale a distance and a detour.
+    """
     for slot in range(_LANES):
         gap, away, home = room[_GAP + slot], room[_AWAY + slot], room[_HOME + slot]
         detour = lane * (away + gap - to_server)

@@ -1,6 +1,7 @@
-"""An observation of the candidates.
+"""Computing the observation of the interface "candidates".
 
-All is made from what is known, and is free of units, numbering and the kind of space.
+All of it is made from what is known, and none depends on the unit of length, on how the requests
+are numbered, or on the kind of space.
 """
 
 from typing import NamedTuple
@@ -41,18 +42,18 @@ Units = tuple[float, float]  # the spacing and the span
 
 
 class Sights(NamedTuple):
-    """What is kept of each episode's candidates, and where their observations go."""
+    """The arrays that hold each episode's observation of its candidates, with two settings."""
 
     units: np.ndarray  # [episode]
     seen: np.ndarray  # [episode, feature]
     actions: np.ndarray  # [episode, slot]: the action that heads for each candidate
     is_timed: bool  # whether the features of predicted times are observed
-    timed_plans: bool
+    timed_plans: bool  # whether the plans and the choice of candidates follow predicted times
 
 
 @lean_kernel
 def follows_times(known: Known, sights: Sights, episode: int) -> bool:
-    """Say whether an episode's plans and candidates go by predicted times."""
+    """Say whether an episode's plans and its choice of candidates use predicted release times."""
     return sights.timed_plans and known.servers[episode].is_timed
 
 
@@ -66,7 +67,11 @@ def describe(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Describe some episodes' candidates. Their rows go to `copies` too, unless that is empty."""
+    """Compute the observation of the candidate moves for some episodes, into `sights.seen`.
+
+    Each episode's row is also written to `copies`, unless that is empty. Several threads may run
+    this at once, each claiming `share` episodes at a time from the counter `tally`.
+    """
     left = room_for(known.requests.shape[1], known.targets.shape[2])
     room = np.zeros(crowds.ROOM, np.float32)
     first, last = claim(tally, share, len(episodes))
@@ -81,7 +86,11 @@ def describe(
 
 @lean_kernel
 def needs_units(known: Known, sights: Sights, episode: int) -> bool:
-    """The units are measured anew whenever the number of true locations has doubled."""
+    """Say whether an episode's units of length must be measured before it is next observed.
+
+    They are measured at the start, and anew whenever the number of released requests, whose true
+    locations are known, has more than doubled.
+    """
     server, measured = known.servers[episode], sights.units[episode].released
     is_stale = measured == UNMEASURED or server.count - server.unreleased > 2 * measured
     return server.unserved > 0 and is_stale
@@ -89,6 +98,7 @@ def needs_units(known: Known, sights: Sights, episode: int) -> bool:
 
 @kernel
 def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> None:
+    """Measure an episode's two units of length anew, and store them in `sights.units`."""
     server, units = known.servers[episode], sights.units[episode]
     units.spacing, units.span = measure_units(geometry_of(atlas, known, episode), known, episode)
     units.released = server.count - server.unreleased
@@ -96,6 +106,7 @@ def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> Non
 
 @lean_kernel
 def hand_out(sights: Sights, episode: int, copies: np.ndarray) -> None:
+    """Copy an episode's observation into its row of `copies`, unless `copies` is empty."""
     if len(copies):
         copy_row(sights.seen[episode], copies[episode])
 
@@ -104,7 +115,11 @@ def hand_out(sights: Sights, episode: int, copies: np.ndarray) -> None:
 def write_row(
     atlas: Atlas, known: Known, sights: Sights, episode: int, left: Unserved, room: np.ndarray
 ) -> None:
-    """Write an episode's observation, and the action that each of its slots stands for."""
+    """Choose an episode's candidate moves, and write its observation into `sights.seen`.
+
+    The simulator's action for each candidate goes into `sights.actions`. `left` and `room` are work
+    arrays. The features of plans are left at 0.
+    """
     out, actions = sights.seen[episode], sights.actions[episode]
     out[:], actions[:] = 0.0, WAIT
     if not known.servers[episode].unserved:
@@ -130,6 +145,7 @@ def _describe_slots(
     out: np.ndarray,
     actions: np.ndarray,
 ) -> None:
+    """Write each candidate move's features into `out`, and the action for it into `actions`."""
     server, reach, (spacing, span) = known.servers[episode], known.reach[episode], units
     count, pending = server.unserved, server.unserved - server.unreleased
     from_server, from_origin = left.distances[WAIT], left.distances[ORIGIN]
@@ -176,7 +192,11 @@ def _describe_slots(
 
 @lean_routine
 def _summarise(known: Known, episode: int, units: Units, out: np.ndarray) -> None:
-    """The clock, the pace of releases, and how wrong the released predictions were."""
+    """Write the features of the episode as a whole, which `Summary` lists, into `out`.
+
+    They tell of the numbers of requests, the clock, the pace of releases, and how wrong the
+    predictions of the released requests were.
+    """
     server, (spacing, span) = known.servers[episode], units
     count, awaited, unserved = server.count, server.unreleased, server.unserved
     released, pending, time = count - awaited, unserved - awaited, server.time
@@ -219,6 +239,10 @@ def _summarise(known: Known, episode: int, units: Units, out: np.ndarray) -> Non
 def _describe_times(
     known: Known, episode: int, actions: np.ndarray, units: Units, out: np.ndarray
 ) -> None:
+    """Write the features of predicted release times into `out`.
+
+    They are each slot's `DueTime`, and then the episode's `TimeSummary`.
+    """
     server, requests, (spacing, span) = known.servers[episode], known.requests[episode], units
     for slot in range(SLOTS):
         if FIRST_PREDICTION <= actions[slot] < first_location(known):

@@ -1,6 +1,7 @@
-"""A plan's guess at when the awaited requests will appear: by the pace, or by predicted times.
+"""Guessing when the awaited requests will appear, from the pace so far or from predicted times.
 
-The random draws are the same in every episode, so a guess depends only on what is known.
+Each plan, which is a sampled future with a route, makes its own guess. The random draws are the
+same in every episode, so a guess depends only on what is known.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,10 @@ _SLOPE = 1.7
 
 
 class Draws(NamedTuple):
-    """Each plan's luck. A place is a request's rank by its predicted distance from the origin."""
+    """The fixed random numbers from which each plan guesses its release times.
+
+    A place is a request's rank by its predicted distance from the origin.
+    """
 
     turns: np.ndarray  # [plan]: the places, in the order in which their requests appear
     chances: np.ndarray  # [plan, place]: uniform between 0 and 1
@@ -29,7 +33,10 @@ class Draws(NamedTuple):
 
 @kernel
 def new_draws(plans: int, capacity: int) -> Draws:
-    """Draw so that more capacity only adds places, and leaves the others as they were."""
+    """Draw the random numbers from which each plan guesses when requests will be released.
+
+    The seed is fixed. More capacity only adds places, and leaves the others' numbers as they were.
+    """
     turns, chances = np.empty((plans, capacity), np.int64), np.empty((plans, capacity))
     rng_state = np.ones(1, np.uint64)
     for place in range(capacity):
@@ -42,7 +49,10 @@ def new_draws(plans: int, capacity: int) -> Draws:
 
 @lean_routine
 def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
-    """Write a stable argsort of the keys. NumPy's takes seconds to compile."""
+    """Write into `order` the indices that sort `keys`, keeping tied keys in their order.
+
+    NumPy's argsort would do, but takes seconds to compile.
+    """
     for end in range(len(keys)):
         place = end
         while place and keys[order[place - 1]] > keys[end] * TIED:
@@ -52,7 +62,7 @@ def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
 
 @lean_kernel
 def usual_gap(known: Known, episode: int, spacing: float) -> float:
-    """Return the time between releases, going by the pace so far."""
+    """Estimate the time from one release to the next, from an episode's releases so far."""
     server = known.servers[episode]
     released = server.count - server.unreleased + _PRIOR_RELEASES
     return (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
@@ -68,7 +78,13 @@ def guess_by_pace(
     stop_of: np.ndarray,
     times: np.ndarray,
 ) -> None:
-    """Write each stop's release, counted from now. The awaited ones appear at equal gaps."""
+    """Write one plan's guess of the release times into `times`, at the pace seen so far.
+
+    Times count from now, and are 0 for released requests. The awaited requests appear in the plan's
+    random order, `gap` apart, and each time is then moved half of the way to the last one.
+    `outwards` lists the requests by their predicted distance from the origin, and `stop_of` gives
+    each request's index in `times`.
+    """
     time, times[:] = (plan + 0.5) / len(draws.turns) * gap, 0.0
     for place in draws.turns[plan]:
         if place < len(outwards) and not requests[outwards[place]].released:
@@ -88,10 +104,12 @@ def guess_by_times(
     times: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Write each stop's release, counted from now, around its predicted time.
+    """Write one plan's guess of the release times into `times`, drawn around the predicted times.
 
-    The spread is that of the errors so far. The larger it is, the more the predicted times give
-    only the order, and the pace gives the rest. `order` is room to sort in.
+    Times count from now, and are 0 for released requests. The spread is that of the errors so far.
+    The larger it is, the more the predicted times give only the order, and the pace of one release
+    every `gap` gives the rest. `stop_of` gives each request's index in `times`, and `order` is a
+    work array to sort in.
     """
     (spread, doubt), times[:] = _errors(requests[: len(outwards)], now), 0.0
     for place in range(len(outwards)):
@@ -112,7 +130,11 @@ def guess_by_times(
 
 @lean_kernel
 def _errors(requests: np.ndarray, now: float) -> tuple[float, float]:
-    """Return the predicted times' spread of errors, and the share of their variance that it is."""
+    """Estimate how wrong the predicted release times are, from the released and overdue requests.
+
+    The result is the root mean square error, and the mean square error as a share of the variance
+    of all predicted times, which is at most 1.
+    """
     squares, count, mean, variance = 0.0, 0, 0.0, 0.0
     for request in requests:
         late = (request.release_time if request.released else now) - request.predicted_release

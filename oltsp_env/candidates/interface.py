@@ -1,4 +1,4 @@
-"""What some episodes observe of their candidates, and which action each choice stands for."""
+"""The observations of the interface "candidates", and the action that each choice stands for."""
 
 from typing import Any
 
@@ -17,33 +17,44 @@ from oltsp_env.simulator.threads import Job
 
 
 def observation_space(is_timed: bool, plans: int) -> spaces.Box:
+    """Return the space of the flat vector that the interface "candidates" observes."""
     return spaces.Box(-names.LARGEST, names.LARGEST, (size_of(is_timed, plans),), np.float32)
 
 
 def size_of(is_timed: bool, plans: int) -> int:
+    """Return the length of an observation of candidates, with or without times and plans."""
     return (names.TIMED_SIZE if is_timed else names.SIZE) + names.PLANS_SIZE * bool(plans)
 
 
 class Circles:
-    """An action that is taken twice with no release or service between is going in circles."""
+    """Remembers the actions taken, in order to keep an agent from going in circles.
+
+    An action that is taken twice with no release or service between is going in circles.
+    """
 
     def __init__(self, known: Known) -> None:
-        self.taken_at = np.zeros(known.reach.shape, np.int32)  # [episode, action]: a stage
+        # [episode, action]: the value of `_stages` when the action was last taken
+        self.taken_at = np.zeros(known.reach.shape, np.int32)
 
     def restart(self, episodes: Any) -> None:
+        """Forget the actions that were taken in the given episodes."""
         self.taken_at[episodes] = 0
 
     def broken(self, known: Known, episodes: Any, actions: Any) -> np.ndarray:
-        """The actions, with waiting in place of each that would close a circle."""
+        """Return the actions, with waiting in place of each one that would go in a circle.
+
+        That is each action that was already taken since its episode's last release or service.
+        """
         is_circle = self.taken_at[episodes, actions] == _stages(known.servers)[episodes]
         return np.where(is_circle, WAIT, actions)
 
     def note(self, known: Known, episodes: Any, actions: Any) -> None:
+        """Record that the given episodes take these actions now, to detect a later repeat."""
         self.taken_at[episodes, actions] = _stages(known.servers)[episodes]
 
 
 def _stages(servers: Any) -> Any:
-    """Return a number for each server, which starts above 0 and grows with each event."""
+    """Return for each episode's server record 1 plus the number of releases and services so far."""
     return 1 + 2 * servers["count"] - servers["unreleased"] - servers["unserved"]
 
 
@@ -73,20 +84,24 @@ class Candidates:
         self.restart(self._everyone)
 
     def restart(self, episodes: Any) -> None:
+        """Forget the units, plans and past actions of episodes that begin on a new instance."""
         self._units["released"][episodes] = UNMEASURED
         self.circles.restart(episodes)
         if self._plans is not None:
             self._plans.news[episodes] = NOT_BEGUN
 
     def observe(self, atlas: Atlas, known: Known) -> np.ndarray:
-        """Bring all episodes up to date, and return `seen`."""
+        """Compute every episode's observation, and return the array `seen`, which is not a copy."""
         self.observing(atlas, known, self._everyone).run()
         return self.seen
 
     def observing(
         self, atlas: Atlas, known: Known, episodes: np.ndarray, copies: np.ndarray = NO_COPIES
     ) -> Job:
-        """Make the job that brings some episodes up to date, in `seen` and in any `copies`."""
+        """Return a job that computes the observations of some episodes when it is run.
+
+        The job writes them into `seen`, and also into `copies` if that is given.
+        """
         sights, n = (
             Sights(self._units, self.seen, self.actions, *self._times),
             known.requests.shape[1],
@@ -99,16 +114,19 @@ class Candidates:
         return Job(describe_with_plans, arguments, count, microseconds)
 
     def useful(self) -> np.ndarray:
-        """[episode, slot]"""
+        """Return booleans [episode, slot] that say whether choosing a slot would do something."""
         return self.seen[:, names.USEFUL : SLOTS * FEATURES : FEATURES] > 0
 
     def outcomes(self, known: Known) -> np.ndarray:
-        """[episode, slot]: the action that choosing it would take."""
+        """Return as [episode, slot] the simulator's action that choosing each slot would lead to.
+
+        It is waiting for a slot that would do nothing, or go in a circle.
+        """
         actions = np.where(self.useful(), self.actions, WAIT)
         return self.circles.broken(known, self._everyone[:, None], actions)
 
     def take(self, known: Known, slots: np.ndarray) -> np.ndarray:
-        """The action for each episode's choice."""
+        """Translate each episode's chosen slot to the simulator's action, and note it as taken."""
         actions = np.empty(len(slots), np.int64)
         _take(known.servers, self.seen, self.actions, self.circles.taken_at, slots, actions)
         return actions
@@ -123,11 +141,16 @@ def _take(
     slots: np.ndarray,
     actions: np.ndarray,
 ) -> None:
+    """Write the simulator's action for each episode's chosen slot into `actions`.
+
+    A slot that would do nothing, or repeat an action since the last release or service, gives
+    waiting. Each action is noted in `taken_at`.
+    """
     for episode in range(len(slots)):
         server, slot = servers[episode], slots[episode]
         stage, action = _stage(server), of_slots[episode, slot]
         if seen[episode, slot * FEATURES + names.USEFUL] <= 0 or taken_at[episode, action] == stage:
             action = WAIT
-        # A move that the agent's own alarm may cut short can be taken up again.
+        # A move that the agent's wake-up time may cut short can be taken up again.
         taken_at[episode, WAIT if server.wake_time < np.inf else action] = stage
         actions[episode] = action

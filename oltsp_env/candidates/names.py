@@ -16,6 +16,11 @@ LARGEST = 1e3
 
 
 class Candidate(NamedTuple):
+    """The features of one candidate move itself.
+
+    "Away" is its target's distance from the server, and "home" the distance from the origin.
+    """
+
     present: Annotated[float, "1 if the slot is filled. An empty slot's row is all 0"]
     useful: Annotated[float, "1 if choosing it does something"]
     is_wait: Annotated[float, "1 in slot 0, which waits"]
@@ -34,6 +39,8 @@ class Candidate(NamedTuple):
 
 
 class Crowd(NamedTuple):
+    """The features that say how the pending, or the awaited, requests lie around one candidate."""
+
     around: Annotated[float, "log(1 + a soft count of those within 2/3 of a span)"]
     close: Annotated[float, "The same within 1/5 of a span"]
     beyond: Annotated[float, "The same for those that lie beyond it, seen from the server"]
@@ -55,6 +62,8 @@ class Crowd(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """The features of the episode as a whole."""
+
     closed: Annotated[float, "1 if the server must end at the origin"]
     log_requests: Annotated[float, "log(1 + n) / 2 - 1.5"]
     log_awaited: Annotated[float, "log(1 + awaited) / 2"]
@@ -78,16 +87,25 @@ class Summary(NamedTuple):
 
 
 class DueTime(NamedTuple):
+    """The features of one candidate's predicted release time."""
+
     due_in: Annotated[float, "asinh(the time until its predicted release / span); 0 if released"]
     early_by: Annotated[float, "log(1 + the predicted wait there / spacing); 0 if released"]
 
 
 class TimeSummary(NamedTuple):
+    """The features of the whole episode's predicted release times."""
+
     last_due_in: Annotated[float, "asinh(the time until the last predicted release / span)"]
     time_error: Annotated[float, "log(1 + the released requests' mean error in time / span)"]
 
 
 class Opinion(NamedTuple):
+    """The features that say how good one candidate is as the first stop of the plans' routes.
+
+    Its regret is how much more the routes cost on average than with the best first stop.
+    """
+
     favoured: Annotated[float, "exp(-3 × regret / spacing)"]
     thrift: Annotated[float, "1 - min(regret / spacing, 4) / 2"]
     thrift_in_spans: Annotated[float, "1 - min(4 × regret / span, 2)"]
@@ -96,6 +114,8 @@ class Opinion(NamedTuple):
 
 
 class PlanSummary(NamedTuple):
+    """The features of the plans' routes as a whole."""
+
     planned_wait: Annotated[float, "log(1 + the routes' mean wait / spacing) / 2"]
     planned_wait_share: Annotated[float, "2 × that wait / (wait + length + spacing)"]
     planned_length: Annotated[float, "log(1 + the routes' mean length / span)"]
@@ -119,10 +139,34 @@ PRESENT, USEFUL = _ROW.index("present"), _ROW.index("useful")
 def candidate_features(
     predicted_times: bool = False, plans: bool = False, coordinates: int = 0, context: int = 0
 ) -> list[str]:
-    """The name of each number in an observation of `interface="candidates"`, in order.
+    """List the name of each number in an observation of `interface="candidates"`, in order.
 
-    A slot's features are named like "3.log_away", and those of the whole episode like "lull".
-    `coordinates` and `context` are how many numbers of each the observation has for a slot.
+    The features of one of the 14 candidate moves are named like "3.log_away", where 3 is the move's
+    slot. Those of the whole episode are named like "lull".
+
+    Parameters
+    ----------
+    predicted_times
+        Whether the environment predicts release times, as it does with `release_noise`.
+    plans
+        Whether the environment has plans. Any number of them adds the same features.
+    coordinates
+        How many coordinates the observation has for each slot, such as 2 in the plane.
+    context
+        How many numbers of context the observation has for each slot.
+
+    Returns
+    -------
+    list of str
+        One name for each entry of the observation vector.
+
+    Examples
+    --------
+    >>> names = oltsp_env.candidate_features()
+    >>> len(names), names[:2], names[-1]
+    (734, ['0.present', '0.useful'], 'error_in_spacings')
+    >>> len(oltsp_env.candidate_features(plans=True))
+    808
     """
     parts: list[tuple[Sequence[str], Sequence[str]]] = [(_ROW, Summary._fields)]
     parts += [(DueTime._fields, TimeSummary._fields)] * bool(predicted_times)

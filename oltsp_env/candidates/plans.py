@@ -1,7 +1,7 @@
 """The features that rate each candidate by the routes for a few sampled futures.
 
 A plan is a guess at when the awaited requests will appear, with a route that is repaired after each
-release and service.
+release and service. A stop is an unserved request's index in the route search.
 """
 
 from typing import NamedTuple
@@ -58,7 +58,7 @@ from oltsp_env.spaces.geometry import Geometry, distance, distances_from
 MOST_PLANS = 64
 NOT_BEGUN = -1
 _LENGTH_WEIGHT = 15
-# The first search has a round for this many requests.
+# The first search of a route runs one round for every so many requests.
 _REQUESTS_A_ROUND = 10
 # With predicted times, a route holds for longer, and so is worth more search.
 _TIMED_REQUESTS_A_ROUND, _TIMED_KICKS = 1, 3
@@ -69,6 +69,8 @@ _BEST_SHARE = Opinion._fields.index("best_share")
 
 
 class Plans(NamedTuple):
+    """The routes of each episode's plans, which are kept from one step to the next."""
+
     news: np.ndarray  # [episode]: the releases and services at the last repair, or NOT_BEGUN
     outwards: np.ndarray  # [episode]: the requests, by their predicted distance from the origin
     routes: np.ndarray  # [episode, plan]: the requests that were unserved then, up to any -1
@@ -76,6 +78,7 @@ class Plans(NamedTuple):
 
 
 def allocate_plans(episodes: int, capacity: int, count: int) -> Plans:
+    """Allocate the arrays for `count` plans in each episode, of up to `capacity` requests."""
     return Plans(
         np.full(episodes, NOT_BEGUN),
         np.zeros((episodes, capacity), np.int64),
@@ -85,7 +88,7 @@ def allocate_plans(episodes: int, capacity: int, count: int) -> Plans:
 
 
 class _Room(NamedTuple):
-    """Room to rate one episode's candidates in."""
+    """Work arrays for rating one episode's candidates."""
 
     stop_of: np.ndarray  # [request]: its stop, or -1 if it is served
     requests: np.ndarray  # [stop]
@@ -109,7 +112,10 @@ def describe_with_plans(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Do what `describe` does, and write the plans' features at the end of each row."""
+    """Compute the observation of the candidate moves for some episodes, with the plans' ratings.
+
+    It does what `describe` does, and writes the plans' features at the end of each episode's row.
+    """
     count, capacity = plans.draws.turns.shape
     left, for_crowds = room_for(capacity, known.targets.shape[2]), np.zeros(ROOM, np.float32)
     room = _Room(
@@ -139,7 +145,7 @@ def describe_with_plans(
 def _consult(
     atlas: Atlas, known: Known, sights: Sights, plans: Plans, episode: int, room: _Room
 ) -> None:
-    """Bring an episode's plans up to date, and write what they think of its candidates."""
+    """Update the routes of an episode's plans, and write the features that rate its candidates."""
     server, is_new = known.servers[episode], plans.news[episode] == NOT_BEGUN
     geometry = geometry_of(atlas, known, episode)
     if is_new:
@@ -164,7 +170,7 @@ def _search_routes(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Find each plan's first route."""
+    """Search for the first route of each plan of a new episode, and store it in `plans.routes`."""
     size = len(walk.stops)
     for plan in range(len(plans.draws.turns)):
         _take_up(known, sights, plans, episode, plan, problem, walk, room)
@@ -186,7 +192,11 @@ def _rate(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Repair each plan's route if there is news, and rate the candidates as its first stops."""
+    """Rate each candidate request as the first stop of the plans' routes, and write the features.
+
+    `news` counts the episode's releases and services. If it has changed since the last call, each
+    plan's route is repaired first.
+    """
     (count, capacity), size = plans.draws.turns.shape, len(walk.stops) - 2
     firsts, units = room.firsts[: min(size, REQUESTS)], sights.units[episode]
     for slot in range(len(firsts)):
@@ -220,7 +230,11 @@ def _rate(
 
 @kernel
 def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None:
-    """Draws go by the distance from the origin, so that the numbering decides nothing."""
+    """Sort a new episode's requests by predicted distance from the origin, as each plan's route.
+
+    That order also assigns the random draws to the requests, so that their numbering decides
+    nothing.
+    """
     count, targets = known.servers[episode].count, known.targets[episode]
     away, outwards = np.empty(count), plans.outwards[episode]
     distances_from(geometry, targets[ORIGIN], targets[FIRST_PREDICTION:][:count], away)
@@ -232,7 +246,11 @@ def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None
 
 @lean_kernel
 def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None:
-    """Give each unserved request a stop, in order of its predicted distance from the origin."""
+    """Give each unserved request an index from 0, in order of predicted distance from the origin.
+
+    These indices are the stops of the route search. `room.stop_of` gets each request's stop, and
+    `room.requests` each stop's request.
+    """
     size = 0
     for request in plans.outwards[episode, : known.servers[episode].count]:
         is_left = not known.requests[episode, request].served
@@ -242,7 +260,11 @@ def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None
 
 @kernel
 def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> SearchProblem:
-    """Measure the trip through the best guesses, which costs less than one repair."""
+    """Build the route search's problem for driving from the server through the given requests.
+
+    Each request lies at its location if it is released, and otherwise at its prediction. Release
+    times are filled in later. Measuring all distances anew costs less than one repair of a route.
+    """
     targets, first, size = known.targets[episode], first_location(known), len(requests)
     legs = legs_ahead(geometry, known, episode, targets[first:], requests)
     radius, home = distance(geometry, targets[WAIT], targets[ORIGIN]), 0.0
@@ -270,7 +292,10 @@ def _take_up(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Write one plan's guess of the release times into `problem`, and its route into `walk`."""
+    """Write one plan's guess of the release times into `problem`, and its route into `walk`.
+
+    Requests that have been served since the route was stored are left out.
+    """
     times = room.times[: len(walk.stops) - 2]
     server, requests = known.servers[episode], known.requests[episode]
     outwards, draws = plans.outwards[episode, : server.count], plans.draws
@@ -293,6 +318,7 @@ def _take_up(
 
 @lean_kernel
 def _store_route(walk: SearchRoute, room: _Room, route: np.ndarray) -> None:
+    """Write the stops of `walk` into `route` as request numbers, followed by -1 if it fits."""
     size = len(walk.stops) - 2
     for place in range(size):
         route[place] = room.requests[walk.stops[place + 1]]
@@ -304,7 +330,11 @@ def _store_route(walk: SearchRoute, room: _Room, route: np.ndarray) -> None:
 def _repair(
     known: Known, episode: int, problem: SearchProblem, walk: SearchRoute, room: _Room
 ) -> None:
-    """Descend at the server, at what has just appeared and at the last wait."""
+    """Improve the route in `walk` by local search, around the stops where things have changed.
+
+    Those are the server and its next stop, the requests that have just appeared, and the last stop
+    at which the route waits.
+    """
     size, now = len(walk.stops) - 2, known.servers[episode].time
     retime(problem, walk, size + 2)
     for stop in range(size):
@@ -321,7 +351,7 @@ def _repair(
 
 @lean_kernel
 def _try_kick(problem: SearchProblem, walk: SearchRoute, room: _Room) -> None:
-    """Kick the route and descend, and take that back if the route has become worse."""
+    """Change the route in `walk` at random and improve it locally, undoing both if it got worse."""
     size = len(walk.stops) - 2
     before, least = room.saved[: size + 2], cost_of(walk, _LENGTH_WEIGHT)
     copy_stops(walk.stops, before)
@@ -342,7 +372,12 @@ def _write(
     span: float,
     out: np.ndarray,
 ) -> None:
-    """Write the plans' features. `regrets` is [plan, slot], and its first row is used up."""
+    """Write each candidate's `Opinion` and then the `PlanSummary` into `out`.
+
+    `regrets` is [plan, slot]: how many spacings more a route costs with that first stop than with
+    the best one. Its first row is overwritten. `places` says how late the routes serve each
+    candidate, and `wait` and `length` are means over the routes.
+    """
     least = np.inf
     for slot in range(len(places)):
         mean = agreed = 0.0

@@ -13,20 +13,42 @@ KEY = "action_mask"
 
 
 class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Puts the mask in the observation, as booleans, and in `info["action_mask"]`, as int8.
+    """A wrapper that adds the mask of the actions that do something to each observation and info.
 
-    It also wraps vector environments. Outside a shield, it gives the shield's mask. Once an episode
-    is over, only waiting is marked.
+    It is for libraries that do not call `action_masks()`. The observation becomes a dict with the
+    mask as booleans, and `info["action_mask"]` has the mask as int8. Put around a `ShieldWrapper`,
+    it gives the mask of the actions that the shield allows. Once an episode is over, only waiting
+    is marked.
 
     Parameters
     ----------
+    env
+        The environment to wrap, which may be a vector environment.
     key
         The mask's key in the observation.
     beside
-        A key to put the whole observation under, such as "observations" for RLlib.
+        A key to put the whole original observation under, such as "observations" for RLlib. By
+        default a dict keeps its own keys, and a flat vector goes under "observations".
+
+    Raises
+    ------
+    ValueError
+        If `env` is wrapped in `TimedActions`, which must go outside this wrapper.
+
+    Examples
+    --------
+    At first the server can wait or go to the prediction. It is at the origin already, and the
+    request's location is not yet known.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), locations=[1.0], releases=[5.0])
+    >>> env = oltsp_env.ActionMask(gym.make("OLTSP-Instances-v0", instances=[instance]))
+    >>> observation, info = env.reset(seed=0)
+    >>> observation["action_mask"].tolist()
+    [True, False, True, False]
     """
 
     def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
+        """Make the wrapper, which is a `VectorActionMask` if `env` is a vector environment."""
         if isinstance(env, VectorEnv):
             return VectorActionMask(env, *arguments, **named)
         return super().__new__(cls)
@@ -38,19 +60,24 @@ class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.observation_space = self._layout.space
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment, and add the action mask to its observation and its info."""
         return self._masked(*self.env.reset(**kwargs), False)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Step the environment, and add the new action mask to its observation and its info."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         observation, info = self._masked(observation, info, terminated)
         return observation, reward, terminated, truncated, info
 
     def _masked(self, observation: Any, info: dict[str, Any], is_over: bool) -> tuple[Any, Any]:
+        """Return the observation and the info, each with the current action mask added."""
         mask = self._layout.ended() if is_over else self.env.get_wrapper_attr("action_masks")()
         return self._layout.join(observation, mask), {**info, KEY: mask.astype(np.int8)}
 
 
 class VectorActionMask(VectorWrapper):
+    """The form of `ActionMask` for a vector environment, whose masks are [episode, action]."""
+
     def __init__(self, env: VectorEnv, key: str = KEY, beside: str | None = None) -> None:
         super().__init__(env)
         self.key, self.beside = key, beside
@@ -59,9 +86,14 @@ class VectorActionMask(VectorWrapper):
         self.observation_space = batch_space(self._layout.space, env.num_envs)
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        """Reset the environments, and add the action masks to their observations and their info."""
         return self._masked(*self.env.reset(**kwargs), masks_of(self.env))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step the environments, and add the new action masks to the observations and the info.
+
+        Each observation in `info["final_obs"]` gets the mask of the episode that has ended.
+        """
         observation, rewards, terminated, truncated, info = self.env.step(actions)
         masks, layout = masks_of(self.env), self._layout
         if "final_obs" in info:
@@ -76,12 +108,16 @@ class VectorActionMask(VectorWrapper):
         return observation, rewards, terminated, truncated, info
 
     def _masked(self, observation: Any, info: dict[str, Any], masks: np.ndarray) -> tuple[Any, Any]:
+        """Return the observations and the info, each with the given action masks added."""
         added = {KEY: masks.astype(np.int8), f"_{KEY}": np.ones(len(masks), bool)}
         return self._layout.join(observation, masks), info | added
 
 
 def masks_of(envs: VectorEnv) -> np.ndarray:
-    """[episode, action], from the native vector environment or from a sync or async one."""
+    """Return the action masks of a vector environment, as booleans [episode, action].
+
+    It may be an `OLTSPVectorEnv`, or Gymnasium's sync or async vector environment.
+    """
     base: Any = envs.unwrapped
     return (
         base.action_masks()
@@ -91,7 +127,7 @@ def masks_of(envs: VectorEnv) -> np.ndarray:
 
 
 class _Layout:
-    """Where the mask goes in an observation."""
+    """Says under which keys the mask and the original observation go in the wrapped observation."""
 
     def __init__(self, seen: gym.Space, actions: gym.Space, key: str, beside: str | None) -> None:
         if not isinstance(actions, gym.spaces.Discrete):
@@ -102,8 +138,10 @@ class _Layout:
         self.space = gym.spaces.Dict(self.join(seen, gym.spaces.Box(0, 1, (self._size,), np.bool_)))
 
     def join(self, observation: Any, mask: Any) -> dict[str, Any]:
+        """Return a dict that holds both an observation and its mask, or both of their spaces."""
         rest = observation if self._beside is None else {self._beside: observation}
         return {**rest, self._key: mask}
 
     def ended(self) -> np.ndarray:
+        """Return the action mask of an episode that is over, in which only waiting is marked."""
         return np.arange(self._size) == WAIT

@@ -1,4 +1,4 @@
-"""The whole of a task in one value, which environments and functions make from their arguments."""
+"""A whole task as one value, which environments and functions make from their arguments."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -24,6 +24,10 @@ class Description:
 
     Attributes
     ----------
+    source
+        What draws the instances.
+    options
+        The settings for a model's observations, actions and rewards.
     releases
         The process of the release times, for the policies that plan with it.
     given
@@ -43,16 +47,19 @@ class Description:
         taker: Callable[..., Any] | None = None,
         beside: str | None = None,
     ) -> Self:
-        """Make the description, and refuse by name any argument that would not count in it.
+        """Build a task from keyword arguments, and refuse by name any that would have no effect.
 
         Parameters
         ----------
         kind
             A kind of space, a task's name, "mixture" or "instances", or a source itself.
+        arguments
+            The keyword arguments that the user gave.
         taker
             The function or class that got the arguments. Only those in its signature count.
         beside
-            The kind of task that listed instances are said to come from. It gives the process.
+            The kind of task that listed instances are said to come from. Planners are told its
+            process of release times.
         """
         given = named_in(arguments)
         own, taken = _parameters_of(taker)
@@ -74,7 +81,10 @@ class Description:
 
 
 def _parameters_of(taker: Callable[..., Any] | None) -> tuple[list[str], list[str]]:
-    """Return a function's own parameters, and the arguments of a task that it takes."""
+    """Return the names of a function's own parameters, and of the task keywords that it takes.
+
+    Without a function, there are no own parameters, and all of the environment's keywords count.
+    """
     if taker is None:
         return [], list(EnvironmentArguments.__annotations__)
     parameters = inspect.signature(taker).parameters

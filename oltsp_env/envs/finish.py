@@ -1,4 +1,4 @@
-"""The solver's finish: once all requests are out, a short route through those that are left.
+"""The finish: once all requests are released, the solver's short route through the unserved ones.
 
 The environments and the policies with `finish` all take it from here, so their makespans agree.
 """
@@ -33,17 +33,21 @@ from oltsp_env.spaces.space import Space
 
 # Up to this many requests, a table in a kernel is quicker than a call to the solver.
 _FEW = 10
-# Every training episode pays for this search.
+# The search for a longer route is kept short, since every training episode runs it.
 _ROUNDS_A_REQUEST = 1
 
 
 class Finish:
-    """The moves of the finish, for one episode."""
+    """A policy for the rest of one episode, once all of its requests are released.
+
+    It plans a short route through the unserved requests at the first call, and then follows it.
+    """
 
     def __init__(self) -> None:
         self._order: deque[int] = deque()
 
     def __call__(self, view: View) -> Move:
+        """Return the move to the route's next unserved request, or waiting if all are served."""
         while self._order and view.served[self._order[0]]:
             self._order.popleft()
         if not self._order:
@@ -52,16 +56,22 @@ class Finish:
 
 
 def is_shortest(space: Space, n: int) -> bool:
-    """Whether the finish is sure to be a shortest route, in an episode of n requests."""
+    """Say whether the solver's route after the last release is sure to be a shortest one.
+
+    It is for an episode of up to ten requests, and for any `n` on lines, stars, trees, rings and
+    flowers.
+    """
     return n <= _FEW or space.skeleton is not None
 
 
 def finish_all(
     state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space], crew: Crew
 ) -> Job:
-    """Start driving some episodes, in which all requests are out, to their ends.
+    """Start driving episodes whose requests are all released to their ends, on short routes.
 
-    Returns the job that the crew must finish. A long route on a skeleton is driven at once.
+    The result is the job that does this, which the caller must have the threads of `crew` finish.
+    An episode with over ten requests left on a space that has an exact solver, such as a tree or a
+    ring, is driven at once. `space_of` gives an episode's space.
     """
     arrays, servers = (state.atlas, state.known, state.hidden), state.known.servers
     servers["wake_time"][episodes] = np.inf
@@ -74,6 +84,10 @@ def finish_all(
 
 
 def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
+    """Return an episode's unserved requests in the order of a short route from the server.
+
+    The route is a shortest one if they are few or the space has an exact solver.
+    """
     server, targets = known.servers[episode], known.targets[episode, :, : space.width]
     if server["unserved"] <= _FEW or space.skeleton is None:
         return _quick_order(space.geometry, known, episode)
@@ -88,6 +102,10 @@ def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
 def _finish(
     atlas: Atlas, known: Known, hidden: Hidden, episodes: np.ndarray, tally: np.ndarray, share: int
 ) -> None:
+    """Drive each of the episodes to its end, along a short route through its unserved requests.
+
+    Several threads may run this at once, each claiming `share` episodes at a time from `tally`.
+    """
     first, last = claim(tally, share, len(episodes))
     while first < last:
         for episode in episodes[first:last]:
@@ -98,7 +116,10 @@ def _finish(
 
 @kernel
 def _quick_order(geometry: Geometry, known: Known, episode: int) -> np.ndarray:
-    """Order the unserved requests: exactly if they are few, and otherwise by a short search."""
+    """Return an episode's unserved requests in the order of a short route from the server.
+
+    The order is the best one for up to ten requests, and otherwise comes from a short search.
+    """
     left, count = np.empty(known.servers[episode].unserved, np.int64), 0
     for i in range(known.servers[episode].count):
         if not known.requests[episode, i].served:
@@ -116,6 +137,7 @@ def _quick_order(geometry: Geometry, known: Known, episode: int) -> np.ndarray:
 
 @lean_routine
 def _drive(atlas: Atlas, known: Known, hidden: Hidden, episode: int, order: np.ndarray) -> None:
+    """Step an episode until it is over, heading for its unserved requests in the given order."""
     server, place = known.servers[episode], 0
     while not server.done:
         while place < len(order) and known.requests[episode, order[place]].served:

@@ -30,21 +30,25 @@ _NO_REWARDS = np.empty(0)
 
 
 class Hindsight:
-    """The jobs that keep some episodes' routes in hindsight, and pay for their steps."""
+    """Computes the reward "hindsight" for some episodes.
+
+    For each episode it keeps the best route that is still possible with the future known. A step is
+    charged for how much later that route ends than before the step.
+    """
 
     def __init__(self, state: Episodes) -> None:
         self._state = state
         count, self._capacity = state.known.requests.shape
         self._routes = new_routes(count, self._capacity)
-        # For each number of requests, what the whole of an episode's first finish is worth.
+        # For each number of requests, the charge for a delay as long as the first route in all.
         self._scales = _SCALE * np.maximum(np.arange(self._capacity + 1) / 10, 1) ** _SIZE_POWER
 
     def starting(self, episodes: np.ndarray) -> Job:
-        """Make the job that finds the first routes of episodes which have just begun."""
+        """Return a job that finds, with the future known, a route for episodes that just began."""
         return self._job(episodes, _NO_REWARDS, 10 + self._capacity**2 / 20)
 
     def paying(self, episodes: np.ndarray, rewards: np.ndarray) -> Job:
-        """Make the job that writes the rewards for the step that these episodes have just taken."""
+        """Return a job that writes into `rewards` the reward for these episodes' latest step."""
         return self._job(episodes, rewards, 1 + self._capacity / 10)
 
     def _job(self, episodes: np.ndarray, rewards: np.ndarray, microseconds: float) -> Job:
@@ -65,7 +69,11 @@ def _follow(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Bring the routes up to date, and write the rewards. Without any, the episodes are new."""
+    """Update each episode's best route with the future known, and write its reward into `rewards`.
+
+    The reward is minus the scaled delay of that route's end, less a small cost for the step. If
+    `rewards` is empty, the episodes have just begun, and get their first routes and scales instead.
+    """
     room, are_new = new_walk(np.arange(routes.releases.shape[1])), not len(rewards)
     first, last = claim(tally, share, len(episodes))
     while first < last:

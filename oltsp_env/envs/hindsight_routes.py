@@ -1,4 +1,4 @@
-"""How soon running episodes could end, with their futures known.
+"""How soon running episodes could end if their futures were known, for the reward "hindsight".
 
 Training asks at every step, so this stays inside kernels and starts from the last step's route.
 """
@@ -24,12 +24,13 @@ from oltsp_env.simulator.ahead import legs_ahead
 from oltsp_env.simulator.state import ORIGIN, WAIT, Atlas, Hidden, Known, geometry_of
 from oltsp_env.spaces.geometry import Geometry, distance
 
+# With up to this many requests left, the route is the best one.
 EXACT = 10
 # A route that is short as well as quick stays good for longer.
 _LENGTH_WEIGHT = 30
 # A repair looks at the server, its next stop and this many of the nearest.
 _STIRRED = 3
-# The first search has a round for this many requests.
+# The first search of a route runs one round for every so many requests.
 _REQUESTS_A_ROUND = 2
 # A distance that is beyond all others, and a place that is on no walk.
 _GONE = 2**31 - 1
@@ -48,7 +49,10 @@ _STATE = np.dtype(
 
 
 class HindsightRoutes(NamedTuple):
-    """Each episode's best route, and its `SearchProblem`, which is measured only once."""
+    """Each episode's best known route, given its true future.
+
+    The distances and releases of its `SearchProblem` are kept too, so they are measured only once.
+    """
 
     states: np.ndarray  # [episode]
     orders: np.ndarray  # [episode, place]: the unserved requests come first
@@ -58,6 +62,7 @@ class HindsightRoutes(NamedTuple):
 
 
 def new_routes(count: int, capacity: int) -> HindsightRoutes:
+    """Allocate the routes of `count` episodes, each with up to `capacity` requests."""
     stops = (capacity + 2) * (capacity > EXACT)
     return HindsightRoutes(
         np.zeros(count, _STATE),
@@ -72,7 +77,11 @@ def new_routes(count: int, capacity: int) -> HindsightRoutes:
 def begin_route(
     atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Give a new episode a route: a searched one, unless its requests are few."""
+    """Give a new episode its first route through the true locations, with the releases known.
+
+    With over ten requests the route is searched for. With fewer it lists them by number, and
+    `solve_route` finds the best order afterwards.
+    """
     count, state = known.servers[episode].count, routes.states[episode]
     state.left, state.is_exact = count, False
     for i in range(count):
@@ -91,7 +100,12 @@ def follow_route(
     is_new: bool,
     room: SearchRoute,
 ) -> bool:
-    """Bring an episode's route and its finish up to date. Returns whether to `solve_route` too."""
+    """Update an episode's stored route after a step, and the time at which that route would end.
+
+    Served requests are dropped, and a long route is improved near the server. The result says
+    whether to call `solve_route` too, since few requests are left and their order may not be the
+    best. `room` is a work area.
+    """
     geometry, state = geometry_of(atlas, known, episode), routes.states[episode]
     _drop_served(known, routes, episode)
     if state.left > EXACT and not is_new:
@@ -107,7 +121,7 @@ def follow_route(
 def solve_route(
     atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Replace the route through an episode's last few requests by the best one."""
+    """Reorder the last few requests of an episode's stored route, so that it ends soonest."""
     state = routes.states[episode]
     order = routes.orders[episode, : state.left]
     legs, releases = _trip(geometry_of(atlas, known, episode), known, hidden, episode, order)
@@ -119,6 +133,7 @@ def solve_route(
 
 @lean_kernel
 def _drop_served(known: Known, routes: HindsightRoutes, episode: int) -> None:
+    """Remove the requests that have been served from an episode's stored route."""
     state, order, kept = routes.states[episode], routes.orders[episode], 0
     for request in order[: state.left]:
         if not known.requests[episode, request].served:
@@ -128,6 +143,7 @@ def _drop_served(known: Known, routes: HindsightRoutes, episode: int) -> None:
 
 @lean_kernel
 def _release_of(known: Known, hidden: Hidden, episode: int, request: int) -> float:
+    """Return a request's true release time, or 0 if it is already released."""
     is_out = known.requests[episode, request].released
     return 0.0 if is_out else hidden.requests[episode, request].upcoming
 
@@ -136,6 +152,10 @@ def _release_of(known: Known, hidden: Hidden, episode: int, request: int) -> flo
 def _finish_of(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, order: np.ndarray
 ) -> float:
+    """Return the time at which an episode would end, if the server now served requests in `order`.
+
+    It uses the true locations and release times, and includes the way home in a closed episode.
+    """
     server, at = known.servers[episode], known.targets[episode, WAIT]
     time = server.time
     for request in order:
@@ -151,7 +171,10 @@ def _finish_of(
 def _trip(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, requests: np.ndarray
 ) -> tuple[Legs, np.ndarray]:
-    """The legs through some requests, and their releases counted from now."""
+    """Return the distances for a route from the server through some requests, and their releases.
+
+    The locations and the release times are the true ones, and the times count from now.
+    """
     now, releases = known.servers[episode].time, np.empty(len(requests))
     for k in range(len(requests)):
         releases[k] = _release_of(known, hidden, episode, requests[k]) - now
@@ -162,7 +185,10 @@ def _trip(
 def _search(
     geometry: Geometry, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Find an episode's first route, and keep its `SearchProblem`."""
+    """Search for a new episode's route with the future known, and store it in `routes`.
+
+    The distances, releases and neighbours of its `SearchProblem` are stored too, for later repairs.
+    """
     n, state = known.servers[episode].count, routes.states[episode]
     legs, releases = _trip(geometry, known, hidden, episode, routes.orders[episode, :n])
     problem, stops = problem_of(legs, releases, 0.0, True), np.arange(-2, n)
@@ -194,7 +220,10 @@ def _repair(
     episode: int,
     room: SearchRoute,
 ) -> None:
-    """Improve a plan near the server. A gain far from it would only blur what the last step did."""
+    """Improve an episode's stored route by local search, near the server's new position only.
+
+    A gain far from the server would only blur what the last step did.
+    """
     server, state = known.servers[episode], routes.states[episode]
     order, distances, here = routes.orders[episode], routes.distances[episode], server.count
     size, position = state.left + 2, known.targets[episode, WAIT]

@@ -22,18 +22,24 @@ _EXAMPLES, _EXAMPLE_REQUESTS = 200, 2000
 
 
 class Widths(NamedTuple):
-    """How many coordinates and numbers of context are observed. 0 means that they are not."""
+    """How many coordinates of a place, and how many numbers of a request's context, are observed.
+
+    0 means that they are not observed.
+    """
 
     coordinates: int = 0
     context: int = 0
 
     @property
     def size(self) -> int:
-        """The numbers that they add to an observation of candidates: each slot's, and the time."""
+        """The count of numbers that coordinates and context add to an observation of candidates.
+
+        Those are each slot's coordinates and context, and then the time.
+        """
         return SLOTS * sum(self) + any(self)
 
     def sizes(self, capacity: int) -> dict[str, int]:
-        """Return the size of each key that they add to an observation of all requests."""
+        """Return the size of each key that coordinates and context add to the dict observation."""
         sizes = {
             "position": self.coordinates,
             "coordinates": capacity * self.coordinates,
@@ -43,7 +49,10 @@ class Widths(NamedTuple):
 
 
 def coordinates_of(space: Space, points: np.ndarray) -> np.ndarray:
-    """Return [..., coordinate]: on a graph, the x and y of its map, or those of its pictures."""
+    """Return the Cartesian coordinates of points of a space, with the shape [..., coordinate].
+
+    On a graph they are the x and y of its map, or else those at which pictures draw the points.
+    """
     if not isinstance(space, Graph):
         return points[..., : space.width]
     rows = points[..., : space.width].reshape(-1, space.width)
@@ -52,11 +61,18 @@ def coordinates_of(space: Space, points: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=1024)
 def _embedding(space: Graph) -> Embedding:
-    """It is laid out for no requests in particular, so that it gives none of them away."""
+    """Return a graph's layout in the plane, which is computed once for each graph.
+
+    It is laid out for no requests in particular, so that it gives none of them away.
+    """
     return Embedding(space, space.origin[None])
 
 
 def examples_of(source: Source) -> list[Instance]:
+    """Return a fixed sample of a source's instances, from which to measure sizes and scales.
+
+    The sample is drawn with the seed 0. For an adversary it is the instance that play begins with.
+    """
     if isinstance(source, Adversary):
         return [source.opening]
     count = min(_EXAMPLES, -(-_EXAMPLE_REQUESTS // max(source.capacity, 1)))
@@ -64,7 +80,10 @@ def examples_of(source: Source) -> list[Instance]:
 
 
 def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
-    """Measure the widths of what a source's instances have, where it is to be observed."""
+    """Find how many coordinates and numbers of context the instances of a source have.
+
+    A width is 0 if its flag is false. Asking for a context where there is none is a `ValueError`.
+    """
     examples = examples_of(source) if coordinates or context else []
     numbers = max((one.context.shape[1] for one in examples if one.context is not None), default=0)
     if context and not numbers:
@@ -77,7 +96,11 @@ def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
 
 
 def scales_of(source: Source, widths: Widths) -> list[list[float]]:
-    """Return the mean and the spread of a slot's numbers, and then of the time, for a network."""
+    """Return the means and the standard deviations with which a network scales added features.
+
+    Each of the two lists has an entry for each coordinate, each number of context, and the time,
+    from a sample of the source's instances. Flags of 0 and 1 are left unscaled.
+    """
     rows = [np.zeros((0, sum(widths) + 1))]
     for one in (one for one in examples_of(source) if one.n):
         places = _padded(coordinates_of(one.space, one.predictions), widths.coordinates)
@@ -96,12 +119,16 @@ class InAdvance:
         self._widths = widths
         # [episode, target]: the server and the origin have no context, and the requests follow.
         self._context = np.zeros((count, FIRST_PREDICTION + capacity, widths.context), np.float32)
-        self._graphs: dict[int, Space] = {}  # of the episodes that are played on one
+        self._graphs: dict[int, Space] = {}  # the space of each episode that is on a graph
 
     def load(
         self, episodes: np.ndarray, space: Space, counts: np.ndarray, context: np.ndarray | None
     ) -> None:
-        """Take in some new episodes, whose context is [episode, request, number]."""
+        """Store the space and the requests' context of episodes that begin on new instances.
+
+        `counts` is each one's number of requests, and `context` is [episode, request, number]. An
+        instance that does not fit the observed widths is a `ValueError`.
+        """
         wanted = self._widths
         if wanted.coordinates and _width_of(space) > wanted.coordinates:
             raise ValueError(
@@ -124,12 +151,16 @@ class InAdvance:
         self._context[episodes, rows] = context * is_present[..., None]
 
     def load_view(self, view: View) -> None:
-        """Take in the lone episode that a view shows."""
+        """Store the space and the requests' context of the single episode that a view shows."""
         context = None if view.context is None else view.context[None]
         self.load(ONLY_ROW, view.space, np.array([view.n]), context)
 
     def of_requests(self, known: Known, episodes: np.ndarray) -> Observation:
-        """Return the added keys, each as [episode, number]. Requests lie at their best guesses."""
+        """Return the keys "position", "coordinates" and "context" for some episodes' observations.
+
+        Each is [episode, number], and is left out if it is not observed. A request lies at its
+        location if it is released, and otherwise at its prediction.
+        """
         capacity = known.requests.shape[1]
         is_present = np.arange(capacity) < known.servers["count"][episodes, None]
         targets = known.targets[episodes]
@@ -143,7 +174,11 @@ class InAdvance:
         return {key: parts[key].reshape(len(episodes), -1) for key in self._widths.sizes(capacity)}
 
     def of_slots(self, known: Known, episodes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Return [episode, number]: each slot's coordinates and context, and then the time."""
+        """Return the numbers to append to some episodes' observations of candidates.
+
+        Each episode's row has the coordinates and the context of each slot, and then the time.
+        `actions` is [episode, slot] for all episodes, and says where each slot leads.
+        """
         rows, actions, capacity = episodes[:, None], actions[episodes], known.requests.shape[1]
         is_present = (actions != WAIT) | (np.arange(SLOTS) == WAIT)
         places = self._coordinates(episodes, known.targets[rows, actions]) * is_present[..., None]
@@ -153,6 +188,7 @@ class InAdvance:
         return np.hstack([slots.reshape(len(episodes), -1), times])
 
     def _coordinates(self, episodes: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Convert each episode's points to coordinates in its own space, padded to one width."""
         width = self._widths.coordinates
         found = _padded(points, width).astype(np.float32)
         by_graph: dict[int, tuple[Space, list[int]]] = {}
@@ -165,11 +201,12 @@ class InAdvance:
 
 
 def _width_of(space: Space) -> int:
+    """Return how many coordinates describe a point of a space, which is 2 on any graph."""
     return 2 if isinstance(space, Graph) else space.width
 
 
 def _padded(values: Any, width: int) -> np.ndarray:
-    """Cut the last axis to a width, or fill it up with zeros."""
+    """Return a copy of an array whose last axis is cut to `width`, or padded with zeros."""
     padded = np.zeros((*values.shape[:-1], width))
     padded[..., : values.shape[-1]] = values[..., :width]
     return padded

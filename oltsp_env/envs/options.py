@@ -1,4 +1,4 @@
-"""The arguments that say how episodes are seen, played and paid, in either environment."""
+"""The arguments that decide the observations, actions and rewards, in either environment."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,6 +28,11 @@ _LARGEST = np.finfo(np.float32).max
 
 @dataclass(frozen=True)
 class Options:
+    """An environment's checked settings for its observations, actions and rewards.
+
+    The fields are the arguments of `OLTSPEnv` with the same names.
+    """
+
     reward: str = TIME
     score: bool = False
     pairwise: bool = True
@@ -37,7 +42,7 @@ class Options:
     masks: str = ALL
     plans: int = 0
     timed_plans: bool = False
-    # How many numbers of each are observed. `Description.of` measures that.
+    # How many coordinates and numbers of context are observed. `Description.of` measures that.
     coordinates: int = 0
     context: int = 0
 
@@ -56,7 +61,10 @@ class Options:
         coordinates: bool = False,
         context: bool = False,
     ) -> "Options":
-        """From the user's arguments, where None stands for the interface's default."""
+        """Check the user's arguments, and make the options from them.
+
+        For `finish` and `masks`, None stands for the default of the chosen interface.
+        """
         checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT, WAITING]))
         is_brief = checks.choice("interface", interface, {REQUESTS: False, CANDIDATES: True})
         allowed = [USEFUL] if is_brief else [ALL, USEFUL]
@@ -82,20 +90,29 @@ class Options:
 
     @property
     def has_candidates(self) -> bool:
+        """Whether the agent chooses among a few candidate moves, and not among all requests."""
         return self.interface == CANDIDATES
 
     @property
     def widths(self) -> Widths:
+        """How many coordinates and numbers of context are observed."""
         return Widths(self.coordinates, self.context)
 
     def with_notes(self, notes: dict[str, Any]) -> "Options":
-        """With the options that an action space carries, if they are for this interface."""
+        """Return these options, overridden by those that were recorded on a model's action space.
+
+        Notes that were made for another interface are ignored.
+        """
         if notes.get("interface") != self.interface:
             return self
         off = {name: getattr(Options, name) for name in _NOTED_IF_ON}
         return replace(self, **off | notes)
 
     def observation_space(self, capacity: int, is_timed: bool) -> spaces.Space:
+        """Return the observation space for episodes of up to `capacity` requests.
+
+        `is_timed` says whether release times are predicted.
+        """
         if self.has_candidates:
             seen = interface.observation_space(is_timed, self.plans)
             high = np.append(seen.high, np.full(self.widths.size, _LARGEST))
@@ -107,6 +124,10 @@ class Options:
         return spaces.Dict({**observation_space(capacity, self.pairwise, is_timed), **added})
 
     def action_space(self, capacity: int) -> spaces.Discrete:
+        """Return the action space for episodes of up to `capacity` requests.
+
+        The options that no space shows are recorded on it, so that a saved model keeps them.
+        """
         space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
         unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
         unseen |= {name: value for name in _NOTED_IF_ON if (value := getattr(self, name))}
@@ -114,7 +135,12 @@ class Options:
         return space
 
     def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:
-        """[episode, action]: the agent's masks, given those of the simulator or of a shield."""
+        """Turn masks over the simulator's actions into the masks that the agent sees.
+
+        `allowed` is [episode, action], from the simulator or from a shield. With `masks="all"` it
+        is returned as it is. Otherwise useless actions are dropped, and with candidates the result
+        has a column for each slot. Waiting is marked wherever nothing else is.
+        """
         if self.masks == ALL:
             return allowed
         if candidates is None:
@@ -126,5 +152,10 @@ class Options:
 
 
 def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:
+    """Return the `info` of an episode's last step, from the simulator's record of its server.
+
+    It has the makespan and "forced_finish". If the instance is given as `scored`, it also has the
+    offline optimum, the ratio and the prediction error η.
+    """
     info = {"makespan": float(server["time"]), "forced_finish": bool(server["forced"])}
     return info if scored is None else info | Scorer(scored).info(info["makespan"])

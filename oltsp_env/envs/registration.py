@@ -6,6 +6,7 @@ from oltsp_env.tasks.ids import IDS
 
 
 def register() -> None:
+    """Register every `OLTSP-…-v0` id with Gymnasium, for `gym.make` and `gym.make_vec`."""
     for env_id, kind in IDS.items():
         gym.register(
             env_id,

@@ -31,47 +31,148 @@ from oltsp_env.tasks.keywords import EnvironmentArguments, named_in, spelled_out
 
 
 class OLTSPEnv(HasSpec, gym.Env):
-    """The online travelling salesman problem with predictions.
+    """The Gymnasium environment of the online travelling salesman problem with predictions.
 
-    Actions
-        `Discrete(2n + 2)`: wait, go to the origin, go to prediction i, go to location i.
-    Observations
-        Flags, times and distances, as float32 vectors. See docs/environment.md.
-    Rewards
-        Minus the time that passed; with `reward="ratio"`, minus the ratio at the end.
-    End
-        When every request is served and, if closed, the server is home.
+    A server of unit speed starts at the origin, and must visit n requests, none before its release
+    time. The agent knows a predicted location for each request from the start, and learns the true
+    one at the release. Make the environment with `gym.make` and an id such as "OLTSP-Flower-v0",
+    and reach the methods below through `env.unwrapped`.
+
+    - **Actions** are `Discrete(2n + 2)`: 0 waits, 1 goes to the origin, 2 + i to prediction i, and
+      2 + n + i to location i. A step lasts until the server arrives, a request appears, or a
+      wake-up time comes.
+    - **Observations** are a dict of flags, times and distances, as float32 vectors.
+    - **Rewards** are minus the time that passed, so a return is minus the makespan.
+    - **An episode ends** when every request is served and, if `closed`, the server is home.
+
+    The defaults below are those of a plain kind of space. A benchmark task has its own.
 
     Parameters
     ----------
     kind
-        The kind of space, or "instances".
-    interface
-        With "candidates", an action is one of 14 moves and an observation is one flat vector, for
-        every space and n. This is what stock learners learn from. See docs/candidates.md.
-    plans
-        How many sampled futures, each with a route, add their opinion of the candidates.
-    timed_plans
-        Whether the plans and the choice of candidates follow predicted times, where there are any.
-    coordinates, context
-        Whether to observe the coordinates of places, and each request's context.
-    reward
-        "time", "ratio", "wait" for the requests' mean wait, or "hindsight", which charges each step
-        the time that it lost. That reads the future, so it is for training.
-    finish
-        Whether the solver drives the rest once all requests are out. It does with candidates.
-    masks
-        With "useful", `action_masks()` drops served requests and the predictions of released ones.
-    score
-        Whether the last `info` has the optimum, the ratio and η.
-    pairwise
-        Whether observations hold the distances between requests.
-    step_limit
-        The step at which the environment finishes the route itself. By default 20n + 100.
+        A kind of space such as "ring", a task's name such as "euclidean50", "mixture", "instances",
+        or a source of instances. The id sets it.
+    render_mode
+        "rgb_array" for frames as arrays, "human" for a window, or None to draw nothing.
     **arguments
-        What to draw instances from: `space`, `n_requests`, `closed`, `locations`, `releases`,
-        `requests`, `predictor`, `release_noise` and their parameters, and `grid`; or
-        `instances`.
+        Any of the keywords below. One that would have no effect is refused.
+
+    Other Parameters
+    ----------------
+    n_requests : int or pair of int
+        The number of requests, 10 by default, or the range from which it is drawn.
+    closed : bool
+        Whether the server must end at the origin, as it must by default.
+    space : Space, dict, path or callable
+        The metric space, its fields, an instance's file that has it, a function that draws one from
+        a random generator, or "random" for a fresh one in each episode.
+    petals : sequence of float
+        The lengths of a flower's loops.
+    stem : float or None
+        The length of a flower's stem.
+    rays : sequence of float
+        The lengths of a star's rays.
+    circumference : float
+        The length of a ring.
+    dim : int
+        The dimension of Euclidean space.
+    edges : sequence of (u, v, length)
+        The edges of a tree or a graph, whose vertex 0 is the origin.
+    extent : float
+        How much of an unbounded edge or axis requests are drawn from, 1 by default.
+    locations : str or callable
+        Where requests appear: "uniform" (the default), "clustered", "habits", "field", or a
+        function `(rng, space, shape)`.
+    clusters : int
+        The number of clusters of "clustered" locations, 3 by default.
+    spread : float
+        The standard deviation of locations around their cluster's centre or their usual place.
+    releases : str, callable or Adversary
+        When requests appear: "uniform" (the default), "poisson", "bursts", "all-at-once", "habits",
+        a function `(rng, shape)`, or an adversary that reacts to the server.
+    horizon : float
+        The length of the period in which requests appear, 3 by default.
+    bursts : int
+        The number of moments at which requests appear with "bursts", 3 by default.
+    customers : int
+        The number of customers with "habits", 20 by default.
+    days : int
+        The number of kinds of day with "habits", 3 by default.
+    world : int
+        The seed of what stays the same in all episodes with "habits" or "field", 0 by default.
+    requests : str or callable
+        What draws places and times together, in place of `locations` and `releases`: "wave",
+        "districts", "orders", or a function `(rng, space, shape)`.
+    grid : float
+        On a graph, round places and predictions to multiples of this, and releases up to one.
+    predictor : str, path or callable
+        What predicts the locations: "noisy" (the default), "perfect", "random", "scaled", a
+        checkpoint's path, or a function `(rng, batch)`.
+    noise : float
+        The standard deviation of the errors of "noisy" predictions, 0.05 by default.
+    share : float
+        The chance that a "random" prediction is a uniform point, and not the true location.
+    eta : float
+        The exact prediction error η of each instance with "scaled" predictions.
+    release_noise : float
+        If given, release times are predicted too, with errors of this standard deviation.
+    instances : Instance, Log, path, or a list of them
+        What "OLTSP-Instances-v0" plays.
+    in_turn : bool
+        Whether `instances` are played in order. By default they are drawn at random.
+    focus : str
+        For the mixture, a kind of space that gets two thirds of the small instances.
+    large : bool
+        For the mixture, whether there are instances of 15 to 130 requests too.
+    tasks : bool
+        For the mixture, whether the benchmark's tasks get most of the steps.
+    timed : bool
+        For the mixture, whether every instance has predicted release times.
+    interface : str
+        "requests" by default. With "candidates", an action is one of 14 moves and an observation is
+        one flat vector, for every space and n. This is what stock learners learn from.
+    plans : int
+        With candidates, how many sampled futures, each with a route, rate the moves. 0 by default.
+    timed_plans : bool
+        Whether the plans and the choice of candidates follow predicted times, where there are any.
+    coordinates : bool
+        Whether to observe the coordinates of places.
+    context : bool
+        Whether to observe each request's context, a row of numbers that is known from the start.
+    reward : str
+        "time" by default. "ratio" pays minus the ratio to the offline optimum at the end, and the
+        return of "wait" is minus the requests' mean wait. "hindsight" charges each step the time
+        that it lost. That reads the future, so it is for training.
+    finish : bool
+        Whether the solver drives the rest of the route once all requests are released. By default
+        it does so with candidates, unless the reward is "wait".
+    masks : str
+        "all", or "useful", with which `action_masks()` also drops served requests and the
+        predictions of released ones. With candidates it is always "useful".
+    score : bool
+        Whether the last `info` has the optimum, the ratio and η, as it has by default.
+    pairwise : bool
+        Whether dict observations hold the distances between requests, as they do by default.
+    step_limit : int
+        The step at which the environment finishes the route itself. By default 20n + 100.
+
+    Raises
+    ------
+    ValueError
+        If an argument has a bad value, or would have no effect.
+
+    Examples
+    --------
+    The server goes to the prediction, waits there for the release, and returns.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), locations=[1.0], releases=[5.0])
+    >>> env = gym.make("OLTSP-Instances-v0", instances=[instance])
+    >>> observation, info = env.reset(seed=0)
+    >>> env.step(2)[1]
+    -1.0
+    >>> observation, reward, terminated, truncated, info = env.step(0)
+    >>> terminated, info["makespan"], info["ratio"]
+    (True, 6.0, 1.0)
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -109,6 +210,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         self._stream: InstanceStream | None = None
 
     def _play_in(self, episode: Episode) -> None:
+        """Make `episode` the simulator that this environment steps, and set up its observers."""
         self._episode, state = episode, episode.state
         options, self._candidates, self._in_advance = self.options, None, None
         if options.has_candidates:
@@ -122,7 +224,22 @@ class OLTSPEnv(HasSpec, gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start on the next instance, or on `options["instance"]`."""
+        """Start an episode on the next instance, or on a given one.
+
+        Parameters
+        ----------
+        seed
+            If given, the sequence of instances starts again from this seed.
+        options
+            `{"instance": instance}` plays that `Instance`, or the dict of its `to_dict`.
+
+        Returns
+        -------
+        observation : dict or numpy.ndarray
+            The first observation, which is a flat vector with `interface="candidates"`.
+        info : dict
+            An empty dict.
+        """
         super().reset(seed=seed)
         self.abandoned_masks = self.action_masks() if self._running else None
         given = checks.fields("options", options, (), ["instance"]) if options else {}
@@ -137,6 +254,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self._begin(), {}
 
     def _begin(self) -> Any:
+        """Clear what is left of the last episode, and return the new one's first observation."""
         self._started = self._running = True
         self._detour: Move | None = None
         self._finish: Callable[[View], Move] = Finish()
@@ -147,6 +265,36 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self._observe()
 
     def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Carry out an action until the server arrives, a request appears or a wake-up time comes.
+
+        Parameters
+        ----------
+        action
+            An element of `action_space`. An action that would do nothing waits instead, or goes to
+            the nearest unserved request if all requests are released.
+
+        Returns
+        -------
+        observation : dict or numpy.ndarray
+            What is known after the move.
+        reward : float
+            Minus the time that passed, unless the argument `reward` chose another reward.
+        terminated : bool
+            Whether the episode is over.
+        truncated : bool
+            Always False. At the step limit the environment finishes the route and terminates.
+        info : dict
+            Empty until the last step, which gives "makespan" and "forced_finish". With `score` it
+            also gives "optimum", "ratio", "eta" and "exact", and with the reward "wait" it gives
+            "mean_wait".
+
+        Raises
+        ------
+        gymnasium.error.ResetNeeded
+            If no episode is running.
+        ValueError
+            If the action is not in the action space.
+        """
         move, pays_waiting = self._checked(action), self.options.reward == WAITING
         waited = mean_waits(self._episode.state.known).item() if pays_waiting else 0.0
         elapsed, done = self._advance(*move)
@@ -164,7 +312,11 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self._observe(), reward, done, False, info
 
     def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
-        """Returns the time that passed, and whether the episode is over."""
+        """Make one move in the simulator, and return the time taken and whether the episode ended.
+
+        With the option `finish`, the rest of the route is driven too once all requests are
+        released.
+        """
         episode = self._episode
         if not self.options.finish:
             return episode.step(action, detour)
@@ -177,6 +329,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         return view.time - before, view.all_released
 
     def _observe(self) -> Any:
+        """Return the current observation, and redraw the window if the render mode is "human"."""
         if self.render_mode == "human":
             self.render()
         state, candidates, added = self._episode.state, self._candidates, self._in_advance
@@ -189,7 +342,14 @@ class OLTSPEnv(HasSpec, gym.Env):
         return np.append(seen, added.of_slots(state.known, ONLY_ROW, candidates.actions))
 
     def render(self) -> Any:
-        """The episode so far, showing only what is known: an RGB array, or a window's update."""
+        """Draw the episode so far, showing only what the agent knows.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            With the render mode "rgb_array", an image of the shape (560, 480, 3). With "human" the
+            window is updated instead, and without a render mode there is only a warning.
+        """
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
             return None
@@ -201,16 +361,42 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self._viewer.draw(Trace.of(self._current))
 
     def close(self) -> None:
+        """Close the window that `render` opened, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
 
     def move_for(self, action: int) -> Move:
-        """Use up an action and any `head_for`, and return the move that they stand for."""
+        """Translate an action to the move that `step` would make, without making that move.
+
+        The action counts as taken: a target from `head_for` is used up, and with candidates a
+        repeat of the action counts as going in circles.
+
+        Parameters
+        ----------
+        action
+            An element of `action_space`.
+
+        Returns
+        -------
+        Move
+            The point to head for, which is None for waiting, and the wake-up time.
+        """
         action, detour = self._checked(action)
         return detour or Move(self.view.move_for(action).target, self.view.wake_time)
 
     def action_for(self, target: Any) -> int | None:
-        """The action that heads for a point, or None if there is none."""
+        """Find the action that sends the server towards a point.
+
+        Parameters
+        ----------
+        target
+            A point of the space, or None for waiting.
+
+        Returns
+        -------
+        int or None
+            The action, which is 0 if the server is there already, or None if no action leads there.
+        """
         action = self.view.action_for(target)
         if self._candidates is None or action is None or action == WAIT:
             return action
@@ -220,11 +406,23 @@ class OLTSPEnv(HasSpec, gym.Env):
         return int(slots[0]) if slots.size else None
 
     def finish_with(self, finish: Callable[[View], Move]) -> None:
-        """Let a function give the moves of this episode's finish, in place of the solver."""
+        """Let a function drive the rest of this episode after the last release, not the solver.
+
+        This matters only with the option `finish`, and holds until the next reset.
+
+        Parameters
+        ----------
+        finish
+            A function that gets the current `View`, and returns the next `Move`.
+        """
         self._finish = finish
 
     def _checked(self, action: Any) -> tuple[int, Move | None]:
-        """The simulator's action for the agent's, and any point to head for instead."""
+        """Check an agent's action, and translate it to the simulator's action.
+
+        The second result is the move that `head_for` has set, if the action is to wait, or else
+        None. That move is cleared either way.
+        """
         if not self._running:
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")
         if type(action) is not int:
@@ -238,35 +436,61 @@ class OLTSPEnv(HasSpec, gym.Env):
         return action, detour
 
     def action_masks(self, allowed: np.ndarray | None = None) -> np.ndarray:
-        """Which actions do something. `allowed` is a shield's mask, as in `View.action_masks`."""
+        """Say for each action whether it would do something now.
+
+        Parameters
+        ----------
+        allowed
+            A mask to start from in place of the simulator's, such as the actions that a shield
+            allows. Like `View.action_masks`, it has 2n + 2 entries with either interface.
+
+        Returns
+        -------
+        numpy.ndarray
+            One boolean for each action of `action_space`.
+        """
         known = self._current.state.known
         masks = action_masks(known) if allowed is None else allowed[None].copy()
         return self.options.narrowed(masks, known, self._candidates)[0]
 
     def wake_at(self, time: float | None) -> None:
-        """End whichever step is under way at `time`. It stands until then; None clears it."""
+        """Set a wake-up time, at which whichever step is then under way ends.
+
+        Parameters
+        ----------
+        time
+            The time, counted from the episode's start. It stays set until it comes. None clears it.
+        """
         self._current.wake_at(time)
 
     def head_for(self, point: Any, speed: float = 1.0, then: Move | None = None) -> None:
-        """Make the next step, if its action is to wait, head for any point instead.
+        """Make the next step head for any point of the space, if that step's action is 0 (wait).
 
-        `speed` and `then` are those of a `Move` that lasts until the wake-up time.
+        Parameters
+        ----------
+        point
+            The point to head for. It may be None, for standing still, if `then` is given.
+        speed
+            From 0, at which the server stands, to the full speed of 1.
+        then
+            A move to go on with at the wake-up time, within the same step, as in `Move`.
         """
         target = None if point is None and then else self._current.space.point(point, "target")
         self._detour = Move(target, speed=speed, then=then)
 
     @property
     def view(self) -> View:
-        """What is known so far, as a policy sees it."""
+        """The `View` of the current episode: all that is known so far, as a policy sees it."""
         return self._current.view
 
     @property
     def instance(self) -> Instance:
-        """The ground truth of the current episode, for evaluation only."""
+        """The current episode's `Instance`, with its hidden future. It is for evaluation only."""
         return self._current.instance
 
     @property
     def _current(self) -> Episode:
+        """The simulator of the current episode. Before the first reset, reading it is an error."""
         if not self._started:
             raise gym.error.ResetNeeded("there is no episode yet: call reset() first")
         return self._episode

@@ -1,4 +1,4 @@
-"""Notes on an action space, for the options that the spaces do not show.
+"""Notes that are stored on an action space, for the options that the spaces do not show.
 
 A plain Stable-Baselines3 zip keeps the spaces and nothing else of its environment. The notes tell
 of the environment in which a model was created, which need not be the last one that it learned in.
@@ -12,25 +12,35 @@ _OPTIONS, _SCALES, _WRAPPERS = "oltsp_options", "oltsp_scales", "oltsp_wrappers"
 
 
 def note_options(actions: gym.Space, options: dict[str, Any]) -> None:
+    """Record an environment's options on its action space, so that a saved model keeps them."""
     setattr(actions, _OPTIONS, options)
 
 
 def options_noted_in(actions: Any) -> dict[str, Any]:
+    """Return the environment's options that are recorded on an action space, or an empty dict."""
     return getattr(actions, _OPTIONS, {})
 
 
 def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
-    """Note the usual size of the coordinates and the context, which a network must scale."""
+    """Record on an action space the means and spreads of the observed coordinates and context.
+
+    A network reads them from there in order to scale those inputs.
+    """
     setattr(actions, _SCALES, scales)
 
 
 def scales_noted_in(actions: Any) -> list[list[float]] | None:
+    """Return what `note_scales` recorded on an action space, or None if it recorded nothing.
+
+    That is the means and the spreads of the observed coordinates and context.
+    """
     return getattr(actions, _SCALES, None)
 
 
 def wrappers_noted_in(actions: Any) -> dict[tuple[str, str], bool]:
-    """Return the wrappers that a zip of version 0.2 names. No later version notes any.
+    """Return the wrappers that version 0.2 recorded on the action space of a saved model.
 
-    For each wrapper's module and name, the value says whether it changes observations or actions.
+    No later version records any. For each wrapper's module and name, the value says whether it
+    changes observations or actions.
     """
     return getattr(actions, _WRAPPERS, {})

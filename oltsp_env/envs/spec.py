@@ -23,7 +23,10 @@ _PART_NAMES = {build: name for builds in PARTS.values() for name, build in build
 
 
 class Spec(EnvSpec):
+    """A Gymnasium `EnvSpec` whose JSON can hold this library's spaces, instances and generators."""
+
     def to_json(self) -> str:
+        """Return the spec as JSON text, with each of the environment's arguments as plain data."""
         return EnvSpec(**_fields_of(self) | {"kwargs": as_data(self.kwargs)}).to_json()
 
     def __eq__(self, other: object) -> bool:
@@ -31,12 +34,13 @@ class Spec(EnvSpec):
 
 
 class HasSpec:
-    """Turns the spec that `gym.make` assigns into a `Spec`."""
+    """A mixin for environments, which turns the spec that `gym.make` assigns into a `Spec`."""
 
     _spec: Spec | None = None
 
     @property
     def spec(self) -> Any:
+        """The id and the arguments that `gym.make` made the environment with, or else None."""
         return self._spec
 
     @spec.setter
@@ -45,11 +49,15 @@ class HasSpec:
 
 
 def _fields_of(spec: EnvSpec) -> dict[str, Any]:
+    """Return the arguments with which a spec could be constructed again, by name."""
     return {one.name: getattr(spec, one.name) for one in dataclasses.fields(spec) if one.init}
 
 
 def as_data(value: Any) -> Any:
-    """The argument in the plain form that the environments also take."""
+    """Convert an environment's argument to plain JSON data that the environments also accept.
+
+    A value that has no such form, such as a user's own function, is a `ValueError`.
+    """
     if isinstance(value, Space | Instance):
         return value.to_dict()
     if isinstance(value, Log):
@@ -73,7 +81,7 @@ def as_data(value: Any) -> Any:
 
 
 def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
-    """Return a release process as plain data, or None if it is code."""
+    """Describe a built-in generator of release times as JSON data, or return None for any other."""
     grid = None
     if isinstance(process, ReleasesOnGrid):
         grid, process = process.grid, process.process
@@ -84,6 +92,7 @@ def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
 
 
 def process_from(data: Mapping[str, Any]) -> ReleaseProcess:
+    """Rebuild a generator of release times from the data that `process_as_data` returned."""
     part = "requests" if "requests" in data else "releases"
     fields = dict(data[part])
     process = checks.choice(part, fields.pop("name"), PARTS[part])(**fields)

@@ -1,4 +1,4 @@
-"""Actions that say when to decide again."""
+"""A wrapper whose actions also say when the agent wants to decide again."""
 
 from typing import Any
 
@@ -7,9 +7,26 @@ import numpy as np
 
 
 class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
-    """An action is a pair: the environment's action, and the time at which the step ends at latest.
+    """A wrapper that lets the agent say with each action when it wants to decide again.
 
-    The time is absolute. One that has already come, such as 0, sets no limit.
+    An action becomes a pair: the wrapped environment's action, and the time at which the step ends
+    at the latest. The time is absolute. A time that has already come, such as 0, sets no limit.
+
+    Parameters
+    ----------
+    env
+        The environment to wrap, from `gym.make`.
+
+    Examples
+    --------
+    The only request appears at time 5, but the agent waits (action 0) only until time 2.
+
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), locations=[1.0], releases=[5.0])
+    >>> env = oltsp_env.TimedActions(gym.make("OLTSP-Instances-v0", instances=[instance]))
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, *_ = env.step((0, np.array([2.0])))
+    >>> observation["time"].tolist(), reward
+    ([2.0], -2.0)
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -19,6 +36,7 @@ class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         self.action_space = gym.spaces.Tuple([env.action_space, until])
 
     def action(self, action: Any) -> Any:
+        """Set the wake-up time from an (action, time) pair, and return the action alone."""
         choice, until = action
         self.env.get_wrapper_attr("wake_at")(np.asarray(until, float).item())
         return choice

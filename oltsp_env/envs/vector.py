@@ -33,20 +33,45 @@ _MODES = {mode.value: mode for mode in AutoresetMode}
 
 
 class OLTSPVectorEnv(HasSpec, VectorEnv):
-    """Many episodes of `OLTSPEnv`, stepped in one compiled loop.
+    """A Gymnasium vector environment that steps many episodes of `OLTSPEnv` in one compiled loop.
 
-    It takes the same arguments, except that `score` is off by default, and these.
+    Make it with `gym.make_vec` and an id such as "OLTSP-Flower-v0". Observations, rewards and masks
+    have a first axis with an entry for each episode.
 
     Parameters
     ----------
+    num_envs
+        How many episodes run side by side.
+    kind
+        A kind of space, a task's name, "mixture", "instances", or a source of instances. The id
+        sets it.
     autoreset_mode
-        Whether a finished episode restarts in the next step, in the same one, or only by `reset`.
+        Whether a finished episode restarts in the next step ("NextStep"), in the same step
+        ("SameStep"), or only by `reset` ("Disabled").
     max_episode_steps
         The step at which an episode is truncated, if any.
     copy
-        If false, every step overwrites the observation that the last one returned.
+        If false, every step overwrites the observation that the last step returned.
     num_threads
         How many threads share a step. The results are the same for any number.
+    render_mode
+        Must be None. To render, pass `vectorization_mode="sync"` to `gym.make_vec`.
+    **arguments
+        The keywords of `OLTSPEnv`, except that `score` is off by default.
+
+    Raises
+    ------
+    ValueError
+        If an argument has a bad value or would have no effect, or if `releases` is an adversary,
+        which needs `vectorization_mode="sync"`.
+
+    Examples
+    --------
+    >>> envs = gym.make_vec("OLTSP-Flower-v0", num_envs=8, n_requests=5)
+    >>> observations, infos = envs.reset(seed=0)
+    >>> observations, rewards, terminated, truncated, infos = envs.step(np.zeros(8, int))
+    >>> observations["released"].shape, rewards.shape, envs.unwrapped.action_masks().shape
+    ((8, 5), (8,), (8, 12))
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -99,14 +124,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         if any(options.widths):
             self._in_advance = InAdvance(options.widths, num_envs, capacity)
             note_scales(self.single_action_space, scales_of(self.source, options.widths))
-        self._waited = np.zeros(num_envs)  # as far as the reward "wait" has been paid
+        self._waited = np.zeros(num_envs)  # the mean wait that the reward "wait" has charged
         self._hindsight = Hindsight(state) if options.reward == HINDSIGHT else None
         self.copy = checks.flag("copy", copy)
         self.num_threads = checks.whole("num_threads", num_threads, 1)
         self._started = False
         self._abandoned_masks = np.zeros((num_envs, self._action_count), bool)
         self._stream: InstanceStream | None = None
-        self._own_streams: dict[int, InstanceStream] = {}  # of the episodes that share none
+        self._own_streams: dict[int, InstanceStream] = {}  # for episodes that draw on their own
         self._ended = np.zeros(num_envs, bool)
         self._batches = np.empty(num_envs, object)
         self._rows = np.zeros(num_envs, int)
@@ -114,16 +139,23 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start every episode on the next instance.
+        """Start every episode, or only the marked ones, on its next instance.
 
         Parameters
         ----------
         seed
-            One for all episodes, or a list with one for each. An episode with a seed of its own
-            plays the instances that a single environment would.
+            One seed for all episodes, or a list with one for each. An episode with a seed of its
+            own plays the instances that a single environment would.
         options
-            "instance" for all episodes or "instances" with one for each, to be played instead,
-            and "reset_mask", which marks the episodes to start.
+            "instance" is an instance for all episodes to play, and "instances" a list with one for
+            each. "reset_mask" is an array of booleans that marks the episodes to start.
+
+        Returns
+        -------
+        observations : dict or numpy.ndarray
+            The observations of all episodes, including those that were not restarted.
+        infos : dict
+            An empty dict.
         """
         given = checks.fields("options", options or {}, (), ["instance", "instances", "reset_mask"])
         chosen = self._chosen(given.get("reset_mask"))
@@ -146,6 +178,36 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return self._observation(copies), {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Carry out one action in each episode, as `OLTSPEnv.step` does.
+
+        Parameters
+        ----------
+        actions
+            One integer for each episode. With the mode "NextStep", an episode that ended in the
+            last step restarts instead, and its action is ignored.
+
+        Returns
+        -------
+        observations : dict or numpy.ndarray
+            What is known in each episode after its move.
+        rewards : numpy.ndarray
+            Each episode's reward.
+        terminated : numpy.ndarray
+            Whether each episode is over.
+        truncated : numpy.ndarray
+            Whether each episode has reached `max_episode_steps`.
+        infos : dict
+            An array for each key of the last `info` of `OLTSPEnv`, if any episode has ended. A key
+            such as "_makespan" marks the episodes that have a "makespan". With the mode "SameStep",
+            these are under "final_info", and the last observations under "final_obs".
+
+        Raises
+        ------
+        gymnasium.error.ResetNeeded
+            Before the first reset, or if an episode has ended and the mode is "Disabled".
+        ValueError
+            If the actions are not one valid integer for each episode.
+        """
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
@@ -183,10 +245,12 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         truncated: np.ndarray,
         copies: np.ndarray,
     ) -> dict[str, Any]:
-        """Finish, pay, restart and observe, after the simulator's step. Returns the info.
+        """Do the rest of a step after the simulator has moved, and return the step's info.
 
-        The helpers are woken once, for the episodes that go on. Meanwhile this thread sees to those
-        that end, which takes Python, and offers the helpers the kernels that follow from that.
+        That is to drive the solver's finish, write the rewards, restart ended episodes and compute
+        the observations. The helper threads are woken once, for the episodes that go on. Meanwhile
+        this thread sees to the episodes that end, which takes Python, and offers the helpers the
+        kernels that follow from that.
         """
         servers, is_live = self.episodes.known.servers, ~self._ended
         due = np.empty(0, np.int64)
@@ -212,16 +276,54 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return info
 
     def action_masks(self) -> np.ndarray:
-        """[episode, action]: which actions do something."""
+        """Say for each episode which actions would do something now.
+
+        Returns
+        -------
+        numpy.ndarray
+            Booleans of the shape (episodes, actions).
+        """
         known = self.episodes.known
         return self.options.narrowed(action_masks(known), known, self._candidates)
 
     def instance(self, episode: int) -> Instance:
-        """The ground truth of one running episode, for evaluation only."""
+        """Return the instance that one episode is playing, with its hidden future.
+
+        Parameters
+        ----------
+        episode
+            The episode's index, from 0 to `num_envs - 1`.
+
+        Returns
+        -------
+        Instance
+            The ground truth, which is for evaluation only.
+        """
         return self._batches[episode].instance(self._rows[episode])
 
     def call(self, name: str, *arguments: Any, **named: Any) -> tuple[Any, ...]:
-        """What each episode's own environment would answer, as in Gymnasium's `SyncVectorEnv`."""
+        """Call a method or read an attribute for each episode, as Gymnasium's `SyncVectorEnv` does.
+
+        Parameters
+        ----------
+        name
+            "action_masks", "abandoned_masks" and "instance" give each episode's own value. Any
+            other name is looked up once on the vector environment, and its value is repeated.
+        *arguments
+            Positional arguments for the method.
+        **named
+            Keyword arguments for the method.
+
+        Returns
+        -------
+        tuple
+            One value for each episode.
+
+        Raises
+        ------
+        ValueError
+            If the name is "reset" or "step".
+        """
         if name == "action_masks":
             return tuple(self.action_masks())
         if name == "abandoned_masks":
@@ -234,9 +336,22 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return (value(*arguments, **named) if callable(value) else value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute for each episode, as `call` does without arguments.
+
+        Parameters
+        ----------
+        name
+            The attribute's name.
+
+        Returns
+        -------
+        tuple
+            One value for each episode.
+        """
         return self.call(name)
 
     def _chosen(self, mask: Any) -> np.ndarray:
+        """Check a `reset_mask`, and return the episodes that it marks, or all for None."""
         if mask is None:
             return np.arange(self.num_envs)
         flags = np.asarray(mask)
@@ -249,6 +364,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return np.flatnonzero(flags)
 
     def _seed(self, seed: Any, chosen: np.ndarray) -> None:
+        """Seed the shared generator from one seed, or the `chosen` episodes from a list."""
         if not np.ndim(seed):
             super().reset(seed=None if seed is None else checks.whole("seed", seed))
             return
@@ -260,6 +376,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             self._own_streams[episode] = InstanceStream.seeded(source, seeds[episode])
 
     def _follow_generator(self) -> InstanceStream:
+        """Return the shared stream of instances, starting a new one if `np_random` was replaced.
+
+        A new stream also ends the episodes' own streams. Instances that are played in turn are then
+        dealt out among the episodes again.
+        """
         stream = stream_for(self.source, self.np_random, self._stream)
         if stream is not self._stream:
             in_turn = isinstance(self.source, Listed) and self.source.in_turn
@@ -269,6 +390,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return stream
 
     def _checked(self, given: Any) -> np.ndarray:
+        """Check the agent's action for each episode, and translate it to the simulator's."""
         actions = np.asarray(given)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise ValueError(
@@ -283,7 +405,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return actions
 
     def _starting(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
-        """Make the jobs for episodes that have just been loaded."""
+        """Return the jobs that compute new episodes' first observations and routes in hindsight."""
         if not episodes.size:
             return []
         if self._candidates is not None:
@@ -292,21 +414,24 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return self._observing(episodes, copies) + first_routes
 
     def _paying(self, episodes: np.ndarray, rewards: np.ndarray) -> list[Job]:
+        """List the job that writes the episodes' rewards, if the reward is "hindsight"."""
         return [] if self._hindsight is None else [self._hindsight.paying(episodes, rewards)]
 
     def _observing(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
+        """List the job that computes the episodes' observations, if they are of candidates."""
         state, candidates = self.episodes, self._candidates
         if candidates is None:  # The simulator keeps those observations up to date.
             return []
         return [candidates.observing(state.atlas, state.known, episodes, copies)]
 
     def _room_for_copies(self) -> np.ndarray:
+        """Allocate the array for a copy of the candidates' observations, if a copy is wanted."""
         if self._candidates is None or not self.copy:
             return NO_COPIES
         return np.empty_like(self._candidates.seen)
 
     def _observation(self, copies: np.ndarray) -> Any:
-        """Return the observation, from the copies that the kernels made if there are any."""
+        """Return all episodes' observations, from the `copies` that kernels made, if any."""
         everyone = np.arange(self.num_envs)
         if self._candidates is not None:
             return self._with_added(copies if self.copy else self._candidates.seen, everyone)
@@ -327,6 +452,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return np.hstack([seen, added.of_slots(known, episodes, self._candidates.actions)])
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
+        """Give some episodes the instances of a batch, from `first_row` on.
+
+        The result describes the copying into the simulator's arrays, which the caller must
+        complete.
+        """
         loading = self.episodes.make_room(episodes, batch, first_row)
         self._waited[episodes] = 0.0
         if self._in_advance is not None:
@@ -340,7 +470,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _restart(self, episodes: np.ndarray) -> Loading:
-        """Give the episodes their next instances. The last loading is left to the caller."""
+        """Draw the next instance for each of the given episodes.
+
+        The last of the instances are not yet copied into the simulator's arrays. The result
+        describes that copying, which the caller must complete.
+        """
         shared, loading = self._follow_generator(), NOTHING_TO_LOAD
         runs = shared.take(len(episodes))
         if self._own_streams:
@@ -353,7 +487,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _last_infos(self, terminated: np.ndarray, rewards: np.ndarray) -> dict[str, Any]:
-        """Return the info of the episodes that have ended, and pay any reward that rests on it."""
+        """Return the info of the episodes that have just ended, in Gymnasium's vector format.
+
+        With the reward "ratio" or "wait", it also overwrites `rewards` with that reward.
+        """
         servers = self.episodes.known.servers
         info: dict[str, Any] = {}
         if self.options.score:
@@ -373,7 +510,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return info
 
     def _final_observations(self, episodes: np.ndarray, is_cut_short: np.ndarray) -> np.ndarray:
-        """Keep what some episodes last saw, before they restart within the same step."""
+        """Return `info["final_obs"]` for episodes that are about to restart within the same step.
+
+        If any was truncated, their last action masks are stored too.
+        """
         if is_cut_short.any():
             self._abandoned_masks[episodes] = self.action_masks()[episodes]
         final, candidates = np.full(self.num_envs, None), self._candidates
@@ -386,6 +526,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
 @lean_kernel
 def _are_below(actions: np.ndarray, count: int) -> bool:
+    """Say whether every action is at least 0 and less than `count`."""
     misses = 0
     for action in actions:
         misses += not 0 <= action < count

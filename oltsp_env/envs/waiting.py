@@ -8,7 +8,10 @@ from oltsp_env.simulator.state import Known
 
 @kernel
 def mean_waits(known: Known) -> np.ndarray:
-    """Return each episode's waiting so far, over its number of requests."""
+    """Return for each episode the total time that its requests have waited so far, divided by n.
+
+    A request waits from its release until it is served. n counts all requests, released or not.
+    """
     waits = np.zeros(len(known.servers))
     for episode in range(len(waits)):
         server = known.servers[episode]

@@ -1,4 +1,4 @@
-"""A hash of all that a compiled kernel depends on, except the processor."""
+"""A hash of all that a compiled kernel depends on, except the processor. It keys the cache."""
 
 import hashlib
 import re
@@ -17,9 +17,11 @@ _SETTINGS = "BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT"
 
 @cache
 def fingerprint(module: str, file: Path) -> str:
-    """Hash a kernel's module, and every module of the project that it imports, however indirectly.
+    """Return a short hash of the source code and compilers that a module's kernels depend on.
 
-    Numba watches only a kernel's own file, and would go on running a stale callee or constant.
+    It covers the module's file, every module of the project that this file imports, however
+    indirectly, the versions of Python, NumPy, numba and llvmlite, and numba's settings. Numba
+    itself watches only a kernel's own file, and would go on running a stale callee or constant.
     """
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     versions = [package.__version__ for package in (np, numba, llvmlite)]
@@ -37,7 +39,11 @@ def fingerprint(module: str, file: Path) -> str:
 
 @cache
 def _read(file: Path, top: Path, package: str) -> tuple[bytes, list[Path]]:
-    """A file's hash, and the files that it imports from the project or from beside a script."""
+    """Return the hash of a source file, and the paths of the files that it imports.
+
+    Only imports from the project, from the file's own `package`, or from beside a script count.
+    `top` is the folder that holds that package or script.
+    """
     content, files = file.read_bytes(), []
     for source, names, plain in _IMPORT.findall(content.decode(errors="replace")):
         parts = (source or plain).split(".")

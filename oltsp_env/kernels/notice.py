@@ -1,4 +1,4 @@
-"""Explaining the pause while kernels compile, and saying how far they are."""
+"""Messages on standard error that explain the pause while kernels compile, and show progress."""
 
 import multiprocessing
 import os
@@ -12,7 +12,10 @@ _SECONDS_A_LINE = 5
 
 
 class Notice:
-    """Counts the kernels that one process has declared and compiled."""
+    """Tells the user that kernels are being compiled, and how many are done.
+
+    `declared` holds the names of all kernels that this process has defined, compiled or not.
+    """
 
     def __init__(self) -> None:
         self.declared: set[str] = set()
@@ -21,6 +24,7 @@ class Notice:
         self._is_speaker = False
 
     def starting(self) -> None:
+        """Announce that compiling begins and delete long unused kernels, at the first call only."""
         if self._said_at is None:
             self._said_at, self._is_speaker = time.monotonic(), _is_the_first_of_its_program()
             if store.is_writable():
@@ -33,18 +37,24 @@ class Notice:
             store.prune()
 
     def finished(self, kernel: str) -> None:
+        """Count a kernel as compiled, and print the count if the last message is 5 seconds old."""
         self._compiled.add(kernel)
         if self._said_at is not None and time.monotonic() - self._said_at >= _SECONDS_A_LINE:
             self._said_at = time.monotonic()
             self._say(f"compiled {len(self._compiled)} of at most {len(self.declared)} kernels")
 
     def _say(self, text: str) -> None:
+        """Print a message, unless another process of the same program prints the messages."""
         if self._is_speaker:
             print(f"oltsp: {text}", file=sys.stderr, flush=True)
 
 
 def _is_the_first_of_its_program() -> bool:
-    """A program and all its workers explain the pause once."""
+    """Say whether this process should announce the compilation, and note that it will.
+
+    A main process always does. A worker does only if neither its parent nor another worker has,
+    which a file in the cache records. So a program and all its workers explain the pause once.
+    """
     is_worker = multiprocessing.current_process().name != "MainProcess"
     program = str(os.getppid() if is_worker else os.getpid())
     last_said = store.root() / "announced"

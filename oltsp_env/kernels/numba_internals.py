@@ -1,4 +1,4 @@
-"""All that leans on parts of numba that are not public. So `pyproject.toml` caps its version."""
+"""All code that uses private parts of numba, which is why `pyproject.toml` caps its version."""
 
 import pickle
 from collections.abc import Callable
@@ -23,10 +23,16 @@ _notice = Notice()
 
 
 def processor() -> Processor:
+    """Return the platform, the processor and the processor features that numba compiles for."""
     return Processor(*cpu_target.target_context.codegen().magic_tuple())
 
 
 def make_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Wrap a function so that numba compiles it on first use, with the project's disk cache.
+
+    `options` are passed on to `numba.njit`. If numba's compiler is turned off, calling the result
+    raises a `RuntimeError`.
+    """
     if numba.config.DISABLE_JIT:
         return _refusing(function)
     _notice.declared.add(_name_of(function))
@@ -51,6 +57,7 @@ def _refusing(function: Callable[..., object]) -> Callable[..., NoReturn]:
 
 
 def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return numba's compiling wrapper of a function, as a `kind` with the project's cache."""
     made = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     made.__class__, made.options = kind, options
     made._cache = _Cache(function, "called" if kind is _Called else "nested")
@@ -58,33 +65,48 @@ def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any
 
 
 def _name_of(function: Callable[..., Any]) -> str:
+    """Return a function's full dotted name, with its module."""
     return f"{function.__module__}.{function.__qualname__}"
 
 
 class _Kernel(CPUDispatcher):
+    """A numba dispatcher that holds a kernel's file lock while it compiles that kernel."""
+
     def compile(self, signature: Any) -> Any:
+        """Compile or load the kernel for some argument types, and then release its file lock."""
         with global_compiler_lock, ExitStack() as self._cache.held:
             return super().compile(signature)
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
-        """Numba would compile a kernel anew for every constant that another kernel passes it."""
+        """Resolve a call from another kernel, treating each constant argument as its plain type.
+
+        Numba would otherwise compile the kernel anew for every constant that another kernel passes
+        it.
+        """
         return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), named)
 
 
 class _Called(_Kernel):
-    """What Python calls. Other kernels call a twin, which is much quicker to compile."""
+    """The form of a kernel that Python calls.
+
+    Other kernels call a twin of it, which is much quicker to compile.
+    """
 
     @property
     def _numba_type_(self) -> Any:
+        """Return the twin's numba type, so that calls from other kernels go to the twin."""
         return self._twin._numba_type_
 
     @cached_property
     def _twin(self) -> Any:
+        """Make the copy of this kernel that other kernels call, and that Python cannot call."""
         lighter = {"no_cpython_wrapper": True, "pipeline_class": _NestedCompiler}
         return _dispatcher(_Kernel, self.py_func, self.options | lighter)
 
 
 class _NestedCompiler(compiler.Compiler):
+    """Numba's compiler, set up for a kernel that only other kernels call."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _NestedLibrary(self.state.targetctx.codegen(), "nested")
@@ -92,12 +114,16 @@ class _NestedCompiler(compiler.Compiler):
 
 
 class _NestedLibrary(codegen.JITCodeLibrary):
-    """Its code is copied into each caller and optimised there, so it needs no machine code."""
+    """The LLVM code of a kernel that only other kernels call.
+
+    That code is copied into each caller and optimised there, so it needs no machine code itself.
+    """
 
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
+        """Keep the LLVM code for callers to link, and give the JIT an almost empty module."""
         self._finalize_dynamic_globals()
         self._finalized = True
         whole, self._finalized = self._get_module_for_linking(), False
@@ -110,7 +136,10 @@ class _NestedLibrary(codegen.JITCodeLibrary):
 
 
 class _Cache(NullCache):
-    """Of several processes that miss a kernel, one compiles it, and the others wait and load it."""
+    """The disk cache of one kernel, in the form that numba's dispatchers use.
+
+    Of several processes that miss a kernel, one compiles it, and the others wait and load it.
+    """
 
     held: ExitStack
 
@@ -120,6 +149,10 @@ class _Cache(NullCache):
         self._fingerprint = fingerprint(function.__module__, Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load the compiled kernel for some argument types, or return None if none is stored.
+
+        In that case the kernel's file lock is taken, and stays in `held` until compiling is done.
+        """
         entry = self._entry(signature)
         if (data := entry.read()) is None:
             entry.lock(self.held)
@@ -131,6 +164,7 @@ class _Cache(NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(data))
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Store a kernel that has just been compiled, if other processes could load it."""
         _notice.finished(self._name)
         if not result.library.has_dynamic_globals:  # Those are addresses in this process.
             with suppress(pickle.PicklingError):
@@ -142,7 +176,10 @@ class _Cache(NullCache):
 
 @intrinsic
 def atomic_add(_: Any, tally: Any, amount: Any) -> Any:
-    """In a kernel, add to an array's first cell in one step, and return its value from before."""
+    """Add `amount` to `tally[0]` atomically, and return that cell's value from before.
+
+    Only kernels can call this.
+    """
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         cell = context.make_array(tally)(context, builder, values[0]).data

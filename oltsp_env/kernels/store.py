@@ -1,6 +1,6 @@
-"""Compiled kernels as files: those that came with the package, and the user's cache.
+"""Compiled kernels as files: those that came with the package, and those in the user's cache.
 
-A file that is damaged counts as missing, and one that cannot be written is no error.
+A file that is damaged counts as missing, and a file that cannot be written is no error.
 """
 
 import hashlib
@@ -29,7 +29,10 @@ _CHECKSUM_BYTES = 32
 
 
 class Processor(NamedTuple):
-    """What numba compiles for, in LLVM's words, such as "+avx2,-avx512f" for the features."""
+    """The machine that numba compiles for.
+
+    The fields are in LLVM's words, such as "+avx2,-avx512f" for the features.
+    """
 
     platform: str
     name: str
@@ -76,7 +79,7 @@ def is_writable() -> bool:
 
 
 class Entry:
-    """One kernel for one set of argument types."""
+    """The stored machine code of one kernel, for one set of argument types and one processor."""
 
     def __init__(self, fingerprint: str, name: str, types: str, processor: Processor) -> None:
         name = f"{name}-{_short_hash(types)}"
@@ -84,6 +87,10 @@ class Entry:
         self._shipped = [SHIPPED / fingerprint / name] * _runs_shipped_kernels(processor)
 
     def read(self) -> bytes | None:
+        """Return the kernel's stored bytes, or None if no file with a right checksum has them.
+
+        Kernels that came with the package are tried before the user's cache.
+        """
         for file in (*self._shipped, self._cached):
             with suppress(OSError):
                 content = file.read_bytes()
@@ -94,16 +101,21 @@ class Entry:
         return None
 
     def write(self, data: bytes) -> None:
+        """Store the kernel's bytes in the user's cache with a checksum, if that can be written."""
         # `replacing` raises a ValueError for a read-only folder, or a folder in the file's place.
         with suppress(OSError, ValueError), replacing(self._cached) as draft:
             draft.write_bytes(hashlib.sha256(data).digest() + data)
 
     def lock(self, held: ExitStack) -> None:
+        """Keep other processes from compiling this kernel until `held` is closed."""
         lock(self._cached.with_name(f"{self._cached.name}.lock"), held)
 
 
 def lock(file: Path, held: ExitStack) -> None:
-    """Hold a lock if that is possible. Without it, work is only done twice."""
+    """Take a lock on a file until `held` is closed, or go on without one if that fails.
+
+    Without the lock, the worst that happens is that two processes do the same work.
+    """
     from filelock import FileLock
 
     with suppress(OSError, NotImplementedError):
@@ -112,7 +124,7 @@ def lock(file: Path, held: ExitStack) -> None:
 
 
 def prune() -> None:
-    """Delete the kernels of versions that have not run for a month."""
+    """Delete the cached kernels of every version of the code that has not run for 30 days."""
     with suppress(OSError):
         for folder in root().iterdir():
             is_ours = re.fullmatch("[0-9a-f]{12}", folder.name)
@@ -121,7 +133,11 @@ def prune() -> None:
 
 
 def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> None:
-    """Make a package's folder of kernels from a cache that was filled for one processor."""
+    """Copy compiled kernels from a cache into `folder`, in the layout that a wheel carries.
+
+    The cache must have been filled for one processor. A file in the folder records the `platform`
+    and the processor `features` that the kernels need.
+    """
     for file in cache_root.glob("*/*/*.called-*"):
         if file.suffix != ".lock":
             (folder / file.parents[1].name).mkdir(parents=True, exist_ok=True)
@@ -131,6 +147,7 @@ def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> 
 
 @cache
 def _runs_shipped_kernels(processor: Processor) -> bool:
+    """Say whether the package came with compiled kernels that this processor can run."""
     try:
         needs, present = json.loads((SHIPPED / NEEDS).read_text()), processor.features.split(",")
         has_all = all(f"+{feature}" in present for feature in needs["features"])
@@ -141,6 +158,7 @@ def _runs_shipped_kernels(processor: Processor) -> bool:
 
 @cache
 def _mark_as_used(folder: Path) -> None:
+    """Set a cache folder's modification time to now, so that `prune` keeps the folder."""
     with suppress(OSError):
         os.utime(folder)
 

@@ -10,6 +10,10 @@ _ROUTE_POINTS = 2000
 
 
 def draw_diagram(axes: Axes, trace: Trace, end: float) -> None:
+    """Plot position against time for an episode on a line or a ring, up to the time `end`.
+
+    It shows the server's route, each request from its release to its service, and the predictions.
+    """
     # A ring is cut open at the antipode, which keeps the origin in the middle.
     period = trace.space.circumference if isinstance(trace.space, Ring) else np.inf
 

@@ -1,4 +1,4 @@
-"""Where the points of a space go on the page."""
+"""Laying out a metric space in the plane, so that it can be drawn."""
 
 from typing import Any
 
@@ -14,9 +14,11 @@ _CITY_EDGES = 1000
 
 
 class Embedding:
-    """Each edge is a curve in the plane. Euclidean space shows its first two coordinates.
+    """A layout of a space in the plane, which maps its points to x and y when it is called.
 
-    Unbounded edges are drawn far enough to hold `points`.
+    Each edge of a graph is a curve in `curves`, and unbounded edges are drawn far enough to hold
+    `points`. Euclidean space shows its first two coordinates. `low` and `high` are the corners of
+    the area to show.
     """
 
     def __init__(self, space: Space, points: np.ndarray) -> None:
@@ -40,12 +42,13 @@ class Embedding:
 
     @property
     def metres(self) -> float | None:
-        """In a unit of the page, where that is known."""
+        """The number of metres in one unit of the drawing's x and y, or None if unknown."""
         if self._map is not None:
             return 1.0 if self._map.in_degrees else None
         return self.space.speed if isinstance(self.space, LogPlane) else None
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        """Return the x and y at which each of some points of the space is drawn."""
         if not isinstance(self.space, Graph):
             return np.pad(points[:, :2], ((0, 0), (0, max(2 - points.shape[1], 0))))
         edges, offsets = self.space.split(points)
@@ -58,7 +61,11 @@ class Embedding:
         return start + (along - before)[:, None] * (end - start)
 
     def is_that_of(self, space: Space, points: np.ndarray) -> bool:
-        """Whether it equals `Embedding(space, points)`, which may take long to lay out."""
+        """Say whether this layout equals `Embedding(space, points)`, so that it can be reused.
+
+        Laying out a graph may take long, so that is avoided where the points cannot change the
+        result.
+        """
         if space != self.space:
             return False
         if (
@@ -72,7 +79,10 @@ class Embedding:
 
 
 def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """[edge, sample, x or y], evenly spaced along each curve."""
+    """Lay out a graph, and return evenly spaced points along each edge as [edge, sample, x or y].
+
+    Parallel edges are bowed apart, and a loop is drawn as a petal.
+    """
     shares = np.linspace(0, 1, _CURVE_POINTS)
     if isinstance(space, Ring):
         return _plane(1j * lengths[:, None] / (2 * np.pi) * (1 - np.exp(-2j * np.pi * shares)))
@@ -99,7 +109,11 @@ def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
 def _petal(
     rank: int, count: int, neighbours: np.ndarray, length: float, shares: np.ndarray
 ) -> np.ndarray:
-    """One of `count` petals, which fan out away from a vertex's neighbours."""
+    """Return points along the drawing of a loop edge, as complex offsets from its vertex.
+
+    The loop is number `rank` of the vertex's `count` loops, which fan out like petals, away from
+    the vertex's `neighbours`. `shares` says how far along the loop each point lies, from 0 to 1.
+    """
     away = np.angle(-neighbours.sum()) if neighbours.sum() else np.pi / 2
     spacing = min(2 * np.pi / (count + bool(neighbours.size) * 0.7), 1.9)
     angles = away - spacing * (rank - (count - 1) / 2) - 0.95 * spacing * (shares - 0.5)
@@ -109,7 +123,7 @@ def _petal(
 
 
 def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """As complex numbers."""
+    """Return where each vertex of a graph is drawn, as the complex number x + iy."""
     if space.coordinates is not None:
         return np.array(space.coordinates) @ [1, 1j]
     if isinstance(space, Line | HalfLine):
@@ -122,7 +136,10 @@ def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
 
 
 def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """A tree with true lengths, each edge pointing at the middle of its leaves' sector."""
+    """Lay out a tree around its root, and return each vertex's place as a complex number.
+
+    Edges keep their true lengths, and each points at the middle of the sector that its leaves get.
+    """
     assert space.skeleton is not None
     limbs, edge_of = space.skeleton.limbs, np.argsort(space.skeleton.seats["limb"])
     is_leaf = ~np.isin(np.arange(len(limbs)), limbs["parent"])
@@ -140,7 +157,11 @@ def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
 
 
 def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """Stress majorisation, from classical scaling."""
+    """Place a graph's vertices so that distances in the plane are close to those in the graph.
+
+    The places are complex numbers. They come from stress majorisation, started by classical
+    scaling.
+    """
     edges, count = space.edges, space.vertex_count
     wanted = Graph(list(zip(edges["tail"], edges["head"], lengths, strict=True))).geometry.between
     centred = wanted**2 - (wanted**2).mean(axis=0)
@@ -155,11 +176,12 @@ def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
 
 
 def _plane(numbers: np.ndarray) -> np.ndarray:
+    """Convert complex numbers to an array whose last axis holds their x and y."""
     return np.stack([numbers.real, numbers.imag], axis=-1)
 
 
 def scale_bar(width: float) -> tuple[float, str]:
-    """A round length and its label, for a map that is this many metres wide."""
+    """Choose a round length in metres, and its label, for the scale bar of a map `width` m wide."""
     power = 10 ** np.floor(np.log10(width / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
     return length, f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"

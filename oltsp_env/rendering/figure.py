@@ -8,9 +8,10 @@ import matplotlib.figure
 
 
 class Figure(matplotlib.figure.Figure):
-    """It shows in a notebook that has not imported pyplot, and saves fonts that publishers take."""
+    """A matplotlib figure that a notebook shows without pyplot, and that saves TrueType fonts."""
 
     def savefig(self, *arguments: Any, **named: Any) -> None:
+        """Save the figure as matplotlib does, but with the TrueType fonts that publishers want."""
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # TrueType, not Type 3
             super().savefig(*arguments, **named)
 

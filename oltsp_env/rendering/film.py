@@ -16,7 +16,11 @@ _LAST_FRAMES = 12
 
 
 def save_film(traces: Sequence[Trace], path: Path, ending: str, frames: int) -> None:
-    """The clock runs at one speed, to the end of the longest trace."""
+    """Save an animation of several episodes side by side, in the format `ending`: .gif or .mp4.
+
+    Over `frames` frames the clock runs at one speed, to the end of the longest episode. The last
+    picture is then held for about a second.
+    """
     rows, columns = -(-len(traces) // PANELS_A_ROW), min(len(traces), PANELS_A_ROW)
     figure = Figure((3.4 * columns, 4.0 * rows + 0.4), layout="constrained")
     embedding = Embedding(traces[0].space, np.vstack([trace.extent for trace in traces]))

@@ -1,9 +1,13 @@
-"""Showing an instance in a notebook. It is added from here, since drawing builds on instances."""
+"""Showing an instance as a picture in a notebook.
+
+The method is added to `Instance` from here, since the code that draws imports that class.
+"""
 
 from oltsp_env.instance import Instance
 
 
 def show_instances_as_pictures() -> None:
+    """Make Jupyter notebooks display every `Instance` as a picture, by giving it `_repr_png_`."""
     Instance._repr_png_ = _png_of  # type: ignore[attr-defined]
 
 

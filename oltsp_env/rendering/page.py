@@ -14,6 +14,7 @@ _SIDE, _MARGIN, _ROUTE_POINTS = 1000, 50, 800
 
 
 def page_of(traces: Sequence[Trace]) -> str:
+    """Return the HTML of a self-contained page that replays some episodes with a slider."""
     first = traces[0]
     embedding = Embedding(first.space, np.vstack([trace.extent for trace in traces]))
     centre, size = (embedding.low + embedding.high) / 2, (embedding.high - embedding.low).max()
@@ -24,9 +25,11 @@ def page_of(traces: Sequence[Trace]) -> str:
         bar = {"length": round(length / metres * scale, 1), "label": label}
 
     def on_the_page(places: np.ndarray) -> Any:
+        """Convert places of the layout to the page's coordinates, as nested lists."""
         return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
 
     def route_of(trace: Trace) -> dict[str, Any]:
+        """Return an episode's title, sampled route and times of service, as JSON data."""
         times = trace.moments(trace.times[-1], _ROUTE_POINTS)
         places = on_the_page(embedding(trace.positions(times)))
         served = trace.served_at.tolist()

@@ -17,6 +17,7 @@ _MANY_EDGES, PANELS_A_ROW = 100, 4
 
 
 def draw_space(axes: Axes, embedding: Embedding) -> None:
+    """Draw the background of a map: the space's edges, its origin, and a scale bar if in metres."""
     centre, sides = (embedding.low + embedding.high) / 2, embedding.high - embedding.low
     half = 0.56 * (sides.max() or 1.0)
     axes.set(xlim=(centre[0] - half, centre[0] + half), ylim=(centre[1] - half, centre[1] + half))
@@ -30,6 +31,7 @@ def draw_space(axes: Axes, embedding: Embedding) -> None:
 
 
 def _draw_scale(axes: Axes, width: float) -> None:
+    """Draw a labelled scale bar in the corner of a map that is `width` metres wide."""
     length, label = scale_bar(width)
     place: dict[str, Any] = {"transform": axes.transAxes, "color": "0.2", "zorder": 4}
     axes.plot([0.03, 0.03 + length / width], [0.02, 0.02], lw=1.5, solid_capstyle="butt", **place)
@@ -37,7 +39,10 @@ def _draw_scale(axes: Axes, width: float) -> None:
 
 
 def error_lines(embedding: Embedding, predictions: np.ndarray, locations: np.ndarray) -> np.ndarray:
-    """The way from each prediction to its location, with NaN between one and the next."""
+    """Return the x and y along a shortest path from each prediction to its true location.
+
+    A row of NaN parts each path from the next, so that one call of `plot` draws them all.
+    """
     space, guesses, truths = embedding.space, predictions[:, None], locations[:, None]
     marks = space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
     errors = embedding(space.towards(guesses, truths, marks).reshape(-1, space.width))
@@ -45,6 +50,8 @@ def error_lines(embedding: Embedding, predictions: np.ndarray, locations: np.nda
 
 
 class Panel:
+    """A map on one matplotlib axes, which can show an episode at any moment."""
+
     def __init__(self, axes: Axes, embedding: Embedding) -> None:
         self.embedding = embedding
         draw_space(axes, embedding)
@@ -60,6 +67,7 @@ class Panel:
         self._title = axes.set_title(" \n ", fontsize=10, parse_math=False)
 
     def show(self, trace: Trace, time: float) -> None:
+        """Update the map to show an episode at `time`: the server, its trail and the requests."""
         place, time = self.embedding, min(time, trace.times[-1])
         released, served = trace.releases <= time, trace.served_at <= time
         self._predicted.set_data(*place(trace.predictions[~served]).T)
@@ -82,7 +90,7 @@ class Panel:
 
 
 def add_legend(figure: Figure, leaving_out: Collection[str] = ()) -> None:
-    """One entry for each label of any panel."""
+    """Add one legend below a figure, with each label of any of its axes except `leaving_out`."""
     entries = {
         label: handle
         for axes in figure.axes

@@ -17,6 +17,10 @@ _ENDINGS = ".png", ".pdf", ".svg", ".html", *FILM_ENDINGS
 
 
 def check_ending(path: Path) -> str:
+    """Return a path's suffix in lower case, after checking that a picture can be saved as that.
+
+    An unknown suffix, or ".mp4" without any ffmpeg, is a `ValueError`.
+    """
     checks.choice("the file's suffix", ending := path.suffix.lower(), dict.fromkeys(_ENDINGS))
     if ending in FILM_ENDINGS:
         writer_for(ending)  # A missing ffmpeg is reported now, before any episode is played.
@@ -24,15 +28,29 @@ def check_ending(path: Path) -> str:
 
 
 class Picture:
-    """Episodes to save, or to show in a notebook. The last trace is the offline optimum's."""
+    """Several episodes on one instance, side by side, to save or to show in a notebook.
+
+    The last of the `traces` is the route of the offline optimum.
+    """
 
     def __init__(self, traces: Sequence[Trace]) -> None:
         self._traces = traces
 
     def figure(self) -> Figure:
+        """Draw the episodes as a matplotlib figure, with each one's route above its timeline."""
         return still_of(self._traces)
 
     def save(self, path: str | os.PathLike[str], frames: int = 80) -> None:
+        """Save the episodes to a file, whose suffix chooses the format.
+
+        Parameters
+        ----------
+        path
+            A still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a web page with a
+            slider (.html). An .mp4 needs ffmpeg on the PATH, or the package imageio-ffmpeg.
+        frames
+            How many frames an animation takes to reach the end of the longest episode.
+        """
         ending = check_ending(Path(path))
         with replacing(Path(path)) as draft:
             if ending in FILM_ENDINGS:
@@ -43,7 +61,7 @@ class Picture:
                 self.figure().savefig(draft, dpi=150)
 
     def shown(self, path: str | os.PathLike[str] | None, frames: int) -> "Picture | None":
-        """Itself, unless there is a file to save it to."""
+        """Save the picture to `path` and return None, or without a path return the picture."""
         if path is None:
             return self
         self.save(path, frames)

@@ -28,7 +28,10 @@ _LANE = 0.012
 
 
 def still_of(traces: Sequence[Trace]) -> Figure:
-    """The last trace is the offline optimum's."""
+    """Draw episodes on one instance side by side, with each one's route above its timeline.
+
+    The last trace must be that of the offline optimum, whose end is marked on every timeline.
+    """
     space, end = traces[0].space, max(trace.times[-1] for trace in traces) or 1.0
     rows, columns = -(-len(traces) // PANELS_A_ROW), min(len(traces), PANELS_A_ROW)
     figure = Figure((3.6 * columns, 5.4 * rows + 0.5), layout="constrained")
@@ -51,6 +54,7 @@ def still_of(traces: Sequence[Trace]) -> Figure:
 
 
 def figure_of_instance(instance: Instance) -> Figure:
+    """Draw a map of an instance: its requests, coloured by release time, and their predictions."""
     figure = Figure((4.6, 4.2), layout="constrained")
     axes, points = figure.add_subplot(), np.vstack([instance.locations, instance.predictions])
     embedding = Embedding(instance.space, points)
@@ -67,6 +71,10 @@ def figure_of_instance(instance: Instance) -> Figure:
 
 
 def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> None:
+    """Draw an episode's whole route on a map, with arrows and darker towards the time `end`.
+
+    The requests are drawn too, and their predictions if they are few.
+    """
     moments = trace.moments(trace.times[-1], _ROUTE_POINTS)
     places, size = embedding(trace.positions(moments)), (embedding.high - embedding.low).max()
     strides = np.diff(places, axis=0)
@@ -95,6 +103,7 @@ def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> N
 def _draw_predictions(
     axes: Axes, embedding: Embedding, predictions: np.ndarray, locations: np.ndarray
 ) -> None:
+    """Draw each wrong prediction as a hollow circle, with a dotted line to the true location."""
     if (wrong := embedding.space.distance(predictions, locations) > 0).any():
         lines = error_lines(embedding, predictions[wrong], locations[wrong])
         axes.plot(*lines.T, ":", color=PREDICTED, linewidth=0.9)

@@ -10,7 +10,11 @@ _PIECES = 200
 
 
 def draw_timeline(axes: Axes, trace: Trace, end: float, best: Trace) -> None:
-    """Each request has a row, the earliest on top. Above them is the server's."""
+    """Chart when each request appeared and was served, and when the server drove or waited.
+
+    Each request has a row, the earliest on top, and the server's row is above them. The time axis
+    runs to `end`, and a dashed line marks the time at which the route `best` ends.
+    """
     n = len(trace.releases)
     rows, server_row = trace.releases.argsort(kind="stable").argsort(), -1 - 0.12 * n
     size = np.clip(60 / max(n, 1), 1.2, 4)

@@ -1,4 +1,4 @@
-"""What there is to draw of an episode."""
+"""The record of an episode that pictures are drawn from, and the colours that they share."""
 
 from typing import NamedTuple
 
@@ -16,12 +16,15 @@ _ROUNDING = 1e-10  # of a position, as a share of the time
 
 
 def time_colours(shares: np.ndarray) -> np.ndarray:
-    """From light at the start to dark at the end."""
+    """Return a shade of blue for each share of the total time, from light at 0 to dark at 1."""
     return colormaps["Blues"](0.35 + 0.65 * shares)
 
 
 def draw_numbers(axes: Axes, places: np.ndarray) -> None:
-    """Each request's number in the instance, beside its place. Those at one place share a label."""
+    """Label each request's place with the request's number, unless there are more than 30.
+
+    Requests at nearly the same place share one label.
+    """
     labels: dict[int, list[str]] = {}
     size = np.ptp(places, axis=0) if len(places) else 0.0
     for number, place in enumerate(places if len(places) <= MOST_NUMBERED else ()):
@@ -32,7 +35,11 @@ def draw_numbers(axes: Axes, places: np.ndarray) -> None:
 
 
 class Trace(NamedTuple):
-    """A route and its requests. What has not happened has the time NaN."""
+    """An episode's route and requests, as a picture needs them.
+
+    The server is at `points` at the matching `times`. A release or a service that has not happened
+    has the time NaN.
+    """
 
     title: str
     space: Space
@@ -45,7 +52,7 @@ class Trace(NamedTuple):
 
     @classmethod
     def of(cls, episode: Episode) -> "Trace":
-        """A recorded episode so far, with no more than its policy knows."""
+        """Make the trace of a recorded episode so far, with no more than its policy knows."""
         view, served = episode.view, episode.served_at
         route = waypoints(view.space, episode.legs, view.time, served)
         requests = view.predictions, view.best_guesses, view.releases, served
@@ -53,31 +60,37 @@ class Trace(NamedTuple):
 
     @property
     def extent(self) -> np.ndarray:
-        """Every point that a picture must hold."""
+        """All points that a picture must hold: the waypoints, the predictions and the locations."""
         return np.vstack([self.points, self.predictions, self.locations])
 
     @property
     def has_errors(self) -> bool:
+        """Whether any prediction differs from its request's location."""
         return bool(self.space.distance(self.predictions, self.locations).any())
 
     @property
     def speeds(self) -> np.ndarray:
-        """The server's speed from each waypoint on. From the last one on, it stands."""
+        """The server's speed from each waypoint to the next, and 0 after the last waypoint."""
         lengths = self.space.distance(self.points[:-1], self.points[1:])
         lengths = lengths * (lengths > _ROUNDING * self.times[1:])
         return np.append(np.minimum(lengths / np.diff(self.times), 1.0), 0.0)
 
     def is_driving(self, times: np.ndarray) -> np.ndarray:
-        """Whether the server moves, at each of some times before the end."""
+        """Say for each of some times before the episode's end whether the server is moving then."""
         stretches = np.searchsorted(self.times, times, side="right") - 1
         return self.speeds[stretches.clip(0, len(self.times) - 2)] > 0
 
     def positions(self, times: np.ndarray) -> np.ndarray:
+        """Return the server's position at each of the given times."""
         before = np.searchsorted(self.times, times, side="right") - 1
         after = np.minimum(before + 1, len(self.times) - 1)
         lengths = (times - self.times[before]) * self.speeds[before]
         return self.space.towards(self.points[before], self.points[after], lengths)
 
     def moments(self, end: float, count: int) -> np.ndarray:
-        """Even times up to `end`, and those of the turns, so that corners stay sharp."""
+        """Return the sorted times at which to sample the route for drawing it up to `end`.
+
+        They are `count` evenly spaced times, and those of the waypoints, so that corners stay
+        sharp.
+        """
         return np.union1d(np.linspace(0, end, count), self.times[self.times <= end])

@@ -1,4 +1,4 @@
-"""An environment's frames."""
+"""Drawing the frames that an environment's `render` returns or shows."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ _MAP = 0.02, 0.1, 0.96, 0.81
 
 
 class Viewer:
-    """Draws off screen, or in a window where there is a screen. A copy starts out blank."""
+    """Draws an environment's frames, off screen or in a window where there is a screen.
+
+    A copied or unpickled viewer starts without a figure.
+    """
 
     def __init__(self, in_window: bool, frames_a_second: float) -> None:
         self._in_window, self._frames_a_second = in_window, frames_a_second
@@ -27,6 +30,7 @@ class Viewer:
         return type(self), (self._in_window, self._frames_a_second)
 
     def draw(self, trace: Trace) -> np.ndarray | None:
+        """Draw an episode's latest moment, and return it as an RGB array, or None in a window."""
         figure: Any = self._figure or self._open()
         panel = self._panel
         if panel is None or not panel.embedding.is_that_of(trace.space, trace.extent):
@@ -43,6 +47,7 @@ class Viewer:
         return None
 
     def close(self) -> None:
+        """Close the window if there is one, and let go of the figure."""
         if self._in_window and self._figure is not None:
             from matplotlib import pyplot
 
@@ -50,6 +55,7 @@ class Viewer:
         self._figure = self._panel = None
 
     def _open(self) -> Figure:
+        """Create and return the figure to draw on, in a window or off screen."""
         if self._in_window:
             from matplotlib import pyplot
 

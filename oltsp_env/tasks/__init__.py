@@ -1,1 +1,1 @@
-"""What the ids draw their instances from, and the benchmark's fixed test sets."""
+"""What the Gymnasium ids draw their instances from, and the benchmark's fixed test sets."""

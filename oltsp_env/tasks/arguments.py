@@ -1,4 +1,4 @@
-"""From an environment's keyword arguments to its source of instances."""
+"""Turning an environment's keyword arguments into its source, which draws its instances."""
 
 import dataclasses
 import os
@@ -56,7 +56,10 @@ _IMPLIED_PREDICTORS = {"noise": "noisy", "share": "random", "eta": "scaled"}
 
 
 class _Arguments:
-    """Hands out arguments, and refuses those that nothing asked for. Defaults may go unused."""
+    """The user's keyword arguments and a task's defaults, with a record of the names that are read.
+
+    The caller refuses any given argument that is not in `asked`. Defaults may go unused.
+    """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.given = given
@@ -64,16 +67,23 @@ class _Arguments:
         self.asked: dict[str, None] = {}
 
     def get(self, name: str, default: Any = None) -> Any:
+        """Return an argument's given value, or else the task's default, or else `default`."""
         self.asked[name] = None
         given = self.given.get(name)
         return self.defaults.get(name, default) if given is None else given
 
     def some(self, names: list[str]) -> dict[str, Any]:
+        """Return the named arguments' values, if they are given or have a task's default."""
         self.asked.update(dict.fromkeys(names))
         values = {**self.defaults, **self.given}
         return {name: values[name] for name in names if name in values}
 
     def part(self, name: str, default: Any) -> Any:
+        """Build the generator that the argument "locations", "releases" or the like asks for.
+
+        The value may be a built-in generator's name, whose parameters are read from the other
+        arguments, or a dict of its name and fields. A callable or None is returned as it is.
+        """
         value = self.get(name, default)
         if value is None or callable(value):
             return value
@@ -88,10 +98,17 @@ class _Arguments:
         return build(**self.some([field.name for field in dataclasses.fields(build)]))
 
     def noisy_times(self) -> NoisyTimes | None:
+        """Return the predictor of release times that `release_noise` asks for, if any."""
         noise = self.get("release_noise")
         return None if noise is None else NoisyTimes(noise)
 
     def predictor(self, default: Any) -> Any:
+        """Build the predictor of locations that the arguments ask for, or else `default`.
+
+        The argument `predictor` may be a name, a callable, a checkpoint's path or a training's
+        report. Without it, giving `noise`, `share` or `eta` chooses the predictor that has that
+        parameter.
+        """
         # An argument that a pattern of requests has taken for itself implies no predictor.
         implying = {key: name for key, name in _IMPLIED_PREDICTORS.items() if key not in self.asked}
         given = self.get("predictor")
@@ -117,6 +134,7 @@ class _Arguments:
 
 
 def _refusal(part: str, value: Any) -> ValueError:
+    """Return the error for a bad value of an argument such as "releases", listing good ones."""
     others = {
         "locations": "or a function (rng, space, shape)",
         "releases": "an adversary, or a function (rng, shape)",
@@ -128,14 +146,21 @@ def _refusal(part: str, value: Any) -> ValueError:
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
-    """Make the source for a kind of space, a task, "mixture" or "instances". A source stays."""
+    """Build the source that draws a task's instances, refusing any argument that has no effect.
+
+    `kind` is a kind of space, a task's name, "mixture" or "instances". If it is already a source,
+    it is returned as it is.
+    """
     source, names = source_and_names(kind, given)
     checks.arguments("the environment", given, names)
     return source
 
 
 def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Source, list[str]]:
-    """Make the source, and list the arguments that count in it. Any others are ignored."""
+    """Build the source that draws a task's instances, and list the arguments that apply to it.
+
+    Any other arguments in `given` are ignored, so that the caller can refuse them.
+    """
     if not isinstance(kind, str):
         return kind, []
     if kind == "mixture":
@@ -148,7 +173,11 @@ def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Sour
 
 
 def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
-    """From anything that the argument `predictor` may be, and those that go with it."""
+    """Build a predictor from a name, a callable, a checkpoint's path or a training's report.
+
+    `parameters` are those of a named predictor, such as `noise`. Any that have no effect are
+    refused.
+    """
     arguments = _Arguments({"predictor": predictor, **parameters})
     found = arguments.predictor(DEFAULT_PREDICTOR)
     checks.arguments("the predictor", parameters, arguments.asked)
@@ -156,19 +185,26 @@ def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
 
 
 def has_whole_requests(kind: str, given: Mapping[str, Any]) -> bool:
-    """Say whether a task draws whole requests, so that it takes no `locations` or `releases`."""
+    """Say whether a task draws places and release times together, by the argument `requests`.
+
+    Such a task takes no `locations` or `releases`.
+    """
     return "requests" in {*task_for(kind).defaults, *named_in(given)}
 
 
 def generators_of(predictor: object) -> dict[str, Any]:
-    """Return the generators whose context a learned predictor understands, as arguments."""
+    """Return the generators that a learned predictor was trained on, as environment arguments.
+
+    The keys are "locations" and "releases". The predictor understands only the context that these
+    generators draw. For any other predictor the dict is empty.
+    """
     attributes = {"locations": "locations", "releases": "habitual_releases"}
     brought = {part: getattr(predictor, name, None) for part, name in attributes.items()}
     return {part: one for part, one in brought.items() if one}
 
 
 def request_range(count: Any) -> tuple[int, int]:
-    """The fewest and the most requests that `n_requests` allows."""
+    """Check `n_requests`, a number or a pair, and return the fewest and the most that it allows."""
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
     fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
     return fewest, checks.whole("n_requests", span[1], fewest, MAX_REQUESTS)
@@ -181,7 +217,11 @@ def _mixture(
     timed: bool = False,
     **given: Any,
 ) -> tuple[Mixture, list[str]]:
-    """Arguments hold for every setting. By default they leave out the large ones."""
+    """Build the source of `OLTSP-Mixture-v0`, and list the arguments that apply to it.
+
+    The arguments in `given` hold for every setting of the mixture. If there are any, the settings
+    with many requests are left out, unless `large` is true.
+    """
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)
     settings = mixed_settings(focus, closed, large, checks.flag("tasks", tasks))
@@ -200,6 +240,7 @@ def _mixture(
 
 
 def _generated(kind: str, arguments: _Arguments) -> Generated:
+    """Build the source that draws random instances for a kind of space or a task's name."""
     kind, defaults = task_for(kind)
     arguments.defaults |= defaults
     sizes = request_range(arguments.get("n_requests", 10))
@@ -222,6 +263,7 @@ def _generated(kind: str, arguments: _Arguments) -> Generated:
 
 
 def _separate_requests(arguments: _Arguments) -> SeparateRequests:
+    """Build the generator of requests from the arguments `locations` and `releases`."""
     places, times = arguments.part("locations", "uniform"), arguments.part("releases", "uniform")
     if isinstance(times, HabitualReleases):
         return HabitualRequests(places, times)
@@ -229,6 +271,7 @@ def _separate_requests(arguments: _Arguments) -> SeparateRequests:
 
 
 def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Generator], Space]:
+    """Return the space that the arguments ask for, or a function that draws a random space."""
     space = arguments.get("space")
     if space is None:
         return default_space(kind, **arguments.some(list(KINDS[kind].default)))
@@ -246,6 +289,10 @@ def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Gene
 
 
 def _listed(arguments: _Arguments) -> Listed:
+    """Build the source that plays the instances, files or logs in the argument `instances`.
+
+    It warns if the predictor was trained on rows of those logs.
+    """
     given = arguments.get("instances")
     if given is None:
         raise ValueError("instances is required: pass a list of instances, or of their files")
@@ -276,4 +323,5 @@ def _listed(arguments: _Arguments) -> Listed:
 
 
 def as_instance(value: Any) -> Instance:
+    """Return an `Instance` as it is, or build one from the dict that `Instance.to_dict` gives."""
     return value if isinstance(value, Instance) else Instance.from_dict(value)

@@ -10,6 +10,8 @@ _RUSH = {"closed": False, "locations": "clustered", "clusters": 5, "releases": "
 
 
 class TaskRecipe(NamedTuple):
+    """A task's kind of space, and the defaults that it gives to the environment's arguments."""
+
     kind: str
     defaults: dict[str, Any]
 
@@ -33,5 +35,8 @@ PATTERN_TASKS = {
 
 
 def task_for(kind: str) -> TaskRecipe:
-    """A plain kind of space is a task that changes no default."""
+    """Return the kind of space and the default arguments of the task with the given name.
+
+    The name of a plain kind of space counts as a task that changes no default.
+    """
     return TASKS.get(kind) or PATTERN_TASKS.get(kind) or TaskRecipe(kind, {})

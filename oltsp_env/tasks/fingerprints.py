@@ -1,7 +1,8 @@
-"""Recognising the rows that an agent or a predictor was trained on, without keeping them.
+"""Recognising the requests that an agent or a predictor was trained on, without keeping them.
 
-A fingerprint stands for two requests that follow each other: their places, and the time between
-them. So it does not depend on their numbers, their predictions, or where a run of rows was cut.
+A fingerprint is a hash of two requests that follow each other: their places, and the time between
+them. So it does not depend on their numbers, their predictions, or where a log was cut into
+episodes.
 """
 
 import base64
@@ -16,14 +17,21 @@ _BYTES = 6
 
 
 def fingerprints(instances: Iterable[Instance]) -> str:
-    """As text, for a checkpoint's description."""
+    """Hash each pair of consecutive requests in the instances, and return the hashes as base 64.
+
+    The text goes into a checkpoint's description, so that training data can be recognised later.
+    """
     return base64.b64encode(
         b"".join(sorted({key for one in instances for key in _keys(one)}))
     ).decode()
 
 
 def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
-    """Say for each instance whether a quarter or more of its rows have those fingerprints."""
+    """Say for each instance whether it overlaps the training data that `texts` are the hashes of.
+
+    The texts come from `fingerprints`. An instance overlaps if a quarter or more of its pairs of
+    consecutive requests are among them.
+    """
     data = b"".join(map(base64.b64decode, texts))
     seen = {data[k : k + _BYTES] for k in range(0, len(data), _BYTES)}
     hits = ([key in seen for key in _keys(one)] if seen else [] for one in instances)
@@ -31,6 +39,7 @@ def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
 
 
 def _keys(instance: Instance) -> list[bytes]:
+    """Return a short hash for each pair of requests of an instance that are released in a row."""
     order = np.lexsort([*instance.locations.T, instance.releases])
     places, gaps = instance.locations[order], np.diff(instance.releases[order]).round(4)
     rows = np.column_stack([places[:-1], places[1:], gaps]).astype(np.float32)

@@ -1,4 +1,7 @@
-"""Each task's test set. It is stored, since NumPy may one day draw other numbers from a seed."""
+"""Reading and writing each task's test set.
+
+The sets are stored, since NumPy may one day draw other numbers from a seed.
+"""
 
 import json
 import os
@@ -23,7 +26,17 @@ TIME_NOISE = 0.05  # of the stored predicted times, as a share of the horizon
 
 
 class FixedSet(NamedTuple):
-    """A task's test instances, with each one's best known route and the two ends of its η."""
+    """A task's test instances, with each one's best known route and its prediction error η.
+
+    Attributes
+    ----------
+    instances
+        The instances, which are the same in every release.
+    optima
+        For each instance, the best known offline route, with a lower bound on the optimum.
+    etas
+        For each instance, the lower and the upper end of η. They are equal where η is proven.
+    """
 
     instances: Sequence[Instance]
     optima: Sequence[Optimum]
@@ -31,10 +44,32 @@ class FixedSet(NamedTuple):
 
 
 def load_test_set(task: str, predicted_times: bool = False) -> FixedSet:
-    """The test set of one of the benchmark's ids, or that in a file of `oltsp test-set`.
+    """Load the fixed test instances of a benchmark task, with their optima and prediction errors.
 
-    With `predicted_times`, the instances have their predicted release times too. On a task with a
-    pattern, those are the usual times.
+    Parameters
+    ----------
+    task
+        The id of one of the benchmark's tasks, such as "OLTSP-Flower-v0", or the path of a file
+        that the command `oltsp test-set` wrote.
+    predicted_times
+        Whether the instances have their predicted release times too. On a task with a pattern, such
+        as "OLTSP-Wave20-v0", those are the requests' usual times.
+
+    Returns
+    -------
+    FixedSet
+        A named tuple of `instances`, `optima` and `etas`, with an entry in each for every instance.
+
+    Raises
+    ------
+    ValueError
+        If `task` is neither an id with a test set nor a readable test set's file.
+
+    Examples
+    --------
+    >>> instances, optima, etas = oltsp_env.load_test_set("OLTSP-Wave20-v0")
+    >>> len(instances), instances[0].n, optima[0].exact
+    (500, 20, True)
     """
     if str(task) not in TEST_SET_IDS and os.path.isfile(task):
         own = read_own_set(Path(task))
@@ -67,7 +102,10 @@ def load_test_set(task: str, predicted_times: bool = False) -> FixedSet:
 
 
 def write_test_set(path: str | os.PathLike[str], fixed: FixedSet) -> None:
-    """The instances must have one space, one size and predicted times."""
+    """Write a built-in task's test set to a compressed .npz file.
+
+    The instances must share one space and one number of requests, and have predicted release times.
+    """
     instances, first = fixed.instances, fixed.instances[0]
     head = {"format": FORMAT, "version": VERSION, "closed": first.closed}
     contexts: dict[str, Any] = {}

@@ -16,9 +16,10 @@ TEST_SET_IDS = TASK_IDS | PATTERN_IDS
 
 
 def kind_of(env_id: str) -> str:
+    """Return the kind of space or the task's name behind a Gymnasium id, refusing an unknown id."""
     return checks.choice("env", env_id.removeprefix("oltsp_env:"), IDS)
 
 
 def source_for(env_id: str, **arguments: Any) -> Source:
-    """What `gym.make` would draw instances from."""
+    """Build the source from which `gym.make(env_id, **arguments)` would draw its instances."""
     return make_source(kind_of(env_id), **arguments)

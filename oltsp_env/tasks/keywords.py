@@ -30,7 +30,10 @@ PredictorLike: TypeAlias = Predictor | _Fields | _File
 
 
 class SpaceArguments(TypedDict, total=False):
-    """The space and the variant. `extent` is how much of an unbounded edge or axis is used."""
+    """The arguments that choose the metric space, and whether a route must end at the origin.
+
+    `extent` is how much of an unbounded edge or axis is used.
+    """
 
     space: Space | _Fields | _File | Callable[[np.random.Generator], Space]
     closed: bool
@@ -44,7 +47,7 @@ class SpaceArguments(TypedDict, total=False):
 
 
 class ReleaseArguments(TypedDict, total=False):
-    """When requests appear, and how far off their predicted times are."""
+    """The arguments that say when requests appear, and how far off their predicted times are."""
 
     releases: str | ReleaseProcess | Adversary | _Fields
     horizon: float
@@ -56,7 +59,7 @@ class ReleaseArguments(TypedDict, total=False):
 
 
 class RequestArguments(SpaceArguments, ReleaseArguments, total=False):
-    """All that decides the instances, except for their predicted places."""
+    """All arguments that decide the instances, except for those of their predicted places."""
 
     n_requests: int | Sequence[int]
     requests: str | RequestProcess | _Fields
@@ -72,7 +75,7 @@ class RequestArguments(SpaceArguments, ReleaseArguments, total=False):
 
 
 class PredictorArguments(TypedDict, total=False):
-    """Where requests are expected."""
+    """The arguments that decide how the requests' places are predicted."""
 
     predictor: PredictorLike
     noise: float
@@ -80,13 +83,13 @@ class PredictorArguments(TypedDict, total=False):
 
 
 class SourceArguments(RequestArguments, PredictorArguments, total=False):
-    """All that decides the instances."""
+    """All arguments that decide which instances are drawn."""
 
     eta: float
 
 
 class OptionArguments(TypedDict, total=False):
-    """How a model sees an episode, plays it and is paid for it."""
+    """The arguments that decide a model's observations, actions and rewards."""
 
     reward: str
     score: bool
@@ -102,11 +105,11 @@ class OptionArguments(TypedDict, total=False):
 
 
 class TaskArguments(SourceArguments, OptionArguments, total=False):
-    """A whole task."""
+    """All arguments of a task with random instances: what is drawn, and how a model plays it."""
 
 
 class EnvironmentArguments(TaskArguments, total=False):
-    """A whole task, which may be a list of instances."""
+    """All arguments of a task, including a list of instances to play in place of random ones."""
 
     instances: Instances
 
@@ -121,7 +124,11 @@ class Default(Enum):
 
 
 def spelled_out(function: Function) -> Function:
-    """Replace `**arguments` in a function's signature by the keywords that their type lists."""
+    """Decorate a function so that its signature lists each keyword that its `**arguments` takes.
+
+    The keywords are those of the `TypedDict` in the annotation of `**arguments`. Only the signature
+    that `inspect` and `help` show is changed.
+    """
     signature = inspect.signature(function)
     *own, rest = signature.parameters.values()
     [keywords] = get_args(rest.annotation)
@@ -134,5 +141,8 @@ def spelled_out(function: Function) -> Function:
 
 
 def named_in(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Drop the arguments that a caller has only copied from a signature's defaults."""
+    """Return the arguments without those whose value is the placeholder `Default.OF_THE_TASK`.
+
+    A caller passes that value only by copying the defaults from a function's signature.
+    """
     return {name: value for name, value in arguments.items() if value is not Default.OF_THE_TASK}

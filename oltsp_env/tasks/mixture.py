@@ -1,4 +1,7 @@
-"""The mixture of settings on which one network learns to play them all."""
+"""The weighted mixture of settings on which one network learns to play them all.
+
+A setting is a weight, a kind of space or a task's name, and the environment's arguments.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -53,10 +56,12 @@ _TIME_NOISES = {0.015: 0.15, 0.05: 0.65, 0.12: 0.12, 0.4: 0.08}
 def mixed_settings(
     focus: str | None, closed: bool, large: bool, tasks: bool = False
 ) -> list[Setting]:
-    """All eight spaces, open and closed, with many kinds of predictions and releases.
+    """List the settings that `OLTSP-Mixture-v0` draws from, each as (weight, kind, arguments).
 
-    A `focus`, which is a kind of space, gets two thirds of the small instances in the given
-    variant. With `large`, sizes go up to 130. With `tasks`, the benchmark's get most steps.
+    They cover all eight spaces, open and closed, with many kinds of predictions and releases. A
+    `focus`, which is a kind of space, gets two thirds of the small instances, in the variant that
+    `closed` gives. With `large`, sizes go up to 130 requests. With `tasks`, the benchmark's tasks
+    get most of the steps.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(
@@ -73,7 +78,7 @@ def mixed_settings(
 
 
 def with_noisy_times(settings: list[Setting]) -> list[Setting]:
-    """Give each setting predicted release times, at several levels of noise."""
+    """Split each setting into several that predict release times, at different levels of noise."""
     return [
         (weight * chance, kind, own | {"release_noise": share * _horizon_of(kind, own)})
         for weight, kind, own in settings
@@ -82,10 +87,15 @@ def with_noisy_times(settings: list[Setting]) -> list[Setting]:
 
 
 def _horizon_of(kind: str, arguments: dict[str, Any]) -> float:
+    """Return the length of the period in which a task with these arguments releases requests."""
     return (task_for(kind).defaults | arguments).get("horizon", UniformReleases.horizon)
 
 
 def _tasks(steps: float) -> list[Setting]:
+    """List the benchmark's tasks as settings of the mixture, weighted to get `steps` in all.
+
+    A setting's steps are its weight times its number of requests.
+    """
     shares: list[Setting] = [(_TASK_WEIGHTS.get(name, 1), name, {}) for name in TASKS]
     shares.append((_EXACT_FLOWER_WEIGHT, "flower", {"noise": 0.0}))
     steps /= sum(share for share, *_ in shares)
@@ -96,6 +106,11 @@ def _tasks(steps: float) -> list[Setting]:
 
 
 def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:
+    """Yield the mixture's settings of up to ten requests: each variation on each kind of space.
+
+    Each comes open and closed. The space in `focus`, or else the flower, has extra weight in the
+    variant that `focus_closed` gives.
+    """
     boost = _FOCUS_BOOST if focus else _USUAL_BOOST
     for kind in KINDS:
         for closed in (True, False):
@@ -106,7 +121,10 @@ def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:
 
 @cache
 def _large() -> list[Setting]:
-    """Each gets an equal share of the steps."""
+    """List the mixture's 400 settings of 15 to 130 requests, which are drawn from a fixed seed.
+
+    Each is weighted so that it gets an equal share of the training steps.
+    """
     rng, settings = np.random.default_rng(0), []
     for _ in range(_LARGE_SETTINGS):
         kind = str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES))

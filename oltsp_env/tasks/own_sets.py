@@ -23,6 +23,8 @@ _FIELDS = "locations", "releases", "predictions", "context", "predicted_releases
 
 
 class OwnSet(NamedTuple):
+    """A user's own test set: the instances, each one's best known route and η, and their origin."""
+
     instances: Sequence[Instance]
     optima: Sequence[Optimum]
     etas: Sequence[Interval]
@@ -33,7 +35,11 @@ class OwnSet(NamedTuple):
 
 
 def write_own_set(file: BinaryIO, own: OwnSet) -> None:
-    """Each space is written once. Each field is the instances' values end to end."""
+    """Write a user's own test set to an open file, as compressed NumPy arrays.
+
+    Each distinct space is written once. Each field, such as the locations, is one flat array with
+    all instances' values end to end.
+    """
     spaces = {space: k for k, space in enumerate(dict.fromkeys(one.space for one in own.instances))}
     values = {name: [getattr(one, name) for one in own.instances] for name in _FIELDS}
     head = {
@@ -63,6 +69,10 @@ def write_own_set(file: BinaryIO, own: OwnSet) -> None:
 
 
 def read_own_set(path: Path) -> OwnSet:
+    """Read a user's own test set from a file that `oltsp test-set` wrote.
+
+    A file that is damaged, of another kind or too large is a `ValueError` that names it.
+    """
     with naming(path):
         try:
             with zipfile.ZipFile(path) as archive:
@@ -75,6 +85,7 @@ def read_own_set(path: Path) -> OwnSet:
 
 
 def _own_set(stored: dict[str, np.ndarray]) -> OwnSet:
+    """Rebuild a user's own test set from the named arrays of its file."""
     head = json.loads(stored["head"].item())
     checks.stored_format(head, FORMAT, VERSION)
     spaces = [space_from_dict(description) for description in head["spaces"]]
@@ -101,6 +112,7 @@ def _own_set(stored: dict[str, np.ndarray]) -> OwnSet:
 
 
 def _cut(values: np.ndarray, shapes: Sequence[Any]) -> list[Any]:
+    """Split a flat array into consecutive arrays of the given shapes. A shape None gives None."""
     ends = np.cumsum([0 if shape is None else np.prod(shape, dtype=int) for shape in shapes])
     parts = zip(np.split(values, ends[:-1]), shapes, strict=True)
     return [None if shape is None else part.reshape(shape) for part, shape in parts]

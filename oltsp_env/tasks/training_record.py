@@ -1,4 +1,4 @@
-"""What an agent or a predictor learned from, and how that bears on the instances that score it."""
+"""What an agent or a predictor was trained on, and whether that makes a later score unfair."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,9 +27,9 @@ class TrainingRecord:
     conditions
         The space, the generator of places, the release process and a log's speed, where known.
     rows
-        The fingerprints of the listed instances that it learned from, for each stage.
+        Hashes of the requests of the listed instances that were learned from, for each stage.
     openings
-        The fingerprints of the first instance that each of the training's seeds draws.
+        Hashes of the requests of the first instance that each of the training's seeds draws.
     """
 
     conditions: Conditions = field(default_factory=dict)
@@ -46,7 +46,7 @@ class TrainingRecord:
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Self:
-        """Read a checkpoint's description, with the earlier stages that it started from."""
+        """Read the record from a checkpoint's description, including earlier stages of training."""
         stages = [description]
         while stages[-1].get("started_from"):
             stages.append(stages[-1]["started_from"])
@@ -56,12 +56,18 @@ class TrainingRecord:
         return cls(description.get("conditions", {}), rows, openings)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the record as JSON data for a checkpoint's description, without empty entries."""
         # Each fingerprint fills whole groups of base 64, so the texts can be joined.
         texts = {"rows": "".join(self.rows), "openings": "".join(self.openings)}
         return {key: one for key, one in {"conditions": self.conditions, **texts}.items() if one}
 
     def caveats(self, instances: Sequence[Instance], conditions: Conditions) -> dict[str, Any]:
-        """Return what makes a score on these instances unfair or unusual, under a report's keys."""
+        """Find what would make the trained model's score on these instances unfair or unusual.
+
+        The result has only the keys that apply. "trained_on" counts the instances that overlap the
+        training data, "trained_with_this_seed" says that a training seed drew them, and
+        "trained_otherwise" maps each condition that differs to its values in the training and now.
+        """
         differing = {
             key: [then, conditions[key]]
             for key, then in self.conditions.items()
@@ -76,13 +82,13 @@ class TrainingRecord:
 
 
 def record_of(learner: object) -> TrainingRecord:
-    """Return a policy's or a predictor's record, which is empty if it has none."""
+    """Return the record of what a policy or a predictor was trained on, or else an empty record."""
     record = getattr(learner, "trained_on", None)
     return record if isinstance(record, TrainingRecord) else TrainingRecord()
 
 
 def caveats_in_words(label: str, caveats: Mapping[str, Any]) -> list[str]:
-    """Word what `TrainingRecord.caveats` found."""
+    """Turn what `TrainingRecord.caveats` found into sentences about the model named `label`."""
     differences = [
         f"with the {key} {then}, and plays with {now}"
         for key, (then, now) in caveats.get("trained_otherwise", {}).items()
@@ -102,7 +108,11 @@ def caveats_in_words(label: str, caveats: Mapping[str, Any]) -> list[str]:
 
 
 def conditions_of(source: Source) -> dict[str, str]:
-    """Describe in words the parts of a source that a learner comes to rely on."""
+    """Describe a source's space, generator of places and release process, each as a short text.
+
+    A model comes to rely on these, so a report compares those of its training with those of a test.
+    For listed instances the result is whatever is known of them, such as a log's speed.
+    """
     if isinstance(source, Listed):
         return dict(source.conditions)
     if not isinstance(source, Generated):
@@ -113,7 +123,10 @@ def conditions_of(source: Source) -> dict[str, str]:
 
 
 def in_words(part: object) -> str:
-    """Name a generator with its parameters, alike in every process."""
+    """Return a text that names a generator with its parameters, or shows any other value.
+
+    Unlike `repr`, it holds no memory address of a function, so it is the same in every process.
+    """
     if isinstance(part, TimesOf):
         return f"TimesOf({in_words(part.process)})"
     if dataclasses.is_dataclass(part) and not isinstance(part, type):
