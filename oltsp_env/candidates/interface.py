@@ -1,6 +1,6 @@
 """The observations of the interface "candidates", and the action that each choice stands for."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -14,6 +14,8 @@ from oltsp_env.compiled import inlined, lean_kernel
 from oltsp_env.simulator.batch_step import NO_COPIES
 from oltsp_env.simulator.state import WAIT, Atlas, Known
 from oltsp_env.simulator.threads import Job
+
+Indices: TypeAlias = int | np.ndarray  # one index, or an array of them
 
 
 def observation_space(is_timed: bool, plans: int) -> spaces.Box:
@@ -36,11 +38,11 @@ class Circles:
         # [episode, action]: the value of `_stages` when the action was last taken
         self.taken_at = np.zeros(known.reach.shape, np.int32)
 
-    def restart(self, episodes: Any) -> None:
+    def restart(self, episodes: Indices) -> None:
         """Forget the actions that were taken in the given episodes."""
         self.taken_at[episodes] = 0
 
-    def broken(self, known: Known, episodes: Any, actions: Any) -> np.ndarray:
+    def broken(self, known: Known, episodes: Indices, actions: Indices) -> np.ndarray:
         """Return the actions, with waiting in place of each one that would go in a circle.
 
         That is each action that was already taken since its episode's last release or service.
@@ -48,12 +50,12 @@ class Circles:
         is_circle = self.taken_at[episodes, actions] == _stages(known.servers)[episodes]
         return np.where(is_circle, WAIT, actions)
 
-    def note(self, known: Known, episodes: Any, actions: Any) -> None:
+    def note(self, known: Known, episodes: Indices, actions: Indices) -> None:
         """Record that the given episodes take these actions now, to detect a later repeat."""
         self.taken_at[episodes, actions] = _stages(known.servers)[episodes]
 
 
-def _stages(servers: Any) -> Any:
+def _stages(servers: np.ndarray) -> np.ndarray:
     """Return for each episode's server record 1 plus the number of releases and services so far."""
     return 1 + 2 * servers["count"] - servers["unreleased"] - servers["unserved"]
 
@@ -83,7 +85,7 @@ class Candidates:
         self._everyone = np.arange(count)
         self.restart(self._everyone)
 
-    def restart(self, episodes: Any) -> None:
+    def restart(self, episodes: Indices) -> None:
         """Forget the units, plans and past actions of episodes that begin on a new instance."""
         self._units["released"][episodes] = UNMEASURED
         self.circles.restart(episodes)

@@ -1,15 +1,19 @@
 """The action mask as data, for libraries that do not call `action_masks()`."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from oltsp_env.simulator.state import WAIT
 
 KEY = "action_mask"
+# The wrapped environment decides what else these hold.
+_Masked = dict[str, Any]
+_Info = dict[str, Any]
 
 
 class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -47,7 +51,7 @@ class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
     [True, False, True, False]
     """
 
-    def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
+    def __new__(cls, env: gym.Env | VectorEnv | None = None, *arguments: Any, **named: Any) -> Any:
         """Make the wrapper, which is a `VectorActionMask` if `env` is a vector environment."""
         if isinstance(env, VectorEnv):
             return VectorActionMask(env, *arguments, **named)
@@ -59,17 +63,17 @@ class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._layout = _Layout(env.observation_space, env.action_space, key, beside)
         self.observation_space = self._layout.space
 
-    def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+    def reset(self, **kwargs: Any) -> tuple[_Masked, _Info]:
         """Reset the environment, and add the action mask to its observation and its info."""
         return self._masked(*self.env.reset(**kwargs), False)
 
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: int | np.integer) -> tuple[_Masked, SupportsFloat, bool, bool, _Info]:
         """Step the environment, and add the new action mask to its observation and its info."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         observation, info = self._masked(observation, info, terminated)
         return observation, reward, terminated, truncated, info
 
-    def _masked(self, observation: Any, info: dict[str, Any], is_over: bool) -> tuple[Any, Any]:
+    def _masked(self, observation: Any, info: _Info, is_over: bool) -> tuple[_Masked, _Info]:
         """Return the observation and the info, each with the current action mask added."""
         mask = self._layout.ended() if is_over else self.env.get_wrapper_attr("action_masks")()
         return self._layout.join(observation, mask), {**info, KEY: mask.astype(np.int8)}
@@ -85,11 +89,11 @@ class VectorActionMask(VectorWrapper):
         self.single_observation_space = self._layout.space
         self.observation_space = batch_space(self._layout.space, env.num_envs)
 
-    def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
+    def reset(self, **kwargs: Any) -> tuple[_Masked, _Info]:
         """Reset the environments, and add the action masks to their observations and their info."""
         return self._masked(*self.env.reset(**kwargs), masks_of(self.env))
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[_Masked, np.ndarray, np.ndarray, np.ndarray, _Info]:
         """Step the environments, and add the new action masks to the observations and the info.
 
         Each observation in `info["final_obs"]` gets the mask of the episode that has ended.
@@ -107,7 +111,7 @@ class VectorActionMask(VectorWrapper):
         observation, info = self._masked(observation, info, masks)
         return observation, rewards, terminated, truncated, info
 
-    def _masked(self, observation: Any, info: dict[str, Any], masks: np.ndarray) -> tuple[Any, Any]:
+    def _masked(self, observation: Any, info: _Info, masks: np.ndarray) -> tuple[_Masked, _Info]:
         """Return the observations and the info, each with the given action masks added."""
         added = {KEY: masks.astype(np.int8), f"_{KEY}": np.ones(len(masks), bool)}
         return self._layout.join(observation, masks), info | added
@@ -137,7 +141,7 @@ class _Layout:
         self._size = int(actions.n)
         self.space = gym.spaces.Dict(self.join(seen, gym.spaces.Box(0, 1, (self._size,), np.bool_)))
 
-    def join(self, observation: Any, mask: Any) -> dict[str, Any]:
+    def join(self, observation: Any, mask: np.ndarray | gym.Space) -> _Masked:
         """Return a dict that holds both an observation and its mask, or both of their spaces."""
         rest = observation if self._beside is None else {self._beside: observation}
         return {**rest, self._key: mask}

@@ -1,7 +1,7 @@
 """Observing what is known in advance: the coordinates of places, and each request's context."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -205,7 +205,7 @@ def _width_of(space: Space) -> int:
     return 2 if isinstance(space, Graph) else space.width
 
 
-def _padded(values: Any, width: int) -> np.ndarray:
+def _padded(values: np.ndarray, width: int) -> np.ndarray:
     """Return a copy of an array whose last axis is cut to `width`, or padded with zeros."""
     padded = np.zeros((*values.shape[:-1], width))
     padded[..., : values.shape[-1]] = values[..., :width]

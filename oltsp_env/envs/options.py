@@ -134,7 +134,9 @@ class Options:
         note_options(space, unseen)
         return space
 
-    def narrowed(self, allowed: np.ndarray, known: Known, candidates: Candidates | None) -> Any:
+    def narrowed(
+        self, allowed: np.ndarray, known: Known, candidates: Candidates | None
+    ) -> np.ndarray:
         """Turn masks over the simulator's actions into the masks that the agent sees.
 
         `allowed` is [episode, action], from the simulator or from a shield. With `masks="all"` it
@@ -151,7 +153,7 @@ class Options:
         return masks
 
 
-def last_info(server: Any, scored: Instance | None) -> dict[str, Any]:
+def last_info(server: np.void | np.ndarray, scored: Instance | None) -> dict[str, Any]:
     """Return the `info` of an episode's last step, from the simulator's record of its server.
 
     It has the makespan and "forced_finish". If the instance is given as `scored`, it also has the

@@ -1,10 +1,11 @@
 """The environment behind `gym.make`."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
@@ -28,6 +29,9 @@ from oltsp_env.simulator.view import View
 from oltsp_env.simulator.watched import WatchedEpisode
 from oltsp_env.tasks.arguments import as_instance
 from oltsp_env.tasks.keywords import EnvironmentArguments, named_in, spelled_out
+
+if TYPE_CHECKING:
+    from oltsp_env.rendering.viewer import Viewer
 
 
 class OLTSPEnv(HasSpec, gym.Env):
@@ -193,7 +197,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         self.render_mode = render_mode
         if render_mode is not None:
             checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
-        self._viewer: Any = None
+        self._viewer: Viewer | None = None
         capacity, timed, options = self.source.capacity, is_timed(self.source), self.options
         self.action_space = options.action_space(capacity)
         self.observation_space = options.observation_space(capacity, timed)
@@ -341,7 +345,7 @@ class OLTSPEnv(HasSpec, gym.Env):
             return seen.copy()
         return np.append(seen, added.of_slots(state.known, ONLY_ROW, candidates.actions))
 
-    def render(self) -> Any:
+    def render(self) -> np.ndarray | None:
         """Draw the episode so far, showing only what the agent knows.
 
         Returns
@@ -384,7 +388,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         action, detour = self._checked(action)
         return detour or Move(self.view.move_for(action).target, self.view.wake_time)
 
-    def action_for(self, target: Any) -> int | None:
+    def action_for(self, target: np.ndarray | None) -> int | None:
         """Find the action that sends the server towards a point.
 
         Parameters
@@ -417,7 +421,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         """
         self._finish = finish
 
-    def _checked(self, action: Any) -> tuple[int, Move | None]:
+    def _checked(self, action: int | np.integer | np.ndarray) -> tuple[int, Move | None]:
         """Check an agent's action, and translate it to the simulator's action.
 
         The second result is the move that `head_for` has set, if the action is to wait, or else
@@ -463,7 +467,9 @@ class OLTSPEnv(HasSpec, gym.Env):
         """
         self._current.wake_at(time)
 
-    def head_for(self, point: Any, speed: float = 1.0, then: Move | None = None) -> None:
+    def head_for(
+        self, point: ArrayLike | None, speed: float = 1.0, then: Move | None = None
+    ) -> None:
         """Make the next step head for any point of the space, if that step's action is 0 (wait).
 
         Parameters
@@ -475,7 +481,9 @@ class OLTSPEnv(HasSpec, gym.Env):
         then
             A move to go on with at the wake-up time, within the same step, as in `Move`.
         """
-        target = None if point is None and then else self._current.space.point(point, "target")
+        target = None
+        if point is not None or not then:  # The space refuses a None that nothing follows.
+            target = self._current.space.point(point, "target")  # type: ignore[arg-type]
         self._detour = Move(target, speed=speed, then=then)
 
     @property

@@ -16,7 +16,7 @@ def note_options(actions: gym.Space, options: dict[str, Any]) -> None:
     setattr(actions, _OPTIONS, options)
 
 
-def options_noted_in(actions: Any) -> dict[str, Any]:
+def options_noted_in(actions: object) -> dict[str, Any]:
     """Return the environment's options that are recorded on an action space, or an empty dict."""
     return getattr(actions, _OPTIONS, {})
 
@@ -29,7 +29,7 @@ def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
     setattr(actions, _SCALES, scales)
 
 
-def scales_noted_in(actions: Any) -> list[list[float]] | None:
+def scales_noted_in(actions: object) -> list[list[float]] | None:
     """Return what `note_scales` recorded on an action space, or None if it recorded nothing.
 
     That is the means and the spreads of the observed coordinates and context.
@@ -37,7 +37,7 @@ def scales_noted_in(actions: Any) -> list[list[float]] | None:
     return getattr(actions, _SCALES, None)
 
 
-def wrappers_noted_in(actions: Any) -> dict[tuple[str, str], bool]:
+def wrappers_noted_in(actions: object) -> dict[tuple[str, str], bool]:
     """Return the wrappers that version 0.2 recorded on the action space of a saved model.
 
     No later version records any. For each wrapper's module and name, the value says whether it

@@ -39,7 +39,7 @@ class HasSpec:
     _spec: Spec | None = None
 
     @property
-    def spec(self) -> Any:
+    def spec(self) -> EnvSpec | None:
         """The id and the arguments that `gym.make` made the environment with, or else None."""
         return self._spec
 

@@ -1,9 +1,8 @@
 """A wrapper whose actions also say when the agent wants to decide again."""
 
-from typing import Any
-
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
@@ -35,7 +34,7 @@ class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         until = gym.spaces.Box(0.0, np.inf, (1,), np.float64)
         self.action_space = gym.spaces.Tuple([env.action_space, until])
 
-    def action(self, action: Any) -> Any:
+    def action(self, action: tuple[int, ArrayLike]) -> int:
         """Set the wake-up time from an (action, time) pair, and return the action alone."""
         choice, until = action
         self.env.get_wrapper_attr("wake_at")(np.asarray(until, float).item())

@@ -1,11 +1,13 @@
 """The environment behind `gym.make_vec`."""
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from oltsp_env import checks
 from oltsp_env.candidates.interface import Candidates
@@ -137,7 +139,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         self._rows = np.zeros(num_envs, int)
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | np.ndarray | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Start every episode, or only the marked ones, on its next instance.
 
@@ -177,7 +182,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             crew.start(*self._observing(others, copies), *self._starting(chosen, copies))
         return self._observation(copies), {}
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Carry out one action in each episode, as `OLTSPEnv.step` does.
 
         Parameters
@@ -350,7 +357,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """
         return self.call(name)
 
-    def _chosen(self, mask: Any) -> np.ndarray:
+    def _chosen(self, mask: ArrayLike | None) -> np.ndarray:
         """Check a `reset_mask`, and return the episodes that it marks, or all for None."""
         if mask is None:
             return np.arange(self.num_envs)
@@ -383,13 +390,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """
         stream = stream_for(self.source, self.np_random, self._stream)
         if stream is not self._stream:
-            in_turn = isinstance(self.source, Listed) and self.source.in_turn
-            shares = self.source.dealt(self.num_envs) if in_turn else []  # type: ignore[attr-defined]
+            shares = []
+            if isinstance(self.source, Listed) and self.source.in_turn:
+                shares = self.source.dealt(self.num_envs)
             self._own_streams = {k: InstanceStream(one, stream.rng) for k, one in enumerate(shares)}
             self._stream = stream
         return stream
 
-    def _checked(self, given: Any) -> np.ndarray:
+    def _checked(self, given: ArrayLike) -> np.ndarray:
         """Check the agent's action for each episode, and translate it to the simulator's."""
         actions = np.asarray(given)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":

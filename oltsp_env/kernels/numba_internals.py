@@ -56,7 +56,7 @@ def _refusing(function: Callable[..., object]) -> Callable[..., NoReturn]:
     return refuse
 
 
-def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> "_Kernel":
     """Return numba's compiling wrapper of a function, as a `kind` with the project's cache."""
     made = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     made.__class__, made.options = kind, options
@@ -64,7 +64,7 @@ def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any
     return made
 
 
-def _name_of(function: Callable[..., Any]) -> str:
+def _name_of(function: Callable[..., object]) -> str:
     """Return a function's full dotted name, with its module."""
     return f"{function.__module__}.{function.__qualname__}"
 
@@ -72,7 +72,7 @@ def _name_of(function: Callable[..., Any]) -> str:
 class _Kernel(CPUDispatcher):
     """A numba dispatcher that holds a kernel's file lock while it compiles that kernel."""
 
-    def compile(self, signature: Any) -> Any:
+    def compile(self, signature: object) -> object:
         """Compile or load the kernel for some argument types, and then release its file lock."""
         with global_compiler_lock, ExitStack() as self._cache.held:
             return super().compile(signature)
@@ -93,12 +93,12 @@ class _Called(_Kernel):
     """
 
     @property
-    def _numba_type_(self) -> Any:
+    def _numba_type_(self) -> numba.types.Dispatcher:
         """Return the twin's numba type, so that calls from other kernels go to the twin."""
         return self._twin._numba_type_
 
     @cached_property
-    def _twin(self) -> Any:
+    def _twin(self) -> _Kernel:
         """Make the copy of this kernel that other kernels call, and that Python cannot call."""
         lighter = {"no_cpython_wrapper": True, "pipeline_class": _NestedCompiler}
         return _dispatcher(_Kernel, self.py_func, self.options | lighter)
@@ -107,7 +107,7 @@ class _Called(_Kernel):
 class _NestedCompiler(compiler.Compiler):
     """Numba's compiler, set up for a kernel that only other kernels call."""
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self.state.library = _NestedLibrary(self.state.targetctx.codegen(), "nested")
         self.state.library.enable_object_caching()
@@ -148,7 +148,7 @@ class _Cache(NullCache):
         # Taken now, since the file may change while the process runs.
         self._fingerprint = fingerprint(function.__module__, Path(function.__code__.co_filename))
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: Any) -> Any:
         """Load the compiled kernel for some argument types, or return None if none is stored.
 
         In that case the kernel's file lock is taken, and stays in `held` until compiling is done.
@@ -163,14 +163,14 @@ class _Cache(NullCache):
         context.refresh()
         return compiler.CompileResult._rebuild(context, *pickle.loads(data))
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: object, result: Any) -> None:
         """Store a kernel that has just been compiled, if other processes could load it."""
         _notice.finished(self._name)
         if not result.library.has_dynamic_globals:  # Those are addresses in this process.
             with suppress(pickle.PicklingError):
                 self._entry(signature).write(serialize.dumps(result._reduce()))
 
-    def _entry(self, signature: Any) -> Entry:
+    def _entry(self, signature: object) -> Entry:
         return Entry(self._fingerprint, f"{self._name}.{self._use}", str(signature), processor())
 
 

@@ -24,7 +24,7 @@ def page_of(traces: Sequence[Trace]) -> str:
         length, label = scale_bar(_SIDE / scale * metres)
         bar = {"length": round(length / metres * scale, 1), "label": label}
 
-    def on_the_page(places: np.ndarray) -> Any:
+    def on_the_page(places: np.ndarray) -> list[list[float]]:
         """Convert places of the layout to the page's coordinates, as nested lists."""
         return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
 

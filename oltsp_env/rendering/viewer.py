@@ -26,7 +26,7 @@ class Viewer:
         self._figure: Any = None
         self._panel: Panel | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Viewer"], tuple[bool, float]]:
         return type(self), (self._in_window, self._frames_a_second)
 
     def draw(self, trace: Trace) -> np.ndarray | None:

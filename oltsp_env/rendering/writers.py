@@ -35,7 +35,7 @@ def _ffmpeg_writer() -> type[FFMpegWriter]:
     class PackagedWriter(FFMpegWriter):
         @classmethod
         def bin_path(cls) -> str:
-            return program
+            return str(program)
 
     return PackagedWriter
 

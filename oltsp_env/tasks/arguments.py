@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,11 @@ from oltsp_env.readers.logs.log import Log
 from oltsp_env.spaces.catalog import KINDS, default_space, space_from_dict
 from oltsp_env.spaces.space import Space
 from oltsp_env.tasks.catalog import task_for
-from oltsp_env.tasks.keywords import named_in
+from oltsp_env.tasks.keywords import PredictorLike, named_in
 from oltsp_env.tasks.mixture import mixed_settings, with_noisy_times
 from oltsp_env.tasks.training_record import SPEED, in_words, unseen_rows
 
-PARTS: dict[str, dict[str, Any]] = {
+PARTS: dict[str, dict[str, type]] = {
     "locations": {
         "uniform": locations.UniformLocations,
         "clustered": locations.ClusteredLocations,
@@ -133,7 +133,7 @@ class _Arguments:
         return self.part("predictor", next(implied, default))
 
 
-def _refusal(part: str, value: Any) -> ValueError:
+def _refusal(part: str, value: object) -> ValueError:
     """Return the error for a bad value of an argument such as "releases", listing good ones."""
     others = {
         "locations": "or a function (rng, space, shape)",
@@ -172,7 +172,7 @@ def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Sour
     return source, list(arguments.asked)
 
 
-def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
+def predictor_for(predictor: PredictorLike | None = None, **parameters: object) -> Any:
     """Build a predictor from a name, a callable, a checkpoint's path or a training's report.
 
     `parameters` are those of a named predictor, such as `noise`. Any that have no effect are
@@ -184,7 +184,7 @@ def predictor_for(predictor: Any = None, **parameters: Any) -> Any:
     return found
 
 
-def has_whole_requests(kind: str, given: Mapping[str, Any]) -> bool:
+def has_whole_requests(kind: str, given: Mapping[str, object]) -> bool:
     """Say whether a task draws places and release times together, by the argument `requests`.
 
     Such a task takes no `locations` or `releases`.
@@ -203,7 +203,7 @@ def generators_of(predictor: object) -> dict[str, Any]:
     return {part: one for part, one in brought.items() if one}
 
 
-def request_range(count: Any) -> tuple[int, int]:
+def request_range(count: int | Sequence[int]) -> tuple[int, int]:
     """Check `n_requests`, a number or a pair, and return the fewest and the most that it allows."""
     span = checks.sequence("n_requests", count, 2) if np.ndim(count) else [count, count]
     fewest = checks.whole("n_requests", span[0], 0, MAX_REQUESTS)
@@ -322,6 +322,6 @@ def _listed(arguments: _Arguments) -> Listed:
     return listed
 
 
-def as_instance(value: Any) -> Instance:
+def as_instance(value: Instance | Mapping[str, Any]) -> Instance:
     """Return an `Instance` as it is, or build one from the dict that `Instance.to_dict` gives."""
     return value if isinstance(value, Instance) else Instance.from_dict(value)

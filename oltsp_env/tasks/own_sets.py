@@ -111,7 +111,7 @@ def _own_set(stored: dict[str, np.ndarray]) -> OwnSet:
     return OwnSet(instances, optima, etas, references, head["labels"], *origin)
 
 
-def _cut(values: np.ndarray, shapes: Sequence[Any]) -> list[Any]:
+def _cut(values: np.ndarray, shapes: Sequence[Sequence[int] | None]) -> list[Any]:
     """Split a flat array into consecutive arrays of the given shapes. A shape None gives None."""
     ends = np.cumsum([0 if shape is None else np.prod(shape, dtype=int) for shape in shapes])
     parts = zip(np.split(values, ends[:-1]), shapes, strict=True)
