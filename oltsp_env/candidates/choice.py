@@ -63,7 +63,8 @@ def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float
     first = first_location(known)
     points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
     copy_point(known.targets[episode, ORIGIN], points[0])
-    between, count = distance_matrix(geometry, points), len(points)
+    between = distance_matrix(geometry, points)
+    count = len(points)
     buffers = new_tree_buffers(count)
     for member in range(count):
         buffers.members[member] = member
@@ -83,9 +84,11 @@ def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_ti
     The count includes the two slots for waiting and for the origin.
     """
     server = known.servers[episode]
-    count, pending = server.unserved, server.unserved - server.unreleased
+    count = server.unserved
+    pending = server.unserved - server.unreleased
     _list_unserved(geometry, known, episode, left)
-    points, from_server = left.points[:count], left.distances[WAIT]
+    points = left.points[:count]
+    from_server = left.distances[WAIT]
     for k in range(pending, count if by_times else 0):
         due = known.requests[episode, left.requests[k]].predicted_release - server.time
         left.ready[k] = max(from_server[k], due)
@@ -100,7 +103,8 @@ def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_ti
             best = _least(left.inwards, left.taken, 0, count)
         if best < 0:
             best = _least(from_server, left.taken, 0, count)
-        left.chosen[FIRST_PREDICTION + place], row = best, left.distances[FIRST_PREDICTION + place]
+        left.chosen[FIRST_PREDICTION + place] = best
+        row = left.distances[FIRST_PREDICTION + place]
         left.taken[best] = left.hidden[best] = np.inf
         distances_from(geometry, points[best], points, row)
         for k in range(pending if best < pending else 0):
@@ -115,7 +119,8 @@ def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserve
     Each gets its best known place and its distances from the server and the origin, and no slot
     yet.
     """
-    first, count = first_location(known), 0
+    first = first_location(known)
+    count = 0
     for is_released in (True, False):
         for i in range(known.servers[episode].count):
             request = known.requests[episode, i]
@@ -127,7 +132,9 @@ def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserve
     from_origin = left.distances[ORIGIN]
     distances_from(geometry, known.targets[episode, ORIGIN], left.points[:count], from_origin)
     for k in range(count):
-        left.inwards[k], left.taken[k], left.hidden[k] = min(1 / from_origin[k], 1e300), 0.0, 0.0
+        left.inwards[k] = min(1 / from_origin[k], 1e300)
+        left.taken[k] = 0.0
+        left.hidden[k] = 0.0
 
 
 @lean_kernel

@@ -22,7 +22,9 @@ _COUNTS = 10
 _NEAREST, _SECOND, _FARTHEST, _GAP, _AWAY, _HOME = range(_COUNTS * _LANES, 16 * _LANES, _LANES)
 ROOM = _HOME + _LANES
 _single: Any = np.float32
-_ZERO, _ONE, _FAR = _single(0), _single(1), 1e30
+_ZERO = _single(0)
+_ONE = _single(1)
+_FAR = 1e30
 
 
 @lean_kernel
@@ -58,19 +60,23 @@ def describe_crowd(
     The group is the range `members` of the unserved requests in `left`, and the features are those
     of `Crowd`. The first slot's begin at `out[0]`, and each further slot's `FEATURES` cells later.
     """
-    (low, high), (spacing, span) = members, units
+    low, high = members
+    spacing, span = units
     if low == high:
         return
     room[:_AWAY] = 0.0
     room[_NEAREST:_FARTHEST] = np.inf
-    near, lane, scale = span / spacing, 2.5 * np.sqrt(span / spacing), 1 / span
+    near = span / spacing
+    lane = 2.5 * np.sqrt(span / spacing)
+    scale = 1 / span
     for k in range(low, high):
         for slot in range(slots):
             gap = min(left.distances[unsigned(slot), unsigned(k)] * scale, _FAR)
             room[_GAP + slot] = np.inf if left.chosen[slot] == k else gap
         _count(room, room[_GAP + WAIT], room[_GAP + ORIGIN], _single(near), _single(lane))
     for slot in range(slots):
-        counts, share = room[slot::_LANES], 3 / (high - low + 1)
+        counts = room[slot::_LANES]
+        share = 3 / (high - low + 1)
         crowd = Crowd(
             around=np.log(_ONE + counts[0]),
             close=np.log(_ONE + counts[1]),
@@ -104,7 +110,9 @@ def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, la
     `near` and `lane` are the factors that scale a distance and a detour.
     """
     for slot in range(_LANES):
-        gap, away, home = room[_GAP + slot], room[_AWAY + slot], room[_HOME + slot]
+        gap = room[_GAP + slot]
+        away = room[_AWAY + slot]
+        home = room[_HOME + slot]
         detour = lane * (away + gap - to_server)
         room[slot] += closeness(_single(1.5) * gap)
         room[slot + _LANES] += closeness(_single(5) * gap)

@@ -91,7 +91,8 @@ def needs_units(known: Known, sights: Sights, episode: int) -> bool:
     They are measured at the start, and anew whenever the number of released requests, whose true
     locations are known, has more than doubled.
     """
-    server, measured = known.servers[episode], sights.units[episode].released
+    server = known.servers[episode]
+    measured = sights.units[episode].released
     is_stale = measured == UNMEASURED or server.count - server.unreleased > 2 * measured
     return server.unserved > 0 and is_stale
 
@@ -99,7 +100,8 @@ def needs_units(known: Known, sights: Sights, episode: int) -> bool:
 @kernel
 def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> None:
     """Measure an episode's two units of length anew, and store them in `sights.units`."""
-    server, units = known.servers[episode], sights.units[episode]
+    server = known.servers[episode]
+    units = sights.units[episode]
     units.spacing, units.span = measure_units(geometry_of(atlas, known, episode), known, episode)
     units.released = server.count - server.unreleased
 
@@ -120,7 +122,8 @@ def write_row(
     The simulator's action for each candidate goes into `sights.actions`. `left` and `room` are work
     arrays. The features of plans are left at 0.
     """
-    out, actions = sights.seen[episode], sights.actions[episode]
+    out = sights.seen[episode]
+    actions = sights.actions[episode]
     out[:], actions[:] = 0.0, WAIT
     if not known.servers[episode].unserved:
         out[names.PRESENT] = out[names.USEFUL] = 1.0
@@ -146,20 +149,29 @@ def _describe_slots(
     actions: np.ndarray,
 ) -> None:
     """Write each candidate move's features into `out`, and the action for it into `actions`."""
-    server, reach, (spacing, span) = known.servers[episode], known.reach[episode], units
-    count, pending = server.unserved, server.unserved - server.unreleased
+    server = known.servers[episode]
+    reach = known.reach[episode]
+    spacing, span = units
+    count = server.unserved
+    pending = server.unserved - server.unreleased
     from_server, from_origin = left.distances[WAIT], left.distances[ORIGIN]
-    nearest, nearest_pending, outermost = np.inf, np.inf, 0.0
+    nearest = np.inf
+    nearest_pending = np.inf
+    outermost = 0.0
     for k in range(count):
-        nearest, outermost = min(nearest, from_server[k]), max(outermost, from_origin[k])
+        nearest = min(nearest, from_server[k])
+        outermost = max(outermost, from_origin[k])
         nearest_pending = min(nearest_pending, from_server[k] if k < pending else np.inf)
 
     for slot in range(slots):
-        is_request, is_out = slot >= FIRST_PREDICTION, False
-        actions[slot], home = slot, reach[ORIGIN] if slot == WAIT else 0.0
+        is_request = slot >= FIRST_PREDICTION
+        is_out = False
+        actions[slot] = slot
+        home = reach[ORIGIN] if slot == WAIT else 0.0
         if is_request:
             k = left.chosen[slot]
-            is_out, home = k < pending, from_origin[k]
+            is_out = k < pending
+            home = from_origin[k]
             first = first_location(known) if is_out else FIRST_PREDICTION
             actions[slot] = first + left.requests[k]
         away = reach[actions[slot]]
@@ -197,16 +209,29 @@ def _summarise(known: Known, episode: int, units: Units, out: np.ndarray) -> Non
     They tell of the numbers of requests, the clock, the pace of releases, and how wrong the
     predictions of the released requests were.
     """
-    server, (spacing, span) = known.servers[episode], units
-    count, awaited, unserved = server.count, server.unreleased, server.unserved
-    released, pending, time = count - awaited, unserved - awaited, server.time
-    arrivals, latest, error, moment = 0, 0.0, 0.0, 0.0
+    server = known.servers[episode]
+    spacing, span = units
+    count = server.count
+    awaited = server.unreleased
+    unserved = server.unserved
+    released = count - awaited
+    pending = unserved - awaited
+    time = server.time
+    arrivals = 0
+    latest = 0.0
+    error = 0.0
+    moment = 0.0
     for i in range(count):
         release = known.requests[episode, i].release_time
-        arrivals, latest, moment = arrivals + (release > 0), max(latest, release), moment + release
+        arrivals = arrivals + (release > 0)
+        latest = max(latest, release)
+        moment += release
         error += observed(known, episode, ERROR)[i]
-    clock, tree, error = min(time, 1e3 * span * count), spacing * count, error / max(released, 1)
-    pace, rest = clock / (arrivals + 1), spacing * np.sqrt(count * unserved + 1)
+    clock = min(time, 1e3 * span * count)
+    tree = spacing * count
+    error = error / max(released, 1)
+    pace = clock / (arrivals + 1)
+    rest = spacing * np.sqrt(count * unserved + 1)
     lull = min(np.log1p((time - latest) / pace), LARGEST) if pace > 0 else 0.0
     trend = 2 * moment / (arrivals * time) - 1 if arrivals else 0.0
     summary = Summary(
@@ -243,7 +268,9 @@ def _describe_times(
 
     They are each slot's `DueTime`, and then the episode's `TimeSummary`.
     """
-    server, requests, (spacing, span) = known.servers[episode], known.requests[episode], units
+    server = known.servers[episode]
+    requests = known.requests[episode]
+    spacing, span = units
     for slot in range(SLOTS):
         if FIRST_PREDICTION <= actions[slot] < first_location(known):
             due = requests[actions[slot] - FIRST_PREDICTION].predicted_release - server.time
@@ -251,7 +278,8 @@ def _describe_times(
             times = DueTime(due_in=np.arcsinh(due / span), early_by=np.log1p(early / spacing))
             for feature in range(names.TIME_FEATURES):
                 out[slot * names.TIME_FEATURES + feature] = times[feature]
-    latest, error = -np.inf if server.unreleased else server.time, 0.0
+    latest = -np.inf if server.unreleased else server.time
+    error = 0.0
     for request in requests[: server.count]:
         if request.released:
             error += abs(request.release_time - request.predicted_release)

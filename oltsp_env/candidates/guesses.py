@@ -14,7 +14,8 @@ from oltsp_env.offline.search.kicks import roll
 from oltsp_env.simulator.state import Known
 
 # Before any release, requests are taken to come as if this many had, 1.2 spacings apart.
-_PRIOR_RELEASES, _PRIOR_GAP = 3, 1.2
+_PRIOR_RELEASES = 3
+_PRIOR_GAP = 1.2
 _CAUTION = 0.5
 _SIDES = 2**30
 # A logistic distribution with this slope is close to the standard normal one, and quick to invert.
@@ -37,7 +38,8 @@ def new_draws(plans: int, capacity: int) -> Draws:
 
     The seed is fixed. More capacity only adds places, and leaves the others' numbers as they were.
     """
-    turns, chances = np.empty((plans, capacity), np.int64), np.empty((plans, capacity))
+    turns = np.empty((plans, capacity), np.int64)
+    chances = np.empty((plans, capacity))
     rng_state = np.ones(1, np.uint64)
     for place in range(capacity):
         for plan in range(plans):
@@ -56,7 +58,8 @@ def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
     for end in range(len(keys)):
         place = end
         while place and keys[order[place - 1]] > keys[end] * TIED:
-            order[place], place = order[place - 1], place - 1
+            order[place] = order[place - 1]
+            place -= 1
         order[place] = end
 
 
@@ -85,10 +88,12 @@ def guess_by_pace(
     `outwards` lists the requests by their predicted distance from the origin, and `stop_of` gives
     each request's index in `times`.
     """
-    time, times[:] = (plan + 0.5) / len(draws.turns) * gap, 0.0
+    time = (plan + 0.5) / len(draws.turns) * gap
+    times[:] = 0.0
     for place in draws.turns[plan]:
         if place < len(outwards) and not requests[outwards[place]].released:
-            times[stop_of[outwards[place]]], time = time, time + gap
+            times[stop_of[outwards[place]]] = time
+            time += gap
     delay(times, _CAUTION)
 
 
@@ -111,7 +116,8 @@ def guess_by_times(
     every `gap` gives the rest. `stop_of` gives each request's index in `times`, and `order` is a
     work array to sort in.
     """
-    (spread, doubt), times[:] = _errors(requests[: len(outwards)], now), 0.0
+    spread, doubt = _errors(requests[: len(outwards)], now)
+    times[:] = 0.0
     for place in range(len(outwards)):
         request = requests[outwards[place]]
         if not request.released:
@@ -124,7 +130,8 @@ def guess_by_times(
     by_pace = (plan + 0.5) / len(draws.turns) * gap
     for stop in order[: len(times)]:
         if times[stop] > 0:
-            times[stop], by_pace = times[stop] + doubt * (by_pace - times[stop]), by_pace + gap
+            times[stop] = times[stop] + doubt * (by_pace - times[stop])
+            by_pace += gap
     delay(times, _CAUTION * np.sqrt(doubt))
 
 
@@ -135,12 +142,16 @@ def _errors(requests: np.ndarray, now: float) -> tuple[float, float]:
     The result is the root mean square error, and the mean square error as a share of the variance
     of all predicted times, which is at most 1.
     """
-    squares, count, mean, variance = 0.0, 0, 0.0, 0.0
+    squares = 0.0
+    count = 0
+    mean = 0.0
+    variance = 0.0
     for request in requests:
         late = (request.release_time if request.released else now) - request.predicted_release
         if request.released or late > 0:
             # An overdue request's error is only known to be larger, so it counts double.
-            squares, count = squares + (late if request.released else 2 * late) ** 2, count + 1
+            squares = squares + (late if request.released else 2 * late) ** 2
+            count += 1
         mean += request.predicted_release / len(requests)
     for request in requests:
         variance += (request.predicted_release - mean) ** 2 / len(requests)

@@ -77,11 +77,13 @@ class Candidates:
     def __init__(
         self, known: Known, is_timed: bool, plans: int = 0, timed_plans: bool = False
     ) -> None:
-        count, self._times = len(known.servers), (bool(is_timed), bool(timed_plans))
+        count = len(known.servers)
+        self._times = (bool(is_timed), bool(timed_plans))
         self._plans = allocate_plans(count, known.requests.shape[1], plans) if plans else None
         self.seen = np.zeros((count, size_of(is_timed, plans)), np.float32)
         self.actions = np.zeros((count, SLOTS), np.int64)
-        self.circles, self._units = Circles(known), np.zeros(count, UNITS)
+        self.circles = Circles(known)
+        self._units = np.zeros(count, UNITS)
         self._everyone = np.arange(count)
         self.restart(self._everyone)
 
@@ -104,11 +106,10 @@ class Candidates:
 
         The job writes them into `seen`, and also into `copies` if that is given.
         """
-        sights, n = (
-            Sights(self._units, self.seen, self.actions, *self._times),
-            known.requests.shape[1],
-        )
-        count, microseconds = len(episodes), 2 + n / 10
+        sights = Sights(self._units, self.seen, self.actions, *self._times)
+        n = known.requests.shape[1]
+        count = len(episodes)
+        microseconds = 2 + n / 10
         if self._plans is None:
             return Job(describe, (atlas, known, sights, episodes, copies), count, microseconds)
         arguments = atlas, known, sights, self._plans, episodes, copies
@@ -149,8 +150,10 @@ def _take(
     waiting. Each action is noted in `taken_at`.
     """
     for episode in range(len(slots)):
-        server, slot = servers[episode], slots[episode]
-        stage, action = _stage(server), of_slots[episode, slot]
+        server = servers[episode]
+        slot = slots[episode]
+        stage = _stage(server)
+        action = of_slots[episode, slot]
         if seen[episode, slot * FEATURES + names.USEFUL] <= 0 or taken_at[episode, action] == stage:
             action = WAIT
         # A move that the agent's wake-up time may cut short can be taken up again.

@@ -126,7 +126,9 @@ _ROW = [
     *Candidate._fields,
     *(f"{crowd}_{name}" for crowd in ("pending", "awaited") for name in Crowd._fields),
 ]
-CANDIDATE_FEATURES, CROWD_FEATURES, FEATURES = len(Candidate._fields), len(Crowd._fields), len(_ROW)
+CANDIDATE_FEATURES = len(Candidate._fields)
+CROWD_FEATURES = len(Crowd._fields)
+FEATURES = len(_ROW)
 SUMMARY_FEATURES = len(Summary._fields)
 TIME_FEATURES, TIME_SUMMARY_FEATURES = len(DueTime._fields), len(TimeSummary._fields)
 SIZE = SLOTS * FEATURES + SUMMARY_FEATURES
@@ -171,9 +173,8 @@ def candidate_features(
     parts: list[tuple[Sequence[str], Sequence[str]]] = [(_ROW, Summary._fields)]
     parts += [(DueTime._fields, TimeSummary._fields)] * bool(predicted_times)
     parts += [(Opinion._fields, PlanSummary._fields)] * bool(plans)
-    added = [f"coordinate_{k}" for k in range(coordinates)] + [
-        f"context_{k}" for k in range(context)
-    ]
+    added = [f"coordinate_{k}" for k in range(coordinates)]
+    added += [f"context_{k}" for k in range(context)]
     parts += [(added, ["time"])] * bool(added)
     return [
         name

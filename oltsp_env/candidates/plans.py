@@ -61,7 +61,8 @@ _LENGTH_WEIGHT = 15
 # The first search of a route runs one round for every so many requests.
 _REQUESTS_A_ROUND = 10
 # With predicted times, a route holds for longer, and so is worth more search.
-_TIMED_REQUESTS_A_ROUND, _TIMED_KICKS = 1, 3
+_TIMED_REQUESTS_A_ROUND = 1
+_TIMED_KICKS = 3
 _STEPS_ACROSS = 2**30
 # A first stop that costs this many spacings more than the best counts as tied with it.
 _TIE = 0.05
@@ -117,7 +118,8 @@ def describe_with_plans(
     It does what `describe` does, and writes the plans' features at the end of each episode's row.
     """
     count, capacity = plans.draws.turns.shape
-    left, for_crowds = room_for(capacity, known.targets.shape[2]), np.zeros(ROOM, np.float32)
+    left = room_for(capacity, known.targets.shape[2])
+    for_crowds = np.zeros(ROOM, np.float32)
     room = _Room(
         np.empty(capacity, np.int64),
         np.empty(capacity, np.int64),
@@ -146,12 +148,14 @@ def _consult(
     atlas: Atlas, known: Known, sights: Sights, plans: Plans, episode: int, room: _Room
 ) -> None:
     """Update the routes of an episode's plans, and write the features that rate its candidates."""
-    server, is_new = known.servers[episode], plans.news[episode] == NOT_BEGUN
+    server = known.servers[episode]
+    is_new = plans.news[episode] == NOT_BEGUN
     geometry = geometry_of(atlas, known, episode)
     if is_new:
         _begin(geometry, known, episode, plans)
     _number_stops(known, episode, plans, room)
-    size, news = server.unserved, 2 * server.count - server.unreleased - server.unserved
+    size = server.unserved
+    news = 2 * server.count - server.unreleased - server.unserved
     problem = _course(geometry, known, episode, room.requests[:size])
     walk = new_walk(np.arange(size + 2))
     if is_new:
@@ -197,11 +201,14 @@ def _rate(
     `news` counts the episode's releases and services. If it has changed since the last call, each
     plan's route is repaired first.
     """
-    (count, capacity), size = plans.draws.turns.shape, len(walk.stops) - 2
-    firsts, units = room.firsts[: min(size, REQUESTS)], sights.units[episode]
+    count, capacity = plans.draws.turns.shape
+    size = len(walk.stops) - 2
+    firsts = room.firsts[: min(size, REQUESTS)]
+    units = sights.units[episode]
     for slot in range(len(firsts)):
         action = sights.actions[episode, FIRST_PREDICTION + slot]
-        firsts[slot], room.places[slot] = room.stop_of[(action - FIRST_PREDICTION) % capacity], 0.0
+        firsts[slot] = room.stop_of[(action - FIRST_PREDICTION) % capacity]
+        room.places[slot] = 0.0
     wait = length = 0.0
     for plan in range(count):
         _take_up(known, sights, plans, episode, plan, problem, walk, room)
@@ -214,7 +221,8 @@ def _rate(
             _store_route(walk, room, plans.routes[episode, plan])
         else:
             retime(problem, walk, size + 2)
-        costs, least = room.regrets[plan], np.inf
+        costs = room.regrets[plan]
+        least = np.inf
         quick_costs_by_first(problem, walk, firsts, _LENGTH_WEIGHT, room.peaks, costs)
         for slot in range(len(firsts)):
             least = min(least, costs[slot])
@@ -235,8 +243,10 @@ def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None
     That order also assigns the random draws to the requests, so that their numbering decides
     nothing.
     """
-    count, targets = known.servers[episode].count, known.targets[episode]
-    away, outwards = np.empty(count), plans.outwards[episode]
+    count = known.servers[episode].count
+    targets = known.targets[episode]
+    away = np.empty(count)
+    outwards = plans.outwards[episode]
     distances_from(geometry, targets[ORIGIN], targets[FIRST_PREDICTION:][:count], away)
     put_in_order(away, outwards)
     for route in plans.routes[episode]:
@@ -254,7 +264,8 @@ def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None
     size = 0
     for request in plans.outwards[episode, : known.servers[episode].count]:
         is_left = not known.requests[episode, request].served
-        room.requests[size], room.stop_of[request] = request, size if is_left else -1
+        room.requests[size] = request
+        room.stop_of[request] = size if is_left else -1
         size += is_left
 
 
@@ -265,9 +276,12 @@ def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray
     Each request lies at its location if it is released, and otherwise at its prediction. Release
     times are filled in later. Measuring all distances anew costs less than one repair of a route.
     """
-    targets, first, size = known.targets[episode], first_location(known), len(requests)
+    targets = known.targets[episode]
+    first = first_location(known)
+    size = len(requests)
     legs = legs_ahead(geometry, known, episode, targets[first:], requests)
-    radius, home = distance(geometry, targets[WAIT], targets[ORIGIN]), 0.0
+    radius = distance(geometry, targets[WAIT], targets[ORIGIN])
+    home = 0.0
     for request in requests:
         radius = max(radius, known.reach[episode, first + request])
     # The plans measure the way home from the origin. On a graph, the last bit depends on that.
@@ -297,8 +311,10 @@ def _take_up(
     Requests that have been served since the route was stored are left out.
     """
     times = room.times[: len(walk.stops) - 2]
-    server, requests = known.servers[episode], known.requests[episode]
-    outwards, draws = plans.outwards[episode, : server.count], plans.draws
+    server = known.servers[episode]
+    requests = known.requests[episode]
+    outwards = plans.outwards[episode, : server.count]
+    draws = plans.draws
     gap = usual_gap(known, episode, sights.units[episode].spacing)
     if follows_times(known, sights, episode):
         now = server.time
@@ -307,7 +323,8 @@ def _take_up(
         guess_by_pace(requests, outwards, draws, plan, gap, room.stop_of, times)
     for stop in range(len(times)):
         problem.releases[stop] = min(times[stop] / problem.step + 0.5, 2.0**50)
-    walk.stops[0], place = len(times), 1
+    walk.stops[0] = len(times)
+    place = 1
     for request in plans.routes[episode, plan]:
         if request < 0:
             break
@@ -335,7 +352,8 @@ def _repair(
     Those are the server and its next stop, the requests that have just appeared, and the last stop
     at which the route waits.
     """
-    size, now = len(walk.stops) - 2, known.servers[episode].time
+    size = len(walk.stops) - 2
+    now = known.servers[episode].time
     retime(problem, walk, size + 2)
     for stop in range(size):
         release = known.requests[episode, room.requests[stop]].release_time
@@ -353,7 +371,8 @@ def _repair(
 def _try_kick(problem: SearchProblem, walk: SearchRoute, room: _Room) -> None:
     """Change the route in `walk` at random and improve it locally, undoing both if it got worse."""
     size = len(walk.stops) - 2
-    before, least = room.saved[: size + 2], cost_of(walk, _LENGTH_WEIGHT)
+    before = room.saved[: size + 2]
+    least = cost_of(walk, _LENGTH_WEIGHT)
     copy_stops(walk.stops, before)
     kick(problem, walk, _LENGTH_WEIGHT, room.rng_state)
     descend(problem, walk, _LENGTH_WEIGHT, 1)
@@ -384,10 +403,12 @@ def _write(
         for plan in range(len(regrets)):
             mean += regrets[plan, slot] / len(regrets)
             agreed += (regrets[plan, slot] < _TIE) / len(regrets)
-        regrets[0, slot], least = mean, min(least, mean)
+        regrets[0, slot] = mean
+        least = min(least, mean)
         out[(FIRST_PREDICTION + slot) * PLAN_FEATURES + _BEST_SHARE] = agreed
     for slot in range(len(places)):
-        regret, row = regrets[0, slot] - least, out[(FIRST_PREDICTION + slot) * PLAN_FEATURES :]
+        regret = regrets[0, slot] - least
+        row = out[(FIRST_PREDICTION + slot) * PLAN_FEATURES :]
         opinion = Opinion(
             favoured=np.exp(-3 * regret),
             thrift=1 - min(regret, 4.0) / 2,

@@ -99,7 +99,8 @@ class VectorActionMask(VectorWrapper):
         Each observation in `info["final_obs"]` gets the mask of the episode that has ended.
         """
         observation, rewards, terminated, truncated, info = self.env.step(actions)
-        masks, layout = masks_of(self.env), self._layout
+        masks = masks_of(self.env)
+        layout = self._layout
         if "final_obs" in info:
             base: Any = self.env.unwrapped
             cut_short = base.call("abandoned_masks") if (truncated > terminated).any() else ()

@@ -73,7 +73,8 @@ def finish_all(
     An episode with over ten requests left on a space that has an exact solver, such as a tree or a
     ring, is driven at once. `space_of` gives an episode's space.
     """
-    arrays, servers = (state.atlas, state.known, state.hidden), state.known.servers
+    arrays = (state.atlas, state.known, state.hidden)
+    servers = state.known.servers
     servers["wake_time"][episodes] = np.inf
     for episode in episodes[servers["unserved"][episodes] > _FEW].tolist():
         if space_of(episode).skeleton is not None:
@@ -88,7 +89,8 @@ def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
 
     The route is a shortest one if they are few or the space has an exact solver.
     """
-    server, targets = known.servers[episode], known.targets[episode, :, : space.width]
+    server = known.servers[episode]
+    targets = known.targets[episode, :, : space.width]
     if server["unserved"] <= _FEW or space.skeleton is None:
         return _quick_order(space.geometry, known, episode)
     left = np.flatnonzero(~known.requests["served"][episode, : server["count"]])
@@ -120,12 +122,15 @@ def _quick_order(geometry: Geometry, known: Known, episode: int) -> np.ndarray:
 
     The order is the best one for up to ten requests, and otherwise comes from a short search.
     """
-    left, count = np.empty(known.servers[episode].unserved, np.int64), 0
+    left = np.empty(known.servers[episode].unserved, np.int64)
+    count = 0
     for i in range(known.servers[episode].count):
         if not known.requests[episode, i].served:
-            left[count], count = i, count + 1
+            left[count] = i
+            count += 1
     places = known.targets[episode, first_location(known) :]
-    legs, releases = legs_ahead(geometry, known, episode, places, left), np.zeros(count)
+    legs = legs_ahead(geometry, known, episode, places, left)
+    releases = np.zeros(count)
     if count <= _FEW:
         order = best_order(legs.first, legs.between, releases, legs.last)[1]
     else:
@@ -138,7 +143,8 @@ def _quick_order(geometry: Geometry, known: Known, episode: int) -> np.ndarray:
 @lean_routine
 def _drive(atlas: Atlas, known: Known, hidden: Hidden, episode: int, order: np.ndarray) -> None:
     """Step an episode until it is over, heading for its unserved requests in the given order."""
-    server, place = known.servers[episode], 0
+    server = known.servers[episode]
+    place = 0
     while not server.done:
         while place < len(order) and known.requests[episode, order[place]].served:
             place += 1

@@ -74,7 +74,8 @@ def _follow(
     The reward is minus the scaled delay of that route's end, less a small cost for the step. If
     `rewards` is empty, the episodes have just begun, and get their first routes and scales instead.
     """
-    room, are_new = new_walk(np.arange(routes.releases.shape[1])), not len(rewards)
+    room = new_walk(np.arange(routes.releases.shape[1]))
+    are_new = not len(rewards)
     first, last = claim(tally, share, len(episodes))
     while first < last:
         for k in range(first, last):

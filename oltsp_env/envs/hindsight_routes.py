@@ -82,8 +82,10 @@ def begin_route(
     With over ten requests the route is searched for. With fewer it lists them by number, and
     `solve_route` finds the best order afterwards.
     """
-    count, state = known.servers[episode].count, routes.states[episode]
-    state.left, state.is_exact = count, False
+    count = known.servers[episode].count
+    state = routes.states[episode]
+    state.left = count
+    state.is_exact = False
     for i in range(count):
         routes.orders[episode, i] = i
     if count > EXACT:
@@ -106,14 +108,16 @@ def follow_route(
     whether to call `solve_route` too, since few requests are left and their order may not be the
     best. `room` is a work area.
     """
-    geometry, state = geometry_of(atlas, known, episode), routes.states[episode]
+    geometry = geometry_of(atlas, known, episode)
+    state = routes.states[episode]
     _drop_served(known, routes, episode)
     if state.left > EXACT and not is_new:
         _repair(geometry, known, hidden, routes, episode, room)
     finish = _finish_of(geometry, known, hidden, episode, routes.orders[episode, : state.left])
     # The best finish never falls, so an order that still meets it is still the best.
     is_best = state.is_exact and finish <= state.finish * TIED
-    state.finish, state.is_exact = finish, state.left <= EXACT
+    state.finish = finish
+    state.is_exact = state.left <= EXACT
     return 1 < state.left <= EXACT and not is_best
 
 
@@ -126,7 +130,8 @@ def solve_route(
     order = routes.orders[episode, : state.left]
     legs, releases = _trip(geometry_of(atlas, known, episode), known, hidden, episode, order)
     finish, places = best_order(legs.first, legs.between, releases, legs.last)
-    state.finish, before = known.servers[episode].time + finish, order.copy()
+    state.finish = known.servers[episode].time + finish
+    before = order.copy()
     for place in range(state.left):
         order[place] = before[places[place]]
 
@@ -134,10 +139,13 @@ def solve_route(
 @lean_kernel
 def _drop_served(known: Known, routes: HindsightRoutes, episode: int) -> None:
     """Remove the requests that have been served from an episode's stored route."""
-    state, order, kept = routes.states[episode], routes.orders[episode], 0
+    state = routes.states[episode]
+    order = routes.orders[episode]
+    kept = 0
     for request in order[: state.left]:
         if not known.requests[episode, request].served:
-            order[kept], kept = request, kept + 1
+            order[kept] = request
+            kept += 1
     state.left = kept
 
 
@@ -156,7 +164,8 @@ def _finish_of(
 
     It uses the true locations and release times, and includes the way home in a closed episode.
     """
-    server, at = known.servers[episode], known.targets[episode, WAIT]
+    server = known.servers[episode]
+    at = known.targets[episode, WAIT]
     time = server.time
     for request in order:
         stop = hidden.locations[episode, request]
@@ -175,7 +184,8 @@ def _trip(
 
     The locations and the release times are the true ones, and the times count from now.
     """
-    now, releases = known.servers[episode].time, np.empty(len(requests))
+    now = known.servers[episode].time
+    releases = np.empty(len(requests))
     for k in range(len(requests)):
         releases[k] = _release_of(known, hidden, episode, requests[k]) - now
     return legs_ahead(geometry, known, episode, hidden.locations[episode], requests), releases
@@ -189,14 +199,17 @@ def _search(
 
     The distances, releases and neighbours of its `SearchProblem` are stored too, for later repairs.
     """
-    n, state = known.servers[episode].count, routes.states[episode]
+    n = known.servers[episode].count
+    state = routes.states[episode]
     legs, releases = _trip(geometry, known, hidden, episode, routes.orders[episode, :n])
-    problem, stops = problem_of(legs, releases, 0.0, True), np.arange(-2, n)
+    problem = problem_of(legs, releases, 0.0, True)
+    stops = np.arange(-2, n)
     stops[0], stops[1] = n, n + 1
     for end in range(3, n + 2):  # The latest requests decide most, so they are placed first.
         place = end
         while place > 2 and releases[stops[place - 1]] < releases[stops[place]]:
-            stops[place - 1], stops[place], place = stops[place], stops[place - 1], place - 1
+            stops[place - 1], stops[place] = stops[place], stops[place - 1]
+            place -= 1
     iterate(
         problem, stops, 2, 1, n // _REQUESTS_A_ROUND, 0.0, _LENGTH_WEIGHT, np.zeros(2, np.uint64)
     )
@@ -204,7 +217,8 @@ def _search(
     for place in range(n):
         routes.orders[episode, place] = stops[place + 1]
     for i in range(n + 2):
-        routes.releases[episode, i], row = problem.releases[i], routes.distances[episode, i]
+        routes.releases[episode, i] = problem.releases[i]
+        row = routes.distances[episode, i]
         for j in range(len(row)):
             row[j] = problem.distances[i, j] if j < n + 2 else _GONE
         for rank in range(NEIGHBOURS):
@@ -224,9 +238,13 @@ def _repair(
 
     A gain far from the server would only blur what the last step did.
     """
-    server, state = known.servers[episode], routes.states[episode]
-    order, distances, here = routes.orders[episode], routes.distances[episode], server.count
-    size, position = state.left + 2, known.targets[episode, WAIT]
+    server = known.servers[episode]
+    state = routes.states[episode]
+    order = routes.orders[episode]
+    distances = routes.distances[episode]
+    here = server.count
+    size = state.left + 2
+    position = known.targets[episode, WAIT]
     walk = SearchRoute(
         room.stops[:size],
         room.places,
@@ -245,7 +263,8 @@ def _repair(
     # Past the last release the clock no longer matters, and it must stay within an integer.
     routes.releases[episode, here] = min(max(server.time - state.start, 0.0) / state.step, 2.0**50)
     neighbours = routes.neighbours[episode]
-    neighbours[here, 0], walk.may_improve[:] = UNLISTED, False
+    neighbours[here, 0] = UNLISTED
+    walk.may_improve[:] = False
     problem = SearchProblem(
         distances, routes.releases[episode], neighbours, state.step, state.start, True
     )

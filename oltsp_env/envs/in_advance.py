@@ -18,7 +18,8 @@ from oltsp_env.spaces.graph import Graph
 from oltsp_env.spaces.space import Space
 
 # A source is judged by its first instances: this many at most, with about this many requests.
-_EXAMPLES, _EXAMPLE_REQUESTS = 200, 2000
+_EXAMPLES = 200
+_EXAMPLE_REQUESTS = 2000
 
 
 class Widths(NamedTuple):
@@ -135,9 +136,11 @@ class InAdvance:
                 f"{wanted.coordinates} coordinates are observed, but {space!r} has more"
             )
         is_graph = wanted.coordinates and isinstance(space, Graph)
-        for episode in episodes.tolist() if is_graph or self._graphs else ():
-            self._graphs.pop(episode, None)
-            self._graphs |= {episode: space} if is_graph else {}
+        if is_graph:
+            self._graphs |= dict.fromkeys(episodes.tolist(), space)
+        elif self._graphs:
+            for episode in episodes.tolist():
+                self._graphs.pop(episode, None)
         self._context[episodes] = 0.0
         if not (wanted.context and counts.any()):
             return
@@ -179,7 +182,9 @@ class InAdvance:
         Each episode's row has the coordinates and the context of each slot, and then the time.
         `actions` is [episode, slot] for all episodes, and says where each slot leads.
         """
-        rows, actions, capacity = episodes[:, None], actions[episodes], known.requests.shape[1]
+        rows = episodes[:, None]
+        actions = actions[episodes]
+        capacity = known.requests.shape[1]
         is_present = (actions != WAIT) | (np.arange(SLOTS) == WAIT)
         places = self._coordinates(episodes, known.targets[rows, actions]) * is_present[..., None]
         targets = np.where(actions < FIRST_PREDICTION + capacity, actions, actions - capacity)

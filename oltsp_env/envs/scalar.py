@@ -193,12 +193,16 @@ class OLTSPEnv(HasSpec, gym.Env):
         **arguments: Unpack[EnvironmentArguments],
     ) -> None:
         task = Description.of(kind, {"score": True} | named_in(arguments), OLTSPEnv)
-        self.source, self.options, reward = task.source, task.options, task.options.reward
+        self.source = task.source
+        self.options = task.options
+        reward = task.options.reward
         self.render_mode = render_mode
         if render_mode is not None:
             checks.choice("render_mode", render_mode, dict.fromkeys(self.metadata["render_modes"]))
         self._viewer: Viewer | None = None
-        capacity, timed, options = self.source.capacity, is_timed(self.source), self.options
+        capacity = self.source.capacity
+        timed = is_timed(self.source)
+        options = self.options
         self.action_space = options.action_space(capacity)
         self.observation_space = options.observation_space(capacity, timed)
         self._action_count = int(self.action_space.n)
@@ -215,8 +219,11 @@ class OLTSPEnv(HasSpec, gym.Env):
 
     def _play_in(self, episode: Episode) -> None:
         """Make `episode` the simulator that this environment steps, and set up its observers."""
-        self._episode, state = episode, episode.state
-        options, self._candidates, self._in_advance = self.options, None, None
+        self._episode = episode
+        state = episode.state
+        options = self.options
+        self._candidates = None
+        self._in_advance = None
         if options.has_candidates:
             self._candidates = Candidates(
                 state.known, state.is_timed, options.plans, options.timed_plans
@@ -299,7 +306,8 @@ class OLTSPEnv(HasSpec, gym.Env):
         ValueError
             If the action is not in the action space.
         """
-        move, pays_waiting = self._checked(action), self.options.reward == WAITING
+        move = self._checked(action)
+        pays_waiting = self.options.reward == WAITING
         waited = mean_waits(self._episode.state.known).item() if pays_waiting else 0.0
         elapsed, done = self._advance(*move)
         info = {}
@@ -309,7 +317,8 @@ class OLTSPEnv(HasSpec, gym.Env):
         reward = -info.get("ratio", 0.0) if self.options.reward == RATIO else -elapsed
         if pays_waiting:
             wait = mean_waits(self._episode.state.known).item()
-            reward, info = waited - wait, info | ({"mean_wait": wait} if done else {})
+            reward = waited - wait
+            info = info | ({"mean_wait": wait} if done else {})
         if self._hindsight is not None:
             self._hindsight.paying(ONLY_ROW, rewards := np.empty(1)).run()
             reward = rewards.item()
@@ -324,7 +333,8 @@ class OLTSPEnv(HasSpec, gym.Env):
         episode = self._episode
         if not self.options.finish:
             return episode.step(action, detour)
-        view, before = episode.view, episode.view.time
+        view = episode.view
+        before = episode.view.time
         if not view.all_released:
             episode.step(action, detour)
         while view.all_released and not episode.server["done"]:
@@ -336,7 +346,9 @@ class OLTSPEnv(HasSpec, gym.Env):
         """Return the current observation, and redraw the window if the render mode is "human"."""
         if self.render_mode == "human":
             self.render()
-        state, candidates, added = self._episode.state, self._candidates, self._in_advance
+        state = self._episode.state
+        candidates = self._candidates
+        added = self._in_advance
         if candidates is None:
             keys = {} if added is None else added.of_requests(state.known, ONLY_ROW)
             return self._episode.observe() | {key: rows[0] for key, rows in keys.items()}
@@ -433,7 +445,8 @@ class OLTSPEnv(HasSpec, gym.Env):
             action = checks.whole("action", np.asarray(action).item())
         if not 0 <= action < self._action_count:
             checks.whole("action", action, 0, self._action_count - 1)
-        detour, self._detour = self._detour if action == WAIT else None, None
+        detour = self._detour if action == WAIT else None
+        self._detour = None
         detour = detour and detour._replace(until=self.view.wake_time)
         if self._candidates is not None:
             [action] = self._candidates.take(self._episode.state.known, np.array([action])).tolist()

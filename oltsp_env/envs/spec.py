@@ -84,7 +84,8 @@ def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
     """Describe a built-in generator of release times as JSON data, or return None for any other."""
     grid = None
     if isinstance(process, ReleasesOnGrid):
-        grid, process = process.grid, process.process
+        grid = process.grid
+        process = process.process
     name, part = (
         ("requests", process.process) if isinstance(process, TimesOf) else ("releases", process)
     )

@@ -105,11 +105,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             raise ValueError(f"render_mode={render_mode!r} needs vectorization_mode='sync'")
         self.max_episode_steps = max_episode_steps
         task = Description.of(kind, arguments, OLTSPVectorEnv)
-        self.source, self.options = task.source, task.options
+        self.source = task.source
+        self.options = task.options
         if isinstance(self.source, Adversary):
             raise ValueError("an adversary as releases needs vectorization_mode='sync'")
 
-        capacity, timed, options = self.source.capacity, is_timed(self.source), self.options
+        capacity = self.source.capacity
+        timed = is_timed(self.source)
+        options = self.options
         self.single_action_space = options.action_space(capacity)
         self.single_observation_space = options.observation_space(capacity, timed)
         self._action_count = int(self.single_action_space.n)
@@ -174,7 +177,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
                 self.episodes.finish_loading(self._assign(np.array([episode]), batch, 0))
         else:
             loading = self._restart(chosen)
-        self._ended[chosen], self._started = False, True
+        self._ended[chosen] = False
+        self._started = True
         copies = self._room_for_copies()
         self.episodes.finish_loading(loading)
         with Crew(self.num_threads) as crew:
@@ -225,7 +229,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
                     f"episode {over[0]} has ended: call reset(options={{'reset_mask': ended}})"
                 )
             loading = self._restart(over)
-        state, options, servers = self.episodes, self.options, self.episodes.known.servers
+        state = self.episodes
+        options = self.options
+        servers = self.episodes.known.servers
         is_same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         is_final = not (is_same_step or options.finish or options.has_candidates)
         resting = self._ended | (servers["unreleased"] == 0) if options.finish else self._ended
@@ -259,12 +265,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         this thread sees to the episodes that end, which takes Python, and offers the helpers the
         kernels that follow from that.
         """
-        servers, is_live = self.episodes.known.servers, ~self._ended
+        servers = self.episodes.known.servers
+        is_live = ~self._ended
         due = np.empty(0, np.int64)
         if self.options.finish:
             due = np.flatnonzero((servers["unreleased"] == 0) & ~terminated & is_live)
             terminated[due] = True
-        is_ending, before = terminated | truncated, servers["time"][due]
+        is_ending = terminated | truncated
+        before = servers["time"][due]
         ending, running = np.flatnonzero(is_ending & is_live), np.flatnonzero(~is_ending & is_live)
         with Crew(self.num_threads) as crew:
             finish = finish_all(self.episodes, due, lambda k: self._batches[k].space, crew)
@@ -427,7 +435,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
     def _observing(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
         """List the job that computes the episodes' observations, if they are of candidates."""
-        state, candidates = self.episodes, self._candidates
+        state = self.episodes
+        candidates = self._candidates
         if candidates is None:  # The simulator keeps those observations up to date.
             return []
         return [candidates.observing(state.atlas, state.known, episodes, copies)]
@@ -452,7 +461,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
 
     def _with_added(self, seen: Any, episodes: np.ndarray) -> Any:
         """Add any coordinates and context to the observations of some episodes."""
-        added, known = self._in_advance, self.episodes.known
+        added = self._in_advance
+        known = self.episodes.known
         if added is None:
             return seen
         if self._candidates is None:
@@ -483,7 +493,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         The last of the instances are not yet copied into the simulator's arrays. The result
         describes that copying, which the caller must complete.
         """
-        shared, loading = self._follow_generator(), NOTHING_TO_LOAD
+        shared = self._follow_generator()
+        loading = NOTHING_TO_LOAD
         runs = shared.take(len(episodes))
         if self._own_streams:
             streams = [self._own_streams.get(episode, shared) for episode in episodes.tolist()]
@@ -491,7 +502,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         for batch, first_row, count in runs:
             if loading is not NOTHING_TO_LOAD:
                 self.episodes.finish_loading(loading)
-            loading, episodes = self._assign(episodes[:count], batch, first_row), episodes[count:]
+            loading = self._assign(episodes[:count], batch, first_row)
+            episodes = episodes[count:]
         return loading
 
     def _last_infos(self, terminated: np.ndarray, rewards: np.ndarray) -> dict[str, Any]:
@@ -512,7 +524,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             rewards[:] = -info.get("ratio", np.zeros(self.num_envs))
         if self.options.reward == WAITING:
             waits = mean_waits(self.episodes.known)
-            rewards[:], self._waited = self._waited - waits, waits
+            rewards[:] = self._waited - waits
+            self._waited = waits
             if info:
                 info["mean_wait"], info["_mean_wait"] = waits * terminated, terminated.copy()
         return info
@@ -524,7 +537,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         """
         if is_cut_short.any():
             self._abandoned_masks[episodes] = self.action_masks()[episodes]
-        final, candidates = np.full(self.num_envs, None), self._candidates
+        final = np.full(self.num_envs, None)
+        candidates = self._candidates
         seen = self.episodes.observe(episodes) if candidates is None else candidates.seen[episodes]
         seen = self._with_added(seen, episodes)
         for row, episode in enumerate(episodes.tolist()):

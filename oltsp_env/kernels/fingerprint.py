@@ -44,7 +44,8 @@ def _read(file: Path, top: Path, package: str) -> tuple[bytes, list[Path]]:
     Only imports from the project, from the file's own `package`, or from beside a script count.
     `top` is the folder that holds that package or script.
     """
-    content, files = file.read_bytes(), []
+    content = file.read_bytes()
+    files = []
     for source, names, plain in _IMPORT.findall(content.decode(errors="replace")):
         parts = (source or plain).split(".")
         if parts[0] in _OWN_PACKAGES:

@@ -26,7 +26,8 @@ class Notice:
     def starting(self) -> None:
         """Announce that compiling begins and delete long unused kernels, at the first call only."""
         if self._said_at is None:
-            self._said_at, self._is_speaker = time.monotonic(), _is_the_first_of_its_program()
+            self._said_at = time.monotonic()
+            self._is_speaker = _is_the_first_of_its_program()
             if store.is_writable():
                 self._say("compiling kernels; later runs load them from a cache")
             else:

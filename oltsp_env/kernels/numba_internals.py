@@ -59,7 +59,8 @@ def _refusing(function: Callable[..., object]) -> Callable[..., NoReturn]:
 def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> "_Kernel":
     """Return numba's compiling wrapper of a function, as a `kind` with the project's cache."""
     made = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    made.__class__, made.options = kind, options
+    made.__class__ = kind
+    made.options = options
     made._cache = _Cache(function, "called" if kind is _Called else "nested")
     return made
 
@@ -126,7 +127,8 @@ class _NestedLibrary(codegen.JITCodeLibrary):
         """Keep the LLVM code for callers to link, and give the JIT an almost empty module."""
         self._finalize_dynamic_globals()
         self._finalized = True
-        whole, self._finalized = self._get_module_for_linking(), False
+        whole = self._get_module_for_linking()
+        self._finalized = False
         # Numba looks up the addresses of these.
         names = (one.name for one in whole.global_variables if "NumbaEnv" in one.name)
         lines = (f'@"{name}" = common global i8* null' for name in names)
@@ -144,7 +146,8 @@ class _Cache(NullCache):
     held: ExitStack
 
     def __init__(self, function: Callable[..., Any], use: str) -> None:
-        self._name, self._use = _name_of(function), use
+        self._name = _name_of(function)
+        self._use = use
         # Taken now, since the file may change while the process runs.
         self._fingerprint = fingerprint(function.__module__, Path(function.__code__.co_filename))
 

@@ -21,7 +21,8 @@ import numba
 from oltsp_env.files import replacing
 
 # A wheel has this folder. The file in it says which processors may run its kernels.
-SHIPPED, NEEDS = Path(__file__).with_name("shipped"), "needs.json"
+SHIPPED = Path(__file__).with_name("shipped")
+NEEDS = "needs.json"
 _UNUSED_SECONDS = 30 * 24 * 3600
 # Longer than any kernel takes to compile. Whoever holds a lock for so long has been stopped.
 _PATIENCE_SECONDS = 120
@@ -84,7 +85,7 @@ class Entry:
     def __init__(self, fingerprint: str, name: str, types: str, processor: Processor) -> None:
         name = f"{name}-{_short_hash(types)}"
         self._cached = root() / fingerprint / _short_hash(repr(processor)) / name
-        self._shipped = [SHIPPED / fingerprint / name] * _runs_shipped_kernels(processor)
+        self._shipped = [SHIPPED / fingerprint / name] if _runs_shipped_kernels(processor) else []
 
     def read(self) -> bytes | None:
         """Return the kernel's stored bytes, or None if no file with a right checksum has them.
@@ -149,7 +150,8 @@ def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> 
 def _runs_shipped_kernels(processor: Processor) -> bool:
     """Say whether the package came with compiled kernels that this processor can run."""
     try:
-        needs, present = json.loads((SHIPPED / NEEDS).read_text()), processor.features.split(",")
+        needs = json.loads((SHIPPED / NEEDS).read_text())
+        present = processor.features.split(",")
         has_all = all(f"+{feature}" in present for feature in needs["features"])
         return has_all and needs["platform"] == processor.platform
     except (OSError, ValueError, KeyError, TypeError):

@@ -9,7 +9,8 @@ from oltsp_env.spaces.log_plane import LogPlane
 from oltsp_env.spaces.named import Flower, HalfLine, Line, Ring
 from oltsp_env.spaces.space import Space
 
-_CURVE_POINTS, _LAYOUT_ROUNDS = 49, 200
+_CURVE_POINTS = 49
+_LAYOUT_ROUNDS = 200
 _CITY_EDGES = 1000
 
 
@@ -27,7 +28,8 @@ class Embedding:
         self._map = getattr(space, "street_map", None)
         if self._map is not None:
             # A city is shown only where the episode takes place.
-            self.curves, shown = self._map.lines(), self(np.vstack([points, space.origin]))
+            self.curves = self._map.lines()
+            shown = self(np.vstack([points, space.origin]))
             is_city = len(self.curves) > _CITY_EDGES and np.ptp(shown, axis=0).any()
             shown = shown if is_city else np.vstack(self.curves)
             self.low, self.high = shown.min(axis=0), shown.max(axis=0)
@@ -54,7 +56,8 @@ class Embedding:
         edges, offsets = self.space.split(points)
         if self._map is not None:
             return self._map.flat(self._map.places(edges, offsets))
-        lengths, last = self._lengths[edges], self.curves.shape[1] - 1
+        lengths = self._lengths[edges]
+        last = self.curves.shape[1] - 1
         along = last * offsets / np.where(lengths > 0, lengths, 1.0)
         before = np.minimum(along.astype(int), last - 1)
         start, end = self.curves[edges, before], self.curves[edges, before + 1]
@@ -96,7 +99,8 @@ def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
     curves = places[tails, None] + shares * (places[heads] - places[tails])[:, None]
     for edge in np.flatnonzero((sizes[bundle] > 1) | (tails == heads)):
         siblings = np.flatnonzero(bundle == bundle[edge])
-        rank, (u, v) = int(np.searchsorted(siblings, edge)), pairs[edge]
+        rank = int(np.searchsorted(siblings, edge))
+        u, v = pairs[edge]
         if u == v:
             others = places[np.setdiff1d(pairs[(pairs == u).any(axis=1)], u)] - places[u]
             curves[edge] += _petal(rank, len(siblings), others, lengths[edge], shares)
@@ -141,9 +145,11 @@ def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
     Edges keep their true lengths, and each points at the middle of the sector that its leaves get.
     """
     assert space.skeleton is not None
-    limbs, edge_of = space.skeleton.limbs, np.argsort(space.skeleton.seats["limb"])
+    limbs = space.skeleton.limbs
+    edge_of = np.argsort(space.skeleton.seats["limb"])
     is_leaf = ~np.isin(np.arange(len(limbs)), limbs["parent"])
-    first_leaf, leaves = is_leaf.cumsum() - is_leaf, np.append(is_leaf, 0).astype(int)
+    first_leaf = is_leaf.cumsum() - is_leaf
+    leaves = np.append(is_leaf, 0).astype(int)
     for limb in reversed(range(len(limbs))):
         leaves[limbs["parent"][limb]] += leaves[limb]
     places = np.zeros(space.vertex_count, complex)
@@ -162,7 +168,8 @@ def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
     The places are complex numbers. They come from stress majorisation, started by classical
     scaling.
     """
-    edges, count = space.edges, space.vertex_count
+    edges = space.edges
+    count = space.vertex_count
     wanted = Graph(list(zip(edges["tail"], edges["head"], lengths, strict=True))).geometry.between
     centred = wanted**2 - (wanted**2).mean(axis=0)
     values, vectors = np.linalg.eigh(-(centred - centred.mean(axis=1, keepdims=True)) / 2)

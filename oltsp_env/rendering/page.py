@@ -10,7 +10,9 @@ import numpy as np
 from oltsp_env.rendering.embedding import Embedding, scale_bar
 from oltsp_env.rendering.trace import Trace
 
-_SIDE, _MARGIN, _ROUTE_POINTS = 1000, 50, 800
+_SIDE = 1000
+_MARGIN = 50
+_ROUTE_POINTS = 800
 
 
 def page_of(traces: Sequence[Trace]) -> str:
@@ -19,7 +21,8 @@ def page_of(traces: Sequence[Trace]) -> str:
     embedding = Embedding(first.space, np.vstack([trace.extent for trace in traces]))
     centre, size = (embedding.low + embedding.high) / 2, (embedding.high - embedding.low).max()
 
-    scale, bar = (_SIDE - 2 * _MARGIN) / (size or 1.0), None
+    scale = (_SIDE - 2 * _MARGIN) / (size or 1.0)
+    bar = None
     if metres := embedding.metres:
         length, label = scale_bar(_SIDE / scale * metres)
         bar = {"length": round(length / metres * scale, 1), "label": label}

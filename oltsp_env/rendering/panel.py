@@ -13,7 +13,8 @@ from oltsp_env.rendering.figure import Figure
 from oltsp_env.rendering.trace import PREDICTED, SERVED, SERVER, WAITING, Trace
 
 _TRAIL_POINTS, _ERROR_POINTS = 300, 12
-_MANY_EDGES, PANELS_A_ROW = 100, 4
+_MANY_EDGES = 100
+PANELS_A_ROW = 4
 
 
 def draw_space(axes: Axes, embedding: Embedding) -> None:
@@ -43,7 +44,9 @@ def error_lines(embedding: Embedding, predictions: np.ndarray, locations: np.nda
 
     A row of NaN parts each path from the next, so that one call of `plot` draws them all.
     """
-    space, guesses, truths = embedding.space, predictions[:, None], locations[:, None]
+    space = embedding.space
+    guesses = predictions[:, None]
+    truths = locations[:, None]
     marks = space.distance(guesses, truths) * np.linspace(0, 1, _ERROR_POINTS)
     errors = embedding(space.towards(guesses, truths, marks).reshape(-1, space.width))
     return np.insert(errors, np.arange(_ERROR_POINTS, len(errors), _ERROR_POINTS), np.nan, axis=0)
@@ -68,7 +71,8 @@ class Panel:
 
     def show(self, trace: Trace, time: float) -> None:
         """Update the map to show an episode at `time`: the server, its trail and the requests."""
-        place, time = self.embedding, min(time, trace.times[-1])
+        place = self.embedding
+        time = min(time, trace.times[-1])
         released, served = trace.releases <= time, trace.served_at <= time
         self._predicted.set_data(*place(trace.predictions[~served]).T)
         self._waiting.set_data(*place(trace.locations[released & ~served]).T)
@@ -97,8 +101,7 @@ def add_legend(figure: Figure, leaving_out: Collection[str] = ()) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         if label not in leaving_out
     }
-    columns = min(
-        len(entries), 3 if figure.get_figwidth() < 6 else 4 if figure.get_figwidth() < 10 else 6
-    )
+    inches = figure.get_figwidth()
+    columns = min(len(entries), 3 if inches < 6 else 4 if inches < 10 else 6)
     place: Any = "outside lower center"
     figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False, fontsize=8)

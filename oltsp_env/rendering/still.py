@@ -22,7 +22,9 @@ from oltsp_env.rendering.trace import (
     time_colours,
 )
 
-_ROUTE_POINTS, _ARROWS, _TITLE_WIDTH = 1500, 16, 44
+_ROUTE_POINTS = 1500
+_ARROWS = 16
+_TITLE_WIDTH = 44
 # As a share of the picture, a route keeps to the right by this much, so that both ways show.
 _LANE = 0.012
 
@@ -32,7 +34,8 @@ def still_of(traces: Sequence[Trace]) -> Figure:
 
     The last trace must be that of the offline optimum, whose end is marked on every timeline.
     """
-    space, end = traces[0].space, max(trace.times[-1] for trace in traces) or 1.0
+    space = traces[0].space
+    end = max(trace.times[-1] for trace in traces) or 1.0
     rows, columns = -(-len(traces) // PANELS_A_ROW), min(len(traces), PANELS_A_ROW)
     figure = Figure((3.6 * columns, 5.4 * rows + 0.5), layout="constrained")
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2, 1] * rows)
@@ -56,7 +59,8 @@ def still_of(traces: Sequence[Trace]) -> Figure:
 def figure_of_instance(instance: Instance) -> Figure:
     """Draw a map of an instance: its requests, coloured by release time, and their predictions."""
     figure = Figure((4.6, 4.2), layout="constrained")
-    axes, points = figure.add_subplot(), np.vstack([instance.locations, instance.predictions])
+    axes = figure.add_subplot()
+    points = np.vstack([instance.locations, instance.predictions])
     embedding = Embedding(instance.space, points)
     draw_space(axes, embedding)
     _draw_predictions(axes, embedding, instance.predictions, instance.locations)
@@ -76,14 +80,16 @@ def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> N
     The requests are drawn too, and their predictions if they are few.
     """
     moments = trace.moments(trace.times[-1], _ROUTE_POINTS)
-    places, size = embedding(trace.positions(moments)), (embedding.high - embedding.low).max()
+    places = embedding(trace.positions(moments))
+    size = (embedding.high - embedding.low).max()
     strides = np.diff(places, axis=0)
     lengths = np.hypot(*strides.T)
     moving = np.flatnonzero(lengths > 1e-9 * size)
     if moving.size:
         ahead = strides[moving] / lengths[moving, None]
         aside = _LANE * size * ahead[:, ::-1] * [1, -1] * (0 < len(embedding.curves) < 1000)
-        starts, colours = places[moving] + aside, time_colours(moments[moving + 1] / end)
+        starts = places[moving] + aside
+        colours = time_colours(moments[moving + 1] / end)
         pieces = np.stack([starts, starts + strides[moving]], axis=1)
         axes.add_collection(LineCollection(list(pieces), colors=colours, lw=1.6, capstyle="round"))
         marks = (np.arange(_ARROWS) + 0.5) / _ARROWS * lengths[moving].sum()

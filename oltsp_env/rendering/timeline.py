@@ -16,7 +16,8 @@ def draw_timeline(axes: Axes, trace: Trace, end: float, best: Trace) -> None:
     runs to `end`, and a dashed line marks the time at which the route `best` ends.
     """
     n = len(trace.releases)
-    rows, server_row = trace.releases.argsort(kind="stable").argsort(), -1 - 0.12 * n
+    rows = trace.releases.argsort(kind="stable").argsort()
+    server_row = -1 - 0.12 * n
     size = np.clip(60 / max(n, 1), 1.2, 4)
     if (trace.served_at > trace.releases).any():
         axes.hlines(rows, trace.releases, trace.served_at, WAITING, lw=size / 3, label="pending")

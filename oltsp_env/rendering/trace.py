@@ -53,7 +53,8 @@ class Trace(NamedTuple):
     @classmethod
     def of(cls, episode: Episode) -> "Trace":
         """Make the trace of a recorded episode so far, with no more than its policy knows."""
-        view, served = episode.view, episode.served_at
+        view = episode.view
+        served = episode.served_at
         route = waypoints(view.space, episode.legs, view.time, served)
         requests = view.predictions, view.best_guesses, view.releases, served
         return cls("", view.space, *route, *(np.array(part) for part in requests))

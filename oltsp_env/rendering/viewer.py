@@ -22,7 +22,8 @@ class Viewer:
     """
 
     def __init__(self, in_window: bool, frames_a_second: float) -> None:
-        self._in_window, self._frames_a_second = in_window, frames_a_second
+        self._in_window = in_window
+        self._frames_a_second = frames_a_second
         self._figure: Any = None
         self._panel: Panel | None = None
 

@@ -230,13 +230,8 @@ def _mixture(
         *(source_and_names(kind, own | given) for _, kind, own in settings), strict=True
     )
     shared = [name for name in names[0] if all(name in own for own in names)]
-    return Mixture(sources, [weight for weight, *_ in settings]), [
-        *shared,
-        "focus",
-        "large",
-        "tasks",
-        "timed",
-    ]
+    mixture = Mixture(sources, [weight for weight, *_ in settings])
+    return mixture, [*shared, "focus", "large", "tasks", "timed"]
 
 
 def _generated(kind: str, arguments: _Arguments) -> Generated:
@@ -298,10 +293,8 @@ def _listed(arguments: _Arguments) -> Listed:
         raise ValueError("instances is required: pass a list of instances, or of their files")
     instances, labels = [], []
     pasts: list[Any] = []
-    items, predictor = (
-        given if isinstance(given, list | tuple) else [given],
-        arguments.predictor(None),
-    )
+    items = given if isinstance(given, list | tuple) else [given]
+    predictor = arguments.predictor(None)
     logs = [item for item in items if isinstance(item, Log)]
     if seen := sum(len(log) - len(unseen_rows(log, predictor)) for log in logs):
         message = f"the predictor was trained on {seen} of these rows, which flatters it"
@@ -316,7 +309,8 @@ def _listed(arguments: _Arguments) -> Listed:
         instances = [instance.replace(closed=closed) for instance in instances]
     in_turn = checks.flag("in_turn", arguments.get("in_turn", False))
     listed = Listed(instances, predictor, in_turn, arguments.noisy_times())
-    listed.labels, listed.pasts = labels if any(labels) else None, pasts
+    listed.labels = labels if any(labels) else None
+    listed.pasts = pasts
     if speeds := {in_words(log.frame["speed"]) for log in logs}:
         listed.conditions = {SPEED: " and ".join(sorted(speeds))}
     return listed

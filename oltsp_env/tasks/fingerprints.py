@@ -41,6 +41,7 @@ def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
 def _keys(instance: Instance) -> list[bytes]:
     """Return a short hash for each pair of requests of an instance that are released in a row."""
     order = np.lexsort([*instance.locations.T, instance.releases])
-    places, gaps = instance.locations[order], np.diff(instance.releases[order]).round(4)
+    places = instance.locations[order]
+    gaps = np.diff(instance.releases[order]).round(4)
     rows = np.column_stack([places[:-1], places[1:], gaps]).astype(np.float32)
     return [hashlib.blake2b(row.tobytes(), digest_size=_BYTES).digest() for row in rows]

@@ -106,7 +106,8 @@ def write_test_set(path: str | os.PathLike[str], fixed: FixedSet) -> None:
 
     The instances must share one space and one number of requests, and have predicted release times.
     """
-    instances, first = fixed.instances, fixed.instances[0]
+    instances = fixed.instances
+    first = fixed.instances[0]
     head = {"format": FORMAT, "version": VERSION, "closed": first.closed}
     contexts: dict[str, Any] = {}
     if first.context is not None:

@@ -37,7 +37,8 @@ _VARIATIONS: list[tuple[float, dict[str, Any]]] = [
 _USUAL_BOOST, _FOCUS_BOOST = 6.0, 30.0
 
 # Larger instances get this share of the steps, in this many settings drawn from the lists below.
-_LARGE_SHARE, _LARGE_SETTINGS = 0.5, 400
+_LARGE_SHARE = 0.5
+_LARGE_SETTINGS = 400
 _SIZES = (15, 20, 20, 30, 30, 50, 50, 50, 70, 100, 100, 130)
 _SPACES = (*["euclidean"] * 7, "streets", "streets", "ring", "ring", "flower", "flower")
 _RARE_SPACES = ("line", "half-line", "star", "tree", "graph")
@@ -47,7 +48,8 @@ _RANDOM_SHARES = (*[0] * 10, 0.3, 1, 1)
 
 # The benchmark's tasks get this share of the steps, if they are asked for. A task's weight is 1
 # unless it is listed, and the flower comes once more with exact predictions.
-_TASKS_SHARE, _EXACT_FLOWER_WEIGHT = 0.65, 4
+_TASKS_SHARE = 0.65
+_EXACT_FLOWER_WEIGHT = 4
 _TASK_WEIGHTS = {"ring100": 0.3, "euclidean20": 1.5, "euclidean50": 3, "euclidean100": 1.5}
 # The noise of predicted times, as a share of the horizon, and how often each level comes.
 _TIME_NOISES = {0.015: 0.15, 0.05: 0.65, 0.12: 0.12, 0.4: 0.08}
@@ -125,7 +127,8 @@ def _large() -> list[Setting]:
 
     Each is weighted so that it gets an equal share of the training steps.
     """
-    rng, settings = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    settings = []
     for _ in range(_LARGE_SETTINGS):
         kind = str(rng.choice(_SPACES if rng.random() < 0.88 else _RARE_SPACES))
         n = int(rng.choice(_SIZES))
