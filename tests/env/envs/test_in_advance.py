@@ -43,7 +43,7 @@ def test_what_requests_returns_is_checked(change, cause):
         gym.make(PLANE, requests=lambda *given: eastwards(*given) | change).reset(seed=0)
 
 
-def test_what_whole_requests_replace_is_refused():
+def test_arguments_that_do_not_fit_the_kind_of_requests_are_refused():
     for given in ({"locations": "clustered"}, {"releases": "poisson"}):
         with pytest.raises(ValueError, match=next(iter(given))):
             gym.make(WAVE, **given)
@@ -81,7 +81,9 @@ def test_a_patterns_spec_keeps_its_arguments():
         ("OLTSP-Graph-v0", {"space": "random", "requests": eastwards}),
     ],
 )
-def test_the_vector_environment_adds_what_the_single_one_does(task, arguments, interface):
+def test_vector_and_single_environments_observe_the_same_coordinates_and_context(
+    task, arguments, interface
+):
     arguments = arguments | {"interface": interface, "score": False}
     many = gym.make_vec(task, 3, autoreset_mode="SameStep", **SEEING, **arguments)
     one, plain = gym.make(task, **SEEING, **arguments), gym.make(task, **arguments)

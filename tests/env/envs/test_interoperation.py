@@ -31,7 +31,7 @@ def test_the_wrappers_pass_the_checker(wrap):
     assert gym.make(env.spec).observation_space == copy.deepcopy(env).observation_space
 
 
-def test_the_mask_is_the_shields():
+def test_around_a_shield_the_mask_marks_what_the_shield_allows():
     env, restricted = ActionMask(ShieldWrapper(gym.make(FLOWER, n_requests=5))), False
     observation, info = env.reset(seed=0)
     while "ratio" not in info:
@@ -75,7 +75,7 @@ def test_without_autoreset_only_the_marked_episodes_restart():
 
 
 @pytest.mark.parametrize("make", [gym.make, lambda name: gym.make_vec(name, 2)])
-def test_an_assigned_generator_takes_over(make):
+def test_assigning_np_random_acts_like_a_seeded_reset(make):
     env = make(FLOWER)
     seeded = env.reset(seed=3)[0]
     env.reset()
@@ -98,7 +98,7 @@ def test_instances_can_be_played_in_turn():
     ],
 )
 @pytest.mark.parametrize("error", [TypeError, ValueError])
-def test_an_unknown_argument_is_both_errors(make, error):
+def test_an_unknown_argument_is_a_type_error_and_a_value_error(make, error):
     with pytest.raises(error, match="got an unexpected keyword argument 'frameskip'"):
         make()
 

@@ -61,7 +61,7 @@ def test_the_quick_costs_are_those_of_the_best_exchange(closed):
         assert costs.tolist() == least.tolist()
 
 
-def test_caution_puts_off_only_what_is_awaited():
+def test_delay_moves_only_future_releases_towards_the_last_one():
     times = np.array([0.0, 2.0, 10.0, 6.0])
     delay(times, 0.25)
     assert times.tolist() == [0, 4, 10, 7]
@@ -87,7 +87,7 @@ def test_the_plans_favour_the_far_request_that_is_out_over_the_near_one_that_is_
 
 
 @pytest.mark.parametrize("name", ["Flower", "Euclidean20", "City50"])
-def test_plans_leak_nothing(name):
+def test_plans_reveal_nothing_of_the_future(name):
     one = drawn(name)
     moment = np.median(one.releases)
     later = one.releases > moment

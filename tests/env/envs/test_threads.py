@@ -87,7 +87,7 @@ def run_shared(kernel, count, threads):
         crew.start(Job(kernel, (), count, 1.0))
 
 
-def test_helpers_run_only_if_asked_for_and_worth_it():
+def test_helper_threads_run_only_if_asked_for_and_worth_it():
     def threads_of(count, threads):
         names, barrier = set(), threading.Barrier(threads if count > 50 else 1)
 
@@ -101,7 +101,7 @@ def test_helpers_run_only_if_asked_for_and_worth_it():
     assert [threads_of(1024, 1), threads_of(50, 3), threads_of(1024, 3)] == [1, 1, 3]
 
 
-def test_a_helpers_error_reaches_the_caller():
+def test_an_error_in_a_helper_thread_reaches_the_caller():
     caller, barrier = threading.current_thread(), threading.Barrier(2)
 
     def fail_in_the_helper(tally, share):

@@ -62,7 +62,7 @@ def test_an_environment_can_be_copied_after_drawing(mode):
     env.close()
 
 
-def test_record_video(tmp_path):
+def test_gymnasiums_record_video_writes_an_mp4(tmp_path):
     env = gym.make("OLTSP-Star-v0", n_requests=2, render_mode="rgb_array")
     env = gym.wrappers.RecordVideo(env, tmp_path / "videos", episode_trigger=lambda _: True)
     env.reset(seed=0)
@@ -85,7 +85,9 @@ def test_the_optimum_that_is_drawn_is_the_optimum(kind):
 
 
 @pytest.mark.parametrize(("name", "suffix"), [("Tree", "gif"), ("Tree", "png"), ("Ring", "png")])
-def test_the_command(oltsp, tmp_path, name, suffix):
+def test_the_render_command_writes_its_file_and_refuses_an_unknown_suffix(
+    oltsp, tmp_path, name, suffix
+):
     out = tmp_path / f"$x^$.{suffix}"
     words = "render", "--env", f"OLTSP-{name}-v0", "--policies", "la-swag,replan", "--frames", 4
     assert oltsp(*words, "--out", out) == {"path": str(out)}
