@@ -46,6 +46,27 @@ def test_a_violation_is_saved_and_fails_the_command(oltsp, tmp_path, monkeypatch
 BRIEF = {"n_requests": 3, "episodes": 3, "tries": 1, "evaluations": 10}
 
 
+@pytest.mark.usefixtures("short_reports")
+def test_a_predictor_shows_its_stages_of_training_among_several_as_it_does_alone(tmp_path):
+    plane, saved = "OLTSP-Euclidean-v0", tmp_path / "saved.safetensors"
+    trained = training.train_predictor(plane, steps=12, train_rows=200, n_requests=3, out=saved)
+    alone = training.smoothness("la-swag", plane, predictor=trained, etas=[0], **BRIEF)
+    several = training.smoothness("la-swag", plane, predictors=[trained, saved], etas=[0], **BRIEF)
+    stages = alone.curve("la-swag", "learned")
+    steps = [one.label.split()[1] for one in stages]
+    assert len(steps) > 2
+    found = several.findings("la-swag")["predictors"]
+    assert list(found) == ["saved", "saved 2"]
+    for name in found:
+        own = [one for one in several.series if one.predictor == name]
+        assert [one.label for one in own] == [*(f"{name} at step {k}" for k in steps[:-1]), name]
+        assert [one.mean_eta for one in own] == pytest.approx([one.mean_eta for one in stages])
+        assert found[name]["mean_ratio"] == pytest.approx(stages[-1].mean_ratio)
+    drawn = [line for line in several.figure().axes[0].lines if line.get_markersize() == 2]
+    assert [len(line.get_xdata()) for line in drawn] == [len(steps) - 1] * 2
+    assert drawn[0].get_marker() != drawn[1].get_marker()
+
+
 def test_the_worst_curve_rises_as_fast_as_the_known_hard_case():
     study = training.smoothness(
         env="OLTSP-Flower-v0", n_requests=5, episodes=2, tries=1, etas=[0.2, 0, 0.1]

@@ -90,8 +90,10 @@ def figure_of_study(
             marked.append(
                 (worst_episode.play.eta_at_most, worst_episode.ratio, mark | {"color": colour})
             )
-        stages = [(one.mean_error, one.mean_ratio) for one in own if one.family == LEARNED]
-        mean.plot(*np.reshape(stages, (-1, 2)).T, ".", color=colour, ms=3)
+        for name, marker in markers.items():
+            stages = [one for one in own if (one.family, one.predictor) == (LEARNED, name)]
+            errors, ratios = [one.mean_error for one in stages], [one.mean_ratio for one in stages]
+            mean.plot(errors, ratios, marker=marker, ls="", color=colour, ms=2, mew=0)
         for axes in timed:
             curve = [one for one in own if one.family == TIME]
             _draw_means(axes, [one.release_noise for one in curve], curve, colour, "-", shade)

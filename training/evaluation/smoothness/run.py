@@ -116,7 +116,8 @@ def smoothness(
     if not isinstance(adversary, HarmfulPredictions):
         raise ValueError("the adversary must be a predictor that was trained for harm")
     runs = [(probe, policy_set) for probe in _shared_probes(drawn, own)]
-    runs += [(Probe(GIVEN, name, one, name), policy_set) for name, one in named.items()]
+    for name, predictor in named.items():
+        runs += [(probe, policy_set) for probe in _named_probes(name, predictor)]
     runs += [(probe, policy_set) for probe in _time_probes(drawn)] if sweep_times else []
     for name in policy_set.names:
         attack = partial(replace, adversary, policy=replace(policy_set.only(name), seed=0))
@@ -203,13 +204,24 @@ def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):
         probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
-    if earlier := own.checkpoints().items() if hasattr(own, "checkpoints") else ():
-        probes += [
-            Probe(LEARNED, f"{LEARNED} {step}", then, _name_of(own)) for step, then in earlier
-        ]
+    if stages := _stages_of(own):
+        probes += [Probe(LEARNED, f"{LEARNED} {step}", one, _name_of(own)) for step, one in stages]
     elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
         probes.append(Probe(GIVEN, _name_of(own), own, _name_of(own)))
     return probes
+
+
+def _named_probes(name: str, predictor: Predictor) -> list[Probe]:
+    """List the probes for one of several predictors: its stages of training, and then itself."""
+    earlier = _stages_of(predictor)[:-1]  # The last stage is the predictor itself.
+    probes = [Probe(LEARNED, f"{name} at step {step}", one, name) for step, one in earlier]
+    return [*probes, Probe(GIVEN, name, predictor, name)]
+
+
+def _stages_of(predictor: Predictor | None) -> list[tuple[int, Predictor]]:
+    """List the training steps that a predictor remembers, each with the predictor as it was."""
+    checkpoints = getattr(predictor, "checkpoints", None)
+    return [] if checkpoints is None else list(checkpoints().items())
 
 
 def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
