@@ -11,7 +11,7 @@ from baselines.rivals.classical import HEURISTIC_NOTICE
 from oltsp_env import Instance
 from oltsp_env.offline.score import Interval
 from training.benchmarking.tasks import Task
-from training.evaluation.playing.episodes import play_of, tasks_for, try_to_start
+from training.evaluation.playing.episodes import assignments_for, play_of, try_to_start
 from training.evaluation.playing.named_policy import NamedPolicy
 from training.evaluation.playing.outcomes import Play
 from training.evaluation.playing.policy_set import PolicySet
@@ -88,10 +88,12 @@ def chunks_for(task: Task, label: str, policy: Any, terms: Terms, env: Any) -> l
     setting = task.setting(predicted_times)
     offer = setting.offer if env is None else Offer(env, is_for_models=True)
     policy_set = PolicySet.of({label: policy}, seed, setting.releases, offer, setting.step_limit)
-    player, etas = policy_set.build(label), task.stored.etas
+    player = policy_set.build(label)
     instances = task.instances(predicted_times or player.needs_predicted_releases)[:episodes]
     try_to_start(player, max(instances, key=lambda instance: instance.n))
-    return [
-        Chunk(task.name, task.checksum, policy_set, offset, some, etas[offset : offset + len(some)])
-        for some, offset, *_ in tasks_for(instances, policy_set)
-    ]
+    chunks = []
+    for assignment in assignments_for(instances, policy_set):
+        offset, some = assignment.offset, assignment.instances
+        own_etas = task.stored.etas[offset : offset + len(some)]
+        chunks.append(Chunk(task.name, task.checksum, policy_set, offset, some, own_etas))
+    return chunks

@@ -1,6 +1,6 @@
 """Playing the same instances with several policies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +21,34 @@ from training.evaluation.playing.outcomes import Outcome, Play, judge
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 
-# Tasks are cut in the same way for any number of workers.
+# An assignment holds about this many requests, whatever the number of workers.
 _REQUESTS_A_TASK = 500
-# Past this size an episode takes long enough to be a task of its own.
+# Past this size an episode takes long enough to be an assignment of its own.
 _LONE_SIZE = 100
+_OPTIMA = "optima"
 
-Plays = dict[str, list[Play]]
+
+class Played(NamedTuple):
+    """What some policies did on some instances. It is empty if they could not be played.
+
+    Attributes
+    ----------
+    plays
+        For each policy's label, one play for each instance.
+    predictions
+        For each instance, the predicted places and release times that the policies saw. The caller
+        has the rest of the instance, so a worker need not send that back.
+    """
+
+    plays: dict[str, list[Play]]
+    predictions: list[tuple[np.ndarray, np.ndarray | None]]
+
+    def as_seen(self, instances: Sequence[Instance]) -> list[Instance]:
+        """Return the instances with the predictions that the policies saw."""
+        if not self.plays:
+            return []
+        pairs = zip(instances, self.predictions, strict=True)
+        return [one._predicted(places, times) for one, (places, times) in pairs]
 
 
 class Assignment(NamedTuple):
@@ -47,18 +69,18 @@ class Assignment(NamedTuple):
         optima = (Scorer(instance).optimum for instance in self.instances)
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
-    def play(self) -> tuple[Plays, list[Any]]:
+    def play(self) -> Played:
         """With each instance's predicted places and times. The rest need not travel back."""
         try:
             instances = self.as_played()
         except OutOfReachError:
-            return {}, []
+            return Played({}, [])
         etas = [eta_interval(instance) for instance in instances]
         plays = {
             name: plays_of(self.policy_set.build(name, self.offset), instances, etas)
             for name in self.policy_set.names
         }
-        return plays, [(one.predictions, one.predicted_releases) for one in instances]
+        return Played(plays, [(one.predictions, one.predicted_releases) for one in instances])
 
 
 def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
@@ -83,22 +105,38 @@ def play_each(
     """
     for policy_set in {tuple(policy_set.names): policy_set for policy_set, _ in runs}.values():
         check_fit(instances, policy_set)
-    groups = [tasks_for(instances, *run) for run in runs]
-    jobs: list[Any] = [task.play for group in groups for task in group]
-    results = iter(workers.map("Playing", jobs + [task.optima for task in groups[0]]))
-    parts = [[next(results) for _ in group] for group in groups]
-    played = [joined([plays for plays, _ in run]) for run in parts]
-    optima = [optimum for part in results for optimum in part]
-    judged = iter(judge([plays for run in played for plays in run.values()], optima))
+    assignments = [assignments_for(instances, *run) for run in runs]
+    # All jobs go to the workers at once, so that none waits for the end of another run.
+    jobs: dict[tuple[int | str, int], Callable[[], Any]] = {
+        (run, one.offset): one.play for run, own in enumerate(assignments) for one in own
+    }
+    jobs |= {(_OPTIMA, one.offset): one.optima for one in assignments[0]}
+    results = dict(zip(jobs, workers.map("Playing", list(jobs.values())), strict=True))
+
+    offsets = [one.offset for one in assignments[0]]
+    optima = [optimum for offset in offsets for optimum in results[_OPTIMA, offset]]
+    played = [_joined([results[run, offset] for offset in offsets]) for run in range(len(runs))]
+    return _judged(instances, played, optima)
+
+
+def _joined(parts: Sequence[Played]) -> Played:
+    """Join the results of a run's assignments. The whole is empty if any part is empty."""
+    if not all(part.plays for part in parts):
+        return Played({}, [])
+    plays = {name: [one for part in parts for one in part.plays[name]] for name in parts[0].plays}
+    return Played(plays, [one for part in parts for one in part.predictions])
+
+
+def _judged(
+    instances: Sequence[Instance], runs: Sequence[Played], optima: Sequence[Interval]
+) -> list[dict[str, list[Outcome]]]:
+    """Turn the plays of all runs into outcomes, whose ratios share each instance's denominator."""
+    plays = {(k, name): own for k, run in enumerate(runs) for name, own in run.plays.items()}
+    judged = dict(zip(plays, judge(list(plays.values()), optima), strict=True))
     outcomes = []
-    for run, own in zip(played, parts, strict=True):
-        predicted = [pair for _, pairs in own for pair in pairs]
-        seen = (
-            [one._predicted(*pair) for one, pair in zip(instances, predicted, strict=True)]
-            if run
-            else []
-        )
-        outcomes.append({name: _with_instances(next(judged), seen) for name in run})
+    for k, run in enumerate(runs):
+        seen = run.as_seen(instances)
+        outcomes.append({name: _with_instances(judged[k, name], seen) for name in run.plays})
     return outcomes
 
 
@@ -106,7 +144,7 @@ def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) 
     return [one._replace(instance=seen) for one, seen in zip(outcomes, instances, strict=True)]
 
 
-def tasks_for(
+def assignments_for(
     instances: Sequence[Instance], policy_set: PolicySet, predictor: Predictor | None = None
 ) -> list[Assignment]:
     largest = max(instance.n for instance in instances)
@@ -116,11 +154,6 @@ def tasks_for(
         Assignment(instances[first : first + size], first, policy_set, predictor)
         for first in firsts
     ]
-
-
-def joined(parts: Sequence[Plays]) -> Plays:
-    names = parts[0] if all(parts) else {}
-    return {name: [play for part in parts for play in part[name]] for name in names}
 
 
 def check_fit(instances: Sequence[Instance], policy_set: PolicySet) -> None:

@@ -42,21 +42,21 @@ class Workers:
     def map(
         self,
         description: str,
-        tasks: Sequence[Callable[[], Any]],
+        jobs: Sequence[Callable[[], Any]],
         keep: Callable[[int, Any], None] | None = None,
     ) -> list[Any]:
-        """Results in the order of the tasks. A task's result must depend on nothing outside it.
+        """Results in the order of the jobs. A job's result must depend on nothing outside it.
 
-        `keep` gets each task's index and result as they come in.
+        `keep` gets each job's index and result as they come in.
         """
-        count = min(self.count or joblib.cpu_count(), max(len(tasks), 1))
-        jobs: Iterator[Any] = (partial(_numbered, *pair) for pair in enumerate(tasks))
+        count = min(self.count or joblib.cpu_count(), max(len(jobs), 1))
+        numbered: Iterator[Any] = (partial(_numbered, *pair) for pair in enumerate(jobs))
         if self.scheduler or count > 1:
             home = None if self.scheduler else _Home(os.getcwd(), sys.path[:], uuid.uuid4().hex)
             # As arguments, joblib would scatter the data to one worker, and lose it if that died.
-            jobs = (partial(_run, packed(job), home) for job in jobs)
-        calls, results = [joblib.delayed(job)() for job in jobs], [None] * len(tasks)
-        with self._backend(count), progress_bar(description, len(tasks)) as advance:
+            numbered = (partial(_run, packed(job), home) for job in numbered)
+        calls, results = [joblib.delayed(job)() for job in numbered], [None] * len(jobs)
+        with self._backend(count), progress_bar(description, len(jobs)) as advance:
             with _deaf_to_ctrl_c():
                 running = joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls)
             try:
@@ -66,7 +66,7 @@ class Workers:
                     results[index] = result
                     advance(1)
             finally:
-                with warnings.catch_warnings(action="ignore"):  # of tasks that an interruption ends
+                with warnings.catch_warnings(action="ignore"):  # of jobs that an interruption ends
                     running.close()
         return results
 
@@ -99,8 +99,8 @@ class _Home(NamedTuple):
 _last_home: _Home | None = None
 
 
-def _numbered(index: int, task: Callable[[], Any]) -> tuple[int, Any]:
-    return index, task()
+def _numbered(index: int, job: Callable[[], Any]) -> tuple[int, Any]:
+    return index, job()
 
 
 def _run(job: bytes, home: _Home | None) -> Any:
