@@ -2,50 +2,47 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import is_dataclass, replace
-from functools import partial
-from pathlib import Path
-from statistics import fmean
+from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from baselines.models.types import EnvLike
 from baselines.policy import Wrapper
-from oltsp_env import Instance, ScaledPredictions, checks
-from oltsp_env.generators.predicted_times import NoisyTimes, predicts_times
+from oltsp_env import Instance, checks
+from oltsp_env.generators.predicted_times import predicts_times
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.generators.sources import Listed
-from oltsp_env.offline.score import total_error
-from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
 from oltsp_env.tasks.keywords import Instances, PredictorLike, TaskArguments, spelled_out
 from training.evaluation.playing.episodes import play_each
-from training.evaluation.playing.labels import groups_of, unused
+from training.evaluation.playing.labels import groups_of
 from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.playing.provenance import Provenance
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness import worst_curve
 from training.evaluation.smoothness.harmful import HarmfulPredictions
-from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME, Series
+from training.evaluation.smoothness.probes import (
+    Probe,
+    adversary_probes,
+    common_probes,
+    named_predictors,
+)
+from training.evaluation.smoothness.series import GIVEN, Series
 from training.evaluation.smoothness.study import Study
 from training.evaluation.types import Policies
 from training.evaluation.worst_cases import search
 
-NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
-BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
-# The noise of predicted times, as shares of the mean time of the last release.
-TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
 ETAS = (0.0, 0.05, 0.1, 0.2, math.inf)
 _BOUND_POINTS = 41
 
 
-class Probe(NamedTuple):
-    """One way of predicting. None keeps the instances' own predictions."""
+class _Plan(NamedTuple):
+    """What a study plays: its instances, and each way of predicting with those who play it."""
 
-    family: str
-    label: str
-    predictor: Predictor | None
-    name: str = ""
+    instances: Sequence[Instance]
+    runs: list[tuple[Probe, PolicySet]]
+    provenance: Provenance
 
 
 @spelled_out
@@ -94,65 +91,103 @@ def smoothness(
         unless the instances bring their own.
     """
     checks.whole("evaluations", evaluations, 1)
-    if not (
-        etas := sorted({search.budget_of("etas", eta) for eta in checks.sequence("etas", etas)})
-    ):
-        raise ValueError("etas must hold at least one budget, got none")
-    named = _named_predictors(predictors)
+    etas = _sorted_budgets(etas)
+    named = named_predictors(predictors)
     setting = Setting.read(env, instances, arguments, smoothness, named)
     policy_set = setting.policy_set(policies, seed)
     drawn = setting.without_predictor().instances(episodes, seed, default=100)
-    has_own = isinstance(setting.source, Listed) and not (setting.source.predictor or named)
-    played = replace(setting.provenance(drawn, policy_set), plays_their_predictions=has_own)
-    own = getattr(setting.source, "predictor", None)
-    sweep_times = checks.flag("sweep_times", sweep_times) or any(
-        map(predicts_times, [own, *named.values()])
-    )
-    if sweep_times and any(one.predicted_releases is None for one in drawn):
-        drawn = [one.replace(predicted_releases=one.releases) for one in drawn]
-        played = replace(played, shown_times=policy_set.names)
-    if adversary is None:
-        adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
-    if not isinstance(adversary, HarmfulPredictions):
-        raise ValueError("the adversary must be a predictor that was trained for harm")
-    runs = [(probe, policy_set) for probe in _shared_probes(drawn, own)]
-    for name, predictor in named.items():
-        runs += [(probe, policy_set) for probe in _named_probes(name, predictor)]
-    runs += [(probe, policy_set) for probe in _time_probes(drawn)] if sweep_times else []
-    for name in policy_set.names:
-        attack = partial(replace, adversary, policy=replace(policy_set.only(name), seed=0))
-        for eta in BUDGETS:
-            probe = Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", attack(eta=eta, tries=tries))
-            runs.append((probe, policy_set.only(name)))
-    runs.append((Probe(GIVEN, GIVEN, None), policy_set.instead("replan")))
+    plan = _plan(setting, drawn, policy_set, named, adversary, tries, sweep_times)
     pool = Workers.of(workers, scheduler)
-    if error is not None:
-        _measured(error, drawn[0])  # A faulty one shows before the long work.
-    *series, replan = _sweep(drawn, runs, pool)
-    if error is not None:
-        series = [
-            one._replace(errors=[_measured(error, played.instance) for played in one.outcomes])
-            for one in series
-        ]
+    series, replan = _sweep(plan, error, pool)
 
     search.warn_of_grid(setting)
-    time_error = None if drawn[0].predicted_releases is None else 0.0
-    space = search.search_space_of(drawn[0], setting, math.inf, time_error)
+    time_error = None if plan.instances[0].predicted_releases is None else 0.0
+    space = search.search_space_of(plan.instances[0], setting, math.inf, time_error)
     sizes = search.usual_sizes(setting, policy_set, space)
     starts = search.given_instances(setting, seed)
     hard = worst_curve.search(policy_set, space, etas, sizes, evaluations, starts, pool)
     return Study(
-        _provenance=played,
+        _provenance=plan.provenance,
         series=series,
         _replan=replan,
         _found=worst_curve.found_for_each(policy_set, hard, series, etas, pool),
         _budgets=[replace(space, max_eta=eta) for eta in etas],
-        bounds=_bounds(policy_set, drawn, max(eta for eta in (0.0, *etas) if eta < math.inf)),
-        _hiding_a_claim=[one for one in policy_set.names if _drops_a_claim(policy_set, one, drawn)],
+        bounds=_bounds(policy_set, plan.instances, etas),
+        _hiding_a_claim=[
+            name for name in policy_set.names if _drops_a_claim(policy_set, name, plan.instances)
+        ],
         _measure=error and getattr(error, "__name__", "error").replace("<lambda>", "error"),
         _most_requests=sizes[1],
         _groups=groups_of(policies),
     )
+
+
+def _sorted_budgets(etas: Sequence[float]) -> list[float]:
+    """Check the budgets of η that the user gave, and sort them without duplicates."""
+    budgets = sorted({search.budget_of("etas", eta) for eta in checks.sequence("etas", etas)})
+    if not budgets:
+        raise ValueError("etas must hold at least one budget, got none")
+    return budgets
+
+
+def _plan(
+    setting: Setting,
+    instances: Sequence[Instance],
+    policy_set: PolicySet,
+    named: Mapping[str, Predictor],
+    adversary: HarmfulPredictions | None,
+    tries: int,
+    sweep_times: bool,
+) -> _Plan:
+    """Decide under which predictions each policy of a study plays the instances.
+
+    The error of predicted release times is swept if the user asks for that, or if any predictor
+    predicts times. Unless all instances have predicted times, they then get exact ones.
+    """
+    own = getattr(setting.source, "predictor", None)
+    has_own = isinstance(setting.source, Listed) and not (own or named)
+    provenance = replace(setting.provenance(instances, policy_set), plays_their_predictions=has_own)
+    sweep_times = checks.flag("sweep_times", sweep_times) or any(
+        map(predicts_times, [own, *named.values()])
+    )
+    if sweep_times and any(one.predicted_releases is None for one in instances):
+        instances = [one.replace(predicted_releases=one.releases) for one in instances]
+        provenance = replace(provenance, shown_times=policy_set.names)
+    if adversary is None:
+        adversary = own if isinstance(own, HarmfulPredictions) else HarmfulPredictions()
+    if not isinstance(adversary, HarmfulPredictions):
+        raise ValueError("the adversary must be a predictor that was trained for harm")
+    runs = [(probe, policy_set) for probe in common_probes(instances, own, named, sweep_times)]
+    for victim in map(policy_set.only, policy_set.names):
+        runs += [(probe, victim) for probe in adversary_probes(adversary, victim, tries)]
+    return _Plan(instances, runs, provenance)
+
+
+def _sweep(
+    plan: _Plan, error: Callable[[Instance], float] | None, workers: Workers
+) -> tuple[list[Series], Series]:
+    """Play a study's plan, and return a series for each run and policy, and then Replan's series.
+
+    Replan ignores predictions, so it plays only once. `error` is the user's own measure of the
+    prediction error, which is taken on every instance as it was played.
+    """
+    runs = [*plan.runs, (Probe(GIVEN, GIVEN, None), plan.provenance.policy_set.instead("replan"))]
+    if error is not None:
+        _measured(error, plan.instances[0])  # A faulty measure is refused before the long work.
+    played = play_each(
+        plan.instances, [(policy_set, probe.predictor) for probe, policy_set in runs], workers
+    )
+    *series, replan = (
+        Series(name, probe.family, probe.label, outcomes, probe.name)
+        for (probe, _), by_name in zip(runs, played, strict=True)
+        for name, outcomes in by_name.items()
+    )
+    if error is not None:
+        series = [
+            one._replace(errors=[_measured(error, outcome.instance) for outcome in one.outcomes])
+            for one in series
+        ]
+    return series, replan
 
 
 def _measured(error: Callable[[Instance], float], instance: Instance) -> float:
@@ -170,26 +205,13 @@ def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instanc
     return False
 
 
-def _named_predictors(given: Any) -> dict[str, Any]:
-    if isinstance(given, Mapping):
-        return {str(name): predictor_for(one) for name, one in given.items()}
-    named: dict[str, Any] = {}
-    for one in () if given is None else checks.sequence("predictors", given):
-        name = Path(one).stem if isinstance(one, str | Path) else _name_of(predictor_for(one))
-        named[unused(name, named)] = predictor_for(one)
-    return named
-
-
-def _name_of(predictor: Any) -> str:
-    plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
-    return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
-
-
 def _bounds(
-    policy_set: PolicySet, instances: Sequence[Instance], largest_eta: float
+    policy_set: PolicySet, instances: Sequence[Instance], budgets: Sequence[float]
 ) -> dict[str, list[tuple[float, float]]]:
     """Those of the policies whose guarantee holds on all of the instances."""
-    bounds, etas = {}, [*np.linspace(0, largest_eta, _BOUND_POINTS).tolist(), math.inf]
+    largest = max((eta for eta in budgets if eta < math.inf), default=0.0)
+    etas = [*np.linspace(0, largest, _BOUND_POINTS).tolist(), math.inf]
+    bounds = {}
     for name in policy_set.names:
         policy = policy_set.build(name)
         ratios: list[Any] = [policy.guarantee(one, math.inf) for one in instances]
@@ -197,48 +219,3 @@ def _bounds(
             loosest = instances[ratios.index(max(ratios))]
             bounds[name] = [(eta, policy.guarantee(loosest, eta) or 0.0) for eta in etas]
     return bounds
-
-
-def _shared_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
-    """Noise, the instances' own predictions, and the source's predictor if one was chosen."""
-    probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
-    if any(map(total_error, instances)):
-        probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
-    if stages := _stages_of(own):
-        probes += [Probe(LEARNED, f"{LEARNED} {step}", one, _name_of(own)) for step, one in stages]
-    elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
-        probes.append(Probe(GIVEN, _name_of(own), own, _name_of(own)))
-    return probes
-
-
-def _named_probes(name: str, predictor: Predictor) -> list[Probe]:
-    """List the probes for one of several predictors: its stages of training, and then itself."""
-    earlier = _stages_of(predictor)[:-1]  # The last stage is the predictor itself.
-    probes = [Probe(LEARNED, f"{name} at step {step}", one, name) for step, one in earlier]
-    return [*probes, Probe(GIVEN, name, predictor, name)]
-
-
-def _stages_of(predictor: Predictor | None) -> list[tuple[int, Predictor]]:
-    """List the training steps that a predictor remembers, each with the predictor as it was."""
-    checkpoints = getattr(predictor, "checkpoints", None)
-    return [] if checkpoints is None else list(checkpoints().items())
-
-
-def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
-    latest = fmean(one.releases.max(initial=0.0) for one in instances) or 1.0
-    noises = (float(f"{share * latest:.2g}") for share in TIME_NOISE_SHARES)
-    return [Probe(TIME, f"{TIME} {noise:g}", NoisyTimes(noise)) for noise in noises]
-
-
-def _sweep(
-    instances: Sequence[Instance], runs: list[tuple[Probe, PolicySet]], workers: Workers
-) -> list[Series]:
-    """A series for each run and policy."""
-    played = play_each(
-        instances, [(policy_set, probe.predictor) for probe, policy_set in runs], workers
-    )
-    return [
-        Series(name, probe.family, probe.label, outcomes, probe.name)
-        for (probe, _), by_name in zip(runs, played, strict=True)
-        for name, outcomes in by_name.items()
-    ]

@@ -1,0 +1,99 @@
+"""The ways of predicting that a smoothness study tries, each of which is called a probe."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from oltsp_env import Instance, ScaledPredictions, checks
+from oltsp_env.generators.predicted_times import NoisyTimes
+from oltsp_env.generators.predictors import Predictor
+from oltsp_env.offline.score import total_error
+from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
+from training.evaluation.playing.labels import unused
+from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.smoothness.harmful import HarmfulPredictions
+from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME
+
+NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+# The noise of predicted times, as shares of the mean time of the last release.
+TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
+
+
+class Probe(NamedTuple):
+    """One way of predicting. None keeps the instances' own predictions."""
+
+    family: str
+    label: str
+    predictor: Predictor | None
+    name: str = ""
+
+
+def named_predictors(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return {str(name): predictor_for(one) for name, one in given.items()}
+    named: dict[str, Any] = {}
+    for one in () if given is None else checks.sequence("predictors", given):
+        name = Path(one).stem if isinstance(one, str | Path) else _name_of(predictor_for(one))
+        named[unused(name, named)] = predictor_for(one)
+    return named
+
+
+def _name_of(predictor: Any) -> str:
+    plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
+    return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
+
+
+def common_probes(
+    instances: Sequence[Instance],
+    own: Predictor | None,
+    named: Mapping[str, Predictor],
+    sweep_times: bool,
+) -> list[Probe]:
+    """List the probes that are the same for every policy, which are all but the adversary's.
+
+    `own` is the task's predictor, and `named` has the further predictors that the user compares.
+    """
+    probes = _task_probes(instances, own)
+    for name, predictor in named.items():
+        probes += _named_probes(name, predictor)
+    return probes + (_time_probes(instances) if sweep_times else [])
+
+
+def adversary_probes(adversary: HarmfulPredictions, victim: PolicySet, tries: int) -> list[Probe]:
+    """List a probe for each budget of η, in which the adversary attacks the policy of `victim`."""
+    aimed = replace(adversary, policy=replace(victim, seed=0), tries=tries)
+    return [Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", replace(aimed, eta=eta)) for eta in BUDGETS]
+
+
+def _task_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
+    """Noise, the instances' own predictions, and the source's predictor if one was chosen."""
+    probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
+    if any(map(total_error, instances)):
+        probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
+    if stages := _stages_of(own):
+        probes += [Probe(LEARNED, f"{LEARNED} {step}", one, _name_of(own)) for step, one in stages]
+    elif own is not DEFAULT_PREDICTOR and not isinstance(own, HarmfulPredictions | None):
+        probes.append(Probe(GIVEN, _name_of(own), own, _name_of(own)))
+    return probes
+
+
+def _named_probes(name: str, predictor: Predictor) -> list[Probe]:
+    """List the probes for one of several predictors: its stages of training, and then itself."""
+    earlier = _stages_of(predictor)[:-1]  # The last stage is the predictor itself.
+    probes = [Probe(LEARNED, f"{name} at step {step}", one, name) for step, one in earlier]
+    return [*probes, Probe(GIVEN, name, predictor, name)]
+
+
+def _stages_of(predictor: Predictor | None) -> list[tuple[int, Predictor]]:
+    """List the training steps that a predictor remembers, each with the predictor as it was."""
+    checkpoints = getattr(predictor, "checkpoints", None)
+    return [] if checkpoints is None else list(checkpoints().items())
+
+
+def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
+    latest = fmean(one.releases.max(initial=0.0) for one in instances) or 1.0
+    noises = (float(f"{share * latest:.2g}") for share in TIME_NOISE_SHARES)
+    return [Probe(TIME, f"{TIME} {noise:g}", NoisyTimes(noise)) for noise in noises]
