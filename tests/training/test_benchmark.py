@@ -101,7 +101,7 @@ def test_the_stored_references_repeat(task):
         assert [one.play.makespan for one in played[name]] == pytest.approx(stored[:2])
 
 
-def test_it_says_what_compare_says(oltsp, tmp_path):
+def test_the_benchmark_gives_the_figures_that_compare_gives(oltsp, tmp_path):
     flags = "--policies", "nearest,lar-id", "--tasks", f"{FLOWER},{RUSH}", "--episodes", 12
     report = oltsp("benchmark", *flags, "--out", tmp_path)
     instances = load_test_set(FLOWER, predicted_times=True).instances[:12]
@@ -121,7 +121,7 @@ def test_it_says_what_compare_says(oltsp, tmp_path):
     assert {path.suffix for path in tmp_path.iterdir()} == {".json", ".csv", ".png", ".pdf"}
 
 
-def test_a_function_plays_every_size():
+def test_a_function_of_the_observation_plays_tasks_of_every_size():
     def first_pending(observation):
         pending = np.flatnonzero(observation["released"] * (1 - observation["served"]))
         return 2 + len(observation["served"]) + pending[0] if len(pending) else 0
@@ -131,7 +131,7 @@ def test_a_function_plays_every_size():
     assert all(row["ratio"] > 1 and not row["forced_finish"] for row in scores.rows)
 
 
-def test_it_says_when_a_stored_route_is_beaten(monkeypatch):
+def test_the_benchmark_says_when_a_stored_route_is_beaten(monkeypatch):
     fixed = load_test_set(PLANE)
     driver = Knowing(fixed.instances, [optimum.order for optimum in fixed.optima])
     assert "beats" not in str(training.benchmark({"seer": driver}, PLANE, episodes=3))
@@ -151,7 +151,7 @@ def test_it_says_when_a_stored_route_is_beaten(monkeypatch):
         (["--policies", "replna"], "policy must be one of"),
     ],
 )
-def test_bad_input_is_named(oltsp, flags, message):
+def test_the_benchmark_names_what_is_wrong_with_its_input(oltsp, flags, message):
     assert message in oltsp("benchmark", *flags, fails=True)
 
 

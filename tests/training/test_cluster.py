@@ -38,7 +38,7 @@ def test_a_cluster_gives_the_local_numbers(oltsp, cluster, tmp_path):
         assert oltsp(*words, "--scheduler", cluster.scheduler_address) == local
 
 
-def test_also_when_a_worker_is_killed_midway(oltsp, cluster):
+def test_a_cluster_gives_the_local_numbers_when_a_worker_is_killed_midway(oltsp, cluster):
     words = "compare", *RING, "--episodes", 1000, "--policies", "la-swag,random"
     local, killed = oltsp(*words, "--workers", 1), []
     with Client(cluster, set_as_default=False) as client:

@@ -62,7 +62,7 @@ def test_an_equivariant_model_becomes_a_safe_checkpoint(tmp_path):
         training.save_policy(PPO("MultiInputPolicy", ring()), tmp_path / "other")
 
 
-def test_policies_from_a_module(oltsp, tmp_path, monkeypatch):
+def test_a_module_gives_a_policy_as_a_class_an_object_or_a_function(oltsp, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     Path("own_policies.py").write_text(

@@ -43,7 +43,7 @@ def test_a_study_takes_large_instances_and_claims_no_unproven_bound(oltsp, tmp_p
     assert noisy["eta"] == pytest.approx(0.1)
 
 
-def test_the_search_for_worst_cases_takes_them_too(oltsp, monkeypatch):
+def test_the_search_for_worst_cases_takes_large_instances(oltsp, monkeypatch):
     monkeypatch.setattr("training.evaluation.worst_cases.search._RUNS", 1)
     flags = "--env", "OLTSP-Euclidean-v0", "--n-requests", 24, "--max-eta", 0.1, "--evaluations", 3
     report = oltsp("worst-case", *flags, "--policy", "nearest")
@@ -52,7 +52,7 @@ def test_the_search_for_worst_cases_takes_them_too(oltsp, monkeypatch):
     assert report["ratio"] > 1.5
 
 
-def test_so_does_a_predictor(oltsp, tmp_path):
+def test_a_predictor_learns_from_a_log_of_large_instances(oltsp, tmp_path):
     log = tmp_path / "log.csv"
     rows = (f"{t},{t % 7},{t * t % 11},s{t % 7}\n" for t in range(150))
     log.write_text("t,x,y,shop\n" + "".join(rows))
@@ -73,7 +73,7 @@ def test_a_refusal_names_the_policy_the_episode_and_the_remedy(oltsp, tmp_path):
 
 
 @cases.needs_data
-def test_a_whole_solomon_file(oltsp):
+def test_a_whole_solomon_file_is_played_with_ratios_near_one(oltsp):
     names = "la-swag,replan,planner,shield:planner"
     rows = oltsp("compare", cases.DATA / "solomon" / "R101.txt", "--policies", names)["policies"]
     assert all(1 <= row["mean_ratio"] < 1.5 for row in rows.values())

@@ -77,7 +77,7 @@ def test_training_seeds_make_one_row_with_an_interval_over_them(score):
         score(policies, FLOWER, against="mine #1")
 
 
-def test_labels_stay_text():
+def test_escaping_keeps_a_label_plain_text_in_latex_and_markdown():
     assert in_latex("a_b & 5% \\x [1] -2 η") == r"a\_b \& 5\% \textbackslash{}x {[}1{]} $-$2 $\eta$"
     assert in_markdown("<b>[x](y)|*a*\n[1, 2]") == r"&lt;b&gt;[x]\(y)\|\*a\* [1, 2]"
 

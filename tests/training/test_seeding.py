@@ -37,7 +37,7 @@ class Dawdler(Patient):
 
 
 @pytest.mark.parametrize("source", DRAWS)
-def test_each_episode_has_its_own_chance_whatever_the_workers(source, monkeypatch):
+def test_each_episode_has_its_own_random_numbers_whatever_the_workers(source, monkeypatch):
     same = {"instances": load_test_set(FLOWER).instances[:1] * 8}
     policy, state = Dawdler(DRAWS[source]), torch.get_rng_state()
     drawn = makespans(policy, **same)

@@ -170,7 +170,7 @@ def test_the_slope_of_five_is_tight_on_a_general_graph(gap):
         assert result.ratio == pytest.approx(1.5 + 5 * 0.05 - 1.5 * gap / 40)
 
 
-def test_reading_a_curve():
+def test_a_curve_gives_its_break_even_point_and_its_slope():
     curve = [(0.0, 1.0), (0.1, 1.1), (0.2, 1.2), (1.0, 1.3)]
     assert [break_even(curve, level) for level in (0.9, 1.15, 2)] == [0, pytest.approx(0.15), None]
     assert slope(curve) == pytest.approx(1)
