@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from baselines.models.types import EnvLike, PolicyLike
 from baselines.models.wrappers import Offer
 from baselines.playing.notices import collected_notices
 from baselines.playing.runner import play_in_turn
@@ -18,47 +19,71 @@ from training.evaluation.playing.policy_set import PolicySet
 
 
 class TimedPlay(NamedTuple):
-    """One episode, and its time for a decision."""
+    """The record of one episode, with the mean number of seconds that a decision took in it."""
 
     play: Play
     seconds: float
 
 
 class Chunk(NamedTuple):
+    """One policy's work on a few consecutive instances of a test set, which is saved as a unit.
+
+    Attributes
+    ----------
+    task, task_checksum
+        The test set's id or path, and the checksum of its file if it has one.
+    policy_set
+        A set that holds just the one policy.
+    offset
+        The episode number of the first of the instances.
+    instances, etas
+        The instances, and the lower and the upper end of each one's prediction error η.
+    """
+
     task: str
     task_checksum: str
-    policy_set: PolicySet  # of one policy
+    policy_set: PolicySet
     offset: int
     instances: Sequence[Instance]
     etas: Sequence[Interval]
 
     @property
     def label(self) -> str:
+        """The label of the chunk's policy."""
         return self.policy_set.names[0]
 
     @property
     def entry(self) -> tuple[str, str]:
+        """The chunk's task and its policy's label, which together name one benchmark score."""
         return self.task, self.label
 
     @property
     def named_policy(self) -> NamedPolicy:
+        """The chunk's policy, with its name and identity."""
         return self.policy_set.members[self.label]
 
     @property
     def checksum(self) -> str:
+        """A text that changes if the chunk's policy or the file of its test set changes."""
         return self.named_policy.identity["checksum"] + self.task_checksum
 
     @property
     def has_times(self) -> bool:
+        """Whether the chunk's instances have predicted release times."""
         return self.instances[0].predicted_releases is not None
 
     @property
     def key(self) -> str:
+        """The text under which the chunk's results are saved, so that a resumed run finds them."""
         return str((*self.entry, self.policy_set.seed, self.has_times, self.offset, len(self.etas)))
 
     def run(self) -> list[TimedPlay]:
-        """Episodes are played one by one, so that a decision takes as long as it would in use."""
-        policy, plays = self.policy_set.build(self.label, self.offset), []
+        """Play the chunk's instances, and return each episode's record and time for a decision.
+
+        Episodes are played one by one, so that a decision takes as long as it would in use.
+        """
+        policy = self.policy_set.build(self.label, self.offset)
+        plays = []
         episodes = play_in_turn(policy, self.instances)
         with collected_notices() as notices:
             for instance, eta in zip(self.instances, self.etas, strict=True):
@@ -72,14 +97,16 @@ class Chunk(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What is the same for every policy and task of a run."""
+    """The arguments of a benchmark run that are the same for every policy and task."""
 
     episodes: int | None
     seed: int
     predicted_times: bool
 
 
-def chunks_for(task: Task, label: str, policy: Any, terms: Terms, env: Any) -> list[Chunk]:
+def chunks_for(
+    task: Task, label: str, policy: PolicyLike, terms: Terms, env: EnvLike | None
+) -> list[Chunk]:
     """Cut a policy's work on a task into chunks, or raise if it cannot play the task.
 
     A policy that needs predicted times gets them. `env` is for a model that holds no environment.

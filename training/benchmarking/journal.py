@@ -1,4 +1,4 @@
-"""The chunks that runs have finished, kept on disk so that each resumes after a kill."""
+"""The journal: a file of finished chunks of work, from which a killed benchmark run resumes."""
 
 import warnings
 from collections import Counter
@@ -18,7 +18,10 @@ FORMAT, VERSION = "oltsp-benchmark-progress", 2
 def run_chunks(
     chunks: Sequence[Chunk], workers: Workers, journal: Path
 ) -> dict[str, list[TimedPlay]]:
-    """The plays under each chunk's key. Saved ones are not run again, and new ones are saved."""
+    """Play the chunks of a benchmark, and return the timed episodes of each by the chunk's key.
+
+    Chunks that are saved in the file `journal` are not played again, and new ones are saved there.
+    """
     done = _reusable(chunks, workers, journal)
     left = [chunk for chunk in chunks if chunk.key not in done]
 
@@ -33,14 +36,17 @@ def run_chunks(
 
 
 def forget(chunks: Sequence[Chunk], journal: Path) -> None:
-    """Drop some chunks from the journal, and keep those of other runs."""
+    """Remove these chunks' saved results from the file `journal`, and keep those of other runs."""
     by_key = {chunk.key: chunk for chunk in chunks}
     others = [one for one in _read(journal) if not _is_of(one, by_key.get(one["heat"]))]
     write_records(journal, others)
 
 
 def _is_of(record: Record, chunk: Chunk | None) -> bool:
-    """A built-in policy is known by its name, since its checksum may change with a release."""
+    """Say whether a saved record was made by the same policy and test set as a chunk has now.
+
+    A built-in policy is recognised by its name, since its checksum may change with a release.
+    """
     if chunk is None:
         return False
     named = chunk.named_policy
@@ -52,7 +58,12 @@ def _is_of(record: Record, chunk: Chunk | None) -> bool:
 def _reusable(
     chunks: Sequence[Chunk], workers: Workers, journal: Path
 ) -> dict[str, list[TimedPlay]]:
-    """A checksum cannot see all that a policy depends on, so a saved chunk must repeat too."""
+    """Return the saved results that a resumed run may reuse, by the keys of their chunks.
+
+    A checksum cannot see all that a policy depends on. So one saved chunk of each policy and task
+    is played again, and a policy whose makespans differ starts anew. A warning says which was the
+    case.
+    """
     by_key = {chunk.key: chunk for chunk in chunks}
     records = [one for one in _read(journal) if one["heat"] in by_key]
     saved = {
@@ -84,4 +95,5 @@ def _reusable(
 
 
 def _read(journal: Path) -> list[Record]:
+    """Read all saved records of benchmark progress from the file `journal`."""
     return read_records(journal, FORMAT, [1, VERSION])

@@ -7,7 +7,10 @@ from training.evaluation.reports.tables import Table
 
 
 def overview_of(reports: Mapping[str, Any], remarks: Mapping[str, Sequence[str]]) -> Table:
-    """Make the table from each task's report and notes, under the heading of the task's column."""
+    """Make one table of mean ratios, with a row for each policy and a column for each task.
+
+    `reports` has each task's summary and `remarks` its notes, both by the heading of its column.
+    """
     columns = [report["policies"] for report in reports.values()]
     labels = list(dict.fromkeys(label for column in columns for label in column))
     rows = [[label, *(_cell(column.get(label)) for column in columns)] for label in labels]
@@ -36,6 +39,7 @@ def overview_of(reports: Mapping[str, Any], remarks: Mapping[str, Sequence[str]]
 
 
 def _cell(summary: Mapping[str, Any] | None) -> str:
+    """Format a policy's mean ratio with its ± margin, or a dash if it did not play the task."""
     if summary is None:
         return "-"
     mean, ends = summary["mean_ratio"], summary.get("best_known_ci95", summary["ci95"])
@@ -43,13 +47,17 @@ def _cell(summary: Mapping[str, Any] | None) -> str:
 
 
 def _denominator(inexact: Sequence[str], count: int) -> str:
+    """Name what the ratios are taken to, given which of the `count` tasks have unproven optima."""
     if len(inexact) == count:
         return "the best known route"
     return "the optimum" + f" (on {', '.join(inexact)}, to the best known route)" * bool(inexact)
 
 
 def _merged(notes: Mapping[str, Sequence[str]]) -> list[str]:
-    """Give each note once, with the tasks that it holds for unless it holds for all."""
+    """Merge the notes of several tasks, so that each note appears once.
+
+    A note that does not hold for all tasks is preceded by the tasks that it holds for.
+    """
     by_tasks: dict[tuple[str, ...], list[str]] = {}
     for note in dict.fromkeys(note for own in notes.values() for note in own):
         by_tasks.setdefault(tuple(task for task in notes if note in notes[task]), []).append(note)

@@ -41,24 +41,47 @@ def make_test_set(
     scheduler: str | None = None,
     **arguments: Unpack[SourceArguments],
 ) -> dict[str, Any]:
-    """Solve instances once, and store them with LA-SWAG's and Replan's makespans.
+    """Save instances as a test set, with their optima and LA-SWAG's and Replan's makespans.
 
-    `benchmark` takes the file like a task. After a kill, the same call resumes. The set keeps the
-    release process, unless that is code, so that the benchmark tells it to the planner.
+    `benchmark` takes the file like a task, and so need not solve the instances again. If the
+    process is killed, the same call resumes. The set keeps the release process, unless that is your
+    own code, so that the benchmark can tell it to the planner.
 
     Parameters
     ----------
     instances
-        Instances, their files or a log; or an id or an environment to draw from, by default 100.
+        Instances, their files or a log; or an id or an environment to draw instances from.
     out
         The file to write, whose name ends in .npz.
-    env, episodes, seed, workers, scheduler
-        As for `compare`.
+    env
+        An id or an environment to draw instances from. If `instances` are given too, it supplies
+        only the release process.
+    episodes
+        How many instances the set holds: by default 100 drawn ones, or each of the given ones.
+    seed
+        The seed from which instances and predictions are drawn.
+    workers
+        The number of processes to use, or None for one on each core. The results do not depend on
+        it.
+    scheduler
+        The address of a Dask cluster, to be used in place of local processes.
+    **arguments
+        The arguments of `gym.make` that decide the instances, such as `n_requests` or `predictor`.
 
     Returns
     -------
     dict
-        The number of episodes, how many are proven optimal, and the file's path.
+        "episodes" is the number of instances, "proven_optimal" is how many have a proven optimum,
+        and "path" is the file's. "median_load" is the median of an instance's shortest tour over
+        the span of its releases. "perfect_predictions" says whether all predicted places are true.
+
+    Examples
+    --------
+    >>> made = training.make_test_set("OLTSP-Ring-v0", "ring.npz", episodes=5, n_requests=4)
+    >>> made["episodes"], made["proven_optimal"]
+    (5, 5)
+    >>> len(training.benchmark("nearest", "ring.npz").rows)
+    5
     """
     path = None if out is None else writable(Path(out))
     if path is None or path.suffix != ".npz":
@@ -70,7 +93,8 @@ def make_test_set(
     drawn = setting.instances(episodes, seed, default=100)
     check_fit(drawn, PolicySet.of(NAMES, seed))
 
-    journal, keys = path.with_name(path.name + ".resume"), _checksums(drawn)
+    journal = path.with_name(path.name + ".resume")
+    keys = _checksums(drawn)
     solved = {one["instance"]: one for one in read_records(journal, _PROGRESS["format"], [1])}
     left = [(key, instance) for key, instance in zip(keys, drawn, strict=True) if key not in solved]
     if len(left) < len(drawn):
@@ -85,7 +109,8 @@ def make_test_set(
     records = [solved[key] for key in keys]
     optima = [Optimum(*one["optimum"]) for one in records]
     makespans = {name: [one[name] for one in records] for name in NAMES}
-    etas, process = [one["eta"] for one in records], process_as_data(setting.releases)
+    etas = [one["eta"] for one in records]
+    process = process_as_data(setting.releases)
     if setting.releases and not process:
         message = "the release process is code, so the test set does not tell it to the planner"
         warnings.warn(message, stacklevel=2)
@@ -103,12 +128,14 @@ def make_test_set(
 
 
 def _is_an_env(given: object) -> bool:
+    """Say whether an argument is an id or an environment, and not instances or their files."""
     if isinstance(given, str):
         return given.removeprefix("oltsp_env:").startswith("OLTSP-") and not os.path.isfile(given)
     return hasattr(given, "reset") or hasattr(given, "draw")
 
 
 def _checksums(instances: list[Instance]) -> list[str]:
+    """Return a checksum of each instance, by which saved progress recognises the instance."""
     distinct = dict.fromkeys(one.space for one in instances)
     spaces = {space: str(space.to_dict()).encode() for space in distinct}
     return [
@@ -124,6 +151,7 @@ def _checksums(instances: list[Instance]) -> list[str]:
 
 
 def _solve(instance: Instance) -> dict[str, Any]:
+    """Compute what a test set stores for an instance: its optimum, η and reference makespans."""
     best = Scorer(instance).optimum
     with collected_notices():
         makespans = {name: run(name, instance).makespan for name in NAMES}

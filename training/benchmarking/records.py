@@ -12,7 +12,11 @@ from oltsp_env.files import replacing
 Record = dict[str, Any]
 
 
-def read_records(path: Path, kind: Any, versions: Collection[int]) -> list[Record]:
+def read_records(path: Path, kind: object, versions: Collection[int]) -> list[Record]:
+    """Read the records of one format and some versions from a file of JSON lines.
+
+    Damaged lines are skipped, and a file that cannot be read has no records.
+    """
     records = []
     with suppress(OSError):
         for line in path.read_bytes().splitlines():
@@ -24,6 +28,7 @@ def read_records(path: Path, kind: Any, versions: Collection[int]) -> list[Recor
 
 
 def append_record(path: Path, record: Record) -> None:
+    """Append a record to a file as one line of JSON, or warn if the file cannot be written."""
     with _or_warn():
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("a", encoding="utf-8") as file:
@@ -42,6 +47,7 @@ def write_records(path: Path, records: Sequence[Record]) -> None:
 
 @contextmanager
 def _or_warn() -> Iterator[None]:
+    """Turn a failure to save progress within a `with` block into a warning, and go on."""
     try:
         yield
     except (OSError, ValueError) as error:

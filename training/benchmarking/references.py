@@ -15,10 +15,12 @@ PATH = Path(__file__).with_name("references.npz")
 
 
 def names_for(task: str) -> tuple[str, ...]:
+    """Return the names of the reference policies whose makespans are stored for a built-in task."""
     return (*NAMES, BLIND, INFORMED) if task in PATTERN_IDS else NAMES
 
 
 def stored_makespans(task: str, name: str) -> list[float]:
+    """Read a reference policy's stored makespan for each instance of a built-in test set."""
     with np.load(PATH) as file:
         head = {key: file[key].item() for key in ("format", "version")}
         checks.stored_format(head, FORMAT, VERSION)
@@ -26,7 +28,10 @@ def stored_makespans(task: str, name: str) -> list[float]:
 
 
 def store_makespans(makespans: Mapping[tuple[str, str], Sequence[float]]) -> None:
-    """Store the makespans of whole runs, by their task and policy, and keep all others."""
+    """Write reference policies' makespans into the package's file, and keep its other entries.
+
+    Each key is a task's id and a policy's name, and each value covers the task's whole test set.
+    """
     with np.load(PATH) as file:
         arrays = dict(file)
     arrays |= {f"{task} {name}": np.array(values) for (task, name), values in makespans.items()}

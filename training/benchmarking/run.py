@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import gymnasium as gym
 
 from baselines.models.model import ModelPolicy
-from baselines.models.types import EnvLike
+from baselines.models.types import EnvLike, PolicyLike
 from baselines.policy import innermost
 from baselines.repeatability.own_code import arose_in_own_code
 from oltsp_env import checks
@@ -44,31 +43,62 @@ def benchmark(
     scheduler: str | None = None,
     against: str | None = None,
 ) -> Scores:
-    """Score policies on the fixed test sets. After a kill, the same call resumes.
+    """Score policies on fixed test sets, whose instances and best routes are stored.
 
-    A policy that cannot play a task is left out of it, with a note. `policies`, `workers`,
-    `scheduler` and `against` are as for `compare`.
+    A policy that cannot play a task is left out of that task, with a note. Progress is saved along
+    the way, so if the process is killed, the same call resumes.
 
     Parameters
     ----------
+    policies
+        One policy, a list of policies, or a dictionary from labels to policies. A policy is a
+        built-in name such as "la-swag", the path of a checkpoint, a `baselines.Policy`, a model
+        with a `predict` method, or a function from an observation to an action. A list within the
+        dictionary holds one method's training seeds, which make one row of the report.
     tasks
         Ids of the benchmark, or files that `make_test_set` wrote. By default they are the eight
-        standard tasks, and "patterns" stands for the three with a pattern. A dictionary gives them
-        labels.
+        standard tasks, and "patterns" stands for the three whose release times follow a pattern. A
+        dictionary gives the tasks labels.
     env
         The environment, with its wrappers, of the models that do not hold their own. Without it
         such a model plays in the task's plain environment, and is marked as assumed.
     episodes
-        Play at most this many instances of each set.
+        Play at most this many instances of each set. By default all are played.
     predicted_times
         Show predicted release times to every policy, and not only to those that need them.
     seed
-        For the policies that draw random numbers. It has no effect on the instances.
+        The seed of the policies that draw random numbers. It has no effect on the instances.
     out
         A folder for the JSON, the CSV and the figure, or one file as for `Scores.save`.
+    workers
+        The number of processes to use, or None for one on each core. The results do not depend on
+        it.
+    scheduler
+        The address of a Dask cluster, to be used in place of local processes.
+    against
+        The label of a policy, or a built-in name, to which paired differences are taken. Those to
+        LA-SWAG and Replan are always reported.
+
+    Returns
+    -------
+    Scores
+        The report. It prints tables for each task, and has `tasks`, `rows`, `to_dict` and `save`.
+
+    Raises
+    ------
+    ValueError
+        If a task is unknown, or a policy can play none of the tasks.
+
+    Examples
+    --------
+    >>> scores = training.benchmark("replan", "OLTSP-Flower-v0", episodes=10)
+    >>> summary = scores.tasks["OLTSP-Flower-v0"].to_dict()["policies"]["replan"]
+    >>> round(summary["mean_ratio"], 2)
+    1.11
     """
     policies = with_reference(policies, against)
-    by_label, chosen = labelled(policies), tasks_named(tasks)
+    by_label = labelled(policies)
+    chosen = tasks_named(tasks)
     rows = RowLayout.of(policies, against)
     episodes = episodes if episodes is None else checks.whole("episodes", episodes, 1)
     terms = Terms(
@@ -106,9 +136,13 @@ def benchmark(
 
 
 def _schedule(
-    by_label: Mapping[str, Any], chosen: Sequence[Task], terms: Terms, env: Any
+    by_label: Mapping[str, PolicyLike], chosen: Sequence[Task], terms: Terms, env: EnvLike | None
 ) -> tuple[list[Chunk], dict[str, dict[str, str]]]:
-    """The chunks, and for each policy the tasks that it refuses, with its reasons."""
+    """Cut the work of every policy on every task into chunks, and note what cannot be played.
+
+    The second result maps a policy's label to the tasks that it refuses, each with the reason. A
+    policy that refuses all of the tasks is an error.
+    """
     chunks: list[Chunk] = []
     skipped: dict[str, dict[str, str]] = defaultdict(dict)
     for label, policy in by_label.items():
@@ -128,7 +162,7 @@ def _schedule(
 def _scored(
     task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: RowLayout
 ) -> TaskScores:
-    """One task's chunks, beside the stored routes."""
+    """Make one task's report, by comparing its chunks' plays with the task's stored routes."""
     plays: dict[str, list[TimedPlay]] = defaultdict(list)
     for chunk in chunks:
         plays[chunk.label] += by_key[chunk.key]

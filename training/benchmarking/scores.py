@@ -1,4 +1,4 @@
-"""What a run of the benchmark found."""
+"""The report of a run of the benchmark."""
 
 import os
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from oltsp_env import Instance, checks
 from oltsp_env.offline.optimum import Optimum
@@ -20,12 +20,20 @@ from training.evaluation.reports.report import Report
 from training.evaluation.reports.tables import Table
 from training.storage.files import write_csv, write_json
 
+if TYPE_CHECKING:
+    from oltsp_env.rendering.figure import Figure
+    from oltsp_env.rendering.picture import Picture
+
+
 FORMAT, VERSION = "oltsp-benchmark", 1
 FIGURE = "benchmark.png"
 
 
 class TaskScores(Comparison):
-    """A comparison on one test set. Its denominators are the stored routes, even if beaten."""
+    """A comparison of policies on one test set, with the time that each takes for a decision.
+
+    Ratios are to the routes that the set has stored, even where a policy beats such a route.
+    """
 
     def __init__(
         self,
@@ -37,7 +45,9 @@ class TaskScores(Comparison):
         seconds: Mapping[str, float],
     ) -> None:
         super().__init__(outcomes, references, played, rows)
-        self._stored, self._seconds, self._shown_times = stored, seconds, played.shown_times
+        self._stored = stored
+        self._seconds = seconds
+        self._shown_times = played.shown_times
 
     def _seen_by(self, label: str, episode: int) -> Instance:
         return (self._stored if label in self._shown_times else self._provenance).instances[episode]
@@ -46,13 +56,19 @@ class TaskScores(Comparison):
         return self._stored.optima[episode]
 
     def _seconds_of(self, row: str) -> float:
+        """Return the seconds that a row's policy takes for a decision, as a mean over a group."""
         return fmean(self._seconds[label] for label in self._members[row])
 
     def beaten_by(self, label: str) -> list[int]:
-        """The episodes in which a policy finished before the stored route."""
+        """List the episodes in which a policy finished sooner than the stored best route."""
         return [episode for episode, one in enumerate(self.outcomes[label]) if one.ratio < 1]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the summary of `Comparison.to_dict`, with three more keys for each policy.
+
+        They are "seconds_a_decision", "predicted_times" (whether it saw any), and
+        "beats_stored_route" (the episodes in which it did).
+        """
         report = super().to_dict()
         for label, summary in report["policies"].items():
             summary["seconds_a_decision"] = self._seconds_of(label)
@@ -64,8 +80,9 @@ class TaskScores(Comparison):
         return report
 
     def remarks(self) -> list[str]:
-        """List the notes that a table of several tasks must keep, if it shows only the means."""
-        played, summaries = self._provenance, self.to_dict()["policies"]
+        """List this task's notes that a table of several tasks must show beside the means."""
+        played = self._provenance
+        summaries = self.to_dict()["policies"]
         notes = told_in_words(played.facts["told"], in_words(played.policy_set.releases))
         notes += played.cautions() + played.training_notes(self._rows.groups)
         notes += [
@@ -89,19 +106,42 @@ class TaskScores(Comparison):
 
 @dataclass(frozen=True, repr=False)
 class Scores(Report):
-    """What `benchmark` found. It prints as a table for each task."""
+    """The report that `benchmark` returns: how each policy did on each test set.
+
+    It prints two tables for each task, one of the ratios to the optimum and one of the waits.
+
+    Attributes
+    ----------
+    tasks
+        For each task's id, path or label, its own report. That is a `Comparison`, whose table and
+        summary also give the time for a decision.
+    skipped
+        For each policy that could not play some tasks, the reason for each of those tasks.
+    ids
+        For each task that was given a label, its id or path.
+    """
 
     tasks: Mapping[str, TaskScores]
-    skipped: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # policy, task, reason
-    ids: Mapping[str, str] = field(default_factory=dict)  # of the tasks that were given labels
+    skipped: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    ids: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A dictionary for each task, policy and episode, as `pandas.DataFrame` takes them."""
+        """A dictionary for each task, policy and episode, as `pandas.DataFrame` takes them.
+
+        Each has the key "task", and the keys of `Comparison.rows`.
+        """
         return [{"task": task} | row for task, one in self.tasks.items() for row in one.rows]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `oltsp benchmark --json` prints."""
+        """Return the summary as plain data, which is what `oltsp benchmark --json` prints.
+
+        Returns
+        -------
+        dict
+            "tasks" maps each task to a summary like that of `Comparison.to_dict`, and "skipped" is
+            the attribute of that name.
+        """
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -114,12 +154,25 @@ class Scores(Report):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the summary as JSON, the rows as CSV, and the figure as PNG and PDF, into a folder.
 
-        A name with one of the endings that a comparison takes gives that one file instead. With
-        .tex or .md, that is one table of policies by tasks. `tasks[task].save` gives a task's own.
+        Parameters
+        ----------
+        folder
+            The folder, or else the name of a single file to write, which ends in .json, .csv, .png,
+            .pdf, .svg, .tex, .md or .html. With .tex or .md, the file holds one table of policies
+            by tasks. `tasks[task].save` writes a single task's own tables.
         """
         self._write_all(Path(folder), FIGURE)
 
     def instance(self, task: str, episode: int | str) -> Instance:
+        """Return the instance that was played in one episode of a task.
+
+        Parameters
+        ----------
+        task
+            The task's id, path or label.
+        episode
+            The episode's number, or "worst" for the one with the first policy's highest ratio.
+        """
         return self._of(task).instance(episode)
 
     def render(
@@ -129,16 +182,36 @@ class Scores(Report):
         out: str | os.PathLike[str] | None = None,
         *,
         frames: int = 80,
-    ) -> Any:
-        """Draw an episode, or the first policy's "worst" one, as `training.render` does."""
+    ) -> "Picture | None":
+        """Draw each policy's route in one episode beside the optimum's, as `training.render` does.
+
+        Parameters
+        ----------
+        task
+            The task's id, path or label.
+        episode
+            The episode's number, or "worst" for the one with the first policy's highest ratio.
+        out
+            The file to write: a still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a
+            page with a slider (.html).
+        frames
+            The number of frames in an animation.
+
+        Returns
+        -------
+        Picture or None
+            Without `out`, the still picture, which shows in a notebook. Otherwise None.
+        """
         return self._of(task).render(episode, out, frames=frames)
 
-    def figure(self) -> Any:
+    def figure(self) -> "Figure":
+        """Draw a Matplotlib figure of mean ratios and 95% intervals, with a panel for each task."""
         from training.evaluation.reports.means import figure_of_means
 
         return figure_of_means({task: one.marked_report() for task, one in self.tasks.items()})
 
     def _of(self, task: str) -> TaskScores:
+        """Return the report of the task with this id, path or label, and refuse an unknown task."""
         by_id = {self.ids[label]: one for label, one in self.tasks.items() if label in self.ids}
         name = os.fspath(task).removeprefix("oltsp_env:")
         return checks.choice("task", name, by_id | dict(self.tasks))
@@ -150,7 +223,10 @@ class Scores(Report):
             write_csv(path, with_version(self.rows, VERSION))
 
     def _paper_tables(self, ending: str) -> list[Table]:
-        """Return the one table of policies by tasks. A web page has room for the others too."""
+        """Return the tables for a saved document, which are one table of policies by tasks.
+
+        A web page has room for each task's own tables too.
+        """
         titles = {
             task: task if task in self.ids else task.removeprefix("OLTSP-").removesuffix("-v0")
             for task in self.tasks
@@ -162,6 +238,7 @@ class Scores(Report):
         return [overview, *(self.tables() if ending == ".html" else ())]
 
     def tables(self) -> list[Table]:
+        """Return the tables that the report prints: two for each task, and one of any skipped."""
         tables = []
         for task, one in self.tasks.items():
             ratios, waits = one.tables()

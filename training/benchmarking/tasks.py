@@ -15,11 +15,20 @@ from oltsp_env.tasks.ids import PATTERN_IDS, TASK_IDS, TEST_SET_IDS, source_for
 from oltsp_env.tasks.own_sets import OwnSet, read_own_set
 from training.benchmarking import references
 from training.evaluation.playing.setting import Setting
+from training.evaluation.types import TaskName
 from training.storage.files import checksum_of
 
 
 class Task:
-    """A test set. `checksum` is that of a file, and empty for an id."""
+    """One test set that a benchmark plays, given by a built-in id or by the path of a file.
+
+    Attributes
+    ----------
+    name, label
+        The id or the path, and what the report calls the task.
+    checksum
+        The checksum of the file, or "" for an id.
+    """
 
     def __init__(self, given: str | os.PathLike[str], label: str | None = None) -> None:
         self.name = os.fspath(given).removeprefix("oltsp_env:")
@@ -34,6 +43,7 @@ class Task:
 
     @cached_property
     def stored(self) -> OwnSet:
+        """The test set's instances, their best routes, and the reference policies' makespans."""
         if self.checksum:
             return read_own_set(Path(self.name))
         makespans = {
@@ -43,6 +53,7 @@ class Task:
         return OwnSet(*load_test_set(self.name, predicted_times=True), makespans, None)
 
     def instances(self, predicted_times: bool) -> Sequence[Instance]:
+        """Return the test set's instances, with or without their predicted release times."""
         instances = self.stored.instances
         if not predicted_times:
             return self._without_times
@@ -51,6 +62,7 @@ class Task:
         return instances
 
     def setting(self, predicted_times: bool) -> Setting:
+        """Return the task's setting: its release process, step limit and plain environment."""
         if self.checksum:
             setting = Setting.read(None, list(self.instances(predicted_times)))
             releases = self.stored.process and process_from(self.stored.process)
@@ -65,8 +77,11 @@ class Task:
         return [one.without_predicted_times() for one in self.stored.instances]
 
 
-def tasks_named(given: Any) -> list[Task]:
-    """Resolve one task, a list of them, or a dictionary that labels them. None is all eight."""
+def tasks_named(given: TaskName | Sequence[TaskName] | Mapping[str, TaskName] | None) -> list[Task]:
+    """Load the test sets that a user gave as one task, a list, or a dictionary that labels them.
+
+    None stands for all eight standard tasks, and "patterns" for the three with a pattern.
+    """
     if isinstance(given, Mapping):
         tasks = [Task(name, str(label)) for label, name in given.items()]
         if len({task.name for task in tasks}) < len(tasks):

@@ -1,1 +1,1 @@
-"""Measuring policies."""
+"""Measuring policies: comparisons, smoothness studies and searches for worst cases."""

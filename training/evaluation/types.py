@@ -1,4 +1,4 @@
-"""What the public functions take as policies and as tasks."""
+"""The types of the arguments by which the public functions take policies and tasks."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,13 @@ from training.evaluation.playing.outcomes import Outcome, ratios
 from training.evaluation.playing.provenance import Provenance
 from training.evaluation.reports.report import Report
 from training.evaluation.reports.tables import BEST_KNOWN_NOTE, Table, interval, search_note
+from training.evaluation.types import Policies
 from training.storage.files import write_csv, write_json
+
+if TYPE_CHECKING:
+    from oltsp_env.rendering.figure import Figure
+    from oltsp_env.rendering.picture import Picture
+
 
 FORMAT, VERSION = "oltsp-comparison", 1
 LA_SWAG, REPLAN = "la-swag", "replan"
@@ -29,7 +35,7 @@ _REFERENCES = [
     (LA_SWAG, "difference_to_la_swag", "to LA-SWAG"),
     (REPLAN, "difference_to_replan", "to Replan"),
 ]
-# These are stored for the tasks with a pattern.
+# Further references, whose makespans are stored for the benchmark's tasks with a pattern.
 _PLANNERS = [
     (BLIND, "difference_to_blind_planner", "to blind planner"),
     (INFORMED, "difference_to_informed_planner", "to informed planner"),
@@ -40,20 +46,29 @@ Outcomes = Mapping[str, Sequence[Outcome]]
 
 
 class RowLayout(NamedTuple):
-    """The labels of the policies in each group, and the label that differences are taken to."""
+    """How a report arranges its policies in rows.
+
+    Attributes
+    ----------
+    groups
+        For each group of training seeds, which makes one row, the labels of the policies in it.
+    against
+        The label of the row to which paired differences are taken, if the user chose one.
+    """
 
     groups: Mapping[str, Sequence[str]]
     against: str | None
 
     @classmethod
-    def of(cls, policies: Any, against: str | None) -> "RowLayout":
+    def of(cls, policies: Policies, against: str | None) -> "RowLayout":
+        """Make the layout for the user's policies, and check that `against` names a row."""
         rows = cls(groups_of(policies), against)
         if against is not None:
             checks.choice("against", against, rows.members(labelled(policies)))
         return rows
 
     def members(self, labels: Iterable[str]) -> dict[str, list[str]]:
-        """Each row's label, with those of its policies."""
+        """Sort policies into rows, and map each row's label to the labels of its policies."""
         group_of = {member: group for group, members in self.groups.items() for member in members}
         rows: dict[str, list[str]] = {}
         for label in labels:
@@ -62,13 +77,26 @@ class RowLayout(NamedTuple):
 
 
 class Comparison(Report):
-    """What `compare` found. It prints as a table."""
+    """The report that `compare` returns: how several policies did on the same instances.
+
+    It prints as two tables, one of the ratios to the optimum and one of the requests' waits. Each
+    has a row for every policy, or for every group of training seeds.
+
+    Attributes
+    ----------
+    outcomes
+        For each policy's label, the outcome of each episode. An outcome has the attributes `ratio`
+        and `best_known`, and `play.makespan`. `rows` has the same numbers as plain dictionaries.
+    """
 
     def __init__(
         self, outcomes: Outcomes, references: Outcomes, played: Provenance, rows: RowLayout
     ) -> None:
-        self.outcomes, self._provenance, self._rows = outcomes, played, rows
+        self.outcomes = outcomes
+        self._provenance = played
+        self._rows = rows
         self._members = rows.members(outcomes)
+        # For each best online policy: why it is not the limit of online play, or None if it is.
         self._doubts = {
             label: "the step limit cut some of its episodes short"
             if any(one.play.forced_finish for one in outcomes[label])
@@ -89,7 +117,11 @@ class Comparison(Report):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A dictionary for each policy and episode, as `pandas.DataFrame` takes them."""
+        """A dictionary for each policy and episode, as `pandas.DataFrame` takes them.
+
+        The keys include "policy", "episode", "makespan", "ratio", "eta" (the prediction error),
+        "bound" (the policy's proven bound on the ratio, or None) and "mean_wait".
+        """
         return [
             {"policy": name, "episode": episode, **outcome.to_dict()}
             | self._provenance.row_end(name, episode)
@@ -98,7 +130,15 @@ class Comparison(Report):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `oltsp compare --json` prints."""
+        """Return the summary as plain data, which is what `oltsp compare --json` prints.
+
+        Returns
+        -------
+        dict
+            "policies" maps each row's label to its "mean_ratio", the 95% interval "ci95", the
+            "max_ratio", the "mean_wait", and paired differences such as "difference_to_la_swag".
+            The other keys describe the episodes, and what each policy was told.
+        """
         summaries = {
             label: summary_of(
                 [self.outcomes[one] for one in members],
@@ -120,27 +160,66 @@ class Comparison(Report):
         return {**report, "policies": summaries, **self._provenance.facts}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows (.csv, .json), table (.tex, .md, .html) or figure (.png, .pdf, .svg)."""
+        """Write the report to a file, in the format that the ending of its name selects.
+
+        Parameters
+        ----------
+        path
+            With .csv or .json the file holds the `rows`, with .tex, .md or .html the tables, and
+            with .png, .pdf or .svg the figure.
+        """
         self._write(Path(path))
 
     def worst_episode(self, policy: str | None = None) -> int:
-        """The one with the highest ratio of a policy, by default the first."""
+        """Return the number of the episode in which a policy had its highest ratio.
+
+        Parameters
+        ----------
+        policy
+            The label of a row, by default the first. For a group, the ratios of all its members
+            count.
+        """
         members = checks.choice("policy", policy or next(iter(self._members)), self._members)
         return int(np.max([ratios(self.outcomes[one]) for one in members], axis=0).argmax())
 
     def instance(self, episode: int | str) -> Instance:
-        """That of an episode, or of the first policy's "worst" one."""
+        """Return the instance that was played in an episode.
+
+        Parameters
+        ----------
+        episode
+            The episode's number, or "worst" for the one with the first policy's highest ratio.
+        """
         return self._provenance.instance(self.worst_episode() if episode == WORST else episode)
 
     def render(
         self, episode: int | str, out: str | os.PathLike[str] | None = None, *, frames: int = 80
-    ) -> Any:
-        """Draw an episode, or the first policy's "worst" one, as `training.render` does."""
+    ) -> "Picture | None":
+        """Draw each policy's route in one episode beside the optimum's, as `training.render` does.
+
+        The episode is played again, so a policy that has changed since the report is refused.
+
+        Parameters
+        ----------
+        episode
+            The episode's number, or "worst" for the one with the first policy's highest ratio.
+        out
+            The file to write: a still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a
+            page with a slider (.html).
+        frames
+            The number of frames in an animation.
+
+        Returns
+        -------
+        Picture or None
+            Without `out`, the still picture, which shows in a notebook. Otherwise None.
+        """
         episode = self.worst_episode() if episode == WORST else episode
-        self.instance(episode)  # A wrong number is refused.
+        self.instance(episode)  # This refuses a number that is out of range.
         return self._picture(next(iter(self.outcomes)), int(episode)).shown(out, frames)
 
-    def _picture(self, first: str, episode: int) -> Any:
+    def _picture(self, first: str, episode: int) -> "Picture":
+        """Replay an episode, and picture the routes of the policy `first` and its rivals."""
         from baselines.playing.result import traces_of
         from oltsp_env.rendering.picture import Picture
 
@@ -157,26 +236,35 @@ class Comparison(Report):
         return Picture(traces_of(results, self._optimum(episode), best_known))
 
     def _drawn_with(self, label: str) -> list[str]:
+        """List the labels of the policies that appear in a picture of the policy `label`."""
         return list(self.outcomes)
 
-    def figure(self) -> Any:
+    def figure(self) -> "Figure":
+        """Draw each policy's mean ratio and wait, with 95% intervals, as a Matplotlib figure."""
         from training.evaluation.reports.means import figure_of_comparison
 
         return figure_of_comparison(self.marked_report())
 
     def marked_report(self) -> dict[str, Any]:
-        """Return `to_dict`, with a mark on the label of each row whose environment is assumed."""
-        report, marks = self.to_dict(), self._marks
+        """Return the summary of `to_dict`, with the labels as tables and figures show them.
+
+        A label gets the mark "(assumed env)" if the library had to guess its model's environment.
+        """
+        report = self.to_dict()
+        marks = self._marks
         return report | {"policies": {marks[row]: one for row, one in report["policies"].items()}}
 
     @property
     def _marks(self) -> dict[str, str]:
+        """For each row's label, the label as shown, with a mark if its environment was guessed."""
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def tables(self) -> list[Table]:
+        """Return the two tables that the report prints: one of the ratios, and one of the waits."""
         return [table.relabelled(self._marks) for table in self._unmarked_tables()]
 
     def _unmarked_tables(self) -> list[Table]:
+        """Make the tables of ratios and waits, before any label is marked as "(assumed env)"."""
         report = self.to_dict()
         summaries = report["policies"]
         exact = all(summary["exact"] for summary in summaries.values())
@@ -198,9 +286,11 @@ class Comparison(Report):
         ]
 
     def _seen_by(self, label: str, episode: int) -> Instance:
+        """Return an episode's instance as the policy with this label saw it."""
         return self._provenance.instances[episode]
 
     def _optimum(self, episode: int) -> Optimum | None:
+        """Return an episode's stored optimal route, or None if the route must be solved for."""
         return None
 
     def _write_data(self, path: Path, ending: str) -> None:
@@ -212,12 +302,17 @@ class Comparison(Report):
 
 
 def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:
-    """A CSV file's columns keep their places, so those that came later stand behind the version."""
+    """Add a column with the format's version to the rows of a CSV file.
+
+    It stands just before "mean_wait". The columns of a CSV file keep their places from one release
+    to the next, so those that were added later stand behind the version.
+    """
     first = list(rows[0])[: list(rows[0]).index("mean_wait")]
     return [dict.fromkeys(first) | {"version": version} | row for row in rows]
 
 
 def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
+    """Write the sentences under a comparison's table, from the summary that `to_dict` returns."""
     ends = report.get("mean_eta_interval")
     eta = interval(ends) if ends else f"{report['mean_eta']:.3f}"
     notes = [f"Episodes: {report['episodes']}. Mean η: {eta}."]

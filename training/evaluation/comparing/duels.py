@@ -1,8 +1,8 @@
-"""Playing against an adversary, who leaves each policy an instance of its own."""
+"""Comparing policies against an adversary, who builds a different instance for each policy."""
 
 import os
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,10 +19,14 @@ from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 from training.evaluation.reports.tables import Table
 
+if TYPE_CHECKING:
+    from oltsp_env.rendering.picture import Picture
+
 
 def play_duels(
     adversary: Adversary, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> dict[str, list[Outcome]]:
+    """Let each policy play some episodes against an adversary, and return its outcomes by label."""
     jobs = [
         partial(_duels, adversary, policy_set.only(name), episodes) for name in policy_set.names
     ]
@@ -30,14 +34,17 @@ def play_duels(
 
 
 def _duels(adversary: Adversary, policy_set: PolicySet, episodes: int) -> list[Outcome]:
-    policy, outcomes = policy_set.build(policy_set.names[0]), []
+    """Play the single policy of `policy_set` against an adversary, and score each episode."""
+    policy = policy_set.build(policy_set.names[0])
+    outcomes = []
     for _ in range(episodes):
         with collected_notices() as notices:
             episode = play_episode(policy, adversary)
-        yardstick = Scorer(instance := episode.instance)
-        play = play_of(policy, episode, instance, yardstick.eta, HEURISTIC_NOTICE in notices)
-        best = yardstick.best_known(play.makespan)
-        outcomes.append(Outcome(play, best, yardstick.optimum.lower_bound, instance))
+        instance = episode.instance
+        scorer = Scorer(instance)
+        play = play_of(policy, episode, instance, scorer.eta, HEURISTIC_NOTICE in notices)
+        best = scorer.best_known(play.makespan)
+        outcomes.append(Outcome(play, best, scorer.optimum.lower_bound, instance))
     return outcomes
 
 
@@ -45,6 +52,7 @@ class Duels(Comparison):
     """A comparison in which an adversary gave each policy its own instances."""
 
     def to_dict(self) -> dict[str, Any]:
+        """Return a comparison's summary, with the mean η of each row's own instances."""
         report = super().to_dict()
         for label, members in self._members.items():
             etas = [one.play.eta for member in members for one in self.outcomes[member]]
@@ -52,7 +60,7 @@ class Duels(Comparison):
         return report
 
     def instance(self, episode: int | str, policy: str | None = None) -> Instance:
-        """That which a policy was left with, by default the first."""
+        """Return the instance that the adversary built against a policy (by default the first)."""
         return self._seen_by(*self._duel(episode, policy))
 
     def render(
@@ -62,12 +70,13 @@ class Duels(Comparison):
         *,
         frames: int = 80,
         policy: str | None = None,
-    ) -> Any:
-        """Draw one policy, by default the first, beside the optimum of its instance."""
+    ) -> "Picture | None":
+        """Draw one policy's route, by default the first, beside the optimum of its instance."""
         return self._picture(*self._duel(episode, policy)).shown(out, frames)
 
     def _unmarked_tables(self) -> list[Table]:
-        [table, waits], summaries = super()._unmarked_tables(), self.to_dict()["policies"]
+        table, waits = super()._unmarked_tables()
+        summaries = self.to_dict()["policies"]
         rows = [[*row, f"{summaries[row[0]]['mean_eta']:.3f}"] for row in table.rows]
         first = (
             f"Episodes: {len(self._provenance.instances)}. The adversary gave each policy its own."
@@ -75,6 +84,7 @@ class Duels(Comparison):
         return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]]), waits]
 
     def _duel(self, episode: int | str, policy: str | None) -> tuple[str, int]:
+        """Check a user's choice of policy and episode, and return them as a label and a number."""
         label = policy or next(iter(self.outcomes))
         own = checks.choice("policy", label, self.outcomes)
         episode = int(ratios(own).argmax()) if episode == WORST else episode

@@ -31,17 +31,48 @@ def render(
     seed: int = 0,
     **arguments: Unpack[TaskArguments],
 ) -> "Picture | None":
-    """Draw policies side by side with the optimum, on one of the instances that `compare` plays.
+    """Draw each policy's route on one instance, side by side with the offline optimum's route.
+
+    The instance is the one that `compare` plays as that episode, given the same arguments.
 
     Parameters
     ----------
+    policies
+        One policy, a list of policies, or a dictionary from labels to policies. A policy is a
+        built-in name, the path of a checkpoint, a `baselines.Policy` or a model.
+    env
+        A Gymnasium id, or an environment, that draws the instances.
     out
-        A still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a page with a slider
-        (.html). Without it the still picture is returned, and shows in a notebook.
+        The file to write: a still picture (.png, .pdf, .svg), an animation (.gif, .mp4), or a page
+        with a slider (.html).
+    instances
+        Instances, their files or a log, in place of those that `env` draws.
     task
         In place of `env`, an id or a file whose test set `benchmark` plays.
     episode
-        Its number, or "worst" for the first policy's highest ratio among `episodes`.
+        The number of the episode to draw, or "worst" for the one with the first policy's highest
+        ratio.
+    episodes
+        How many episodes are played to find the "worst" one.
+    frames
+        The number of frames in an animation.
+    seed
+        The seed of the instances, and of the policies that draw random numbers.
+    **arguments
+        The arguments of `gym.make` that describe the task, such as `n_requests`, `closed` or
+        `predictor`. An argument that does not apply is refused.
+
+    Returns
+    -------
+    Picture or None
+        Without `out`, the still picture, which shows in a notebook. Otherwise None.
+
+    Examples
+    --------
+    >>> import os
+    >>> training.render("la-swag", "OLTSP-Ring-v0", n_requests=3, episode=2, out="ring.svg")
+    >>> os.listdir()
+    ['ring.svg']
     """
     from baselines.playing.result import traces_of
     from oltsp_env.rendering.picture import Picture, check_ending
@@ -50,7 +81,8 @@ def render(
         check_ending(Path(out))
     frames = checks.whole("frames", frames, 2)
     if episode != WORST:
-        episodes = (episode := checks.whole(f"episode, if not {WORST!r},", episode)) + 1
+        episode = checks.whole(f"episode, if not {WORST!r},", episode)
+        episodes = episode + 1
     if task is not None:
         from training.benchmarking.run import benchmark
 

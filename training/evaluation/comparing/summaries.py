@@ -1,4 +1,4 @@
-"""A row of a comparison: of one policy, or of several training seeds of one method."""
+"""The figures in one row of a comparison, which is one policy or one method's training seeds."""
 
 import operator
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,12 @@ Runs = Sequence[Sequence[Outcome]]
 
 
 def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool) -> dict[str, Any]:
-    """Summarise a row's episodes, with the paired differences to each of the references.
+    """Summarise the episodes of one row of a report, with its paired difference to each reference.
 
-    A group's intervals cover its seeds and the instances together. Those over the seeds alone stand
-    beside them, under keys with "seeds_".
+    `runs` has the outcomes of each policy in the row, and `references` has those of the rows that
+    it is compared with. The intervals of a group of training seeds cover its seeds and the
+    instances together. The intervals over the seeds alone stand beside them, under keys with
+    "seeds_".
     """
     summary = summarise([outcome for run in runs for outcome in run])
     ours, waits = _ratios(runs), _waits(runs)
@@ -46,7 +48,11 @@ def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool
 def _estimate(
     values: np.ndarray, is_group: bool, others: Sequence[np.ndarray] = ()
 ) -> dict[str, Any]:
-    """Return the mean of [run, episode] and its intervals. `others` are groups that it rests on."""
+    """Return the mean of an array of [run, episode], with its 95% intervals.
+
+    If the values are differences to other groups of training seeds, `others` holds the values of
+    those groups, whose seeds widen the interval too.
+    """
     with np.errstate(invalid="ignore"):
         mean, ends = crossed_interval(values.mean(axis=0), [values] * is_group + list(others))
         of_seeds = {"seeds_ci95": mean_and_interval(values.mean(axis=1))[1]} if is_group else {}
@@ -56,23 +62,35 @@ def _estimate(
 def _difference(
     ours: np.ndarray, theirs: np.ndarray, is_group: bool, is_itself: bool
 ) -> dict[str, Any]:
+    """Estimate the mean paired difference between two rows' arrays of [run, episode].
+
+    The difference of a row to itself is exactly 0, with no doubt from its seeds.
+    """
     if is_itself:
         return _estimate(np.zeros(ours.shape), is_group)
     return _estimate(differences(ours, theirs.mean(axis=0)), is_group, [theirs] * (len(theirs) > 1))
 
 
 def _ratios(runs: Runs) -> np.ndarray:
+    """Return the ratios to the optimum as an array of [run, episode]."""
     return np.array([ratios(run) for run in runs])
 
 
 def _waits(runs: Runs) -> np.ndarray | None:
-    """[run, episode]. What was stored may lack them."""
+    """Return the requests' mean waits as an array of [run, episode], or None if any is missing.
+
+    Results that were read from a file may lack the waits.
+    """
     waits = np.array([[one.play.mean_wait for one in run] for run in runs], float)
     return None if np.isnan(waits).any() else waits
 
 
 def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool) -> dict[str, str]:
-    """`titles` are those of the differences, by their keys."""
+    """Format one row of a comparison's table of ratios, as texts by their column headings.
+
+    `titles` maps the key of each paired difference in `summary` to its heading. `exact` says
+    whether all optima are proven.
+    """
     cells = {"mean ratio" if exact else "ratio to best known": f"{summary['mean_ratio']:.3f}"}
     cells["95%"] = interval(summary.get("best_known_ci95", summary["ci95"]))
     if not exact:
@@ -87,16 +105,19 @@ def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool)
 def wait_cells_of(
     summary: Mapping[str, Any], titles: Mapping[str, str], digits: int
 ) -> dict[str, str]:
-    mean, ends = summary["mean_wait"], interval(summary["mean_wait_ci95"], f".{digits}f")
+    """Format one row of a comparison's table of waiting times, as texts by column heading."""
+    mean = summary["mean_wait"]
+    ends = interval(summary["mean_wait_ci95"], f".{digits}f")
     cells = {"mean wait": "-" if mean is None else f"{mean:.{digits}f}", "95%": ends}
     differences = {title: summary[f"wait_{key}"] for key, title in titles.items()}
     return cells | {title: _shown(one, digits) for title, one in differences.items() if one}
 
 
 def _shown(difference: Mapping[str, Any], digits: int = 3) -> str:
+    """Format a paired difference, which has the keys "mean" and "ci95", as in "+0.012 ± 0.004"."""
     return with_margin(difference["mean"], difference["ci95"], digits)
 
 
 def with_margin(mean: float, ci95: Sequence[float] | None, digits: int = 3) -> str:
-    """A difference, and half of its 95% interval if it has one."""
+    """Format a signed mean, followed by ± half the width of its 95% interval if it has one."""
     return f"{mean:+.{digits}f}" + (f" ± {ci95[1] - mean:.{digits}f}" if ci95 else "")

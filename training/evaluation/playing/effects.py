@@ -14,6 +14,7 @@ _FOR_MODELS = [name for name in OPTION_NAMES if name not in ("step_limit", "fini
 
 
 def warn_of_no_effect(names: Iterable[str], reason: str) -> None:
+    """Warn that each of these arguments has no effect. `reason` completes the sentence."""
     for name in names:
         warnings.warn(f"{name} has no effect {reason}", stacklevel=4)
 
@@ -25,7 +26,11 @@ def without_options(arguments: Mapping[str, Any], function: str) -> dict[str, An
 
 
 def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
-    """Refuse a `finish` that no policy follows, and warn of any other option that none has."""
+    """Check that each option of the environment which the user gave reaches some policy.
+
+    A `finish` that no policy follows is refused, and one that only some follow gives a warning. Any
+    other option gives a warning if no model has it.
+    """
     policies = {label: one.policy for label, one in policy_set.members.items()}
     inner = [innermost(policy) for policy in policies.values()]
     held = [getattr(policy, "options", None) for policy in inner]
@@ -51,7 +56,10 @@ def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
 
 
 def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) -> None:
-    """Refuse a release process that nobody is told, where it does not draw the instances."""
+    """Refuse the arguments of a release process if no policy plans with such a process.
+
+    Call this where the process does not draw the instances either. `reason` says why it does not.
+    """
     if any(process_of(one.policy) for one in policy_set.members.values()):
         return
     for name in (name for name in PROCESS_NAMES if given.get(name) is not None):
@@ -59,11 +67,15 @@ def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) 
 
 
 def _has(options: object, name: str, value: object) -> bool:
-    """A flag is held as the number of values that it adds."""
+    """Say whether a model's options hold this value under this name.
+
+    A flag is compared by its truth, since options hold it as the number of values that it adds.
+    """
     held = getattr(options, name, None)
     return held is not None and (bool(held) if isinstance(value, bool) else held) == value
 
 
 def _finishes(policy: Policy) -> bool:
+    """Say whether a policy, or any policy that it wraps, lets the solver finish its episodes."""
     is_inside = isinstance(policy, Wrapper) and _finishes(policy.policy)
     return is_inside or bool(getattr(policy, "finish", False))

@@ -1,4 +1,4 @@
-"""Playing the same instances with several policies."""
+"""Playing the same instances with several policies, in pieces that workers share."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -52,7 +52,15 @@ class Played(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """Some instances, from the episode `offset` on. `predictor` replaces their predictions."""
+    """One piece of work for a worker: some consecutive instances, and the policies to play them.
+
+    Attributes
+    ----------
+    offset
+        The episode number of the first of the instances.
+    predictor
+        If it is given, it replaces the instances' own predictions.
+    """
 
     instances: Sequence[Instance]
     offset: int
@@ -60,17 +68,21 @@ class Assignment(NamedTuple):
     predictor: Predictor | None = None
 
     def as_played(self) -> Sequence[Instance]:
+        """Return the instances as the policies will see them, with the predictor's predictions."""
         if self.predictor is None:
             return self.instances
         return repredicted(self.instances, self.predictor, [self.policy_set.seed, self.offset])
 
     def optima(self) -> list[Interval]:
-        """Each instance's proven lower bound and best found makespan."""
+        """Solve each instance, and return its proven lower bound and its best found makespan."""
         optima = (Scorer(instance).optimum for instance in self.instances)
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
     def play(self) -> Played:
-        """With each instance's predicted places and times. The rest need not travel back."""
+        """Play every instance with every policy, and return the plays and the predictions used.
+
+        The result is empty if the space has no room for the predictor's errors.
+        """
         try:
             instances = self.as_played()
         except OutOfReachError:
@@ -83,7 +95,12 @@ class Assignment(NamedTuple):
         return Played(plays, [(one.predictions, one.predicted_releases) for one in instances])
 
 
-def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) -> list[Instance]:
+def repredicted(
+    instances: Sequence[Instance],
+    predictor: Predictor,
+    seed: int | Sequence[int] | np.random.Generator,
+) -> list[Instance]:
+    """Return copies of the instances with new predictions, which `predictor` makes from a seed."""
     rng = np.random.default_rng(seed)
     return [with_predictions(Batch.of(one), predictor, rng).instance(0) for one in instances]
 
@@ -91,6 +108,7 @@ def repredicted(instances: Sequence[Instance], predictor: Predictor, seed: Any) 
 def play_all(
     instances: Sequence[Instance], policy_set: PolicySet, workers: Workers
 ) -> dict[str, list[Outcome]]:
+    """Play the instances with every policy, and return each policy's outcomes by its label."""
     return play_each(instances, [(policy_set, None)], workers)[0]
 
 
@@ -99,9 +117,11 @@ def play_each(
     runs: Sequence[tuple[PolicySet, Predictor | None]],
     workers: Workers,
 ) -> list[dict[str, list[Outcome]]]:
-    """The outcomes of each policy set under its predictor. The optima are found once, for all.
+    """Play the instances once for each pair of policies and predictor, and return all outcomes.
 
-    A run comes back empty if the space has no room for its predictor's errors.
+    The result has a dictionary for each of `runs`, from a policy's label to its outcomes. A
+    predictor of None keeps the instances' own predictions. The optima are found once, for all runs.
+    A run's dictionary is empty if the space has no room for its predictor's errors.
     """
     for policy_set in {tuple(policy_set.names): policy_set for policy_set, _ in runs}.values():
         check_fit(instances, policy_set)
@@ -141,12 +161,14 @@ def _judged(
 
 
 def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) -> list[Outcome]:
+    """Return copies of the outcomes, each of which holds the instance that it was played on."""
     return [one._replace(instance=seen) for one, seen in zip(outcomes, instances, strict=True)]
 
 
 def assignments_for(
     instances: Sequence[Instance], policy_set: PolicySet, predictor: Predictor | None = None
 ) -> list[Assignment]:
+    """Cut the work of playing some instances into assignments of about 500 requests each."""
     largest = max(instance.n for instance in instances)
     size = 1 if largest > _LONE_SIZE else _REQUESTS_A_TASK // max(largest, 10)
     firsts = range(0, len(instances), size)
@@ -157,7 +179,10 @@ def assignments_for(
 
 
 def check_fit(instances: Sequence[Instance], policy_set: PolicySet) -> None:
-    """Refuse before any long work if a policy cannot start on the largest instance."""
+    """Raise `TooLargeError` if any policy cannot start on the largest of the instances.
+
+    Callers use this to refuse before any long work.
+    """
     index = max(range(len(instances)), key=lambda index: instances[index].n)
     for name in policy_set.names:
         try:
@@ -170,6 +195,7 @@ def check_fit(instances: Sequence[Instance], policy_set: PolicySet) -> None:
 
 
 def try_to_start(policy: Policy, instance: Instance) -> None:
+    """Reset a policy on an instance without playing, so that it raises if it cannot play there."""
     episode = Episode(instance.n, step_limit=step_limit_of(policy))
     episode.start(Batch.of(instance))
     with playing(policy):
@@ -177,10 +203,18 @@ def try_to_start(policy: Policy, instance: Instance) -> None:
 
 
 def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Interval]) -> list[Play]:
-    play: Any = play_together if isinstance(policy, BatchPolicy) else play_in_turn
+    """Play each instance with a policy, and return a record of each episode.
+
+    `etas` has the lower and the upper end of each instance's prediction error η.
+    """
     plays = []
     with collected_notices() as notices:
-        for episode, instance, eta in zip(play(policy, instances), instances, etas, strict=True):
+        episodes = (
+            play_together(policy, instances)
+            if isinstance(policy, BatchPolicy)
+            else play_in_turn(policy, instances)
+        )
+        for episode, instance, eta in zip(episodes, instances, etas, strict=True):
             plays.append(play_of(policy, episode, instance, eta, HEURISTIC_NOTICE in notices))
             notices.clear()
     return plays
@@ -189,6 +223,7 @@ def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Inter
 def play_of(
     policy: Policy, episode: Episode, instance: Instance, eta: Interval, heuristic_tours: bool
 ) -> Play:
+    """Record a finished episode's makespan, mean wait and flags, and the policy's proven bound."""
     server = episode.server
     # A route that the simulator finished is not the policy's, so no proof covers it.
     bound = None if server["forced"] else policy.guarantee(instance, eta[1])

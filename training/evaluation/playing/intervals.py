@@ -12,7 +12,10 @@ _HEDGE = 3.5
 
 
 def mean_and_interval(values: np.ndarray) -> tuple[float, Ends | None]:
-    """Return the mean and Student's interval, which needs two values or more, all finite."""
+    """Return the mean of some values, and its 95% interval by Student's distribution.
+
+    The interval is None unless there are two values or more, all finite.
+    """
     with np.errstate(invalid="ignore"):
         mean = float(values.mean())
     if len(values) < 2 or not np.isfinite(mean):
@@ -54,10 +57,14 @@ def crossed_interval(values: np.ndarray, groups: Sequence[np.ndarray]) -> tuple[
 
 
 def _residual(group: np.ndarray) -> float:
-    """Return the mean square of what neither a seed's mean nor an episode's explains."""
+    """Return the residual mean square of a two-way analysis of variance on [seed, episode].
+
+    That is the variation which neither a seed's mean nor an episode's mean explains.
+    """
     left = group - group.mean(axis=0) - group.mean(axis=1, keepdims=True) + group.mean()
     return float((left**2).sum() / ((group.shape[0] - 1) * (group.shape[1] - 1)))
 
 
 def _quantile(degrees: float) -> float:
+    """Return the 97.5% quantile of Student's distribution with these degrees of freedom."""
     return float(stdtrit(degrees, 0.975))

@@ -1,4 +1,4 @@
-"""What a report calls the policies that it is given."""
+"""The labels that a report gives to the policies in it."""
 
 import inspect
 import os
@@ -7,21 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from baselines.models.types import PolicyLike
 from baselines.names import BUILT_IN, PRETRAINED
 from baselines.predicting import WithPredictor
 from baselines.routes.finishing import Finished
+from training.evaluation.types import Policies
 
 _SIMPLE = bool, int, float, str, type(None)
 
 
-def labelled(policies: Any) -> dict[str, Any]:
-    """A label for each of: one policy or name, a list of them, or a dictionary that labels them."""
+def labelled(policies: Policies) -> dict[str, PolicyLike]:
+    """Give each policy a label, and return a dictionary from the labels to the policies.
+
+    `policies` is one policy or name, a list of them, or a dictionary that labels them. Each member
+    of a group of training seeds gets a label of its own.
+    """
     found: dict[str, Any] = {}
     if isinstance(policies, Mapping):
         groups = groups_of(policies)
         for label, given in policies.items():
-            members = groups.get(str(label))
-            found |= dict(zip(members, given, strict=True)) if members else {str(label): given}
+            if isinstance(given, list | tuple):
+                found |= dict(zip(groups[str(label)], given, strict=True))
+            else:
+                found[str(label)] = given
     else:
         listed = policies if isinstance(policies, list | tuple) else [policies]
         for one in listed:
@@ -34,16 +42,24 @@ def labelled(policies: Any) -> dict[str, Any]:
     return found
 
 
-def with_reference(policies: Any, against: str | None) -> Any:
-    """A built-in policy that differences are taken to plays too, if it is not among them."""
+def with_reference(policies: Policies, against: str | None) -> Policies:
+    """Add the policy named `against` to the policies, if it is built in and not yet among them.
+
+    Differences are taken to that policy, so it must play too.
+    """
     taken = labelled(policies) | groups_of(policies)
-    if against in taken or str(against).partition(":")[0] not in (*BUILT_IN, *PRETRAINED):
+    if against is None or against in taken:
+        return policies
+    if str(against).partition(":")[0] not in (*BUILT_IN, *PRETRAINED):
         return policies
     return {**(policies if isinstance(policies, Mapping) else taken), against: against}
 
 
-def groups_of(policies: Any) -> dict[str, list[str]]:
-    """A list in a dictionary is one method's training seeds. These are its members' labels."""
+def groups_of(policies: Policies) -> dict[str, list[str]]:
+    """Find the groups of training seeds among the policies, and return the labels of their members.
+
+    A group is a list within a dictionary. The members of "ppo" are labelled "ppo #1" and so on.
+    """
     groups = {}
     for label, given in policies.items() if isinstance(policies, Mapping) else ():
         if isinstance(given, list | tuple):
@@ -53,13 +69,14 @@ def groups_of(policies: Any) -> dict[str, list[str]]:
     return groups
 
 
-def unused(label: str, taken: Mapping[str, Any]) -> str:
+def unused(label: str, taken: Mapping[str, object]) -> str:
+    """Return `label` if it is not taken, or else the label with the first free number appended."""
     numbered = (f"{label} {number}" for number in range(2, len(taken) + 2))
     return next(one for one in (label, *numbered) if one not in taken)
 
 
-def _telling_apart(policy: Any, everyone: Sequence[Any]) -> str:
-    """Its name, with the parameters in which it differs from others of that name."""
+def _telling_apart(policy: object, everyone: Sequence[object]) -> str:
+    """Label a policy by its name, and by the parameters in which it differs from its namesakes."""
     name, own = _name_of(policy), _parameters_of(policy)
     others = [_parameters_of(one) for one in everyone if _name_of(one) == name]
     differing = [key for key in own if any(other.get(key) != own[key] for other in others)]
@@ -71,15 +88,16 @@ def _telling_apart(policy: Any, everyone: Sequence[Any]) -> str:
     return f"{name}({', '.join(spelt)})" if differing else name
 
 
-def _name_of(policy: Any) -> str:
+def _name_of(policy: object) -> str:
+    """Return the name of a policy's function or class, as the start of its label."""
     policy = policy.policy if isinstance(policy, Finished) else policy
     if isinstance(policy, WithPredictor):
         return f"Predicting({_name_of(policy.policy)})"
     return getattr(getattr(policy, "func", policy), "__name__", type(policy).__name__)
 
 
-def _parameters_of(policy: Any) -> dict[str, Any]:
-    """The simple values that it was made with, as far as it still holds them."""
+def _parameters_of(policy: object) -> dict[str, object]:
+    """Return the numbers, strings and flags that a policy was made with, if it still holds them."""
     if isinstance(policy, Finished):
         return _parameters_of(policy.policy) | {"finish": policy.finish}
     held = getattr(policy, "__dict__", {}) | getattr(policy, "keywords", {})

@@ -1,14 +1,14 @@
-"""One policy of a report: what it is, and a fresh copy of it for each piece of work."""
+"""One policy of a report: its identity, and a fresh copy of it for each piece of work."""
 
 import copy
 import os
 import pickle
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 from baselines import Policy, Predicting, make_policy
 from baselines.models.model import policy_for
+from baselines.models.types import PolicyLike
 from baselines.models.wrappers import Offer
 from baselines.names import is_built_in
 from baselines.playing.notices import collected_notices
@@ -18,19 +18,26 @@ from baselines.repeatability.seeding import Seeding, generators_in
 from oltsp_env.generators.releases import ReleaseProcess
 from training.evaluation.playing.pickling import packed
 
+_State = tuple[str | None, str, tuple[bytes, bool]]
+
 
 class NamedPolicy:
-    """A name is resolved once, by the caller, so that all workers play the same code and weights.
+    """A policy that a user gave by name or as an object, ready to be copied and sent to workers.
+
+    A name is resolved once, in the calling process, so that all workers play the same code and
+    weights.
 
     Attributes
     ----------
     name
-        The name that it was given by, or None for an object.
+        The name or path that the policy was given by, or None for an object.
+    policy
+        The policy itself. `build` makes the copies that play.
     notices
-        What the user should be warned of about how it was resolved.
+        What the user should be warned of about how the policy was resolved.
     """
 
-    def __init__(self, given: Any, releases: ReleaseProcess | None, offer: Offer) -> None:
+    def __init__(self, given: PolicyLike, releases: ReleaseProcess | None, offer: Offer) -> None:
         self.name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
         self._remake: Callable[[], Policy] | None = None
         with collected_notices() as notices:
@@ -45,24 +52,31 @@ class NamedPolicy:
 
     @cached_property
     def identity(self) -> dict[str, str]:
-        """Its name or its class, and a checksum of its code, parameters, weights and wrappers."""
+        """The policy's name or class, and a checksum of its contents.
+
+        The checksum covers the code, the parameters, the weights and the wrappers.
+        """
         return {"policy": self.name or self._kind, "checksum": checksum_of(self.policy)}
 
     @cached_property
     def is_built_in(self) -> bool:
+        """Whether the policy was given by the name of one of the library's own policies."""
         return self.name is not None and is_built_in(self.name)
 
     @cached_property
-    def _generators(self) -> list[tuple[Any, int]]:
+    def _generators(self) -> list[tuple[object, int]]:
+        """The random generators within the policy, each with a number that stands for its state."""
         return generators_in(self.policy)
 
     def build(self, label: str, seed: int, episode: int, step_limit: int | None) -> Policy:
-        """A copy, whose random numbers are those of the episodes from `episode` on."""
-        generators, copies = self._generators, {}  # type: ignore[var-annotated]
+        """Make a fresh copy of the policy, seeded to play the episodes from number `episode` on."""
+        generators = self._generators
+        copies: dict[int, object] = {}
         try:
             policy = copy.deepcopy(self.policy, copies)
         except (TypeError, RuntimeError):  # It holds a file, a lock or a tensor with a history.
-            policy, copies = self._remake() if self._remake else copy.copy(self.policy), {}
+            policy = self._remake() if self._remake else copy.copy(self.policy)
+            copies = {}
             generators = generators_in(policy) if self._remake else generators
         generators = [(copies.get(id(one), one), own) for one, own in generators]
         set_terms(policy, step_limit, label, Seeding(seed, episode, generators, self.is_built_in))
@@ -70,7 +84,10 @@ class NamedPolicy:
 
     @cached_property
     def _packed(self) -> tuple[bytes, bool]:
-        """The policy, or else what makes it."""
+        """A pickle to send to workers, and whether it holds the policy itself.
+
+        If the policy cannot be pickled, the pickle holds a function that makes it from its name.
+        """
         try:
             return packed(self.policy), True
         except (TypeError, RuntimeError, pickle.PicklingError) as error:
@@ -81,15 +98,16 @@ class NamedPolicy:
                 ) from None
         return packed(self._remake), False
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> _State:
         return self.name, self._kind, self._packed
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, state: _State) -> None:
         self.name, self._kind, (data, is_whole) = state
         self._remake = None if is_whole else pickle.loads(data)
         self.policy = self._remake() if self._remake else pickle.loads(data)
 
 
 def _quietly_made(name: str, releases: ReleaseProcess | None, offer: Offer) -> Policy:
+    """Make a policy from its name, without repeating the warnings that it gave the first time."""
     with collected_notices():
         return make_policy(name, 0, releases, offer)

@@ -11,7 +11,26 @@ from training.evaluation.playing.intervals import mean_and_interval
 
 
 class Play(NamedTuple):
-    """One policy's episode. η is exact if it equals its upper end, and `bound` is proven."""
+    """The record of one policy's episode, before it is compared with the optimum.
+
+    Attributes
+    ----------
+    makespan
+        When the episode ended.
+    eta, eta_at_most
+        The lower and the upper end of the prediction error η, which are equal if it is known
+        exactly.
+    bound
+        The policy's proven bound on the ratio in this episode, or None.
+    rests_on_search
+        Whether a search stood in for exact answers that the policy's guarantee needs.
+    forced_finish
+        Whether the simulator finished the route, at the step limit.
+    heuristic_tours
+        Whether the policy planned with tours that are not proven optimal.
+    mean_wait
+        The mean time from a request's release to its service. Saved progress may lack it.
+    """
 
     makespan: float
     eta: float
@@ -20,30 +39,44 @@ class Play(NamedTuple):
     rests_on_search: bool
     forced_finish: bool
     heuristic_tours: bool
-    mean_wait: float | None = None  # from a release to its service; saved progress may lack it
+    mean_wait: float | None = None
 
 
 class Outcome(NamedTuple):
-    """A play beside its instance's best known makespan and proven lower bound."""
+    """One policy's episode, together with what is known of its instance's optimum.
+
+    Attributes
+    ----------
+    play
+        The record of the episode.
+    best_known, lower_bound
+        The best known makespan of the instance, and a proven lower bound on the optimum.
+    instance
+        The instance with the predictions that it was played on, if it was kept.
+    """
 
     play: Play
     best_known: float
     lower_bound: float
-    instance: Any = None  # with the predictions that it was played on
+    instance: Any = None
 
     @property
     def ratio(self) -> float:
+        """The makespan divided by the best known makespan, which is at most the true ratio."""
         return ratio(self.play.makespan, self.best_known)
 
     @property
     def ratio_at_most(self) -> float:
+        """The makespan divided by the optimum's lower bound, which is at least the true ratio."""
         return ratio(self.play.makespan, self.lower_bound)
 
     @property
     def exact(self) -> bool:
+        """Whether the best known makespan is proven to be the optimum."""
         return self.best_known == self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the columns that describe this episode in a report's rows."""
         play = self.play
         return {
             "makespan": play.makespan,
@@ -61,7 +94,12 @@ class Outcome(NamedTuple):
 
 
 def judge(series: Sequence[Sequence[Play]], optima: Sequence[Interval]) -> list[list[Outcome]]:
-    """Every series shares each instance's denominator: the best route that anyone found."""
+    """Pair every play with its instance's best known makespan and lower bound, to give its ratio.
+
+    `series` has several lists with one play for each instance, and `optima` has the solver's lower
+    and upper bound for each instance. All lists share an instance's denominator, which is the best
+    route that the solver or any policy found.
+    """
     shared = []
     for episode, (lower, upper) in enumerate(optima):
         best = upper if lower == upper else min(upper, *(one[episode].makespan for one in series))
@@ -72,24 +110,30 @@ def judge(series: Sequence[Sequence[Play]], optima: Sequence[Interval]) -> list[
 
 
 def ratios(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """Return each outcome's ratio to the best known makespan, as an array."""
     return np.array([outcome.ratio for outcome in outcomes])
 
 
 def paired_difference(outcomes: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:
+    """Subtract `other`'s ratios episode by episode, and return the mean and its 95% interval."""
     found = mean_and_interval(differences(ratios(outcomes), ratios(other)))
     return dict(zip(("mean", "ci95"), found, strict=True))
 
 
 def differences(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """Each episode's difference in ratio, which is 0 if both are infinite."""
+    """Subtract one array of ratios from another, with a difference of 0 where both are infinite."""
     return np.subtract(ours, theirs, out=np.zeros(ours.shape), where=ours != theirs)
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """If not `exact`, the mean and the worst are to the best known routes."""
+    """Summarise some episodes by their mean ratio and its interval, worst ratio, wait and flags.
+
+    If some optima are not proven, "exact" is false, and the mean and the worst ratio are to the
+    best known routes. Further keys then give the ranges in which the true figures lie.
+    """
     lows, highs = ratios(outcomes), np.array([outcome.ratio_at_most for outcome in outcomes])
     mean, interval = mean_and_interval(lows)
-    waits: list[Any] = [outcome.play.mean_wait for outcome in outcomes]
+    waits = [one.play.mean_wait for one in outcomes if one.play.mean_wait is not None]
     summary: dict[str, Any] = {
         "mean_ratio": mean,
         "ci95": interval,
@@ -98,7 +142,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "forced_finishes": sum(outcome.play.forced_finish for outcome in outcomes),
         "heuristic_tours": any(outcome.play.heuristic_tours for outcome in outcomes),
         "rests_on_search": any(outcome.play.rests_on_search for outcome in outcomes),
-        "mean_wait": None if None in waits else float(np.mean(waits)),
+        "mean_wait": None if len(waits) < len(outcomes) else float(np.mean(waits)),
     }
     if not summary["exact"]:
         upper_mean, upper_interval = mean_and_interval(highs)

@@ -14,8 +14,10 @@ from baselines.repeatability.own_code import own_modules
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, CodeType):  # Its file would be dropped, which a traceback needs.
+    """A cloudpickle pickler that keeps code's file names, and can pickle TorchScript modules."""
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle drops its file name, which tracebacks need.
             return marshal.loads, (marshal.dumps(value),)
         torch = sys.modules.get("torch")
         if torch and isinstance(value, torch.jit.ScriptModule):
@@ -24,22 +26,27 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _scripted(saved: bytes) -> Any:
+def _scripted(saved: bytes) -> object:
+    """Load a TorchScript module from the bytes that `torch.jit.save` wrote."""
     import torch
 
     return torch.jit.load(io.BytesIO(saved))
 
 
-def packed(value: Any, stand_ins: Mapping[int, str] | None = None) -> bytes:
-    """A pickle that holds the user's classes and functions themselves, since a worker's import of
-    them may be older or newer. Where that fails, it names them as usual.
+def packed(value: object, stand_ins: Mapping[int, str] | None = None) -> bytes:
+    """Pickle a value together with the code of the user's own classes and functions that it uses.
 
-    `stand_ins` leave objects out by their ids. Each becomes a persistent id with that name.
+    A worker that imported that code itself might get an older or a newer version. If the code
+    cannot be pickled, the pickle refers to it by name as usual.
+
+    `stand_ins` maps the ids of objects to leave out to names. Each such object becomes a persistent
+    id with that name.
     """
     try:
         with ExitStack() as stack:
             for name, module in own_modules().items():
-                if name == module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                is_registered = name in cloudpickle.list_registry_pickle_by_value()
+                if name == module.__name__ and not is_registered:
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             return _pickled(value, stand_ins)
@@ -47,10 +54,14 @@ def packed(value: Any, stand_ins: Mapping[int, str] | None = None) -> bytes:
         return _pickled(value, stand_ins)
 
 
-def _pickled(value: Any, stand_ins: Mapping[int, str] | None) -> bytes:
+def _pickled(value: object, stand_ins: Mapping[int, str] | None) -> bytes:
+    """Pickle a value, and replace each object whose id is in `stand_ins` by a persistent id."""
+
     class Leaving(_Pickler):
         def persistent_id(self, part: object) -> str | None:
             return (stand_ins or {}).get(id(part))
 
-    (Leaving if stand_ins else _Pickler)(file := io.BytesIO()).dump(value)
+    file = io.BytesIO()
+    pickler = Leaving(file) if stand_ins else _Pickler(file)
+    pickler.dump(value)
     return file.getvalue()

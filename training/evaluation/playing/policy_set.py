@@ -12,11 +12,24 @@ from oltsp_env import checks
 from oltsp_env.generators.releases import ReleaseProcess
 from training.evaluation.playing.labels import labelled, unused
 from training.evaluation.playing.named_policy import NamedPolicy
+from training.evaluation.types import Policies
 
 
 @dataclass(frozen=True)
 class PolicySet:
-    """The planner is told `releases`. Without a `step_limit`, each instance has its usual one."""
+    """The policies that are compared, with the terms on which all of them play.
+
+    Attributes
+    ----------
+    members
+        The policies by their labels.
+    seed
+        The seed of the policies that draw random numbers.
+    releases
+        The process of the release times, which the planner is told.
+    step_limit
+        The most decisions in an episode. With None, each instance has the usual limit for its size.
+    """
 
     members: Mapping[str, NamedPolicy]
     seed: int = 0
@@ -26,15 +39,15 @@ class PolicySet:
     @classmethod
     def of(
         cls,
-        policies: Any,
+        policies: Policies,
         seed: int = 0,
         releases: ReleaseProcess | None = None,
         offer: Offer | None = None,
         step_limit: int | None = None,
     ) -> "PolicySet":
-        """From one policy or name, a list of them, or a dictionary that labels them.
+        """Make a set from one policy or name, a list of them, or a dictionary that labels them.
 
-        A model that has no environment of its own gets the observations of the `offer`.
+        A model that holds no environment gets its observations from the environment in `offer`.
         """
         given = labelled(policies)
         members = {
@@ -44,37 +57,46 @@ class PolicySet:
 
     @property
     def names(self) -> list[str]:
+        """The labels of the policies, in the order in which they were given."""
         return list(self.members)
 
     def only(self, label: str) -> "PolicySet":
+        """Return a set with the same terms that holds only the policy with this label."""
         return replace(self, members={label: self.members[label]})
 
     def label_of(self, name: str) -> str | None:
-        """The label under which the policy with a name plays, if it does."""
+        """Return the label of the member that was given by this name, or None if there is none."""
         return next((label for label, one in self.members.items() if one.name == name), None)
 
     def including(self, name: str) -> "PolicySet":
+        """Return this set with the named built-in policy added, unless it is already a member."""
         if self.label_of(name) is not None:
             return self
         added = {unused(name, self.members): NamedPolicy(name, self.releases, Offer())}
         return replace(self, members={**self.members, **added})
 
     def instead(self, name: str) -> "PolicySet":
-        """One built-in policy on the same terms."""
+        """Return a set with the same terms that holds only the built-in policy with this name."""
         return replace(self, members={}).including(name)
 
     def build(self, label: str, episode: int = 0) -> Policy:
-        """A fresh policy, so that a task's results do not depend on the tasks before it."""
+        """Make a fresh copy of a member, seeded to play the episodes from number `episode` on.
+
+        With a copy of its own, no piece of work depends on the work that was done before it.
+        """
         return self.members[label].build(label, self.seed, episode, self.step_limit)
 
     def warn(self) -> None:
-        """Give each policy's notices as warnings, under its label."""
+        """Issue a warning for each notice that arose when a policy was loaded, under its label."""
         for label, member in self.members.items():
             for notice in member.notices:
                 warnings.warn(f"{label}: {notice}", stacklevel=4)
 
     def record(self) -> dict[str, Any]:
-        """What a report keeps of what was played."""
+        """Return each policy's identity, the seed, the step limit and the library's version.
+
+        A report keeps these as its record of what was played.
+        """
         return {
             "policies": {label: one.identity for label, one in self.members.items()},
             "seed": self.seed,

@@ -23,12 +23,16 @@ _OF_TRAINING = "trained_on", "trained_with_this_seed", "trained_otherwise"
 
 @dataclass(frozen=True)
 class Provenance:
-    """A report's instances and policies.
+    """The instances and policies behind a report, from which the report's notes are made.
 
     Attributes
     ----------
     labels
         A log's names for the episodes.
+    record
+        The policies' identities, the seed, the step limit and the library's version.
+    plays_their_predictions
+        Whether the policies saw the predictions that `instances` hold, and not others.
     shown_times
         The labels of the policies that saw predicted release times.
     conditions, predictors, left_out
@@ -46,17 +50,18 @@ class Provenance:
     left_out: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickled report leaves its policies behind, which may be large or hold a file."""
+        """Return the state to pickle, without the policies, which may be large or hold a file."""
         return vars(self) | {
             "facts": self.facts,
             "policy_set": replace(self.policy_set, members={}),
         }
 
-    def instance(self, episode: Any) -> Instance:
+    def instance(self, episode: int | str) -> Instance:
+        """Return the instance of an episode, and refuse a number that is out of range."""
         return self.instances[checks.whole("episode", episode, 0, len(self.instances) - 1)]
 
     def replay(self, label: str, episode: int, instance: Instance, makespan: float) -> Result:
-        """A policy's episode with its route, which must end as it did."""
+        """Play a policy's episode again to get its route, and check that the makespan repeats."""
         if label not in self.policy_set.members:
             raise ValueError("a report that was pickled no longer has its policies: use render")
         with collected_notices():
@@ -66,21 +71,26 @@ class Provenance:
         return result
 
     def row_end(self, label: str, episode: int) -> dict[str, Any]:
-        """Return the last columns of the row for a policy's episode."""
+        """Return the last columns of a report's row for one policy and episode.
+
+        They hold a log's name for the episode, and what the policy was told beyond the rules.
+        """
         told = self.facts["told"][label]
         columns = {key: told[key] or "none" for key in ("release_process", "environment")}
         columns["predicted_times"] = told["predicted_times"]
         return ({"label": self.labels[episode]} if self.labels else {}) | columns
 
     def marked(self, label: str, members: Iterable[str]) -> str:
-        """Return a row's label, with a mark if any of its policies has an assumed environment."""
+        """Return a row's label, plus "(assumed env)" if any member's environment was guessed."""
         return label + MARK * self.is_assumed(members)
 
     def is_assumed(self, labels: Iterable[str]) -> bool:
+        """Say whether any of these policies is a model whose environment had to be guessed."""
         return any(self.facts["told"][label]["environment"] == ASSUMED for label in labels)
 
     @cached_property
     def facts(self) -> dict[str, Any]:
+        """The keys of a report's JSON that say what was played, and what may bias the results."""
         are_perfect = not any(map(total_error, self.instances))
         return {
             "median_load": median_load(self.instances),
@@ -93,6 +103,12 @@ class Provenance:
         } | {key: value for key, value in self._caveats().items() if value}
 
     def _caveats(self) -> dict[str, Any]:
+        """Collect the facts that may qualify a report's numbers, by their keys in its JSON.
+
+        They say which agents and predictors were trained on these instances or under other
+        conditions, how much longer one-way streets would make the tours, and what the unit of time
+        is.
+        """
         members = self.policy_set.members
         records = {label: record_of(innermost(one.policy)) for label, one in members.items()}
         for label, one in members.items():
@@ -111,15 +127,19 @@ class Provenance:
         }
 
     def notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
-        """Word the terms of a report. `groups` has the members of each group of training seeds."""
+        """Write the notes under a report's table: the seed, what policies knew, and any warnings.
+
+        `groups` has the members of each group of training seeds.
+        """
         load = self.facts["median_load"]
         terms = "Seed: {seed}. Step limit: {step_limit}. oltsp {oltsp}.".format(**self.record)
         notes = [f"Median load: {load:.2g}. {terms}", *told_in_words(self.facts["told"])]
         return notes + self.cautions() + self.training_notes(groups)
 
     def cautions(self) -> list[str]:
-        """Word what makes these instances a poor or an unusual test."""
-        load, notes = self.facts["median_load"], [self.left_out] if self.left_out else []
+        """Write a sentence for each thing that makes these instances a poor or an unusual test."""
+        load = self.facts["median_load"]
+        notes = [self.left_out] if self.left_out else []
         if load < _LOW_LOAD:
             notes.append(
                 "That load is too low to tell policies apart, since waiting fills the day. "
@@ -138,7 +158,10 @@ class Provenance:
         return notes
 
     def training_notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
-        """Word which learners have met these instances, or were trained under other conditions."""
+        """Write a note on each model trained on these instances or under other conditions.
+
+        A group of training seeds is named once, if the same holds for all of its members.
+        """
         found: dict[str, dict[str, Any]] = {}
         for key in _OF_TRAINING:
             for label, value in self.facts.get(key, {}).items():

@@ -16,7 +16,7 @@ from oltsp_env.generators.sources import Generated, InstanceStream, Listed, Sour
 from oltsp_env.simulator.episodes import usual_step_limit
 from oltsp_env.tasks.arguments import PARTS, generators_of, predictor_for
 from oltsp_env.tasks.ids import kind_of
-from oltsp_env.tasks.keywords import Instances, named_in
+from oltsp_env.tasks.keywords import Instances, PredictorLike, named_in
 from oltsp_env.tasks.training_record import (
     Conditions,
     TrainingRecord,
@@ -30,6 +30,7 @@ from training.evaluation.playing.effects import check_options, check_process
 from training.evaluation.playing.episodes import repredicted
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.provenance import Provenance
+from training.evaluation.types import Policies
 
 
 @dataclass(frozen=True)
@@ -57,16 +58,18 @@ class Setting(Description):
         env: EnvLike | Adversary | None,
         instances: Instances | None = None,
         arguments: Mapping[str, Any] | None = None,
-        taker: Callable[..., Any] | None = None,
+        taker: Callable[..., object] | None = None,
         predictors: Mapping[str, Predictor] | None = None,
     ) -> "Setting":
-        """Make the setting from what the function `taker` was given, with every check on that.
+        """Check the arguments of a public function, and make the setting that they describe.
 
-        `predictors` are scored too, beside the one among the arguments.
+        `taker` is that function, whose signature says which arguments apply. `predictors` are
+        further predictors to be scored, beside the one among the arguments.
         """
         if env is None and instances is None:
             raise ValueError("give env, which is an id or an environment, or instances")
-        arguments, scored = named_in(arguments or {}), dict(predictors or {})
+        arguments = named_in(arguments or {})
+        scored = dict(predictors or {})
         if (own := _own_predictor(arguments.get("predictor"))) is not None:
             arguments["predictor"] = own
         made = None if env is None or isinstance(env, str) or hasattr(env, "draw") else env
@@ -100,23 +103,24 @@ class Setting(Description):
 
     @property
     def adversary(self) -> Adversary | None:
+        """The adversary that builds the instances during play, or None if there is none."""
         return self.source if isinstance(self.source, Adversary) else None
 
     @property
     def step_limit(self) -> int:
-        """The environment's step limit, which holds for all who play."""
+        """The most decisions that the environment allows any policy in an episode."""
         sources = [self.source, *([] if self.env is None else [base_of(self.env).source])]
         return self.options.step_limit or usual_step_limit(max(one.capacity for one in sources))
 
     @property
     def offer(self) -> Offer:
-        """The environment for the models that hold none."""
+        """The environment in which a model plays if it holds no environment of its own."""
         if self.env is not None:
             return Offer(self.env)
         return Offer(MirrorEnv(self.source, self.options), is_a_guess=True)
 
-    def policy_set(self, policies: Any, seed: int) -> PolicySet:
-        """Resolve the policies, and check that each argument which is for them reaches one."""
+    def policy_set(self, policies: Policies, seed: int) -> PolicySet:
+        """Load the user's policies, and check that each argument meant for them reaches one."""
         policy_set = PolicySet.of(policies, seed, self.releases, self.offer, self.step_limit)
         check_options(self.given, policy_set)
         if isinstance(self.source, Listed):
@@ -125,9 +129,10 @@ class Setting(Description):
         return policy_set
 
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
-        """Draw fresh instances, or take the listed ones in turn.
+        """Return the instances to play, which are freshly drawn or else taken from the user's list.
 
-        Listed instances repeat only with new predictions. A warning says if a predictor has
+        If `episodes` is None, `default` instances are drawn, or each listed instance is taken once.
+        Listed instances repeat only if they get new predictions. A warning says if a predictor has
         learned from the instances, or under other conditions.
         """
         drawn = self._drawn(episodes, seed, default)
@@ -137,6 +142,7 @@ class Setting(Description):
         return drawn
 
     def _drawn(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
+        """Draw or take the instances that the method `instances` returns, without its warnings."""
         source = self.source
         if episodes is not None:
             episodes = checks.whole("episodes", episodes, 1)
@@ -155,7 +161,7 @@ class Setting(Description):
         return in_turn
 
     def labels(self, instances: Sequence[Instance]) -> list[str] | None:
-        """Return what a log calls each of the instances that `instances` gave."""
+        """Return a log's name for each instance to be played, or None if there is no log."""
         labels = getattr(self.source, "labels", None)
         return labels and [labels[episode % len(labels)] for episode in range(len(instances))]
 
@@ -174,7 +180,10 @@ class Setting(Description):
         )
 
     def without_predictor(self) -> "Setting":
-        """Return the same instances with their own predictions, which are perfect if generated."""
+        """Return a copy of the setting in which no predictor changes the predicted places.
+
+        Listed instances then keep their own predictions, and generated instances get perfect ones.
+        """
         source: Source = self.source
         if isinstance(source, Generated):
             source = replace(source, predictor=PerfectPredictions())
@@ -183,14 +192,23 @@ class Setting(Description):
         return replace(self, source=source)
 
 
-def _own_predictor(given: Any) -> Predictor | None:
-    """Resolve the argument `predictor`, unless it is a name, which other arguments go with."""
+def _own_predictor(given: PredictorLike | None) -> Predictor | None:
+    """Load the predictor that the argument `predictor` gives, or return None for a built-in name.
+
+    A name is resolved later, since other arguments such as `noise` go with it.
+    """
     is_named = isinstance(given, str) and given in PARTS["predictor"]
     return None if is_named or given is None else predictor_for(given)
 
 
-def _unseen(instances: Any, predictors: Sequence[Predictor | None]) -> tuple[list[Any], str | None]:
-    """Drop from any log the rows that a predictor has learned from, and say so."""
+def _unseen(
+    instances: Instances, predictors: Sequence[Predictor | None]
+) -> tuple[list[Any], str | None]:
+    """Drop from any log among the instances the rows that a predictor has learned from.
+
+    Returns what is left, and a note on the dropped rows or None. The note is also given as a
+    warning.
+    """
     items = list(instances) if isinstance(instances, list | tuple) else [instances]
     before = sum(len(item) for item in items if isinstance(item, Log))
     for predictor in predictors:
@@ -211,7 +229,11 @@ def _unseen(instances: Any, predictors: Sequence[Predictor | None]) -> tuple[lis
 def _shared_generators(
     predictors: Mapping[str, Predictor], arguments: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return the generators that the predictors learned from, where the arguments name none."""
+    """Return the generators of places and release times that the predictors were trained on.
+
+    They become the task's defaults, so those that `arguments` already name are left out. Predictors
+    that were trained on different generators are refused.
+    """
     shared: dict[str, Any] = {}
     for name, predictor in predictors.items():
         for part, generator in generators_of(predictor).items():

@@ -25,13 +25,19 @@ def process_of(policy: Policy) -> ReleaseProcess | None:
 
 
 def own_predictor_of(policy: Policy) -> Predictor | None:
+    """Return the predictor with which a policy makes its own predictions, or else None."""
     if isinstance(policy, WithPredictor):
         return policy.predictor
     return own_predictor_of(policy.policy) if isinstance(policy, Wrapper) else None
 
 
 def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
-    """Return the release process that a policy knows, and whether its environment is known."""
+    """Describe what a policy knows beyond the rules of the problem, as data for a report.
+
+    The dictionary has the release process that the policy plans with, whether it sees predicted
+    release times, what it predicts itself, and whether a model's environment is known or assumed.
+    `sees_times` says whether the instances have predicted release times.
+    """
     inner, process = innermost(policy), process_of(policy)
     without = PACE if isinstance(inner, Planner) else None
     told = {
@@ -49,9 +55,10 @@ def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
 
 
 def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
-    """Word what the policies were told, with those that were told the same in one sentence.
+    """Write the sentences in which a report says what each policy knew beyond the rules.
 
-    The process `of_the_task` is not spelt out, so that one sentence holds for several tasks.
+    Policies that were told the same share a sentence. The release process `of_the_task` is not
+    spelt out, so that one sentence holds for several tasks.
     """
     notes = []
     for process, labels in _labels_by("release_process", told).items():
@@ -76,7 +83,11 @@ def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
     ]
 
 
-def _labels_by(key: str, told: Told) -> dict[Any, str]:
+def _labels_by(key: str, told: Told) -> dict[object, str]:
+    """Group the policies by their value under `key`, and join each group's labels with commas.
+
+    Policies whose value is missing or false are left out.
+    """
     values = dict.fromkeys(one[key] for one in told.values() if one.get(key))
     return {
         value: ", ".join(label for label, one in told.items() if one.get(key) == value)

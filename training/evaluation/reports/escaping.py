@@ -1,4 +1,4 @@
-"""Text that stays text in LaTeX and in Markdown."""
+"""Escaping labels and notes, so that LaTeX and Markdown show them as plain text."""
 
 import html
 import re
@@ -37,13 +37,17 @@ _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 
 
 def in_latex(text: str) -> str:
+    """Escape a text so that pdflatex sets it as it reads, on one line and without any package."""
     escaped = "".join(map(_letter_in_latex, unicodedata.normalize("NFC", " ".join(text.split()))))
     escaped = re.sub(r"(?<![\w}-])-(?=\d)", "$-$", escaped)
     return re.sub(r"-(?=-)", "-{}", escaped)
 
 
 def _letter_in_latex(letter: str) -> str:
-    """One that pdflatex lacks is spelt by its code, as in [U+4E2D]."""
+    """Return the LaTeX source for one character.
+
+    A character that pdflatex cannot set is spelt by its code, as in [U+4E2D].
+    """
     if letter in _LATEX or (letter.isascii() and letter.isprintable()) or letter in _PLAIN:
         return _LATEX.get(letter, letter)
     if letter <= _LAST_ACCENTED and _ACCENTED.fullmatch(unicodedata.normalize("NFD", letter)):
@@ -58,6 +62,9 @@ def _letter_in_latex(letter: str) -> str:
 
 
 def in_markdown(text: str) -> str:
-    """Brackets are left alone where they cannot make a link, as around an interval."""
+    """Escape a text so that Markdown shows it as it reads, on one line.
+
+    Brackets are left alone where they cannot make a link, as around an interval.
+    """
     plain = html.escape(" ".join(text.split()), quote=False)
     return re.sub(r"[\\`*_|~$#!]|(?<=\])[(\[:]", lambda found: "\\" + found[0], plain)

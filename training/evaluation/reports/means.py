@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from oltsp_env.rendering.figure import Figure
 
-_COLUMNS, _WIDEST_RATIO = 4, 1.6
+_COLUMNS = 4
+_WIDEST_RATIO = 1.6  # A mean above this does not stretch the axis, unless all are above it.
 _REFERENCES = [
     ("difference_to_replan", "Replan", "0.35", "-."),
     ("difference_to_la_swag", "LA-SWAG", "#D55E00", "--"),
@@ -16,7 +17,10 @@ _REFERENCES = [
 
 
 def figure_of_means(reports: Mapping[str, Any]) -> Figure:
-    """Each report is as `Comparison.to_dict` gives it, under its title."""
+    """Draw the policies' mean ratios with their 95% intervals, in one panel for each report.
+
+    `reports` maps each panel's title to a summary as `Comparison.to_dict` returns it.
+    """
     labels = list(dict.fromkeys(label for one in reports.values() for label in one["policies"]))
     rows, columns = math.ceil(len(reports) / _COLUMNS), min(len(reports), _COLUMNS)
     margin = 0.3 + 0.065 * max(map(len, labels))
@@ -38,11 +42,16 @@ def figure_of_means(reports: Mapping[str, Any]) -> Figure:
 
 
 def figure_of_comparison(report: Mapping[str, Any]) -> Figure:
-    """The ratios, and beside them the requests' waits."""
-    figure, summaries = figure_of_means({"": report}), report["policies"]
+    """Draw a comparison's mean ratios, and beside them the mean waits if all of those are known.
+
+    `report` is a summary as `Comparison.to_dict` returns it.
+    """
+    figure = figure_of_means({"": report})
+    summaries = report["policies"]
     if any(summary["mean_wait"] is None for summary in summaries.values()):
         return figure
-    [ratios], grid = figure.axes, figure.add_gridspec(1, 2, width_ratios=[3, 2])
+    [ratios] = figure.axes
+    grid = figure.add_gridspec(1, 2, width_ratios=[3, 2])
     figure.set_figwidth(figure.get_figwidth() + 1.8)
     ratios.set_subplotspec(grid[0])
     ratios.set_xlabel(figure.get_supxlabel(), fontsize=8)
@@ -64,6 +73,10 @@ def figure_of_comparison(report: Mapping[str, Any]) -> Figure:
 
 
 def _draw_panel(axes: Axes, labels: Sequence[str], summaries: Mapping[str, Any]) -> None:
+    """Draw each policy's mean ratio as a dot with its interval, and the references as lines.
+
+    `labels` gives the order of the rows. A mean far above the others is an arrow at the edge.
+    """
     first = next(iter(summaries.values()))
     means = [summary["mean_ratio"] for summary in summaries.values()]
     for key, name, colour, style in _REFERENCES:

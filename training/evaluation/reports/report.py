@@ -24,32 +24,43 @@ th, td {{ padding: 0.2em 0.7em; text-align: left }}</style>
 
 
 def ending_of(path: Path) -> str:
-    """The ending of a report's file, which is that of CSV if its name has none."""
+    """Return the ending that selects a report's file format, and refuse an unknown ending.
+
+    A name without an ending counts as ".csv".
+    """
     ending = path.suffix.lower() or ".csv"
     checks.choice(f"the ending of {path}", ending, dict.fromkeys(ENDINGS))
     return ending
 
 
 def names_a_file(path: Path) -> bool:
-    """Whether a path is a file's and not a folder's, like "run.2". "table.docx" is refused."""
+    """Say whether a report should be saved at this path as one file, and not into a folder.
+
+    An unknown ending, as in "run.2", is taken for part of a folder's name. The ending of a document
+    format that reports do not have, as in "table.docx", is refused.
+    """
     if path.is_dir() or path.suffix.lower() not in (*ENDINGS, *_OTHER_DOCUMENTS):
         return False
     return bool(ending_of(path))
 
 
 class Report(ABC):
+    """The base class of results that print as tables, show in a notebook, and save to files."""
+
     @abstractmethod
-    def tables(self) -> list[Table]: ...
+    def tables(self) -> list[Table]:
+        """Return the tables that the report prints."""
 
     @abstractmethod
     def figure(self) -> "Figure":
-        """As a Matplotlib figure, which you may change before you save it."""
+        """Draw the report as a Matplotlib figure, which you may change before you save it."""
 
     @abstractmethod
     def _write_data(self, path: Path, ending: str) -> None:
-        """As CSV or JSON."""
+        """Write the report's data to a file, as CSV or as JSON according to `ending`."""
 
     def _write(self, path: Path) -> None:
+        """Write the report's data, tables or figure to one file, according to the file's ending."""
         if (ending := ending_of(path)) in (".csv", ".json"):
             self._write_data(path, ending)
             return
@@ -64,7 +75,11 @@ class Report(ABC):
             draft.write_text(f"{head}{text}\n", encoding="utf-8")
 
     def _write_all(self, path: Path, figure: str) -> None:
-        """The file with that name, or else the usual files in a folder, named like `figure`."""
+        """Write the report to `path` if that names a file, or else into a folder of that name.
+
+        A folder gets the JSON, the CSV, and the figure as PNG and PDF. All four are named like the
+        file name `figure`, apart from their endings.
+        """
         if names_a_file(path):
             self._write(path)
             return
@@ -72,9 +87,11 @@ class Report(ABC):
             self._write((path / figure).with_suffix(ending))
 
     def _paper_tables(self, ending: str) -> list[Table]:
+        """Return the tables to save in a document with this ending, by default the printed ones."""
         return self.tables()
 
     def _html_figure(self) -> str:
+        """Return the HTML of a picture to stand above the tables, or "" for no picture."""
         return ""
 
     def __repr__(self) -> str:

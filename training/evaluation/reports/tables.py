@@ -16,26 +16,45 @@ _LONG_HEADING = 7
 
 
 class Table(NamedTuple):
+    """A table of texts, which can be written as plain text, LaTeX, Markdown or HTML.
+
+    Attributes
+    ----------
+    header
+        The headings of the columns.
+    rows
+        The cells of each row.
+    notes
+        Sentences that stand under the table.
+    title
+        A line that stands above the table, if it is not empty.
+    bold
+        The row and the column of each cell that is set in bold.
+    """
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     title: str = ""
-    bold: Collection[tuple[int, int]] = ()  # the row and the column of each cell that stands out
+    bold: Collection[tuple[int, int]] = ()
 
     @classmethod
     def of(cls, rows: Sequence[Mapping[str, str]], notes: Sequence[str] = ()) -> "Table":
-        """From each row's cells by their titles."""
+        """Make a table from one dictionary for each row, which maps column headings to cells.
+
+        A cell that a row lacks is shown as a dash.
+        """
         header = list(dict.fromkeys(title for row in rows for title in row))
         return cls(header, [[row.get(title, "-") for title in header] for row in rows], notes)
 
     def relabelled(self, labels: Mapping[str, str]) -> "Table":
-        """Return the table with other labels in its column "policy"."""
+        """Return a copy of the table whose column "policy" is renamed by the mapping `labels`."""
         k = list(self.header).index("policy")
         rows = [[*row[:k], labels.get(row[k], row[k]), *row[k + 1 :]] for row in self.rows]
         return self._replace(rows=rows)
 
     def as_text(self) -> str:
-        """Plain lines, which no terminal's width folds."""
+        """Format the table as plain text with aligned columns, whatever the terminal's width."""
         header, *rows = ([printable(cell) for cell in row] for row in (self.header, *self.rows))
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         head = [header, ["-" * width for width in widths]] if any(self.header) else []
@@ -43,7 +62,10 @@ class Table(NamedTuple):
         return printable("\n".join([*filter(None, [self.title]), *lines, *self.notes]))
 
     def as_latex(self) -> str:
-        """It needs no package, and is for `\\input` within a float of your own."""
+        r"""Format the table as LaTeX, split into several parts if it is wider than a page.
+
+        The source needs no package, and is meant for `\input` within a float of your own.
+        """
         table, (size, letter, padding) = self, _USUAL_TYPE
         if self.bold and len(self._runs_of_columns(letter, padding)) > 1:
             table, (size, letter, padding) = self._narrowed(), _SMALL_TYPE
@@ -55,7 +77,7 @@ class Table(NamedTuple):
         return "\n".join([r"\par{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
 
     def _narrowed(self) -> "Table":
-        """Put each margin under its mean, and break the long headings."""
+        """Return a narrower table, with ± margins under their means and long headings broken."""
         rows: list[Sequence[str]] = []
         for label, *cells in self.rows:
             means, margins = zip(*(re.split(" (?=±)|$", cell)[:2] for cell in cells), strict=True)
@@ -64,7 +86,11 @@ class Table(NamedTuple):
         return self._replace(header=header, rows=rows, bold=[(2 * r, c) for r, c in self.bold])
 
     def _runs_of_columns(self, letter: float, padding: float) -> list[list[int]]:
-        """What is too wide for a page goes on below, behind the first column again."""
+        """Split the column numbers into consecutive groups that each fit the width of a page.
+
+        Every group begins with column 0, which holds the labels. `letter` is the width of a
+        character and `padding` the gap between columns, both in points.
+        """
         columns = zip(self.header, *self.rows, strict=True)
         widths = [
             letter * max(map(len, "\0".join(column).split("\0"))) + padding for column in columns
@@ -77,6 +103,7 @@ class Table(NamedTuple):
         return runs
 
     def _tabular(self, columns: list[int]) -> str:
+        """Format some of the table's columns as one LaTeX `tabular`."""
         cells = self._cells(_stacked_in_latex, r"\textbf{{{}}}")
         head, *rows = (" & ".join(row[k] for k in columns) + r" \\" for row in cells)
         count = len(columns)
@@ -85,12 +112,15 @@ class Table(NamedTuple):
         return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}"])
 
     def as_markdown(self) -> str:
+        """Format the table, with its title and notes, as Markdown."""
         head, *rows = (f"| {' | '.join(row)} |" for row in self._cells(in_markdown, "**{}**"))
         table = "\n".join([head, "|---" * len(self.header) + "|", *rows])
         title = self.title and f"**{in_markdown(self.title)}**"
         return "\n\n".join(filter(None, [title, table, in_markdown(" ".join(self.notes))]))
 
     def as_html(self) -> str:
+        """Format the table, with its title and notes, as HTML."""
+
         def tagged(tag: str, texts: Iterable[str]) -> str:
             return "".join(f"<{tag}>{text}</{tag}>" for text in texts)
 
@@ -100,7 +130,10 @@ class Table(NamedTuple):
         return f"<table>{body}</table>{tagged('p', map(html.escape, self.notes))}"
 
     def _cells(self, escaped: Callable[[str], str], in_bold: str) -> list[list[str]]:
-        """Return the header and the rows in a format's own markup."""
+        """Return the header and the rows with every cell escaped, and the bold cells marked up.
+
+        `in_bold` is a format string that puts a cell in bold.
+        """
         cells = [[escaped(cell) for cell in row] for row in (self.header, *self.rows)]
         for row, column in self.bold:
             cells[row + 1][column] = in_bold.format(cells[row + 1][column])
@@ -108,7 +141,10 @@ class Table(NamedTuple):
 
 
 def _broken(title: str) -> str:
-    """Break a long heading at its last space or before its last number, marked by a null."""
+    """Mark where a long column heading breaks into two lines, by inserting a null character.
+
+    The break is at the last space, or before a number at the end.
+    """
     found = re.fullmatch(r"(.*[^\d\s])(?: +(\S+)|(\d+))", title)
     if found is None or len(title) <= _LONG_HEADING:
         return title
@@ -116,13 +152,16 @@ def _broken(title: str) -> str:
 
 
 def _stacked_in_latex(cell: str) -> str:
+    """Escape a cell for LaTeX, and stack its lines if null characters divide it into several."""
     lines = [in_latex(line) for line in cell.split("\0")]
     return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
 def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:
+    """Format the two ends of an interval as "[low, high]", or as a dash if there is no interval."""
     return "-" if ends is None else f"[{ends[0]:{spec}}, {ends[1]:{spec}}]"
 
 
 def search_note(names: Sequence[str]) -> str:
+    """Write the note that these policies used a heuristic search, so their bounds are unproven."""
     return f"These guarantees rest on a search, and are unproven here: {', '.join(names)}."

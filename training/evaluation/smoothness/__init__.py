@@ -1,1 +1,1 @@
-"""The smoothness study."""
+"""The smoothness study, which measures how a policy's ratio grows with the prediction error."""

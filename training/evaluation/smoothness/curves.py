@@ -1,7 +1,6 @@
-"""Reading figures off a sweep."""
+"""Slopes and break-even points of curves of the ratio against the prediction error."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,12 +8,16 @@ from training.evaluation.smoothness.series import Series
 
 Curve = Sequence[tuple[float, float]]
 
-# From about this error on, the robustness bound is the lower one.
+# From about this error on, LA-SWAG's proven bound no longer grows with the error.
 INFORMATIVE = 0.25
 
 
 def break_even(curve: Curve, level: float) -> float | None:
-    """The error at which a curve first reaches a level: 0 if it starts there, None if never."""
+    """Return the error at which a curve of (error, ratio) points first reaches the ratio `level`.
+
+    The curve is interpolated linearly. If it starts at or above the level, the result is its first
+    error, which is normally 0. If it never reaches the level, the result is None.
+    """
     for index, (eta, ratio) in enumerate(curve):
         if ratio >= level:
             last_eta, last_ratio = curve[max(index - 1, 0)]
@@ -25,12 +28,15 @@ def break_even(curve: Curve, level: float) -> float | None:
 def break_even_interval(
     errors: Sequence[float], sweep: Sequence[Series], replan: Series
 ) -> list[float | None] | None:
-    """Where the two ends of the 95% interval of the paired difference to Replan first reach 0.
+    """Return a 95% interval for the prediction error at which a policy stops beating Replan.
 
-    Up to the first, the policy is clearly ahead. None if there is no interval.
+    `sweep` has the policy's episodes at each of `errors`. The two results are the errors at which
+    the upper and the lower end of the interval of the paired difference to Replan first reach 0, or
+    None for an end that never does. Up to the first, the policy is clearly ahead. The whole result
+    is None if the differences have no intervals.
     """
-    ends: list[Any] = [one.interval(to=replan) for one in sweep]
-    if None in ends:
+    ends = [pair for one in sweep if (pair := one.interval(to=replan)) is not None]
+    if len(ends) < len(sweep):
         return None
     return [
         break_even([(x, pair[end]) for x, pair in zip(errors, ends, strict=True)], 0.0)
@@ -39,7 +45,11 @@ def break_even_interval(
 
 
 def slope(curve: Curve) -> float | None:
-    """A curve's least-squares slope, over the values of η at which the bound still rises."""
+    """Return the least-squares slope of a curve of (η, ratio) points, up to η = 0.25.
+
+    That is about as far as LA-SWAG's proven bound rises. The result is None if fewer than two
+    values of η are left, or if a ratio is infinite.
+    """
     kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
     if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():
         return None

@@ -23,7 +23,8 @@ from training.evaluation.smoothness.series import (
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C510A")
 _MARKERS, _POLICY_MARKERS = "DsP^Xv", "osD^vPX*"
-_WIDTH, _PANEL_HEIGHT, _TEXT = 3.4, 1.9, 8
+_WIDTH, _PANEL_HEIGHT = 3.4, 1.9  # in inches
+_TEXT = 8  # the font size
 _FEW_POLICIES = 3
 # A worst ratio above this is drawn at the edge, as an arrow.
 _HIGHEST = 4.0
@@ -38,12 +39,14 @@ def figure_of_study(
     exact: bool,
     measure: str | None,
 ) -> Figure:
-    """Draw the mean and the worst ratios against the error.
+    """Draw a study's mean ratios and worst ratios against the prediction error.
 
-    `worst` has each policy's worst ratios, `rising` says which of them still grew with the number
-    of requests, and `bounds` has the proven bounds that apply.
+    `replan` is Replan's mean ratio. `worst` has each policy's worst ratios, `rising` says which of
+    them still grew with the number of requests, and `bounds` has the proven bounds that apply.
+    `exact` says whether all optima are proven, and `measure` names the user's own measure of error.
     """
-    colours, is_wide = dict(zip(worst, cycle(_COLOURS), strict=False)), len(worst) > _FEW_POLICIES
+    colours = dict(zip(worst, cycle(_COLOURS), strict=False))
+    is_wide = len(worst) > _FEW_POLICIES
     predictors = dict.fromkeys(one.predictor for one in final_series(series))
     markers = dict(zip(predictors, cycle(_MARKERS), strict=False))
     handles = {policy: Line2D([], [], color=colour) for policy, colour in colours.items()}
@@ -125,7 +128,11 @@ def figure_of_trade_off(
     lower_bound: float | None,
     trade_off: float | None,
 ) -> Figure:
-    """Draw each policy's consistency and robustness, and shade what no policy can reach."""
+    """Plot each policy's consistency against its robustness, and shade what no policy can reach.
+
+    `ends` has the two figures for each policy. No consistency can be below `lower_bound`, and no
+    sum of the two below `trade_off`, where those are known.
+    """
     # Hollow marks of falling size stay visible where they coincide.
     sizes = np.linspace(10, 5, max(len(ends), 2))
     styles: dict[str, dict[str, Any]] = {
@@ -137,7 +144,8 @@ def figure_of_trade_off(
     handles = {policy: Line2D([], [], **style) for policy, style in styles.items()}
     handles |= _rising_handle({policy: (own[0], own[-1]) for policy, own in rising.items()})
     figure = _with_legend(handles, _WIDTH, 2.8)
-    axes, shown = figure.add_subplot(), np.minimum(list(ends.values()), _HIGHEST)
+    axes = figure.add_subplot()
+    shown = np.minimum(list(ends.values()), _HIGHEST)
     for (policy, found), place in zip(ends.items(), shown, strict=True):
         axes.plot(*place, clip_on=False, zorder=3, **styles[policy])
         if max(found) <= _HIGHEST and (rising[policy][0] or rising[policy][-1]):
@@ -170,11 +178,13 @@ def figure_of_trade_off(
 
 
 def _rising_handle(rising: Mapping[str, Sequence[bool]]) -> dict[str, Line2D]:
+    """Return the legend's entry for the + that marks still rising ratios, if any ratio has one."""
     handle = Line2D([], [], color="0.3", marker="+", ls="", ms=5)
     return {"still rising with more requests": handle} if any(map(any, rising.values())) else {}
 
 
 def _mark_rising(axes: Axes, x: float, y: float, colour: str, points_away: float) -> None:
+    """Draw a + above and to the right of a point, to show that its ratio is still rising."""
     beside = offset_copy(axes.transData, axes.get_figure(), points_away, points_away, "points")  # type: ignore[arg-type]
     axes.plot(x, y, "+", color=colour, ms=5, transform=beside, clip_on=False)
 
@@ -186,7 +196,10 @@ def _draw_worst(
     bounds: Mapping[str, Curve],
     colours: Mapping[str, str],
 ) -> tuple[float, float]:
-    """Returns the largest finite budget, and the place to its right where any error stands."""
+    """Draw each policy's worst ratios and proven bound against the largest η allowed.
+
+    Returns the largest finite budget of η, and the x to its right that stands for any error.
+    """
     etas = [eta for eta, _ in next(iter(worst.values()))]
     finite = [eta for eta in etas if eta < math.inf]
     beyond = 1.35 * max(finite, default=0.0) or 1.0
@@ -218,6 +231,7 @@ def _draw_worst(
 
 
 def _with_legend(handles: Mapping[str, Line2D], width: float, height: float) -> Figure:
+    """Make an empty figure with a legend at the top, and add the legend's height to `height`."""
     columns = max(int(width / (0.6 + 0.05 * max(map(len, handles)))), 1)
     figure = Figure((width, height + 0.18 * -(-len(handles) // columns)), layout="constrained")
     # Matplotlib hides a label that starts with an underscore.
@@ -229,6 +243,7 @@ def _with_legend(handles: Mapping[str, Line2D], width: float, height: float) -> 
 
 
 def _tidied(figure: Figure) -> Figure:
+    """Remove the top and right borders of each panel, set font sizes, and return the figure."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=_TEXT - 1)
@@ -245,6 +260,7 @@ def _draw_means(
     style: str,
     shade: float,
 ) -> None:
+    """Draw the mean ratios of some series against their errors, in a band of 95% intervals."""
     means, margins = np.array([(one.mean_ratio, one.margin) for one in curve]).reshape(-1, 2).T
     axes.plot(errors, means, style, color=colour, lw=1.2)
     axes.fill_between(errors, means - margins, means + margins, color=colour, alpha=shade, lw=0)

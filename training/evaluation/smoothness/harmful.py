@@ -1,4 +1,4 @@
-"""An adversary that sees the instance, and spends a budget of η where it hurts."""
+"""An adversary that sees the instance, and makes the prediction errors that hurt a policy most."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,10 +19,20 @@ FEATURES = 10
 
 
 class Lies:
-    """The ways to misplace a prediction: towards another request, the origin, or far away."""
+    """The ways to misplace the predictions of one instance, with a total error of at most `eta`.
+
+    A lie moves one request's prediction from the true place towards a target, which is another
+    request, the origin, or a point far away.
+
+    Attributes
+    ----------
+    room
+        [request, target]: how far each lie can move its prediction.
+    """
 
     def __init__(self, instance: Instance, eta: float, rng: np.random.Generator) -> None:
-        self._instance, space, points, n = instance, instance.space, instance.locations, instance.n
+        self._instance = instance
+        space, points, n = instance.space, instance.locations, instance.n
         self._tour = tour_length(space, points, instance.closed)
         self._budget = eta * self._tour
         shared = np.vstack([points, space.origin])
@@ -31,8 +41,12 @@ class Lies:
         self.room = np.minimum(space.distance(points[:, None], self._targets), self._budget)
 
     def features(self) -> np.ndarray:
-        """[request, target, feature], free of units."""
-        instance, n, space = self._instance, self._instance.n, self._instance.space
+        """Describe each possible lie by numbers, for a network that scores how harmful it will be.
+
+        The array is [request, target, feature], and does not depend on the unit of length.
+        """
+        instance = self._instance
+        n, space = instance.n, instance.space
         clock = max(instance.releases.max(), self._tour)
         times = instance.releases / clock
         landing = space.towards(instance.locations[:, None], self._targets, self.room)
@@ -51,14 +65,22 @@ class Lies:
         return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.float32)
 
     def tell(self, scores: np.ndarray, rng: np.random.Generator) -> tuple[Instance, list[int]]:
-        """Draw lies by the softmax of their scores until the budget is spent, one a request."""
-        instance, targets = self._instance, self._instance.locations.copy()
-        lengths, left, told = np.zeros(instance.n), self._budget, []
+        """Misplace predictions until the budget of error is spent, and return the changed instance.
+
+        The lies are drawn by the softmax of `scores`, which is [request, target], with at most one
+        lie for each request. The flat indices of the lies that were told are returned too.
+        """
+        instance = self._instance
+        targets = instance.locations.copy()
+        lengths = np.zeros(instance.n)
+        left = self._budget
+        told = []
         for lie in np.argsort(-(scores + rng.gumbel(size=scores.shape)), axis=None).tolist():
             request, target = divmod(lie, scores.shape[1])
             if left > 0 and self.room[request, target] > 0 and not lengths[request]:
                 lengths[request] = min(self.room[request, target], left)
-                targets[request], left = self._targets[request, target], left - lengths[request]
+                targets[request] = self._targets[request, target]
+                left -= lengths[request]
                 told.append(lie)
         predictions = instance.space.towards(instance.locations, targets, lengths)
         return instance.replace(predictions=predictions), told
@@ -66,9 +88,33 @@ class Lies:
 
 @dataclass(frozen=True)
 class HarmfulPredictions:
-    """Tries several sets of predictions with error at most `eta`, and keeps the worst for `policy`.
+    """A predictor that acts as an adversary: it picks errors that make a policy finish late.
 
-    `scorer` is a trained network that says which lies to try. Without one they are equally likely.
+    For each instance it tries several sets of predictions, plays the policy on each, and keeps the
+    set with the longest makespan. Give it as the `predictor` of an environment or of `compare`.
+
+    Parameters
+    ----------
+    eta
+        The largest prediction error η that a set of predictions may have.
+    policy
+        The policy to harm, as a name, a `baselines.Policy` or a model.
+    tries
+        How many sets of predictions are tried on each instance.
+    scorer
+        A trained network that says which errors to try. It maps features of [request, target,
+        feature] to scores of [request, target], where a target is a point towards which a
+        prediction may be moved. Without a scorer, all such moves are equally likely.
+    releases
+        The process of the release times, for a policy that plans with it.
+
+    Examples
+    --------
+    >>> harmful = training.HarmfulPredictions(eta=0.2, policy="la-swag", tries=4)
+    >>> env = gym.make("OLTSP-Line-v0", n_requests=4, predictor=harmful)
+    >>> _ = env.reset(seed=0)
+    >>> round(baselines.run("la-swag", env.unwrapped.instance).eta, 3)
+    0.2
     """
 
     eta: float = 0.1
@@ -82,6 +128,7 @@ class HarmfulPredictions:
         checks.whole("tries", self.tries, 1)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return harmful predictions for a batch of instances, shaped like `batch.locations`."""
         predictions = batch.locations.copy()
         for row, count in enumerate(batch.counts):
             predictions[row, :count] = self._worst(batch.instance(row), rng).predictions
@@ -94,6 +141,7 @@ class HarmfulPredictions:
         return PolicySet.of([self.policy], releases=self.releases)
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
+        """Try several sets of predictions on an instance, and return it with the most harmful."""
         lies = Lies(instance, self.eta, rng)
         if not lies.room.any():
             return instance.replace(predictions=instance.locations)

@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass, replace
 from pathlib import Path
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from oltsp_env import Instance, ScaledPredictions, checks
 from oltsp_env.generators.predicted_times import NoisyTimes
 from oltsp_env.generators.predictors import Predictor
 from oltsp_env.offline.score import total_error
 from oltsp_env.tasks.arguments import DEFAULT_PREDICTOR, predictor_for
+from oltsp_env.tasks.keywords import PredictorLike
 from training.evaluation.playing.labels import unused
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.smoothness.harmful import HarmfulPredictions
 from training.evaluation.smoothness.series import ADVERSARY, GIVEN, LEARNED, NOISE, TIME
 
+# The values of η for random errors, and then the largest that the adversary may cause.
 NOISE_LEVELS = (0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 BUDGETS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
 # The noise of predicted times, as shares of the mean time of the last release.
@@ -23,7 +25,20 @@ TIME_NOISE_SHARES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.7, 1.0)
 
 
 class Probe(NamedTuple):
-    """One way of predicting. None keeps the instances' own predictions."""
+    """One way of predicting, under which a smoothness study plays all of its instances.
+
+    Attributes
+    ----------
+    family
+        The kind of predictions, such as "noise" or "adversary". The probes of one kind make a
+        curve.
+    label
+        What the study's rows call this probe, such as "noise 0.1".
+    predictor
+        What makes the predictions. None keeps the instances' own predictions.
+    name
+        The predictor's name in tables and legends, if it is the user's own or the instances'.
+    """
 
     family: str
     label: str
@@ -31,17 +46,21 @@ class Probe(NamedTuple):
     name: str = ""
 
 
-def named_predictors(given: Any) -> dict[str, Any]:
+def named_predictors(
+    given: Sequence[PredictorLike] | Mapping[str, PredictorLike] | None,
+) -> dict[str, Predictor]:
+    """Load the predictors that a user gave as a list or a dictionary, and return them by name."""
     if isinstance(given, Mapping):
         return {str(name): predictor_for(one) for name, one in given.items()}
-    named: dict[str, Any] = {}
+    named: dict[str, Predictor] = {}
     for one in () if given is None else checks.sequence("predictors", given):
         name = Path(one).stem if isinstance(one, str | Path) else _name_of(predictor_for(one))
         named[unused(name, named)] = predictor_for(one)
     return named
 
 
-def _name_of(predictor: Any) -> str:
+def _name_of(predictor: object) -> str:
+    """Return the name by which a study's tables and figures show a predictor."""
     plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
     return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
 
@@ -68,8 +87,12 @@ def adversary_probes(adversary: HarmfulPredictions, victim: PolicySet, tries: in
     return [Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", replace(aimed, eta=eta)) for eta in BUDGETS]
 
 
-def _task_probes(instances: Sequence[Instance], own: Any) -> list[Probe]:
-    """Noise, the instances' own predictions, and the source's predictor if one was chosen."""
+def _task_probes(instances: Sequence[Instance], own: Predictor | None) -> list[Probe]:
+    """List the probes for random errors of each size, and for the task's own predictions.
+
+    Those are the instances' own predictions unless they are perfect, and the task's predictor `own`
+    if the user chose one. A trained predictor gets a probe for each stage of its training.
+    """
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):
         probes.append(Probe(GIVEN, GIVEN, None, "the instances' own"))
@@ -94,6 +117,7 @@ def _stages_of(predictor: Predictor | None) -> list[tuple[int, Predictor]]:
 
 
 def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
+    """List the probes that add ever more noise to the predicted release times."""
     latest = fmean(one.releases.max(initial=0.0) for one in instances) or 1.0
     noises = (float(f"{share * latest:.2g}") for share in TIME_NOISE_SHARES)
     return [Probe(TIME, f"{TIME} {noise:g}", NoisyTimes(noise)) for noise in noises]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -38,7 +38,7 @@ _BOUND_POINTS = 41
 
 
 class _Plan(NamedTuple):
-    """What a study plays: its instances, and each way of predicting with those who play it."""
+    """What a study plays: its instances, and each pair of a way of predicting and policies."""
 
     instances: Sequence[Instance]
     runs: list[tuple[Probe, PolicySet]]
@@ -64,31 +64,77 @@ def smoothness(
     scheduler: str | None = None,
     **arguments: Unpack[TaskArguments],
 ) -> Study:
-    """Measure how each policy's ratio grows with the prediction error.
+    """Measure how each policy's ratio to the optimum grows with the prediction error η.
 
-    It takes the parameters of `compare`, with 100 episodes by default, and these. A group of
-    training seeds makes one curve, whose worst cases are those of its worst member.
+    η is the total distance between the predicted and the true places, divided by the length of the
+    shortest tour through the true places. Each policy plays the same instances many times: with
+    random errors of growing size, with an adversary's errors, and with any predictors of yours. A
+    search then looks for each policy's worst instances, at several limits on η.
 
     Parameters
     ----------
+    policies
+        One policy, a list of policies, or a dictionary from labels to policies. A policy is a
+        built-in name such as "la-swag", the path of a checkpoint, a `baselines.Policy`, a model
+        with a `predict` method, or a function from an observation to an action. A list within the
+        dictionary holds one method's training seeds, which make one curve. Its worst cases are
+        those of its worst member.
+    env
+        A Gymnasium id, or an environment, that draws the instances. A model that holds no
+        environment plays in this one.
+    instances
+        Instances, their files or a log, to be played in place of those that `env` draws. They are
+        also starting points of the search for worst cases.
+    episodes
+        How many instances to play: by default 100, or each of `instances` once.
+    seed
+        The seed of the instances, the errors, the search, and the policies that draw random
+        numbers.
     predictors
-        Several to compare, as a list or as a dictionary from names to them. Each is anything that
-        `predictor` may be.
+        Several predictors to compare, as a list or as a dictionary from names to predictors. Each
+        is a built-in name, a checkpoint's path, a function `(rng, batch)`, or what
+        `train_predictor` returns. A trained network also plays as it was at earlier steps of its
+        training, under labels such as "NAME at step 10".
     adversary
-        A predictor that was trained for harm. By default the adversary is untrained.
+        A predictor that was trained for harm. By default the adversary is untrained, and tries
+        errors at random.
     tries
-        The adversary's attempts on each instance.
+        How many sets of predictions the adversary tries on each instance. It keeps the worst.
     evaluations
         The episodes in each run of the search for worst cases, on up to five requests.
     etas
-        The budgets of η for that search. The worst ratio at 0 is a policy's consistency, and that
-        at `math.inf`, which allows any error, its robustness.
+        The budgets for that search, each of which is the largest η allowed. The worst ratio at 0 is
+        a policy's consistency. The worst ratio at `math.inf`, which allows any error, is its
+        robustness.
     error
-        Your own measure of an instance's error, which takes η's place on the axis of the means.
-        The bounds and the worst cases stay in η.
+        Your own measure of an instance's error, which takes η's place on the axis of the means. The
+        bounds and the worst cases stay in η.
     sweep_times
-        Also sweep the error of predicted release times. In the other sweeps they are then exact,
-        unless the instances bring their own.
+        Also play with ever noisier predicted release times. Everywhere else in the study those
+        times are then exact, unless the instances bring their own. A predictor that predicts times
+        turns this on.
+    workers
+        The number of processes to use, or None for one on each core. The results do not depend on
+        it.
+    scheduler
+        The address of a Dask cluster, to be used in place of local processes.
+    **arguments
+        The arguments of `gym.make` that describe the task, such as `n_requests`, `closed` or
+        `predictor`. An argument that does not apply is refused.
+
+    Returns
+    -------
+    Study
+        The report. It prints as a table, and has `findings`, `rows`, `figure` and `save`.
+
+    Examples
+    --------
+    >>> brief = {"episodes": 3, "tries": 1, "evaluations": 10, "etas": [0]}
+    >>> study = training.smoothness("la-swag", "OLTSP-Line-v0", n_requests=3, **brief)
+    >>> [round(one.mean_eta, 3) for one in study.curve("la-swag", "noise")]
+    [0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0]
+    >>> study.violations  # No episode broke LA-SWAG's proven bound.
+    []
     """
     checks.whole("evaluations", evaluations, 1)
     etas = _sorted_budgets(etas)
@@ -191,12 +237,17 @@ def _sweep(
 
 
 def _measured(error: Callable[[Instance], float], instance: Instance) -> float:
+    """Apply the user's own measure of prediction error to an instance, and check the result."""
     if not callable(error):
         raise ValueError(f"error must be a function of an instance, got {checks.shown(error)}")
     return checks.number("what error returns", error(instance))
 
 
 def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instance]) -> bool:
+    """Say whether a policy wraps another whose bound on the ratio it does not take over.
+
+    The study checks no such bound, and says so in a note.
+    """
     policy = policy_set.build(name)
     while isinstance(policy, Wrapper):
         if any(map(policy.drops_claim, instances)):
@@ -208,14 +259,19 @@ def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instanc
 def _bounds(
     policy_set: PolicySet, instances: Sequence[Instance], budgets: Sequence[float]
 ) -> dict[str, list[tuple[float, float]]]:
-    """Those of the policies whose guarantee holds on all of the instances."""
+    """Return each policy's proven bound on the ratio, as a curve of (η, bound) points.
+
+    A curve runs up to the largest finite budget, and ends with the bound at infinite η. Only the
+    policies whose guarantee holds on all of the instances have a curve.
+    """
     largest = max((eta for eta in budgets if eta < math.inf), default=0.0)
     etas = [*np.linspace(0, largest, _BOUND_POINTS).tolist(), math.inf]
     bounds = {}
     for name in policy_set.names:
         policy = policy_set.build(name)
-        ratios: list[Any] = [policy.guarantee(one, math.inf) for one in instances]
-        if None not in ratios:
+        claims = [policy.guarantee(one, math.inf) for one in instances]
+        ratios = [claim for claim in claims if claim is not None]
+        if len(ratios) == len(instances):
             loosest = instances[ratios.index(max(ratios))]
             bounds[name] = [(eta, policy.guarantee(loosest, eta) or 0.0) for eta in etas]
     return bounds

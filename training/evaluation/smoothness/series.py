@@ -15,41 +15,66 @@ TIME = "release-noise"
 
 
 class Series(NamedTuple):
+    """One policy's episodes on all instances of a study, under one way of predicting.
+
+    Attributes
+    ----------
+    policy
+        The label of the policy, or of the group of training seeds.
+    family
+        The kind of predictions: "noise", "adversary", "learned", "given" or "release-noise".
+    label
+        The way of predicting within that family, such as "noise 0.1".
+    outcomes
+        The outcome of each episode. In a group, the outcomes of one training seed follow another's.
+    predictor
+        The predictor's name, if it is the user's own or the instances'.
+    errors
+        Each episode's prediction error by the user's own measure, if there is one.
+    runs
+        The number of training seeds in a group, or else 1.
+    """
+
     policy: str
     family: str
     label: str
     outcomes: list[Outcome]
-    predictor: str = ""  # its name, if it is the user's own or the instances'
-    errors: Sequence[float] | None = None  # by the user's own measure
-    runs: int = 1  # In a group, each training seed's outcomes follow those of the last.
+    predictor: str = ""
+    errors: Sequence[float] | None = None
+    runs: int = 1
 
     @property
     def ratios(self) -> np.ndarray:
-        """[run, episode]"""
+        """The ratios to the optimum, as an array of [training seed, episode]."""
         return ratios(self.outcomes).reshape(self.runs, -1)
 
     def interval(self, to: "Series | None" = None) -> list[float] | None:
-        """Return the 95% interval of the mean ratio, or of the paired difference to one policy."""
+        """Return the 95% interval of the mean ratio, or of its paired difference to `to`.
+
+        The series `to` must be that of a single policy. The result is None if there is no interval.
+        """
         values = self.ratios if to is None else differences(self.ratios, to.ratios[0])
         with np.errstate(invalid="ignore"):
             return crossed_interval(values.mean(axis=0), [values] * (self.runs > 1))[1]
 
     @property
     def mean_eta(self) -> float:
+        """The mean prediction error η of the episodes."""
         return float(np.mean([outcome.play.eta for outcome in self.outcomes]))
 
     @property
     def mean_error(self) -> float:
-        """The mean of the user's measure of error, or else of η."""
+        """The mean prediction error by the user's own measure, or the mean η if there is none."""
         return self.mean_eta if self.errors is None else float(np.mean(self.errors))
 
     @property
     def release_noise(self) -> float:
-        """That of a series in the sweep of times."""
+        """The noise of the predicted release times, for a series of the family "release-noise"."""
         return float(self.label.removeprefix(TIME))
 
     @property
     def mean_ratio(self) -> float:
+        """The mean of the episodes' ratios to the optimum."""
         return float(ratios(self.outcomes).mean())
 
     @property
@@ -60,11 +85,16 @@ class Series(NamedTuple):
 
     @property
     def max_ratio(self) -> float:
+        """The highest of the episodes' ratios to the optimum."""
         return float(ratios(self.outcomes).max())
 
 
 def pooled(series: Sequence[Series], rows: Mapping[str, Sequence[str]]) -> list[Series]:
-    """Join the series of each row's policies. `rows` has the labels of those for each row."""
+    """Merge the series of the policies that share a row of the report, such as training seeds.
+
+    `rows` maps each row's label to the labels of its policies. The result has one series for each
+    row and way of predicting.
+    """
     joined = []
     for row, members in rows.items():
         each = ([one for one in series if one.policy == member] for member in members)
@@ -78,16 +108,19 @@ def pooled(series: Sequence[Series], rows: Mapping[str, Sequence[str]]) -> list[
 
 
 def budget_needed(instance: Instance, eta: float) -> float:
-    """Return the least budget of η that allows an instance, which is infinite for wrong times."""
+    """Return the least limit on the prediction error under which an instance is allowed.
+
+    That is its error `eta`, or infinity if any of its predicted release times is wrong.
+    """
     times = instance.predicted_releases
     return eta if times is None or np.array_equal(times, instance.releases) else math.inf
 
 
 def final_series(series: Sequence[Series]) -> list[Series]:
-    """For each policy and named predictor, that of the predictor at the end of its training."""
+    """Pick, for each policy and named predictor, the series of the fully trained predictor."""
     return list({(one.policy, one.predictor): one for one in series if one.predictor}.values())
 
 
 def is_within(value: float, limit: float) -> bool:
-    """Whether a value is at most a limit, allowing for rounding."""
+    """Say whether a value is at most a limit, allowing for rounding."""
     return value <= limit * (1 + 1e-9)

@@ -42,50 +42,76 @@ _FIRST_COLUMNS = dict.fromkeys(("policy", "predictor", "episode", "eta", "ratio"
 
 @dataclass(frozen=True, repr=False)
 class Study(Report):
-    """What `smoothness` found. It prints as a table."""
+    """The report that `smoothness` returns: how each policy's ratio grew with the prediction error.
+
+    It prints as a table, and shows its figure in a notebook. Where a method takes a `policy`, that
+    is one of the labels in `policies`.
+
+    Attributes
+    ----------
+    series
+        The episodes of each policy under each way of predicting. `rows` has the same episodes as
+        plain dictionaries, and `curve` picks the series that make one curve.
+    bounds
+        For each policy that has a proven bound on these instances, some (η, bound) points of it.
+    remarks
+        Further keys for `to_dict`, such as the path of the saved figure.
+    """
 
     _provenance: Provenance
     series: list[Series]
-    _replan: Series  # No prediction changes it.
+    _replan: Series  # Replan ignores predictions, so one series is enough.
     _found: Mapping[str, Sequence[Found]]  # each policy on every instance that was found for any
-    _budgets: Sequence[SearchSpace]
-    bounds: Mapping[str, Curve]  # the proven ones, for some values of η
-    _hiding_a_claim: Sequence[str]
-    _measure: str | None  # the name of the user's own
-    _most_requests: int  # that the search tried
+    _budgets: Sequence[SearchSpace]  # the limits of the search, for each budget of η
+    bounds: Mapping[str, Curve]
+    _hiding_a_claim: Sequence[str]  # the policies that wrap another and drop its proven bound
+    _measure: str | None  # the name of the user's own measure of error
+    _most_requests: int  # the most that the search for worst cases tried
     _groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    remarks: dict[str, Any] = field(default_factory=dict)  # further keys for `to_dict`
+    remarks: dict[str, Any] = field(default_factory=dict)
 
     @property
     def replan(self) -> float:
+        """The mean ratio of Replan, which ignores predictions and so is the level to beat."""
         return self._replan.mean_ratio
 
     @cached_property
     def _members(self) -> dict[str, list[str]]:
-        """The labels of the policies in each row."""
+        """For each row of the report, the labels of its policies, of which a group has several."""
         return RowLayout(self._groups, None).members(
             dict.fromkeys(one.policy for one in self.series)
         )
 
     @cached_property
     def _pooled(self) -> list[Series]:
+        """The study's series, with those of each group of training seeds merged."""
         return pooled(self.series, self._members)
 
     @property
     def _marks(self) -> dict[str, str]:
+        """For each row's label, the label as shown, with a mark if its environment was guessed."""
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def _found_for(self, row: str) -> list[Found]:
+        """List the results of a row's policies on all instances from the search for worst cases."""
         return [one for member in self._members[row] for one in self._found[member]]
 
     @cached_property
     def searched(self) -> dict[str, list[Found]]:
+        """For each policy, the worst case that the search found at each budget of η.
+
+        Each case has the attributes `max_eta` (the budget), `instance`, `eta`, `ratio` and `bound`.
+        """
         etas = [budget.max_eta for budget in self._budgets]
         return {row: worst_within(self._found_for(row), etas) for row in self.policies}
 
     @cached_property
     def violations(self) -> list[tuple[str, Instance]]:
-        """The episodes whose least possible ratio passes the bound at the most that η can be."""
+        """The policy's label and the instance of each episode that provably broke a proven bound.
+
+        An episode counts only if the least that its ratio can be exceeds the bound at the most that
+        its η can be.
+        """
         return [
             (name, instance)
             for name in self.policies
@@ -94,7 +120,7 @@ class Study(Report):
         ]
 
     def _checked(self, policy: str) -> Iterator[tuple[float, float, Instance]]:
-        """The ratio, bound and instance of each episode for which the policy claims a bound."""
+        """Yield the ratio, bound and instance of each episode in which a policy claims a bound."""
         outcomes = (
             one for series in self._pooled if series.policy == policy for one in series.outcomes
         )
@@ -104,21 +130,45 @@ class Study(Report):
 
     @property
     def instances(self) -> Sequence[Instance]:
+        """The instances that the study played, before their predictions were replaced."""
         return self._provenance.instances
 
     @property
     def exact(self) -> bool:
+        """Whether all optima are proven. If not, ratios are to the best known routes."""
         return all(outcome.exact for outcome in self.series[0].outcomes)
 
     @property
     def policies(self) -> list[str]:
+        """The labels of the policies, with one label for each group of training seeds."""
         return list(self._members)
 
     def curve(self, policy: str, family: str) -> list[Series]:
+        """Return a policy's results under one kind of predictions, as the points of a curve.
+
+        Parameters
+        ----------
+        policy
+            The policy's label.
+        family
+            "noise" for random errors, "adversary" for an adversary's errors, "learned" for the
+            stages of a predictor's training, "given" for your other predictors and the instances'
+            own predictions, or "release-noise" for errors in the predicted release times.
+
+        Returns
+        -------
+        list of Series
+            One series of episodes for each size of error, stage or predictor. It has the attributes
+            `label`, `mean_eta`, `mean_ratio` and `max_ratio`, and the method `interval`.
+        """
         return [one for one in self._pooled if (one.policy, one.family) == (policy, family)]
 
     def worst_curve(self, policy: str) -> list[tuple[float, float]]:
-        """At each budget of η, the highest ratio within it: searched, or met in any sweep."""
+        """Return a policy's worst ratio within each budget of η, as (budget, ratio) pairs.
+
+        The ratio is the highest from the search for worst cases or from any other episode of the
+        study. It is a lower bound on the true worst case.
+        """
         seen = [(one.max_eta, one.ratio) for one in self.searched[policy]]
         for series in self._pooled:
             if series.policy == policy:
@@ -130,7 +180,10 @@ class Study(Report):
         return [(most, max(r for eta, r in seen if is_within(eta, most))) for most in budgets]
 
     def worst_by_size(self, policy: str, max_eta: float = math.inf) -> dict[int, float]:
-        """Map each number of requests to the worst ratio found with that many or fewer."""
+        """Map each number of requests to a policy's worst ratio found with that many or fewer.
+
+        Only the searched instances with a prediction error of at most `max_eta` count.
+        """
         allowed = (one for one in self._found_for(policy) if is_within(one.max_eta, max_eta))
         return worst_by_size((one.instance.n, one.ratio) for one in allowed)
 
@@ -141,7 +194,11 @@ class Study(Report):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A dictionary for each policy, predictor and episode, as `pandas.DataFrame` takes them."""
+        """A dictionary for each policy, predictor and episode, as `pandas.DataFrame` takes them.
+
+        The keys include "policy", "predictor" (such as "noise 0.1"), "episode", "eta", "ratio" and
+        "bound".
+        """
         return [
             _FIRST_COLUMNS
             | {"policy": series.policy, "predictor": series.label, "episode": episode}
@@ -153,7 +210,13 @@ class Study(Report):
         ]
 
     def instance(self, row: int | Mapping[str, Any]) -> Instance:
-        """That of one of `rows`, or of its index, with the predictions that it was played on."""
+        """Return the instance behind a row of the study, with the predictions that were played.
+
+        Parameters
+        ----------
+        row
+            One of `rows`, or its index.
+        """
         outcomes = [(series, k) for series in self.series for k in range(len(series.outcomes))]
         if hasattr(row, "keys"):
             wanted = [row[key] for key in ("policy", "predictor", "episode")]  # type: ignore[index]
@@ -167,7 +230,14 @@ class Study(Report):
         return series.outcomes[episode].instance
 
     def to_dict(self) -> dict[str, Any]:
-        """What `oltsp smoothness --json` prints."""
+        """Return the whole study as plain data, which is what `oltsp smoothness --json` prints.
+
+        Returns
+        -------
+        dict
+            "policies" maps each label to its `findings`, and "points" holds the `rows`. The other
+            keys describe the episodes, and what each policy was told.
+        """
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -183,9 +253,14 @@ class Study(Report):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the JSON, the CSV, the figures and the instance of each violation, into a folder.
+        """Write the study's JSON, CSV and figures, and each violation's instance, into a folder.
 
-        A name with one of the endings that a comparison takes gives that one file instead.
+        Parameters
+        ----------
+        folder
+            The folder, or else the name of a single file to write. With .csv or .json that file
+            holds the data, with .tex, .md or .html the tables, and with .png, .pdf or .svg the
+            figure.
         """
         out = Path(folder)
         if not names_a_file(out):
@@ -200,6 +275,7 @@ class Study(Report):
         self._write_all(out, FIGURE)
 
     def figure(self) -> "Figure":
+        """Draw the mean and worst ratios against the prediction error, as a Matplotlib figure."""
         from training.evaluation.smoothness.figure import figure_of_study
 
         marks = self._marks
@@ -216,7 +292,16 @@ class Study(Report):
         )
 
     def consistency_figure(self) -> "Figure":
-        """Each policy's consistency against its robustness."""
+        """Plot each policy's consistency against its robustness, as a Matplotlib figure.
+
+        Consistency is the worst ratio found with exact predictions, and robustness is the worst
+        ratio found with any.
+
+        Raises
+        ------
+        ValueError
+            If the study's `etas` did not hold both 0 and `math.inf`.
+        """
         from training.evaluation.smoothness.figure import figure_of_trade_off
 
         if not self._has_both_ends:
@@ -228,11 +313,12 @@ class Study(Report):
 
     @property
     def _has_both_ends(self) -> bool:
+        """Whether the search ran at η = 0 and at any η, which give consistency and robustness."""
         return (self._budgets[0].max_eta, self._budgets[-1].max_eta) == (0, math.inf)
 
     @property
     def _trade_off(self) -> float | None:
-        """What consistency and robustness add up to at least, where the paper shows that."""
+        """The least sum of any policy's consistency and robustness, if the paper proves one."""
         budget = self._budgets[0]
         return None if budget.closed or budget.lower_bound is None else TRADE_OFF
 
@@ -247,6 +333,7 @@ class Study(Report):
         return f'<img alt="ratio against η" src="data:image/png;base64,{picture}">'
 
     def tables(self) -> list[Table]:
+        """Return the tables that the study prints: one of policies, and one of any predictors."""
         return self._tables(
             [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
         )
@@ -255,6 +342,7 @@ class Study(Report):
         return self._tables([])
 
     def _tables(self, more_notes: list[str]) -> list[Table]:
+        """Make the study's tables, with further sentences among the notes under the first."""
         findings = {name: self.findings(name) for name in self.policies}
         notes = self._provenance.notes(self._groups) + more_notes
         notes += [
@@ -266,7 +354,21 @@ class Study(Report):
         return [table.relabelled(self._marks) for table in tables]
 
     def findings(self, policy: str) -> dict[str, Any]:
-        noise, worst = self.curve(policy, NOISE), self.worst_curve(policy)
+        """Return the figures that summarise one policy's part in the study.
+
+        Returns
+        -------
+        dict
+            "mean_ratio_at_eta_0" is the mean ratio with exact predictions, and "break_even_eta" is
+            the η at which the mean ratio reaches Replan's. "mean_slope" and "worst_slope" say how
+            fast the mean and the worst ratio grow, up to η = 0.25. "consistency" and "robustness"
+            are the worst ratios found at η = 0 and at any η. "predictors" has the mean η and the
+            mean ratio for each predictor of yours. "worst_curve" and "searched" have the worst
+            ratio and its instance at each budget of η. A key that ends in "ci95" holds a 95%
+            interval.
+        """
+        noise = self.curve(policy, NOISE)
+        worst = self.worst_curve(policy)
         etas, means = [one.mean_eta for one in noise], [one.mean_ratio for one in noise]
         consistency, robustness = map(dict(worst).get, (0, math.inf))
         found: dict[str, Any] = {

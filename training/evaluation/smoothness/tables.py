@@ -17,6 +17,11 @@ def tables_of(
     exact: bool,
     notes: Sequence[str],
 ) -> list[Table]:
+    """Make a study's table of policies, and a table of the user's predictors if there are any.
+
+    `findings` has what `Study.findings` returns for each policy, and `replan` is Replan's mean
+    ratio.
+    """
     cells = [{"policy": name} | _cells(found, replan) for name, found in findings.items()]
     notes = [f"Instances: {episodes}. {_violations(findings)}", *_caveats(findings), *notes]
     notes += [] if exact else [BEST_KNOWN_NOTE]
@@ -31,6 +36,7 @@ def tables_of(
 
 
 def _cells(found: Findings, replan: float) -> dict[str, str]:
+    """Format one policy's findings as a row of a study's table, by the column headings."""
     cells = {"mean at η = 0": f"{found['mean_ratio_at_eta_0']:.3f}"}
     cells[f"beats Replan ({replan:.3f})"] = _pays("η", found, "eta")
     for title, key in (("slope: mean", "mean_slope"), ("slope: worst found", "worst_slope")):
@@ -45,12 +51,19 @@ def _cells(found: Findings, replan: float) -> dict[str, str]:
 
 
 def _is_marked(point: Findings) -> bool:
-    """Say whether a worst ratio is shown as still rising. One that is "over 100" says enough."""
+    """Say whether a worst ratio gets the mark for still rising with the number of requests.
+
+    A ratio that is shown as "over 100" says enough without the mark.
+    """
     return point["still_rising"] and point["ratio"] < 100
 
 
 def _pays(error: str, found: Findings, key: str) -> str:
-    """As far as the whole 95% interval of the paired difference is below 0."""
+    """Write the table cell that says up to which error a policy clearly beats Replan.
+
+    That is as far as the whole 95% interval of the paired difference is below 0. `error` is the
+    error's name in the text, and `key` is its name in the keys of `found`.
+    """
     if (ends := found[f"break_even_{key}_ci95"]) is None:
         return "-"
     if ends[0] is None:
@@ -61,6 +74,7 @@ def _pays(error: str, found: Findings, key: str) -> str:
 
 
 def _violations(findings: Mapping[str, Findings]) -> str:
+    """Write the note on how many episodes broke a proven bound, and whose bounds were checked."""
     checked = [name for name, found in findings.items() if found["bounds_checked"]]
     if not checked:
         return "No policy has a proven bound here, so none was checked."
@@ -75,6 +89,7 @@ def _violations(findings: Mapping[str, Findings]) -> str:
 
 
 def _caveats(findings: Mapping[str, Findings]) -> list[str]:
+    """Write the notes on worst ratios that may be too low, and on bounds that were not checked."""
     notes = []
     for name, found in findings.items():
         if short := [point for point in found["worst_curve"] if point["below_lower_bound"]]:

@@ -15,11 +15,23 @@ from training.evaluation.smoothness.series import Series, budget_needed, is_with
 from training.evaluation.worst_cases.annealing import QUICK, anneal
 from training.evaluation.worst_cases.search_space import SearchSpace
 
-EVALUATIONS, _MOST_STARTS = 3000, 100
+EVALUATIONS = 3000
+_MOST_STARTS = 100
 
 
 class Found(NamedTuple):
-    """The worst instance that was found with an error of at most `max_eta`."""
+    """A policy's result on an instance from the search for worst cases.
+
+    Attributes
+    ----------
+    max_eta
+        A budget of the prediction error η that allows the instance. In `Study.searched` it is the
+        budget for which this instance was the worst. Elsewhere it is the least such budget.
+    instance, eta, ratio
+        The instance, its prediction error, and the policy's ratio to the optimum on it.
+    bound
+        The policy's proven bound on that ratio, or None.
+    """
 
     max_eta: float
     instance: Instance
@@ -37,10 +49,12 @@ def search(
     starts: Sequence[Instance],
     workers: Workers,
 ) -> list[Instance]:
-    """Make one run for each policy and budget, and return the worst instances of every size.
+    """Search for each policy's worst instances at each budget of η, and return all that were found.
 
-    The budgets 0 and infinity get two runs, since they give the two headline figures. Each instance
-    also comes with exact predictions, since a policy that ignores them is as bad there.
+    There is one run of simulated annealing for each policy and budget, which gives its worst
+    instance of every size. The budgets 0 and infinity get two runs, since they give the two
+    headline figures, consistency and robustness. Each instance also comes with exact predictions,
+    since a policy that ignores predictions is as bad there.
     """
     small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
     runs = [(eta, str(policy_set.seed)) for eta in etas]
@@ -62,7 +76,11 @@ def found_for_each(
     etas: Sequence[float],
     workers: Workers,
 ) -> dict[str, list[Found]]:
-    """Let every policy play the searched instances, and any worse ones that the sweeps met."""
+    """Play all of the searched instances with every policy, and return the results by policy.
+
+    If a policy did still worse on one of the study's ordinary episodes in `series`, every policy
+    plays that instance too.
+    """
     found = play_with_all(policy_set, searched, workers)
     if worse := worse_in_sweeps(series, found, etas):
         more = play_with_all(policy_set, worse, workers)
@@ -73,16 +91,23 @@ def found_for_each(
 def play_with_all(
     policy_set: PolicySet, instances: Sequence[Instance], workers: Workers
 ) -> dict[str, list[Found]]:
-    """What is bad for one policy is often bad for another, so each plays all that was found."""
+    """Play every instance with every policy, and return the results by the policy's label.
+
+    An instance that is bad for one policy is often bad for another.
+    """
     jobs = [partial(_played, policy_set.only(name), instances) for name in policy_set.names]
     played = workers.map("Exchanging", jobs)
     return {
-        name: [Found(most, one, *rest) for one, (most, *rest) in zip(instances, own, strict=True)]
+        name: [
+            Found(budget, instance, eta, ratio, bound)
+            for instance, (budget, eta, ratio, bound) in zip(instances, own, strict=True)
+        ]
         for name, own in zip(policy_set.names, played, strict=True)
     }
 
 
 def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
+    """Pick, for each budget of η, the result with the highest ratio within that budget."""
     allowed = ([one for one in found if is_within(one.max_eta, eta)] for eta in etas)
     return [
         max(some, key=lambda one: one.ratio)._replace(max_eta=eta)
@@ -93,7 +118,11 @@ def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
 def worse_in_sweeps(
     series: Sequence[Series], found: dict[str, list[Found]], etas: Sequence[float]
 ) -> list[Instance]:
-    """The instances of the sweeps on which a policy did worse than on any that was searched."""
+    """List the instances of a study's ordinary episodes that were worse than any searched case.
+
+    For each policy and budget of η, the worst episode in `series` is compared with those in
+    `found`.
+    """
     worse: dict[Instance, None] = {}
     for name, own in found.items():
         outcomes = [outcome for one in series if one.policy == name for outcome in one.outcomes]
@@ -109,8 +138,13 @@ def worse_in_sweeps(
     return list(worse)
 
 
-def _played(policy_set: PolicySet, instances: Sequence[Instance]) -> list[tuple[float, ...]]:
-    """For each: the budget that it needs, its η, its ratio and its bound."""
+def _played(
+    policy_set: PolicySet, instances: Sequence[Instance]
+) -> list[tuple[float, float, float, float | None]]:
+    """Play the instances with the single policy of `policy_set`, and return four figures for each.
+
+    They are the least budget of η that allows the instance, its η, the ratio, and the proven bound.
+    """
     rows = []
     for instance in instances:
         policy = policy_set.build(policy_set.names[0])
@@ -119,4 +153,4 @@ def _played(policy_set: PolicySet, instances: Sequence[Instance]) -> list[tuple[
         eta, most = result.eta_interval
         bound = None if result.forced_finish else policy.guarantee(instance, most)
         rows.append((budget_needed(instance, most), eta, result.ratio_interval[0], bound))
-    return rows  # type: ignore[return-value]
+    return rows

@@ -1,8 +1,8 @@
 """One run of the search for worst cases, by simulated annealing.
 
-A chain is a case that is changed again and again. It keeps its number of requests, and while the
-heat is high it also accepts changes that lower the ratio, which lets it leave a plateau. As the
-heat falls, the chains that have found least are dropped.
+A chain is a case that is changed again and again, and keeps its number of requests. While the
+temperature, here called the heat, is high, a chain also accepts changes that lower the ratio, which
+lets it leave a plateau. As the heat falls, the chains with the lowest ratios are dropped.
 """
 
 import math
@@ -18,16 +18,23 @@ from training.evaluation.worst_cases.search_space import SearchSpace
 from training.evaluation.worst_cases.variation import Variation
 from training.evaluation.worst_cases.walks import Walk, padded, walk_of
 
-# Cases have up to the first number of requests, unless more are asked for. Up to the second, an
-# episode takes about a millisecond.
-SMALL, QUICK = 5, 12
+SMALL = 5  # Cases have up to this many requests, unless more are asked for.
+QUICK = 12  # Up to this many requests, an episode takes about a millisecond.
 _HEAT_OF_ONE_REQUEST = 3.0
 
 
 class Phase(NamedTuple):
-    """A share of a run's episodes, with the chains that it starts with and how its heat falls.
+    """One phase of an annealing run: how long it is, how many chains it has, and how it cools.
 
-    The heat is the share of the ratio that a chain gives up with a chance of 1/e.
+    Attributes
+    ----------
+    share
+        The phase's share of the run's episodes.
+    chains
+        The number of cases that are changed side by side at its start.
+    first_heat, last_heat
+        The temperature at its start and at its end. The temperature is the share of the ratio that
+        a chain gives up with a chance of 1/e.
     """
 
     share: float
@@ -36,7 +43,10 @@ class Phase(NamedTuple):
     last_heat: float
 
     def cooled_for(self, n: int) -> "Phase":
-        """Lower the heat for `n` requests, since one of many changes the ratio only a little."""
+        """Return this phase with lower temperatures, to suit instances with `n` requests.
+
+        The more requests there are, the less a change to one of them changes the ratio.
+        """
         factor = min(_HEAT_OF_ONE_REQUEST / n**2 / self.first_heat, 1.0)
         return self._replace(
             first_heat=self.first_heat * factor, last_heat=self.last_heat * math.sqrt(factor)
@@ -44,7 +54,7 @@ class Phase(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """How a run spends its episodes."""
+    """How one annealing run divides its episodes among random draws and four phases."""
 
     draws: float  # the share that goes to random walks with few requests
     small: Phase  # from the worst of those walks, with few requests
@@ -75,6 +85,8 @@ _FEWEST_LEADING_EPISODES = 1000
 
 @dataclass
 class _Chain:
+    """A case that the annealing changes step by step, with its highest-scoring state so far."""
+
     variation: Variation
     now: Case
     best: Case
@@ -89,14 +101,18 @@ def anneal(
     starts: Iterable[Instance] = (),
     schedule: Schedule = EXPLORING,
 ) -> list[Instance]:
-    """Search with about `evaluations` episodes, and return the worst instance of each size found.
+    """Search by simulated annealing for the instances on which a policy has the highest ratio.
 
-    Each is at least as bad as those of `starts` with its size, once they are within the limits.
+    `build` makes the policy, and `sizes` are the fewest and the most requests. The search plays
+    about `evaluations` episodes, and returns the worst instance that it found of each size. Each is
+    at least as bad as the instances of that size in `starts`, once their errors are within the
+    limits.
     """
     fewest, most = sizes
     given = [search_space.drawn_in(one) for one in starts if one.n]
     walks = [walk_of(one) for one in given]
-    if fewest > SMALL or most > QUICK:  # Large walks are rarely bad by chance, so small ones lead.
+    if fewest > SMALL or most > QUICK:
+        # Large walks are rarely bad by chance, so a search among small ones gives them a start.
         episodes = max(evaluations // 4, _FEWEST_LEADING_EPISODES)
         leading = anneal(build, search_space, (1, SMALL), episodes, seed)
         walks += [padded(walk_of(one), fewest, search_space) for one in leading]
@@ -123,7 +139,7 @@ def anneal(
 
 
 class _Run:
-    """The phases of a run. It remembers the worst case of each size that any of them has played."""
+    """One annealing run, which remembers the worst case of each size that it has played."""
 
     def __init__(self, build: Build, search_space: SearchSpace, episodes: int, seed: str) -> None:
         self.worst_by_size: dict[int, Case] = {}
@@ -135,9 +151,11 @@ class _Run:
         self._on_line = Variation(search_space, self._rng, is_on_line=True)
 
     def worst_case(self) -> Case:
+        """Return the case on which the policy has done worst so far, of any size."""
         return max(self.worst_by_size.values(), key=lambda case: case.score)
 
     def scored(self, walks: Sequence[Walk]) -> list[Case]:
+        """Play and score each walk's instance, and remember any that is the worst of its size."""
         cases = scored(self._build, walks, self._search_space)
         for case in cases:
             known = self.worst_by_size.get(len(case.walk))
@@ -146,12 +164,12 @@ class _Run:
         return cases
 
     def drawn(self, count: int, sizes: Sequence[int]) -> list[Case]:
-        """Play random walks of the given sizes, of which every other one lies on a line."""
+        """Draw and score `count` random walks of the given sizes, half of them on a line."""
         variations = islice(cycle((self._on_line, self._anywhere)), max(count, 0))
         return self.scored([one.drawn(self._rng.choice(sizes)) for one in variations])
 
     def anneal(self, cases: Sequence[Case], phase: Phase) -> None:
-        """Start chains from the worst of `cases`, and change them until the phase is over."""
+        """Run one phase of simulated annealing, with chains starting from the worst of `cases`."""
         chains = [
             _Chain(self._variation_for(case.walk), case, case)
             for case in _worst_unlike(cases, phase.chains)
@@ -173,8 +191,9 @@ class _Run:
             played += len(chains)
 
     def shrink(self, fewest: int, phase: Phase) -> None:
-        """Drop the least needed request of the largest case, anneal briefly, and repeat.
+        """Look for bad cases with fewer requests, by removing requests from the largest case.
 
+        Each step drops the least needed request and anneals briefly, down to `fewest` requests.
         Without this, a ratio would seem to need the requests that it merely happened to have.
         """
         sizes = range(min(max(self.worst_by_size), QUICK), fewest, -1)
@@ -184,12 +203,16 @@ class _Run:
             self.anneal(fewer, phase._replace(share=phase.share / len(sizes)))
 
     def _variation_for(self, walk: Walk) -> Variation:
+        """Choose how a walk is changed: along the line if it lies there, and otherwise freely."""
         points = [point for stop in walk for point in (stop.location, stop.prediction)]
         return self._on_line if self._search_space.is_on_line(points) else self._anywhere
 
 
 def _worst_unlike(cases: Sequence[Case], count: int) -> list[Case]:
-    """Pick the worst cases, but only one of each size from a plateau that many of them share."""
+    """Pick the `count` cases with the highest ratios, but only one for each ratio and size.
+
+    Many cases share the ratio of a plateau, and would otherwise crowd out the rest.
+    """
     kinds: dict[tuple[float, int], Case] = {}
     for case in sorted(cases, key=lambda case: -case.score):
         kinds.setdefault((round(math.exp(case.score), 3), len(case.walk)), case)

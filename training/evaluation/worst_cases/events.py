@@ -15,6 +15,11 @@ _APPEARS, _SERVES, _MOVES = range(3)  # the order of events at one moment
 
 
 def events_of(result: Result, best: Result, is_optimal: bool) -> str:
+    """Write a text with an instance's requests, the timetables of two routes, and their ratio.
+
+    `result` is the policy's episode and `best` is the best known one. `is_optimal` says whether
+    that is proven to be the optimum.
+    """
     instance = result.instance
     other = "The optimum" if is_optimal else "The best route found"
     ratio = f"{_number(result.makespan)} / {_number(best.makespan)}"
@@ -24,6 +29,7 @@ def events_of(result: Result, best: Result, is_optimal: bool) -> str:
 
 
 def _requests(instance: Instance) -> Table:
+    """Make a table of each request's location, release time and predictions."""
     columns = {
         "request": [str(k) for k in range(instance.n)],
         "location": [_point(instance, point) for point in instance.locations],
@@ -37,6 +43,7 @@ def _requests(instance: Instance) -> Table:
 
 
 def _timetable(title: str, result: Result) -> Table:
+    """Make a table of an episode's releases, services, drives and waits, in the order of time."""
     instance, events = result.instance, list(_stretches(result))
     for k, (release, service) in enumerate(
         zip(instance.releases, result.service_times, strict=True)
@@ -49,6 +56,11 @@ def _timetable(title: str, result: Result) -> Table:
 
 
 def _stretches(result: Result) -> Iterator[tuple[float, int, str, str]]:
+    """Yield an event for each drive or wait of an episode's route.
+
+    An event has its start time, its rank among simultaneous events, and the texts for when and
+    what.
+    """
     instance = result.instance
     for (start, source), (end, target) in pairwise(zip(*result.waypoints, strict=True)):
         length = float(instance.space.distance(source, target))
@@ -60,10 +72,12 @@ def _stretches(result: Result) -> Iterator[tuple[float, int, str, str]]:
 
 
 def _point(instance: Instance, point: np.ndarray) -> str:
+    """Format a point of an instance's space for a reader, with the origin named as such."""
     if instance.space.distance(instance.space.origin, point) <= TOLERANCE * instance.releases.max():
         return "0" if len(point) == 1 else "the origin"
     return _number(point[0]) if len(point) == 1 else f"[{', '.join(map(_number, point))}]"
 
 
 def _number(value: float) -> str:
+    """Format a number with up to nine significant digits, and never as minus zero."""
     return f"{value + 0.0:.9g}"

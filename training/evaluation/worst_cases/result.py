@@ -15,10 +15,16 @@ from training.evaluation.worst_cases.sizes import is_still_rising
 
 
 class WorstCase(Result):
-    """A policy's episode on the worst instance that was found.
+    """What `worst_case` returns: a policy's episode on the worst instance that was found.
+
+    It has all that a result of `baselines.run` has, such as `ratio` and `eta`.
 
     Attributes
     ----------
+    instance
+        The worst instance that was found.
+    makespan
+        When the policy's episode on that instance ended.
     lower_bound
         A ratio that the paper shows every policy to reach on this space and variant, or None.
     told
@@ -46,32 +52,44 @@ class WorstCase(Result):
 
     @property
     def is_still_rising(self) -> bool:
-        """Whether the ratio still grew at the largest sizes, so that more requests may add more."""
+        """Whether the worst ratio still grew at the largest numbers of requests that were searched.
+
+        If so, a search with more requests may find a higher ratio.
+        """
         return is_still_rising(self.by_size, max(self.by_size, default=0))
 
     @property
     def is_below_lower_bound(self) -> bool:
-        """Whether every policy is known to do worse somewhere, so that this is no worst case."""
+        """Whether the ratio is below `lower_bound`, so that the search missed a worse case."""
         return falls_short(self.ratio_interval[0], self.lower_bound)
 
     def simplified(self) -> "WorstCase":
-        """The case without needless requests and on round numbers, with a small ε where a tie
-        matters. It keeps to the limits of the search, and loses at most 0.005 of the ratio.
+        """Return a version of this worst case that is simple enough to check by hand.
+
+        Needless requests are dropped, and the rest are moved to round numbers, with a small ε where
+        a tie matters. The new case keeps to the limits of the search, and loses at most 0.005 of
+        the ratio.
+
+        Raises
+        ------
+        ValueError
+            If this result has been pickled, and so no longer has its policy.
         """
         instance = simplified(self._build, self.instance, self._search_space)
         return WorstCase(self._build, instance, self._search_space, self.by_size)
 
     def explain(self) -> str:
-        """The instance, and what the policy and the optimum did, event by event."""
+        """Return a text with the requests, and with each step of the policy and of the optimum."""
         best = optimal_result(self.instance, self._scorer.optimum)
         events = events_of(self, best, self._scorer.optimum.exact)
         is_plain = not self.told["release_process"] and "assumed" not in self.told
         return "\n".join([events, *([] if is_plain else told_in_words({"the policy": self.told}))])
 
     def __getstate__(self) -> dict[str, object]:
-        """A pickled result leaves its policy behind, which may be large or hold a file."""
+        """Return the state to pickle, without the policy, which may be large or hold a file."""
         return vars(self) | {"_build": _no_policy}
 
 
 def _no_policy() -> None:
+    """Raise an error in place of building the policy, which a pickled result no longer has."""
     raise ValueError("a result that was pickled no longer has its policy: simplify it first")

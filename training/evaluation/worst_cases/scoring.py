@@ -26,15 +26,19 @@ _MOST_AT_ONCE = 64
 
 
 class Case(NamedTuple):
-    """A walk with its instance and its length.
+    """One candidate in a search for worst cases, with the policy's score on it.
 
     Attributes
     ----------
     score
-        The logarithm of the policy's makespan over the length.
+        The logarithm of the policy's makespan divided by `length`. A higher score is a worse case.
+    walk, instance, length
+        The candidate as a route through its requests, the instance made from that, and the route's
+        duration.
     scale
-        The logarithm of the length over an ample one, but at most 0. Most ratios are the same at
-        every scale, so the search charges for a low one, lest its cases drift there.
+        The logarithm of `length` divided by a length that is ample for the space, but at most 0.
+        Most ratios are the same at every scale, so the search charges for a low scale, or its cases
+        would drift towards tiny ones.
     """
 
     score: float
@@ -45,7 +49,7 @@ class Case(NamedTuple):
 
 
 def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
-    """Play an instance and solve it, and return the ratio and the optimum."""
+    """Play and solve an instance, and return the policy's ratio and the solver's makespan."""
     effort = Effort(_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
     best = solve(Trip.of(instance), effort).finish
     [makespan] = _makespans(build, [instance])
@@ -53,10 +57,10 @@ def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
 
 
 def scored(build: Build, walks: Sequence[Walk], search_space: SearchSpace) -> list[Case]:
-    """Play the instance of each walk, and compare the makespan with the walk's length.
+    """Play each walk's instance with a policy, and score the makespan against the walk's length.
 
-    A walk serves every request in time, so it is no shorter than the optimum. The score therefore
-    never overstates the ratio, and nothing has to be solved.
+    A walk serves every request after its release, so it is no shorter than the optimum. The score
+    therefore never overstates the ratio, and nothing has to be solved.
     """
     made = [instance_and_length(walk, search_space) for walk in walks]
     least = _TINIEST * search_space.radius
@@ -72,7 +76,11 @@ def scored(build: Build, walks: Sequence[Walk], search_space: SearchSpace) -> li
 
 
 def _makespans(build: Build, instances: Sequence[Instance]) -> list[float]:
-    """Play each instance with a fresh policy, so that a random policy repeats on a replay."""
+    """Play each instance with a policy from `build`, and return the makespans.
+
+    Each instance, or each batch for a network, gets a fresh policy, so that a random policy repeats
+    on a replay.
+    """
     makespans: list[float] = []
     with collected_notices():
         while (done := len(makespans)) < len(instances):

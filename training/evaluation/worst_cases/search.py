@@ -34,13 +34,16 @@ from training.evaluation.worst_cases.search_space import SearchSpace
 from training.evaluation.worst_cases.sizes import worst_by_size
 from training.evaluation.worst_cases.walks import instance_of, padded
 
-EVALUATIONS, _EVALUATIONS_IF_SLOW, _RUNS = 10_000, 200, 6
+EVALUATIONS = 10_000
+_EVALUATIONS_IF_SLOW = 200
+_RUNS = 6
 # The first runs have this share of the episodes. The rest go to a few runs from their best cases.
-_EXPLORING_SHARE, _REFINING_RUNS = 0.4, 2
+_EXPLORING_SHARE = 0.4
+_REFINING_RUNS = 2
 
 
 class _Start(NamedTuple):
-    """Where one run searches, and the instances that it begins with."""
+    """The limits of one search run, its fewest and most requests, and its first instances."""
 
     search_space: SearchSpace
     sizes: tuple[int, int]
@@ -48,7 +51,10 @@ class _Start(NamedTuple):
 
 
 class SearchArguments(SpaceArguments, ReleaseArguments, OptionArguments, total=False):
-    """The search chooses the requests, so a release process serves only to be told to a planner."""
+    """The arguments of `gym.make` that `worst_case` takes.
+
+    The search chooses the requests, so a release process serves only to be told to a planner.
+    """
 
 
 @spelled_out
@@ -66,29 +72,66 @@ def worst_case(
     scheduler: str | None = None,
     **arguments: Unpack[SearchArguments],
 ) -> WorstCase:
-    """Search for the instance with the highest ratio, and return the policy's episode on it.
+    """Search for the instance on which a policy has the highest ratio to the offline optimum.
 
-    What it finds is a lower bound on the true worst case. `env` gives the space and the variant,
-    and the release process that a planner is told. The search chooses all requests and predictions.
-    It takes the parameters of `compare`, for one policy, and these.
+    The search chooses all requests and predictions, by simulated annealing. The ratio that it finds
+    is a lower bound on the true worst case.
 
     Parameters
     ----------
+    policy
+        A built-in name such as "la-swag", the path of a checkpoint, a `baselines.Policy`, a model
+        with a `predict` method, or a function from an observation to an action.
+    env
+        A Gymnasium id, or an environment. It gives the space, whether the route must end at the
+        origin, and the release process that a planner is told. A model that holds no environment
+        plays in this one.
     instances
-        Starting points. The worst of them gives the space and the variant.
+        Instances, their files or a log, as starting points. The worst of them gives the space, and
+        whether the route must end at the origin.
     max_eta
-        The largest prediction error allowed.
+        The largest prediction error η allowed. With 0 predictions are exact, and by default any
+        error is allowed.
     max_time_error
         The most that any predicted release time may be off. Times are predicted if this is given,
         if `env` predicts them, or if the policy needs them.
     n_requests
-        A size, or a range of them. By default it is 1 to 5, or to the size of `instances`.
+        A number of requests, or the least and the most. By default it is 1 to 5, or to the size of
+        `instances`.
     evaluations
-        The effort. The search plays about six times this many episodes. It is 10,000 by default,
-        or 200 past 12 requests.
+        The effort. The search plays about six times this many episodes. It is 10,000 by default, or
+        200 past 12 requests.
+    seed
+        The seed of the search, and of a policy that draws random numbers.
+    workers
+        The number of processes to use, or None for one on each core. The results do not depend on
+        it.
+    scheduler
+        The address of a Dask cluster, to be used in place of local processes.
+    **arguments
+        The arguments of `gym.make` for the space (such as `closed`), for the release process that a
+        planner is told, and for a model's environment. Those for places and predictions are
+        refused.
+
+    Returns
+    -------
+    WorstCase
+        The policy's episode on the worst instance found. It has `ratio` and `instance`, and
+        `simplified().explain()` gives a text by which to check it.
+
+    Examples
+    --------
+    With exact predictions, LA-SWAG's ratio is proven to be at most 1.5.
+
+    >>> found = training.worst_case("la-swag", "OLTSP-Line-v0", max_eta=0, evaluations=100)
+    >>> round(found.ratio, 2)
+    1.5
+    >>> baselines.run("la-swag", found.instance).ratio == found.ratio
+    True
     """
     setting = Setting.read(env, instances, arguments, worst_case)
-    # The instances found have their own sizes, and so the limit that a replay of each has.
+    # Unless the user set a step limit, each instance gets the usual one for its size, as a replay
+    # of that instance would.
     policy_set = replace(setting.policy_set([policy], seed), step_limit=setting.options.step_limit)
     check_process(setting.given, policy_set, "the search chooses the release times")
     warn_of_grid(setting)
@@ -123,7 +166,10 @@ def worst_case(
 def _searched(
     build: Build, runs: Sequence[_Start], evaluations: int | None, seed: int, workers: Workers
 ) -> list[tuple[_Start, list[Instance]]]:
-    """Explore with all runs, refine the best of them, and return each run with what it found."""
+    """Carry out the runs of a search, and return each run with the instances that it found.
+
+    All of `runs` explore first. A few further runs then refine the worst cases of those.
+    """
 
     def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
         episodes = math.ceil(share * (evaluations or _usual_evaluations(run.sizes)))
@@ -135,7 +181,7 @@ def _searched(
     best_first = sorted(explored, key=lambda pair: -max(ratio_on(build, one)[0] for one in pair[1]))
     again = []
     for k, (run, _) in enumerate(best_first[:_REFINING_RUNS]):
-        # Each takes other runs' cases, lest both refine the same one.
+        # The refining runs start from different runs' cases, so that they do not refine the same.
         alike = [own for other, own in best_first[k::_REFINING_RUNS] if other[:2] == run[:2]]
         again.append(run._replace(instances=[one for own in alike for one in own]))
     share = (1 - _EXPLORING_SHARE) * _RUNS / _REFINING_RUNS
@@ -144,16 +190,22 @@ def _searched(
 
 
 def warn_of_grid(setting: Setting) -> None:
+    """Warn that the search for worst cases ignores the task's grid, if the task has one."""
     if grid := getattr(setting.source, "grid", None):
         warnings.warn(f"the search for worst cases does not keep to the {grid=}", stacklevel=3)
 
 
 def budget_of(field: str, eta: float | None) -> float:
-    """Infinity, or None, allows any error."""
+    """Check a limit on the prediction error η, and return it as a number.
+
+    None stands for infinity, which allows any error. `field` names the argument in an error
+    message.
+    """
     return math.inf if eta is None or eta == math.inf else checks.number(field, eta, 0)
 
 
 def given_instances(setting: Setting, seed: int) -> list[Instance]:
+    """Return the user's own instances that have requests, or none if instances are generated."""
     if not isinstance(setting.source, Listed):
         return []
     return [one for one in setting.instances(None, seed, 1) if one.n]
@@ -162,6 +214,11 @@ def given_instances(setting: Setting, seed: int) -> list[Instance]:
 def search_space_of(
     example: Instance, setting: Setting, max_eta: float, max_time_error: float | None
 ) -> SearchSpace:
+    """Describe the instances that a search may try: those like `example`, within limits of error.
+
+    They share the example's space, and whether it is closed. They reach as far from the origin as
+    the task's instances do, and take their contexts from those.
+    """
     extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
     if isinstance(setting.source, Listed):
         extent = example.space.distance(example.space.origin, example.locations).max(initial=0.0)
@@ -175,7 +232,10 @@ def search_space_of(
 
 
 def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> tuple[int, int]:
-    """No larger than the environment's episodes, nor than a model has room for."""
+    """Return the fewest and the most requests that a search tries by default, at most 1 to 5.
+
+    The most is no more than the environment's episodes have, nor than a model has room for.
+    """
     most = min(max(setting.source.capacity, 1), SMALL)
     if isinstance(setting.source, Listed):
         try:
@@ -187,6 +247,7 @@ def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> 
 
 
 def _usual_evaluations(sizes: tuple[int, int]) -> int:
+    """Return the default effort of a search, which is lower if its instances may be large."""
     return EVALUATIONS if sizes[1] <= QUICK else _EVALUATIONS_IF_SLOW
 
 
@@ -197,7 +258,11 @@ def _runs_from(
     sizes: tuple[int, int],
     build: Build,
 ) -> list[_Start]:
-    """Let one run go on from the worst start at its own size, and the others from small ones."""
+    """Plan the runs of a search that starts from the user's own instances.
+
+    One run goes on from the worst of `starts`, at that instance's own size. The other runs go on
+    from small ones. `limits` are the largest η and the largest error of a predicted time.
+    """
 
     def badness(start: Instance) -> float:
         space = SearchSpace(start.space, start.closed, limits[0], max_time_error=limits[1])

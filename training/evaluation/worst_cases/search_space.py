@@ -21,10 +21,23 @@ _SAMPLES, _MOST_LANDMARKS = 256, 64
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """Every location, release and prediction may vary, up to the error `max_eta`.
+    """The set of instances that a search for worst cases may try.
 
-    With `max_time_error`, which may be infinite, times are predicted too, each off by at most that.
-    A request may have any of the `contexts`, which are [row, number].
+    Every location, release time and prediction may vary, within these limits.
+
+    Attributes
+    ----------
+    space, closed
+        The metric space, and whether a route must end at the origin.
+    max_eta
+        The largest prediction error η allowed.
+    extent
+        How much of an unbounded edge or axis is used for drawing places.
+    max_time_error
+        The most that a predicted release time may be off, which may be infinite. With None, times
+        are not predicted.
+    contexts
+        [row, number]: the contexts of which a request may have any, or None if requests have none.
     """
 
     space: Space
@@ -36,21 +49,26 @@ class SearchSpace:
 
     @property
     def lower_bound(self) -> float | None:
-        """A ratio that every policy is known to reach on some instance like these."""
+        """A ratio that every policy is proven to reach on some instance of this set, or None."""
         if self.max_time_error is not None:
             return None
         return bounds.lower_bound(self.space, self.closed, self.max_eta)
 
     def holds(self, instance: Instance) -> bool:
+        """Say whether an instance has the search's metric space, and is closed or open as it is."""
         return instance.closed == self.closed and instance.space == self.space
 
     @cached_property
     def samples(self) -> np.ndarray:
+        """A fixed set of random points of the space, from which the search draws places."""
         return self.space.sample(np.random.default_rng(0), (_SAMPLES,), self.extent)
 
     @cached_property
     def landmarks(self) -> np.ndarray:
-        """Where shortest paths tie: at the vertices, and in the middle of the edges."""
+        """The points at which shortest paths tend to tie: vertices, and the middles of edges.
+
+        On a large graph, or in a space that is no graph, these are just the random `samples`.
+        """
         space = self.space
         if not isinstance(space, Graph) or len(space.edges) > _MOST_LANDMARKS:
             return self.samples
@@ -60,6 +78,7 @@ class SearchSpace:
 
     @cached_property
     def radius(self) -> float:
+        """The size of the space, as the distance from the origin to the farthest sampled point."""
         return float(self.space.distance(self.space.origin, self.samples).max()) or 1.0
 
     @cached_property
@@ -85,15 +104,22 @@ class SearchSpace:
         return self.space.towards(first, last, lengths)
 
     def is_on_line(self, points: Sequence[np.ndarray]) -> bool:
-        """Say whether all of the points lie between the two `line_ends`."""
+        """Say whether all of the points lie on the search's line through the origin.
+
+        That line is the shortest path between the two `line_ends`.
+        """
         by_way_of = self.space.distance(self.line_ends[:, None], np.array(points)).sum(axis=0)
         return bool((by_way_of <= self.space.distance(*self.line_ends) * TIED).all())
 
     def lengths(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """`Space.distance` for rows that are known to be points, at a tenth of the cost."""
+        """Return the distance from each row of `a` to the same row of `b`.
+
+        This is `Space.distance` without the check that the rows are points, at a tenth of the cost.
+        """
         return paired_distances(self.space.geometry, a.copy(), b.copy())
 
     def towards(self, a: np.ndarray, b: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Return the points `a`, each moved by its length towards the same row of `b`."""
         return advance_all(self.space.geometry, a.copy(), b.copy(), lengths)[0]
 
     def allowed(
@@ -104,7 +130,11 @@ class SearchSpace:
         expected: np.ndarray,
         context: np.ndarray | None = None,
     ) -> Instance:
-        """The instance, with its predictions of places and times drawn in to within the limits."""
+        """Make an instance, and move its predictions towards the truth as far as the limits ask.
+
+        `times` are the release times, `guesses` the predicted places, and `expected` the predicted
+        times.
+        """
         guesses, limit = locations if self.max_eta == 0 else guesses, self.max_time_error
         near = None if limit is None else expected.clip(times - limit, times + limit).clip(0)
         fields = [self.space, locations, times, guesses, self.closed, context, near]
@@ -116,6 +146,7 @@ class SearchSpace:
         return instance
 
     def drawn_in(self, instance: Instance) -> Instance:
+        """Return a copy of an instance with its prediction errors cut to the search's limits."""
         expected = instance.predicted_releases
         expected = instance.releases if expected is None else expected
         return self.allowed(
@@ -124,5 +155,5 @@ class SearchSpace:
 
 
 def falls_short(ratio: float, lower_bound: float | None) -> bool:
-    """Whether a worse instance is known to exist."""
+    """Say whether a ratio is clearly below a proven lower bound, so that a worse case exists."""
     return lower_bound is not None and ratio < lower_bound - PRECISION

@@ -1,7 +1,8 @@
-"""From a case that a search found to one that a reader can check.
+"""Simplifying a case that the search found into one that a reader can check.
 
 Each step is kept only if the ratio stays within `PRECISION` of what it was at the start. Numbers
-are rounded on the walk first, so that a release which was tied to an arrival stays tied.
+are rounded first on the walk, which is the instance written as the optimum's route, so that a
+release which was tied to an arrival stays tied.
 """
 
 import itertools
@@ -25,6 +26,10 @@ _MOST_TRIALS_A_GRID = 150
 
 
 def simplified(build: Build, instance: Instance, search_space: SearchSpace) -> Instance:
+    """Return an instance with fewer requests and rounder numbers that is about as bad for a policy.
+
+    An instance that still needs more than 12 requests is not rounded.
+    """
     simplifier = _Simplifier(build, instance, search_space)
     simplifier.drop_requests()
     if simplifier.instance.n <= QUICK:
@@ -38,19 +43,26 @@ def simplified(build: Build, instance: Instance, search_space: SearchSpace) -> I
 
 
 class _Simplifier:
+    """An instance under simplification, in steps that each keep a policy's ratio on it high."""
+
     def __init__(self, build: Build, instance: Instance, search_space: SearchSpace) -> None:
         self.instance, self._build, self._search_space = instance, build, search_space
         self._least = ratio_on(build, instance)[0] - PRECISION * (1 - 1e-6)
         self._space = instance.space
 
     def drop_requests(self) -> None:
+        """Remove requests one at a time, for as long as the ratio stays high without them."""
         while self.instance.n > 1:
             fewer = (_without(self.instance, k) for k in range(self.instance.n))
             if not any(self._takes(self._search_space.drawn_in(one)) for one in fewer):
                 return
 
     def settle_ties(self) -> None:
-        """Exact predictions, no pauses, and releases at time 0 or on arrival, where those do."""
+        """Give each request the plainest values that keep the ratio high.
+
+        These are a place at the origin, exact predictions, no pause before the request, and a
+        release at time 0 or just as the optimum arrives.
+        """
         walk, origin = walk_of(self.instance), self._space.origin
         for k in [*range(len(walk))] * 2:
             stop = walk[k]
@@ -70,7 +82,7 @@ class _Simplifier:
                 walk = trial if self._takes_walk(trial) else walk
 
     def enlarge(self) -> None:
-        """Stretch a case that lies on a line until it fills it, so its numbers have few zeros."""
+        """Scale up an instance that lies on a line until it fills it, to avoid tiny numbers."""
         one, space, ends = self.instance, self._space, self._search_space.line_ends
         points = np.vstack([one.locations, one.predictions])
         away = space.distance(space.origin, points)
@@ -91,6 +103,7 @@ class _Simplifier:
         )
 
     def round_together(self) -> None:
+        """Round the whole instance at once, to the coarsest grid that keeps the ratio high."""
         scalings = list(self._rescaled(walk_of(self.instance)))
         for grid, (walk, unit) in itertools.product(_GRIDS, scalings):
             trials = self._with_epsilons(self._rounded(walk, grid * unit), _EPSILON * unit)
@@ -98,7 +111,7 @@ class _Simplifier:
                 return
 
     def round_each(self) -> None:
-        """Each number in turn gets as few digits as will do."""
+        """Round each number of the instance in turn, to as few digits as keep the ratio high."""
         for field in ("locations", "predictions", "releases", "predicted_releases") * 2:
             values = getattr(self.instance, field)
             for index in () if values is None else np.ndindex(values.shape):
@@ -109,10 +122,17 @@ class _Simplifier:
 
     @property
     def _first_length(self) -> int:
-        """A point of a graph may begin with the number of its edge."""
+        """The index of the first of a point's numbers that is a length, and so may be rounded.
+
+        A point of a graph may begin with the number of its edge.
+        """
         return self._space.width - 1 if isinstance(self._space, Graph) else 0
 
     def _takes(self, trial: Instance) -> bool:
+        """Adopt a trial instance if it is within the limits and keeps the ratio high.
+
+        Returns whether the trial was adopted.
+        """
         limits = self._search_space
         if eta_interval(trial)[1] > limits.max_eta * TIED:
             return False
@@ -126,12 +146,18 @@ class _Simplifier:
         return self.instance is trial
 
     def _takes_walk(self, walk: Walk) -> bool:
-        """The walk's requests keep their numbers, and so their context."""
+        """Adopt the instance made from a walk if it keeps the ratio high, and say whether it did.
+
+        The walk's requests keep their numbers, and so their context.
+        """
         trial = instance_of(walk, self._search_space)
         return self._takes(trial.replace(context=self.instance.context))
 
     def _takes_number(self, field: str, index: tuple[int, ...], value: float) -> bool:
-        """An exact prediction moves with its request."""
+        """Change one number of the instance if that keeps the ratio high, and say if it did.
+
+        If a request's location changes, an exact prediction moves with it.
+        """
         old = self.instance
         changed = {field: getattr(old, field).copy()}
         if field == "locations" and (old.locations == old.predictions)[index[0]].all():
@@ -145,7 +171,11 @@ class _Simplifier:
         return self._takes(trial)
 
     def _rescaled(self, walk: Walk) -> Iterator[tuple[Walk, float]]:
-        """The walk at scales that make one of its lengths a power of ten, with that power."""
+        """Yield copies of a walk, each scaled so that one of its lengths is a power of ten.
+
+        Each copy comes with that power. The last is the walk as it is, with the next power of ten
+        above its longest length.
+        """
         space = self._space
         points = np.array([point for stop in walk for point in stop[:2]])
         away = np.append(space.distance(space.origin, points), [stop.pause for stop in walk])
@@ -161,7 +191,10 @@ class _Simplifier:
             yield walk, 10.0 ** math.ceil(math.log10(lengths[0]))
 
     def _stretched(self, walk: Walk, factor: float, farthest: np.ndarray) -> Walk:
-        """In Euclidean space it is also turned, so that the farthest point lies on an axis."""
+        """Multiply all coordinates and times of a walk by `factor`, in an unbounded space.
+
+        In Euclidean space the walk is also rotated, so that the point `farthest` lies on an axis.
+        """
         change = np.diag(
             [1.0] * self._first_length + [factor] * (self._space.width - self._first_length)
         )
@@ -178,6 +211,11 @@ class _Simplifier:
         )
 
     def _rounded(self, walk: Walk, grid: float) -> Walk:
+        """Round a walk's places, pauses and errors of time to multiples of `grid`.
+
+        A release that is nearly at time 0, or nearly at the walk's arrival, is moved exactly there.
+        """
+
         def rounded(point: np.ndarray) -> np.ndarray:
             lengths = point[self._first_length :]
             return self._moved(point, np.round(lengths / grid) * grid - lengths)
@@ -194,7 +232,10 @@ class _Simplifier:
         )
 
     def _with_epsilons(self, walk: Walk, epsilon: float) -> Iterator[Walk]:
-        """The walk as it is, then with one number off by ε, and then with two."""
+        """Yield the walk as it is, then its variants with one number off by ε, and then with two.
+
+        Such a small offset restores the side of a tie that rounding has lost.
+        """
         yield walk
         fields = (
             ("pause", 1),
@@ -221,7 +262,7 @@ class _Simplifier:
             yield tuple(stops)
 
     def _moved(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """As far as its edge allows."""
+        """Return a point plus a step, but on a graph no farther than the ends of its edge."""
         moved, space = point.copy(), self._space
         moved[self._first_length :] += step
         if isinstance(space, Graph):
@@ -232,13 +273,14 @@ class _Simplifier:
 
 
 def _without(instance: Instance, request: int) -> Instance:
+    """Return a copy of an instance without one of its requests."""
     fields = "locations", "releases", "predictions", "predicted_releases", "context"
     kept = {name: getattr(instance, name) for name in fields if getattr(instance, name) is not None}
     return instance.replace(**{name: np.delete(rows, request, 0) for name, rows in kept.items()})
 
 
 def _shorter(value: float) -> Iterator[float]:
-    """Numbers near it with fewer digits, the shortest first."""
+    """Yield numbers near `value` that have fewer digits, the shortest first."""
     if value:
         yield 0.0
         first = -math.floor(math.log10(abs(value)))

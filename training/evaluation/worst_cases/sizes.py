@@ -6,7 +6,10 @@ from training.evaluation.worst_cases.search_space import PRECISION
 
 
 def worst_by_size(found: Iterable[tuple[int, float]]) -> dict[int, float]:
-    """Map each size among some (size, ratio) pairs to the worst ratio of that size or less."""
+    """Map each number of requests to the highest ratio found with that many requests or fewer.
+
+    `found` holds pairs of a number of requests and a ratio.
+    """
     worst, highest = {}, 0.0
     for n, ratio in sorted(found):
         worst[n] = highest = max(highest, ratio)
@@ -14,10 +17,11 @@ def worst_by_size(found: Iterable[tuple[int, float]]) -> dict[int, float]:
 
 
 def is_still_rising(by_size: Mapping[int, float], most: int) -> bool:
-    """Say whether the last quarter of the sizes up to `most` added more than `PRECISION`.
+    """Say whether the worst ratio still grew at the largest numbers of requests that were searched.
 
-    A single size would not do, since some ratios rise only with every second request. If only one
-    size was searched, nothing is seen to rise.
+    That is so if the last quarter of the sizes up to `most` added more than `PRECISION`. The last
+    size alone would not do, since some ratios rise only with every second request. If only one size
+    was searched, nothing is seen to rise.
     """
     earlier = [ratio for n, ratio in by_size.items() if n <= most - max(most // 4, 1)]
     return bool(earlier) and max(by_size.values()) > max(earlier) + PRECISION

@@ -1,4 +1,8 @@
-"""Random walks, and random changes to them. Nothing here knows of any policy."""
+"""Drawing walks at random, and changing them at random, for the search for worst cases.
+
+A walk is an instance written as the optimum's route (see `walks.py`). Nothing here knows of any
+policy.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +15,10 @@ from training.evaluation.worst_cases.walks import Stop, Walk, shrunk
 
 
 class Variation:
-    """Draws and changes walks. With `is_on_line`, all places stay on one line through the origin.
+    """A source of random walks (instances written as routes), and of random changes to them.
 
-    Many worst cases need no more than a line, and places that may go anywhere rarely stay on one.
+    With `is_on_line`, all places stay on one line through the origin. Many worst cases need no more
+    than a line, and places that may go anywhere rarely stay on one.
     """
 
     def __init__(self, search_space: SearchSpace, rng: Random, is_on_line: bool) -> None:
@@ -25,7 +30,7 @@ class Variation:
         self._far_goals = search_space.line_ends if is_on_line else self._samples
 
     def drawn(self, n: int) -> Walk:
-        """Draw a walk of `n` stops."""
+        """Draw a random walk with `n` stops, each of which is one request."""
         rng = self._rng
         # Near the origin no cycle offers a short cut, and there is room to grow.
         scale = rng.choice((1.0, 0.5, rng.random()))
@@ -38,7 +43,11 @@ class Variation:
         return tuple(stops)
 
     def varied(self, walk: Walk, length: float, heat: float) -> Walk:
-        """Change a walk of some length, and keep its size. Less heat allows finer steps."""
+        """Return a copy of a walk with one random change, and with the same number of stops.
+
+        `length` is the walk's length, which sets the scale of the change. A lower `heat`, which is
+        the temperature of the annealing, allows finer steps.
+        """
         rng, stops = self._rng, list(walk)
         k = rng.randrange(len(stops))
         size = length / 2 or self._search_space.radius
@@ -49,7 +58,11 @@ class Variation:
         return tuple(stops)
 
     def _reshape(self, stops: list[Stop], k: int, scale: float) -> None:
-        """Replace or reorder the stop `k`, draw one of its numbers anew, or shrink the walk."""
+        """Make one large random change to the list of stops, in place.
+
+        The change replaces or reorders the stop `k`, draws one of its numbers anew, or shrinks the
+        whole walk towards the origin.
+        """
         rng, kind = self._rng, self._rng.random()
         if kind < 0.58:
             del stops[k]
@@ -70,7 +83,7 @@ class Variation:
             stops[k] = stops[k]._replace(**{field: getattr(self._stop(stops, scale), field)})
 
     def _insert(self, stops: list[Stop], scale: float) -> None:
-        """Add a stop, mostly on the walk's own way, where it costs the optimum nothing."""
+        """Insert a random stop into the list, mostly on the walk's way, where it adds no length."""
         rng, new = self._rng, self._stop(stops, scale)
         places = [self._origin, *(stop.location for stop in stops)]
         places += [self._origin] * self._search_space.closed
@@ -84,7 +97,10 @@ class Variation:
         stops.insert(k, new)
 
     def _nudge(self, stops: list[Stop], k: int, step: float, size: float) -> None:
-        """Change a number of the stop `k` by about `step`, as a share of the walk's `size`."""
+        """Change the place, the prediction or a time of the stop `k` by a small random amount.
+
+        The amount is about `step`, as a share of the walk's `size`. The list is changed in place.
+        """
         rng, search_space, stop = self._rng, self._search_space, stops[k]
         fields = ["location"] * 6 + ["share"] * 3 + ["pause"] * (2 if stop.pause else k == 0)
         fields += ["prediction"] * 2 * bool(search_space.max_eta)
@@ -104,7 +120,10 @@ class Variation:
             self._shift(stops, k, abs(change) * size)
 
     def _shift(self, stops: list[Stop], k: int, length: float) -> None:
-        """Move the stop `k`, often with others, since a tie among several holds only that way."""
+        """Move the location of the stop `k` by `length`, and often move other stops with it.
+
+        A tie among several stops survives only if they move together. The list is changed in place.
+        """
         rng, search_space, kind = self._rng, self._search_space, self._rng.random()
         places = np.array([stop.location for stop in stops])
         goals = np.array([self._goal(stops)] * len(stops))
@@ -123,6 +142,7 @@ class Variation:
             stops[index] = _relocated(stops[index], moved[index])
 
     def _stop(self, others: Sequence[Stop], scale: float) -> Stop:
+        """Draw a random stop, with its distance from the origin and its pause scaled by `scale`."""
         rng, search_space = self._rng, self._search_space
         location = prediction = self._place(others, scale)
         if search_space.max_eta and rng.random() < 0.3:
@@ -134,6 +154,7 @@ class Variation:
         return Stop(location, prediction, pause, share, error, rng.random())
 
     def _place(self, others: Sequence[Stop], scale: float) -> np.ndarray:
+        """Draw a place: the origin, another stop's place, or a random point scaled by `scale`."""
         rng, kind = self._rng, self._rng.random()
         if kind < 0.15:
             return self._origin
@@ -145,21 +166,26 @@ class Variation:
         return self._between(self._origin, points[rng.randrange(len(points))], scale)
 
     def _goal(self, stops: Sequence[Stop]) -> np.ndarray:
-        """Pick a point to move towards. A long step ends exactly on it, which may make a tie."""
+        """Pick a random point towards which to move a place.
+
+        A long step ends exactly on that point, which may make a tie.
+        """
         if self._rng.random() < 0.06:
             return self._place(stops, 1.0)
         return self._far_goals[self._rng.randrange(len(self._far_goals))]
 
     def _between(self, a: np.ndarray, b: np.ndarray, share: float) -> np.ndarray:
+        """Return the point a given share of the way along a shortest path from `a` to `b`."""
         if share == 1:
             return b
         return self._moved(a, b, share * self._search_space.lengths(a[None], b[None]).item())
 
     def _moved(self, point: np.ndarray, goal: np.ndarray, length: float) -> np.ndarray:
+        """Return a point moved by `length` towards a goal, but not past the goal."""
         return self._search_space.towards(point[None], goal[None], np.array([length]))[0]
 
 
 def _relocated(stop: Stop, place: np.ndarray) -> Stop:
-    """Put a stop at another place. A prediction that was exact stays exact."""
+    """Return a copy of a stop at another place. A prediction that was exact stays exact."""
     is_exact = stop.location.tolist() == stop.prediction.tolist()
     return stop._replace(location=place, prediction=place if is_exact else stop.prediction)

@@ -1,8 +1,8 @@
-"""An instance as the optimum sees it: a walk, along which each request is out in time.
+"""Walks: instances written as a route that reaches each request no earlier than its release.
 
-Bad instances lie on ties. The optimum never waits, and a request appears at time 0 or just as the
-optimum arrives. Uniform draws almost never land there, but most walks do, and stay there when a
-place moves.
+The search for worst cases changes walks, and not instances. Bad instances lie on ties: the optimum
+never waits, and a request appears at time 0 or just as the optimum arrives. Uniform draws of
+instances almost never land there. Most walks do, and they stay there when a place moves.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,21 @@ from training.evaluation.worst_cases.search_space import SearchSpace
 
 
 class Stop(NamedTuple):
-    """One request. The walk reaches its `location` after a `pause`."""
+    """One request, as a stop on a route from the origin that serves all requests in turn.
+
+    Attributes
+    ----------
+    location, prediction
+        The request's true place and its predicted place.
+    pause
+        How long the route waits before it reaches the location.
+    share
+        The request's release time, as a share of the time at which the route reaches it.
+    time_error
+        The predicted release time minus the true one.
+    rank
+        Requests are numbered in the order of this, since a policy may break ties by the numbering.
+    """
 
     location: np.ndarray
     prediction: np.ndarray
@@ -29,12 +43,15 @@ Walk = tuple[Stop, ...]
 
 
 def instance_of(walk: Walk, search_space: SearchSpace) -> Instance:
-    """Make the instance that a walk serves in time, within the limits of the search."""
+    """Make the instance whose requests are a walk's stops, within the search's limits of error."""
     return instance_and_length(walk, search_space)[0]
 
 
 def instance_and_length(walk: Walk, search_space: SearchSpace) -> tuple[Instance, float]:
-    """Make a walk's instance, and measure the walk with its pauses and any way home."""
+    """Make the instance whose requests are a walk's stops, and return it with the walk's duration.
+
+    The duration includes the pauses, and the way home if the instance is closed.
+    """
     locations, predictions, pauses, shares, errors, ranks = map(np.array, zip(*walk, strict=True))
     origin = search_space.space.origin[None]
     path = np.concatenate([origin, locations, origin])
@@ -53,7 +70,7 @@ def instance_and_length(walk: Walk, search_space: SearchSpace) -> tuple[Instance
 
 
 def walk_of(instance: Instance) -> Walk:
-    """The walk that follows an instance's optimal order."""
+    """Write an instance as a walk, which has a stop for each request in the optimal order."""
     space, expected = instance.space, instance.predicted_releases
     time, at, stops = 0.0, space.origin, []
     for request in Scorer(instance).optimum.order:
@@ -67,13 +84,13 @@ def walk_of(instance: Instance) -> Walk:
 
 
 def padded(walk: Walk, n: int, search_space: SearchSpace) -> Walk:
-    """Filled up with requests that are served at the start."""
+    """Fill a walk up to `n` stops, with requests at the origin that are served at time 0."""
     origin = search_space.space.origin
     return (Stop(origin, origin, 0.0, 0.0, 0.0, 1.0),) * (n - len(walk)) + walk
 
 
 def shrunk(walk: Walk, factor: float, search_space: SearchSpace) -> Walk:
-    """Drawn towards the origin, with its times in proportion."""
+    """Scale a walk by `factor`: its places' distances from the origin, and its times likewise."""
     points = np.array([point for stop in walk for point in stop[:2]])
     origins = np.broadcast_to(search_space.space.origin, points.shape)
     points = search_space.towards(origins, points, factor * search_space.lengths(origins, points))
