@@ -158,7 +158,11 @@ def test_a_study_names_its_predictors_and_draws_only_the_bounds_that_apply():
     assert list(study.to_dict()["policies"]["nearest"]["predictors"]) == ["halfway", "random"]
     assert "halfway" in str(study)
     assert list(study.bounds) == ["la-swag"]
-    assert len(study.figure().legends[0].get_texts()) == 6
+    points = [point for name in study.policies for point in study.findings(name)["worst_curve"]]
+    expected = ["la-swag", "nearest", "adversary's errors", "halfway", "random", "proven bound"]
+    if any(point["still_rising"] for point in points):
+        expected.append("still rising with more requests")
+    assert [text.get_text() for text in study.figure().legends[0].get_texts()] == expected
 
 
 def test_the_tutorial_notebook_runs_and_shows_pictures(tmp_path):

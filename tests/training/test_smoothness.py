@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import training
-from baselines import LASwag, Shield, as_policy, make_policy, run
+from baselines import LASwag, Policy, Shield, as_policy, make_policy, run
 from baselines.la_swag import bounds
 from baselines.rivals.simple import Nearest
-from oltsp_env import Graph, Instance, Line, load_instance
+from oltsp_env import Graph, Instance, Line, Move, load_instance
 from oltsp_env.files import replacing
 from training.evaluation.smoothness.curves import break_even, slope
 from training.storage.files import write_csv
@@ -101,10 +101,14 @@ def test_every_policy_plays_what_was_found_for_any(tmp_path):
 
 
 def test_a_search_that_falls_short_of_a_lower_bound_says_so():
-    start = Instance(Line(), [1.0], [0.0])
-    study = training.smoothness(
-        "la-swag:theta=0.1", instances=start, evaluations=1, tries=1, etas=[0]
-    )
+    class WaitsAtThePrediction(Policy):
+        """It is optimal on one request that is predicted exactly, however good the search."""
+
+        def decide(self, view):
+            return Move(view.space.origin if view.served.all() else view.predictions[0])
+
+    terms = BRIEF | {"n_requests": 1, "etas": [0]}
+    study = training.smoothness(WaitsAtThePrediction(), "OLTSP-Line-v0", **terms)
     [point] = study.findings(study.policies[0])["worst_curve"]
     assert point["ratio"] < 1.49
     assert (point["lower_bound"], point["below_lower_bound"]) == (1.5, True)
