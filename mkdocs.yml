@@ -35,19 +35,33 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Tutorial: [getting-started.md]
-  - How-to:
+  - getting-started.md
+  - Learning:
       - own-agent.md
-      - variants.md
+      - models.md
+      - other-libraries.md
+      - training.md
       - predictors.md
       - patterns.md
-      - own-data.md
-      - city.md
-      - reports.md
-      - live.md
-      - training.md
       - predicted-times.md
-      - extending.md
+  - Measuring:
+      - comparing.md
+      - benchmark.md
+      - smoothness.md
+      - worst-cases.md
+      - reports.md
+      - pictures.md
+      - repeatability.md
+      - parallel.md
+  - Your own work: [own-data.md, logs.md, city.md, live.md, variants.md, extending.md]
+  - Policies:
+      - algorithms.md
+      - la-swag.md
+      - planner.md
+      - pretrained.md
+      - best-online.md
+      - shield.md
+      - robustness.md
   - Environments:
       - environments/index.md
       - Spaces:
@@ -77,9 +91,6 @@ nav:
       - glossary.md
       - environment.md
       - candidates.md
-      - algorithms.md
-      - benchmark.md
-      - repeatability.md
       - reference.md
       - Docstrings:
           - Overview: docstrings.md
@@ -88,4 +99,4 @@ nav:
           - api/baselines.md
           - api/training.md
           - api/results.md
-  - Background: [results.md, performance.md, paper.md, shield.md, robustness.md, solver.md, architecture.md]
+  - Background: [results.md, performance.md, paper.md, solver.md, architecture.md]

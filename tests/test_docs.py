@@ -163,3 +163,9 @@ def test_help_is_grouped_and_its_examples_parse(name, oltsp):
     examples = text.split("Examples:")[1].strip().splitlines()
     for example in examples:
         main.commands[name].make_context(name, shlex.split(example)[2:])
+
+
+def test_every_page_is_in_the_sites_navigation():
+    listed = set(re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text("utf-8")))
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")}
+    assert listed == pages

@@ -12,6 +12,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oltsp_env import Instance, Move, Space, View
 from oltsp_env.envs.options import HINDSIGHT, Options
@@ -137,8 +138,9 @@ class _Mirror(Episode):
         self.catch_up()
         self._view = View(view.space, self.state.known, self._allowed, view.context)
 
-    def move(self, move: Move) -> None:
+    def move(self, move: Move | ArrayLike | None) -> None:
         self.has_moved = True
+        move = move if isinstance(move, Move) else Move(move)
         self._make_move(move._replace(until=self.view.wake_time))
         self.catch_up()
 

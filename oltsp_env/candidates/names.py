@@ -21,44 +21,68 @@ class Candidate(NamedTuple):
     "Away" is its target's distance from the server, and "home" the distance from the origin.
     """
 
-    present: Annotated[float, "1 if the slot is filled. An empty slot's row is all 0"]
-    useful: Annotated[float, "1 if choosing it does something"]
+    present: Annotated[float, "1 if the slot is filled. All features of an empty slot are 0"]
+    useful: Annotated[float, "1 if choosing the slot does something"]
     is_wait: Annotated[float, "1 in slot 0, which waits"]
     is_origin: Annotated[float, "1 in slot 1, which goes to the origin"]
-    is_pending: Annotated[float, "1 for a request that is released"]
-    is_awaited: Annotated[float, "1 for a request that is not"]
+    is_pending: Annotated[float, "1 if the slot holds a pending request"]
+    is_awaited: Annotated[float, "1 if the slot holds an awaited request"]
     log_away: Annotated[float, "log(1 + min(away / spacing, 1000))"]
     away_in_spacings: Annotated[float, "min(away / spacing, 8) / 3"]
     away_in_spans: Annotated[float, "min(away / span, 5)"]
     home_in_spans: Annotated[float, "min(home / span, 5)"]
-    outwards: Annotated[float, "From -1 for a move towards the origin to 1 for one away from it"]
-    no_return: Annotated[float, "Near 1 if the server lies on its way from the origin"]
-    nearest: Annotated[float, "Near 1 if no unserved request is much nearer to the server"]
-    nearest_pending: Annotated[float, "The same among pending requests"]
-    outermost: Annotated[float, "Near 1 if no unserved request is much farther from the origin"]
+    outwards: Annotated[
+        float, "From -1 for a move towards the origin to 1 for a move away from the origin"
+    ]
+    no_return: Annotated[
+        float, "Near 1 if the server is on a shortest path from the origin to the candidate"
+    ]
+    nearest: Annotated[
+        float, "Near 1 if no unserved request is much nearer to the server than the candidate is"
+    ]
+    nearest_pending: Annotated[
+        float, "The same among pending requests, and 0 unless the candidate is pending"
+    ]
+    outermost: Annotated[
+        float, "Near 1 if no unserved request is much farther from the origin than the candidate is"
+    ]
 
 
 class Crowd(NamedTuple):
     """The features that say how the pending, or the awaited, requests lie around one candidate."""
 
-    around: Annotated[float, "log(1 + a soft count of those within 2/3 of a span)"]
-    close: Annotated[float, "The same within 1/5 of a span"]
-    beyond: Annotated[float, "The same for those that lie beyond it, seen from the server"]
-    farther_out: Annotated[float, "The same, seen from the origin"]
-    on_its_way_home: Annotated[float, "The same for those between it and the origin"]
-    on_the_way: Annotated[float, "The same for those between the server and it"]
-    roughly_beyond: Annotated[float, "Like `beyond`, in a wider lane"]
-    touching: Annotated[float, "The same within half a spacing"]
-    adjacent: Annotated[float, "The same within 1.25 spacings"]
-    nearby: Annotated[float, "The same within 3.3 spacings"]
-    around_share: Annotated[float, "3 × the soft count of `around`, over the crowd's size plus 1"]
+    around: Annotated[
+        float, "log(1 + a soft count of the requests within 2/3 of a span of the candidate)"
+    ]
+    close: Annotated[float, "The same, within 1/5 of a span"]
+    beyond: Annotated[
+        float, "The same, for requests that lie behind the candidate as seen from the server"
+    ]
+    farther_out: Annotated[
+        float, "The same, for requests that lie behind the candidate as seen from the origin"
+    ]
+    on_its_way_home: Annotated[float, "The same, for requests between the candidate and the origin"]
+    on_the_way: Annotated[float, "The same, for requests between the server and the candidate"]
+    roughly_beyond: Annotated[float, "Like `beyond`, but allowing a larger detour"]
+    touching: Annotated[float, "Like `around`, within half a spacing"]
+    adjacent: Annotated[float, "Like `around`, within 1.25 spacings"]
+    nearby: Annotated[float, "Like `around`, within 3.3 spacings"]
+    around_share: Annotated[
+        float, "3 × the soft count of `around` / (1 + the number of requests in the crowd)"
+    ]
     close_share: Annotated[float, "The same for `close`"]
     beyond_share: Annotated[float, "The same for `beyond`"]
     farther_out_share: Annotated[float, "The same for `farther_out`"]
     on_its_way_home_share: Annotated[float, "The same for `on_its_way_home`"]
-    first_neighbour: Annotated[float, "Falls from 2 with the distance to the nearest of them"]
-    second_neighbour: Annotated[float, "The same for the second nearest"]
-    farthest: Annotated[float, "min(the distance to the farthest of them / span, 5) / 2"]
+    first_neighbour: Annotated[
+        float,
+        "Falls from 2 towards 0 with the distance from the candidate to the crowd's nearest "
+        "request",
+    ]
+    second_neighbour: Annotated[float, "Likewise for the second nearest request"]
+    farthest: Annotated[
+        float, "min(the distance from the candidate to the crowd's farthest request / span, 5) / 2"
+    ]
 
 
 class Summary(NamedTuple):
@@ -78,26 +102,42 @@ class Summary(NamedTuple):
     log_pace: Annotated[float, "log(1 + pace / spacing)"]
     time_left_in_spans: Annotated[float, "log(1 + pace × awaited / span)"]
     time_left_in_tours: Annotated[float, "log(1 + 2 × pace × awaited / (n × spacing))"]
-    time_left_for_the_rest: Annotated[float, "The same, with √(1 + n × unserved) in place of n"]
+    time_left_for_the_rest: Annotated[
+        float, "Like `time_left_in_tours`, with √(1 + n × unserved) in place of n"
+    ]
     lull: Annotated[float, "log(1 + the time since the last release / pace)"]
-    trend: Annotated[float, "From -1 if the releases so far came early to 1 if they came late"]
-    error: Annotated[float, "min(the released predictions' mean error / span, 3)"]
-    error_in_spans: Annotated[float, "tanh(5 × that error / span)"]
-    error_in_spacings: Annotated[float, "tanh(that error / spacing)"]
+    trend: Annotated[
+        float, "From -1 if the releases so far all came near time 0, to 1 if they all came just now"
+    ]
+    error: Annotated[
+        float, "min(the mean distance between a released request and its prediction / span, 3)"
+    ]
+    error_in_spans: Annotated[float, "tanh(5 × that mean distance / span)"]
+    error_in_spacings: Annotated[float, "tanh(that mean distance / spacing)"]
 
 
 class DueTime(NamedTuple):
     """The features of one candidate's predicted release time."""
 
-    due_in: Annotated[float, "asinh(the time until its predicted release / span); 0 if released"]
-    early_by: Annotated[float, "log(1 + the predicted wait there / spacing); 0 if released"]
+    due_in: Annotated[
+        float,
+        "asinh(the time until the candidate's predicted release / span). It is negative if the "
+        "request is overdue",
+    ]
+    early_by: Annotated[
+        float,
+        "log(1 + how long the server would wait for the predicted release if it went there now "
+        "/ spacing)",
+    ]
 
 
 class TimeSummary(NamedTuple):
     """The features of the whole episode's predicted release times."""
 
     last_due_in: Annotated[float, "asinh(the time until the last predicted release / span)"]
-    time_error: Annotated[float, "log(1 + the released requests' mean error in time / span)"]
+    time_error: Annotated[
+        float, "log(1 + the mean error of the released requests' predicted times / span)"
+    ]
 
 
 class Opinion(NamedTuple):
@@ -109,17 +149,32 @@ class Opinion(NamedTuple):
     favoured: Annotated[float, "exp(-3 × regret / spacing)"]
     thrift: Annotated[float, "1 - min(regret / spacing, 4) / 2"]
     thrift_in_spans: Annotated[float, "1 - min(4 × regret / span, 2)"]
-    best_share: Annotated[float, "The share of plans in which no first stop is clearly better"]
-    early_in_routes: Annotated[float, "From 1 if the routes serve it first to -1 if last"]
+    best_share: Annotated[
+        float,
+        "The share of plans in which no other candidate is a better first stop by 0.05 spacings"
+        " or more",
+    ]
+    early_in_routes: Annotated[
+        float,
+        "From 1 if the plans' routes serve the candidate first, to nearly -1 if they serve it last",
+    ]
 
 
 class PlanSummary(NamedTuple):
     """The features of the plans' routes as a whole."""
 
-    planned_wait: Annotated[float, "log(1 + the routes' mean wait / spacing) / 2"]
-    planned_wait_share: Annotated[float, "2 × that wait / (wait + length + spacing)"]
+    planned_wait: Annotated[
+        float, "log(1 + the mean time that the plans' routes spend waiting / spacing) / 2"
+    ]
+    planned_wait_share: Annotated[
+        float, "2 × that wait / (that wait + the routes' mean length + spacing)"
+    ]
     planned_length: Annotated[float, "log(1 + the routes' mean length / span)"]
-    discord: Annotated[float, "log(1 + what one first stop for all plans costs / spacing)"]
+    discord: Annotated[
+        float,
+        "log(1 + the mean extra cost if all plans must begin with the same candidate / "
+        "spacing). It is 0 if the plans agree",
+    ]
 
 
 _ROW = [

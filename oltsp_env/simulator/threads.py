@@ -6,14 +6,12 @@ has not begun by then is cancelled.
 """
 
 import os
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba.extending import overload
 
 from oltsp_env.compiled import lean_kernel
 from oltsp_env.kernels.numba_internals import atomic_add
@@ -22,7 +20,6 @@ from oltsp_env.kernels.numba_internals import atomic_add
 # With smaller shares, threads keep writing next to each other, which slows them all.
 _WORTH_A_HELPER = 100
 _SHARE = 40
-_UNCOMPILED = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -155,22 +152,5 @@ def claim(tally: np.ndarray, share: int, count: int) -> tuple[int, int]:
 
     Return the start and the end of the claimed range, which is empty once all episodes are claimed.
     """
-    first = min(_add(tally, share), count)
+    first = min(atomic_add(tally, share), count)
     return first, min(first + share, count)
-
-
-def _add(tally: np.ndarray, amount: int) -> int:
-    """Add `amount` to the counter `tally[0]` atomically, and return the counter's earlier value."""
-    with _UNCOMPILED:
-        tally[0] += amount
-        return tally[0] - amount
-
-
-@overload(_add)
-def _compiled_add(tally: np.ndarray, amount: int) -> Callable[[np.ndarray, int], int]:
-    """Give numba the version of `_add` for compiled code, which uses an atomic instruction."""
-
-    def add(tally: np.ndarray, amount: int) -> int:
-        return atomic_add(tally, amount)
-
-    return add

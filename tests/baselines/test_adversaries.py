@@ -47,7 +47,7 @@ def test_open_line_forces_its_bound(n):
     assert LAMBDA - 1e-9 <= min(result.ratio for result in results) <= 1.5
 
 
-def test_the_trade_off():
+def test_a_better_consistency_costs_as_much_robustness():
     adversary = make_adversary("trade-off")
     assert [result.ratio for result in adversary.both_outcomes(LASwag())] == [1.5, 2.5]
     for policy in opponents():

@@ -10,7 +10,7 @@ ORACLES = ["auto", "general", "all"]
 
 
 @pytest.mark.parametrize("oracle", ORACLES)
-def test_the_open_tight_case(oracle):
+def test_the_open_robustness_of_eight_thirds_is_reached(oracle):
     policy = LASwag(oracle)
     result = run(policy, Instance(Line(), [1.5], [1.5], [-1], closed=False))
     assert (policy.start_time, result.makespan, result.ratio) == (0.5, 4, 8 / 3)
@@ -18,7 +18,7 @@ def test_the_open_tight_case(oracle):
 
 @pytest.mark.parametrize("oracle", ORACLES)
 @pytest.mark.parametrize("epsilon", [1e-2, 1e-9])
-def test_the_closed_tight_case(oracle, epsilon):
+def test_the_closed_robustness_of_five_halves_is_reached(oracle, epsilon):
     result = run(LASwag(oracle), Instance(Line(), [1, 0], [1 + epsilon, 2], [0, -1]))
     assert result.ratio == pytest.approx(5 / (2 + epsilon), rel=1e-14)
 
@@ -40,7 +40,7 @@ def test_only_la_swag_breaks_off_before_the_start_time():
 @cases.every_kind
 @cases.both_variants
 @pytest.mark.parametrize("oracle", ORACLES)
-def test_the_bounds_hold(oracle, kind, closed):
+def test_the_ratio_stays_within_the_papers_bounds(oracle, kind, closed):
     is_tree = kind in ("line", "half-line", "star", "tree")
     if closed:
         cap = 5 / 2 if is_tree or kind == "euclidean" else 11 / 4
