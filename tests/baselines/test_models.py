@@ -126,7 +126,7 @@ def test_subprocess_and_gymnasium_vector_environments_play_like_a_single_one(whe
 
 def test_a_model_can_be_shielded_attacked_and_sent_to_workers(monkeypatch):
     # Ten episodes make a unit of work, so each worker gets some.
-    monkeypatch.setattr("training.evaluation.playing.episodes._REQUESTS_A_TASK", 100)
+    monkeypatch.setattr("training.evaluation.playing.episodes._REQUESTS_AN_ASSIGNMENT", 100)
     env = flower(noise=0)
     model = MaskablePPO("MultiInputPolicy", env, **SMALL).learn(32)
     policy_set = {"bare": model, "shielded": Shield(model)}

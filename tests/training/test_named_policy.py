@@ -80,7 +80,7 @@ def test_every_form_gives_the_makespans_of_the_plain_loop(
     form, wrapper, samples, workers, is_killed, monkeypatch
 ):
 
-    monkeypatch.setattr(episodes, "_REQUESTS_A_TASK", 20)
+    monkeypatch.setattr(episodes, "_REQUESTS_AN_ASSIGNMENT", 20)
     env = WRAPPERS[wrapper](gym.make(FLOWER, interface="candidates", score=False))
     model = PPO("MlpPolicy", env, policy_kwargs={"net_arch": []}, **SMALL)
     model.learn(32).save("mine.zip")

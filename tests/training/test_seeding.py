@@ -43,7 +43,7 @@ def test_each_episode_has_its_own_random_numbers_whatever_the_workers(source, mo
     drawn = makespans(policy, **same)
     assert len(set(drawn)) == 8
     assert torch.get_rng_state().equal(state)
-    monkeypatch.setattr(episodes, "_REQUESTS_A_TASK", 30)
+    monkeypatch.setattr(episodes, "_REQUESTS_AN_ASSIGNMENT", 30)
     assert makespans(policy, workers=2, **same) == drawn
     assert not set(makespans(policy, seed=1, **same)) & set(drawn)
 

@@ -22,7 +22,7 @@ from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.workers import Workers
 
 # An assignment holds about this many requests, whatever the number of workers.
-_REQUESTS_A_TASK = 500
+_REQUESTS_AN_ASSIGNMENT = 500
 # Past this size an episode takes long enough to be an assignment of its own.
 _LONE_SIZE = 100
 _OPTIMA = "optima"
@@ -170,7 +170,7 @@ def assignments_for(
 ) -> list[Assignment]:
     """Cut the work of playing some instances into assignments of about 500 requests each."""
     largest = max(instance.n for instance in instances)
-    size = 1 if largest > _LONE_SIZE else _REQUESTS_A_TASK // max(largest, 10)
+    size = 1 if largest > _LONE_SIZE else _REQUESTS_AN_ASSIGNMENT // max(largest, 10)
     firsts = range(0, len(instances), size)
     return [
         Assignment(instances[first : first + size], first, policy_set, predictor)
