@@ -2,22 +2,28 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import torch
 
+from baselines.models.types import Model
+from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
 from oltsp_env import Instance, checks
 from oltsp_env.progress import progress_bar
 from training.learning import one_thread
-from training.predictors.learned import LearnedPredictor
+from training.predictors import estimators
+from training.predictors.learned import History, LearnedPredictor
 from training.predictors.model import TIME_LINE, PlaceModel, new_model
-from training.predictors.own_models import OwnEstimator, OwnModule
+from training.predictors.own_models import OwnEstimator, OwnModel, OwnModule
+from training.predictors.probes import Probes
 from training.predictors.rows import Rows
+from training.predictors.torch_modules import copy_of
 
 _BATCH, _LEARNING_RATE = 256, 5e-3
 _VALIDATION_SHARE, _VALIDATE_EVERY = 0.15, 25
 _CHECKPOINTS = 12
+_CALIBRATION_ROWS = 20_000
 
 
 def train_for_times(rows: Rows, steps: int, seed: int) -> PlaceModel:
@@ -26,37 +32,79 @@ def train_for_times(rows: Rows, steps: int, seed: int) -> PlaceModel:
     return train_for_accuracy(replace(rows, train=train), steps, seed).model
 
 
-def train_for_accuracy(rows: Rows, steps: int, seed: int, own: Any = None) -> LearnedPredictor:
-    """`own` is the user's model. It learns in place, and the predictor then takes a copy of it."""
-    context = rows.train_context
+def train_for_accuracy(
+    rows: Rows, steps: int, seed: int, own: Model | None = None
+) -> LearnedPredictor:
+    """Train a predictor whose predictions lie as near as possible to the true places.
+
+    `own` is the user's model, and without one the built-in network learns. The user's model learns
+    in place, and the predictor then takes a copy of it. With `steps=0` it does not learn.
+    """
     torch.manual_seed(seed)
+    with borrowed_generators():
+        seed_shared_generators(seed % 2**32)
+        torch.manual_seed(seed)
+        model = _model_for(rows, steps, seed, own)
+        history: History = {}
+        if isinstance(model, OwnModule) and not steps:
+            model.take_as_it_is(rows)
+        elif isinstance(model, OwnModule):
+            model.warn_if_fitted_unscaled(rows)
+            history = _descend(model, rows, steps, seed)
+            model.note_scales_on_the_module()
+        elif not isinstance(model, OwnEstimator):
+            history = _descend(model, rows, steps, seed)
+    if isinstance(model, OwnModel):
+        model.probes = Probes.of(model.answer, rows.test_context)
+    return LearnedPredictor(copy_of(model), rows.locations, rows.log, history)
+
+
+def _model_for(rows: Rows, steps: int, seed: int, own: Model | None) -> PlaceModel:
+    """Wrap the user's model, or make the built-in network, with the scales of the training rows.
+
+    An estimator is also fitted here, unless `steps` is 0.
+    """
+    context = rows.train_context
     if own is None:
         model = new_model(rows.train[0].space, context.shape[1])
     elif isinstance(own, torch.nn.Module):
         model = OwnModule(own, rows.chart, context.shape[1])
+        if steps and not any(weights.requires_grad for weights in own.parameters()):
+            raise ValueError("the model has no weights to train. To take it as it is, pass steps=0")
+    elif isinstance(own, LearnedPredictor):
+        raise ValueError("model must give coordinates, but this is a finished predictor")
     else:
-        model = OwnEstimator(_fitted(own, rows) if steps else own, rows.chart, context.shape[1])
-    model.calibrate(context[:20_000].astype(float), model.targets(rows)[:20_000])
-    if isinstance(model, OwnModule) and not steps:
-        model.take_as_it_is()
-    history = (
-        _descend(model, rows, steps, seed) if steps and not isinstance(model, OwnEstimator) else {}
-    )
-    return LearnedPredictor(copy.deepcopy(model), rows.locations, rows.log, history)
+        _check_column_order(own, rows)
+        if steps:
+            estimators.fit(_fittable(own), context, rows.train_coordinates, seed)
+        model = OwnEstimator(own, rows.chart, context.shape[1])
+    first = slice(_CALIBRATION_ROWS)
+    model.calibrate(context[first].astype(float), model.targets(rows)[first])
+    return model
 
 
-def _fitted(estimator: Any, rows: Rows) -> Any:
-    if not (hasattr(estimator, "fit") and hasattr(estimator, "predict")):
+def _fittable(model: Model) -> estimators.Estimator:
+    """Return the user's model, or raise a ValueError if it lacks `fit` or `predict`."""
+    if not (hasattr(model, "fit") and hasattr(model, "predict")):
         raise ValueError(
             "model must be a torch module or have fit and predict, or with steps=0 be ready to "
-            f"predict; got {checks.shown(estimator)}"
+            f"predict; got {checks.shown(model)}"
         )
-    targets = rows.train_coordinates.copy()
-    estimator.fit(rows.train_context.copy(), targets if rows.chart.width > 1 else targets[:, 0])
-    return estimator
+    return cast(estimators.Estimator, model)
 
 
-def _descend(model: PlaceModel, rows: Rows, steps: int, seed: int) -> dict[int, Any]:
+def _check_column_order(estimator: Model, rows: Rows) -> None:
+    """Raise a ValueError if an estimator was fitted on a log's context columns in another order."""
+    fitted_on = estimators.column_names(estimator)
+    columns = list((rows.log or {}).get("features") or ())
+    if fitted_on and fitted_on != columns and sorted(fitted_on) == sorted(columns):
+        raise ValueError(
+            f"the model was fitted on the columns {checks.shown(fitted_on)}, but the log's context "
+            f"has the order {checks.shown(columns)}. Give the context in the model's order"
+        )
+
+
+def _descend(model: PlaceModel, rows: Rows, steps: int, seed: int) -> History:
     """The last rows are held back, and the weights that do best on them are kept.
 
     Returns those of some steps on the way.

@@ -1,6 +1,5 @@
 """A model behind the predictor interface."""
 
-import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +11,12 @@ from oltsp_env.generators.habits import HabitualReleases
 from oltsp_env.tasks.training_record import TrainingRecord
 from training.learning import one_thread
 from training.predictors.model import PlaceModel
+from training.predictors.own_models import OwnModel
 from training.predictors.rows import LearnableLocations
+from training.predictors.torch_modules import copy_of
+
+# A model's weights after some of the steps of its training, by the number of steps.
+History = dict[int, dict[str, torch.Tensor]]
 
 
 @dataclass
@@ -36,7 +40,7 @@ class LearnedPredictor:
     model: PlaceModel
     locations: LearnableLocations | None = None
     log: dict[str, Any] | None = None
-    history: dict[int, dict[str, torch.Tensor]] = field(default_factory=dict)
+    history: History = field(default_factory=dict)
     time_model: PlaceModel | None = None
     habitual_releases: HabitualReleases | None = None
     name: str = "learned"
@@ -51,7 +55,7 @@ class LearnedPredictor:
             return np.zeros(batch.releases.shape)
         return np.maximum(LearnedPredictor(self.time_model).predict(batch.context)[..., 0], 0)
 
-    def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+    def __call__(self, rng: np.random.Generator | None, batch: Batch) -> np.ndarray:
         if batch.space != self.model.space:
             raise ValueError(f"the predictor was trained on {self.model.space}, not {batch.space}")
         if not batch.releases.size:
@@ -62,7 +66,12 @@ class LearnedPredictor:
                 f"the predictor needs a context of {self.model.features} features for each "
                 f"request, got {given or 'none'}"
             )
-        return self.predict(batch.context)
+        if not isinstance(self.model, OwnModel):
+            return self.predict(batch.context)
+        # The user's model may draw random numbers. Spawning leaves the stream of `rng` as it is.
+        seed = 0 if rng is None else int(rng.spawn(1)[0].integers(2**63))
+        with self.model.seeded(seed):
+            return self.predict(batch.context)
 
     def predict(self, context: np.ndarray) -> np.ndarray:
         with torch.no_grad(), one_thread():
@@ -72,6 +81,6 @@ class LearnedPredictor:
         """The predictor as it was at each remembered step."""
         earlier = {}
         for step, weights in sorted(self.history.items()):
-            earlier[step] = replace(self, model=copy.deepcopy(self.model), history={})
+            earlier[step] = replace(self, model=copy_of(self.model), history={})
             earlier[step].model.load_state_dict(weights)
         return earlier

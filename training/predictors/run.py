@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
+from torch import nn
+
 from baselines.models.types import EnvLike, Model, PolicyLike
 from oltsp_env import checks
 from oltsp_env.files import writable
@@ -22,6 +24,7 @@ from training.evaluation.playing.effects import warn_of_no_effect
 from training.evaluation.playing.workers import Workers
 from training.predictors import objectives, storage
 from training.predictors.accuracy import train_for_accuracy
+from training.predictors.own_models import refuse_a_class
 from training.predictors.rows import rows_of, setting_for
 
 _STEPS, _ETA = 3000, 0.1
@@ -80,6 +83,7 @@ def train_predictor(
         are moved. By default an accurate one is trained first.
     """
     path = None if out is None else writable(Path(out))
+    refuse_a_class(model)
     usual_episodes = checks.choice("objective", objective, _EPISODES)
     if times and objective == "harm":
         raise ValueError("times are learned from context, which the objective harm does not use")
@@ -153,6 +157,7 @@ def _warn_of_unused(
         learns
         and for_learning["steps"]
         and hasattr(for_learning["model"], "fit")
+        and not isinstance(for_learning["model"], nn.Module)
         and not for_learning["times"]
     ):
         warn_of_no_effect(["steps"], "on a model that has its own fit")

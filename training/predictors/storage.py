@@ -1,6 +1,5 @@
 """Predictors as checkpoints. A checkpoint holds no code, so a user's model is given at loading."""
 
-import copy
 import os
 from contextlib import suppress
 from dataclasses import asdict
@@ -24,7 +23,15 @@ from training.predictors.harm import LieScorer
 from training.predictors.helpful import PULLS_SHAPE, HelpfulPredictions
 from training.predictors.learned import LearnedPredictor
 from training.predictors.model import TIME_LINE, new_model
-from training.predictors.own_models import OwnEstimator, OwnModule, own_model
+from training.predictors.own_models import (
+    OwnEstimator,
+    OwnModel,
+    OwnModule,
+    own_model,
+    refuse_a_class,
+)
+from training.predictors.probes import Probes
+from training.predictors.torch_modules import copy_of, with_names_of, with_plain_names
 from training.storage import checkpoints
 
 FORMAT = "oltsp-predictor"
@@ -64,9 +71,10 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
         with suppress(ValueError):  # It is code, unless it is one of the named ones.
             details = {"accurate": as_data(predictor.accurate)}
         states[_HELP] = {"pulls": torch.from_numpy(predictor.pulls)}
-        return states, details | {"version": 3}
+        return states, details | {"version": max(details.get("version", 1), 3)}
     model, locations = predictor.model, predictor.locations
     states = {_FINAL: model.state_dict(), **predictor.history}
+    states = {label: with_plain_names(model, state) for label, state in states.items()}
     details = {
         "model": {"space": model.space.to_dict(), "features": model.features},
         "habits": asdict(locations) if isinstance(locations, HabitualLocations) else None,
@@ -77,11 +85,13 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
         details |= {"version": 2, "releases": releases and asdict(releases)}
     if isinstance(locations, FieldLocations):
         details |= {"version": 3, "field": asdict(locations)}
-    if isinstance(model, OwnModule | OwnEstimator):
-        details |= {
-            "version": 3,
-            "needs": "module" if isinstance(model, OwnModule) else "estimator",
-        }
+    if isinstance(model, OwnModule):
+        details |= {"version": 3, "needs": "module"}
+    if isinstance(model, OwnEstimator):
+        details |= {"version": 4, "needs": "estimator"}
+    if isinstance(model, OwnModel):
+        if model.probes is not None:
+            details["probes"] = model.probes.to_dict()
         if model.chart.marks is not None:
             states[_CHART] = {"marks": torch.from_numpy(model.chart.marks)}
     return states, details
@@ -102,6 +112,7 @@ def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> 
         If the file is missing, damaged, or holds something else, or `model` is not the right one.
     """
     path = Path(path)
+    refuse_a_class(model)
     tensors, description = checkpoints.read(path, FORMAT)
     states: States = {}
     for key, tensor in tensors.items():
@@ -129,6 +140,18 @@ def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> 
     return HelpfulPredictions(accurate, pulls, path.stem, record)
 
 
+def _recognise(path: Path, model: OwnModel, probes: Probes) -> None:
+    """Raise a ValueError unless the user's model gives the answers that the checkpoint recorded."""
+    if probes.are_answered_by(model.answer, model.tolerance):
+        return
+    if isinstance(model, OwnModule):
+        raise ValueError(
+            f"{path} was made with another module: the weights fit this model, but it predicts "
+            "otherwise with them. Give it the same layers, activations and forward method"
+        )
+    raise ValueError(f"{path} was made with another fit: this model predicts otherwise")
+
+
 def _learned(path: Path, states: States, description: dict[str, Any], own: Any) -> LearnedPredictor:
     marks = states.pop(_CHART)["marks"].numpy() if _CHART in states else None
     with naming(path):
@@ -138,11 +161,17 @@ def _learned(path: Path, states: States, description: dict[str, Any], own: Any) 
         model = (
             new_model(space, features)
             if own is None
-            else own_model(copy.deepcopy(own), Chart(space, marks), features)
+            else own_model(copy_of(own), Chart(space, marks), features)
         )
-    checkpoints.restore(path, model, states.pop(_FINAL, {}))
-    if isinstance(model, OwnEstimator) and not model.is_the_one_that_was_saved():
-        raise ValueError(f"{path} was made with another fit: this model predicts otherwise")
+    final = states.pop(_FINAL, {})
+    probes = Probes.from_dict(description["probes"]) if "probes" in description else None
+    if isinstance(model, OwnEstimator) and "answers" in final:
+        probes = Probes.from_version_3(final)
+        del final["answers"]
+    checkpoints.restore(path, model, with_names_of(model, final))
+    if isinstance(model, OwnModel) and probes is not None:
+        _recognise(path, model, probes)
+        model.probes = probes
     locations = description["habits"] and HabitualLocations(**description["habits"])
     if "field" in description:
         locations = FieldLocations(**description["field"])
@@ -150,7 +179,7 @@ def _learned(path: Path, states: States, description: dict[str, Any], own: Any) 
     if _TIMES in states:
         checkpoints.restore(path, time_model := new_model(TIME_LINE, features), states.pop(_TIMES))
     releases = description.get("releases") and HabitualReleases(**description["releases"])
-    history = {int(step): state for step, state in states.items()}
+    history = {int(step): with_names_of(model, state) for step, state in states.items()}
     # A file without conditions still names the generators that the predictor learned from.
     conditions = {
         key: in_words(one) for key, one in ((PLACES, locations), (PROCESS, releases)) if one

@@ -20,7 +20,7 @@ from safetensors import SafetensorError  # noqa: E402
 from safetensors.torch import load, save  # noqa: E402
 
 # A file is written as version 1 unless it holds what only a later one can.
-_NEWEST = {"oltsp-predictor": 3, "oltsp-policy": 4}
+_NEWEST = {"oltsp-predictor": 4, "oltsp-policy": 4}
 
 Tensors = dict[str, torch.Tensor]
 

@@ -1,0 +1,76 @@
+"""Recognising a user's model by its answers, since a checkpoint cannot hold the model's code."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from torch import Tensor
+
+_COUNT = 16
+# Rounding to single precision moves a coordinate by less than this share of its size.
+_ROUNDING = 1e-6
+
+# Gives a model's coordinates for rows of context. The number seeds whatever the model draws.
+Answering = Callable[[np.ndarray, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Probes:
+    """A few contexts, and the coordinates that a model gave for them when it had been trained.
+
+    Attributes
+    ----------
+    context
+        An array of shape [probe, feature].
+    answers
+        An array of shape [probe, coordinate].
+    """
+
+    context: np.ndarray
+    answers: np.ndarray
+
+    @classmethod
+    def of(cls, answer: Answering, context: np.ndarray) -> Self:
+        """Record a model's answers to a few evenly spaced rows of `context`."""
+        chosen = context[:: max(len(context) // _COUNT, 1)][:_COUNT].astype(float)
+        return cls(chosen, answer(chosen, 0))
+
+    @classmethod
+    def from_version_3(cls, state: Mapping[str, Tensor]) -> Self:
+        """Rebuild the three made-up probes that a checkpoint of version 3 holds for an estimator.
+
+        Each column is at its median or at its ninth decile, which such a file calls "centre" and
+        "spread".
+        """
+        medians = state["centre"].numpy()
+        is_high = np.arange(len(medians)) % 2 <= np.arange(-1, 2)[:, None]
+        return cls(np.where(is_high, state["spread"].numpy(), medians), state["answers"].numpy())
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, object]) -> Self:
+        """Read the probes that `to_dict` wrote."""
+        return cls(np.array(data["context"], float), np.array(data["answers"], float))
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the probes as JSON data, with None for an answer that is not finite."""
+        answers = self.answers.astype(object)
+        answers[~np.isfinite(self.answers)] = None
+        return {"context": self.context.tolist(), "answers": answers.tolist()}
+
+    def are_answered_by(self, answer: Answering, tolerance: float) -> bool:
+        """Say whether a model gives the recorded answers again.
+
+        They may differ by `tolerance` times their range. A model that draws random numbers may
+        draw others on another machine, so it is also allowed twice the gap between two of its
+        own draws.
+        """
+        first, second = answer(self.context, 0), answer(self.context, 1)
+        is_finite = np.isfinite(self.answers)
+        if not np.array_equal(is_finite, np.isfinite(first)):
+            return False
+        recorded, first, second = (
+            np.where(is_finite, one, 0) for one in (self.answers, first, second)
+        )
+        allowed = tolerance * np.ptp(recorded, axis=0).max() + _ROUNDING * abs(recorded).max()
+        return bool(abs(first - recorded).max() <= allowed + 2 * abs(first - second).max())
