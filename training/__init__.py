@@ -42,7 +42,8 @@ __all__ = [
     "worst_case",
 ]
 
-# Imported on first use, so that the command starts without numba or torch.
+# The module of each public name. It is imported on first use, so that
+# the command starts without numba or torch.
 _MODULES = {
     "CandidatePolicy": "agents.sb3_policy",
     "EquivariantPolicy": "agents.sb3_policy",
@@ -66,6 +67,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name of this package when it is first used."""
     if name not in _MODULES:
         raise AttributeError(f"module 'training' has no attribute {name!r}")
     import_module("oltsp_env.shadowing").refuse_shadows()

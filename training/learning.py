@@ -1,4 +1,4 @@
-"""The seeds and the threads of training runs."""
+"""What all training runs share: their range of seeds, and control of PyTorch's threads."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -9,17 +9,21 @@ require("train")
 
 import torch  # noqa: E402
 
-# Training draws from seeds around this, so that no ordinary evaluation seed played a part in it.
+# A training adds this to its seed, so that it never meets the instances of an evaluation's seed.
 TRAINING_SEEDS = 2**40
 
 
 def one_thread() -> AbstractContextManager[None]:
-    """Small inputs gain nothing from threads, and sums then round alike in every worker."""
+    """Return a context in which PyTorch computes on a single thread.
+
+    Small inputs gain nothing from more threads, and on one thread sums round alike in every worker.
+    """
     return torch_threads(1)
 
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
+    """Let PyTorch compute on `count` threads, until the `with` block ends."""
     threads = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

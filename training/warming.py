@@ -1,4 +1,4 @@
-"""Filling the cache of kernels ahead of time."""
+"""Compiling the kernels (the functions that numba turns into machine code) ahead of their use."""
 
 import gc
 import warnings
@@ -31,19 +31,41 @@ _CANDIDATES = {"interface": "candidates", "reward": "hindsight"}
 
 
 def warm(workers: int | None = 1) -> Path:
-    """Compile and cache the kernels, by playing a few small episodes. Returns their folder.
+    """Compile and cache the library's numba functions now, so that later runs start without a wait.
 
-    With `workers=None` it uses every core, as the command does.
+    It plays a few small episodes of every kind. With an empty cache that takes minutes, and with a
+    full cache it takes seconds. The command `oltsp warm` does the same.
+
+    Parameters
+    ----------
+    workers
+        The number of processes that compile. None uses every core, as the command does.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder of the cache.
+
+    Examples
+    --------
+    >>> folder = training.warm(workers=None)  # doctest: +SKIP
+    >>> folder.name  # doctest: +SKIP
+    'oltsp'
     """
-    # Those that start together share few kernels, and the longest come first.
-    jobs = [_step_candidates, _solve_and_play, _step_plans, *[_play_agents] * has("train")]
+    # Jobs that start together share few kernels, and the longest jobs come first.
+    jobs = [_step_candidates, _solve_and_play, _step_plans]
+    if has("train"):
+        jobs.append(_play_agents)
     jobs += [_play_best_online, _step_requests, _dispatch]
     Workers.of(workers, None).map("Warming", [partial(_undisturbed, job) for job in jobs])
     return store.root()
 
 
 def _undisturbed(job: Callable[[], None]) -> None:
-    """The compiler makes millions of objects, which each search for garbage would visit."""
+    """Run a job with warnings silenced and with garbage collection made rare.
+
+    The compiler makes millions of objects, which each garbage collection would visit.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(1_000_000)
     try:
@@ -54,11 +76,13 @@ def _undisturbed(job: Callable[[], None]) -> None:
 
 
 def _instances() -> Iterator[Instance]:
+    """Yield one instance of each task in `_SETTINGS`."""
     for env_id, arguments in _SETTINGS:
         yield from Setting.read(env_id, arguments=arguments).instances(1, seed=0, default=1)
 
 
 def _step_many(options: dict[str, Any]) -> None:
+    """Take random steps in a vector environment of each task, made with the given options."""
     for env_id, arguments in _SETTINGS:
         envs = gym.make_vec(env_id, 2, **arguments | options)
         envs.reset(seed=0)
@@ -69,28 +93,35 @@ def _step_many(options: dict[str, Any]) -> None:
 
 
 def _step_one(options: dict[str, Any]) -> None:
+    """Play one episode of LA-SWAG in a single environment of each task, with the given options."""
     for env_id, arguments in _SETTINGS:
         env = gym.make(env_id, score=False, **arguments | options)
-        model, (observation, _), done = LASwag().bind(env), env.reset(seed=0), False
+        model = LASwag().bind(env)
+        observation, _ = env.reset(seed=0)
+        done = False
         while not done:
             observation, _, done, *_ = env.step(model.predict(observation)[0])
 
 
 def _step_candidates() -> None:
+    """Compile the code of vector environments whose actions choose among candidate moves."""
     _step_many(_CANDIDATES)
 
 
 def _step_plans() -> None:
+    """Compile the code that rates candidate moves by searched plans."""
     _step_many(_CANDIDATES | {"plans": 2})
 
 
 def _step_requests() -> None:
+    """Compile the code of the default vector environment, and of single environments."""
     _step_many({})
     _step_one({})
     _step_one(_CANDIDATES)
 
 
 def _solve_and_play() -> None:
+    """Compile the offline solver, the built-in policies, and the scoring of their episodes."""
     for instance in _instances():
         offline_optimum(instance)
     for instance in _instances():
@@ -100,17 +131,21 @@ def _solve_and_play() -> None:
 
 
 def _play_best_online() -> None:
+    """Compile the code of the policy "best-online", by playing one episode."""
     run(make_policy("best-online", releases=UniformReleases(3)), next(_instances()))
 
 
 def _dispatch() -> None:
+    """Compile the code of the live dispatcher, by releasing a request and advancing the clock."""
     day = next(_instances())
     live = Dispatcher("replan", day.space, day.predictions, within=0)
     live.release(0, day.locations[0], 0)
-    live.advance(0.01), live.advance(1, day.space.origin)
+    live.advance(0.01)
+    live.advance(1, day.space.origin)
 
 
 def _play_agents() -> None:
+    """Compile the code that the pretrained agents use, by playing an episode of each task."""
     for instance in _instances():
         for name in ("pretrained-v0", "pretrained"):
             run(make_policy(name), instance)

@@ -52,7 +52,7 @@ def test_a_model_that_knows_the_truth_has_no_error_on_any_space(space):
     assert report["eta"]["learned"] < 0.01 < report["eta"]["best_possible"]
 
 
-def test_a_module_plugs_in_with_its_stages_and_loads_again(tmp_path):
+def test_a_module_learns_and_loads_again_with_its_stages(tmp_path):
     path = tmp_path / "mine.safetensors"
     trained = training.train_predictor(PLANE, model=network(), steps=200, out=path, **FIELD)
     assert trained["eta"]["learned"] < 0.8 * trained["eta"]["untrained"]
@@ -87,7 +87,7 @@ def test_a_model_learns_from_a_log_in_the_plane_and_on_streets(roads):
     assert linear < 30 < 150 < constant
 
 
-def test_the_commands_take_a_file_of_ones_own(oltsp, tmp_path, monkeypatch):
+def test_the_commands_take_a_model_and_a_predictor_from_a_python_file(oltsp, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(
         "import pickle, training\nfrom sklearn.linear_model import Ridge\n"
@@ -124,7 +124,7 @@ def test_an_argument_without_effect_is_warned_of(named, unused):
         ({"model": "forest"}, "torch module or have fit and predict"),
     ],
 )
-def test_what_cannot_be_trained_is_named(named, cause):
+def test_a_task_or_model_that_cannot_be_trained_is_refused_with_the_cause(named, cause):
     with pytest.raises(ValueError, match=cause):
         training.train_predictor(PLANE, **FIELD | named)
 

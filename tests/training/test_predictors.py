@@ -28,7 +28,9 @@ def test_the_best_possible_eta_is_about_a_tenth(kind):
 
 
 @pytest.mark.parametrize("name", ["Ring", "Euclidean"])
-def test_training_nears_the_best_and_the_checkpoint_plugs_in(oltsp, tmp_path, name):
+def test_training_nears_the_best_eta_and_its_checkpoint_serves_as_a_predictor(
+    oltsp, tmp_path, name
+):
     env_id, path = f"OLTSP-{name}-v0", tmp_path / "predictor.safetensors"
     report = oltsp("train-predictor", "--env", env_id, *FEW_HABITS, "--steps", 300, "--out", path)
     eta = report["eta"]
@@ -51,7 +53,7 @@ def test_training_nears_the_best_and_the_checkpoint_plugs_in(oltsp, tmp_path, na
 
 @pytest.mark.parametrize("name", ["Flower", "Euclidean"])
 @pytest.mark.usefixtures("short_reports")
-def test_training_for_the_decision_starts_accurate_and_moves(oltsp, tmp_path, name):
+def test_the_decision_objective_moves_predictions_and_reports_the_change(oltsp, tmp_path, name):
     words = "--env", f"OLTSP-{name}-v0", *FEW_HABITS, "--steps", 150, "--episodes", 40
     report = oltsp("train-predictor", *words, "--objective", "decision", "--out", tmp_path / "p")
     assert report["eta"]["learned"] != report["eta"]["accurate"]
@@ -61,7 +63,7 @@ def test_training_for_the_decision_starts_accurate_and_moves(oltsp, tmp_path, na
 
 @pytest.mark.filterwarnings("ignore:.*Box action spaces")
 @pytest.mark.parametrize("kind", ["star", "euclidean"])
-def test_the_prediction_environment(kind):
+def test_the_prediction_environment_passes_the_checker_and_pays_minus_the_ratio(kind):
     env = PredictionEnv(kind, n_requests=4)
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
@@ -101,7 +103,7 @@ def test_a_predictor_from_a_log_meets_only_later_rows(oltsp, tmp_path):
 
 
 @cases.needs_data
-def test_on_meal_deliveries_it_beats_the_restaurants_own_position(oltsp, tmp_path):
+def test_on_meal_deliveries_a_predictor_beats_the_restaurants_own_position(oltsp, tmp_path):
     folder, restaurant = cases.DATA / "meal-delivery", "restaurants.x,restaurants.y"
     report = oltsp(
         *("train-predictor", folder / "orders.txt", "--xy", "x,y", "--time", "placement_time"),

@@ -1,1 +1,1 @@
-"""Predictors that are learned: for accuracy, for the decision, and for harm."""
+"""Training predictors of places: to be accurate, to help a policy, or to harm a policy."""

@@ -1,4 +1,4 @@
-"""Training for accuracy: the least distance in the space itself."""
+"""Training a predictor to minimise the distance between predicted and true places."""
 
 import copy
 from dataclasses import replace
@@ -20,14 +20,19 @@ from training.predictors.probes import Probes
 from training.predictors.rows import Rows
 from training.predictors.torch_modules import copy_of
 
-_BATCH, _LEARNING_RATE = 256, 5e-3
-_VALIDATION_SHARE, _VALIDATE_EVERY = 0.15, 25
+_BATCH = 256
+_LEARNING_RATE = 5e-3
+_VALIDATION_SHARE = 0.15
+_VALIDATE_EVERY = 25
 _CHECKPOINTS = 12
 _CALIBRATION_ROWS = 20_000
 
 
 def train_for_times(rows: Rows, steps: int, seed: int) -> PlaceModel:
-    """A release time is learned as a place on a line."""
+    """Train a model that predicts a request's release time from its context.
+
+    Each time is treated as a place on a line, so the model and the training are those for places.
+    """
     train = [Instance(TIME_LINE, one.releases[:, None], context=one.context) for one in rows.train]
     return train_for_accuracy(replace(rows, train=train), steps, seed).model
 
@@ -40,7 +45,7 @@ def train_for_accuracy(
     `own` is the user's model, and without one the built-in network learns. The user's model learns
     in place, and the predictor then takes a copy of it. With `steps=0` it does not learn.
     """
-    torch.manual_seed(seed)
+    torch.manual_seed(seed)  # Modules that a caller makes afterwards then repeat too.
     with borrowed_generators():
         seed_shared_generators(seed % 2**32)
         torch.manual_seed(seed)
@@ -105,24 +110,31 @@ def _check_column_order(estimator: Model, rows: Rows) -> None:
 
 
 def _descend(model: PlaceModel, rows: Rows, steps: int, seed: int) -> History:
-    """The last rows are held back, and the weights that do best on them are kept.
+    """Train a model in place by gradient descent, and return its weights at some steps on the way.
 
-    Returns those of some steps on the way.
+    The last training rows are held back for validation, and the model ends with the weights that
+    did best on those rows. Each returned entry has the best weights up to its step.
     """
-    context, locations, targets = rows.train_context, rows.train_locations, model.targets(rows)
+    context = rows.train_context
+    locations = rows.train_locations
+    targets = model.targets(rows)
     fitted = len(context) - min(int(_VALIDATION_SHARE * len(context)), 5000)
     held_back = slice(fitted if fitted < len(context) else 0, None)
-    rng, space, predictor = np.random.default_rng(seed), model.space, LearnedPredictor(model)
+    rng = np.random.default_rng(seed)
+    predictor = LearnedPredictor(model)
     optimizer = torch.optim.AdamW(model.parameters(), _LEARNING_RATE)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)
     remembered = {0, *np.geomspace(min(10, steps), steps, _CHECKPOINTS - 1).round().tolist()}
-    best, least = copy.deepcopy(model.state_dict()), np.inf
+    best = copy.deepcopy(model.state_dict())
+    least_error = np.inf
     with progress_bar("Training", steps) as advance, one_thread():
         for step in range(steps + 1):
             if step % _VALIDATE_EVERY == 0 or step in remembered:
                 guesses = predictor.predict(context[held_back])
-                if (error := space.distance(guesses, locations[held_back]).mean()) < least:
-                    best, least = copy.deepcopy(model.state_dict()), error
+                error = model.space.distance(guesses, locations[held_back]).mean()
+                if error < least_error:
+                    best = copy.deepcopy(model.state_dict())
+                    least_error = error
             if step in remembered:
                 predictor.history[step] = best
             batch = rng.integers(fitted, size=_BATCH)

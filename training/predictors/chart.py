@@ -1,4 +1,4 @@
-"""The coordinates in which a user's model sees a space, and the way back from them."""
+"""Converting between the points of a space and the coordinates that a user's model predicts."""
 
 import numpy as np
 
@@ -8,24 +8,33 @@ _MARKS = 2000
 
 
 class Chart:
-    """Euclidean space is its own chart. Streets have x and y on their map, in metres if that is in
-    degrees, and any other graph has the x and y at which pictures draw it. On a graph, coordinates
-    stand for the nearest point.
+    """The coordinates that a user's model predicts on a space, and the way from them to points.
+
+    In Euclidean space the coordinates are the points themselves. On streets they are x and y on the
+    map, in metres if the map is in degrees. On any other graph they are the x and y at which
+    pictures draw a point. On a graph, coordinates stand for the nearest point of the graph.
 
     Attributes
     ----------
+    width
+        The number of coordinates of a point.
     marks
-        For a graph without a map: many points, each followed by its coordinates. They are stored
-        with a predictor, so that it does not depend on how a later release draws.
+        For a graph without a map: an array with many points of the graph as rows, each followed by
+        its coordinates. They are stored with a predictor, so that the predictor does not depend on
+        how a later release draws the graph.
     """
 
     def __init__(self, space: Space, marks: np.ndarray | None = None) -> None:
-        self.space, self.marks = space, marks
+        self.space = space
+        self.marks = marks
         self.width = 2 if isinstance(space, Graph) else space.width
 
     @classmethod
     def of(cls, space: Space, points: np.ndarray) -> tuple["Chart", np.ndarray]:
-        """A chart with room for some points, and their coordinates."""
+        """Make a chart of a space, and return it with the coordinates of the given points.
+
+        On an edge without an end, the chart reaches as far as the farthest of the points.
+        """
         if not isinstance(space, Graph):
             return cls(space), points.copy()
         from oltsp_env.rendering.embedding import Embedding
@@ -39,7 +48,9 @@ class Chart:
         return cls(space, np.hstack([marks, drawn(marks)])), drawn(points)
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
-        space, rows = self.space, coordinates.reshape(-1, self.width)
+        """Return the point of the space that is nearest to each row of coordinates."""
+        space = self.space
+        rows = coordinates.reshape(-1, self.width)
         if not np.isfinite(rows).all():
             raise ValueError("the model's coordinates must be finite, but some are NaN or infinite")
         if self.marks is not None:

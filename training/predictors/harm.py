@@ -1,4 +1,7 @@
-"""Training for harm: REINFORCE teaches the adversary which lies to try."""
+"""Training an adversary, by REINFORCE, to choose the wrong predictions that harm a policy most.
+
+A "lie" moves one request's prediction away from its true place, towards one of a few targets.
+"""
 
 import numpy as np
 import torch
@@ -10,13 +13,16 @@ from oltsp_env.progress import progress_bar
 from training.evaluation.smoothness.harmful import FEATURES, Lies
 from training.learning import one_thread
 
-_TRIES, _INSTANCES_A_STEP = 8, 4
-# It learns every budget in this range, since a study sweeps them.
+_TRIES = 8
+_INSTANCES_A_STEP = 4
+# The network learns every budget of η in this range, since a smoothness study tries many.
 _BUDGETS = 0.02, 0.3
 _ENTROPY_BONUS = 0.0005
 
 
 class LieScorer(nn.Module):
+    """A network that scores each way to misplace a prediction. A high score makes it likely."""
+
     def __init__(self) -> None:
         super().__init__()
         self.layers = nn.Sequential(
@@ -24,16 +30,23 @@ class LieScorer(nn.Module):
         )
 
     def forward(self, features: Tensor) -> Tensor:
+        """Map features of the shape [request, target, feature] to scores [request, target]."""
         return self.layers(features)[..., 0]
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
+        """Score each way to misplace a prediction, on NumPy arrays and without gradients."""
         with torch.no_grad(), one_thread():
             return self.forward(torch.from_numpy(features)).numpy()
 
 
 def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: int) -> LieScorer:
+    """Train a network to choose the wrong predictions that most lengthen the route of `victim`.
+
+    The policy `victim` plays about `episodes` episodes, on instances from `stream`.
+    """
     torch.manual_seed(seed)
-    rng, scorer = np.random.default_rng(seed), LieScorer()
+    rng = np.random.default_rng(seed)
+    scorer = LieScorer()
     optimizer = torch.optim.Adam(scorer.parameters(), 5e-3)
     with progress_bar("Training", episodes) as advance, one_thread():
         for _ in range(-(-episodes // (_TRIES * _INSTANCES_A_STEP))):
@@ -48,7 +61,11 @@ def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: 
 
 
 def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generator) -> Tensor:
-    """Only the worst of several tries is ever used, so only that one earns its lead."""
+    """Play an instance with sampled sets of wrong predictions, and return the REINFORCE loss.
+
+    In use, the adversary keeps only the most harmful of its tries. So only that try is rewarded, by
+    how far its makespan exceeds that of the second most harmful.
+    """
     useless = torch.from_numpy(lies.room == 0)
     scores = scorer.forward(torch.from_numpy(lies.features())).masked_fill(useless, -1e4)
     makespans, likelihoods = [], []
@@ -63,7 +80,13 @@ def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generato
 
 
 def _log_likelihood(scores: Tensor, told: list[int]) -> Tensor:
-    total, unused = torch.zeros(()), list(range(len(scores)))
+    """Return the log-probability of drawing the misplacements `told`, in order, from their scores.
+
+    `told` indexes the flattened `scores`, whose shape is [request, target]. Each draw is a softmax
+    over the requests whose predictions have not yet been misplaced.
+    """
+    total = torch.zeros(())
+    unused = list(range(len(scores)))
     for lie in told:
         total = total + scores.flatten()[lie] - scores[unused].logsumexp((0, 1))
         unused.remove(lie // scores.shape[1])

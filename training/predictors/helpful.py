@@ -1,8 +1,9 @@
-"""Predictions that are moved to where they help a policy.
+"""Moving another predictor's predictions to where they help a policy.
 
-The rule sees all of an instance's predictions, and never the truth. It pulls each some share of the
-way to a few goals in turn. The shares are linear in how the prediction lies among the others, so
-one rule suits any number of requests.
+The rule sees all of an instance's predictions, and never the truth. It pulls each prediction some
+share of the way to a few goals in turn. Each share is a linear function of features that say how
+the prediction lies among the others, so one rule suits any number of requests. The weights of those
+linear functions are called the "pulls".
 """
 
 from collections.abc import Callable, Sequence
@@ -21,19 +22,37 @@ from oltsp_env.progress import progress_bar
 from oltsp_env.spaces.geometry import advance_all, distance_matrix, paired_distances
 from oltsp_env.tasks.training_record import TrainingRecord
 
-# The goals: its nearest neighbour, its second nearest, the farthest out, the most central, and the
-# origin. The features: 1, how far out it lies, how alone it is, and how central.
+# A prediction has five goals: its nearest neighbour, its second nearest, the prediction farthest
+# from the origin, the most central prediction, and the origin. It has four features: a constant 1,
+# and its distances to the origin, to its nearest neighbour, and to all the others together.
 PULLS_SHAPE = 5, 4
 _SHRINKINGS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65)
-_SHRINKING_SHARE, _PAIRS_A_STEP = 0.06, 100
-_EXPLORATION, _LEARNING_RATE, _MOMENTUM = 0.08, 0.02, 0.8
-# What an environment or a study may ask of a predictor, and the one underneath answers.
+# The share of the episodes that is spent on choosing among `_SHRINKINGS`.
+_SHRINKING_SHARE = 0.06
+_PAIRS_A_STEP = 100
+_EXPLORATION = 0.08
+_LEARNING_RATE = 0.02
+_MOMENTUM = 0.8
+# The attributes that an environment or a study may read, and that the accurate predictor supplies.
 _PASSED_ON = "locations", "habitual_releases", "log", "predicts_times", "times"
 
 
 @dataclass(eq=False)
 class HelpfulPredictions:
-    """Another predictor's predictions, moved by `pulls`: [goal, feature]."""
+    """A predictor that moves another predictor's predictions to where they help a policy.
+
+    Attributes
+    ----------
+    accurate
+        The predictor whose predictions are moved.
+    pulls
+        An array of shape [goal, feature]: the weights that decide how far a prediction moves
+        towards each goal, such as its nearest neighbour or the origin.
+    name
+        What a study calls this predictor.
+    trained_on
+        What the predictor learned from, so that a report can warn of an unfair score.
+    """
 
     accurate: Predictor
     pulls: np.ndarray
@@ -41,6 +60,7 @@ class HelpfulPredictions:
     trained_on: TrainingRecord = field(default_factory=TrainingRecord)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Return the moved predictions for a batch, shaped [instance, request, coordinate]."""
         shape = *batch.releases.shape, batch.space.width
         points = np.array(self.accurate(rng, batch), float).reshape(shape)
         for row, count in zip(points, batch.counts, strict=True):
@@ -53,32 +73,43 @@ class HelpfulPredictions:
         return getattr(self.accurate, name)
 
     def checkpoints(self) -> dict[int, Predictor]:
-        """The accurate predictor's stages, and then this one."""
+        """Return the predictor at each stage of its training, by the number of steps.
+
+        The stages of the accurate predictor come first, and this predictor counts as one more step.
+        """
         stages = self.accurate.checkpoints() if hasattr(self.accurate, "checkpoints") else {}
         earlier: dict[int, Predictor] = stages or {0: self.accurate}
         return earlier | {max(earlier) + 1: self}
 
 
 def shrinking(share: float) -> np.ndarray:
-    """The pulls that move every prediction a share of the way to the origin."""
+    """Return the weights that move every prediction a `share` of the way to the origin."""
     pulls = np.zeros(PULLS_SHAPE)
     pulls[-1, 0] = share
     return pulls
 
 
 def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    n, known = len(predictions), np.vstack([predictions, space.origin])
+    """Return one instance's predictions, each moved some of the way to five goals in turn.
+
+    The goals are the nearest other prediction, the second nearest, the one farthest from the
+    origin, the most central one, and the origin. The weights `pulls`, of shape [goal, feature],
+    turn a prediction's features into the share of the way to each goal.
+    """
+    n = len(predictions)
+    known = np.vstack([predictions, space.origin])
     if not n:
         return predictions
     between = distance_matrix(space.geometry, known)
     out, among = between[n, :n], between[:n, :n]
     near = among.argsort(axis=1, kind="stable")[:, np.minimum([1, 2], n - 1)]
-    alone, apart = among[np.arange(n), near[:, 0]], among.sum(axis=1)
+    alone = among[np.arange(n), near[:, 0]]
+    apart = among.sum(axis=1)
     features = np.array([np.ones(n), *(_standardised(values) for values in (out, alone, apart))])
     goals = *near.T, np.full(n, out.argmax()), np.full(n, apart.argmin()), np.full(n, n)
     points = predictions.copy()
     for goal, shares in zip(goals, pulls @ features, strict=True):
-        if isinstance(space, Euclidean):  # Only there is it clear which way is away.
+        if isinstance(space, Euclidean):  # Only there can a negative share lead away from a goal.
             points += shares.clip(-1, 1)[:, None] * (known[goal] - points)
         else:
             lengths = shares.clip(0, 1) * paired_distances(space.geometry, points, known[goal])
@@ -89,10 +120,14 @@ def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarr
 def train_pulls(
     draw: Callable[[int], Sequence[Instance]], policy: Policy, episodes: int, seed: int
 ) -> tuple[np.ndarray, float]:
-    """The pulls, and the share of the best plain shrinking, from which they start.
+    """Tune the weights that move predictions, so that `policy` finishes its routes sooner.
 
-    `draw` gives instances with accurate predictions. Each is played with a random change to the
-    pulls and with the opposite change, which cancels its luck. No optimum is needed.
+    Return the weights, and the best share by which to simply move all predictions towards the
+    origin. The tuning starts from that plain rule.
+
+    `draw(count)` gives instances with accurate predictions. Each instance is played with a random
+    change to the weights and with the opposite change, which cancels the luck of the instance. No
+    optimum is needed.
     """
     rng = np.random.default_rng(seed)
 
@@ -108,7 +143,9 @@ def train_pulls(
     with progress_bar("Tuning", episodes) as advance, collected_notices():
         shared = draw(max(round(_SHRINKING_SHARE * episodes / len(_SHRINKINGS)), 1))
         share = min(_SHRINKINGS, key=lambda one: np.log(makespans(shared, shrinking(one))).mean())
-        pulls, mean, square = shrinking(share), np.zeros(PULLS_SHAPE), 0.0
+        pulls = shrinking(share)
+        mean = np.zeros(PULLS_SHAPE)  # a running mean of the slopes
+        square = 0.0  # the mean square of the slopes
         pairs = max(round((1 - _SHRINKING_SHARE) * episodes / 2), 1)
         steps = -(-pairs // _PAIRS_A_STEP)
         for step in range(steps):
@@ -125,5 +162,5 @@ def train_pulls(
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
-    """From -1 for none to about 1 for twice the mean."""
+    """Return each value divided by the mean of the values, minus 1, and capped at 2."""
     return np.minimum(values / (values.mean() or 1.0), 3.0) - 1

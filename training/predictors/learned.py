@@ -1,4 +1,4 @@
-"""A model behind the predictor interface."""
+"""A trained model of places, made into a predictor that environments and studies can call."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -21,20 +21,26 @@ History = dict[int, dict[str, torch.Tensor]]
 
 @dataclass
 class LearnedPredictor:
-    """Predicts from context alone.
+    """A predictor that guesses each request's place from the request's context alone.
 
     Attributes
     ----------
+    model
+        The trained model from a context to a point of the space.
     locations
-        The generator that it learned from, which an environment then uses by default.
+        The generator of places that it learned from, which an environment then uses by default.
     log
-        If it learned from a log: that log's frame, and the time of the last row it saw.
-    name
-        What a study calls it: its file's, if it has one.
+        If it learned from a log: that log's origin, speed and context columns, and the time of the
+        last row that it saw.
     history
-        Its weights at earlier steps of training.
+        The model's weights at earlier steps of the training.
     time_model, habitual_releases
-        If it predicts release times too: the model for them, and the process that it learned.
+        If it predicts release times too: the model for the times, and the release process that this
+        model learned.
+    name
+        What a study calls the predictor. If it has a checkpoint, this is the file's name.
+    trained_on
+        What it learned from, so that a report can warn of an unfair score.
     """
 
     model: PlaceModel
@@ -48,14 +54,28 @@ class LearnedPredictor:
 
     @property
     def predicts_times(self) -> bool:
+        """Whether the predictor also predicts when each request is released."""
         return self.time_model is not None
 
     def times(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
+        """Predict the release times of a batch, in the shape [instance, request].
+
+        They are all 0 if the predictor has no model for times, or the batch has no context.
+        """
         if self.time_model is None or batch.context is None:
             return np.zeros(batch.releases.shape)
         return np.maximum(LearnedPredictor(self.time_model).predict(batch.context)[..., 0], 0)
 
     def __call__(self, rng: np.random.Generator | None, batch: Batch) -> np.ndarray:
+        """Predict the places of a batch, in the shape [instance, request, coordinate].
+
+        If a user's model draws random numbers, they follow from `rng`.
+
+        Raises
+        ------
+        ValueError
+            If the batch has another space, or another size of context, than the training had.
+        """
         if batch.space != self.model.space:
             raise ValueError(f"the predictor was trained on {self.model.space}, not {batch.space}")
         if not batch.releases.size:
@@ -74,11 +94,15 @@ class LearnedPredictor:
             return self.predict(batch.context)
 
     def predict(self, context: np.ndarray) -> np.ndarray:
+        """Return the predicted point of the space for each row of `context`."""
         with torch.no_grad(), one_thread():
             return self.model.predict(torch.tensor(context, dtype=torch.float64))
 
     def checkpoints(self) -> dict[int, "LearnedPredictor"]:
-        """The predictor as it was at each remembered step."""
+        """Return the predictor as it was at some steps of its training, by the number of steps.
+
+        The result is empty for an estimator, and for a module that was not trained here.
+        """
         earlier = {}
         for step, weights in sorted(self.history.items()):
             earlier[step] = replace(self, model=copy_of(self.model), history={})

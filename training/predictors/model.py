@@ -1,4 +1,4 @@
-"""A network from a request's context to a point of the space."""
+"""The built-in networks from a request's context to a point of the space."""
 
 from abc import ABC, abstractmethod
 
@@ -15,14 +15,27 @@ TIME_LINE = Euclidean(1)
 
 
 class PlaceModel(nn.Module, ABC):
+    """The base class of models that predict a point of a space from a request's context.
+
+    Attributes
+    ----------
+    features
+        How many numbers a context has.
+    centre, spread
+        What is subtracted from each column of the context, and what the column is then divided by.
+    unit
+        The typical distance between two places of the training data.
+    """
+
     centre: Tensor
     spread: Tensor
     unit: Tensor
 
     def __init__(self, space: Space, features: int, outputs: int | None) -> None:
-        """Without `outputs`, a subclass brings its own layers."""
+        """Make a network with `outputs` outputs, or with None leave the layers to a subclass."""
         super().__init__()
-        self.space, self.features = space, features
+        self.space = space
+        self.features = features
         self.register_buffer("centre", torch.zeros(features, dtype=torch.float64))
         self.register_buffer("spread", torch.ones(features, dtype=torch.float64))
         self.register_buffer("unit", torch.ones((), dtype=torch.float64))
@@ -33,11 +46,14 @@ class PlaceModel(nn.Module, ABC):
             )
 
     def targets(self, rows: Rows) -> np.ndarray:
-        """What `loss` compares with, for each training row."""
+        """Return the true place of each training row, in the form that `loss` takes."""
         return rows.train_locations
 
     def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
-        """Take the scales of the training data. Flags stay 0 and 1, however rare."""
+        """Set the scaling of the model's input and output from the training data.
+
+        Columns that hold only 0 and 1 are not standardised, however rare the ones are.
+        """
         is_flag = np.isin(context, (0, 1)).all(axis=0)
         spread = context.std(axis=0)
         self.centre[:] = torch.from_numpy(np.where(is_flag, 0.0, context.mean(axis=0)))
@@ -45,23 +61,28 @@ class PlaceModel(nn.Module, ABC):
         self.unit.fill_(self._apart(locations, locations[::-1]).mean() or 1.0)
 
     def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return the distance between each of some true places and its partner among `others`."""
         return self.space.distance(some, others)
 
     def forward(self, context: Tensor) -> Tensor:
+        """Standardise the context, and return the network's raw output for it."""
         scaled = ((context - self.centre) / self.spread).float()
         return self.direct(scaled) + self.hidden(scaled)
 
     @abstractmethod
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
-        """What training lowers, in units of the typical distance."""
+        """Return the training loss on a batch, in units of the typical distance between places."""
 
     @abstractmethod
     def predict(self, context: Tensor) -> np.ndarray:
-        """The best guess for each context."""
+        """Return the predicted point of the space for each row of `context`."""
 
 
 class CoordinateModel(PlaceModel):
-    """In Euclidean space, minimising the distance itself leads to the geometric median."""
+    """The built-in network for Euclidean space, which outputs a point's coordinates.
+
+    Its loss is the distance itself, not its square, so it learns the geometric median.
+    """
 
     middle: Tensor
 
@@ -74,6 +95,7 @@ class CoordinateModel(PlaceModel):
         self.middle[:] = torch.from_numpy(np.median(locations, axis=0))
 
     def points(self, context: Tensor) -> Tensor:
+        """Return the predicted coordinates for each context, as a tensor that keeps gradients."""
         return self.middle + self.unit * self(context).double()
 
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
@@ -84,9 +106,10 @@ class CoordinateModel(PlaceModel):
 
 
 class AnchorModel(PlaceModel):
-    """A graph has no coordinates to average, so this learns a distribution over anchor points.
+    """The built-in network for graphs, which learns a distribution over fixed "anchor" points.
 
-    It predicts that distribution's median: the anchor with the least expected distance.
+    A graph has no coordinates to average. So the model predicts the distribution's median, which is
+    the anchor with the least expected distance to the request.
     """
 
     anchors: Tensor
@@ -104,12 +127,17 @@ class AnchorModel(PlaceModel):
         _measure_anchors(self)
 
     def expected_distances(self, context: Tensor) -> Tensor:
+        """Return, for each context, the expected distance from each anchor to the request."""
         return self(context).softmax(-1) @ self.between
 
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
-        """The expected distance alone has flat false minima; the likelihood leads out of them."""
+        """Return the expected distance to the truth, plus a cross-entropy on the nearest anchor.
+
+        The expected distance alone has flat false minima, and the cross-entropy leads out of them.
+        """
         gaps = self.space.distance(locations[:, None], self.anchors.numpy()) / self.unit.item()
-        distances, logits = torch.from_numpy(gaps).float(), self(context)
+        distances = torch.from_numpy(gaps).float()
+        logits = self(context)
         expected = (logits.softmax(-1) * distances).sum(-1).mean()
         return expected + nn.functional.cross_entropy(logits, distances.argmin(-1))
 
@@ -118,16 +146,19 @@ class AnchorModel(PlaceModel):
 
 
 def _measure_anchors(model: AnchorModel, *_: object) -> None:
+    """Store the distances between all of a model's anchor points in `model.between`."""
     model.between[:] = torch.from_numpy(model.space.distances(model.anchors.numpy())) / model.unit
 
 
 def new_model(space: Space, features: int) -> PlaceModel:
+    """Make the untrained built-in network for a space, and for contexts of `features` numbers."""
     return (CoordinateModel if isinstance(space, Euclidean) else AnchorModel)(space, features)
 
 
 def spread_out(space: Space, points: np.ndarray, count: int) -> np.ndarray:
-    """Some of the points, each as far as it can be from those chosen before."""
-    chosen, gaps = [], np.full(len(points), np.inf)
+    """Choose `count` of the points, each as far as it can be from the points chosen before."""
+    chosen = []
+    gaps = np.full(len(points), np.inf)
     for _ in range(count):
         chosen.append(points[gaps.argmax()])
         gaps = np.minimum(gaps, space.distance(points, chosen[-1]))

@@ -1,5 +1,6 @@
-"""Training a predictor for each objective, and measuring it on instances kept apart."""
+"""Training a predictor for each objective, and scoring it on the test instances."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -26,13 +27,18 @@ from training.predictors.rows import Rows
 
 _HARM_TEST_EPISODES = 500
 
+# The JSON data of a training's report.
 PredictorSummary = dict[str, Any]
 
 
 def with_times(
     predictor: LearnedPredictor, data: Rows, steps: int, seed: int
 ) -> tuple[LearnedPredictor, PredictorSummary]:
-    """Also learn the release times. The report has their mean error beside that of one for all."""
+    """Return a copy of a predictor that has also learned the release times, and a report on those.
+
+    The report has the mean absolute error of the learned times, of one constant time for all
+    requests, and of the instances' own predicted times if they have any.
+    """
     releases = getattr(data.source, "releases", None)
     habits = releases if isinstance(releases, HabitualReleases) else None
     timed = replace(
@@ -51,7 +57,14 @@ def with_times(
 def for_decision(
     accurate: Predictor, data: Rows, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[HelpfulPredictions, PredictorSummary]:
-    [name], seed = policy_set.names, policy_set.seed
+    """Tune a rule that moves the predictions of `accurate` so that they help a policy.
+
+    Return the new predictor and its report. The report compares the policy's mean ratio under the
+    accurate predictions, under predictions that are simply moved towards the origin, and under the
+    tuned rule.
+    """
+    [name] = policy_set.names
+    seed = policy_set.seed
     stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + seed)
     rng = np.random.default_rng(seed)
 
@@ -70,12 +83,16 @@ def for_decision(
 
 @dataclass(frozen=True)
 class _TowardsTheOrigin:
-    """The plain rule beside harm: all true places move by one share, for an error of `eta`."""
+    """A predictor that moves all true places towards the origin, until the error is `eta`.
+
+    Every place moves by the same share of its way. A trained adversary is compared with this rule.
+    """
 
     eta: float
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        space, points = batch.space, batch.locations[0]
+        space = batch.space
+        points = batch.locations[0]
         out = space.distance(points, space.origin)
         budget = self.eta * tour_length(space, points, batch.closed)
         return space.towards(points, space.origin, out * budget / (out.sum() or 1.0))[None]
@@ -84,12 +101,22 @@ class _TowardsTheOrigin:
 def for_harm(
     data: Rows, eta: float, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[HarmfulPredictions, PredictorSummary]:
+    """Train an adversary whose predictions, with an error of at most `eta`, harm a policy.
+
+    Return the adversary and its report. The report compares the policy's mean ratio under an
+    untrained adversary, under predictions that are simply moved towards the origin, and under the
+    trained adversary.
+    """
     [name] = policy_set.names
     stream = InstanceStream.seeded(data.source, TRAINING_SEEDS + policy_set.seed)
     untrained = HarmfulPredictions(eta, name, releases=policy_set.releases)
     scorer = train_for_harm(stream, policy_set.build(name), episodes, policy_set.seed)
     learned = replace(untrained, scorer=scorer)
-    rivals = {"untrained": untrained, "shrunk": _TowardsTheOrigin(eta), "learned": learned}
+    rivals: dict[str, Predictor] = {
+        "untrained": untrained,
+        "shrunk": _TowardsTheOrigin(eta),
+        "learned": learned,
+    }
     test = data.test[:_HARM_TEST_EPISODES]
     report, outcomes = _ratio_report(rivals, test, policy_set, workers)
     etas = {label: fmean(one.play.eta for one in played) for label, played in outcomes.items()}
@@ -99,7 +126,11 @@ def for_harm(
 def accuracy_report(
     predictor: LearnedPredictor | HelpfulPredictions, data: Rows
 ) -> PredictorSummary:
-    """An estimator has no stages, and so no error before its training."""
+    """Report a predictor's errors on the test instances, before, during and after its training.
+
+    Where they are known, the errors of the best possible predictor and of a log's own predictions
+    are added. An estimator has no stages of training, and so no error before its training.
+    """
     path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
     best = data.locations and _errors(data.locations.best_predictor(data.test[0].space), data)
     learned = _errors(predictor, data)
@@ -119,8 +150,12 @@ def accuracy_report(
     }
 
 
-def _errors(predictor: Predictor | None, data: Rows) -> dict[str, Any]:
-    """The mean distance over all test requests, and the mean η to the best known tours."""
+def _errors(predictor: Predictor | None, data: Rows) -> dict[str, float]:
+    """Return a predictor's mean η and its mean distance to the true places, on the test instances.
+
+    η is measured against the best known tours. With None, the instances' own predictions are
+    scored.
+    """
     instances = data.test if predictor is None else repredicted(data.test, predictor, 0)
     speed = data.log["speed"] if data.log else 1.0
     distance = sum(map(total_error, instances)) / max(sum(one.n for one in instances), 1)
@@ -131,9 +166,14 @@ def _errors(predictor: Predictor | None, data: Rows) -> dict[str, Any]:
 
 
 def _ratio_report(
-    rivals: dict[str, Any], test: list[Instance], policy_set: PolicySet, workers: Workers
+    rivals: Mapping[str, Predictor], test: list[Instance], policy_set: PolicySet, workers: Workers
 ) -> tuple[PredictorSummary, dict[str, list[Outcome]]]:
-    """The rivals are where the training started, the plain rule, and what it learned."""
+    """Play the test instances under three predictors, and compare the policy's mean ratios.
+
+    `rivals` holds, in this order, the predictor that the training started from, the plain rule that
+    moves predictions towards the origin, and the trained predictor. Return the report, and the
+    outcomes of the episodes under each predictor.
+    """
     [name] = policy_set.names
     judged = play_each(test, [(policy_set, predictor) for predictor in rivals.values()], workers)
     outcomes = {label: played[name] for label, played in zip(rivals, judged, strict=True)}

@@ -17,21 +17,56 @@ _LARGEST = 1e18  # Gymnasium wants finite bounds.
 
 
 class PredictionEnv(gym.Env):
-    """One step an episode: see the contexts, give the predictions, and a policy drives.
+    """A Gymnasium environment in which the agent makes the predictions, and a fixed policy drives.
+
+    An episode has one step. The agent sees the contexts of an instance's requests, and answers with
+    a predicted place for each. `policy` then plays the whole instance with those predictions.
 
     Actions
-        On a graph, an index into `anchors` for each request. In Euclidean space, coordinates.
+        On a graph, an index into `anchors` for each request. In Euclidean space, the coordinates of
+        all requests in one flat array.
     Observations
-        The requests' contexts in a row, padded with zeros.
+        The contexts of all requests in one flat array, padded with zeros if an instance has fewer
+        requests than the most.
     Rewards
-        Minus the policy's ratio, to the best known route where the optimum is not proven.
+        Minus the policy's ratio: its makespan divided by the offline optimum, or by the best known
+        route where the optimum is not proven.
 
     Parameters
     ----------
-    kind, **arguments
-        What to draw instances from, as for the other environments. Locations default to "habits".
+    kind
+        The kind of space, such as "flower", "ring" or "euclidean", or a source of instances.
+    policy
+        The policy that drives, or its name.
     anchors
-        The points that can be predicted on a graph. By default they are evenly spaced.
+        The points that can be predicted on a graph. By default they are 256 evenly spaced points.
+    instances
+        Your own instances, files or log, in place of generated instances. They need contexts.
+    **arguments
+        What to draw instances from, as for `gym.make`. `locations` defaults to "habits".
+
+    Attributes
+    ----------
+    policy
+        The policy that drives.
+    anchors
+        The points that an action chooses from, or None in Euclidean space.
+    instance
+        The instance that the last `reset` drew.
+
+    Raises
+    ------
+    ValueError
+        If the instances have no contexts, or do not share one space.
+
+    Examples
+    --------
+    >>> env = training.PredictionEnv("euclidean", n_requests=3)
+    >>> contexts, _ = env.reset(seed=0)
+    >>> truth = env.instance.locations.ravel()
+    >>> _, reward, done, _, info = env.step(truth)
+    >>> info["eta"], done, reward == -info["ratio"]
+    (0.0, True, True)
     """
 
     @spelled_out
@@ -58,7 +93,8 @@ class PredictionEnv(gym.Env):
         contexts = [instance.context for instance in example if instance.context is not None]
         if not contexts or len({instance.space for instance in example}) > 1:
             raise ValueError("the instances must have contexts, and share one space")
-        space, capacity = example[0].space, self._source.capacity
+        space = example[0].space
+        capacity = self._source.capacity
         self._shape = capacity, contexts[0].shape[1]
         self.observation_space = gym.spaces.Box(
             -_LARGEST, _LARGEST, (np.prod(self._shape),), np.float64
@@ -75,18 +111,26 @@ class PredictionEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Draw the next instance, and return its requests' contexts and an empty info."""
         super().reset(seed=seed)
         self._stream = stream_for(self._source, self.np_random, self._stream)
         [self.instance] = self._stream.instances(1)
         return self._observe(), {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Let the policy play the instance with the predictions in `action`, and end the episode.
+
+        The reward is minus the policy's ratio. The info has the "makespan", the "ratio", the
+        prediction error "eta", and "exact", which says whether the optimum is proven.
+        """
         result = run(self.policy, self._with_predictions(np.asarray(action)))
-        ratio, eta = result.ratio_interval[0], result.eta_interval[0]
+        ratio = result.ratio_interval[0]
+        eta = result.eta_interval[0]
         info = {"makespan": result.makespan, "ratio": ratio, "eta": eta, "exact": result.exact}
         return self._observe(), -ratio, True, False, info
 
     def _with_predictions(self, action: np.ndarray) -> Instance:
+        """Return the current instance with the predictions that an action stands for."""
         instance = self.instance
         if self.anchors is None:
             points = action.astype(float).reshape(-1, instance.space.width)
@@ -97,6 +141,7 @@ class PredictionEnv(gym.Env):
         return instance.replace(predictions=points[: instance.n])
 
     def _observe(self) -> np.ndarray:
+        """Return the contexts of the current instance as one flat array, padded with zeros."""
         context = np.zeros(self._shape)
         if self.instance.context is not None:
             context[: self.instance.n] = self.instance.context

@@ -1,4 +1,4 @@
-"""What a predictor learns from and is tested on: instances, and their requests as plain arrays."""
+"""A predictor's training and test data: instances, and their requests as plain arrays."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -23,24 +23,33 @@ from training.evaluation.playing.setting import Setting
 from training.learning import TRAINING_SEEDS
 from training.predictors.chart import Chart
 
-_TRAIN_ROWS, _TRAIN_SHARE, _TEST_EPISODES, _TEST_ROWS = 60_000, 0.7, 1000, 20_000
+_TRAIN_ROWS = 60_000
+_TRAIN_SHARE = 0.7
+_TEST_EPISODES = 1000
+_TEST_ROWS = 20_000
 
 LearnableLocations = HabitualLocations | FieldLocations
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A row for each request.
+    """A predictor's training and test data, as instances and as arrays with a row for each request.
 
     Attributes
     ----------
-    train_context, test_context
-        [row, feature]
-    train_coordinates, test_coordinates
-        [row, coordinate]: the true places.
+    source
+        Draws only instances that may be trained on.
+    train, test
+        The instances to train on, and the instances to test on.
+    locations
+        The generator of the places, if it is "habits" or "field".
+    log
+        If the rows are a log's: its origin, speed and context columns, and where the training ends.
+    record
+        A description of the training data, by which a later report can warn of an unfair score.
     """
 
-    source: Source  # draws only from what may be trained on
+    source: Source
     train: list[Instance]
     test: list[Instance]
     locations: LearnableLocations | None = None
@@ -49,30 +58,37 @@ class Rows:
 
     @cached_property
     def train_context(self) -> np.ndarray:
+        """The contexts of the training requests, in the shape [row, feature]."""
         return _contexts(self.train)
 
     @cached_property
     def test_context(self) -> np.ndarray:
+        """The contexts of the test requests, in the shape [row, feature]."""
         return _contexts(self.test)
 
     @cached_property
     def train_locations(self) -> np.ndarray:
+        """The true places of the training requests, as points of the space."""
         return np.concatenate([one.locations for one in self.train])
 
     @property
     def train_coordinates(self) -> np.ndarray:
+        """The true places of the training requests, in the shape [row, coordinate]."""
         return self._charted[1][: len(self.train_locations)]
 
     @property
     def test_coordinates(self) -> np.ndarray:
+        """The true places of the test requests, in the shape [row, coordinate]."""
         return self._charted[1][len(self.train_locations) :]
 
     @property
     def chart(self) -> Chart:
+        """The conversion from these coordinates to points of the space."""
         return self._charted[0]
 
     @cached_property
     def _charted(self) -> tuple[Chart, np.ndarray]:
+        """The conversion to points, and the coordinates of the training and then the test rows."""
         points = [self.train_locations, *(one.locations for one in self.test)]
         return Chart.of(self.train[0].space, np.concatenate(points))
 
@@ -91,9 +107,46 @@ def predictor_rows(
     seed: int = 0,
     **arguments: Unpack[SourceArguments],
 ) -> Rows:
-    """The rows that `train_predictor` uses for the same arguments, for fitting a model elsewhere.
+    """Return the data that `train_predictor` would use, so that you can fit a model on it yourself.
 
-    `train_predictor(model=fitted, steps=0)` then makes a predictor of it, and fits nothing.
+    `train_predictor(model=fitted, steps=0)`, with the same other arguments, then makes a predictor
+    of your model and fits nothing.
+
+    Parameters
+    ----------
+    env
+        A Gymnasium id or an environment, whose instances are drawn. With an id, `locations` is
+        "habits" by default.
+    instances
+        Your own instances, files or log, in place of `env`. Each request needs a context.
+    train_rows
+        The number of requests to train on, rounded to whole instances. By default it is 60,000
+        generated requests, or all of your own. Of your own, the latest are kept.
+    train_share
+        The earliest share of a log's rows, or of your instances, that is for training. The rest is
+        for testing. The default is 0.7.
+    seed
+        Seeds the generated instances.
+    **arguments
+        Those of `gym.make` that decide the instances, such as `locations` and `n_requests`.
+
+    Returns
+    -------
+    Rows
+        Its arrays `train_context` and `test_context` have the shape [row, feature], with a row for
+        each request. `train_coordinates` and `test_coordinates` have the true places, in the shape
+        [row, coordinate]. `train` and `test` list the instances.
+
+    Raises
+    ------
+    ValueError
+        If there are too few instances to keep some for testing, or the space changes between them.
+
+    Examples
+    --------
+    >>> rows = training.predictor_rows("OLTSP-Euclidean-v0", locations="field", train_rows=100)
+    >>> rows.train_context.shape, rows.train_coordinates.shape
+    ((100, 6), (100, 2))
     """
     given = without_options(arguments, "a predictor's rows")
     setting = setting_for(env, instances, given, predictor_rows, {"locations": "habits"})
@@ -104,10 +157,14 @@ def setting_for(
     env: EnvLike | None,
     instances: Instances | None,
     arguments: Mapping[str, Any],
-    taker: Callable[..., Any],
-    generators: Mapping[str, Any],
+    taker: Callable[..., object],
+    generators: Mapping[str, object],
 ) -> Setting:
-    """Read a function's task. `generators` are the defaults for an id that draws its instances."""
+    """Read the task that the arguments of the public function `taker` describe.
+
+    `generators` holds default arguments, such as `locations="habits"`. They apply only if `env` is
+    an id that draws places and release times separately.
+    """
     is_drawn = (
         isinstance(env, str)
         and instances is None
@@ -127,7 +184,9 @@ def rows_of(
 ) -> Rows:
     """Split a task into rows to train on and rows to test on.
 
-    `base` is a predictor that the new one builds on. None of its own rows is tested on.
+    `count` is the number of requests to train on, and `share` is the earliest share of given
+    instances that may be trained on. `base` is a predictor that the new predictor builds on. No row
+    that `base` learned from is tested on.
     """
     count = count if count is None else checks.whole("train_rows", count, 1)
     source = setting.source
@@ -150,7 +209,11 @@ def rows_of(
 def _split(
     setting: Setting, source: Listed, count: int | None, share: float, base: Predictor | None
 ) -> Rows:
-    """The earliest `share` of a log's rows, or of the listed instances, is for training."""
+    """Split given instances, or a log, into the earliest `share` for training and the rest to test.
+
+    Of the training part, the last `count` requests are kept. Instances that the predictor `base`
+    learned from are left out of the test.
+    """
     log, *others = setting.given.get("instances", [None])
     learned = None
     if isinstance(log, Log) and not others:
@@ -158,7 +221,8 @@ def _split(
             raise ValueError("release_noise does not apply to a log that a predictor learns from")
         early, late = log.split(share)
         closed = setting.given.get("closed") is not False
-        train, test = early.instances(closed), unseen_rows(late, base).instances(closed)
+        train = early.instances(closed)
+        test = unseen_rows(late, base).instances(closed)
         if train:
             learned = log.frame | {"trained_until": float(early.times.max()), "cut": log.cut}
             learned["last_start"] = float(early.starts().max())
@@ -173,6 +237,7 @@ def _split(
 
 
 def _generated(source: Generated, count: int, seed: int) -> Rows:
+    """Draw about `count` requests to train on, and from another seed the instances to test on."""
     if not isinstance(source.space, Space):
         raise ValueError("a predictor learns one space, so --space random does not apply")
     size = max(source.capacity, 1)
@@ -185,15 +250,24 @@ def _generated(source: Generated, count: int, seed: int) -> Rows:
 
 
 def _listed(train: list[Instance], test: list[Instance], count: int | None) -> Rows:
-    """`count` keeps the last instances that have so many requests."""
+    """Make rows of given instances, with about the last `count` requests for training."""
     if not train or not test:
         raise ValueError("there are too few instances to keep some apart for testing")
     if count is not None:
-        train = train[-1 - int(np.searchsorted(np.cumsum([one.n for one in train[::-1]]), count)) :]
+        requests_from_the_end = np.cumsum([one.n for one in train[::-1]])
+        kept = int(np.searchsorted(requests_from_the_end, count)) + 1
+        train = train[-kept:]
     return Rows(Listed(train, None), train, test)
 
 
 def _contexts(instances: Sequence[Instance]) -> np.ndarray:
+    """Stack the contexts of all requests of some instances into an array of shape [row, feature].
+
+    Raises
+    ------
+    ValueError
+        If a request has no context, or the space or the size of the context varies.
+    """
     filled = [instance for instance in instances if instance.n]
     contexts = [instance.context for instance in filled if instance.context is not None]
     if not filled or len(contexts) < len(filled):

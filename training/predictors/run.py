@@ -1,6 +1,7 @@
-"""One run of `train-predictor`."""
+"""The public function `train_predictor`, which the command `oltsp train-predictor` calls."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -27,14 +28,21 @@ from training.predictors.accuracy import train_for_accuracy
 from training.predictors.own_models import refuse_a_class
 from training.predictors.rows import rows_of, setting_for
 
-_STEPS, _ETA = 3000, 0.1
+_STEPS = 3000
+_ETA = 0.1
 _EPISODES = {"accuracy": 0, "decision": 50_000, "harm": 10_000}
 # The arguments of an environment that choose a predictor.
 _PREDICTING = "predictor", "noise", "share"
 
 
 class Trained(dict[str, Any]):
-    """A training's report. It stands for its `predictor` wherever one is asked for."""
+    """The report of `train_predictor`: a dictionary that can also be passed as a predictor.
+
+    Attributes
+    ----------
+    predictor
+        The trained predictor. Any argument that asks for a predictor takes it from the report.
+    """
 
     def __init__(self, report: dict[str, Any], predictor: storage.Stored) -> None:
         super().__init__(report)
@@ -42,7 +50,11 @@ class Trained(dict[str, Any]):
 
 
 class LearningArguments(RequestArguments, PredictorArguments, OptionArguments, total=False):
-    """The options are for a model that drives, and the predictor is one to build on."""
+    """The keyword arguments of `gym.make` that `train_predictor` takes.
+
+    The environment's options apply to a model that drives as `policy`. `predictor`, `noise` and
+    `share` choose the predictor that the objective "decision" builds on.
+    """
 
 
 @spelled_out
@@ -66,21 +78,80 @@ def train_predictor(
     command: str | None = None,
     **arguments: Unpack[LearningArguments],
 ) -> Trained:
-    """Train a predictor, and report its error on instances that it has not seen.
+    """Train a predictor of requests' places, and report its error on unseen instances.
 
-    `env`, `instances`, `workers` and `scheduler` are as for `compare`. With an id, the locations,
-    and with `times` the releases, are by default "habits". The others are the command's flags.
+    The error η of an instance is the total distance between predicted and true places, divided by
+    the length of the shortest tour of the true places.
 
     Parameters
     ----------
+    env
+        A Gymnasium id or an environment, whose instances are drawn. With an id, `locations` is
+        "habits" by default, and with `times` so is `releases`.
+    instances
+        Your own instances, files or log, in place of `env`.
     out
-        The checkpoint to write, if any.
+        The checkpoint to write, if any. `load_predictor` reads it.
     model
-        Your own, from context to coordinates: a torch module, or anything with `fit` and `predict`.
-        It learns in place. With `steps=0` it is taken as it is.
+        Your own model from context to coordinates: a torch module, or anything with `fit` and
+        `predict`. It learns in place. With `steps=0` it is taken as it is, and may also be a
+        function. By default a built-in network learns.
+    objective
+        "accuracy" minimises the distance to the true places. "decision" moves accurate predictions
+        to where they lower the ratio of `policy`. "harm" trains an adversary that raises that
+        ratio, with an error of at most `eta`.
+    times
+        Whether a built-in network also learns to predict the release times.
+    policy
+        The policy to help or to harm. The default is "la-swag".
+    eta
+        The largest error η that the objective "harm" may use. The default is 0.1.
+    steps
+        The number of gradient steps of the training for accuracy. The default is 3,000.
+    episodes
+        The number of episodes that `policy` plays in the training. The default is 50,000 for
+        "decision" and 10,000 for "harm".
+    train_rows
+        The number of requests to learn from. By default it is 60,000 generated requests, or all of
+        your own.
+    train_share
+        The earliest share of a log's rows, or of your instances, to train on. The rest is for
+        testing. The default is 0.7.
+    seed
+        Seeds the instances and the training, including an estimator's fit. Your own module starts
+        from the weights that it has, so seed PyTorch before you make it.
+    workers
+        The number of processes that play the test episodes of "decision" and "harm". None uses
+        every core.
+    scheduler
+        The address of a Dask scheduler, whose workers then play those episodes.
+    command
+        A command line to record in the checkpoint, as a note of how it was made.
     **arguments
         Those of `gym.make`. For the objective "decision", `predictor` is the one whose predictions
         are moved. By default an accurate one is trained first.
+
+    Returns
+    -------
+    Trained
+        A dictionary, which also serves as the `predictor` of `gym.make`, `compare` and
+        `smoothness`. `report["eta"]["learned"]` is the mean η on the test instances, and
+        `report["path"]` is the checkpoint. For "decision" and "harm", `report["ratio"]` has the
+        policy's mean ratios. The predictor itself is `report.predictor`.
+
+    Raises
+    ------
+    ValueError
+        If the requests have no context to learn from, or `model` does not take their contexts or
+        gives the wrong number of coordinates.
+
+    Examples
+    --------
+    >>> task = {"env": "OLTSP-Euclidean-v0", "locations": "field", "n_requests": 3}
+    >>> report = training.train_predictor(steps=10, train_rows=300, **task)
+    >>> report["eta"]["learned"] < report["eta"]["untrained"]
+    True
+    >>> env = gym.make(task["env"], predictor=report)
     """
     path = None if out is None else writable(Path(out))
     refuse_a_class(model)
@@ -102,14 +173,15 @@ def train_predictor(
     policy_set = setting.policy_set(policy or "la-swag", seed)
     episodes = usual_episodes if episodes is None else checks.whole("episodes", episodes, 1)
     effort = policy_set, episodes, Workers.of(workers, scheduler)
-    timed: dict[str, Any] = {}
+    timed: objectives.PredictorSummary = {}
     predictor: Any = base
     if learns:
         steps = _STEPS if steps is None else checks.whole("steps", steps, int(model is None))
         predictor = train_for_accuracy(rows, steps, seed, model)
-        predictor.name = (
-            path.stem if path else type(model).__name__ if model is not None else "learned"
-        )
+        if path is not None:
+            predictor.name = path.stem
+        elif model is not None:
+            predictor.name = type(model).__name__
         predictor.trained_on = _record_of_learning(rows.record, times)
         if times:
             predictor, timed = objectives.with_times(predictor, rows, steps or _STEPS, seed)
@@ -129,7 +201,11 @@ def train_predictor(
 
 
 def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
-    """A predictor of places alone is as good under any release process."""
+    """Drop the release process from the record of a training's data, unless times were learned.
+
+    A predictor of places alone is as good under any release process, so no report should warn of
+    another.
+    """
     kept = {key: one for key, one in record.conditions.items() if times or key != PROCESS}
     return replace(record, conditions=kept)
 
@@ -137,12 +213,18 @@ def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
 def _warn_of_unused(
     objective: str,
     learns: bool,
-    for_learning: dict[str, Any],
-    for_playing: dict[str, Any],
+    for_learning: Mapping[str, object],
+    for_playing: Mapping[str, object],
     eta: float | None,
-    chosen: dict[str, Any],
+    chosen: Mapping[str, object],
 ) -> None:
-    unused = {} if objective == "harm" else {"eta": eta}
+    """Warn of each argument of `train_predictor` that was given but has no effect on this training.
+
+    `learns` says whether a model is trained for accuracy, and `for_learning` has the arguments for
+    that. `for_playing` has the arguments for playing episodes, and `chosen` has those that choose a
+    predictor to build on.
+    """
+    unused: dict[str, object] = {} if objective == "harm" else {"eta": eta}
     unused |= for_playing if objective == "accuracy" else {}
     unused |= for_learning if objective == "harm" else {}
     warn_of_no_effect(

@@ -1,4 +1,7 @@
-"""Predictors as checkpoints. A checkpoint holds no code, so a user's model is given at loading."""
+"""Saving and loading predictors as checkpoints.
+
+A checkpoint holds no code, so a user's own model must be given again at loading.
+"""
 
 import os
 from contextlib import suppress
@@ -35,9 +38,10 @@ from training.predictors.torch_modules import copy_of, with_names_of, with_plain
 from training.storage import checkpoints
 
 FORMAT = "oltsp-predictor"
+# The labels of the groups of tensors. Any other label is the number of a training step.
 _FINAL, _TIMES, _CHART, _HELP = "final", "times", "chart", "help"
 _MAX_FEATURES = 100_000
-# For each kind of code that a file may lack, what to pass.
+# For each kind of code that a checkpoint may lack, what the user must pass as `model`.
 _TO_PASS = {
     "module": "a torch module of the same layers",
     "estimator": "the fitted estimator, which you keep yourself",
@@ -45,10 +49,11 @@ _TO_PASS = {
 }
 
 Stored = LearnedPredictor | HelpfulPredictions | HarmfulPredictions
-States = dict[Any, checkpoints.Tensors]
+States = dict[str, checkpoints.Tensors]
 
 
 def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -> None:
+    """Write a predictor to a checkpoint file, with the entries of `description` in its header."""
     states, details = _parts_of(predictor)
     tensors = {
         f"{label}/{name}": tensor.cpu().clone()
@@ -58,7 +63,12 @@ def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -
     checkpoints.write(path, FORMAT, tensors, description | details | record_of(predictor).to_dict())
 
 
-def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
+def _parts_of(predictor: Stored) -> tuple[States, dict[str, Any]]:
+    """Split a predictor into labelled groups of tensors, and the JSON data that describes it.
+
+    The data's "needs" says what code the user must give at loading, and its "version" is the oldest
+    version of the format that can hold the predictor.
+    """
     states: States = {}
     details: dict[str, Any] = {"needs": "predictor"}
     if isinstance(predictor, HarmfulPredictions):
@@ -68,12 +78,14 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
     if isinstance(predictor, HelpfulPredictions):
         if isinstance(predictor.accurate, LearnedPredictor):
             states, details = _parts_of(predictor.accurate)
-        with suppress(ValueError):  # It is code, unless it is one of the named ones.
+        with suppress(ValueError):  # Only the built-in predictors can be stored as data.
             details = {"accurate": as_data(predictor.accurate)}
         states[_HELP] = {"pulls": torch.from_numpy(predictor.pulls)}
         return states, details | {"version": max(details.get("version", 1), 3)}
-    model, locations = predictor.model, predictor.locations
-    states = {_FINAL: model.state_dict(), **predictor.history}
+    model = predictor.model
+    locations = predictor.locations
+    states = {_FINAL: model.state_dict()}
+    states |= {str(step): state for step, state in predictor.history.items()}
     states = {label: with_plain_names(model, state) for label, state in states.items()}
     details = {
         "model": {"space": model.space.to_dict(), "features": model.features},
@@ -81,7 +93,8 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
         "log": predictor.log,
     }
     if predictor.time_model is not None:
-        states[_TIMES], releases = predictor.time_model.state_dict(), predictor.habitual_releases
+        states[_TIMES] = predictor.time_model.state_dict()
+        releases = predictor.habitual_releases
         details |= {"version": 2, "releases": releases and asdict(releases)}
     if isinstance(locations, FieldLocations):
         details |= {"version": 3, "field": asdict(locations)}
@@ -98,18 +111,37 @@ def _parts_of(predictor: Any) -> tuple[States, dict[str, Any]]:
 
 
 def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> Stored:
-    """The predictor that `oltsp train-predictor` wrote, for `gym.make(..., predictor=...)`.
+    """Load a predictor from a checkpoint that `train_predictor` or `oltsp train-predictor` wrote.
 
     Parameters
     ----------
+    path
+        The checkpoint.
     model
-        If it was made with code of your own: a torch module of the same layers, which gets the
-        stored weights in a copy; or the fitted estimator; or the predictor that it builds on.
+        Only for a predictor that was made with code of your own, which a checkpoint cannot hold.
+        For a torch module, give a module of the same layers: a copy of it gets the stored weights.
+        For an estimator, give the fitted estimator. For the objective "decision" on top of your own
+        predictor, give that predictor.
+
+    Returns
+    -------
+    LearnedPredictor, HelpfulPredictions or HarmfulPredictions
+        The predictor, for the argument `predictor` of `gym.make`, `compare` or `smoothness`. Its
+        class depends on the objective that it was trained for.
 
     Raises
     ------
     ValueError
-        If the file is missing, damaged, or holds something else, or `model` is not the right one.
+        If the file is missing, damaged, or holds something else, or if `model` is missing or does
+        not predict as the saved model did.
+
+    Examples
+    --------
+    >>> task = {"env": "OLTSP-Euclidean-v0", "locations": "field", "n_requests": 3}
+    >>> report = training.train_predictor(steps=1, train_rows=30, out="mine.safetensors", **task)
+    >>> predictor = training.load_predictor("mine.safetensors")
+    >>> predictor.name, predictor.predict(np.zeros((5, 6))).shape
+    ('mine', (5, 2))
     """
     path = Path(path)
     refuse_a_class(model)
@@ -135,8 +167,8 @@ def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> 
         accurate = _learned(path, states, description, model)
     else:
         accurate = predictor_for(description.get("accurate", model))
-    pulls, earlier = helping["pulls"].numpy().reshape(PULLS_SHAPE), record_of(accurate)
-    record = TrainingRecord.from_dict(description) if "rows" in description else earlier
+    pulls = helping["pulls"].numpy().reshape(PULLS_SHAPE)
+    record = TrainingRecord.from_dict(description) if "rows" in description else record_of(accurate)
     return HelpfulPredictions(accurate, pulls, path.stem, record)
 
 
@@ -152,7 +184,13 @@ def _recognise(path: Path, model: OwnModel, probes: Probes) -> None:
     raise ValueError(f"{path} was made with another fit: this model predicts otherwise")
 
 
-def _learned(path: Path, states: States, description: dict[str, Any], own: Any) -> LearnedPredictor:
+def _learned(
+    path: Path, states: States, description: dict[str, Any], own: Model | None
+) -> LearnedPredictor:
+    """Rebuild a predictor that was trained for accuracy from the contents of its checkpoint.
+
+    `own` is the user's module or fitted estimator, or None if the model is the built-in network.
+    """
     marks = states.pop(_CHART)["marks"].numpy() if _CHART in states else None
     with naming(path):
         shape = checks.fields("model", description.get("model"), ["space", "features"])

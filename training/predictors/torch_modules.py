@@ -36,7 +36,7 @@ class _CopyingAnyTensor(TorchFunctionMode):
         if func is Tensor.__deepcopy__:
             tensor = args[0]
             if isinstance(tensor, nn.UninitializedBuffer):
-                return type(tensor)(device=tensor.data.device, dtype=tensor.data.dtype)
+                return type(args[0])(device=tensor.data.device, dtype=tensor.data.dtype)
             if not tensor.is_leaf:
                 return tensor.detach().clone()
         return func(*args, **(kwargs or {}))

@@ -1,1 +1,1 @@
-"""Checkpoints and results as files."""
+"""Reading and writing checkpoints, saved policies and files of results."""

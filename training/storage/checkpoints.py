@@ -1,4 +1,7 @@
-"""Weights on disk: one safetensors file, with a JSON description in its header. No pickle."""
+"""Reading and writing checkpoints: safetensors files with a JSON description in the header.
+
+A checkpoint holds no pickle, so loading one runs no code.
+"""
 
 import hashlib
 import json
@@ -19,13 +22,17 @@ import torch  # noqa: E402
 from safetensors import SafetensorError  # noqa: E402
 from safetensors.torch import load, save  # noqa: E402
 
-# A file is written as version 1 unless it holds what only a later one can.
+# The newest version of each format. A file is written in the oldest version that can hold it.
 _NEWEST = {"oltsp-predictor": 4, "oltsp-policy": 4}
 
 Tensors = dict[str, torch.Tensor]
 
 
 def write(path: Path, kind: str, tensors: Tensors, description: Mapping[str, Any]) -> None:
+    """Write tensors and their JSON description to a checkpoint, with a checksum of both.
+
+    `kind` names the format, such as "oltsp-policy". The version is 1 unless `description` has one.
+    """
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
     text = json.dumps({"format": kind, "version": 1, **description})
     with replacing(path) as draft:
@@ -33,12 +40,26 @@ def write(path: Path, kind: str, tensors: Tensors, description: Mapping[str, Any
 
 
 def read(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
-    """The tensors and the description, or a ValueError that names the file and the cause."""
+    """Read the tensors and the description of a checkpoint file whose format is `kind`.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged, too new or of another format. The message names the file
+        and the cause.
+    """
     with naming(path):
         return parse(content_of(path), kind)
 
 
 def parse(content: bytes, kind: str) -> tuple[Tensors, dict[str, Any]]:
+    """Return the tensors and the description in the bytes of a checkpoint whose format is `kind`.
+
+    Raises
+    ------
+    ValueError
+        If the content is damaged, too new or of another format.
+    """
     try:
         tensors = load(content)
     except (SafetensorError, KeyError) as error:
@@ -54,6 +75,13 @@ def parse(content: bytes, kind: str) -> tuple[Tensors, dict[str, Any]]:
 
 
 def restore(path: Path, network: torch.nn.Module, tensors: Tensors) -> None:
+    """Load the tensors of the checkpoint at `path` into a network.
+
+    Raises
+    ------
+    ValueError
+        If the names or the shapes of the tensors are not those of the network's weights.
+    """
     expected = {name: tuple(tensor.shape) for name, tensor in network.state_dict().items()}
     found = {name: tuple(tensor.shape) for name, tensor in tensors.items()}
     for name in expected | found:
@@ -66,12 +94,16 @@ def restore(path: Path, network: torch.nn.Module, tensors: Tensors) -> None:
 
 
 def _metadata(content: bytes) -> dict[str, str]:
-    """A safetensors file starts with the length of its JSON header, in eight bytes."""
+    """Return the metadata in the header of a safetensors file's bytes.
+
+    Such a file starts with the length of its JSON header, in eight bytes.
+    """
     length = int.from_bytes(content[:8], "little")
     return json.loads(content[8 : 8 + length]).get("__metadata__") or {}
 
 
 def _digest(description: str, tensors: Tensors) -> str:
+    """Return the SHA-256 checksum of a checkpoint's description and tensors, in hexadecimal."""
     digest = hashlib.sha256(description.encode())
     for name in sorted(tensors):
         digest.update(name.encode() + tensors[name].reshape(-1).view(torch.uint8).numpy().tobytes())

@@ -1,7 +1,8 @@
-"""A model's environment as data: its task as JSON, and its wrappers as pickles.
+"""Storing the environment that a model was trained in: its task as JSON, its wrappers as pickles.
 
 Wrappers are stored as the user made them, each apart from the environment inside it. So the data
-names the user's and the libraries' classes, and none of those that play a model here.
+names the classes of the user and of other libraries, and none of the internal classes with which
+oltsp plays a model.
 """
 
 import io
@@ -26,15 +27,18 @@ from oltsp_env.generators.sources import Generated, Source, Streams, is_timed
 from oltsp_env.tasks.arguments import make_source
 from training.evaluation.playing.pickling import packed
 
+AnyEnv = gym.Env | VectorEnv | VecEnv
+
 _SINGLE, _VECTOR, _STABLE_BASELINES = "gymnasium", "gymnasium.vector", "stable-baselines3"
 _INNER, _BASE, _SELF = "inner", "base", "self"
-# These are made anew from their arguments, so that their private parts are free to change.
+# These packages' wrappers are made anew from their arguments, so their private parts may change.
 _REMADE = "oltsp_env", "baselines"
 
 
-def environment_as_data(env: Any) -> tuple[dict[str, Any], list[bytes]]:
-    """Return the description of an environment, and a pickle for each wrapper from the inside."""
-    base, wrappers = base_of(env), wrappers_of(env)[::-1]
+def environment_as_data(env: object) -> tuple[dict[str, Any], list[bytes]]:
+    """Return a JSON description of an environment, and its pickled wrappers, innermost first."""
+    base = base_of(env)
+    wrappers = wrappers_of(env)[::-1]
     description = {
         "options": asdict(base.options),
         "capacity": base.source.capacity,
@@ -49,33 +53,44 @@ def environment_as_data(env: Any) -> tuple[dict[str, Any], list[bytes]]:
     return description, [_pickled(one) for one in wrappers]
 
 
-def environment_from(description: Mapping[str, Any], pickles: Sequence[bytes]) -> Any:
-    """Put the wrappers around a stand-in for the task. The result serves only to play a model."""
-    arguments, options = description["arguments"], Options(**description["options"])
+def environment_from(description: Mapping[str, Any], pickles: Sequence[bytes]) -> AnyEnv:
+    """Rebuild a wrapped environment from the description and the pickles of `environment_as_data`.
+
+    The innermost environment is a stand-in that shows an episode which runs elsewhere. So the
+    result serves only to play a model, and not to train one.
+    """
+    arguments = description["arguments"]
+    options = Options(**description["options"])
     source: Source
     if arguments is None:
         plain = MirrorEnv.plain(description["capacity"], description["predicted_times"], options)
         source = _UnstoredSource(plain.source)
     else:
-        source = make_source("graph", **arguments)  # The space among them replaces the kind's.
-    env: Any = MirrorEnv(source, options)
+        source = make_source("graph", **arguments)  # Their `space` replaces the default graph.
+    env: AnyEnv = MirrorEnv(source, options)
     for layer, data in zip(description["wrappers"], pickles, strict=True):
         env = _unpickled(data, _as_kind(env, layer["kind"], layer["num_envs"]))
     return env
 
 
 class _UnstoredSource:
-    """Stands for listed instances, a mixture, or generators that are code."""
+    """A placeholder for a source of instances that could not be stored as JSON.
 
-    def __init__(self, plain: Any) -> None:
-        self._plain, self.capacity, self.noisy_times = plain, plain.capacity, plain.noisy_times
+    Such sources are listed instances, mixtures, and generators that are the user's code. The
+    placeholder draws plain instances of the same size.
+    """
+
+    def __init__(self, plain: Source) -> None:
+        self._plain = plain
+        self.capacity = plain.capacity
+        self.noisy_times = getattr(plain, "noisy_times", None)
 
     def draw(self, streams: Streams, size: int) -> Batch:
         return self._plain.draw(streams, size)
 
 
 def _arguments_of(source: Source) -> dict[str, Any] | None:
-    """Return the arguments that make a source, or None if they are no plain data."""
+    """Return the arguments that make a source of instances as JSON data, or None if that fails."""
     if not isinstance(source, Generated):
         return None
     arguments = {name: getattr(source, name) for name in ("space", "closed", "predictor", "grid")}
@@ -91,14 +106,18 @@ def _arguments_of(source: Source) -> dict[str, Any] | None:
         return None
 
 
-def _kind_of(env: Any) -> str:
+def _kind_of(env: object) -> str:
+    """Name an environment's interface: Gymnasium, Gymnasium's vector API, or Stable-Baselines3."""
     if isinstance(env, VecEnv):
         return _STABLE_BASELINES
     return _VECTOR if isinstance(env, VectorEnv) else _SINGLE
 
 
-def _as_kind(env: Any, kind: str, count: int) -> Any:
-    """Return the environment as a wrapper of the given kind expects it."""
+def _as_kind(env: Any, kind: str, count: int) -> AnyEnv:
+    """Adapt an environment to the interface that a wrapper of the given `kind` expects inside it.
+
+    `count` is the number of environments that a Gymnasium vector wrapper expects.
+    """
     if _kind_of(env) == kind:
         return env
     if kind == _VECTOR:
@@ -109,26 +128,32 @@ def _as_kind(env: Any, kind: str, count: int) -> Any:
 
 
 class _Holder(DummyVecEnv):
-    """Holds a Gymnasium vector environment under a Stable-Baselines3 wrapper."""
+    """An adapter that lets a Stable-Baselines3 wrapper hold a Gymnasium vector environment."""
 
     def __init__(self, envs: Any) -> None:
         self.envs = envs
 
 
 def _pickled(wrapper: Any) -> bytes:
+    """Pickle one wrapper without the environment inside it.
+
+    The wrappers of oltsp, and `FlattenObservation`, are stored as their class and its arguments.
+    Any other wrapper is stored as its class and its attributes.
+    """
     if type(wrapper) is VectorActionMask:
         return packed((type(wrapper), {"key": wrapper.key, "beside": wrapper.beside}, None))
     if is_from(wrapper, *_REMADE) or type(wrapper) is gym.wrappers.FlattenObservation:
         return packed((type(wrapper), wrapper._saved_kwargs, None))
     fields = dict(vars(wrapper))
     if "venv" in fields:
-        fields["class_attributes"] = {}  # It only serves to word an error.
+        fields["class_attributes"] = {}  # Stable-Baselines3 uses this only in an error message.
     inside = fields.get("venv") or wrapper.env
     stand_ins = {id(inside.unwrapped): _BASE, id(inside): _INNER, id(wrapper): _SELF}
     return packed((type(wrapper), None, packed(fields, stand_ins)))
 
 
-def _unpickled(data: bytes, inner: Any) -> Any:
+def _unpickled(data: bytes, inner: AnyEnv) -> AnyEnv:
+    """Rebuild the wrapper that `_pickled` stored, around the environment `inner`."""
     kind, arguments, fields = pickle.loads(data)
     if fields is None:
         return kind(inner, **arguments)
@@ -136,7 +161,7 @@ def _unpickled(data: bytes, inner: Any) -> Any:
     stand_ins = {_INNER: inner, _BASE: inner.unwrapped, _SELF: wrapper}
 
     class Filling(pickle.Unpickler):
-        def persistent_load(self, name: str) -> Any:
+        def persistent_load(self, name: str) -> object:
             return stand_ins[name]
 
     vars(wrapper).update(Filling(io.BytesIO(fields)).load())

@@ -20,17 +20,36 @@ if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
 
 WEIGHTS = Path(__file__).parents[1] / "weights"
-# "pretrained" is this one, with the network of "pretrained-timed" for predicted times.
+# "pretrained" plays with this network, or with that of "pretrained-timed" if times are predicted.
 _WITHOUT_TIMES = "pretrained-v2"
 
 
 def load_policy(name: str | os.PathLike[str]) -> Policy:
-    """A shipped agent, such as "pretrained", or one in a checkpoint. Other names work too.
+    """Load a trained agent that comes with oltsp, or one from a checkpoint, as a policy.
+
+    Parameters
+    ----------
+    name
+        The name of an agent that comes with oltsp, such as "pretrained", or the path of a
+        checkpoint that `train_policy` or `save_policy` wrote. Any other name that
+        `baselines.make_policy` takes, such as "la-swag" or "sb3:PATH", works too.
+
+    Returns
+    -------
+    Policy
+        The policy, for `baselines.run`, `compare` or `benchmark`.
 
     Raises
     ------
     ValueError
         If the file is missing, damaged, or holds something else.
+
+    Examples
+    --------
+    >>> policy = training.load_policy("pretrained")
+    >>> instance = oltsp_env.Instance(oltsp_env.Line(), [1.0], [0.0])
+    >>> round(baselines.run(policy, instance).makespan, 6)
+    2.0
     """
     name = os.fspath(name)
     if name in BUILT_IN or (":" in name and not os.path.isfile(name)):
@@ -38,7 +57,8 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
     from training.agents.storage import load_learned
 
     agent = load_learned(checkpoint_path(name))
-    # An agent of the user's may have learned to beat Replan without predictions. These have not.
+    # The shipped agents fall back on Replan while predictions look useless. A user's agent does
+    # not, since it may have learned to beat Replan without predictions.
     agent.fallback = name in PRETRAINED and name != "pretrained-v0"
     if name == "pretrained":
         return agent.with_timed(load_learned(checkpoint_path("pretrained-timed")))
@@ -46,7 +66,7 @@ def load_policy(name: str | os.PathLike[str]) -> Policy:
 
 
 def checkpoint_path(name: str | os.PathLike[str]) -> Path:
-    """The file of a shipped agent's name, or else the path itself."""
+    """Return the checkpoint file of an agent that comes with oltsp, or any other name as a path."""
     name = _WITHOUT_TIMES if name == "pretrained" else os.fspath(name)
     return WEIGHTS / f"{name}.safetensors" if name in PRETRAINED else Path(name)
 
@@ -58,11 +78,13 @@ def save_policy(
 
     Parameters
     ----------
+    model
+        The Stable-Baselines3 algorithm, such as a `PPO`. For a checkpoint, its policy is enough.
     path
         A name that ends in ".zip" takes any model, with its task, its wrappers and the statistics
         of `VecNormalize`. The policy is then named "sb3:PATH", and `PPO.load` opens the file too.
-        Any other name gives a checkpoint without code, for `CandidatePolicy` or
-        `EquivariantPolicy`.
+        Any other name gives a checkpoint without code, which takes only a model with a
+        `CandidatePolicy` or an `EquivariantPolicy`.
     env
         The environment that the model was trained in, if the model no longer holds it.
 
@@ -71,13 +93,26 @@ def save_policy(
     ValueError
         If the model does not fit in a checkpoint, or its environment cannot be stored. The message
         names a zip that holds the model, so nothing is lost.
+
+    Examples
+    --------
+    >>> from stable_baselines3 import PPO
+    >>> env = gym.make("OLTSP-Ring-v0", interface="candidates")
+    >>> model = PPO(training.CandidatePolicy, env)
+    >>> training.save_policy(model, "agent.safetensors")
+    >>> isinstance(training.load_policy("agent.safetensors"), baselines.Policy)
+    True
     """
     from training.agents.sb3_policy import CandidatePolicy, EquivariantPolicy
     from training.agents.storage import save_network
     from training.agents.zipped import save_zip
 
-    path, policy = Path(path), getattr(model, "policy", model)
-    env = own_env(model) if env is None else gym.make(env) if isinstance(env, str) else env
+    path = Path(path)
+    policy = getattr(model, "policy", model)
+    if env is None:
+        env = own_env(model)
+    elif isinstance(env, str):
+        env = gym.make(env)
     if path.suffix.lower() == ".zip" and hasattr(model, "get_env"):
         save_zip(cast("BaseAlgorithm", model), path, env)
         return
@@ -105,12 +140,17 @@ def save_policy(
         )
 
 
-def _rescue(model: Any, path: Path, env: EnvLike | None) -> str:
+def _rescue(model: "BaseAlgorithm | BasePolicy", path: Path, env: EnvLike | None) -> str:
+    """Save a model that fits no checkpoint as a new zip beside `path`, and return a note of that.
+
+    The note ends an error message. A bare policy cannot be zipped, so for that the note only
+    gives advice.
+    """
     from training.agents.zipped import save_zip
 
     if not hasattr(model, "get_env"):
         return f"save the whole model as a .zip, and name it {SB3}PATH"
     names = (path.with_name(f"{path.stem}{f'-{k}' * bool(k)}.zip") for k in itertools.count())
     free = next(name for name in names if not name.exists())
-    save_zip(model, free, env)
+    save_zip(cast("BaseAlgorithm", model), free, env)
     return f"any other is a zip that is named {SB3}PATH, so this one has been written: {SB3}{free}"
