@@ -41,7 +41,7 @@ def coverage(
 
 
 def rows() -> Iterator[list[str]]:
-    """The lowest and the highest coverage over all settings, for each number of seeds."""
+    """Tabulate the lowest and the highest coverage of any setting, for each number of seeds."""
     yield ["seeds", "mean", "difference of two groups", "over the seeds alone"]
     rng = np.random.default_rng(1)
     for seeds in SEEDS:

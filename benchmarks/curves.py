@@ -91,7 +91,7 @@ LEARNERS = [
 
 
 def _curve(learner: Learner, seed: int) -> tuple[list[dict[str, Any]], float]:
-    """The test set's summary at each share of the steps, and the processor's time for learning."""
+    """Train a learner, and return its scores at each share of the steps and its processor time."""
     summaries: list[dict[str, Any]] = []
     started = time.process_time()
 

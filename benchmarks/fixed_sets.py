@@ -39,7 +39,7 @@ def drawn(task: str) -> list[Instance]:
 
 
 def solved(instance: Instance) -> Optimum:
-    """An exact method if there is one. Otherwise the best of several searches, and a proof."""
+    """Solve an instance exactly if possible, or else by several searches and a try at a proof."""
     trip, orders = Trip.of(instance), []
     for seed in range(SEARCHES):
         route = solve(trip, Effort(usual_rounds(trip.n), insists=True, seed=seed))

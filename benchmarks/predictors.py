@@ -37,7 +37,10 @@ def field_rows() -> Iterator[list[str]]:
 
 
 def _on_more_instances(report: Any, env: str) -> list[str]:
-    """The report's own thousand are too few to tell its predictor from plain shrinking."""
+    """Score a predictor on more instances than its own report has.
+
+    That report's thousand are too few to tell the predictor from plain shrinking.
+    """
     learned = report.predictor
     rivals = learned, learned.accurate, replace(learned, pulls=shrinking(report["shrunk_by"]))
     ours, before, shrunk = (

@@ -33,7 +33,7 @@ def _found(name: str, env_id: str, closed: bool, eta: float, evaluations: int) -
 
 
 def attack_rows() -> Iterator[list[str]]:
-    """The highest ratios on all eight spaces, and how many cases passed their bound."""
+    """Tabulate the highest ratios on all eight spaces, and how many cases passed their bound."""
     yield ["policy", "r", "bound", "open", "closed", "violations"]
     for (policy, evaluations), r in itertools.product(ATTACKED.items(), ROBUSTNESSES):
         name, cells, violations = f"{policy}:robustness={r}", [], 0

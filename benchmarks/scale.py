@@ -93,7 +93,7 @@ def growth_rows() -> Iterator[list[str]]:
 
 
 def episode_rows() -> Iterator[list[str]]:
-    """The policies take each instance in turn, so that a slow spell hits them alike."""
+    """Time an episode of each policy. They take turns, so that a slow spell hits them alike."""
     yield ["policy", "seconds", "to the planner"]
     warnings.simplefilter("ignore")
     names = ["planner", "replan", "la-swag", "pretrained", "pretrained-v1", "shield:pretrained"]

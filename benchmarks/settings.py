@@ -50,7 +50,7 @@ def draw(source: Source, count: int) -> list[Instance]:
 
 
 def kept(name: str, measure: Callable[..., Any], *arguments: Any) -> Any:
-    """A long measurement's result, which is read from `runs` if it is there already."""
+    """Run a long measurement and store its result in `runs`, or read it if it is there already."""
     path = RUNS / f"{name}.json"
     if not path.exists():
         RUNS.mkdir(exist_ok=True)

@@ -49,7 +49,10 @@ def by_pyvrp(instance: Instance, seconds: float) -> float:
 
 
 def search_rows() -> Iterator[list[str]]:
-    """The best known route is the best of both, and of a search with eight times the rounds."""
+    """Compare the search with PyVRP, by their makespans over the best known one.
+
+    The best known route is the best of both, and of a search with eight times the rounds.
+    """
     yield ["plane", "instances", "seconds", "search", "its worst", "PyVRP, five times as long"]
     searched(*draw(plane(20), 1))
     for n, count in [(50, 8), (100, 8), (200, 6), (500, 2)]:
@@ -92,7 +95,7 @@ def known_rows() -> Iterator[list[str]]:
 
 
 def load_rows() -> Iterator[list[str]]:
-    """An episode's load is its shortest tour over the span of its releases."""
+    """Tabulate the solver's results by load, which is the shortest tour over the releases' span."""
     yield ["n", "load", "exact", "search over bound", "its worst", "seconds"]
     for n, count in [(50, 6), (100, 6), (200, 4)]:
         tour = 0.75 * n**0.5 + 0.4

@@ -54,7 +54,7 @@ def vector(env_id: str, count: int = ENVIRONMENTS, steps: int = 500, **arguments
 
 
 def medians(timers: dict[str, Timer]) -> dict[str, float]:
-    """The contenders take turns, so that a slow spell hits them alike. Round one warms up."""
+    """Time the contenders in turns, so that a slow spell hits them alike. Round one warms up."""
     rounds = [{name: timer() for name, timer in timers.items()} for _ in range(1 + ROUNDS)]
     return {name: statistics.median(one[name] for one in rounds[1:]) for name in timers}
 

@@ -27,7 +27,7 @@ TIMED = [*OURS[:2], "pretrained-v2", "predict-replan", "smart-trust", "lar-trust
 
 
 def _scores(folder: str, policies: list[str], **terms: Any) -> dict[str, Any]:
-    """A run takes long, so one that is already in the folder is read and not repeated."""
+    """Run a benchmark into a folder, or read the one that is there, and return its tasks."""
     summary = RUNS / folder / "benchmark.json"
     if not summary.exists():
         training.benchmark(policies, out=summary.parent, workers=None, **terms)

@@ -84,7 +84,10 @@ def rates(
 
 
 def rows() -> Iterator[list[str]]:
-    """The last columns are Amdahl's law, for the serial share that two threads' gain implies."""
+    """Tabulate the speed of a training step on one thread and on two.
+
+    The last columns are Amdahl's law, for the serial share that two threads' gain implies.
+    """
     torch.set_num_threads(1)
     yield [
         *("task", "plans", "steps a second, one thread", f"to {RELEASE}", "two threads to one"),

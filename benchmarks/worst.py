@@ -58,7 +58,7 @@ _TIMED = [name for name, kind in BUILT_IN.items() if getattr(kind, "needs_predic
 
 
 def one_search(name: str, kind: str, closed: bool, eta: float, seed: int) -> float:
-    """The study's. That of `worst_case` has more runs."""
+    """Return the worst ratio of the study's search, which is shorter than that of `worst_case`."""
     policies, space = PolicySet.of(name, seed), SearchSpace(default_space(kind), closed, eta)
     found = worst_curve.search(policies, space, [eta], (1, SMALL), EVALUATIONS, [], Workers(1))
     return max(run(name, instance).ratio for instance in found)
@@ -87,7 +87,7 @@ def _replan_by_search(most: int, env: str, closed: bool, seed: int) -> float:
 
 
 def plateau_rows() -> Iterator[list[str]]:
-    """The ratio of Replan that nine seeds of ten reach, with exact predictions."""
+    """Tabulate the ratio of Replan that nine seeds of ten reach, with exact predictions."""
     yield ["search", "open line", "open flower", "closed line", "closed flower"]
     searches = {
         "the study": _replan_by_study,
@@ -170,7 +170,7 @@ def rows() -> Iterator[list[str]]:
 
 
 def theta_rows() -> Iterator[list[str]]:
-    """The sweep of docs/variants.md, whose figure it draws."""
+    """Run the sweep of docs/variants.md, and draw its figure."""
     sweep = [LASwag(theta=theta) for theta in (0.3, 0.4, 0.5, 0.7)]
     terms = {"closed": False, "n_requests": 5, "episodes": 5, "tries": 1, "workers": None}
     study = training.smoothness(sweep, "OLTSP-Line-v0", etas=[0, math.inf], **terms)

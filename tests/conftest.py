@@ -30,7 +30,7 @@ def short_reports(monkeypatch):
 
 @pytest.fixture
 def oltsp():
-    """Runs the command and returns its JSON, or with `fails=True` its message."""
+    """Run the command and return its JSON, or with `fails=True` its message."""
 
     def invoke(*words, fails=False, as_json=True):
         arguments = [*map(str, words), *(["--json"] if as_json else [])]

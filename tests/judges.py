@@ -84,7 +84,7 @@ def lengths_and_rests(matrix, orders, released, closed):
 
 
 def check_route(instance, result):
-    """The route needs no more than unit speed, and serves each request there, and not early."""
+    """Assert that a route keeps to unit speed, and serves each request in place and not early."""
     times, points = zip(*result.trajectory, strict=True)
     requests = [instance.space.dump_point(x) for x in instance.locations]
     matrix = distances(instance.space, [*points, *requests])

@@ -13,7 +13,7 @@ METRES = np.array([67_690, 111_195])  # in a degree of longitude and of latitude
 
 
 def town(side=5, inner=3):
-    """A grid of two-way streets, each of which has `inner` nodes that are not junctions."""
+    """Build a grid of two-way streets, each of which has `inner` nodes that are not junctions."""
     graph = networkx.MultiDiGraph(crs="epsg:4326")
     for x, y in itertools.product(range(side), repeat=2):
         for dx, dy in [(1, 0), (0, 1)]:
@@ -54,13 +54,13 @@ def streets(*lines):
 
 
 def in_minutes(graph):
-    """The space of a log on those streets, at 250 m a minute from the corner."""
+    """Make the space of a log on those streets, at 250 m a minute from the corner."""
     row = pandas.DataFrame([(0, *CORNER)], columns=["t", "lon", "lat"])
     return read_log(row, time="t", lonlat="lon,lat", speed=250, origin=CORNER, roads=graph).space
 
 
 def with_a_bridge():
-    """The main road is divided, and its sides meet only at its ends. A bridge crosses both."""
+    """Build a town whose main road has two sides that meet only at its ends, and a bridge."""
     return streets(
         [(0, 0), (1000, 0), (1000, 18), (0, 18), (0, 0)],
         [(1000, 18), (1000, 600), (500, 600), (500, -300), (0, -300), (0, 0)],

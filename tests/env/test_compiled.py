@@ -71,7 +71,7 @@ def test_a_damaged_file_is_compiled_again(package, tmp_path):
 
 @pytest.fixture
 def run_shipped(package, tmp_path):
-    """Runs the package as if it came from a wheel, whose kernels are for another processor."""
+    """Run the package as if it came from a wheel, whose kernels are for another processor."""
     run(package, tmp_path / "build", NUMBA_CPU_NAME="generic")
     store.ship(tmp_path / "build" / "oltsp", tmp_path / "shipped", processor().platform, [])
 
@@ -147,7 +147,7 @@ def test_the_notice_promises_no_cache_that_cannot_be_written(tmp_path, monkeypat
 
 @pytest.fixture
 def homeless(tmp_path, monkeypatch):
-    """Takes away the user's home, and returns the temporary folder that stands in for it."""
+    """Take away the user's home, and return the temporary folder that stands in for it."""
     pwd = pytest.importorskip("pwd")
     for variable in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.delenv(variable, raising=False)

@@ -27,7 +27,7 @@ SEEDS, KEPT_OBSERVATIONS = (1, 2, 3), 3
 
 
 def rollout(name, seed):
-    """A few observations that are spread over the episode, and every mask and reward."""
+    """Record a few observations that are spread over an episode, and every mask and reward."""
     env_id, arguments = (SETTINGS | WITH_PLANS)[name]
     env = gym.make(env_id, interface="candidates", reward="hindsight", score=False, **arguments)
     seen, masks, rewards, done = [env.reset(seed=seed)[0]], [], [], False

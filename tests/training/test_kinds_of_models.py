@@ -226,3 +226,11 @@ def test_a_model_that_cannot_learn_is_refused():
         eta(network().requires_grad_(False))
     with pytest.raises(ValueError, match="finished predictor"):
         eta(training.train_predictor(model=Ridge(), **FIELD).predictor, steps=0)
+
+
+@pytest.mark.usefixtures("in_an_empty_folder", "short_reports")
+def test_the_commands_seed_decides_a_modules_first_weights(tmp_path, oltsp):
+    (tmp_path / "net.py").write_text("import torch\ndef make(): return torch.nn.Linear(6, 2)\n")
+    words = ["train-predictor", "--env", "OLTSP-Euclidean-v0", "--locations", "field"]
+    words += ["--model", "net.py:make", "--steps", 1, "--train-rows", 100, "--out", "p.safetensors"]
+    assert oltsp(*words)["eta"] == oltsp(*words)["eta"]

@@ -59,7 +59,7 @@ def cells():
 
 
 def sampled_with_the_reports_chance(model, env, instances):
-    """The user's loop, with PyTorch seeded for each episode as a report does it."""
+    """Play a user's own loop, with PyTorch seeded for each episode as a report does it."""
     seeds = []
 
     def spy(_):

@@ -41,13 +41,18 @@ def train_predictor(**given: Any) -> None:
     from training.extras import require
 
     require("train")
+    import torch  # noqa: F401 (It is seeded below only if it is loaded.)
+
     import training
     from baselines.models.imported import made_by
+    from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
     from training.cli import inputs, output
 
     passed_on = "out", "objective", "times", "policy", "steps", "train_rows", "train_share"
     arguments = {key: given[key] for key in passed_on}
-    arguments["model"] = model = given["model"] and made_by(given["model"], "model")
+    with borrowed_generators():  # A module draws its first weights when it is made.
+        seed_shared_generators(given["seed"])
+        arguments["model"] = model = given["model"] and made_by(given["model"], "model")
     line = inputs.command_line(("out", "as_json", "workers", "scheduler"))
     arguments |= inputs.task_of(given) | inputs.run_arguments(given)
     report = training.train_predictor(**arguments, command=line) | inputs.row_counts()

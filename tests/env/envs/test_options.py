@@ -32,7 +32,7 @@ def listed(instances, **options):
 
 
 def play(env, choose):
-    """Yields each step's result."""
+    """Yield each step's result."""
     done = False
     while not done:
         result = env.step(choose())
