@@ -40,7 +40,10 @@ class Unserved(NamedTuple):
 
 @kernel
 def room_for(capacity: int, width: int) -> Unserved:
-    """Allocate the work arrays for up to `capacity` requests, whose points have `width` numbers."""
+    """Allocate the work arrays in which `choose` lists unserved requests and picks among them.
+
+    They hold up to `capacity` requests. `width` is how many numbers describe a point of the space.
+    """
     return Unserved(
         np.empty(capacity + 1, np.int64),
         np.empty((capacity, width)),
@@ -55,10 +58,11 @@ def room_for(capacity: int, width: int) -> Unserved:
 
 @kernel
 def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float, float]:
-    """Return the two units of length of an episode's features: the spacing and the span.
+    """Return two typical distances of an episode, by which its observed lengths are divided.
 
     Both are taken over the origin and each request's location, or its prediction if it is not yet
-    released. The spacing is the mean edge of their spanning tree, and the span their mean distance.
+    released. The first ("spacing") is the mean edge length of their minimum spanning tree, and the
+    second ("span") is their mean pairwise distance. Neither is ever 0, even if points coincide.
     """
     first = first_location(known)
     points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
@@ -75,13 +79,14 @@ def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float
 
 @lean_routine
 def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_times: bool) -> int:
-    """Choose the requests that an agent may head for next, and return the number of slots filled.
+    """Choose up to twelve requests that an agent may head for, and return the number of moves.
 
-    All unserved requests are listed in `left`, and up to twelve get a slot in `left.chosen`. They
-    are the nearest pending requests, the nearest in other directions, the nearest awaited ones, and
-    the one farthest from the origin. A slot for which none suits gets the nearest request that has
-    no slot. `by_times` takes the awaited ones that can be served soonest, in place of the nearest.
-    The count includes the two slots for waiting and for the origin.
+    That number includes two more moves: waiting, and going to the origin. All unserved requests are
+    listed in `left`, and `left.chosen` gets each chosen one's index in that list. The choice is the
+    6 nearest released requests, 2 released ones in other directions, the 3 nearest unreleased ones,
+    and the one farthest from the origin. Where a group runs out, the nearest request that is not
+    yet chosen stands in. With `by_times`, the 3 unreleased ones are those that can be served
+    soonest, going by their predicted release times.
     """
     server = known.servers[episode]
     count = server.unserved
@@ -116,8 +121,8 @@ def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_ti
 def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserved) -> None:
     """Write an episode's unserved requests into `left`, the released ones first.
 
-    Each gets its best known place and its distances from the server and the origin, and no slot
-    yet.
+    Each gets its location (its prediction if it is unreleased) and its distances from the server
+    and the origin, and is marked as not yet chosen for a move.
     """
     first = first_location(known)
     count = 0
@@ -139,9 +144,10 @@ def _list_unserved(geometry: Geometry, known: Known, episode: int, left: Unserve
 
 @lean_kernel
 def _least(keys: np.ndarray, barriers: np.ndarray, low: int, high: int) -> int:
-    """Return the index from `low` up to `high` with the least key, or -1 if there is none.
+    """Return the index in `range(low, high)` with the smallest key, or -1 if there is none.
 
-    An index whose barrier is infinite is skipped. Of keys that tie, the first wins.
+    `barriers` is a mask that is added to the keys: 0 allows an index, and infinity excludes it. Of
+    keys that are equal up to rounding, the first wins.
     """
     best, to_beat = -1, np.inf
     for k in range(low, high):

@@ -39,9 +39,10 @@ def closeness(gap: float) -> float:
 
 @lean_kernel
 def place_slot(slot: int, away: float, home: float, room: np.ndarray) -> None:
-    """Store a candidate's distances from the server and from the origin in the work array `room`.
+    """Store one candidate move's two distances in the work array `room`, for `describe_crowd`.
 
-    Both are in spans, the mean distance between requests. `describe_crowd` reads them from there.
+    `slot` is the move's index. `away` is the distance from the server to the move's target, and
+    `home` that from the origin, both divided by the mean distance between requests.
     """
     room[_AWAY + slot], room[_HOME + slot] = min(away, _FAR), min(home, _FAR)
 
@@ -55,10 +56,12 @@ def describe_crowd(
     room: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write the features that say how a group of requests lies around each candidate move.
+    """Write the features that say how densely some requests lie around each move's target.
 
-    The group is the range `members` of the unserved requests in `left`, and the features are those
-    of `Crowd`. The first slot's begin at `out[0]`, and each further slot's `FEATURES` cells later.
+    `members` is the start and the end of those requests' indices in the list `left`. If that range
+    is empty, nothing is written. `slots` is the number of candidate moves, `units` the two lengths
+    that normalise distances, and `room` a work array. The features are the fields of `Crowd`. The
+    first move's begin at `out[0]`, and each further move's `FEATURES` cells later.
     """
     low, high = members
     spacing, span = units
@@ -103,11 +106,13 @@ def describe_crowd(
 
 @lean_kernel
 def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, lane: float) -> None:
-    """Add one request to each candidate's distance-weighted counts of the requests around it.
+    """Add one request to the distance-weighted counts of the requests near each candidate move.
 
-    The counts are in `room`, in the order of `Crowd`, as are the request's distances from the
-    candidates. Each candidate's nearest, second nearest and farthest distance are updated too.
-    `near` and `lane` are the factors that scale a distance and a detour.
+    The request adds up to 1 to each count, and less the farther it is from the move's target or the
+    longer the detour that it needs. The counts are in the work array `room`, in the order of the
+    fields of `Crowd`. `room` must already hold the request's distance from each target. Each
+    target's distances to its nearest, second nearest and farthest request are updated too. `near`
+    multiplies distances and `lane` multiplies detours, to set how fast the weights fall.
     """
     for slot in range(_LANES):
         gap = room[_GAP + slot]

@@ -53,7 +53,10 @@ class Sights(NamedTuple):
 
 @lean_kernel
 def follows_times(known: Known, sights: Sights, episode: int) -> bool:
-    """Say whether an episode's plans and its choice of candidates use predicted release times."""
+    """Say whether an episode's candidate moves are chosen and rated by predicted release times.
+
+    That needs both the option `timed_plans=True` and an episode that has such predictions.
+    """
     return sights.timed_plans and known.servers[episode].is_timed
 
 
@@ -86,10 +89,10 @@ def describe(
 
 @lean_kernel
 def needs_units(known: Known, sights: Sights, episode: int) -> bool:
-    """Say whether an episode's units of length must be measured before it is next observed.
+    """Say whether the lengths that normalise an episode's observation must be measured anew.
 
     They are measured at the start, and anew whenever the number of released requests, whose true
-    locations are known, has more than doubled.
+    locations are known, has more than doubled. Once all requests are served, the answer is no.
     """
     server = known.servers[episode]
     measured = sights.units[episode].released
@@ -99,7 +102,12 @@ def needs_units(known: Known, sights: Sights, episode: int) -> bool:
 
 @kernel
 def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> None:
-    """Measure an episode's two units of length anew, and store them in `sights.units`."""
+    """Measure the two lengths that normalise an episode's observation, into `sights.units`.
+
+    They are the mean edge length of a minimum spanning tree of the origin and the requests, and
+    their mean pairwise distance. The number of released requests is stored too, so that
+    `needs_units` can tell when the lengths are out of date.
+    """
     server = known.servers[episode]
     units = sights.units[episode]
     units.spacing, units.span = measure_units(geometry_of(atlas, known, episode), known, episode)
@@ -119,8 +127,9 @@ def write_row(
 ) -> None:
     """Choose an episode's candidate moves, and write its observation into `sights.seen`.
 
-    The simulator's action for each candidate goes into `sights.actions`. `left` and `room` are work
-    arrays. The features of plans are left at 0.
+    The simulator's action for each candidate goes into `sights.actions`. If all requests are
+    served, waiting is the only candidate. `left` and `room` are work arrays. The features that the
+    option `plans` adds are left at 0, for the caller to fill.
     """
     out = sights.seen[episode]
     actions = sights.actions[episode]
@@ -148,7 +157,11 @@ def _describe_slots(
     out: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    """Write each candidate move's features into `out`, and the action for it into `actions`."""
+    """Write each candidate move's features into `out`, and its simulator action into `actions`.
+
+    `slots` is the number of moves, and `left` lists the unserved requests and the chosen ones.
+    `units` are the two lengths that normalise distances, and `room` is a work array.
+    """
     server = known.servers[episode]
     reach = known.reach[episode]
     spacing, span = units
@@ -266,7 +279,10 @@ def _describe_times(
 ) -> None:
     """Write the features of predicted release times into `out`.
 
-    They are each slot's `DueTime`, and then the episode's `TimeSummary`.
+    First come the fields of `DueTime` for each candidate move that heads for an unreleased request:
+    how soon its release is predicted, and how early the server would arrive. Other moves' cells are
+    left alone. Then come those of `TimeSummary`: the time until the last predicted release, and the
+    mean error of the predicted times so far.
     """
     server = known.servers[episode]
     requests = known.requests[episode]

@@ -34,9 +34,10 @@ class Draws(NamedTuple):
 
 @kernel
 def new_draws(plans: int, capacity: int) -> Draws:
-    """Draw the random numbers from which each plan guesses when requests will be released.
+    """Draw the random numbers from which future release times are sampled, with a fixed seed.
 
-    The seed is fixed. More capacity only adds places, and leaves the others' numbers as they were.
+    There is a row for each of `plans` samples of the future, with a number for each of `capacity`
+    requests. A larger `capacity` only adds numbers, and leaves the earlier ones as they were.
     """
     turns = np.empty((plans, capacity), np.int64)
     chances = np.empty((plans, capacity))
@@ -65,7 +66,11 @@ def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
 
 @lean_kernel
 def usual_gap(known: Known, episode: int, spacing: float) -> float:
-    """Estimate the time from one release to the next, from an episode's releases so far."""
+    """Estimate the time from one release to the next, from an episode's releases so far.
+
+    Before the first release, the estimate rests on `spacing`, the typical distance between
+    neighbouring requests. Its weight falls as more requests are released.
+    """
     server = known.servers[episode]
     released = server.count - server.unreleased + _PRIOR_RELEASES
     return (server.time + _PRIOR_RELEASES * _PRIOR_GAP * spacing) / released
@@ -81,12 +86,12 @@ def guess_by_pace(
     stop_of: np.ndarray,
     times: np.ndarray,
 ) -> None:
-    """Write one plan's guess of the release times into `times`, at the pace seen so far.
+    """Write one sample of the future release times into `times`, with one release every `gap`.
 
-    Times count from now, and are 0 for released requests. The awaited requests appear in the plan's
-    random order, `gap` apart, and each time is then moved half of the way to the last one.
-    `outwards` lists the requests by their predicted distance from the origin, and `stop_of` gives
-    each request's index in `times`.
+    Times count from now, and are 0 for released requests. The unreleased requests appear in the
+    random order that row `plan` of `draws` gives. Each of their times is then moved halfway to the
+    latest one, so that a route does not count on an early release. `outwards` lists the requests by
+    their predicted distance from the origin, and `stop_of` gives each request's index in `times`.
     """
     time = (plan + 0.5) / len(draws.turns) * gap
     times[:] = 0.0
@@ -109,12 +114,13 @@ def guess_by_times(
     times: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Write one plan's guess of the release times into `times`, drawn around the predicted times.
+    """Write one sample of the future release times into `times`, drawn around their predictions.
 
-    Times count from now, and are 0 for released requests. The spread is that of the errors so far.
-    The larger it is, the more the predicted times give only the order, and the pace of one release
-    every `gap` gives the rest. `stop_of` gives each request's index in `times`, and `order` is a
-    work array to sort in.
+    Times count from now, and are 0 for released requests. The random numbers are row `plan` of
+    `draws`, scaled by the size of the prediction errors so far. The larger those errors are, the
+    more the times are shifted towards one release every `gap`, in the same order, and then delayed
+    for caution. `outwards` lists the requests by their predicted distance from the origin,
+    `stop_of` gives each request's index in `times`, and `order` is a work array to sort in.
     """
     spread, doubt = _errors(requests[: len(outwards)], now)
     times[:] = 0.0

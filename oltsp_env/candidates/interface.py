@@ -19,12 +19,20 @@ Indices: TypeAlias = int | np.ndarray  # one index, or an array of them
 
 
 def observation_space(is_timed: bool, plans: int) -> spaces.Box:
-    """Return the space of the flat vector that the interface "candidates" observes."""
+    """Return the Gymnasium space of the flat observation vector of `interface="candidates"`.
+
+    The vector is longer if release times are predicted (`is_timed`), and if `plans`, the number of
+    sampled futures that rate the moves, is not 0.
+    """
     return spaces.Box(-names.LARGEST, names.LARGEST, (size_of(is_timed, plans),), np.float32)
 
 
 def size_of(is_timed: bool, plans: int) -> int:
-    """Return the length of an observation of candidates, with or without times and plans."""
+    """Return the length of the observation vector of `interface="candidates"`.
+
+    Features are added if release times are predicted (`is_timed`), and if `plans`, the number of
+    sampled futures that rate the moves, is not 0. Coordinates and context are not counted.
+    """
     return (names.TIMED_SIZE if is_timed else names.SIZE) + names.PLANS_SIZE * bool(plans)
 
 
@@ -43,9 +51,10 @@ class Circles:
         self.taken_at[episodes] = 0
 
     def broken(self, known: Known, episodes: Indices, actions: Indices) -> np.ndarray:
-        """Return the actions, with waiting in place of each one that would go in a circle.
+        """Return the actions with each repeat replaced by waiting, so that an agent cannot loop.
 
-        That is each action that was already taken since its episode's last release or service.
+        A repeat is an action that was already taken since its episode last released or served a
+        request.
         """
         is_circle = self.taken_at[episodes, actions] == _stages(known.servers)[episodes]
         return np.where(is_circle, WAIT, actions)
@@ -56,7 +65,10 @@ class Circles:
 
 
 def _stages(servers: np.ndarray) -> np.ndarray:
-    """Return for each episode's server record 1 plus the number of releases and services so far."""
+    """Return a progress counter for each episode: 1 plus the releases and services so far.
+
+    While the counter stays the same, an agent that repeats an action is going in circles.
+    """
     return 1 + 2 * servers["count"] - servers["unreleased"] - servers["unserved"]
 
 
@@ -88,7 +100,11 @@ class Candidates:
         self.restart(self._everyone)
 
     def restart(self, episodes: Indices) -> None:
-        """Forget the units, plans and past actions of episodes that begin on a new instance."""
+        """Clear what is remembered of the given episodes, as they begin on new instances.
+
+        That is the lengths that normalise their observations, their past actions, and any routes
+        that were planned for sampled futures.
+        """
         self._units["released"][episodes] = UNMEASURED
         self.circles.restart(episodes)
         if self._plans is not None:
@@ -117,19 +133,28 @@ class Candidates:
         return Job(describe_with_plans, arguments, count, microseconds)
 
     def useful(self) -> np.ndarray:
-        """Return booleans [episode, slot] that say whether choosing a slot would do something."""
+        """Return booleans [episode, move] that say which candidate moves would do something.
+
+        They are read from the last observation that was computed.
+        """
         return self.seen[:, names.USEFUL : SLOTS * FEATURES : FEATURES] > 0
 
     def outcomes(self, known: Known) -> np.ndarray:
-        """Return as [episode, slot] the simulator's action that choosing each slot would lead to.
+        """Return the simulator's action that each candidate move would become, as [episode, move].
 
-        It is waiting for a slot that would do nothing, or go in a circle.
+        A move becomes waiting if it would do nothing, or would repeat an action that was taken
+        since a request was last released or served.
         """
         actions = np.where(self.useful(), self.actions, WAIT)
         return self.circles.broken(known, self._everyone[:, None], actions)
 
     def take(self, known: Known, slots: np.ndarray) -> np.ndarray:
-        """Translate each episode's chosen slot to the simulator's action, and note it as taken."""
+        """Translate the candidate move that each episode chose to the simulator's action.
+
+        `slots` holds each chosen move's index. A move becomes waiting if it would do nothing, or
+        would repeat an action that was taken since a request was last released or served. The
+        actions are recorded to detect such repeats, except while the agent has set a wake-up time.
+        """
         actions = np.empty(len(slots), np.int64)
         _take(known.servers, self.seen, self.actions, self.circles.taken_at, slots, actions)
         return actions
@@ -144,10 +169,12 @@ def _take(
     slots: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    """Write the simulator's action for each episode's chosen slot into `actions`.
+    """Write into `actions` the simulator's action for the candidate move that each episode chose.
 
-    A slot that would do nothing, or repeat an action since the last release or service, gives
-    waiting. Each action is noted in `taken_at`.
+    `slots` holds each chosen move's index, and `of_slots` each move's action. A move becomes
+    waiting if the observation `seen` marks it as doing nothing, or if it repeats an action taken
+    since a request was last released or served. Actions are recorded in `taken_at` to detect such
+    repeats, except while a wake-up time is set, since that may interrupt the move.
     """
     for episode in range(len(slots)):
         server = servers[episode]

@@ -79,7 +79,11 @@ class Plans(NamedTuple):
 
 
 def allocate_plans(episodes: int, capacity: int, count: int) -> Plans:
-    """Allocate the arrays for `count` plans in each episode, of up to `capacity` requests."""
+    """Allocate the arrays that keep a route for each of `count` sampled futures in each episode.
+
+    An episode may have up to `capacity` requests. The random numbers from which the futures'
+    release times are sampled are drawn here too.
+    """
     return Plans(
         np.full(episodes, NOT_BEGUN),
         np.zeros((episodes, capacity), np.int64),
@@ -113,9 +117,12 @@ def describe_with_plans(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Compute the observation of the candidate moves for some episodes, with the plans' ratings.
+    """Compute some episodes' observations of their candidate moves, with a rating of each move.
 
-    It does what `describe` does, and writes the plans' features at the end of each episode's row.
+    A move is rated by the cost of routes that begin with it, in a few sampled futures (`plans`).
+    The observations go into `sights.seen`, with the ratings at the end of each row, and also into
+    `copies` unless that is empty. An episode with no unserved request gets no ratings. Several
+    threads may run this at once, each claiming `share` episodes at a time from the counter `tally`.
     """
     count, capacity = plans.draws.turns.shape
     left = room_for(capacity, known.targets.shape[2])
@@ -147,7 +154,12 @@ def describe_with_plans(
 def _consult(
     atlas: Atlas, known: Known, sights: Sights, plans: Plans, episode: int, room: _Room
 ) -> None:
-    """Update the routes of an episode's plans, and write the features that rate its candidates."""
+    """Rate an episode's candidate moves by the routes for a few sampled futures (`plans`).
+
+    The routes are searched for at an episode's first call, and improved at later calls if a request
+    has been released or served since. The ratings go at the end of the episode's observation in
+    `sights.seen`. `room` holds work arrays.
+    """
     server = known.servers[episode]
     is_new = plans.news[episode] == NOT_BEGUN
     geometry = geometry_of(atlas, known, episode)
@@ -174,7 +186,11 @@ def _search_routes(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Search for the first route of each plan of a new episode, and store it in `plans.routes`."""
+    """Search for a new episode's first route in each sampled future, into `plans.routes`.
+
+    A sampled future is one guess at the release times. `problem` holds the distances, and its
+    release times are overwritten. `walk` (the route being searched) and `room` are work space.
+    """
     size = len(walk.stops)
     for plan in range(len(plans.draws.turns)):
         _take_up(known, sights, plans, episode, plan, problem, walk, room)
@@ -196,10 +212,12 @@ def _rate(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Rate each candidate request as the first stop of the plans' routes, and write the features.
+    """Rate each candidate request by how much a route costs if it visits that request first.
 
-    `news` counts the episode's releases and services. If it has changed since the last call, each
-    plan's route is repaired first.
+    There is one route for each sampled future in `plans`, and the ratings go at the end of the
+    episode's observation in `sights.seen`. `news` counts the episode's releases and services. If it
+    has changed since the last call, each route is first improved by local search. `problem` holds
+    the distances, and `walk` (the route being searched) and `room` are work space.
     """
     count, capacity = plans.draws.turns.shape
     size = len(walk.stops) - 2
@@ -238,10 +256,11 @@ def _rate(
 
 @kernel
 def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None:
-    """Sort a new episode's requests by predicted distance from the origin, as each plan's route.
+    """Sort a new episode's requests by their predicted distance from the origin.
 
-    That order also assigns the random draws to the requests, so that their numbering decides
-    nothing.
+    The order is stored in `plans.outwards`, and as the starting route for each sampled future in
+    `plans.routes`. It also assigns the random numbers to the requests, so that the result does not
+    depend on how the instance numbers them.
     """
     count = known.servers[episode].count
     targets = known.targets[episode]
@@ -258,8 +277,8 @@ def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None
 def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None:
     """Give each unserved request an index from 0, in order of predicted distance from the origin.
 
-    These indices are the stops of the route search. `room.stop_of` gets each request's stop, and
-    `room.requests` each stop's request.
+    The route search knows requests by these indices, which it calls stops. `room.stop_of` gets each
+    request's index, or -1 if it is served, and `room.requests` gets the inverse mapping.
     """
     size = 0
     for request in plans.outwards[episode, : known.servers[episode].count]:
@@ -273,8 +292,9 @@ def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None
 def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> SearchProblem:
     """Build the route search's problem for driving from the server through the given requests.
 
-    Each request lies at its location if it is released, and otherwise at its prediction. Release
-    times are filled in later. Measuring all distances anew costs less than one repair of a route.
+    Each request lies at its location if it is released, and otherwise at its prediction. The caller
+    fills in the release times. Distances are not cached between steps, since measuring them all
+    takes less time than one local search of a route.
     """
     targets = known.targets[episode]
     first = first_location(known)
@@ -306,9 +326,10 @@ def _take_up(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Write one plan's guess of the release times into `problem`, and its route into `walk`.
+    """Set up the route search for the sampled future with the index `plan`.
 
-    Requests that have been served since the route was stored are left out.
+    That future's guessed release times are written into `problem.releases`, and its stored route
+    into `walk.stops`. Requests that have been served since the route was stored are left out.
     """
     times = room.times[: len(walk.stops) - 2]
     server = known.servers[episode]
@@ -335,7 +356,11 @@ def _take_up(
 
 @lean_kernel
 def _store_route(walk: SearchRoute, room: _Room, route: np.ndarray) -> None:
-    """Write the stops of `walk` into `route` as request numbers, followed by -1 if it fits."""
+    """Copy the search's route `walk` into the array `route`, as the numbers of its requests.
+
+    `room.requests` maps the search's own indices to those numbers. If the array is longer than the
+    route, a -1 marks the route's end.
+    """
     size = len(walk.stops) - 2
     for place in range(size):
         route[place] = room.requests[walk.stops[place + 1]]
@@ -347,10 +372,10 @@ def _store_route(walk: SearchRoute, room: _Room, route: np.ndarray) -> None:
 def _repair(
     known: Known, episode: int, problem: SearchProblem, walk: SearchRoute, room: _Room
 ) -> None:
-    """Improve the route in `walk` by local search, around the stops where things have changed.
+    """Improve the route `walk` in place by local search, starting where it is likely out of date.
 
-    Those are the server and its next stop, the requests that have just appeared, and the last stop
-    at which the route waits.
+    That is at the server, at the route's first request, at the requests that have just been
+    released, and at the last request for whose release the route has to wait.
     """
     size = len(walk.stops) - 2
     now = known.servers[episode].time
@@ -391,11 +416,14 @@ def _write(
     span: float,
     out: np.ndarray,
 ) -> None:
-    """Write each candidate's `Opinion` and then the `PlanSummary` into `out`.
+    """Write into `out` the features that rate each candidate request by routes in sampled futures.
 
-    `regrets` is [plan, slot]: how many spacings more a route costs with that first stop than with
-    the best one. Its first row is overwritten. `places` says how late the routes serve each
-    candidate, and `wait` and `length` are means over the routes.
+    They are the fields of `Opinion` for each candidate, and then those of `PlanSummary`. `regrets`
+    is [future, candidate]: how much more a route costs if it begins with that candidate than with
+    the best one, in units of `spacing`. Its first row is overwritten. `places` says how late the
+    routes serve each candidate, from 0 to 1. `wait` and `length` are the routes' mean waiting time
+    and length. `spacing` and `span` are the typical distances between neighbouring requests and
+    between any two, which normalise the features.
     """
     least = np.inf
     for slot in range(len(places)):

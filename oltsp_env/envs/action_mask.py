@@ -96,7 +96,8 @@ class VectorActionMask(VectorWrapper):
     def step(self, actions: ArrayLike) -> tuple[_Masked, np.ndarray, np.ndarray, np.ndarray, _Info]:
         """Step the environments, and add the new action masks to the observations and the info.
 
-        Each observation in `info["final_obs"]` gets the mask of the episode that has ended.
+        If `info` has "final_obs", as with same-step autoreset, each observation in it gets the last
+        mask of the episode that has ended. A terminated episode's mask allows only waiting.
         """
         observation, rewards, terminated, truncated, info = self.env.step(actions)
         masks = masks_of(self.env)
@@ -148,5 +149,5 @@ class _Layout:
         return {**rest, self._key: mask}
 
     def ended(self) -> np.ndarray:
-        """Return the action mask of an episode that is over, in which only waiting is marked."""
+        """Return the action mask of an episode that is over, which allows only waiting."""
         return np.arange(self._size) == WAIT

@@ -47,7 +47,10 @@ class Description:
         taker: Callable[..., Any] | None = None,
         beside: str | None = None,
     ) -> Self:
-        """Build a task from keyword arguments, and refuse by name any that would have no effect.
+        """Build a task's description from keyword arguments, refusing any that have no effect.
+
+        The description holds the source of the instances, the options for observations, actions and
+        rewards, and the distribution of release times. The `ValueError` names the refused argument.
 
         Parameters
         ----------
@@ -81,9 +84,10 @@ class Description:
 
 
 def _parameters_of(taker: Callable[..., Any] | None) -> tuple[list[str], list[str]]:
-    """Return the names of a function's own parameters, and of the task keywords that it takes.
+    """Split the parameter names of the function `taker` into its own and those of a task.
 
-    Without a function, there are no own parameters, and all of the environment's keywords count.
+    The second list has the keywords that describe a task, such as `n_requests`, and the first has
+    all others but `kind`. For None, the first is empty and the second has every task keyword.
     """
     if taker is None:
         return [], list(EnvironmentArguments.__annotations__)

@@ -47,7 +47,10 @@ class Finish:
         self._order: deque[int] = deque()
 
     def __call__(self, view: View) -> Move:
-        """Return the move to the route's next unserved request, or waiting if all are served."""
+        """Return the move to a short route's next unserved request, or waiting if none is left.
+
+        The route is planned at the first call, by which time all requests must be released.
+        """
         while self._order and view.served[self._order[0]]:
             self._order.popleft()
         if not self._order:
@@ -56,10 +59,10 @@ class Finish:
 
 
 def is_shortest(space: Space, n: int) -> bool:
-    """Say whether the solver's route after the last release is sure to be a shortest one.
+    """Say whether the route that `finish=True` drives after the last release is surely optimal.
 
-    It is for an episode of up to ten requests, and for any `n` on lines, stars, trees, rings and
-    flowers.
+    That holds if the episode has at most ten requests (`n`), and for any `n` on lines, stars,
+    trees, rings and flowers, which have an exact solver.
     """
     return n <= _FEW or space.skeleton is not None
 
@@ -67,11 +70,12 @@ def is_shortest(space: Space, n: int) -> bool:
 def finish_all(
     state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space], crew: Crew
 ) -> Job:
-    """Start driving episodes whose requests are all released to their ends, on short routes.
+    """Start serving some episodes' remaining requests, on short routes that the solver finds.
 
-    The result is the job that does this, which the caller must have the threads of `crew` finish.
-    An episode with over ten requests left on a space that has an exact solver, such as a tree or a
-    ring, is driven at once. `space_of` gives an episode's space.
+    All requests of these episodes must be released. The result is a job that has been started on
+    the thread pool `crew`, and the caller must wait for it with `crew.finish`. An episode with over
+    ten requests left on a space that has an exact solver, such as a tree or a ring, is instead
+    played to its end before this returns. `space_of` gives an episode's space.
     """
     arrays = (state.atlas, state.known, state.hidden)
     servers = state.known.servers
@@ -87,7 +91,8 @@ def finish_all(
 def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
     """Return an episode's unserved requests in the order of a short route from the server.
 
-    The route is a shortest one if they are few or the space has an exact solver.
+    The route is a shortest one if at most ten requests are left, or if the space has an exact
+    solver, as trees and rings do. All requests must be released.
     """
     server = known.servers[episode]
     targets = known.targets[episode, :, : space.width]

@@ -44,11 +44,19 @@ class Hindsight:
         self._scales = _SCALE * np.maximum(np.arange(self._capacity + 1) / 10, 1) ** _SIZE_POWER
 
     def starting(self, episodes: np.ndarray) -> Job:
-        """Return a job that finds, with the future known, a route for episodes that just began."""
+        """Return a job that prepares `reward="hindsight"` for episodes that have just begun.
+
+        When run, it plans each one's offline route, with all true locations and release times
+        known. Later steps are charged for how much they delay the end of that route.
+        """
         return self._job(episodes, _NO_REWARDS, 10 + self._capacity**2 / 20)
 
     def paying(self, episodes: np.ndarray, rewards: np.ndarray) -> Job:
-        """Return a job that writes into `rewards` the reward for these episodes' latest step."""
+        """Return a job that writes the reward for these episodes' latest step into `rewards`.
+
+        The reward is minus the scaled time by which the step delayed the end of the best known
+        offline route (planned with the whole future known), less a small fixed cost.
+        """
         return self._job(episodes, rewards, 1 + self._capacity / 10)
 
     def _job(self, episodes: np.ndarray, rewards: np.ndarray, microseconds: float) -> Job:
@@ -69,10 +77,13 @@ def _follow(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Update each episode's best route with the future known, and write its reward into `rewards`.
+    """Update each episode's offline route, and write its `reward="hindsight"` into `rewards`.
 
-    The reward is minus the scaled delay of that route's end, less a small cost for the step. If
-    `rewards` is empty, the episodes have just begun, and get their first routes and scales instead.
+    The offline route is the best known way to serve the remaining requests with the whole future
+    known. The reward is minus the scaled time by which the last step delayed that route's end, less
+    a small fixed cost. If `rewards` is empty, the episodes have just begun: each gets its first
+    route, and the scale `scales[n]` divided by that route's makespan. Several threads may run this
+    at once, each claiming `share` episodes at a time from the counter `tally`.
     """
     room = new_walk(np.arange(routes.releases.shape[1]))
     are_new = not len(rewards)

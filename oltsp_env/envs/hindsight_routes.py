@@ -62,7 +62,7 @@ class HindsightRoutes(NamedTuple):
 
 
 def new_routes(count: int, capacity: int) -> HindsightRoutes:
-    """Allocate the routes of `count` episodes, each with up to `capacity` requests."""
+    """Allocate the arrays for `count` episodes' offline routes, of up to `capacity` requests."""
     stops = (capacity + 2) * (capacity > EXACT)
     return HindsightRoutes(
         np.zeros(count, _STATE),
@@ -77,10 +77,10 @@ def new_routes(count: int, capacity: int) -> HindsightRoutes:
 def begin_route(
     atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Give a new episode its first route through the true locations, with the releases known.
+    """Store a new episode's first offline route, planned from its true locations and releases.
 
-    With over ten requests the route is searched for. With fewer it lists them by number, and
-    `solve_route` finds the best order afterwards.
+    With over ten requests the route comes from a local search. With ten or fewer the requests are
+    only listed by number, and the caller gets the best order from `solve_route` afterwards.
     """
     count = known.servers[episode].count
     state = routes.states[episode]
@@ -102,11 +102,11 @@ def follow_route(
     is_new: bool,
     room: SearchRoute,
 ) -> bool:
-    """Update an episode's stored route after a step, and the time at which that route would end.
+    """Update an episode's stored offline route after a step, and the time at which it would end.
 
-    Served requests are dropped, and a long route is improved near the server. The result says
-    whether to call `solve_route` too, since few requests are left and their order may not be the
-    best. `room` is a work area.
+    Served requests are dropped. If over ten are left, the route is improved near the server, unless
+    the episode has just begun (`is_new`). The result is true if two to ten are left and their order
+    may not be optimal, in which case the caller should call `solve_route`. `room` is work space.
     """
     geometry = geometry_of(atlas, known, episode)
     state = routes.states[episode]
@@ -125,7 +125,11 @@ def follow_route(
 def solve_route(
     atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Reorder the last few requests of an episode's stored route, so that it ends soonest."""
+    """Put an episode's stored offline route into the optimal order, and store when it would end.
+
+    It uses the true locations and release times. The method is exact and takes exponential time, so
+    it is meant for at most ten remaining requests.
+    """
     state = routes.states[episode]
     order = routes.orders[episode, : state.left]
     legs, releases = _trip(geometry_of(atlas, known, episode), known, hidden, episode, order)
@@ -195,9 +199,10 @@ def _trip(
 def _search(
     geometry: Geometry, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Search for a new episode's route with the future known, and store it in `routes`.
+    """Search for a new episode's offline route, with the true future known, into `routes`.
 
-    The distances, releases and neighbours of its `SearchProblem` are stored too, for later repairs.
+    The search's distances, release times and lists of nearest neighbours are stored too, so that
+    later steps can improve the route without computing them again.
     """
     n = known.servers[episode].count
     state = routes.states[episode]
@@ -234,9 +239,10 @@ def _repair(
     episode: int,
     room: SearchRoute,
 ) -> None:
-    """Improve an episode's stored route by local search, near the server's new position only.
+    """Improve an episode's stored offline route by local search, starting near the server only.
 
-    A gain far from the server would only blur what the last step did.
+    A step's reward is the change in this route's end time. An improvement far from the server would
+    be credited to the last step, which did not cause it. `room` is work space.
     """
     server = known.servers[episode]
     state = routes.states[episode]

@@ -33,9 +33,10 @@ class Widths(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The count of numbers that coordinates and context add to an observation of candidates.
+        """The length that coordinates and context add to the vector of `interface="candidates"`.
 
-        Those are each slot's coordinates and context, and then the time.
+        Those are the coordinates and the context of each of the 14 candidate moves, and then the
+        current time. It is 0 if neither coordinates nor context are observed.
         """
         return SLOTS * sum(self) + any(self)
 
@@ -64,7 +65,7 @@ def coordinates_of(space: Space, points: np.ndarray) -> np.ndarray:
 def _embedding(space: Graph) -> Embedding:
     """Return a graph's layout in the plane, which is computed once for each graph.
 
-    It is laid out for no requests in particular, so that it gives none of them away.
+    The layout depends on the graph alone, so observed coordinates reveal nothing of the requests.
     """
     return Embedding(space, space.origin[None])
 
@@ -72,7 +73,8 @@ def _embedding(space: Graph) -> Embedding:
 def examples_of(source: Source) -> list[Instance]:
     """Return a fixed sample of a source's instances, from which to measure sizes and scales.
 
-    The sample is drawn with the seed 0. For an adversary it is the instance that play begins with.
+    The sample is drawn with the seed 0. An adversary, which releases requests in reaction to the
+    server, gives only the one instance that its episodes start from.
     """
     if isinstance(source, Adversary):
         return [source.opening]
@@ -81,9 +83,10 @@ def examples_of(source: Source) -> list[Instance]:
 
 
 def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
-    """Find how many coordinates and numbers of context the instances of a source have.
+    """Find how many coordinates a point has, and how many context features a request has.
 
-    A width is 0 if its flag is false. Asking for a context where there is none is a `ValueError`.
+    Both are measured on a sample of the source's instances. A count is 0 if its flag, `coordinates`
+    or `context`, is false. `context=True` for requests without a context is a `ValueError`.
     """
     examples = examples_of(source) if coordinates or context else []
     numbers = max((one.context.shape[1] for one in examples if one.context is not None), default=0)
@@ -97,10 +100,12 @@ def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
 
 
 def scales_of(source: Source, widths: Widths) -> list[list[float]]:
-    """Return the means and the standard deviations with which a network scales added features.
+    """Return the means and standard deviations that standardise coordinates, context and time.
 
-    Each of the two lists has an entry for each coordinate, each number of context, and the time,
-    from a sample of the source's instances. Flags of 0 and 1 are left unscaled.
+    A network uses them on those inputs. Each of the two lists has an entry for each coordinate,
+    each context feature, and the time, from a sample of the source's instances. A feature that
+    takes both 0 and 1 and no other value gets 0 and 1, and so is left unscaled. A constant feature
+    gets the deviation 1.
     """
     rows = [np.zeros((0, sum(widths) + 1))]
     for one in (one for one in examples_of(source) if one.n):
@@ -125,10 +130,11 @@ class InAdvance:
     def load(
         self, episodes: np.ndarray, space: Space, counts: np.ndarray, context: np.ndarray | None
     ) -> None:
-        """Store the space and the requests' context of episodes that begin on new instances.
+        """Store what is needed to observe the coordinates and context of episodes on new instances.
 
-        `counts` is each one's number of requests, and `context` is [episode, request, number]. An
-        instance that does not fit the observed widths is a `ValueError`.
+        `counts` is each episode's number of requests, and `context` is [episode, request, feature].
+        It is a `ValueError` if coordinates are observed and the space has more than fit, or if a
+        context is observed and this one is missing or has another number of features.
         """
         wanted = self._widths
         if wanted.coordinates and _width_of(space) > wanted.coordinates:
@@ -177,10 +183,11 @@ class InAdvance:
         return {key: parts[key].reshape(len(episodes), -1) for key in self._widths.sizes(capacity)}
 
     def of_slots(self, known: Known, episodes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Return the numbers to append to some episodes' observations of candidates.
+        """Return the numbers to append to some episodes' observations of `interface="candidates"`.
 
-        Each episode's row has the coordinates and the context of each slot, and then the time.
-        `actions` is [episode, slot] for all episodes, and says where each slot leads.
+        Each episode's row has the coordinates and the context of each candidate move's target, as
+        far as those are observed, and then the current time. `actions` is [episode, move] for all
+        episodes, and holds the simulator's action for each move.
         """
         rows = episodes[:, None]
         actions = actions[episodes]

@@ -99,9 +99,11 @@ class Options:
         return Widths(self.coordinates, self.context)
 
     def with_notes(self, notes: dict[str, Any]) -> "Options":
-        """Return these options, overridden by those that were recorded on a model's action space.
+        """Return these options, overridden by `notes`: the options that a model was created with.
 
-        Notes that were made for another interface are ignored.
+        The notes come from the model's saved action space. If they are for another `interface`,
+        they are ignored. Otherwise `plans`, `timed_plans`, `coordinates` and `context` are turned
+        off unless the notes have them.
         """
         if notes.get("interface") != self.interface:
             return self
@@ -126,7 +128,8 @@ class Options:
     def action_space(self, capacity: int) -> spaces.Discrete:
         """Return the action space for episodes of up to `capacity` requests.
 
-        The options that no space shows are recorded on it, so that a saved model keeps them.
+        Options that cannot be told from the spaces, such as `reward` and `finish`, are attached to
+        it as an attribute. A saved model keeps its action space, and so keeps those options too.
         """
         space = spaces.Discrete(SLOTS if self.has_candidates else FIRST_PREDICTION + 2 * capacity)
         unseen = {name: getattr(self, name) for name in ("reward", "interface", "finish", "masks")}
@@ -139,9 +142,11 @@ class Options:
     ) -> np.ndarray:
         """Turn masks over the simulator's actions into the masks that the agent sees.
 
-        `allowed` is [episode, action], from the simulator or from a shield. With `masks="all"` it
-        is returned as it is. Otherwise useless actions are dropped, and with candidates the result
-        has a column for each slot. Waiting is marked wherever nothing else is.
+        `allowed` is booleans [episode, action]. With `masks="all"` it is returned as it is.
+        Otherwise the actions that head for a served request, or for the prediction of a released
+        one, are masked out. If `candidates` is given, the result has a column for each candidate
+        move instead, which is true if the move does something and is allowed. In these two cases,
+        an episode with no action left is allowed to wait.
         """
         if self.masks == ALL:
             return allowed
@@ -156,8 +161,9 @@ class Options:
 def last_info(server: np.void | np.ndarray, scored: Instance | None) -> dict[str, Any]:
     """Return the `info` of an episode's last step, from the simulator's record of its server.
 
-    It has the makespan and "forced_finish". If the instance is given as `scored`, it also has the
-    offline optimum, the ratio and the prediction error η.
+    It has "makespan", and "forced_finish", which says whether the simulator completed the route at
+    the step limit. If the instance is given as `scored`, it also has the offline optimum, the
+    makespan's ratio to that optimum, and the normalised prediction error "eta".
     """
     info = {"makespan": float(server["time"]), "forced_finish": bool(server["forced"])}
     return info if scored is None else info | Scorer(scored).info(info["makespan"])

@@ -218,7 +218,11 @@ class OLTSPEnv(HasSpec, gym.Env):
         self._stream: InstanceStream | None = None
 
     def _play_in(self, episode: Episode) -> None:
-        """Make `episode` the simulator that this environment steps, and set up its observers."""
+        """Make `episode` the simulator that this environment steps, and mark it as not yet started.
+
+        The objects that compute candidate moves, coordinates and context are made anew for it, if
+        the options ask for those.
+        """
         self._episode = episode
         state = episode.state
         options = self.options
@@ -278,6 +282,10 @@ class OLTSPEnv(HasSpec, gym.Env):
     def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Carry out an action until the server arrives, a request appears or a wake-up time comes.
 
+        A wake-up time is one that the agent has set with `wake_at`. With the option `finish=True`,
+        once all requests are released, the same step goes on to serve the remaining ones, and ends
+        the episode.
+
         Parameters
         ----------
         action
@@ -327,8 +335,9 @@ class OLTSPEnv(HasSpec, gym.Env):
     def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
         """Make one move in the simulator, and return the time taken and whether the episode ended.
 
-        With the option `finish`, the rest of the route is driven too once all requests are
-        released.
+        `detour`, if given, is a move to any point, which is made in place of `action`. With the
+        option `finish=True`, once all requests are released, the same call goes on to serve the
+        remaining ones on the solver's route (or as `finish_with` has set), which ends the episode.
         """
         episode = self._episode
         if not self.options.finish:
@@ -384,8 +393,9 @@ class OLTSPEnv(HasSpec, gym.Env):
     def move_for(self, action: int) -> Move:
         """Translate an action to the move that `step` would make, without making that move.
 
-        The action counts as taken: a target from `head_for` is used up, and with candidates a
-        repeat of the action counts as going in circles.
+        This has the side effects of taking the action. A target that `head_for` has set is cleared.
+        With `interface="candidates"` and no wake-up time set, the action is recorded, so repeating
+        it before a request is released or served gives waiting.
 
         Parameters
         ----------
@@ -422,9 +432,11 @@ class OLTSPEnv(HasSpec, gym.Env):
         return int(slots[0]) if slots.size else None
 
     def finish_with(self, finish: Callable[[View], Move]) -> None:
-        """Let a function drive the rest of this episode after the last release, not the solver.
+        """Set the function that steers the server after this episode's last release.
 
-        This matters only with the option `finish`, and holds until the next reset.
+        With the option `finish=True`, the environment serves the remaining requests itself once all
+        are released, by default on the solver's route. This function replaces the solver until the
+        next reset. Without that option it is never called.
 
         Parameters
         ----------
@@ -471,7 +483,7 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self.options.narrowed(masks, known, self._candidates)[0]
 
     def wake_at(self, time: float | None) -> None:
-        """Set a wake-up time, at which whichever step is then under way ends.
+        """Set a time at which the step under way ends early, so that the agent can decide again.
 
         Parameters
         ----------

@@ -22,9 +22,10 @@ def options_noted_in(actions: object) -> dict[str, Any]:
 
 
 def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
-    """Record on an action space the means and spreads of the observed coordinates and context.
+    """Record on an action space the means and standard deviations of some observed features.
 
-    A network reads them from there in order to scale those inputs.
+    The features are the coordinates, the context and the time. A network reads the two lists from
+    there in order to standardise those inputs.
     """
     setattr(actions, _SCALES, scales)
 
@@ -32,7 +33,8 @@ def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
 def scales_noted_in(actions: object) -> list[list[float]] | None:
     """Return what `note_scales` recorded on an action space, or None if it recorded nothing.
 
-    That is the means and the spreads of the observed coordinates and context.
+    That is the means and the standard deviations with which a network standardises the observed
+    coordinates, context and time.
     """
     return getattr(actions, _SCALES, None)
 

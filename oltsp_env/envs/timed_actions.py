@@ -35,7 +35,10 @@ class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         self.action_space = gym.spaces.Tuple([env.action_space, until])
 
     def action(self, action: tuple[int, ArrayLike]) -> int:
-        """Set the wake-up time from an (action, time) pair, and return the action alone."""
+        """Return the action of an (action, time) pair, and make the next step end by that time.
+
+        The time counts from the episode's start. One that has already come sets no limit.
+        """
         choice, until = action
         self.env.get_wrapper_attr("wake_at")(np.asarray(until, float).item())
         return choice

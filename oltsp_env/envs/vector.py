@@ -260,10 +260,14 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     ) -> dict[str, Any]:
         """Do the rest of a step after the simulator has moved, and return the step's info.
 
-        That is to drive the solver's finish, write the rewards, restart ended episodes and compute
-        the observations. The helper threads are woken once, for the episodes that go on. Meanwhile
-        this thread sees to the episodes that end, which takes Python, and offers the helpers the
-        kernels that follow from that.
+        With `finish=True`, episodes whose requests are all released are played to their ends. Then
+        `rewards` and `terminated` are updated in place, and the observations are computed, also
+        into `copies` unless that is empty. With same-step autoreset, ended episodes are restarted.
+        `started` lists the episodes that were restarted at the beginning of this step.
+
+        The worker threads are woken only once, for the episodes that go on. Meanwhile this thread
+        handles the episodes that end, which needs Python, and queues their compiled work for the
+        workers.
         """
         servers = self.episodes.known.servers
         is_live = ~self._ended
@@ -379,7 +383,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return np.flatnonzero(flags)
 
     def _seed(self, seed: Any, chosen: np.ndarray) -> None:
-        """Seed the shared generator from one seed, or the `chosen` episodes from a list."""
+        """Seed the random generator that all episodes share, or seed each episode from a list.
+
+        With a list of seeds, only the `chosen` episodes whose entry is not None are seeded. A
+        `seed` of None keeps the shared generator as it is.
+        """
         if not np.ndim(seed):
             super().reset(seed=None if seed is None else checks.whole("seed", seed))
             return
@@ -393,8 +401,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _follow_generator(self) -> InstanceStream:
         """Return the shared stream of instances, starting a new one if `np_random` was replaced.
 
-        A new stream also ends the episodes' own streams. Instances that are played in turn are then
-        dealt out among the episodes again.
+        Starting a new stream also discards the streams of episodes that had their own seeds. With
+        `in_turn=True`, the listed instances are then divided among the episodes again.
         """
         stream = stream_for(self.source, self.np_random, self._stream)
         if stream is not self._stream:
@@ -421,7 +429,12 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return actions
 
     def _starting(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
-        """Return the jobs that compute new episodes' first observations and routes in hindsight."""
+        """Return the jobs that prepare episodes which have just begun, if the options need any.
+
+        With `interface="candidates"`, what is remembered of their last episodes is cleared now, and
+        a job computes their first observations, also into `copies` unless that is empty. With
+        `reward="hindsight"`, a job plans the offline routes against which steps are charged.
+        """
         if not episodes.size:
             return []
         if self._candidates is not None:
@@ -430,11 +443,18 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return self._observing(episodes, copies) + first_routes
 
     def _paying(self, episodes: np.ndarray, rewards: np.ndarray) -> list[Job]:
-        """List the job that writes the episodes' rewards, if the reward is "hindsight"."""
+        """Return the job that writes the episodes' rewards, in a list, if `reward="hindsight"`.
+
+        For any other reward the list is empty.
+        """
         return [] if self._hindsight is None else [self._hindsight.paying(episodes, rewards)]
 
     def _observing(self, episodes: np.ndarray, copies: np.ndarray) -> list[Job]:
-        """List the job that computes the episodes' observations, if they are of candidates."""
+        """Return the job that computes the episodes' observations, in a list, if one is needed.
+
+        Only `interface="candidates"` needs one, since the simulator keeps the other interface's
+        observations up to date. The job also writes them into `copies`, unless that is empty.
+        """
         state = self.episodes
         candidates = self._candidates
         if candidates is None:  # The simulator keeps those observations up to date.
@@ -442,13 +462,20 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return [candidates.observing(state.atlas, state.known, episodes, copies)]
 
     def _room_for_copies(self) -> np.ndarray:
-        """Allocate the array for a copy of the candidates' observations, if a copy is wanted."""
+        """Allocate an array into which all episodes' observations can be copied for the caller.
+
+        The result is an empty array unless both `interface="candidates"` and `copy=True` are set.
+        """
         if self._candidates is None or not self.copy:
             return NO_COPIES
         return np.empty_like(self._candidates.seen)
 
     def _observation(self, copies: np.ndarray) -> Any:
-        """Return all episodes' observations, from the `copies` that kernels made, if any."""
+        """Return all episodes' observations, with any coordinates and context added.
+
+        With `copy=True` they are taken from `copies`, which the step has filled, or are copied now
+        if that is empty. Otherwise they may share memory with arrays that the next step overwrites.
+        """
         everyone = np.arange(self.num_envs)
         if self._candidates is not None:
             return self._with_added(copies if self.copy else self._candidates.seen, everyone)
@@ -460,7 +487,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return self._with_added(seen, everyone)
 
     def _with_added(self, seen: Any, episodes: np.ndarray) -> Any:
-        """Add any coordinates and context to the observations of some episodes."""
+        """Return some episodes' observations `seen`, with coordinates and context if those are on.
+
+        Without the option `coordinates=True` or `context=True`, `seen` is returned as it is.
+        """
         added = self._in_advance
         known = self.episodes.known
         if added is None:
@@ -472,8 +502,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         """Give some episodes the instances of a batch, from `first_row` on.
 
-        The result describes the copying into the simulator's arrays, which the caller must
-        complete.
+        The instances are not yet copied into the simulator's arrays. The result describes that
+        copying, and the caller must pass it to `Episodes.finish_loading` or `step_all`.
         """
         loading = self.episodes.make_room(episodes, batch, first_row)
         self._waited[episodes] = 0.0
@@ -490,8 +520,9 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _restart(self, episodes: np.ndarray) -> Loading:
         """Draw the next instance for each of the given episodes.
 
-        The last of the instances are not yet copied into the simulator's arrays. The result
-        describes that copying, which the caller must complete.
+        The last batch of instances is not yet copied into the simulator's arrays, so that a step
+        can do that in its compiled loop. The result describes that copying, and the caller must
+        pass it to `Episodes.finish_loading` or `step_all`.
         """
         shared = self._follow_generator()
         loading = NOTHING_TO_LOAD
@@ -533,7 +564,8 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _final_observations(self, episodes: np.ndarray, is_cut_short: np.ndarray) -> np.ndarray:
         """Return `info["final_obs"]` for episodes that are about to restart within the same step.
 
-        If any was truncated, their last action masks are stored too.
+        If `is_cut_short` marks any episode as truncated, the last action masks of all of `episodes`
+        are stored too, so that the `ActionMask` wrapper can add them to these observations.
         """
         if is_cut_short.any():
             self._abandoned_masks[episodes] = self.action_masks()[episodes]

@@ -24,7 +24,11 @@ class Notice:
         self._is_speaker = False
 
     def starting(self) -> None:
-        """Announce that compiling begins and delete long unused kernels, at the first call only."""
+        """Tell the user that compiling begins, and delete cached kernels unused for 30 days.
+
+        Only the first call does anything. A worker process prints nothing if its parent or another
+        worker has already told the user.
+        """
         if self._said_at is None:
             self._said_at = time.monotonic()
             self._is_speaker = _is_the_first_of_its_program()
@@ -38,7 +42,10 @@ class Notice:
             store.prune()
 
     def finished(self, kernel: str) -> None:
-        """Count a kernel as compiled, and print the count if the last message is 5 seconds old."""
+        """Count a kernel as compiled, and print the progress at most once every 5 seconds.
+
+        Nothing is printed before `starting` is called, or if another process prints the messages.
+        """
         self._compiled.add(kernel)
         if self._said_at is not None and time.monotonic() - self._said_at >= _SECONDS_A_LINE:
             self._said_at = time.monotonic()
@@ -51,10 +58,10 @@ class Notice:
 
 
 def _is_the_first_of_its_program() -> bool:
-    """Say whether this process should announce the compilation, and note that it will.
+    """Say whether this process should tell the user that kernels are being compiled.
 
-    A main process always does. A worker does only if neither its parent nor another worker has,
-    which a file in the cache records. So a program and all its workers explain the pause once.
+    A main process always should. A worker should only if neither its parent nor another worker has,
+    so that the message appears once. A file in the cache records who has, and this call updates it.
     """
     is_worker = multiprocessing.current_process().name != "MainProcess"
     program = str(os.getppid() if is_worker else os.getpid())

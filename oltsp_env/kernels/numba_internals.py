@@ -57,7 +57,11 @@ def _refusing(function: Callable[..., object]) -> Callable[..., NoReturn]:
 
 
 def _dispatcher(kind: type, function: Callable[..., Any], options: dict[str, Any]) -> "_Kernel":
-    """Return numba's compiling wrapper of a function, as a `kind` with the project's cache."""
+    """Wrap a function with `numba.njit`, and make the wrapper use the project's disk cache.
+
+    The wrapper's class is changed to `kind`, a subclass of numba's dispatcher. `options` are passed
+    on to `numba.njit`.
+    """
     made = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     made.__class__ = kind
     made.options = options
@@ -74,7 +78,11 @@ class _Kernel(CPUDispatcher):
     """A numba dispatcher that holds a kernel's file lock while it compiles that kernel."""
 
     def compile(self, signature: object) -> object:
-        """Compile or load the kernel for some argument types, and then release its file lock."""
+        """Compile the kernel for some argument types, or load it from the disk cache.
+
+        On a cache miss a file lock is taken, so that other processes wait and do not compile the
+        same kernel. The lock is released when this returns.
+        """
         with global_compiler_lock, ExitStack() as self._cache.held:
             return super().compile(signature)
 
@@ -95,12 +103,19 @@ class _Called(_Kernel):
 
     @property
     def _numba_type_(self) -> numba.types.Dispatcher:
-        """Return the twin's numba type, so that calls from other kernels go to the twin."""
+        """The type that numba sees when another compiled function calls this kernel.
+
+        It is the type of `_twin`, a copy that has no Python wrapper and so is quicker to compile.
+        Calls from compiled code therefore go to that copy.
+        """
         return self._twin._numba_type_
 
     @cached_property
     def _twin(self) -> _Kernel:
-        """Make the copy of this kernel that other kernels call, and that Python cannot call."""
+        """A copy of this kernel for other kernels to call, which Python cannot call.
+
+        It has no Python wrapper and no machine code of its own, so it is much quicker to compile.
+        """
         lighter = {"no_cpython_wrapper": True, "pipeline_class": _NestedCompiler}
         return _dispatcher(_Kernel, self.py_func, self.options | lighter)
 
@@ -124,7 +139,11 @@ class _NestedLibrary(codegen.JITCodeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        """Keep the LLVM code for callers to link, and give the JIT an almost empty module."""
+        """Keep this kernel's LLVM code for callers to link, but generate no machine code from it.
+
+        The JIT compiler gets a module with only the global variables whose addresses numba looks
+        up. That saves time, and is enough because each caller compiles its own copy of the code.
+        """
         self._finalize_dynamic_globals()
         self._finalized = True
         whole = self._get_module_for_linking()
@@ -154,7 +173,9 @@ class _Cache(NullCache):
     def load_overload(self, signature: object, context: Any) -> Any:
         """Load the compiled kernel for some argument types, or return None if none is stored.
 
-        In that case the kernel's file lock is taken, and stays in `held` until compiling is done.
+        If none is stored, the kernel's file lock is taken so that other processes wait for this one
+        to compile it. The lock stays in `self.held`, which the caller closes when compiling is
+        done.
         """
         entry = self._entry(signature)
         if (data := entry.read()) is None:
@@ -167,7 +188,11 @@ class _Cache(NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(data))
 
     def save_overload(self, signature: object, result: Any) -> None:
-        """Store a kernel that has just been compiled, if other processes could load it."""
+        """Write a kernel that has just been compiled to the disk cache, and count it as progress.
+
+        It is not written if it holds memory addresses of this process or cannot be pickled, since
+        no other process could load it.
+        """
         _notice.finished(self._name)
         if not result.library.has_dynamic_globals:  # Those are addresses in this process.
             with suppress(pickle.PicklingError):

@@ -56,8 +56,9 @@ def root() -> Path:
 def _private_temporary_folder() -> Path:
     """Return a folder among the temporary files that no other user can write to.
 
-    Loading a kernel runs its code, so a folder that someone else has made under the same name is
-    never used. The result is then a path under which nothing can be read or written.
+    Loading a cached kernel runs its code, so a folder that someone else has made under the same
+    name is never used. In that case, or if no folder can be made, the result is `os.devnull`, under
+    which nothing can be read or written.
     """
     with suppress(OSError):
         if not hasattr(os, "getuid"):  # On Windows, each user has their own temporary files.
@@ -108,7 +109,10 @@ class Entry:
             draft.write_bytes(hashlib.sha256(data).digest() + data)
 
     def lock(self, held: ExitStack) -> None:
-        """Keep other processes from compiling this kernel until `held` is closed."""
+        """Lock this kernel's file until `held` is closed, so that only one process compiles it.
+
+        If the lock cannot be had within two minutes, or at all, go on without it.
+        """
         lock(self._cached.with_name(f"{self._cached.name}.lock"), held)
 
 

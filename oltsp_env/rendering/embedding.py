@@ -66,8 +66,8 @@ class Embedding:
     def is_that_of(self, space: Space, points: np.ndarray) -> bool:
         """Say whether this layout equals `Embedding(space, points)`, so that it can be reused.
 
-        Laying out a graph may take long, so that is avoided where the points cannot change the
-        result.
+        Laying out a graph may take long. So for the same graph, with at most 1000 edges and all of
+        them finite, the answer is yes at once, since `points` cannot change its layout.
         """
         if space != self.space:
             return False
@@ -84,7 +84,9 @@ class Embedding:
 def _curves(space: Graph, lengths: np.ndarray) -> np.ndarray:
     """Lay out a graph, and return evenly spaced points along each edge as [edge, sample, x or y].
 
-    Parallel edges are bowed apart, and a loop is drawn as a petal.
+    Parallel edges are bent apart, and an edge from a vertex to itself is drawn as a petal-shaped
+    loop. If all edges are straight, each has only its two ends. `lengths` are the edges' lengths,
+    with finite ones in place of any that are infinite.
     """
     shares = np.linspace(0, 1, _CURVE_POINTS)
     if isinstance(space, Ring):
@@ -140,9 +142,10 @@ def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
 
 
 def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """Lay out a tree around its root, and return each vertex's place as a complex number.
+    """Lay out a tree around its root, and return each vertex's position as the number x + iy.
 
-    Edges keep their true lengths, and each points at the middle of the sector that its leaves get.
+    Each leaf gets an equal sector of the full circle. An edge is drawn with its entry of `lengths`,
+    and points in the middle direction of the sectors of the leaves below it.
     """
     assert space.skeleton is not None
     limbs = space.skeleton.limbs
@@ -165,8 +168,8 @@ def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
 def _places_by_distance(space: Graph, lengths: np.ndarray) -> np.ndarray:
     """Place a graph's vertices so that distances in the plane are close to those in the graph.
 
-    The places are complex numbers. They come from stress majorisation, started by classical
-    scaling.
+    Each position is the complex number x + iy. The method is multidimensional scaling (MDS):
+    classical MDS gives a start, which stress majorisation (SMACOF) then improves.
     """
     edges = space.edges
     count = space.vertex_count

@@ -28,7 +28,7 @@ def page_of(traces: Sequence[Trace]) -> str:
         bar = {"length": round(length / metres * scale, 1), "label": label}
 
     def on_the_page(places: np.ndarray) -> list[list[float]]:
-        """Convert places of the layout to the page's coordinates, as nested lists."""
+        """Convert the drawing's x and y to the web page's coordinates, as nested lists."""
         return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
 
     def route_of(trace: Trace) -> dict[str, Any]:

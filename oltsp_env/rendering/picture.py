@@ -37,7 +37,10 @@ class Picture:
         self._traces = traces
 
     def figure(self) -> Figure:
-        """Draw the episodes as a matplotlib figure, with each one's route above its timeline."""
+        """Draw the episodes as a matplotlib figure, with each one's route above its timeline.
+
+        A timeline charts when each request appeared and was served, and when the server waited.
+        """
         return still_of(self._traces)
 
     def save(self, path: str | os.PathLike[str], frames: int = 80) -> None:
@@ -61,7 +64,10 @@ class Picture:
                 self.figure().savefig(draft, dpi=150)
 
     def shown(self, path: str | os.PathLike[str] | None, frames: int) -> "Picture | None":
-        """Save the picture to `path` and return None, or without a path return the picture."""
+        """Save the picture to `path` and return None, or without a path return the picture.
+
+        A notebook displays the returned picture. `frames` is the length of a saved animation.
+        """
         if path is None:
             return self
         self.save(path, frames)

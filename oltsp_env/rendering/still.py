@@ -32,7 +32,8 @@ _LANE = 0.012
 def still_of(traces: Sequence[Trace]) -> Figure:
     """Draw episodes on one instance side by side, with each one's route above its timeline.
 
-    The last trace must be that of the offline optimum, whose end is marked on every timeline.
+    A timeline charts when each request appeared and was served, and when the server waited. The
+    last of the `traces` must be the offline optimum's, whose end is marked on every timeline.
     """
     space = traces[0].space
     end = max(trace.times[-1] for trace in traces) or 1.0
@@ -75,9 +76,10 @@ def figure_of_instance(instance: Instance) -> Figure:
 
 
 def _draw_route(axes: Axes, embedding: Embedding, trace: Trace, end: float) -> None:
-    """Draw an episode's whole route on a map, with arrows and darker towards the time `end`.
+    """Draw an episode's whole route on a map, with arrows, in a colour that darkens with time.
 
-    The requests are drawn too, and their predictions if they are few.
+    The colour is darkest at the time `end`. The requests are drawn too, and their wrong predictions
+    if there are at most 30 requests.
     """
     moments = trace.moments(trace.times[-1], _ROUTE_POINTS)
     places = embedding(trace.positions(moments))

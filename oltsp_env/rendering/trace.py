@@ -52,7 +52,10 @@ class Trace(NamedTuple):
 
     @classmethod
     def of(cls, episode: Episode) -> "Trace":
-        """Make the trace of a recorded episode so far, with no more than its policy knows."""
+        """Collect what a picture needs of a recorded episode so far: its route and its requests.
+
+        Only what the policy knows is used, so an unreleased request lies at its prediction.
+        """
         view = episode.view
         served = episode.served_at
         route = waypoints(view.space, episode.legs, view.time, served)

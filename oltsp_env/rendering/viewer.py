@@ -31,7 +31,10 @@ class Viewer:
         return type(self), (self._in_window, self._frames_a_second)
 
     def draw(self, trace: Trace) -> np.ndarray | None:
-        """Draw an episode's latest moment, and return it as an RGB array, or None in a window."""
+        """Draw an episode's latest moment, and return the image as an RGB array.
+
+        A viewer that was made with `in_window=True` updates its window instead, and returns None.
+        """
         figure: Any = self._figure or self._open()
         panel = self._panel
         if panel is None or not panel.embedding.is_that_of(trace.space, trace.extent):

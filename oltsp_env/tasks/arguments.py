@@ -105,9 +105,9 @@ class _Arguments:
     def predictor(self, default: Any) -> Any:
         """Build the predictor of locations that the arguments ask for, or else `default`.
 
-        The argument `predictor` may be a name, a callable, a checkpoint's path or a training's
-        report. Without it, giving `noise`, `share` or `eta` chooses the predictor that has that
-        parameter.
+        The argument `predictor` may be a name, a callable, a checkpoint's path, or the result of
+        `train_predictor`. Without it, the argument `noise` chooses the predictor "noisy", `share`
+        chooses "random", and `eta` chooses "scaled".
         """
         # An argument that a pattern of requests has taken for itself implies no predictor.
         implying = {key: name for key, name in _IMPLIED_PREDICTORS.items() if key not in self.asked}
@@ -173,10 +173,11 @@ def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Sour
 
 
 def predictor_for(predictor: PredictorLike | None = None, **parameters: object) -> Any:
-    """Build a predictor from a name, a callable, a checkpoint's path or a training's report.
+    """Build a predictor of locations from a name, a callable or a checkpoint's path.
 
-    `parameters` are those of a named predictor, such as `noise`. Any that have no effect are
-    refused.
+    The result of `train_predictor` is accepted too. `parameters` are those of a named predictor,
+    such as `noise`, and any that have no effect are refused. Without `predictor`, the parameters
+    choose it, and the default is "noisy".
     """
     arguments = _Arguments({"predictor": predictor, **parameters})
     found = arguments.predictor(DEFAULT_PREDICTOR)
@@ -195,8 +196,9 @@ def has_whole_requests(kind: str, given: Mapping[str, object]) -> bool:
 def generators_of(predictor: object) -> dict[str, Any]:
     """Return the generators that a learned predictor was trained on, as environment arguments.
 
-    The keys are "locations" and "releases". The predictor understands only the context that these
-    generators draw. For any other predictor the dict is empty.
+    The keys are "locations" and "releases", each only if the predictor carries that generator. A
+    task should use them, since the predictor understands only the request features (the context)
+    that they draw. For any other predictor the dict is empty.
     """
     attributes = {"locations": "locations", "releases": "habitual_releases"}
     brought = {part: getattr(predictor, name, None) for part, name in attributes.items()}
@@ -219,8 +221,11 @@ def _mixture(
 ) -> tuple[Mixture, list[str]]:
     """Build the source of `OLTSP-Mixture-v0`, and list the arguments that apply to it.
 
-    The arguments in `given` hold for every setting of the mixture. If there are any, the settings
-    with many requests are left out, unless `large` is true.
+    That source draws each episode from one of many settings, each a space with arguments. `focus`
+    is a kind of space to draw more often, `large` adds settings of 15 to 130 requests, `tasks` adds
+    the benchmark's tasks, and `timed` adds predicted release times. The arguments in `given` hold
+    for every setting. By default `large` is true only if there are none, not counting `closed`
+    beside a `focus`.
     """
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)

@@ -60,10 +60,11 @@ def mixed_settings(
 ) -> list[Setting]:
     """List the settings that `OLTSP-Mixture-v0` draws from, each as (weight, kind, arguments).
 
-    They cover all eight spaces, open and closed, with many kinds of predictions and releases. A
-    `focus`, which is a kind of space, gets two thirds of the small instances, in the variant that
-    `closed` gives. With `large`, sizes go up to 130 requests. With `tasks`, the benchmark's tasks
-    get most of the steps.
+    They cover all eight kinds of space, with and without the return to the origin, and many kinds
+    of predictions and releases. A `focus`, which is a kind of space, gets two thirds of the
+    instances of up to ten requests, and `closed` says whether those must end at the origin. With
+    `large`, sizes go up to 130 requests. With `tasks`, the benchmark's tasks are added, and get
+    most of the training steps.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(
@@ -80,7 +81,11 @@ def mixed_settings(
 
 
 def with_noisy_times(settings: list[Setting]) -> list[Setting]:
-    """Split each setting into several that predict release times, at different levels of noise."""
+    """Replace each (weight, kind, arguments) setting by four that have predicted release times.
+
+    The four differ in `release_noise`, the size of the errors of those times, and share the
+    original setting's weight.
+    """
     return [
         (weight * chance, kind, own | {"release_noise": share * _horizon_of(kind, own)})
         for weight, kind, own in settings
@@ -94,9 +99,11 @@ def _horizon_of(kind: str, arguments: dict[str, Any]) -> float:
 
 
 def _tasks(steps: float) -> list[Setting]:
-    """List the benchmark's tasks as settings of the mixture, weighted to get `steps` in all.
+    """List the benchmark's tasks as (weight, name, arguments), for the training mixture to draw.
 
-    A setting's steps are its weight times its number of requests.
+    The weights are scaled so that the sum of each weight times its task's number of requests is
+    `steps`. That sum stands for the amount of training that the tasks get, since an episode's
+    length grows with its requests. The flower task is listed once more, with exact predictions.
     """
     shares: list[Setting] = [(_TASK_WEIGHTS.get(name, 1), name, {}) for name in TASKS]
     shares.append((_EXACT_FLOWER_WEIGHT, "flower", {"noise": 0.0}))
@@ -108,10 +115,11 @@ def _tasks(steps: float) -> list[Setting]:
 
 
 def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:
-    """Yield the mixture's settings of up to ten requests: each variation on each kind of space.
+    """Yield the training mixture's settings of up to ten requests, as (weight, kind, arguments).
 
-    Each comes open and closed. The space in `focus`, or else the flower, has extra weight in the
-    variant that `focus_closed` gives.
+    Each kind of space is combined with each entry of `_VARIATIONS` (other noise, release times and
+    so on), and with both values of `closed`. The kind `focus`, or else the flower, has extra weight
+    where `closed` equals `focus_closed`.
     """
     boost = _FOCUS_BOOST if focus else _USUAL_BOOST
     for kind in KINDS:
@@ -123,9 +131,10 @@ def _small(focus: str | None, focus_closed: bool) -> Iterator[Setting]:
 
 @cache
 def _large() -> list[Setting]:
-    """List the mixture's 400 settings of 15 to 130 requests, which are drawn from a fixed seed.
+    """List the training mixture's 400 settings of 15 to 130 requests, drawn from a fixed seed.
 
-    Each is weighted so that it gets an equal share of the training steps.
+    Each is (weight, kind of space, arguments). The weight is inversely proportional to the number
+    of requests, so that each setting gets an equal share of the training steps.
     """
     rng = np.random.default_rng(0)
     settings = []

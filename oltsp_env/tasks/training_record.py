@@ -38,7 +38,12 @@ class TrainingRecord:
 
     @classmethod
     def of(cls, source: Source, seeds: Iterable[int] = ()) -> Self:
-        """Make the record of a training that draws from `source` with the given seeds."""
+        """Record what a training draws from `source`, to detect a later test on the same data.
+
+        The record describes the source's space and generators. For a fixed list of instances it has
+        hashes of all of them, and otherwise hashes of the first instance that each of `seeds`
+        draws.
+        """
         if isinstance(source, Listed):
             return cls(conditions_of(source), (fingerprints(source.instances),))
         firsts = (InstanceStream.seeded(source, seed).instances(1)[0] for seed in seeds)
@@ -64,9 +69,10 @@ class TrainingRecord:
     def caveats(self, instances: Sequence[Instance], conditions: Conditions) -> dict[str, Any]:
         """Find what would make the trained model's score on these instances unfair or unusual.
 
+        `conditions` describes how the instances were made, such as their space and release process.
         The result has only the keys that apply. "trained_on" counts the instances that overlap the
         training data, "trained_with_this_seed" says that a training seed drew them, and
-        "trained_otherwise" maps each condition that differs to its values in the training and now.
+        "trained_otherwise" maps each condition that differs to its values in training and now.
         """
         differing = {
             key: [then, conditions[key]]
@@ -88,7 +94,11 @@ def record_of(learner: object) -> TrainingRecord:
 
 
 def caveats_in_words(label: str, caveats: Mapping[str, Any]) -> list[str]:
-    """Turn what `TrainingRecord.caveats` found into sentences about the model named `label`."""
+    """Return warnings, as sentences, that the score of the model named `label` may mislead.
+
+    `caveats` is what `TrainingRecord.caveats` found: that the model was trained on the test's
+    instances, or under other conditions. If it is empty, so is the list.
+    """
     differences = [
         f"with the {key} {then}, and plays with {now}"
         for key, (then, now) in caveats.get("trained_otherwise", {}).items()
@@ -108,10 +118,12 @@ def caveats_in_words(label: str, caveats: Mapping[str, Any]) -> list[str]:
 
 
 def conditions_of(source: Source) -> dict[str, str]:
-    """Describe a source's space, generator of places and release process, each as a short text.
+    """Describe a source's space and its generators of locations and release times, as texts.
 
     A model comes to rely on these, so a report compares those of its training with those of a test.
-    For listed instances the result is whatever is known of them, such as a log's speed.
+    A space that is drawn at random is left out. For a fixed list of instances the result is
+    whatever is known of them, such as a log's travel speed. For a mixture or an adversary it is
+    empty.
     """
     if isinstance(source, Listed):
         return dict(source.conditions)
@@ -139,7 +151,9 @@ def in_words(part: object) -> str:
 
 
 def unseen_rows(log: Log, predictor: object) -> Log:
-    """Return the rows of a log that are later than those which a predictor learned from.
+    """Return the part of a log of real requests that is later than a predictor's training data.
+
+    If the predictor was not trained on a log, the whole log is returned.
 
     Raises
     ------
