@@ -76,13 +76,16 @@ def _undisturbed(job: Callable[[], None]) -> None:
 
 
 def _instances() -> Iterator[Instance]:
-    """Yield one instance of each task in `_SETTINGS`."""
+    """Yield one small instance of each task in `_SETTINGS`, to be played so that numba compiles."""
     for env_id, arguments in _SETTINGS:
         yield from Setting.read(env_id, arguments=arguments).instances(1, seed=0, default=1)
 
 
 def _step_many(options: dict[str, Any]) -> None:
-    """Take random steps in a vector environment of each task, made with the given options."""
+    """Take random steps in a vector environment of each sample task, so that numba compiles them.
+
+    `options` are passed to `gym.make_vec`.
+    """
     for env_id, arguments in _SETTINGS:
         envs = gym.make_vec(env_id, 2, **arguments | options)
         envs.reset(seed=0)
@@ -93,7 +96,10 @@ def _step_many(options: dict[str, Any]) -> None:
 
 
 def _step_one(options: dict[str, Any]) -> None:
-    """Play one episode of LA-SWAG in a single environment of each task, with the given options."""
+    """Play the policy LA-SWAG in a single environment of each sample task, so that numba compiles.
+
+    `options` are passed to `gym.make`.
+    """
     for env_id, arguments in _SETTINGS:
         env = gym.make(env_id, score=False, **arguments | options)
         model = LASwag().bind(env)
@@ -109,7 +115,7 @@ def _step_candidates() -> None:
 
 
 def _step_plans() -> None:
-    """Compile the code that rates candidate moves by searched plans."""
+    """Compile the code of the option `plans`, which rates moves by routes in guessed futures."""
     _step_many(_CANDIDATES | {"plans": 2})
 
 
@@ -136,7 +142,7 @@ def _play_best_online() -> None:
 
 
 def _dispatch() -> None:
-    """Compile the code of the live dispatcher, by releasing a request and advancing the clock."""
+    """Compile the code of `Dispatcher`, which runs a policy in real time, by using one briefly."""
     day = next(_instances())
     live = Dispatcher("replan", day.space, day.predictions, within=0)
     live.release(0, day.locations[0], 0)

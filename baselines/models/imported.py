@@ -29,6 +29,7 @@ def imported(name: str, parameters: Mapping[str, Any]) -> Any:
 
     A class, or a function that needs nothing but the `parameters`, is called to make the policy.
     Any other function is the model itself: it will get the observation, and then the `parameters`.
+    Any other object, such as a ready policy or model, takes no `parameters`.
     """
     found = found_by(name, "policy")
     if not (isinstance(found, type) or inspect.isroutine(found)):
@@ -38,10 +39,11 @@ def imported(name: str, parameters: Mapping[str, Any]) -> Any:
 
 
 def made_by(name: str, what: str) -> Any:
-    """Import the object that MODULE:NAME stands for, calling it first if it needs no arguments.
+    """Import the object that MODULE:NAME stands for, calling it first if it only makes an object.
 
-    This is for the user's predictors, generators and the like. A function that needs arguments is
-    the object itself. `what` names the kind of object in error messages.
+    This is for the user's predictors, generators and the like. A class or function that needs no
+    arguments is called, and its result is returned. Anything else, such as a function that needs
+    arguments, is returned as it is. `what` names the kind of object in error messages.
     """
     found = found_by(name, what)
     is_maker = isinstance(found, type) or inspect.isroutine(found)
@@ -81,7 +83,12 @@ def found_by(name: str, what: str) -> Any:
 
 
 def _made(found: Any, name: str, parameters: Mapping[str, Any]) -> Any:
-    """Call a class or factory with the `parameters`, or bind them to a function of observations."""
+    """Make a policy or model from an imported class or function, and the user's `parameters`.
+
+    If `found` needs no other arguments, it is called with them. Any other function is taken to map
+    observations to actions, and is returned with the `parameters` bound. A class that needs more
+    arguments raises `ValueError`, in which `name` is the user's name for the class.
+    """
     takes = inspect.signature(found).parameters
     if not any(one.kind == one.VAR_KEYWORD for one in takes.values()):
         checks.arguments(name, parameters, takes)
@@ -140,7 +147,10 @@ def _lies_in(folder: Path, file: Path) -> bool:
 
 
 def _run(file: Path, name: str) -> ModuleType:
-    """Execute a source file as a new module, under a name that hides no library."""
+    """Execute a source file as a new module called `name`, and register it in `sys.modules`.
+
+    If a library already has that name, the module's name gets a suffix so as not to shadow it.
+    """
     name = f"{name}_of_the_user" if _is_a_library(name) else name
     spec: Any = spec_from_file_location(name, file)
     module = sys.modules[name] = module_from_spec(spec)

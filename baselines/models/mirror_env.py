@@ -51,9 +51,10 @@ class MirrorEnv(OLTSPEnv):
 
     @classmethod
     def plain(cls, n: int, timed: bool, options: Options) -> "MirrorEnv":
-        """Build a mirror for `n` requests, for a model whose source of instances is not known.
+        """Build a stand-in environment for `n` requests, when a model's training task is unknown.
 
-        `timed` says whether the observations hold predicted release times.
+        The stand-in only shows the model an episode that is simulated elsewhere, so instances on a
+        line serve as its task. `timed` says whether the observations hold predicted release times.
         """
         places = partial(_with_blank_context, options.context)
         noise = 0.0 if timed else None
@@ -62,7 +63,7 @@ class MirrorEnv(OLTSPEnv):
         )
 
     def identity_parts(self) -> list[object]:
-        """List the settings that affect a model's moves, from which its checksum is computed."""
+        """List the environment's settings that affect a model's moves, for a policy's checksum."""
         return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
 
     def __deepcopy__(self, _: object) -> "MirrorEnv":
@@ -70,9 +71,11 @@ class MirrorEnv(OLTSPEnv):
         return copy.copy(self)
 
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        """Start showing the episode that `view` belongs to, and send each move to `make_move`.
+        """Make this environment show an episode that is simulated elsewhere, as seen in `view`.
 
-        `make_move` must return only once that episode has made the move.
+        From now on, `step` passes each move to `make_move`, which must return only once that
+        episode has made the move. This raises `ValueError` if the model observes predicted release
+        times and the episode has none.
         """
         if self.is_timed and view.predicted_releases is None:
             raise ValueError("the model observes predicted times, but the instance has none")
@@ -94,12 +97,15 @@ class MirrorEnv(OLTSPEnv):
         return observation, reward, *rest  # type: ignore[return-value]
 
     def observe_now(self) -> Any:
-        """Return the observation for the present state of the episode that is being followed."""
+        """Return the present observation of the real episode, which is simulated elsewhere."""
         self._mirror.catch_up()
         return self._observe()
 
     def finishing_move(self) -> Move:
-        """Return the next move of the environment's own finish, once all requests are released."""
+        """Return the next move on the route that a solver drives once all requests are released.
+
+        It is the route that the environment itself would drive for the agent with `finish=True`.
+        """
         self._mirror.catch_up()
         return Move(self._finish(self.view).target)
 
@@ -126,7 +132,10 @@ class _Mirror(Episode):
     """An episode that copies its state from another episode's view, and forwards its moves."""
 
     def follow(self, view: View, make_move: Callable[[Move], None]) -> None:
-        """Start copying the episode that `view` shows, and send each move to `make_move`."""
+        """Start copying the state of the episode that `view` shows, which is simulated elsewhere.
+
+        Each later move is not simulated here, but passed to `make_move` for that episode to make.
+        """
         self.space = view.space
         self.has_moved = False
         self._original, self._make_move = view, make_move
@@ -145,9 +154,11 @@ class _Mirror(Episode):
         self.catch_up()
 
     def catch_up(self) -> None:
-        """Copy the present state and the action masks from the episode that is being followed.
+        """Copy the present state and action masks from the real episode, which runs elsewhere.
 
-        The wake-up time stays the model's own, whichever time a shield has set in that episode.
+        The wake-up time, at which the model asked to decide again, is not copied, since a shield (a
+        guard that overrides unsafe moves) may have set another in the real episode. The model's own
+        time is kept until it has come.
         """
         alarm = float(self.server["wake_time"])
         copy_known(self._original, self.state)

@@ -40,7 +40,7 @@ def as_policy(
     deterministic: bool = True,
     finish: FinishRule | None = None,
 ) -> Policy:
-    """Turn any model into a policy, which can be compared, shielded, drawn and attacked.
+    """Turn any model into a `Policy`, the form that the library's tools play, score and draw.
 
     The model gets the observations that `env` would give it, through copies of the wrappers of
     `env`. Their running statistics are frozen as they are now.
@@ -103,10 +103,12 @@ def as_policy(
 
 
 def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
-    """Turn a model into a policy, using the offered environment if the model holds none.
+    """Turn a model into a policy, with `offer.env` as its environment if the model holds none.
 
-    If the offered environment is merely the one being played, and does not fit the model, the
-    model's environment is guessed from its spaces instead.
+    The environment decides what the model observes and what its actions mean. `offer.env` is either
+    one that the user named for models, or merely the one being played. If the latter does not fit
+    the model, or `offer.env` is None, the environment is guessed from the model's observation and
+    action spaces.
     """
     if offer.env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)
@@ -144,7 +146,10 @@ def training_record(model: object, env: EnvLike) -> TrainingRecord:
 
 
 def _assuming(model: Model, stack: gym.Env, deterministic: bool) -> Policy:
-    """Make a policy of a model in a guessed environment, and warn the user of the guess."""
+    """Make a policy that plays a model in `stack`, a guess at the environment it was trained in.
+
+    The user is warned of the guess, and the policy's `assumed` describes it.
+    """
     policy = _checked(model, stack, deterministic)
     policy.assumed = described(stack)
     notify(
@@ -155,7 +160,11 @@ def _assuming(model: Model, stack: gym.Env, deterministic: bool) -> Policy:
 
 
 def _checked(model: Model, stack: gym.Env, deterministic: bool) -> "ModelPolicy":
-    """Make a policy of a model, after checking that the wrapped environment `stack` suits it."""
+    """Make a policy that plays a model in the wrapped environment `stack`, after two checks.
+
+    This raises `ValueError` if the model's spaces are not those of `stack`, or if the wrappers
+    cannot give the observations of the training when a single episode is evaluated.
+    """
     check_fit(model, stack)
     check_reproducible(stack)
     return ModelPolicy(model, stack, checks.flag("deterministic", deterministic))
@@ -224,7 +233,8 @@ class ModelPolicy(Finishing):
         """Return the model and its wrapped environment, rebuilt with room for `n` requests.
 
         Only a network that suits any size can be rebuilt, and it says so by having a method
-        `for_env`. For any other, this raises `TooLargeError`.
+        `for_env`. This raises `TooLargeError` for any other network, and if a wrapper may depend on
+        the number of requests.
         """
         network = getattr(self.model, "policy", self.model)
         stack = resized(self._stack, n) if hasattr(network, "for_env") else None

@@ -24,7 +24,10 @@ class _Line:
         self.answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
 
     def serve(self) -> None:
-        """Run each function that arrives, and send back its result or error, until abandoned."""
+        """Run each function from the queue `orders`, and put its result or error in `answers`.
+
+        This is the background thread's loop. It ends when the thread's owner is garbage-collected.
+        """
         while (call := self.orders.get()) is not _Abandoned:
             try:
                 self.answers.put((call(), None))
@@ -34,7 +37,11 @@ class _Line:
                 self.answers.put((None, error))
 
     def pause(self, value: object) -> None:
-        """Send a value to the caller, and block until the caller resumes or abandons the call."""
+        """From the background thread, hand `value` to the waiting caller, and block until resumed.
+
+        If the thread's owner is garbage-collected instead, this raises `_Abandoned` to end the
+        thread.
+        """
         self.answers.put((value, None))
         if self.orders.get() is _Abandoned:
             raise _Abandoned
@@ -61,9 +68,10 @@ class PausableThread:
         weakref.finalize(self, line.orders.put, _Abandoned).atexit = False
 
     def call(self, function: Callable[[], Any] | None) -> Any:
-        """Run a function on the thread, and return its result or the value with which it pauses.
+        """Run a function on the background thread, and wait until it returns or calls `pause`.
 
-        An error in the function is raised here. None in place of a function resumes the paused one.
+        Return the function's result, or the value that it passed to `pause`. An error in the
+        function is raised here. None in place of a function resumes the one that is paused.
         """
         self._line.orders.put(function)
         value, error = self._line.answers.get()
@@ -72,5 +80,8 @@ class PausableThread:
         return value
 
     def resume(self) -> Any:
-        """Let the paused function go on, and return its result or the next value it pauses with."""
+        """Continue the function that is blocked in `pause`, until it returns or pauses again.
+
+        Return the function's result, or the value that it next passes to `pause`.
+        """
         return self.call(None)

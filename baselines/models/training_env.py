@@ -30,7 +30,9 @@ _USUAL_REQUESTS = 10
 
 
 def stack_known_by(model: Any) -> gym.Env:
-    """Guess a model's environment: the one, plain or with a few usual wrappers, with its spaces.
+    """Guess the environment that a model was trained in, from its observation and action spaces.
+
+    The plain environment is tried first, and then combinations of a few common wrappers.
 
     Raises
     ------
@@ -60,9 +62,11 @@ def stack_known_by(model: Any) -> gym.Env:
 
 
 def check_guess(model: object, stack: gym.Env) -> None:
-    """Raise `ValueError` if the guessed environment `stack` lacks a wrapper the model trained in.
+    """Check that `stack`, a guess at a model's environment, has the wrappers of its training.
 
-    If that wrapper is not known to change observations or actions, this only warns.
+    Their names were recorded on the model's action space. A missing wrapper that is known to change
+    observations or actions raises `ValueError`, and one whose effect is unknown gives a warning.
+    The wrappers of oltsp, and those known to be harmless such as monitors, are not checked.
     """
     present = {type(layer).__name__ for layer in layers(stack)}
     for (module, name), changes in wrappers_noted_in(getattr(model, "action_space", None)).items():
@@ -86,9 +90,9 @@ def described(stack: Any) -> str:
 
 
 def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
-    """Yield the commonly wrapped environments that a model with this action space may come from.
+    """Yield guesses at the environment in which a model with this action space was trained.
 
-    The environments with the fewest wrappers come first.
+    They combine a few common options and wrappers. Those with the fewest wrappers come first.
     """
     n = max(int(actions.n) - FIRST_PREDICTION, 0) // 2
     notes = options_noted_in(actions)
@@ -122,7 +126,11 @@ def lacks_its_statistics(model: object, stack: gym.Env) -> bool:
 
 
 def _looks_raw(seen: Any) -> bool:
-    """Say whether an observation keeps the rules of the environment, as no normalised one would."""
+    """Say whether an observation seems not to have been normalised, as by `VecNormalize`.
+
+    The test is whether it keeps rules that normalising would break: flags are whole numbers, and
+    neither a release time nor the server's distance to the origin exceeds the present time.
+    """
     if not isinstance(seen, dict):
         return bool(seen[0] == 1)  # The first candidate is always present.
     if "time" not in seen:

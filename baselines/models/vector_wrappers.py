@@ -135,7 +135,11 @@ class _Tiles:
         return self._tiled(observation), np.full(self.num_envs, reward)
 
     def _tiled(self, observation: Any) -> Any:
-        """Return a batch of observations that has this observation in its first row."""
+        """Repeat one observation in every row of a batch, for a vector wrapper to read.
+
+        With `others_lag`, only the first row has it, and the other rows have the episode's first
+        observation. That serves to detect a wrapper which mixes the rows.
+        """
         others = [self._opening if self.others_lag else observation] * (self.num_envs - 1)
         return _repeated(self._env.observation_space, [observation, *others])
 

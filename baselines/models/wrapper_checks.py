@@ -20,10 +20,16 @@ _OTHER_REWARDS = -0.7, 0.3
 
 
 def check_reproducible(stack: gym.Env) -> None:
-    """Raise `ValueError` if a model's wrappers would observe differently in a scored episode.
+    """Raise `ValueError` if a model's wrappers cannot give in evaluation what it saw in training.
 
-    That is so if a wrapper shows the model the reward in hindsight, or mixes the rows of a batch.
-    To find out, a few steps are played with other rewards, and with other rows.
+    `stack` is the model's environment inside its wrappers. An evaluation plays one episode at a
+    time and hides the future, so two kinds of wrapper are refused. One puts the reward into the
+    observation while `reward="hindsight"`, a reward that is computed from future requests. The
+    other is a vector wrapper that makes one episode's observation depend on the other episodes of
+    its batch.
+
+    To detect them, a few steps are replayed with other rewards, or with other observations in the
+    rest of the batch. The model's observations must stay the same.
     """
     mirror: Any = stack.unwrapped
     if stack is mirror:

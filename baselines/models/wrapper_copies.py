@@ -10,8 +10,9 @@ def is_from(wrapper: object, *packages: str) -> bool:
 
 
 def frozen(wrapper: Any, stand_ins: dict[int, Any]) -> Any:
-    """Return a deep copy of a wrapper that no longer updates its running statistics.
+    """Return a deep copy of a wrapper, with `update_running_mean` off if it has that switch.
 
+    Gymnasium's normalising wrappers then keep their statistics fixed while a model is evaluated.
     `stand_ins` maps the `id` of an object in the wrapper, such as its environment, to the object
     that takes its place in the copy.
     """

@@ -52,10 +52,12 @@ class Offer:
 
 
 def around_mirror(env: object) -> gym.Env:
-    """Return copies of the wrappers of `env` around a `MirrorEnv`, as a single environment.
+    """Copy the wrappers of `env` onto a stand-in environment, so that a model can play any episode.
 
-    The result transforms observations and actions as `env` does, with running statistics frozen.
-    `env` may be a single or a vector environment.
+    The stand-in, a `MirrorEnv`, simulates nothing and shows an episode that runs elsewhere. The
+    result is a single environment, even if `env` is a vector one. It transforms observations and
+    actions as `env` does, with running statistics frozen. Wrappers that only record, check or end
+    episodes are left out.
     """
     stack = _around_mirror(env)
     # Only wrappers read the source, which may hold a whole log.
@@ -65,7 +67,11 @@ def around_mirror(env: object) -> gym.Env:
 
 
 def _around_mirror(env: Any) -> gym.Env:
-    """Rebuild `env` layer by layer around a `MirrorEnv`, leaving out wrappers that only watch."""
+    """Copy the wrappers of `env`, one by one, onto a stand-in for its innermost environment.
+
+    The stand-in, a `MirrorEnv`, shows an episode that is simulated elsewhere. Wrappers that only
+    record, check or end episodes, such as `Monitor` and `TimeLimit`, are left out.
+    """
     if isinstance(env, OLTSPEnv | OLTSPVectorEnv):
         _refuse_own_steps(env, "oltsp_env", "baselines")
         return MirrorEnv(env.source, env.options)
@@ -87,7 +93,11 @@ def _around_mirror(env: Any) -> gym.Env:
 
 
 def is_watcher(module: str, name: str) -> bool:
-    """Say whether a wrapper class is a library's that only records, checks or ends episodes."""
+    """Say whether a wrapper class only records, checks or ends episodes, as `Monitor` does.
+
+    The class is given by its module and name. Only a fixed list of the classes of Gymnasium and
+    Stable-Baselines3 counts.
+    """
     return name in _WATCHERS and module.partition(".")[0] in _LIBRARIES
 
 
@@ -135,9 +145,10 @@ def wrappers_of(env: object) -> list[object]:
 
 
 def resized(stack: Any, capacity: int) -> gym.Env | None:
-    """Rebuild a wrapped `MirrorEnv` with room for `capacity` requests.
+    """Rebuild a model's wrapped environment so that its observations hold `capacity` requests.
 
-    Return None if one of its wrappers may depend on the number of requests.
+    The innermost environment must be a `MirrorEnv`, which shows an episode that runs elsewhere.
+    Return None if one of the wrappers may depend on the number of requests.
     """
     if isinstance(stack, MirrorEnv):
         return MirrorEnv(stack.source, stack.options, capacity)
@@ -151,7 +162,11 @@ def resized(stack: Any, capacity: int) -> gym.Env | None:
 
 
 def _refuse_own_steps(env: object, *packages: str) -> None:
-    """Raise `ValueError` if `env` has a reset, step or mask method from outside the `packages`."""
+    """Raise `ValueError` if `env` has a reset, step or mask method from outside the `packages`.
+
+    Such a method is a user's override. Only wrappers are copied when a model is evaluated, so its
+    effect would be lost.
+    """
     for name in ("reset", "step", "step_async", "step_wait", "action_masks"):
         module = getattr(getattr(env, name, None), "__module__", packages[0])
         if module.partition(".")[0] not in packages:

@@ -25,8 +25,9 @@ _PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype
 def contents(subject: object) -> Iterator[tuple[object, bytes]]:
     """Yield each value that `subject` holds at any depth, with bytes that represent that value.
 
-    The bytes are the same in every process. What cannot be pickled, such as a lock, is represented
-    only by its type. A class's own data gets no bytes, since it is often a counter.
+    The bytes are for a checksum, and are the same in every process. What cannot be pickled, such as
+    a lock, is represented only by its type and attributes. The class attributes of a user's class
+    get empty bytes, since they are often counters that change during play.
     """
     seen: dict[int, Any] = {}
     pending: list[tuple[Any, bool]] = [(subject, True)]
@@ -50,7 +51,7 @@ def checksum_of(subject: object) -> str:
 
 
 def _parts_of(value: Any) -> list[Any]:
-    """Return a list of a text or bytes for the value itself, followed by the values within it."""
+    """Split a value for a checksum: list a label or bytes for it, and then the values it holds."""
     torch = sys.modules.get("torch")
     if (state := generator_state(value)) is not None:
         return ["generator", state]
@@ -83,10 +84,11 @@ def _parts_of(value: Any) -> list[Any]:
 
 
 def _parts_of_code(value: Any) -> list[Any]:
-    """Split a module, class, function, method or code object into a label and the values within.
+    """Split a module, class, function, method or code object into the parts that a checksum covers.
 
-    A library's code is represented by its name and closure. The user's own code also brings its
-    bytecode, its source file and the global values that it reads.
+    The list starts with a label or bytes, and the values within follow. A library's code is
+    represented by its name and closure. The user's own code also brings its bytecode, its source
+    file and the global values that it reads.
     """
     if isinstance(value, MethodType):
         return ["method", value.__func__, value.__self__]

@@ -21,7 +21,8 @@ _LIBRARY_FOLDERS = [
 def is_installed(path: str) -> bool:
     """Say whether a path belongs to Python, to an installed package or to oltsp itself.
 
-    It does if it lies in a folder of libraries, or an installer has recorded it where it lies.
+    It does if it lies in the standard library, in site-packages or in one of oltsp's packages, or
+    if an installer such as pip has listed it, or a folder above it, in a `RECORD` file.
     """
     file = Path(path).resolve()
     is_recorded = (one.name in _recorded_in(one.parent) for one in (file, *file.parents))

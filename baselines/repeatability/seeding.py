@@ -24,7 +24,10 @@ _SHARED = threading.RLock()
 
 
 def is_seeded() -> bool:
-    """Say whether the running episode has been given a seed, as the episodes of a report are."""
+    """Say whether the running episode has its own seed for the policy's random numbers.
+
+    Evaluations such as `compare` give each episode one, so that their results can be repeated.
+    """
     return _episode.get() is not None
 
 
@@ -76,7 +79,12 @@ class Seeding:
 
     @contextmanager
     def next_episode(self) -> Iterator[None]:
-        """Seed the policy's random generators for one episode, and restore them all afterwards."""
+        """Seed the policy's random numbers for the one episode that is played within this context.
+
+        The seeds depend on the evaluation's seed and the episode's number, which goes up at the
+        end. For a policy that is not built in, the generators that it holds and the global ones of
+        Python, NumPy and PyTorch are seeded too, and are restored afterwards.
+        """
         entropy = [_FOR_POLICIES, self.seed, self.episode]
         with ExitStack() as stack:
             stack.callback(_episode.reset, _episode.set(np.random.SeedSequence(entropy)))
@@ -118,9 +126,10 @@ def _reseed(generator: Any, seed: int) -> Callable[[], None]:
 
 @contextmanager
 def borrowed_generators() -> Iterator[None]:
-    """Reserve the global random generators for this thread, and restore their states afterwards.
+    """Lock the global random generators within this context, and restore their states afterwards.
 
-    They are those of Python, NumPy and PyTorch. Episodes on other threads wait meanwhile.
+    They are those of Python, NumPy and PyTorch. Code inside may thus seed them without disturbing
+    the caller. Other threads that enter this context wait meanwhile.
     """
     with _SHARED:
         torch = sys.modules.get("torch")

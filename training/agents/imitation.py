@@ -18,9 +18,10 @@ _NEVER = -1e3
 
 
 def imitate(network: AgentNetwork, teacher: Policy, stream: InstanceStream, steps: int) -> float:
-    """Train a network to copy the teacher's moves, on `steps` moves played on the given stream.
+    """Train a network to copy the policy `teacher`, which plays `steps` moves for it to learn from.
 
-    Return the share of those moves with which the network agreed in the last epoch.
+    The instances come from `stream`. Return the share of those moves with which the network agreed
+    in the last epoch, not counting moves that the network can never make.
     """
     device = next(network.parameters()).device
     lessons = _demonstrations(agent_for(network.cpu()), teacher, stream, steps)

@@ -75,7 +75,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
         """Stack several of the network's inputs, from `inputs`, into a batch of tensors."""
 
     def with_timed(self, other: "LearnedPolicy") -> Self:
-        """Make this agent use the network of `other` wherever release times are predicted.
+        """Make this agent use the network of `other` on instances with predicted release times.
 
         Return this agent itself. Both agents must use the candidates interface.
         """
@@ -85,11 +85,14 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return self
 
     def is_misled(self, seen: Any) -> bool:
-        """Say whether the network's input shows that the predictions so far have been useless."""
+        """Say whether the network's input `seen` shows the predictions so far to be useless.
+
+        An agent with `fallback` then ignores predictions. This base version always returns False.
+        """
         return False
 
     def reset(self, view: View) -> None:
-        """Prepare for an episode, with a warning if its size is far from those of the training."""
+        """Prepare for an episode, warning if it has far more or fewer requests than in training."""
         if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
@@ -128,9 +131,10 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return [moves[index] for index in range(len(running))]
 
     def _choose(self, questions: Sequence[_Question]) -> list[int]:
-        """Run the network on a batch, and return the index of each question's best allowed action.
+        """Run the network on a batch of decisions, and return each best allowed action's index.
 
-        A near tie is computed again alone, so that no choice depends on the rest of the batch.
+        Each question holds one episode's input, actions and action mask. If its two best scores are
+        nearly equal, it is run again alone, so that rounding in a batch cannot change the choice.
         """
         with torch.inference_mode(), one_thread():
             scores = questions[0].network(self.stacked([one.seen for one in questions]))[0].numpy()
@@ -143,7 +147,11 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return choices
 
     def _move_for(self, action: int, view: View) -> Move:
-        """Return the move for the network's action, or a wait if the agent is going in circles."""
+        """Return the move for the network's action, or a wait if the agent is going in circles.
+
+        It is going in circles if it has already taken this action since a request was last released
+        or served. The action is recorded for that test.
+        """
         action = int(self._circles.broken(self._known, 0, action))
         self._circles.note(self._known, 0, action)
         return view.move_for(action)

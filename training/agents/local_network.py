@@ -67,7 +67,7 @@ class LocalNetwork(nn.Module):
             self.in_advance = _InAdvance(sum(self.widths), width)
 
     def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the logit of each candidate and the value of the state, for a batch."""
+        """Return the logit of each candidate move and the state's value, for a batch of inputs."""
         slots = seen[:, : SLOTS * FEATURES].reshape(-1, SLOTS, FEATURES)
         summary = seen[:, SLOTS * FEATURES : SIZE]
         if self.predicted_times:

@@ -97,7 +97,7 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
         return network
 
     def for_env(self, env: gym.Env, takes_masks: bool) -> Callable[..., Any]:
-        """Return a `predict` function with the same weights, for an environment of another size.
+        """Return a `predict` function with these weights, for an `env` with more or fewer requests.
 
         The function takes `action_masks` only if `takes_masks` is true.
         """
@@ -181,7 +181,7 @@ class CandidatePolicy(ActorCriticPolicy):
 
     @property
     def network(self) -> LocalNetwork:
-        """The PyTorch module that computes the candidates' logits and the state's value."""
+        """The PyTorch module that computes the candidate moves' logits and the state's value."""
         return cast(LocalNetwork, self.features_extractor.network)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -191,9 +191,10 @@ class CandidatePolicy(ActorCriticPolicy):
 
 
 def _with_extractor(given: dict[str, Any], extractor: type, **arguments: object) -> dict[str, Any]:
-    """Return the policy's keyword arguments, changed so that `extractor` is the whole network.
+    """Return a Stable-Baselines3 policy's keyword arguments, with `extractor` as its whole network.
 
-    Arguments that would shape a stock network have no effect then, so each gives a warning.
+    `extractor` is a features extractor's class, and is built with `arguments`. Settings in `given`
+    that would shape the default network, such as `net_arch`, are overridden with a warning.
     """
     fixed = {"net_arch": [], "ortho_init": False, "activation_fn": nn.Tanh}
     fixed["features_extractor_class"] = extractor

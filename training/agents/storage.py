@@ -69,7 +69,8 @@ def load_learned(path: Path) -> LearnedPolicy:
 def kind_of(description: Mapping[str, Any]) -> str:
     """Return the kind of network in a checkpoint's description: "local" or "equivariant".
 
-    A description that names no kind is of an equivariant network.
+    A local network scores a few candidate moves, and an equivariant one is a graph network over all
+    requests. A description that names no kind is of an equivariant network.
     """
     return description.get("network", {}).get("kind", EQUIVARIANT)
 

@@ -275,7 +275,12 @@ class _Run:
         return self._steps_before + self._model.num_timesteps
 
     def _warm_start(self) -> None:
-        """Give a new run's network the weights of `start_from`, and let it imitate any teacher."""
+        """Prepare a new run's network for PPO, as far as `start_from` and `imitate` ask for that.
+
+        With `start_from`, the network takes that checkpoint's weights, and keeps its own for any
+        inputs that the checkpoint lacks. With `imitate`, it then learns to copy that policy's
+        moves.
+        """
         plan = self._plan
         if plan.start_from is not None:
             path = Path(plan.start_from)
@@ -366,8 +371,9 @@ class _Upkeep(BaseCallback):
 
 
 def _refuse_another_run(path: Path, saved: Mapping[str, Any], plan: Plan) -> None:
-    """Raise `ValueError` if the unfinished run saved at `path` has other settings than `plan`.
+    """Raise `ValueError` if the unfinished training saved at `path` has other settings than `plan`.
 
+    Only a training with the same settings may resume from that file, whose description is `saved`.
     An older file, which does not list its settings, is compared by its command.
     """
     then = saved.get("identity", {"command": saved["command"]})

@@ -61,7 +61,11 @@ class Plan:
 
     @cached_property
     def identity(self) -> dict[str, Any]:
-        """The settings that tell this run from another, as JSON, however it was asked for."""
+        """The settings that decide this training's result, as JSON data.
+
+        They are compared before an interrupted run is resumed. They do not depend on how the
+        command or the call that started the run was worded.
+        """
         names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size", "plans"
         found = {name: getattr(self, name) for name in names}
         found["options"] = dict(self.options)
@@ -78,7 +82,10 @@ class Plan:
 
 
 def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
-    """Return the environment's options in which the user's task differs from the usual training.
+    """Return the environment options, such as `reward`, that the user chose for a training.
+
+    Options at the training's own defaults are left out, except that `reward="wait"` always comes
+    with `finish`.
 
     `kind` is the kind of network that is to be trained.
 
@@ -112,9 +119,10 @@ def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
 
 
 def _checksum_of_instances(source: Source) -> str:
-    """Return a checksum of a source, computed from the first instances that it draws.
+    """Return a checksum that identifies a source of instances, from the first ones that it draws.
 
-    Unlike the source's attributes, those stay the same from one version of the library to the next.
+    If the source is a fixed list, all its instances count too. Unlike the source's attributes, the
+    instances stay the same from one version of the library to the next.
     """
     drawn = InstanceStream.seeded(source, TRAINING_SEEDS).instances(_COMPARED)
     digest = hashlib.sha256(str(size_range(source)).encode())
@@ -171,7 +179,10 @@ def _envs(plan: Plan, interface: str, threads: int) -> VecEnvAdapter:
 
 
 def _refuse_if_nothing_to_decide(source: Source) -> None:
-    """Raise `ValueError` if all requests in a sample of the source's instances appear at time 0."""
+    """Raise `ValueError` if all requests in a sample of the source's instances appear at time 0.
+
+    Such instances are offline problems, in which an agent has no online decision to learn.
+    """
     runs = InstanceStream.seeded(source, TRAINING_SEEDS).take(_SAMPLED)
     if not any(batch.releases.any() for batch, *_ in runs):
         raise ValueError("there is nothing to learn: every request appears at time 0")

@@ -68,8 +68,9 @@ def save_zip(model: BaseAlgorithm, path: Path, env: EnvLike | None) -> None:
 def load_zip(path: Path, offer: Offer, deterministic: bool = True) -> Policy:
     """Load a Stable-Baselines3 zip as a policy.
 
-    If the zip holds no environment, the one in `offer` is used. Like `model.save`, this adds ".zip"
-    to a name that lacks it.
+    If the zip holds no environment, the model plays in `offer.env`, or failing that in one that is
+    guessed from its spaces. If there is no file at `path`, a missing ".zip" is added to the name,
+    as `model.save` does.
     """
     if not path.is_file():
         path = path.with_name(path.name + ".zip") if path.suffix != ".zip" else path

@@ -87,7 +87,10 @@ def _origin(text: str) -> str | list[float]:
 
 
 def _share_or_date(text: str) -> float | str:
-    """Parse a text as a number, unless it has a dash: then it is a date, and stays text."""
+    """Parse the value of --before or --after as a number, unless it has a dash.
+
+    The number is a share of the data. A value with a dash is a date, and stays text.
+    """
     return text if "-" in text else float(text)
 
 
@@ -134,9 +137,10 @@ def option_under(heading: str, *names: str, **settings: Any) -> Decorator:
 
 
 def _log_columns(context: click.Context, _: click.Parameter, values: tuple[str, ...]) -> str | None:
-    """Return the value of --episode that names a log's columns, or None if no value does.
+    """Return the value of --episode that names columns, or None if no value does.
 
-    For `render`, a number or "worst" chooses the episode to draw instead, and is stored in
+    Those columns group the rows of a table of requests into episodes. For the command `render`, a
+    number or "worst" chooses the episode to draw instead, and is stored in
     `context.meta["episode"]`.
     """
     columns = None

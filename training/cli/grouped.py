@@ -19,7 +19,10 @@ class _Grouped(click.Command):
     """A command whose help lists its flags under headings, and ends with examples."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Parse the command line, never taking a file's name after --history as its value."""
+        """Parse the command line, never taking a file's name after --history as its value.
+
+        That flag's value is optional, so click would otherwise swallow an input file that follows.
+        """
         following = zip(args, [*args[1:], ""], strict=False)
         words = [
             f"{word}=" if word == "--history" and os.path.isfile(then) else word

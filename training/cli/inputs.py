@@ -36,7 +36,8 @@ def environment_arguments(flags: Flags) -> dict[str, Any]:
 def predictor_named(name: str) -> PredictorLike:
     """Import the predictor that FILE.py:NAME stands for, or return any other name unchanged.
 
-    Such a name is left to the environment, since other flags may go with it.
+    The environment builds the predictor for any other name, such as "noisy", since flags such as
+    --noise may configure it.
     """
     return predictor_for(made_by(name, "predictor")) if is_imported(name) else name
 
@@ -47,7 +48,7 @@ def is_log(flags: Flags) -> bool:
 
 
 def read_one_log(flags: Flags) -> Log:
-    """Read the command's files as one log, and keep the rows that the flags select.
+    """Read the command's files as one table of requests, and keep the rows that the flags select.
 
     Warnings are printed to standard error, and the counts of rows are noted for `row_counts`.
     """
@@ -77,9 +78,10 @@ def read_one_log(flags: Flags) -> Log:
 
 
 def row_counts() -> dict[str, Any]:
-    """Return how many of a log's rows were used and skipped, as the entry "rows" of a report.
+    """Return how many rows of the input table of requests were used and skipped, under "rows".
 
-    The dict is empty if the running command has read no log.
+    The dict is for merging into a report, and is empty if the running command has read no such
+    table.
     """
     meta = click.get_current_context().meta
     return {"rows": meta["rows"]} if "rows" in meta else {}
@@ -133,8 +135,9 @@ def check_env_flags(flags: Flags) -> None:
 def policies_of(names: list[str], flags: Flags) -> dict[str, str | list[str]]:
     """Return the policies to play by their labels, from --policies and each --group.
 
-    A group's value is the list of its members' names. If --policies is not given, the groups
-    replace the default policies.
+    A group is several policies that are reported as one, such as the training seeds of a method.
+    Its value is the list of its members' names. If --policies is not given, any groups replace the
+    default policies.
     """
     groups: dict[str, str | list[str]] = {}
     for group in flags["group"]:
@@ -157,7 +160,7 @@ def run_arguments(flags: Flags) -> dict[str, Any]:
 def command_line(leaving_out: Collection[str]) -> str:
     """Rebuild the running command as a line for the shell, without the flags in `leaving_out`.
 
-    Only flags that differ from their defaults appear, in a fixed order.
+    The flags appear in a fixed order. A flag that takes a value is left out if it has its default.
     """
     context = click.get_current_context()
     words = ["oltsp", str(context.info_name)]

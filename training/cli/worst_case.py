@@ -94,7 +94,10 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
 
 
 def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Search for the named policy's worst case, and return it with more entries for the report."""
+    """Search for the instance on which the named policy has its highest ratio, as the flags ask.
+
+    Return the result, and the report's entry "told": what the policy was told of the task.
+    """
     import training
     from oltsp_env import load_instance
     from training.cli import inputs
@@ -107,9 +110,10 @@ def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> str:
-    """Return the shell command that plays a saved worst case with the settings of the search.
+    """Return the shell command that plays a policy again on the worst instance, saved at `path`.
 
-    `is_told` says whether the search told the policy the release process.
+    It repeats the search's seed from the flags `given`. `is_told` says that the policy was given
+    the distribution of release times in the search, and then the flags for that are repeated too.
     """
     from oltsp_env.envs.description import PROCESS_NAMES
 
@@ -120,7 +124,12 @@ def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> st
 
 
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Play the named policy against --adversary, and return the result and more report entries."""
+    """Play the named policy against --adversary, and return the result and more report entries.
+
+    Only the adversary "trade-off" gives entries: the ratios with right predictions ("consistency")
+    and with wrong ones ("robustness"). Its result is the worse of the two, but the one with wrong
+    predictions counts only if their error is within any --max-eta.
+    """
     from baselines import make_adversary, make_policy, run
     from baselines.playing.adversaries import TradeOff
     from training.cli import inputs

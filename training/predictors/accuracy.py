@@ -29,7 +29,7 @@ _CALIBRATION_ROWS = 20_000
 
 
 def train_for_times(rows: Rows, steps: int, seed: int) -> PlaceModel:
-    """Train a model that predicts a request's release time from its context.
+    """Train a model that predicts a request's release time from its context (its known features).
 
     Each time is treated as a place on a line, so the model and the training are those for places.
     """
@@ -40,7 +40,7 @@ def train_for_times(rows: Rows, steps: int, seed: int) -> PlaceModel:
 def train_for_accuracy(
     rows: Rows, steps: int, seed: int, own: Model | None = None
 ) -> LearnedPredictor:
-    """Train a predictor whose predictions lie as near as possible to the true places.
+    """Train a predictor whose predictions lie as near as possible to the requests' true locations.
 
     `own` is the user's model, and without one the built-in network learns. The user's model learns
     in place, and the predictor then takes a copy of it. With `steps=0` it does not learn.
@@ -65,9 +65,10 @@ def train_for_accuracy(
 
 
 def _model_for(rows: Rows, steps: int, seed: int, own: Model | None) -> PlaceModel:
-    """Wrap the user's model, or make the built-in network, with the scales of the training rows.
+    """Wrap the user's model `own`, or if it is None make the built-in network, ready for training.
 
-    An estimator is also fitted here, unless `steps` is 0.
+    The scaling of the model's input and output is set from the training data in `rows`. A model
+    with `fit` and `predict`, as in scikit-learn, is also fitted here, unless `steps` is 0.
     """
     context = rows.train_context
     if own is None:
@@ -99,7 +100,11 @@ def _fittable(model: Model) -> estimators.Estimator:
 
 
 def _check_column_order(estimator: Model, rows: Rows) -> None:
-    """Raise a ValueError if an estimator was fitted on a log's context columns in another order."""
+    """Raise a ValueError if an estimator was fitted on the same input columns in another order.
+
+    The input columns are the features of a request in a log (a table of real requests). They are
+    passed by position, so another order would silently give wrong predictions.
+    """
     fitted_on = estimators.column_names(estimator)
     columns = list((rows.log or {}).get("features") or ())
     if fitted_on and fitted_on != columns and sorted(fitted_on) == sorted(columns):

@@ -31,9 +31,10 @@ class Chart:
 
     @classmethod
     def of(cls, space: Space, points: np.ndarray) -> tuple["Chart", np.ndarray]:
-        """Make a chart of a space, and return it with the coordinates of the given points.
+        """Make a converter from the coordinates that a user's model predicts to a space's points.
 
-        On an edge without an end, the chart reaches as far as the farthest of the points.
+        Return it with the coordinates of `points`. On a graph, coordinates are x and y on a map or
+        drawing. An edge of infinite length is covered only as far as the farthest of the `points`.
         """
         if not isinstance(space, Graph):
             return cls(space), points.copy()

@@ -65,7 +65,11 @@ def column_names(estimator: object) -> list[str] | None:
 
 
 def _table(context: np.ndarray, names: Sequence[str] | None) -> object:
-    """Return rows of context as a data frame with the given column names, or else as they are."""
+    """Return rows of features as a pandas data frame whose columns have the given `names`.
+
+    An estimator that was fitted on named columns expects that. If `names` is None or pandas is not
+    installed, the array is returned as it is. A wrong number of names raises a ValueError.
+    """
     if names is not None and len(names) != context.shape[1]:
         raise ValueError(
             f"the model was fitted on {len(names)} named columns, but a request's context has "

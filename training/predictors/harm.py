@@ -30,11 +30,18 @@ class LieScorer(nn.Module):
         )
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features of the shape [request, target, feature] to scores [request, target]."""
+        """Score each way to make a prediction wrong, by moving it towards one of a few targets.
+
+        `features` has the shape [request, target, feature], and the scores have [request, target].
+        """
         return self.layers(features)[..., 0]
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        """Score each way to misplace a prediction, on NumPy arrays and without gradients."""
+        """Score each way to move a prediction off its true location, without gradients.
+
+        `features` is a NumPy array of the shape [request, target, feature], where a target is a
+        point that the prediction may be moved towards. The scores have the shape [request, target].
+        """
         with torch.no_grad(), one_thread():
             return self.forward(torch.from_numpy(features)).numpy()
 
@@ -61,10 +68,12 @@ def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: 
 
 
 def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generator) -> Tensor:
-    """Play an instance with sampled sets of wrong predictions, and return the REINFORCE loss.
+    """Return the REINFORCE loss, on one instance, of a network that picks harmful predictions.
 
-    In use, the adversary keeps only the most harmful of its tries. So only that try is rewarded, by
-    how far its makespan exceeds that of the second most harmful.
+    `lies` holds the instance and the ways to move its predictions off their true locations.
+    `scorer` rates those ways, several sets of predictions are sampled from its scores, and the
+    policy `victim` plays each set. In use, the adversary keeps only its most harmful set. So only
+    that set is rewarded, by how far its makespan exceeds that of the second most harmful.
     """
     useless = torch.from_numpy(lies.room == 0)
     scores = scorer.forward(torch.from_numpy(lies.features())).masked_fill(useless, -1e4)
@@ -80,10 +89,11 @@ def _loss(scorer: LieScorer, lies: Lies, victim: Policy, rng: np.random.Generato
 
 
 def _log_likelihood(scores: Tensor, told: list[int]) -> Tensor:
-    """Return the log-probability of drawing the misplacements `told`, in order, from their scores.
+    """Return the log-probability that an adversary samples the choices `told`, in that order.
 
-    `told` indexes the flattened `scores`, whose shape is [request, target]. Each draw is a softmax
-    over the requests whose predictions have not yet been misplaced.
+    A choice moves one request's prediction towards one target point, and is an index into the
+    flattened `scores`, whose shape is [request, target]. Each draw is a softmax over the choices of
+    the requests whose predictions have not yet been moved.
     """
     total = torch.zeros(())
     unused = list(range(len(scores)))

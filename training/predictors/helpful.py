@@ -73,9 +73,10 @@ class HelpfulPredictions:
         return getattr(self.accurate, name)
 
     def checkpoints(self) -> dict[int, Predictor]:
-        """Return the predictor at each stage of its training, by the number of steps.
+        """Return snapshots of the predictor during its training, by the number of training steps.
 
-        The stages of the accurate predictor come first, and this predictor counts as one more step.
+        The snapshots of `accurate`, the predictor whose predictions this one moves, come first. If
+        it has none, it stands at step 0 itself. This predictor comes last, as one more step.
         """
         stages = self.accurate.checkpoints() if hasattr(self.accurate, "checkpoints") else {}
         earlier: dict[int, Predictor] = stages or {0: self.accurate}
@@ -83,7 +84,10 @@ class HelpfulPredictions:
 
 
 def shrinking(share: float) -> np.ndarray:
-    """Return the weights that move every prediction a `share` of the way to the origin."""
+    """Return weights that move every prediction a `share` of the way to the origin.
+
+    They are for `pulled`, the rule that shifts predictions so that they help a policy.
+    """
     pulls = np.zeros(PULLS_SHAPE)
     pulls[-1, 0] = share
     return pulls

@@ -58,9 +58,10 @@ class LearnedPredictor:
         return self.time_model is not None
 
     def times(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """Predict the release times of a batch, in the shape [instance, request].
+        """Predict the release times of a batch of instances, in the shape [instance, request].
 
-        They are all 0 if the predictor has no model for times, or the batch has no context.
+        They are all 0 if the predictor has no model for times, or the requests have no context (the
+        features that it predicts from).
         """
         if self.time_model is None or batch.context is None:
             return np.zeros(batch.releases.shape)
@@ -94,7 +95,7 @@ class LearnedPredictor:
             return self.predict(batch.context)
 
     def predict(self, context: np.ndarray) -> np.ndarray:
-        """Return the predicted point of the space for each row of `context`."""
+        """Return the predicted location for each row of `context` (one request's features)."""
         with torch.no_grad(), one_thread():
             return self.model.predict(torch.tensor(context, dtype=torch.float64))
 

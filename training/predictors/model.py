@@ -46,7 +46,7 @@ class PlaceModel(nn.Module, ABC):
             )
 
     def targets(self, rows: Rows) -> np.ndarray:
-        """Return the true place of each training row, in the form that `loss` takes."""
+        """Return the true location of each training request, in the form that `loss` takes."""
         return rows.train_locations
 
     def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
@@ -61,21 +61,24 @@ class PlaceModel(nn.Module, ABC):
         self.unit.fill_(self._apart(locations, locations[::-1]).mean() or 1.0)
 
     def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Return the distance between each of some true places and its partner among `others`."""
+        """Return the distance between the locations `some[i]` and `others[i]`, for each i."""
         return self.space.distance(some, others)
 
     def forward(self, context: Tensor) -> Tensor:
-        """Standardise the context, and return the network's raw output for it."""
+        """Standardise the requests' features in `context`, and return the network's raw output."""
         scaled = ((context - self.centre) / self.spread).float()
         return self.direct(scaled) + self.hidden(scaled)
 
     @abstractmethod
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
-        """Return the training loss on a batch, in units of the typical distance between places."""
+        """Return the training loss for predicting the true `locations` from the features `context`.
+
+        Distances in it are divided by the typical distance between two training locations.
+        """
 
     @abstractmethod
     def predict(self, context: Tensor) -> np.ndarray:
-        """Return the predicted point of the space for each row of `context`."""
+        """Return the predicted location for each row of `context` (one request's features)."""
 
 
 class CoordinateModel(PlaceModel):
@@ -127,13 +130,19 @@ class AnchorModel(PlaceModel):
         _measure_anchors(self)
 
     def expected_distances(self, context: Tensor) -> Tensor:
-        """Return, for each context, the expected distance from each anchor to the request."""
+        """Return the expected distance from each anchor to a request, for each row of `context`.
+
+        The anchors are the fixed points of the graph that the model can predict. The expectation is
+        over the model's distribution of the request's location, given its features in `context`.
+        """
         return self(context).softmax(-1) @ self.between
 
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:
-        """Return the expected distance to the truth, plus a cross-entropy on the nearest anchor.
+        """Return the expected distance to the true location, plus a cross-entropy term.
 
-        The expected distance alone has flat false minima, and the cross-entropy leads out of them.
+        The model gives a distribution over anchors (fixed points of the graph), and the
+        cross-entropy's label is the anchor nearest to the true location. The expected distance
+        alone has flat local minima, and the cross-entropy leads out of them.
         """
         gaps = self.space.distance(locations[:, None], self.anchors.numpy()) / self.unit.item()
         distances = torch.from_numpy(gaps).float()
@@ -146,7 +155,10 @@ class AnchorModel(PlaceModel):
 
 
 def _measure_anchors(model: AnchorModel, *_: object) -> None:
-    """Store the distances between all of a model's anchor points in `model.between`."""
+    """Store the distances between a model's anchors (the points it can predict) in `model.between`.
+
+    They are divided by `model.unit`, the typical distance between two training locations.
+    """
     model.between[:] = torch.from_numpy(model.space.distances(model.anchors.numpy())) / model.unit
 
 

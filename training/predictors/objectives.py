@@ -101,7 +101,10 @@ class _TowardsTheOrigin:
 def for_harm(
     data: Rows, eta: float, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[HarmfulPredictions, PredictorSummary]:
-    """Train an adversary whose predictions, with an error of at most `eta`, harm a policy.
+    """Train an adversary to choose predictions that raise a policy's ratio to the offline optimum.
+
+    `eta` limits the prediction error: the summed distances from the true locations, divided by the
+    length of the shortest tour of those locations.
 
     Return the adversary and its report. The report compares the policy's mean ratio under an
     untrained adversary, under predictions that are simply moved towards the origin, and under the
@@ -128,8 +131,9 @@ def accuracy_report(
 ) -> PredictorSummary:
     """Report a predictor's errors on the test instances, before, during and after its training.
 
-    Where they are known, the errors of the best possible predictor and of a log's own predictions
-    are added. An estimator has no stages of training, and so no error before its training.
+    Where they are known, the errors of the best possible predictor, and of the predictions that
+    came with the user's table of requests, are added. A model that learns by its own `fit` method
+    has no snapshots from its training, and so only its final error.
     """
     path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
     best = data.locations and _errors(data.locations.best_predictor(data.test[0].space), data)
@@ -151,10 +155,11 @@ def accuracy_report(
 
 
 def _errors(predictor: Predictor | None, data: Rows) -> dict[str, float]:
-    """Return a predictor's mean η and its mean distance to the true places, on the test instances.
+    """Return a predictor's "eta" and "mean_distance" to the true locations, on the test instances.
 
-    η is measured against the best known tours. With None, the instances' own predictions are
-    scored.
+    "eta" is the mean prediction error: an instance's summed distances between predictions and true
+    locations, divided by the length of the best known tour of those locations. If `predictor` is
+    None, the instances' own predictions are scored.
     """
     instances = data.test if predictor is None else repredicted(data.test, predictor, 0)
     speed = data.log["speed"] if data.log else 1.0

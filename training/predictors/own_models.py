@@ -61,7 +61,10 @@ class OwnModel(PlaceModel):
     @property
     @abstractmethod
     def tolerance(self) -> float:
-        """The share of their range by which the answers may differ between two machines."""
+        """How far the model's outputs may differ between machines, as a share of their range.
+
+        Loading a checkpoint allows this much when it checks that it was given the same model.
+        """
 
     @abstractmethod
     def coordinates(self, context: Tensor) -> np.ndarray:
@@ -71,7 +74,7 @@ class OwnModel(PlaceModel):
         return self.chart.points(self.coordinates(context))
 
     def seeded(self, seed: int) -> AbstractContextManager[None]:
-        """Return a context in which all random numbers of the user's model follow from `seed`.
+        """Return a context manager in which the user's model draws random numbers from `seed`.
 
         That covers the global generators of Python, NumPy and PyTorch, and generators that the
         model holds. Afterwards each generator is as it was.
@@ -81,7 +84,10 @@ class OwnModel(PlaceModel):
         return Seeding(seed, 0, _generators[self], is_built_in=False).next_episode()
 
     def answer(self, context: np.ndarray, seed: int) -> np.ndarray:
-        """Return the coordinates for rows of context, with any random numbers drawn from `seed`."""
+        """Run the user's model on rows of request features, and return the predicted coordinates.
+
+        It runs without gradients, and any random numbers that it draws follow from `seed`.
+        """
         with torch.no_grad(), one_thread(), self.seeded(seed):
             return self.coordinates(torch.tensor(context, dtype=torch.float64))
 
@@ -121,17 +127,19 @@ class OwnModule(OwnModel):
         self.middle[:] = torch.from_numpy(np.median(locations, axis=0))
 
     def note_scales_on_the_module(self) -> None:
-        """Store the scales in an attribute of the user's module, whose weights now depend on them.
+        """Record on the user's module how its input and output were standardised in training.
 
-        The attribute is plain data, which goes along when the module is copied or pickled.
+        Its weights now depend on that scaling, so a later use without training must restore it. The
+        record is an attribute of plain data, which goes along when the module is copied or pickled.
         """
         setattr(self.module, _LEARNED_WITH, {"weights": self._checksum(), "scales": self._scales()})
 
     def take_as_it_is(self, rows: Rows) -> None:
-        """Set the scales for a module that is used without further training.
+        """Set how the input and output of the user's module are scaled, for use without training.
 
-        A module that `train_predictor` has trained keeps the scales that it learned with. Any
-        other module gets the context, and gives coordinates, unscaled.
+        A module whose weights are as `train_predictor` left them keeps the scaling that it learned
+        with. Any other module gets its features, and gives coordinates, unscaled. A warning is
+        given if such a module seems to have learned on standardised data, as judged on `rows`.
         """
         note = getattr(self.module, _LEARNED_WITH, None)
         if note and note["weights"] == self._checksum():
@@ -148,7 +156,10 @@ class OwnModule(OwnModel):
             )
 
     def warn_if_fitted_unscaled(self, rows: Rows) -> None:
-        """Warn before a training if the module was fitted to unscaled data, as that fit is lost."""
+        """Warn if the user's module seems to have been fitted to unscaled data, judging by `rows`.
+
+        The training that follows standardises the input and output, so it would lose that fit.
+        """
         if not hasattr(self.module, _LEARNED_WITH) and self._does_better_with(_UNSCALED, rows):
             warnings.warn(
                 "the model seems to have been fitted on unscaled data, but training standardises "
@@ -191,7 +202,11 @@ class OwnModule(OwnModel):
             getattr(self, name).copy_(torch.tensor(value, dtype=torch.float64))
 
     def _does_better_with(self, other: Scales, rows: Rows) -> bool:
-        """Say whether the module predicts the training rows well, but only with `other` scales."""
+        """Say whether the user's module seems made for the `other` scaling of its input and output.
+
+        It does if, with that scaling, its error on the training data is clearly below both its
+        error with the present scaling and the error of a constant prediction.
+        """
         context = rows.train_context[:_COMPARED_ROWS]
         truth = rows.train_coordinates[:_COMPARED_ROWS]
         present = self._scales()

@@ -111,7 +111,7 @@ class PredictionEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Draw the next instance, and return its requests' contexts and an empty info."""
+        """Draw an instance, and return its requests' features (contexts) and an empty info."""
         super().reset(seed=seed)
         self._stream = stream_for(self._source, self.np_random, self._stream)
         [self.instance] = self._stream.instances(1)
@@ -141,7 +141,7 @@ class PredictionEnv(gym.Env):
         return instance.replace(predictions=points[: instance.n])
 
     def _observe(self) -> np.ndarray:
-        """Return the contexts of the current instance as one flat array, padded with zeros."""
+        """Return the features (contexts) of the current requests as a flat, zero-padded array."""
         context = np.zeros(self._shape)
         if self.instance.context is not None:
             context[: self.instance.n] = self.instance.context

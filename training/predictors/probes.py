@@ -32,16 +32,20 @@ class Probes:
 
     @classmethod
     def of(cls, answer: Answering, context: np.ndarray) -> Self:
-        """Record a model's answers to a few evenly spaced rows of `context`."""
+        """Record the coordinates that the model `answer` gives for a few sample rows of `context`.
+
+        A checkpoint cannot hold a user's model, so it stores these inputs and outputs, by which it
+        recognises the model at loading.
+        """
         chosen = context[:: max(len(context) // _COUNT, 1)][:_COUNT].astype(float)
         return cls(chosen, answer(chosen, 0))
 
     @classmethod
     def from_version_3(cls, state: Mapping[str, Tensor]) -> Self:
-        """Rebuild the three made-up probes that a checkpoint of version 3 holds for an estimator.
+        """Rebuild the inputs and outputs by which a version 3 checkpoint recognises an estimator.
 
-        Each column is at its median or at its ninth decile, which such a file calls "centre" and
-        "spread".
+        Such a file stores the outputs for three made-up inputs. In those, each feature is at its
+        median or at its ninth decile, which the file calls "centre" and "spread".
         """
         medians = state["centre"].numpy()
         is_high = np.arange(len(medians)) % 2 <= np.arange(-1, 2)[:, None]
@@ -49,21 +53,24 @@ class Probes:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, object]) -> Self:
-        """Read the probes that `to_dict` wrote."""
+        """Read a model's recorded inputs and outputs from the JSON data that `to_dict` wrote."""
         return cls(np.array(data["context"], float), np.array(data["answers"], float))
 
     def to_dict(self) -> dict[str, object]:
-        """Return the probes as JSON data, with None for an answer that is not finite."""
+        """Return the model's recorded inputs and outputs as JSON data, for a checkpoint.
+
+        An output that is not finite becomes None.
+        """
         answers = self.answers.astype(object)
         answers[~np.isfinite(self.answers)] = None
         return {"context": self.context.tolist(), "answers": answers.tolist()}
 
     def are_answered_by(self, answer: Answering, tolerance: float) -> bool:
-        """Say whether a model gives the recorded answers again.
+        """Say whether the model `answer` gives the recorded outputs again for the recorded inputs.
 
-        They may differ by `tolerance` times their range. A model that draws random numbers may
-        draw others on another machine, so it is also allowed twice the gap between two of its
-        own draws.
+        That shows it to be the model that a checkpoint was made with. The outputs may differ by
+        `tolerance` times their range. A model that draws random numbers may draw others on another
+        machine, so it is also allowed twice the gap between two of its own draws.
         """
         first, second = answer(self.context, 0), answer(self.context, 1)
         is_finite = np.isfinite(self.answers)

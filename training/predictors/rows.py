@@ -58,12 +58,12 @@ class Rows:
 
     @cached_property
     def train_context(self) -> np.ndarray:
-        """The contexts of the training requests, in the shape [row, feature]."""
+        """The features (contexts) of the training requests, in the shape [request, feature]."""
         return _contexts(self.train)
 
     @cached_property
     def test_context(self) -> np.ndarray:
-        """The contexts of the test requests, in the shape [row, feature]."""
+        """The features (contexts) of the test requests, in the shape [request, feature]."""
         return _contexts(self.test)
 
     @cached_property
@@ -83,12 +83,16 @@ class Rows:
 
     @property
     def chart(self) -> Chart:
-        """The conversion from these coordinates to points of the space."""
+        """The converter from the coordinates that a user's model predicts to the space's points."""
         return self._charted[0]
 
     @cached_property
     def _charted(self) -> tuple[Chart, np.ndarray]:
-        """The conversion to points, and the coordinates of the training and then the test rows."""
+        """A converter from coordinates to points of the space, and all requests' true coordinates.
+
+        The coordinates are those that a user's model predicts. The training requests come first,
+        and then the test requests.
+        """
         points = [self.train_locations, *(one.locations for one in self.test)]
         return Chart.of(self.train[0].space, np.concatenate(points))
 
@@ -160,10 +164,11 @@ def setting_for(
     taker: Callable[..., object],
     generators: Mapping[str, object],
 ) -> Setting:
-    """Read the task that the arguments of the public function `taker` describe.
+    """Build the `Setting` (the source of instances and the options) for a predictor's training.
 
-    `generators` holds default arguments, such as `locations="habits"`. They apply only if `env` is
-    an id that draws places and release times separately.
+    `taker` is the public function that was given `env`, `instances` and `arguments`. `generators`
+    holds defaults for `arguments`, such as `locations="habits"`. They apply only if no `instances`
+    are given and `env` is an id that draws locations and release times separately.
     """
     is_drawn = (
         isinstance(env, str)
@@ -182,11 +187,11 @@ def rows_of(
     seed: int,
     base: Predictor | None = None,
 ) -> Rows:
-    """Split a task into rows to train on and rows to test on.
+    """Draw or split a task's instances into a predictor's training data and test data.
 
-    `count` is the number of requests to train on, and `share` is the earliest share of given
-    instances that may be trained on. `base` is a predictor that the new predictor builds on. No row
-    that `base` learned from is tested on.
+    `count` is the number of requests to train on. If the instances are given and not generated, the
+    earliest `share` of them may be trained on. `base` is a predictor that the new predictor builds
+    on, and given instances that `base` learned from are not tested on.
     """
     count = count if count is None else checks.whole("train_rows", count, 1)
     source = setting.source
@@ -209,10 +214,11 @@ def rows_of(
 def _split(
     setting: Setting, source: Listed, count: int | None, share: float, base: Predictor | None
 ) -> Rows:
-    """Split given instances, or a log, into the earliest `share` for training and the rest to test.
+    """Split the user's instances into the earliest `share` for training and the rest for testing.
 
-    Of the training part, the last `count` requests are kept. Instances that the predictor `base`
-    learned from are left out of the test.
+    A log (a table of real requests) is split by its rows. Of the training part, about the last
+    `count` requests are kept, or all if it is None. Instances that the predictor `base` learned
+    from are left out of the test.
     """
     log, *others = setting.given.get("instances", [None])
     learned = None
@@ -250,7 +256,11 @@ def _generated(source: Generated, count: int, seed: int) -> Rows:
 
 
 def _listed(train: list[Instance], test: list[Instance], count: int | None) -> Rows:
-    """Make rows of given instances, with about the last `count` requests for training."""
+    """Bundle training and test instances as `Rows`, the data for training a predictor.
+
+    Unless `count` is None, only the last training instances are kept, as many as hold `count`
+    requests. An empty `train` or `test` raises a ValueError.
+    """
     if not train or not test:
         raise ValueError("there are too few instances to keep some apart for testing")
     if count is not None:
@@ -261,7 +271,7 @@ def _listed(train: list[Instance], test: list[Instance], count: int | None) -> R
 
 
 def _contexts(instances: Sequence[Instance]) -> np.ndarray:
-    """Stack the contexts of all requests of some instances into an array of shape [row, feature].
+    """Stack the features (contexts) of the instances' requests, in the shape [request, feature].
 
     Raises
     ------

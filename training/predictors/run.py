@@ -201,10 +201,11 @@ def train_predictor(
 
 
 def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
-    """Drop the release process from the record of a training's data, unless times were learned.
+    """Return the record of a predictor's training data, with the release process only if `times`.
 
-    A predictor of places alone is as good under any release process, so no report should warn of
-    another.
+    Evaluations use the record to warn when a predictor is tested on other data than it learned
+    from. A predictor that learned only locations, and no release times, is as good under any
+    release process, so another process should give no warning.
     """
     kept = {key: one for key, one in record.conditions.items() if times or key != PROCESS}
     return replace(record, conditions=kept)

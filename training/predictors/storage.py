@@ -173,7 +173,11 @@ def load_predictor(path: str | os.PathLike[str], model: Model | None = None) -> 
 
 
 def _recognise(path: Path, model: OwnModel, probes: Probes) -> None:
-    """Raise a ValueError unless the user's model gives the answers that the checkpoint recorded."""
+    """Raise a ValueError unless the user's model is the one that the checkpoint was made with.
+
+    `probes` holds a few inputs and the outputs that were recorded for them, which the model must
+    give again.
+    """
     if probes.are_answered_by(model.answer, model.tolerance):
         return
     if isinstance(model, OwnModule):

@@ -114,9 +114,10 @@ def _kind_of(env: object) -> str:
 
 
 def _as_kind(env: Any, kind: str, count: int) -> AnyEnv:
-    """Adapt an environment to the interface that a wrapper of the given `kind` expects inside it.
+    """Adapt an environment to the API that a wrapper of the given `kind` expects inside it.
 
-    `count` is the number of environments that a Gymnasium vector wrapper expects.
+    `kind` is "gymnasium", "gymnasium.vector" or "stable-baselines3". `count` is the number of
+    environments that a Gymnasium vector wrapper expects.
     """
     if _kind_of(env) == kind:
         return env

@@ -74,7 +74,7 @@ def checkpoint_path(name: str | os.PathLike[str]) -> Path:
 def save_policy(
     model: "BaseAlgorithm | BasePolicy", path: str | os.PathLike[str], env: EnvLike | None = None
 ) -> None:
-    """Save a Stable-Baselines3 model so that it is scored as it was trained.
+    """Save a Stable-Baselines3 model, with the settings needed to evaluate it as it was trained.
 
     Parameters
     ----------
@@ -141,10 +141,11 @@ def save_policy(
 
 
 def _rescue(model: "BaseAlgorithm | BasePolicy", path: Path, env: EnvLike | None) -> str:
-    """Save a model that fits no checkpoint as a new zip beside `path`, and return a note of that.
+    """Save a model as a new zip beside `path`, since a safetensors checkpoint cannot hold it.
 
-    The note ends an error message. A bare policy cannot be zipped, so for that the note only
-    gives advice.
+    Return a sentence that names the zip, for the caller's error message. A policy network without
+    its Stable-Baselines3 algorithm cannot be zipped, so then nothing is saved, and the sentence
+    only gives advice.
     """
     from training.agents.zipped import save_zip
 

@@ -55,7 +55,12 @@ def scene(observation: Mapping[str, Tensor]) -> Scene:
 
 @kernel
 def _describe(seen: _Seen) -> tuple[np.ndarray, ...]:
-    """Compute the arrays of a `Scene`, in the order of its fields, for a batch of observations."""
+    """Compute the graph network's input arrays for a batch of observations.
+
+    The nodes are the server, the origin and the requests. The arrays are the fields of `Scene`: the
+    nodes' features, the features of the whole state, the weights between pairs of nodes, a mask
+    without padding and served requests, and a mask of the actions that would do something.
+    """
     batch, n = seen.present.shape
     size = FIRST_REQUEST + n
     nodes = np.zeros((batch, size, NODE_FEATURES), np.float32)
@@ -104,10 +109,11 @@ def _scaled_distances(seen: _Seen, row: int, out: np.ndarray) -> float:
 
 @kernel
 def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
-    """Write the features of one observation as a whole into `out`.
+    """Write the features that describe the whole of observation number `row` into `out`.
 
-    They are the variant, the counts of requests, the clock, the pace of releases, and how wrong the
-    released predictions were.
+    They are whether the server must end at the origin, the counts of requests, the time, the mean
+    time between releases, and the mean prediction error of the released requests. Times and
+    distances are divided by `unit`.
     """
     present, released = seen.present[row].sum(), seen.released[row].sum()
     time = min(seen.time[row, 0] / unit, 1e3)
@@ -136,7 +142,11 @@ def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
 def _describe_nodes(
     distances: np.ndarray, pending: np.ndarray, awaited: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write each node's own features into `out`: its kind, and how it lies to server and origin."""
+    """Write into `out` each graph node's kind, and its position relative to server and origin.
+
+    A node is the server, the origin or a request. `pending` marks the requests that are released
+    but not served, and `awaited` marks those not yet released.
+    """
     from_server, from_origin = distances[SERVER], distances[ORIGIN]
     nearest, nearest_pending, outermost = _FARTHEST, _FARTHEST, 0.0
     for node in range(len(pending)):
@@ -167,10 +177,11 @@ def _describe_nodes(
 
 @kernel
 def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
-    """Write into `out[relation, i, j]` how strongly node j is related to node i.
+    """Write into `out[relation, i, j]` the weight of graph node j's messages to node i.
 
-    The relations are nearness at three ranges, and whether either node lies on the way to the other
-    from the server or from the origin.
+    A node is the server, the origin or a request. There are seven relations: nearness at three
+    ranges, and whether either node lies on the way to the other from the server or from the origin.
+    Only pairs of different `active` nodes are written.
     """
     for i in range(len(active)):
         for j in range(len(active)):
@@ -194,10 +205,13 @@ def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
 def _count_and_normalise(
     relations: np.ndarray, pending: np.ndarray, awaited: np.ndarray, crowds: np.ndarray
 ) -> None:
-    """Count each node's related requests into `crowds`, and normalise `relations` in place.
+    """Measure how many requests are linked to each graph node, and normalise the links in place.
 
-    Pending and unreleased requests are counted apart, for each relation. A node's weights are
-    divided by one more than their sum, so that its messages are roughly averaged.
+    `relations[r, i, j]` is the weight of the link of kind r from node j to node i. For each kind,
+    `crowds` gets two features of each node: sqrt(1 + w) - 1 for the summed weight w of the
+    released, unserved requests (`pending`), and the same for the unreleased ones (`awaited`). A
+    node's weights are then divided by one more than their sum, so that its messages are roughly
+    averaged.
     """
     for relation in range(RELATIONS):
         for i in range(len(pending)):
