@@ -49,38 +49,39 @@ class Chunk(NamedTuple):
 
     @property
     def label(self) -> str:
-        """The label of the chunk's policy."""
+        """The label of the policy that plays this part of the benchmark."""
         return self.policy_set.names[0]
 
     @property
     def entry(self) -> tuple[str, str]:
-        """The chunk's task and its policy's label, which together name one benchmark score."""
+        """The task's name and the policy's label, which say to which score these episodes count."""
         return self.task, self.label
 
     @property
     def named_policy(self) -> NamedPolicy:
-        """The chunk's policy, with its name and identity."""
+        """The policy that plays this part of the benchmark, with its name and checksum."""
         return self.policy_set.members[self.label]
 
     @property
     def checksum(self) -> str:
-        """A text that changes if the chunk's policy or the file of its test set changes."""
+        """A text that changes with the policy or the test set's file, to detect stale results."""
         return self.named_policy.identity["checksum"] + self.task_checksum
 
     @property
     def has_times(self) -> bool:
-        """Whether the chunk's instances have predicted release times."""
+        """Whether the instances in this part of the benchmark have predicted release times."""
         return self.instances[0].predicted_releases is not None
 
     @property
     def key(self) -> str:
-        """The text under which the chunk's results are saved, so that a resumed run finds them."""
+        """The text under which these episodes' results are saved, for a resumed run to find."""
         return str((*self.entry, self.policy_set.seed, self.has_times, self.offset, len(self.etas)))
 
     def run(self) -> list[TimedPlay]:
-        """Play the chunk's instances, and return each episode's record and time for a decision.
+        """Play these instances, and return each episode's record and mean seconds per decision.
 
-        Episodes are played one by one, so that a decision takes as long as it would in use.
+        Episodes are played one by one and not in a batch, so that a decision takes as long as it
+        would in use.
         """
         policy = self.policy_set.build(self.label, self.offset)
         plays = []
@@ -107,9 +108,11 @@ class Terms(NamedTuple):
 def chunks_for(
     task: Task, label: str, policy: PolicyLike, terms: Terms, env: EnvLike | None
 ) -> list[Chunk]:
-    """Cut a policy's work on a task into chunks, or raise if it cannot play the task.
+    """Split one policy's episodes on a test set into chunks (jobs that are saved one by one).
 
-    A policy that needs predicted times gets them. `env` is for a model that holds no environment.
+    This raises if the policy cannot play the task. The instances have predicted release times if
+    `terms` asks for them, or if the policy needs them. `env` is for a trained model that holds no
+    environment of its own.
     """
     episodes, seed, predicted_times = terms
     setting = task.setting(predicted_times)

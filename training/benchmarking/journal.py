@@ -18,9 +18,10 @@ FORMAT, VERSION = "oltsp-benchmark-progress", 2
 def run_chunks(
     chunks: Sequence[Chunk], workers: Workers, journal: Path
 ) -> dict[str, list[TimedPlay]]:
-    """Play the chunks of a benchmark, and return the timed episodes of each by the chunk's key.
+    """Play a benchmark's chunks (a policy on a few instances each), and save the progress.
 
-    Chunks that are saved in the file `journal` are not played again, and new ones are saved there.
+    Returns each chunk's timed episodes by its key. Results that are saved in the file `journal` are
+    reused if the policy and the test set are unchanged, and new ones are saved there.
     """
     done = _reusable(chunks, workers, journal)
     left = [chunk for chunk in chunks if chunk.key not in done]
@@ -36,16 +37,21 @@ def run_chunks(
 
 
 def forget(chunks: Sequence[Chunk], journal: Path) -> None:
-    """Remove these chunks' saved results from the file `journal`, and keep those of other runs."""
+    """Remove the saved results of these benchmark jobs from the progress file `journal`.
+
+    The results of other jobs stay in the file.
+    """
     by_key = {chunk.key: chunk for chunk in chunks}
     others = [one for one in _read(journal) if not _is_of(one, by_key.get(one["heat"]))]
     write_records(journal, others)
 
 
 def _is_of(record: Record, chunk: Chunk | None) -> bool:
-    """Say whether a saved record was made by the same policy and test set as a chunk has now.
+    """Say whether a saved result came from the same policy and test set as the job `chunk` has.
 
-    A built-in policy is recognised by its name, since its checksum may change with a release.
+    This compares checksums, and is False if `chunk` is None. A built-in policy passes without that
+    test, since its checksum may change with the library's version, if its label is its name or the
+    record is of format version 1.
     """
     if chunk is None:
         return False
@@ -58,11 +64,11 @@ def _is_of(record: Record, chunk: Chunk | None) -> bool:
 def _reusable(
     chunks: Sequence[Chunk], workers: Workers, journal: Path
 ) -> dict[str, list[TimedPlay]]:
-    """Return the saved results that a resumed run may reuse, by the keys of their chunks.
+    """Return the results in the progress file that a resumed benchmark may reuse, by job key.
 
-    A checksum cannot see all that a policy depends on. So one saved chunk of each policy and task
-    is played again, and a policy whose makespans differ starts anew. A warning says which was the
-    case.
+    A checksum cannot see all that a policy depends on. So one saved job (chunk) of each policy and
+    task is played again, and a policy whose makespans differ loses its saved results. For each
+    policy with saved results, a warning says whether they are reused.
     """
     by_key = {chunk.key: chunk for chunk in chunks}
     records = [one for one in _read(journal) if one["heat"] in by_key]

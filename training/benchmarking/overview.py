@@ -47,7 +47,10 @@ def _cell(summary: Mapping[str, Any] | None) -> str:
 
 
 def _denominator(inexact: Sequence[str], count: int) -> str:
-    """Name what the ratios are taken to, given which of the `count` tasks have unproven optima."""
+    """Return a note's words for the ratios' denominator: the optimum, or the best known route.
+
+    `inexact` names those of the `count` tasks that have unproven optima.
+    """
     if len(inexact) == count:
         return "the best known route"
     return "the optimum" + f" (on {', '.join(inexact)}, to the best known route)" * bool(inexact)

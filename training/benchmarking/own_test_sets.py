@@ -151,7 +151,11 @@ def _checksums(instances: list[Instance]) -> list[str]:
 
 
 def _solve(instance: Instance) -> dict[str, Any]:
-    """Compute what a test set stores for an instance: its optimum, η and reference makespans."""
+    """Compute what a test set stores for an instance.
+
+    That is its best offline route, its prediction error η, and the makespans of the baselines
+    LA-SWAG and Replan.
+    """
     best = Scorer(instance).optimum
     with collected_notices():
         makespans = {name: run(name, instance).makespan for name in NAMES}

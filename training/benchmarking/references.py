@@ -15,7 +15,7 @@ PATH = Path(__file__).with_name("references.npz")
 
 
 def names_for(task: str) -> tuple[str, ...]:
-    """Return the names of the reference policies whose makespans are stored for a built-in task."""
+    """Return the names of the baseline policies whose makespans are stored for a built-in task."""
     return (*NAMES, BLIND, INFORMED) if task in PATTERN_IDS else NAMES
 
 

@@ -138,10 +138,10 @@ def benchmark(
 def _schedule(
     by_label: Mapping[str, PolicyLike], chosen: Sequence[Task], terms: Terms, env: EnvLike | None
 ) -> tuple[list[Chunk], dict[str, dict[str, str]]]:
-    """Cut the work of every policy on every task into chunks, and note what cannot be played.
+    """Split every policy's episodes on every task into jobs, and note what cannot be played.
 
-    The second result maps a policy's label to the tasks that it refuses, each with the reason. A
-    policy that refuses all of the tasks is an error.
+    The first result lists the jobs. The second maps a policy's label to the tasks that it cannot
+    play, each with the reason. A policy that can play none of the tasks is an error.
     """
     chunks: list[Chunk] = []
     skipped: dict[str, dict[str, str]] = defaultdict(dict)
@@ -162,7 +162,10 @@ def _schedule(
 def _scored(
     task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: RowLayout
 ) -> TaskScores:
-    """Make one task's report, by comparing its chunks' plays with the task's stored routes."""
+    """Make one task's report, by comparing the episodes played with its stored best routes.
+
+    `chunks` are the task's jobs, and `by_key` has each job's episodes by its key.
+    """
     plays: dict[str, list[TimedPlay]] = defaultdict(list)
     for chunk in chunks:
         plays[chunk.label] += by_key[chunk.key]

@@ -56,7 +56,7 @@ class TaskScores(Comparison):
         return self._stored.optima[episode]
 
     def _seconds_of(self, row: str) -> float:
-        """Return the seconds that a row's policy takes for a decision, as a mean over a group."""
+        """Return a policy's seconds per decision, or their mean if `row` is a group of seeds."""
         return fmean(self._seconds[label] for label in self._members[row])
 
     def beaten_by(self, label: str) -> list[int]:
@@ -80,7 +80,11 @@ class TaskScores(Comparison):
         return report
 
     def remarks(self) -> list[str]:
-        """List this task's notes that a table of several tasks must show beside the means."""
+        """List the caveats on this task's scores, for the notes under a table of several tasks.
+
+        They say what each policy knew or was trained on, what makes the instances unusual, and
+        which policies hit the step limit or beat a stored best route.
+        """
         played = self._provenance
         summaries = self.to_dict()["policies"]
         notes = told_in_words(played.facts["told"], in_words(played.policy_set.releases))
@@ -223,9 +227,9 @@ class Scores(Report):
             write_csv(path, with_version(self.rows, VERSION))
 
     def _paper_tables(self, ending: str) -> list[Table]:
-        """Return the tables for a saved document, which are one table of policies by tasks.
+        """Return the tables to save in a file with this ending: one table of policies by tasks.
 
-        A web page has room for each task's own tables too.
+        With ".html", each task's own tables follow it.
         """
         titles = {
             task: task if task in self.ids else task.removeprefix("OLTSP-").removesuffix("-v0")

@@ -62,7 +62,10 @@ class Task:
         return instances
 
     def setting(self, predicted_times: bool) -> Setting:
-        """Return the task's setting: its release process, step limit and plain environment."""
+        """Return the terms on which the task is played: release process, step limit and options.
+
+        `predicted_times` says whether its instances have predicted release times.
+        """
         if self.checksum:
             setting = Setting.read(None, list(self.instances(predicted_times)))
             releases = self.stored.process and process_from(self.stored.process)
@@ -80,7 +83,8 @@ class Task:
 def tasks_named(given: TaskName | Sequence[TaskName] | Mapping[str, TaskName] | None) -> list[Task]:
     """Load the test sets that a user gave as one task, a list, or a dictionary that labels them.
 
-    None stands for all eight standard tasks, and "patterns" for the three with a pattern.
+    None stands for all eight standard tasks. Outside a dictionary, "patterns" stands for the three
+    tasks whose release times follow a pattern that can be learned.
     """
     if isinstance(given, Mapping):
         tasks = [Task(name, str(label)) for label, name in given.items()]

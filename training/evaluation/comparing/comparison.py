@@ -61,7 +61,11 @@ class RowLayout(NamedTuple):
 
     @classmethod
     def of(cls, policies: Policies, against: str | None) -> "RowLayout":
-        """Make the layout for the user's policies, and check that `against` names a row."""
+        """Arrange the user's policies in a report's rows, with one row for a method's seeds.
+
+        `against`, if given, is the row that the others are compared with, and must be one of the
+        rows.
+        """
         rows = cls(groups_of(policies), against)
         if against is not None:
             checks.choice("against", against, rows.members(labelled(policies)))
@@ -219,7 +223,10 @@ class Comparison(Report):
         return self._picture(next(iter(self.outcomes)), int(episode)).shown(out, frames)
 
     def _picture(self, first: str, episode: int) -> "Picture":
-        """Replay an episode, and picture the routes of the policy `first` and its rivals."""
+        """Replay an episode, and picture the policies' routes beside the optimum's.
+
+        The policies shown are those that `_drawn_with` lists for the label `first`.
+        """
         from baselines.playing.result import traces_of
         from oltsp_env.rendering.picture import Picture
 
@@ -236,11 +243,17 @@ class Comparison(Report):
         return Picture(traces_of(results, self._optimum(episode), best_known))
 
     def _drawn_with(self, label: str) -> list[str]:
-        """List the labels of the policies that appear in a picture of the policy `label`."""
+        """List the labels of the policies to draw in one picture with `label`, which is all here.
+
+        A subclass whose policies played different instances lists fewer.
+        """
         return list(self.outcomes)
 
     def figure(self) -> "Figure":
-        """Draw each policy's mean ratio and wait, with 95% intervals, as a Matplotlib figure."""
+        """Draw each policy's mean ratio and wait, with 95% intervals, as a Matplotlib figure.
+
+        The waits, from a request's release to its service, are left out if any of them is unknown.
+        """
         from training.evaluation.reports.means import figure_of_comparison
 
         return figure_of_comparison(self.marked_report())
@@ -256,7 +269,10 @@ class Comparison(Report):
 
     @property
     def _marks(self) -> dict[str, str]:
-        """For each row's label, the label as shown, with a mark if its environment was guessed."""
+        """For each row's label, the text to show, with "(assumed env)" added where that applies.
+
+        It applies to a model for which the library had to guess the environment.
+        """
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def tables(self) -> list[Table]:
@@ -264,7 +280,10 @@ class Comparison(Report):
         return [table.relabelled(self._marks) for table in self._unmarked_tables()]
 
     def _unmarked_tables(self) -> list[Table]:
-        """Make the tables of ratios and waits, before any label is marked as "(assumed env)"."""
+        """Make the tables of ratios and of waiting times, with the policies' plain labels.
+
+        `tables` then adds "(assumed env)" to the label of a model whose environment was guessed.
+        """
         report = self.to_dict()
         summaries = report["policies"]
         exact = all(summary["exact"] for summary in summaries.values())
@@ -290,7 +309,10 @@ class Comparison(Report):
         return self._provenance.instances[episode]
 
     def _optimum(self, episode: int) -> Optimum | None:
-        """Return an episode's stored optimal route, or None if the route must be solved for."""
+        """Return None, to say that no optimal route is stored and the episode must be solved.
+
+        A subclass that has stored routes returns the episode's route here.
+        """
         return None
 
     def _write_data(self, path: Path, ending: str) -> None:

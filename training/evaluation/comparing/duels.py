@@ -52,7 +52,11 @@ class Duels(Comparison):
     """A comparison in which an adversary gave each policy its own instances."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a comparison's summary, with the mean η of each row's own instances."""
+        """Return the summary of `Comparison.to_dict`, with each row's own mean prediction error.
+
+        That is under the key "mean_eta". It differs between rows, since the adversary gave each
+        policy its own instances.
+        """
         report = super().to_dict()
         for label, members in self._members.items():
             etas = [one.play.eta for member in members for one in self.outcomes[member]]

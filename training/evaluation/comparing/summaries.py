@@ -48,10 +48,11 @@ def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool
 def _estimate(
     values: np.ndarray, is_group: bool, others: Sequence[np.ndarray] = ()
 ) -> dict[str, Any]:
-    """Return the mean of an array of [run, episode], with its 95% intervals.
+    """Return the mean of an array of [training seed, episode], with its 95% interval.
 
-    If the values are differences to other groups of training seeds, `others` holds the values of
-    those groups, whose seeds widen the interval too.
+    With `is_group`, the interval covers the variation between seeds too, and "seeds_ci95" has an
+    interval over the seeds alone. If the values are differences to other groups of training seeds,
+    `others` holds the values of those groups, whose seeds widen the interval too.
     """
     with np.errstate(invalid="ignore"):
         mean, ends = crossed_interval(values.mean(axis=0), [values] * is_group + list(others))
@@ -62,9 +63,11 @@ def _estimate(
 def _difference(
     ours: np.ndarray, theirs: np.ndarray, is_group: bool, is_itself: bool
 ) -> dict[str, Any]:
-    """Estimate the mean paired difference between two rows' arrays of [run, episode].
+    """Return the mean paired difference `ours` minus `theirs`, with its 95% interval.
 
-    The difference of a row to itself is exactly 0, with no doubt from its seeds.
+    Both are arrays of [training seed, episode], and `is_group` says whether `ours` is a group of
+    seeds. With `is_itself`, both are the same row of the report, so the difference is exactly 0,
+    with no uncertainty from the seeds.
     """
     if is_itself:
         return _estimate(np.zeros(ours.shape), is_group)
@@ -72,14 +75,14 @@ def _difference(
 
 
 def _ratios(runs: Runs) -> np.ndarray:
-    """Return the ratios to the optimum as an array of [run, episode]."""
+    """Return the ratios to the optimum as an array of [training seed, episode]."""
     return np.array([ratios(run) for run in runs])
 
 
 def _waits(runs: Runs) -> np.ndarray | None:
-    """Return the requests' mean waits as an array of [run, episode], or None if any is missing.
+    """Return the requests' mean waiting times as [training seed, episode], or else None.
 
-    Results that were read from a file may lack the waits.
+    The result is None if any episode lacks its waiting time, as results read from a file may.
     """
     waits = np.array([[one.play.mean_wait for one in run] for run in runs], float)
     return None if np.isnan(waits).any() else waits

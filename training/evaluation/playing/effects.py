@@ -20,16 +20,21 @@ def warn_of_no_effect(names: Iterable[str], reason: str) -> None:
 
 
 def without_options(arguments: Mapping[str, Any], function: str) -> dict[str, Any]:
-    """Drop the environment's options with a warning, for a function in which no model plays."""
+    """Return `arguments` without the environment's options, and warn of each that is dropped.
+
+    Options such as `interface` or `reward` shape an agent's environment and not the instances, so
+    they have no effect on the function named `function`, in which no model plays.
+    """
     warn_of_no_effect([name for name in arguments if name in OPTION_NAMES], f"on {function}")
     return {name: value for name, value in arguments.items() if name not in OPTION_NAMES}
 
 
 def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
-    """Check that each option of the environment which the user gave reaches some policy.
+    """Check that each option of the environment which the user gave affects some policy.
 
-    A `finish` that no policy follows is refused, and one that only some follow gives a warning. Any
-    other option gives a warning if no model has it.
+    The option `finish` says whether a solver drives the route after the last release. It is refused
+    if no policy has the given value, and gives a warning if only some do. Any other option but
+    `step_limit` gives a warning if no model's environment has it.
     """
     policies = {label: one.policy for label, one in policy_set.members.items()}
     inner = [innermost(policy) for policy in policies.values()]
@@ -56,9 +61,10 @@ def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
 
 
 def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) -> None:
-    """Refuse the arguments of a release process if no policy plans with such a process.
+    """Refuse arguments that describe the distribution of release times, if no policy uses it.
 
-    Call this where the process does not draw the instances either. `reason` says why it does not.
+    Call this only where that distribution does not draw the instances either, so that the arguments
+    would have no effect. `reason` says why it does not, for the error message.
     """
     if any(process_of(one.policy) for one in policy_set.members.values()):
         return
@@ -67,15 +73,16 @@ def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) 
 
 
 def _has(options: object, name: str, value: object) -> bool:
-    """Say whether a model's options hold this value under this name.
+    """Say whether the options of a model's environment hold this value under this name.
 
-    A flag is compared by its truth, since options hold it as the number of values that it adds.
+    True and False are compared with the option's truth value, since a flag may be stored as the
+    number of values that it adds.
     """
     held = getattr(options, name, None)
     return held is not None and (bool(held) if isinstance(value, bool) else held) == value
 
 
 def _finishes(policy: Policy) -> bool:
-    """Say whether a policy, or any policy that it wraps, lets the solver finish its episodes."""
+    """Say whether a policy, or one that it wraps, lets a solver drive after the last release."""
     is_inside = isinstance(policy, Wrapper) and _finishes(policy.policy)
     return is_inside or bool(getattr(policy, "finish", False))

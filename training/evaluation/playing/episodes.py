@@ -44,7 +44,7 @@ class Played(NamedTuple):
     predictions: list[tuple[np.ndarray, np.ndarray | None]]
 
     def as_seen(self, instances: Sequence[Instance]) -> list[Instance]:
-        """Return the instances with the predictions that the policies saw."""
+        """Return the instances with the predictions that the policies saw, or [] if none played."""
         if not self.plays:
             return []
         pairs = zip(instances, self.predictions, strict=True)
@@ -68,7 +68,7 @@ class Assignment(NamedTuple):
     predictor: Predictor | None = None
 
     def as_played(self) -> Sequence[Instance]:
-        """Return the instances as the policies will see them, with the predictor's predictions."""
+        """Return the instances to play, with new predictions if this job has a `predictor`."""
         if self.predictor is None:
             return self.instances
         return repredicted(self.instances, self.predictor, [self.policy_set.seed, self.offset])
@@ -79,9 +79,9 @@ class Assignment(NamedTuple):
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 
     def play(self) -> Played:
-        """Play every instance with every policy, and return the plays and the predictions used.
+        """Play every instance with every policy, and return the records and the predictions used.
 
-        The result is empty if the space has no room for the predictor's errors.
+        The result is empty if the space is too small for prediction errors of the size asked for.
         """
         try:
             instances = self.as_played()
@@ -121,7 +121,7 @@ def play_each(
 
     The result has a dictionary for each of `runs`, from a policy's label to its outcomes. A
     predictor of None keeps the instances' own predictions. The optima are found once, for all runs.
-    A run's dictionary is empty if the space has no room for its predictor's errors.
+    A run's dictionary is empty if the space is too small for its predictor's errors.
     """
     for policy_set in {tuple(policy_set.names): policy_set for policy_set, _ in runs}.values():
         check_fit(instances, policy_set)
@@ -140,7 +140,10 @@ def play_each(
 
 
 def _joined(parts: Sequence[Played]) -> Played:
-    """Join the results of a run's assignments. The whole is empty if any part is empty."""
+    """Concatenate the results of jobs that played consecutive instances with the same policies.
+
+    If any job could not be played, and so is empty, the whole result is empty.
+    """
     if not all(part.plays for part in parts):
         return Played({}, [])
     plays = {name: [one for part in parts for one in part.plays[name]] for name in parts[0].plays}
@@ -150,7 +153,12 @@ def _joined(parts: Sequence[Played]) -> Played:
 def _judged(
     instances: Sequence[Instance], runs: Sequence[Played], optima: Sequence[Interval]
 ) -> list[dict[str, list[Outcome]]]:
-    """Turn the plays of all runs into outcomes, whose ratios share each instance's denominator."""
+    """Pair each episode's record in `runs` with its instance and its best known makespan.
+
+    That makespan is the best that the solver or any policy in any run reached, so all ratios on one
+    instance have the same denominator. `optima` has the solver's lower and upper bounds. The result
+    has a dictionary for each run, from a policy's label to its outcomes.
+    """
     plays = {(k, name): own for k, run in enumerate(runs) for name, own in run.plays.items()}
     judged = dict(zip(plays, judge(list(plays.values()), optima), strict=True))
     outcomes = []
@@ -168,7 +176,10 @@ def _with_instances(outcomes: Sequence[Outcome], instances: Sequence[Instance]) 
 def assignments_for(
     instances: Sequence[Instance], policy_set: PolicySet, predictor: Predictor | None = None
 ) -> list[Assignment]:
-    """Cut the work of playing some instances into assignments of about 500 requests each."""
+    """Split the instances into jobs for workers, of at most 500 requests and 50 instances each.
+
+    If any instance has more than 100 requests, each instance is a job of its own.
+    """
     largest = max(instance.n for instance in instances)
     size = 1 if largest > _LONE_SIZE else _REQUESTS_AN_ASSIGNMENT // max(largest, 10)
     firsts = range(0, len(instances), size)
@@ -223,7 +234,11 @@ def plays_of(policy: Policy, instances: Sequence[Instance], etas: Sequence[Inter
 def play_of(
     policy: Policy, episode: Episode, instance: Instance, eta: Interval, heuristic_tours: bool
 ) -> Play:
-    """Record a finished episode's makespan, mean wait and flags, and the policy's proven bound."""
+    """Record a finished episode's makespan, mean wait, prediction error and bound on the ratio.
+
+    The bound is the policy's proven one, or None if it has none or if the step limit ended the
+    episode. The record also notes that ending, and whether the policy relied on heuristics.
+    """
     server = episode.server
     # A route that the simulator finished is not the policy's, so no proof covers it.
     bound = None if server["forced"] else policy.guarantee(instance, eta[1])

@@ -25,7 +25,7 @@ def mean_and_interval(values: np.ndarray) -> tuple[float, Ends | None]:
 
 
 def crossed_interval(values: np.ndarray, groups: Sequence[np.ndarray]) -> tuple[float, Ends | None]:
-    """Return the mean, and an interval for its expectation over new seeds and new instances.
+    """Return a mean, and a 95% confidence interval that covers training seeds and instances.
 
     This is a two-way random-effects model. Each source of doubt is weighted by its own quantile
     of Student's distribution, since there are far fewer seeds than instances.

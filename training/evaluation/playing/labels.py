@@ -45,7 +45,7 @@ def labelled(policies: Policies) -> dict[str, PolicyLike]:
 def with_reference(policies: Policies, against: str | None) -> Policies:
     """Add the policy named `against` to the policies, if it is built in and not yet among them.
 
-    Differences are taken to that policy, so it must play too.
+    A report compares the other policies' ratios with that policy's, so it must play too.
     """
     taken = labelled(policies) | groups_of(policies)
     if against is None or against in taken:
@@ -76,7 +76,10 @@ def unused(label: str, taken: Mapping[str, object]) -> str:
 
 
 def _telling_apart(policy: object, everyone: Sequence[object]) -> str:
-    """Label a policy by its name, and by the parameters in which it differs from its namesakes."""
+    """Label a policy by its name, plus the parameters that set it apart from others so named.
+
+    `everyone` has all policies of the report. A label looks like "Planner(samples=8)".
+    """
     name, own = _name_of(policy), _parameters_of(policy)
     others = [_parameters_of(one) for one in everyone if _name_of(one) == name]
     differing = [key for key in own if any(other.get(key) != own[key] for other in others)]

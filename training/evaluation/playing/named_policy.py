@@ -69,7 +69,11 @@ class NamedPolicy:
         return generators_in(self.policy)
 
     def build(self, label: str, seed: int, episode: int, step_limit: int | None) -> Policy:
-        """Make a fresh copy of the policy, seeded to play the episodes from number `episode` on."""
+        """Make a fresh copy of the policy, seeded to play the episodes from number `episode` on.
+
+        A policy that cannot be deep-copied is made again from its name, or without one is copied
+        shallowly.
+        """
         generators = self._generators
         copies: dict[int, object] = {}
         try:

@@ -62,12 +62,15 @@ class Outcome(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """The makespan divided by the best known makespan, which is at most the true ratio."""
+        """The policy's makespan divided by the best known one: a lower bound on the true ratio.
+
+        The two are equal if the best known makespan is optimal.
+        """
         return ratio(self.play.makespan, self.best_known)
 
     @property
     def ratio_at_most(self) -> float:
-        """The makespan divided by the optimum's lower bound, which is at least the true ratio."""
+        """An upper bound on the true ratio: the makespan over a lower bound on the optimum."""
         return ratio(self.play.makespan, self.lower_bound)
 
     @property
@@ -94,11 +97,12 @@ class Outcome(NamedTuple):
 
 
 def judge(series: Sequence[Sequence[Play]], optima: Sequence[Interval]) -> list[list[Outcome]]:
-    """Pair every play with its instance's best known makespan and lower bound, to give its ratio.
+    """Pair each episode's record with its instance's best known makespan and lower bound.
 
-    `series` has several lists with one play for each instance, and `optima` has the solver's lower
-    and upper bound for each instance. All lists share an instance's denominator, which is the best
-    route that the solver or any policy found.
+    Those give the episode's ratio. `series` has several lists, such as one for each policy, with
+    one record for each instance. `optima` has the solver's lower and upper bound on each instance's
+    optimum. All lists share an instance's best known makespan, which is the best that the solver or
+    any policy reached.
     """
     shared = []
     for episode, (lower, upper) in enumerate(optima):
@@ -126,10 +130,11 @@ def differences(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """Summarise some episodes by their mean ratio and its interval, worst ratio, wait and flags.
+    """Summarise some episodes: the mean ratio with its 95% interval, worst ratio and mean wait.
 
-    If some optima are not proven, "exact" is false, and the mean and the worst ratio are to the
-    best known routes. Further keys then give the ranges in which the true figures lie.
+    The summary also counts the episodes that hit the step limit, and says whether the policy relied
+    on heuristics. If some optima are not proven, "exact" is false, and the mean and the worst ratio
+    are to the best known routes. Further keys then give the ranges in which the true figures lie.
     """
     lows, highs = ratios(outcomes), np.array([outcome.ratio_at_most for outcome in outcomes])
     mean, interval = mean_and_interval(lows)

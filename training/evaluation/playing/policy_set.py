@@ -47,7 +47,9 @@ class PolicySet:
     ) -> "PolicySet":
         """Make a set from one policy or name, a list of them, or a dictionary that labels them.
 
-        A model that holds no environment gets its observations from the environment in `offer`.
+        `offer` holds the environment that builds the observations for any trained model which has
+        no environment of its own. `releases` is the distribution of release times, for policies
+        that plan with it.
         """
         given = labelled(policies)
         members = {
@@ -61,7 +63,7 @@ class PolicySet:
         return list(self.members)
 
     def only(self, label: str) -> "PolicySet":
-        """Return a set with the same terms that holds only the policy with this label."""
+        """Return a copy of the set, with its seed and settings, that holds only this one policy."""
         return replace(self, members={label: self.members[label]})
 
     def label_of(self, name: str) -> str | None:
@@ -76,13 +78,16 @@ class PolicySet:
         return replace(self, members={**self.members, **added})
 
     def instead(self, name: str) -> "PolicySet":
-        """Return a set with the same terms that holds only the built-in policy with this name."""
+        """Return a copy of the set whose policies are replaced by the one built-in policy `name`.
+
+        The seed, the release process and the step limit stay the same.
+        """
         return replace(self, members={}).including(name)
 
     def build(self, label: str, episode: int = 0) -> Policy:
-        """Make a fresh copy of a member, seeded to play the episodes from number `episode` on.
+        """Make a fresh copy of one policy, seeded to play the episodes from number `episode` on.
 
-        With a copy of its own, no piece of work depends on the work that was done before it.
+        Since each job plays with its own copy, its results do not depend on earlier jobs.
         """
         return self.members[label].build(label, self.seed, episode, self.step_limit)
 

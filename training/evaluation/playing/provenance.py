@@ -73,7 +73,9 @@ class Provenance:
     def row_end(self, label: str, episode: int) -> dict[str, Any]:
         """Return the last columns of a report's row for one policy and episode.
 
-        They hold a log's name for the episode, and what the policy was told beyond the rules.
+        They say which distribution of release times the policy was told, whether it saw predicted
+        release times, and whether a model's environment is known or guessed. If the instances come
+        from a log of real requests, they also hold the log's name for the episode.
         """
         told = self.facts["told"][label]
         columns = {key: told[key] or "none" for key in ("release_process", "environment")}
@@ -81,7 +83,11 @@ class Provenance:
         return ({"label": self.labels[episode]} if self.labels else {}) | columns
 
     def marked(self, label: str, members: Iterable[str]) -> str:
-        """Return a row's label, plus "(assumed env)" if any member's environment was guessed."""
+        """Return a row's label, plus "(assumed env)" if a model in it has a guessed environment.
+
+        `members` are the labels of the row's policies. The library has to guess if the user did not
+        say in which environment a model was trained.
+        """
         return label + MARK * self.is_assumed(members)
 
     def is_assumed(self, labels: Iterable[str]) -> bool:
@@ -137,7 +143,11 @@ class Provenance:
         return notes + self.cautions() + self.training_notes(groups)
 
     def cautions(self) -> list[str]:
-        """Write a sentence for each thing that makes these instances a poor or an unusual test."""
+        """Write a sentence for each thing that makes these instances a poor or an unusual test.
+
+        Those are rows left out of a log, requests so sparse that the server mostly waits, perfect
+        predictions, and one-way streets that are driven both ways.
+        """
         load = self.facts["median_load"]
         notes = [self.left_out] if self.left_out else []
         if load < _LOW_LOAD:

@@ -61,7 +61,7 @@ class Setting(Description):
         taker: Callable[..., object] | None = None,
         predictors: Mapping[str, Predictor] | None = None,
     ) -> "Setting":
-        """Check the arguments of a public function, and make the setting that they describe.
+        """Check the arguments of a function such as `compare`, and return the task they describe.
 
         `taker` is that function, whose signature says which arguments apply. `predictors` are
         further predictors to be scored, beside the one among the arguments.
@@ -114,13 +114,17 @@ class Setting(Description):
 
     @property
     def offer(self) -> Offer:
-        """The environment in which a model plays if it holds no environment of its own."""
+        """The environment that builds observations for a trained model that has none of its own.
+
+        It is the user's environment if one was given. Otherwise it is made from the task's options,
+        and is marked as a guess.
+        """
         if self.env is not None:
             return Offer(self.env)
         return Offer(MirrorEnv(self.source, self.options), is_a_guess=True)
 
     def policy_set(self, policies: Policies, seed: int) -> PolicySet:
-        """Load the user's policies, and check that each argument meant for them reaches one."""
+        """Load the user's policies, and warn of or refuse arguments that affect none of them."""
         policy_set = PolicySet.of(policies, seed, self.releases, self.offer, self.step_limit)
         check_options(self.given, policy_set)
         if isinstance(self.source, Listed):
@@ -161,12 +165,12 @@ class Setting(Description):
         return in_turn
 
     def labels(self, instances: Sequence[Instance]) -> list[str] | None:
-        """Return a log's name for each instance to be played, or None if there is no log."""
+        """Return each instance's name in the log of requests that it came from, or else None."""
         labels = getattr(self.source, "labels", None)
         return labels and [labels[episode % len(labels)] for episode in range(len(instances))]
 
     def provenance(self, instances: Sequence[Instance], policy_set: PolicySet) -> Provenance:
-        """Collect what a report on these instances and policies must tell its reader."""
+        """Collect the facts for a report's notes: what was played, and what each policy knew."""
         has_times = any(one.predicted_releases is not None for one in instances)
         return Provenance(
             instances,
@@ -204,10 +208,11 @@ def _own_predictor(given: PredictorLike | None) -> Predictor | None:
 def _unseen(
     instances: Instances, predictors: Sequence[Predictor | None]
 ) -> tuple[list[Any], str | None]:
-    """Drop from any log among the instances the rows that a predictor has learned from.
+    """Drop the rows that a predictor was trained on from any log of requests in `instances`.
 
-    Returns what is left, and a note on the dropped rows or None. The note is also given as a
-    warning.
+    Only rows later than the predictor's training data are kept, so that the test is fair. Returns
+    what is left, and a note on the dropped rows or None. The note is also given as a warning. If no
+    row is left, that is an error.
     """
     items = list(instances) if isinstance(instances, list | tuple) else [instances]
     before = sum(len(item) for item in items if isinstance(item, Log))

@@ -19,7 +19,7 @@ Told = Mapping[str, Mapping[str, Any]]  # what `told_to` returns, for each polic
 
 
 def process_of(policy: Policy) -> ReleaseProcess | None:
-    """Return the release process that a policy plans with, if it has one."""
+    """Return the distribution of release times that a policy plans with, or None if it has none."""
     inner = innermost(policy)
     return inner.releases if isinstance(inner, Planner | BestOnline) else None
 
@@ -32,11 +32,11 @@ def own_predictor_of(policy: Policy) -> Predictor | None:
 
 
 def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
-    """Describe what a policy knows beyond the rules of the problem, as data for a report.
+    """Describe the extra knowledge that a policy has, so that a report can show it by the score.
 
-    The dictionary has the release process that the policy plans with, whether it sees predicted
-    release times, what it predicts itself, and whether a model's environment is known or assumed.
-    `sees_times` says whether the instances have predicted release times.
+    The dictionary has the distribution of release times that the policy plans with, whether it sees
+    predicted release times, what it predicts itself, and whether a trained model's environment is
+    known or guessed. `sees_times` says whether the instances have predicted release times.
     """
     inner, process = innermost(policy), process_of(policy)
     without = PACE if isinstance(inner, Planner) else None
@@ -55,10 +55,11 @@ def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
 
 
 def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
-    """Write the sentences in which a report says what each policy knew beyond the rules.
+    """Write a report's sentences on each policy's extra knowledge, such as predicted times.
 
-    Policies that were told the same share a sentence. The release process `of_the_task` is not
-    spelt out, so that one sentence holds for several tasks.
+    `told` has the result of `told_to` for each policy's label. Policies that knew the same share a
+    sentence. A release process whose description equals `of_the_task` is just called "of the task",
+    so that one sentence holds for several tasks.
     """
     notes = []
     for process, labels in _labels_by("release_process", told).items():

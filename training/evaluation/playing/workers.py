@@ -45,7 +45,8 @@ class Workers:
     def of(cls, count: int | None, scheduler: str | None) -> "Workers":
         """Make the workers from a public function's arguments `workers` and `scheduler`.
 
-        A count of 1 is only the default there, so it gives way to a scheduler.
+        If `scheduler` gives the address of a Dask cluster, a count of 1 is ignored, since 1 is
+        merely the default of `workers`.
         """
         if count is not None:
             count = checks.whole("workers", count, 1)
@@ -149,7 +150,8 @@ def _run(job: bytes, home: _Home | None) -> object:
 def _deaf_to_ctrl_c() -> Iterator[None]:
     """Ignore Ctrl-C within a `with` block, so that workers which start there ignore it for good.
 
-    On an interruption, the calling process can then end the workers in good order.
+    On an interruption, the calling process can then end the workers in good order. This does
+    nothing outside the main thread, or if the signal's handler was not set from Python.
     """
     handler = signal.getsignal(signal.SIGINT)
     if handler is None or threading.current_thread() is not threading.main_thread():

@@ -73,9 +73,10 @@ def figure_of_comparison(report: Mapping[str, Any]) -> Figure:
 
 
 def _draw_panel(axes: Axes, labels: Sequence[str], summaries: Mapping[str, Any]) -> None:
-    """Draw each policy's mean ratio as a dot with its interval, and the references as lines.
+    """Draw each policy's mean ratio as a dot with its 95% interval, in a row of its own.
 
-    `labels` gives the order of the rows. A mean far above the others is an arrow at the edge.
+    The means of the baselines Replan and LA-SWAG are vertical lines, if they are known. `labels`
+    gives the order of the rows. A mean far above the others is an arrow at the edge.
     """
     first = next(iter(summaries.values()))
     means = [summary["mean_ratio"] for summary in summaries.values()]

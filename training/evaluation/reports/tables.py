@@ -48,7 +48,7 @@ class Table(NamedTuple):
         return cls(header, [[row.get(title, "-") for title in header] for row in rows], notes)
 
     def relabelled(self, labels: Mapping[str, str]) -> "Table":
-        """Return a copy of the table whose column "policy" is renamed by the mapping `labels`."""
+        """Return a copy of the table with the cells of its column "policy" mapped by `labels`."""
         k = list(self.header).index("policy")
         rows = [[*row[:k], labels.get(row[k], row[k]), *row[k + 1 :]] for row in self.rows]
         return self._replace(rows=rows)
@@ -163,5 +163,8 @@ def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:
 
 
 def search_note(names: Sequence[str]) -> str:
-    """Write the note that these policies used a heuristic search, so their bounds are unproven."""
+    """Write the note that these policies' bounds on the ratio are unproven on these instances.
+
+    The proofs need exact routes, for which the policies used a heuristic search.
+    """
     return f"These guarantees rest on a search, and are unproven here: {', '.join(names)}."

@@ -30,10 +30,11 @@ def break_even_interval(
 ) -> list[float | None] | None:
     """Return a 95% interval for the prediction error at which a policy stops beating Replan.
 
-    `sweep` has the policy's episodes at each of `errors`. The two results are the errors at which
-    the upper and the lower end of the interval of the paired difference to Replan first reach 0, or
-    None for an end that never does. Up to the first, the policy is clearly ahead. The whole result
-    is None if the differences have no intervals.
+    Replan is the baseline that ignores predictions. `sweep` has the policy's episodes at each of
+    `errors`, and at each the paired difference to Replan's ratio has a 95% confidence interval. The
+    two results are the errors at which that interval's upper and lower end first reach 0, or None
+    for an end that never does. Up to the first, the policy is significantly better. The whole
+    result is None if any difference has no interval.
     """
     ends = [pair for one in sweep if (pair := one.interval(to=replan)) is not None]
     if len(ends) < len(sweep):
@@ -45,10 +46,10 @@ def break_even_interval(
 
 
 def slope(curve: Curve) -> float | None:
-    """Return the least-squares slope of a curve of (η, ratio) points, up to η = 0.25.
+    """Return the least-squares slope of a curve of (prediction error η, ratio), up to η = 0.25.
 
-    That is about as far as LA-SWAG's proven bound rises. The result is None if fewer than two
-    values of η are left, or if a ratio is infinite.
+    Beyond about that error, the proven bound of the algorithm LA-SWAG no longer rises. The result
+    is None if fewer than two values of η are left, or if one of their ratios is infinite.
     """
     kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
     if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():

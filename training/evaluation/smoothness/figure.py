@@ -130,8 +130,10 @@ def figure_of_trade_off(
 ) -> Figure:
     """Plot each policy's consistency against its robustness, and shade what no policy can reach.
 
-    `ends` has the two figures for each policy. No consistency can be below `lower_bound`, and no
-    sum of the two below `trade_off`, where those are known.
+    These are its worst ratios with exact predictions and with any predictions, and `ends` has both
+    for each policy. `rising` says which worst ratios still grew with the number of requests. No
+    consistency can be below `lower_bound`, and no sum of the two below `trade_off`, where those are
+    known.
     """
     # Hollow marks of falling size stay visible where they coincide.
     sizes = np.linspace(10, 5, max(len(ends), 2))
@@ -178,13 +180,16 @@ def figure_of_trade_off(
 
 
 def _rising_handle(rising: Mapping[str, Sequence[bool]]) -> dict[str, Line2D]:
-    """Return the legend's entry for the + that marks still rising ratios, if any ratio has one."""
+    """Return the legend's entry for the mark "+", or an empty dictionary if no point has it.
+
+    The mark is for a worst ratio that was still growing with the number of requests.
+    """
     handle = Line2D([], [], color="0.3", marker="+", ls="", ms=5)
     return {"still rising with more requests": handle} if any(map(any, rising.values())) else {}
 
 
 def _mark_rising(axes: Axes, x: float, y: float, colour: str, points_away: float) -> None:
-    """Draw a + above and to the right of a point, to show that its ratio is still rising."""
+    """Draw a + beside a point, to show that its worst ratio still grew with more requests."""
     beside = offset_copy(axes.transData, axes.get_figure(), points_away, points_away, "points")  # type: ignore[arg-type]
     axes.plot(x, y, "+", color=colour, ms=5, transform=beside, clip_on=False)
 
@@ -196,9 +201,10 @@ def _draw_worst(
     bounds: Mapping[str, Curve],
     colours: Mapping[str, str],
 ) -> tuple[float, float]:
-    """Draw each policy's worst ratios and proven bound against the largest η allowed.
+    """Draw each policy's worst ratios, and any proven bound, against the limit on the error η.
 
-    Returns the largest finite budget of η, and the x to its right that stands for any error.
+    η is the prediction error. Returns the largest finite limit, and the x position to its right at
+    which the results for unlimited error are drawn.
     """
     etas = [eta for eta, _ in next(iter(worst.values()))]
     finite = [eta for eta in etas if eta < math.inf]
@@ -260,7 +266,10 @@ def _draw_means(
     style: str,
     shade: float,
 ) -> None:
-    """Draw the mean ratios of some series against their errors, in a band of 95% intervals."""
+    """Draw mean ratios against prediction errors, as a line in a band of 95% intervals.
+
+    `curve` has one policy's episodes at each of `errors`, and `shade` is the band's opacity.
+    """
     means, margins = np.array([(one.mean_ratio, one.margin) for one in curve]).reshape(-1, 2).T
     axes.plot(errors, means, style, color=colour, lw=1.2)
     axes.fill_between(errors, means - margins, means + margins, color=colour, alpha=shade, lw=0)

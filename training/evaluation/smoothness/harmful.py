@@ -41,9 +41,11 @@ class Lies:
         self.room = np.minimum(space.distance(points[:, None], self._targets), self._budget)
 
     def features(self) -> np.ndarray:
-        """Describe each possible lie by numbers, for a network that scores how harmful it will be.
+        """Describe each way to misplace a prediction, for a network that scores its harm.
 
-        The array is [request, target, feature], and does not depend on the unit of length.
+        A way moves one request's prediction towards one target: a request, the origin, or a point
+        far away. The array is [request, target, feature], and does not depend on the unit of
+        length.
         """
         instance = self._instance
         n, space = instance.n, instance.space
@@ -65,10 +67,12 @@ class Lies:
         return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.float32)
 
     def tell(self, scores: np.ndarray, rng: np.random.Generator) -> tuple[Instance, list[int]]:
-        """Misplace predictions until the budget of error is spent, and return the changed instance.
+        """Misplace predictions until the allowed total error is used up, and return the instance.
 
-        The lies are drawn by the softmax of `scores`, which is [request, target], with at most one
-        lie for each request. The flat indices of the lies that were told are returned too.
+        Each move takes one request's prediction from the true place towards a target point. The
+        moves are drawn by the softmax of `scores`, which is [request, target], with at most one for
+        each request, so some error may be left unused. The second result lists the moves made, as
+        flat indices into `scores`.
         """
         instance = self._instance
         targets = instance.locations.copy()
@@ -141,7 +145,10 @@ class HarmfulPredictions:
         return PolicySet.of([self.policy], releases=self.releases)
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
-        """Try several sets of predictions on an instance, and return it with the most harmful."""
+        """Return the instance with whichever predictions, of `tries` sets, delay the policy most.
+
+        If no error is allowed or possible, the predictions are exact.
+        """
         lies = Lies(instance, self.eta, rng)
         if not lies.room.any():
             return instance.replace(predictions=instance.locations)

@@ -71,9 +71,11 @@ def common_probes(
     named: Mapping[str, Predictor],
     sweep_times: bool,
 ) -> list[Probe]:
-    """List the probes that are the same for every policy, which are all but the adversary's.
+    """List the ways of predicting (probes) under which every policy of a study plays.
 
-    `own` is the task's predictor, and `named` has the further predictors that the user compares.
+    They are random errors of each size, the task's predictor `own`, the user's further predictors
+    in `named`, and with `sweep_times` noisy predicted release times. The adversary's errors are not
+    among them, since those differ from policy to policy.
     """
     probes = _task_probes(instances, own)
     for name, predictor in named.items():
@@ -82,16 +84,21 @@ def common_probes(
 
 
 def adversary_probes(adversary: HarmfulPredictions, victim: PolicySet, tries: int) -> list[Probe]:
-    """List a probe for each budget of η, in which the adversary attacks the policy of `victim`."""
+    """List ways of predicting (probes) in which an adversary picks errors to harm one policy.
+
+    There is one for each limit on the prediction error η in `BUDGETS`. `victim` holds the policy,
+    and the adversary tries `tries` sets of predictions on each instance.
+    """
     aimed = replace(adversary, policy=replace(victim, seed=0), tries=tries)
     return [Probe(ADVERSARY, f"{ADVERSARY} {eta:g}", replace(aimed, eta=eta)) for eta in BUDGETS]
 
 
 def _task_probes(instances: Sequence[Instance], own: Predictor | None) -> list[Probe]:
-    """List the probes for random errors of each size, and for the task's own predictions.
+    """List the ways of predicting (probes) for random errors, and for the task's predictions.
 
-    Those are the instances' own predictions unless they are perfect, and the task's predictor `own`
-    if the user chose one. A trained predictor gets a probe for each stage of its training.
+    Random errors come in each size of `NOISE_LEVELS`. The task's predictions are the instances' own
+    unless those are perfect, and those of the predictor `own` if the user chose one that is no
+    adversary. A trained predictor is listed once for each saved stage of its training.
     """
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):
@@ -104,20 +111,26 @@ def _task_probes(instances: Sequence[Instance], own: Predictor | None) -> list[P
 
 
 def _named_probes(name: str, predictor: Predictor) -> list[Probe]:
-    """List the probes for one of several predictors: its stages of training, and then itself."""
+    """List the ways of predicting (probes) that a study tries for one of the user's predictors.
+
+    They are the predictor at any saved earlier stages of its training, and then as it is now.
+    """
     earlier = _stages_of(predictor)[:-1]  # The last stage is the predictor itself.
     probes = [Probe(LEARNED, f"{name} at step {step}", one, name) for step, one in earlier]
     return [*probes, Probe(GIVEN, name, predictor, name)]
 
 
 def _stages_of(predictor: Predictor | None) -> list[tuple[int, Predictor]]:
-    """List the training steps that a predictor remembers, each with the predictor as it was."""
+    """List a predictor's saved training checkpoints as (step, predictor) pairs, if it has any."""
     checkpoints = getattr(predictor, "checkpoints", None)
     return [] if checkpoints is None else list(checkpoints().items())
 
 
 def _time_probes(instances: Sequence[Instance]) -> list[Probe]:
-    """List the probes that add ever more noise to the predicted release times."""
+    """List ways of predicting (probes) that add ever more noise to the true release times.
+
+    The noise runs from 0 to the instances' mean time of the last release.
+    """
     latest = fmean(one.releases.max(initial=0.0) for one in instances) or 1.0
     noises = (float(f"{share * latest:.2g}") for share in TIME_NOISE_SHARES)
     return [Probe(TIME, f"{TIME} {noise:g}", NoisyTimes(noise)) for noise in noises]

@@ -169,7 +169,7 @@ def smoothness(
 
 
 def _sorted_budgets(etas: Sequence[float]) -> list[float]:
-    """Check the budgets of η that the user gave, and sort them without duplicates."""
+    """Check the user's limits on the prediction error η, and sort them without duplicates."""
     budgets = sorted({search.budget_of("etas", eta) for eta in checks.sequence("etas", etas)})
     if not budgets:
         raise ValueError("etas must hold at least one budget, got none")
@@ -185,10 +185,12 @@ def _plan(
     tries: int,
     sweep_times: bool,
 ) -> _Plan:
-    """Decide under which predictions each policy of a study plays the instances.
+    """Decide under which predictions each policy of a smoothness study plays the instances.
 
-    The error of predicted release times is swept if the user asks for that, or if any predictor
-    predicts times. Unless all instances have predicted times, they then get exact ones.
+    All policies get random errors and the user's predictors, and each gets an adversary's errors
+    aimed at it. They also get ever noisier predicted release times if `sweep_times` is true, or if
+    any predictor predicts times. In that case, unless all instances have predicted times, the
+    instances get exact ones for the rest of the study.
     """
     own = getattr(setting.source, "predictor", None)
     has_own = isinstance(setting.source, Listed) and not (own or named)
@@ -212,10 +214,11 @@ def _plan(
 def _sweep(
     plan: _Plan, error: Callable[[Instance], float] | None, workers: Workers
 ) -> tuple[list[Series], Series]:
-    """Play a study's plan, and return a series for each run and policy, and then Replan's series.
+    """Play a study's instances with each policy, under each way of predicting in `plan`.
 
-    Replan ignores predictions, so it plays only once. `error` is the user's own measure of the
-    prediction error, which is taken on every instance as it was played.
+    Returns a `Series` of episodes for each such pair, and separately that of the baseline Replan,
+    which ignores predictions and so plays only once. `error`, if given, is the user's own measure
+    of the prediction error, which is taken on every instance as it was played.
     """
     runs = [*plan.runs, (Probe(GIVEN, GIVEN, None), plan.provenance.policy_set.instead("replan"))]
     if error is not None:
@@ -244,9 +247,10 @@ def _measured(error: Callable[[Instance], float], instance: Instance) -> float:
 
 
 def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instance]) -> bool:
-    """Say whether a policy wraps another whose bound on the ratio it does not take over.
+    """Say whether a policy is a wrapper that loses the proven bound of the policy inside it.
 
-    The study checks no such bound, and says so in a note.
+    It is enough that this happens on one of the instances. The caller uses this for a note that the
+    inner policy's bound on the ratio was not checked.
     """
     policy = policy_set.build(name)
     while isinstance(policy, Wrapper):
@@ -259,10 +263,10 @@ def _drops_a_claim(policy_set: PolicySet, name: str, instances: Sequence[Instanc
 def _bounds(
     policy_set: PolicySet, instances: Sequence[Instance], budgets: Sequence[float]
 ) -> dict[str, list[tuple[float, float]]]:
-    """Return each policy's proven bound on the ratio, as a curve of (η, bound) points.
+    """Return each policy's proven bound on the ratio, as (prediction error η, bound) points.
 
-    A curve runs up to the largest finite budget, and ends with the bound at infinite η. Only the
-    policies whose guarantee holds on all of the instances have a curve.
+    A curve runs up to the largest finite η in `budgets`, and ends with the bound at infinite η.
+    Only the policies whose guarantee holds on all of the instances have a curve.
     """
     largest = max((eta for eta in budgets if eta < math.inf), default=0.0)
     etas = [*np.linspace(0, largest, _BOUND_POINTS).tolist(), math.inf]

@@ -49,9 +49,11 @@ class Series(NamedTuple):
         return ratios(self.outcomes).reshape(self.runs, -1)
 
     def interval(self, to: "Series | None" = None) -> list[float] | None:
-        """Return the 95% interval of the mean ratio, or of its paired difference to `to`.
+        """Return the 95% confidence interval of these episodes' mean ratio, or None if undefined.
 
-        The series `to` must be that of a single policy. The result is None if there is no interval.
+        With `to`, the interval is that of the paired difference to the ratios in `to`, which must
+        be a single policy's episodes on the same instances. It is undefined with fewer than two
+        instances, or if a value is infinite.
         """
         values = self.ratios if to is None else differences(self.ratios, to.ratios[0])
         with np.errstate(invalid="ignore"):
@@ -69,7 +71,10 @@ class Series(NamedTuple):
 
     @property
     def release_noise(self) -> float:
-        """The noise of the predicted release times, for a series of the family "release-noise"."""
+        """The amount of noise that was added to the predicted release times in these episodes.
+
+        It is read from the label, and so exists only if `family` is "release-noise".
+        """
         return float(self.label.removeprefix(TIME))
 
     @property
@@ -90,10 +95,11 @@ class Series(NamedTuple):
 
 
 def pooled(series: Sequence[Series], rows: Mapping[str, Sequence[str]]) -> list[Series]:
-    """Merge the series of the policies that share a row of the report, such as training seeds.
+    """Merge the episodes of the policies that share a row of the report, such as training seeds.
 
-    `rows` maps each row's label to the labels of its policies. The result has one series for each
-    row and way of predicting.
+    Each of `series` holds one policy's episodes under one way of predicting, and `rows` maps each
+    row's label to the labels of its policies. The result has one `Series` for each row and way of
+    predicting.
     """
     joined = []
     for row, members in rows.items():
@@ -108,16 +114,21 @@ def pooled(series: Sequence[Series], rows: Mapping[str, Sequence[str]]) -> list[
 
 
 def budget_needed(instance: Instance, eta: float) -> float:
-    """Return the least limit on the prediction error under which an instance is allowed.
+    """Return the smallest limit on the prediction error that an instance satisfies.
 
-    That is its error `eta`, or infinity if any of its predicted release times is wrong.
+    That is its error `eta`. If any of its predicted release times is wrong, it is infinity, since
+    `eta` measures only the errors of places.
     """
     times = instance.predicted_releases
     return eta if times is None or np.array_equal(times, instance.releases) else math.inf
 
 
 def final_series(series: Sequence[Series]) -> list[Series]:
-    """Pick, for each policy and named predictor, the series of the fully trained predictor."""
+    """Keep, for each policy and named predictor, only the last of its sets of episodes.
+
+    The earlier ones come from earlier stages of the predictor's training. Episodes without a named
+    predictor, such as those with random errors, are left out.
+    """
     return list({(one.policy, one.predictor): one for one in series if one.predictor}.values())
 
 

@@ -72,7 +72,7 @@ class Study(Report):
 
     @property
     def replan(self) -> float:
-        """The mean ratio of Replan, which ignores predictions and so is the level to beat."""
+        """The mean ratio of Replan, the baseline that ignores predictions, on these instances."""
         return self._replan.mean_ratio
 
     @cached_property
@@ -84,12 +84,15 @@ class Study(Report):
 
     @cached_property
     def _pooled(self) -> list[Series]:
-        """The study's series, with those of each group of training seeds merged."""
+        """The episodes by policy and way of predicting, with a method's training seeds merged."""
         return pooled(self.series, self._members)
 
     @property
     def _marks(self) -> dict[str, str]:
-        """For each row's label, the label as shown, with a mark if its environment was guessed."""
+        """For each row's label, the text to show, with "(assumed env)" added where that applies.
+
+        It applies to a model for which the library had to guess the environment.
+        """
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def _found_for(self, row: str) -> list[Found]:
@@ -98,19 +101,21 @@ class Study(Report):
 
     @cached_property
     def searched(self) -> dict[str, list[Found]]:
-        """For each policy, the worst case that the search found at each budget of η.
+        """For each policy, the worst case that the search found under each limit on the error η.
 
-        Each case has the attributes `max_eta` (the budget), `instance`, `eta`, `ratio` and `bound`.
+        η is the prediction error. Each case has the attributes `max_eta` (the limit), `instance`,
+        `eta`, `ratio` and `bound` (the policy's proven bound on the ratio, or None).
         """
         etas = [budget.max_eta for budget in self._budgets]
         return {row: worst_within(self._found_for(row), etas) for row in self.policies}
 
     @cached_property
     def violations(self) -> list[tuple[str, Instance]]:
-        """The policy's label and the instance of each episode that provably broke a proven bound.
+        """The episodes in which a policy's ratio exceeded its proven bound, as (label, instance).
 
-        An episode counts only if the least that its ratio can be exceeds the bound at the most that
-        its η can be.
+        The list should be empty: an entry points to a fault in the policy or in its proof. The
+        bound grows with the prediction error η. Where the ratio or η is not known exactly, the
+        ratio's lower bound and η's upper bound are used, so that no entry is a false alarm.
         """
         return [
             (name, instance)
@@ -120,7 +125,10 @@ class Study(Report):
         ]
 
     def _checked(self, policy: str) -> Iterator[tuple[float, float, Instance]]:
-        """Yield the ratio, bound and instance of each episode in which a policy claims a bound."""
+        """Yield (ratio, proven bound on it, instance) for each of a policy's episodes with a bound.
+
+        This includes its episodes on the instances from the search for worst cases.
+        """
         outcomes = (
             one for series in self._pooled if series.policy == policy for one in series.outcomes
         )
@@ -164,10 +172,11 @@ class Study(Report):
         return [one for one in self._pooled if (one.policy, one.family) == (policy, family)]
 
     def worst_curve(self, policy: str) -> list[tuple[float, float]]:
-        """Return a policy's worst ratio within each budget of η, as (budget, ratio) pairs.
+        """Return a policy's worst ratio under each limit on the prediction error η.
 
-        The ratio is the highest from the search for worst cases or from any other episode of the
-        study. It is a lower bound on the true worst case.
+        The result is a list of (limit, ratio) pairs. The ratio is the highest from the search for
+        worst cases or from any other episode of the study. It is a lower bound on the true worst
+        case.
         """
         seen = [(one.max_eta, one.ratio) for one in self.searched[policy]]
         for series in self._pooled:
@@ -188,7 +197,11 @@ class Study(Report):
         return worst_by_size((one.instance.n, one.ratio) for one in allowed)
 
     def _rising(self, policy: str) -> list[bool]:
-        """Say for each budget of η whether the worst ratio still grew with the last requests."""
+        """Say whether a policy's worst ratio was still growing with the number of requests.
+
+        There is one answer for each limit on the prediction error η. Where it is true, larger
+        instances than those searched may be worse.
+        """
         each = (self.worst_by_size(policy, budget.max_eta) for budget in self._budgets)
         return [is_still_rising(by_size, self._most_requests) for by_size in each]
 
@@ -253,7 +266,9 @@ class Study(Report):
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the study's JSON, CSV and figures, and each violation's instance, into a folder.
+        """Write the study's data as JSON and CSV, and its figures, into a folder.
+
+        The folder also gets the instance of each episode in which a policy broke its proven bound.
 
         Parameters
         ----------
@@ -313,12 +328,19 @@ class Study(Report):
 
     @property
     def _has_both_ends(self) -> bool:
-        """Whether the search ran at η = 0 and at any η, which give consistency and robustness."""
+        """Whether worst cases were searched both with exact predictions and with unlimited error.
+
+        Those two searches give a policy's consistency and its robustness.
+        """
         return (self._budgets[0].max_eta, self._budgets[-1].max_eta) == (0, math.inf)
 
     @property
     def _trade_off(self) -> float | None:
-        """The least sum of any policy's consistency and robustness, if the paper proves one."""
+        """The proven lower bound on any policy's consistency plus robustness here, or None.
+
+        Those are its worst ratios with exact predictions and with any predictions. The bound is
+        known only for the open variant, and only in some spaces.
+        """
         budget = self._budgets[0]
         return None if budget.closed or budget.lower_bound is None else TRADE_OFF
 
@@ -354,7 +376,7 @@ class Study(Report):
         return [table.relabelled(self._marks) for table in tables]
 
     def findings(self, policy: str) -> dict[str, Any]:
-        """Return the figures that summarise one policy's part in the study.
+        """Return the numbers that summarise how a policy's ratio grew with the prediction error η.
 
         Returns
         -------

@@ -51,7 +51,7 @@ def _cells(found: Findings, replan: float) -> dict[str, str]:
 
 
 def _is_marked(point: Findings) -> bool:
-    """Say whether a worst ratio gets the mark for still rising with the number of requests.
+    """Say whether a worst ratio gets a "+" in the table, for still growing with more requests.
 
     A ratio that is shown as "over 100" says enough without the mark.
     """
@@ -59,10 +59,11 @@ def _is_marked(point: Findings) -> bool:
 
 
 def _pays(error: str, found: Findings, key: str) -> str:
-    """Write the table cell that says up to which error a policy clearly beats Replan.
+    """Write the table cell that says up to which prediction error a policy beats Replan.
 
-    That is as far as the whole 95% interval of the paired difference is below 0. `error` is the
-    error's name in the text, and `key` is its name in the keys of `found`.
+    Replan is the baseline that ignores predictions. The policy beats it while the whole 95%
+    interval of the paired difference of their ratios is below 0. `error` is the error's name in the
+    text, and `key` is its name in the keys of `found`, the policy's findings.
     """
     if (ends := found[f"break_even_{key}_ci95"]) is None:
         return "-"

@@ -49,12 +49,13 @@ def search(
     starts: Sequence[Instance],
     workers: Workers,
 ) -> list[Instance]:
-    """Search for each policy's worst instances at each budget of η, and return all that were found.
+    """Search for each policy's worst instances under each limit on the prediction error.
 
-    There is one run of simulated annealing for each policy and budget, which gives its worst
-    instance of every size. The budgets 0 and infinity get two runs, since they give the two
-    headline figures, consistency and robustness. Each instance also comes with exact predictions,
-    since a policy that ignores predictions is as bad there.
+    There is one run of simulated annealing for each policy and each limit in `etas`, which gives
+    its worst instance of every size. The limits 0 and infinity get two runs, since they give the
+    two headline figures, consistency and robustness. The result is one list of all instances found,
+    and of a copy of each with exact predictions, on which a policy that ignores predictions does
+    just as badly.
     """
     small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
     runs = [(eta, str(policy_set.seed)) for eta in etas]
@@ -76,10 +77,11 @@ def found_for_each(
     etas: Sequence[float],
     workers: Workers,
 ) -> dict[str, list[Found]]:
-    """Play all of the searched instances with every policy, and return the results by policy.
+    """Play every policy on the instances from a search for worst cases, and return the results.
 
-    If a policy did still worse on one of the study's ordinary episodes in `series`, every policy
-    plays that instance too.
+    The results are by the policy's label. `series` has the study's other episodes, which did not
+    come from the search. If one of those is still worse for a policy, under one of the limits
+    `etas` on the prediction error, every policy plays that instance too.
     """
     found = play_with_all(policy_set, searched, workers)
     if worse := worse_in_sweeps(series, found, etas):
@@ -107,7 +109,10 @@ def play_with_all(
 
 
 def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
-    """Pick, for each budget of η, the result with the highest ratio within that budget."""
+    """Pick the result with the highest ratio under each limit in `etas` on the prediction error.
+
+    Each pick has its `max_eta` set to that limit.
+    """
     allowed = ([one for one in found if is_within(one.max_eta, eta)] for eta in etas)
     return [
         max(some, key=lambda one: one.ratio)._replace(max_eta=eta)
@@ -118,10 +123,11 @@ def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
 def worse_in_sweeps(
     series: Sequence[Series], found: dict[str, list[Found]], etas: Sequence[float]
 ) -> list[Instance]:
-    """List the instances of a study's ordinary episodes that were worse than any searched case.
+    """List the instances that were worse for a policy than any that the worst-case search found.
 
-    For each policy and budget of η, the worst episode in `series` is compared with those in
-    `found`.
+    `found` has the search's results, and `series` has the study's other episodes. For each policy
+    and each limit in `etas` on the prediction error, the worst of those episodes is listed if its
+    ratio is higher than the search's.
     """
     worse: dict[Instance, None] = {}
     for name, own in found.items():
@@ -141,9 +147,10 @@ def worse_in_sweeps(
 def _played(
     policy_set: PolicySet, instances: Sequence[Instance]
 ) -> list[tuple[float, float, float, float | None]]:
-    """Play the instances with the single policy of `policy_set`, and return four figures for each.
+    """Play the instances with the single policy of `policy_set`, and return four numbers for each.
 
-    They are the least budget of η that allows the instance, its η, the ratio, and the proven bound.
+    They are the smallest limit on the prediction error that the instance satisfies, its prediction
+    error η, the policy's ratio, and the policy's proven bound on that ratio or None.
     """
     rows = []
     for instance in instances:

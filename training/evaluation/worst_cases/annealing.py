@@ -43,9 +43,10 @@ class Phase(NamedTuple):
     last_heat: float
 
     def cooled_for(self, n: int) -> "Phase":
-        """Return this phase with lower temperatures, to suit instances with `n` requests.
+        """Return this annealing phase with its temperatures lowered, if too high for `n` requests.
 
-        The more requests there are, the less a change to one of them changes the ratio.
+        The more requests there are, the less a change to one of them changes the ratio. So the
+        starting temperature is capped at 3 / n².
         """
         factor = min(_HEAT_OF_ONE_REQUEST / n**2 / self.first_heat, 1.0)
         return self._replace(
@@ -105,8 +106,9 @@ def anneal(
 
     `build` makes the policy, and `sizes` are the fewest and the most requests. The search plays
     about `evaluations` episodes, and returns the worst instance that it found of each size. Each is
-    at least as bad as the instances of that size in `starts`, once their errors are within the
-    limits.
+    at least as bad as the instances of that size in `starts`, once their prediction errors are cut
+    to the limits of `search_space`. Before a search among large instances, further episodes go to a
+    search among small ones, which gives it a start.
     """
     fewest, most = sizes
     given = [search_space.drawn_in(one) for one in starts if one.n]
@@ -151,11 +153,15 @@ class _Run:
         self._on_line = Variation(search_space, self._rng, is_on_line=True)
 
     def worst_case(self) -> Case:
-        """Return the case on which the policy has done worst so far, of any size."""
+        """Return the candidate instance on which the policy has done worst so far, of any size."""
         return max(self.worst_by_size.values(), key=lambda case: case.score)
 
     def scored(self, walks: Sequence[Walk]) -> list[Case]:
-        """Play and score each walk's instance, and remember any that is the worst of its size."""
+        """Play the policy on each walk (an instance written as a route), and return the scores.
+
+        Each score comes as a `Case`, with its instance. The run remembers the worst case so far for
+        each number of requests.
+        """
         cases = scored(self._build, walks, self._search_space)
         for case in cases:
             known = self.worst_by_size.get(len(case.walk))
@@ -164,12 +170,20 @@ class _Run:
         return cases
 
     def drawn(self, count: int, sizes: Sequence[int]) -> list[Case]:
-        """Draw and score `count` random walks of the given sizes, half of them on a line."""
+        """Draw `count` random instances, and return each with the policy's score on it.
+
+        Each number of requests is drawn from `sizes`. Every second instance lies on one line
+        through the origin, since many worst cases need no more than a line.
+        """
         variations = islice(cycle((self._on_line, self._anywhere)), max(count, 0))
         return self.scored([one.drawn(self._rng.choice(sizes)) for one in variations])
 
     def anneal(self, cases: Sequence[Case], phase: Phase) -> None:
-        """Run one phase of simulated annealing, with chains starting from the worst of `cases`."""
+        """Run one phase of simulated annealing, starting from the worst instances among `cases`.
+
+        Several instances are changed step by step, side by side. As the temperature falls, those
+        with the lowest ratios are dropped. The findings go to `worst_by_size`.
+        """
         chains = [
             _Chain(self._variation_for(case.walk), case, case)
             for case in _worst_unlike(cases, phase.chains)
@@ -191,10 +205,11 @@ class _Run:
             played += len(chains)
 
     def shrink(self, fewest: int, phase: Phase) -> None:
-        """Look for bad cases with fewer requests, by removing requests from the largest case.
+        """Look for bad instances with fewer requests, by removing requests from larger ones.
 
-        Each step drops the least needed request and anneals briefly, down to `fewest` requests.
-        Without this, a ratio would seem to need the requests that it merely happened to have.
+        It starts at the largest size found, or at 12 requests if that is less. Each step drops the
+        least needed request and anneals briefly, down to `fewest` requests. Without this, a ratio
+        would seem to need the requests that it merely happened to have.
         """
         sizes = range(min(max(self.worst_by_size), QUICK), fewest, -1)
         for n in filter(self.worst_by_size.__contains__, sizes):
@@ -203,15 +218,20 @@ class _Run:
             self.anneal(fewer, phase._replace(share=phase.share / len(sizes)))
 
     def _variation_for(self, walk: Walk) -> Variation:
-        """Choose how a walk is changed: along the line if it lies there, and otherwise freely."""
+        """Choose the source of random changes for a walk (an instance written as a route).
+
+        If all of its locations and predictions lie on the search's fixed line through the origin,
+        the changes keep them on that line. Otherwise they may move anywhere.
+        """
         points = [point for stop in walk for point in (stop.location, stop.prediction)]
         return self._on_line if self._search_space.is_on_line(points) else self._anywhere
 
 
 def _worst_unlike(cases: Sequence[Case], count: int) -> list[Case]:
-    """Pick the `count` cases with the highest ratios, but only one for each ratio and size.
+    """Pick up to `count` instances with the highest ratios, only one for each ratio and size.
 
-    Many cases share the ratio of a plateau, and would otherwise crowd out the rest.
+    Ratios are compared to three decimals. Many instances have the very same ratio, and would
+    otherwise crowd out the rest as starting points of the search.
     """
     kinds: dict[tuple[float, int], Case] = {}
     for case in sorted(cases, key=lambda case: -case.score):

@@ -52,15 +52,21 @@ class WorstCase(Result):
 
     @property
     def is_still_rising(self) -> bool:
-        """Whether the worst ratio still grew at the largest numbers of requests that were searched.
+        """Whether the worst ratio found was still growing with the number of requests.
 
-        If so, a search with more requests may find a higher ratio.
+        It is judged at the largest sizes that were searched. If it is true, a search with more
+        requests may find a higher ratio.
         """
         return is_still_rising(self.by_size, max(self.by_size, default=0))
 
     @property
     def is_below_lower_bound(self) -> bool:
-        """Whether the ratio is below `lower_bound`, so that the search missed a worse case."""
+        """Whether the search provably missed an instance that is worse for the policy.
+
+        For some spaces it is proven that every policy has an instance with a ratio of at least
+        `lower_bound`. This is true if the ratio found is more than 0.005 below that bound, and
+        false if no such bound is known.
+        """
         return falls_short(self.ratio_interval[0], self.lower_bound)
 
     def simplified(self) -> "WorstCase":

@@ -49,7 +49,11 @@ class Case(NamedTuple):
 
 
 def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
-    """Play and solve an instance, and return the policy's ratio and the solver's makespan."""
+    """Play and solve an instance, and return the policy's ratio and the solver's makespan.
+
+    `build` makes the policy. On a large instance the solver's route may not be optimal, and the
+    ratio is then a lower bound.
+    """
     effort = Effort(_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
     best = solve(Trip.of(instance), effort).finish
     [makespan] = _makespans(build, [instance])
@@ -57,10 +61,12 @@ def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
 
 
 def scored(build: Build, walks: Sequence[Walk], search_space: SearchSpace) -> list[Case]:
-    """Play each walk's instance with a policy, and score the makespan against the walk's length.
+    """Play a policy on each walk (an instance written as a route), and score how badly it does.
 
-    A walk serves every request after its release, so it is no shorter than the optimum. The score
-    therefore never overstates the ratio, and nothing has to be solved.
+    The score is about the logarithm of the policy's makespan divided by the walk's duration. A walk
+    serves every request after its release, so it is no shorter than the optimum. The score
+    therefore never overstates the ratio, and nothing has to be solved. A walk so short that
+    rounding errors would decide its ratio is not played, and scores minus infinity.
     """
     made = [instance_and_length(walk, search_space) for walk in walks]
     least = _TINIEST * search_space.radius

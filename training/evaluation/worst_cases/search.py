@@ -166,9 +166,10 @@ def worst_case(
 def _searched(
     build: Build, runs: Sequence[_Start], evaluations: int | None, seed: int, workers: Workers
 ) -> list[tuple[_Start, list[Instance]]]:
-    """Carry out the runs of a search, and return each run with the instances that it found.
+    """Run several searches for worst cases, and return each with the instances that it found.
 
-    All of `runs` explore first. A few further runs then refine the worst cases of those.
+    Each of `runs` is first annealed on its own. Two further runs, at lower temperatures, then
+    improve the worst instances that those found. They are in the result too.
     """
 
     def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
@@ -190,7 +191,7 @@ def _searched(
 
 
 def warn_of_grid(setting: Setting) -> None:
-    """Warn that the search for worst cases ignores the task's grid, if the task has one."""
+    """Warn that the search for worst cases ignores the task's option `grid`, if that is set."""
     if grid := getattr(setting.source, "grid", None):
         warnings.warn(f"the search for worst cases does not keep to the {grid=}", stacklevel=3)
 
@@ -214,10 +215,12 @@ def given_instances(setting: Setting, seed: int) -> list[Instance]:
 def search_space_of(
     example: Instance, setting: Setting, max_eta: float, max_time_error: float | None
 ) -> SearchSpace:
-    """Describe the instances that a search may try: those like `example`, within limits of error.
+    """Describe the instances that a search for worst cases may try: those like `example`.
 
-    They share the example's space, and whether it is closed. They reach as far from the origin as
-    the task's instances do, and take their contexts from those.
+    They share the example's space, and whether the route must end at the origin. They reach as far
+    from the origin as the task's instances do, and take their requests' contexts (features known
+    from the start) from those. `max_eta` limits the prediction error η of the places, and
+    `max_time_error` that of the release times.
     """
     extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
     if isinstance(setting.source, Listed):
@@ -232,9 +235,10 @@ def search_space_of(
 
 
 def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> tuple[int, int]:
-    """Return the fewest and the most requests that a search tries by default, at most 1 to 5.
+    """Return the fewest and the most requests that a search for worst cases tries by default.
 
-    The most is no more than the environment's episodes have, nor than a model has room for.
+    That is normally 1 and 5. The most falls to the size of the task's own instances if those are
+    smaller, and either they are generated or a policy has no room for 5 requests.
     """
     most = min(max(setting.source.capacity, 1), SMALL)
     if isinstance(setting.source, Listed):
@@ -258,10 +262,12 @@ def _runs_from(
     sizes: tuple[int, int],
     build: Build,
 ) -> list[_Start]:
-    """Plan the runs of a search that starts from the user's own instances.
+    """Set up the annealing runs of a search for worst cases that starts from given instances.
 
-    One run goes on from the worst of `starts`, at that instance's own size. The other runs go on
-    from small ones. `limits` are the largest η and the largest error of a predicted time.
+    One run starts from the worst of `starts`, and may have as many requests as that has. Each other
+    run starts from one of the next worst that have at most 12 requests, or from random instances if
+    none is left. `limits` are the largest prediction error η and the largest error of a predicted
+    release time.
     """
 
     def badness(start: Instance) -> float:

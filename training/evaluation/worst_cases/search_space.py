@@ -49,13 +49,16 @@ class SearchSpace:
 
     @property
     def lower_bound(self) -> float | None:
-        """A ratio that every policy is proven to reach on some instance of this set, or None."""
+        """A proven lower bound on every policy's worst ratio over these instances, or None.
+
+        It is None if no bound is known for this space, or if release times are predicted.
+        """
         if self.max_time_error is not None:
             return None
         return bounds.lower_bound(self.space, self.closed, self.max_eta)
 
     def holds(self, instance: Instance) -> bool:
-        """Say whether an instance has the search's metric space, and is closed or open as it is."""
+        """Say whether an instance has the search's metric space and variant (closed or open)."""
         return instance.closed == self.closed and instance.space == self.space
 
     @cached_property
@@ -65,9 +68,11 @@ class SearchSpace:
 
     @cached_property
     def landmarks(self) -> np.ndarray:
-        """The points at which shortest paths tend to tie: vertices, and the middles of edges.
+        """Special points that the search tries as locations: vertices, and the middles of edges.
 
-        On a large graph, or in a space that is no graph, these are just the random `samples`.
+        Two routes are often equally long at such points, which bad instances exploit. On a graph
+        with more than 64 edges, or in a space that is no graph, these are just the random
+        `samples`.
         """
         space = self.space
         if not isinstance(space, Graph) or len(space.edges) > _MOST_LANDMARKS:
@@ -83,7 +88,12 @@ class SearchSpace:
 
     @cached_property
     def line_ends(self) -> np.ndarray:
-        """The two ends of a long shortest path that passes the origin, or else begins there."""
+        """The two end points of the line on which the search places its one-dimensional instances.
+
+        Many worst cases need no more than a line, so part of the search stays on one. In Euclidean
+        space it is a piece of the first axis. Elsewhere it is a long shortest path with the origin
+        near its middle, or with the origin at one end if no shortest path leads through the origin.
+        """
         space, origin = self.space, self.space.origin
         if isinstance(space, Euclidean):
             return np.outer([-1, 1], np.eye(space.width)[0]) * abs(self.samples[:, 0]).max()
@@ -98,15 +108,18 @@ class SearchSpace:
 
     @cached_property
     def line_samples(self) -> np.ndarray:
-        """Evenly spaced points from one of `line_ends` to the other."""
+        """Evenly spaced points on the line that the search uses for one-dimensional instances.
+
+        They run from one of `line_ends` to the other.
+        """
         first, last = self.line_ends
         lengths = np.linspace(0, self.space.distance(first, last), _SAMPLES)
         return self.space.towards(first, last, lengths)
 
     def is_on_line(self, points: Sequence[np.ndarray]) -> bool:
-        """Say whether all of the points lie on the search's line through the origin.
+        """Say whether all points lie on the line that the search uses for one-dimensional cases.
 
-        That line is the shortest path between the two `line_ends`.
+        That line is the shortest path between the two `line_ends`, and includes the origin.
         """
         by_way_of = self.space.distance(self.line_ends[:, None], np.array(points)).sum(axis=0)
         return bool((by_way_of <= self.space.distance(*self.line_ends) * TIED).all())
@@ -130,10 +143,11 @@ class SearchSpace:
         expected: np.ndarray,
         context: np.ndarray | None = None,
     ) -> Instance:
-        """Make an instance, and move its predictions towards the truth as far as the limits ask.
+        """Make an instance whose prediction errors are within the search's limits.
 
-        `times` are the release times, `guesses` the predicted places, and `expected` the predicted
-        times.
+        Predictions that exceed `max_eta` or `max_time_error` are moved towards the truth. `times`
+        are the release times, `guesses` the predicted places, and `expected` the predicted times,
+        which are left out if `max_time_error` is None.
         """
         guesses, limit = locations if self.max_eta == 0 else guesses, self.max_time_error
         near = None if limit is None else expected.clip(times - limit, times + limit).clip(0)
@@ -155,5 +169,8 @@ class SearchSpace:
 
 
 def falls_short(ratio: float, lower_bound: float | None) -> bool:
-    """Say whether a ratio is clearly below a proven lower bound, so that a worse case exists."""
+    """Say whether a worst ratio found is more than 0.005 below a proven lower bound on it.
+
+    If so, the search has missed a worse instance. Without a bound, the answer is False.
+    """
     return lower_bound is not None and ratio < lower_bound - PRECISION

@@ -51,17 +51,20 @@ class _Simplifier:
         self._space = instance.space
 
     def drop_requests(self) -> None:
-        """Remove requests one at a time, for as long as the ratio stays high without them."""
+        """Remove requests one at a time, for as long as the policy's ratio stays about as high.
+
+        At least one request is kept.
+        """
         while self.instance.n > 1:
             fewer = (_without(self.instance, k) for k in range(self.instance.n))
             if not any(self._takes(self._search_space.drawn_in(one)) for one in fewer):
                 return
 
     def settle_ties(self) -> None:
-        """Give each request the plainest values that keep the ratio high.
+        """Give each request the plainest values at which the policy's ratio stays about as high.
 
-        These are a place at the origin, exact predictions, no pause before the request, and a
-        release at time 0 or just as the optimum arrives.
+        The values tried are a location at the origin, exact predictions, and a release at time 0,
+        just as the optimal route arrives, or early enough that this route need not wait.
         """
         walk, origin = walk_of(self.instance), self._space.origin
         for k in [*range(len(walk))] * 2:
@@ -82,7 +85,11 @@ class _Simplifier:
                 walk = trial if self._takes_walk(trial) else walk
 
     def enlarge(self) -> None:
-        """Scale up an instance that lies on a line until it fills it, to avoid tiny numbers."""
+        """Scale the instance up as far as the space has room, to avoid tiny numbers.
+
+        This is done only if all of its points lie on the search's fixed line through the origin,
+        and if the policy's ratio stays about as high.
+        """
         one, space, ends = self.instance, self._space, self._search_space.line_ends
         points = np.vstack([one.locations, one.predictions])
         away = space.distance(space.origin, points)
@@ -103,7 +110,11 @@ class _Simplifier:
         )
 
     def round_together(self) -> None:
-        """Round the whole instance at once, to the coarsest grid that keeps the ratio high."""
+        """Round all numbers of the instance at once, as coarsely as the policy's ratio allows.
+
+        The instance may be rescaled first, and one or two numbers may be left slightly off their
+        round values. If every rounding lowers the ratio too much, nothing changes.
+        """
         scalings = list(self._rescaled(walk_of(self.instance)))
         for grid, (walk, unit) in itertools.product(_GRIDS, scalings):
             trials = self._with_epsilons(self._rounded(walk, grid * unit), _EPSILON * unit)
@@ -122,16 +133,17 @@ class _Simplifier:
 
     @property
     def _first_length(self) -> int:
-        """The index of the first of a point's numbers that is a length, and so may be rounded.
+        """The index at which a point's coordinates begin, which are the entries to be rounded.
 
-        A point of a graph may begin with the number of its edge.
+        A point of a graph may begin with the number of its edge, which must not be rounded.
         """
         return self._space.width - 1 if isinstance(self._space, Graph) else 0
 
     def _takes(self, trial: Instance) -> bool:
-        """Adopt a trial instance if it is within the limits and keeps the ratio high.
+        """Make `trial` the current instance if it is about as bad for the policy, and say if so.
 
-        Returns whether the trial was adopted.
+        Its ratio may be at most 0.005 below that of the instance before any simplification, and its
+        prediction errors must be within the search's limits.
         """
         limits = self._search_space
         if eta_interval(trial)[1] > limits.max_eta * TIED:
@@ -146,9 +158,10 @@ class _Simplifier:
         return self.instance is trial
 
     def _takes_walk(self, walk: Walk) -> bool:
-        """Adopt the instance made from a walk if it keeps the ratio high, and say whether it did.
+        """Adopt a walk (an instance written as a route) if the policy's ratio on it stays high.
 
-        The walk's requests keep their numbers, and so their context.
+        Returns whether it became the current instance. Its requests keep their numbers, and so
+        their context features.
         """
         trial = instance_of(walk, self._search_space)
         return self._takes(trial.replace(context=self.instance.context))
@@ -171,10 +184,11 @@ class _Simplifier:
         return self._takes(trial)
 
     def _rescaled(self, walk: Walk) -> Iterator[tuple[Walk, float]]:
-        """Yield copies of a walk, each scaled so that one of its lengths is a power of ten.
+        """Yield scaled copies of a walk (an instance written as a route), for rounding.
 
-        Each copy comes with that power. The last is the walk as it is, with the next power of ten
-        above its longest length.
+        In each copy, one distance from the origin or one waiting time has become a power of ten,
+        and the copy comes with that power as its unit. The last is the walk as it is, with the next
+        power of ten above the largest of those values.
         """
         space = self._space
         points = np.array([point for stop in walk for point in stop[:2]])
@@ -191,9 +205,11 @@ class _Simplifier:
             yield walk, 10.0 ** math.ceil(math.log10(lengths[0]))
 
     def _stretched(self, walk: Walk, factor: float, farthest: np.ndarray) -> Walk:
-        """Multiply all coordinates and times of a walk by `factor`, in an unbounded space.
+        """Return a walk (an instance written as a route) with places and times scaled by `factor`.
 
-        In Euclidean space the walk is also rotated, so that the point `farthest` lies on an axis.
+        The space must be unbounded, so that the scaled places still lie in it. In Euclidean space
+        the places are also rotated about the origin until the point `farthest` lies on the first
+        axis, which makes its other coordinates 0 and so easier to read.
         """
         change = np.diag(
             [1.0] * self._first_length + [factor] * (self._space.width - self._first_length)
@@ -211,9 +227,12 @@ class _Simplifier:
         )
 
     def _rounded(self, walk: Walk, grid: float) -> Walk:
-        """Round a walk's places, pauses and errors of time to multiples of `grid`.
+        """Round the numbers of a walk (an instance written as a route) to multiples of `grid`.
 
-        A release that is nearly at time 0, or nearly at the walk's arrival, is moved exactly there.
+        This rounds each request's location and prediction, the route's waiting time before the
+        request, and the error of its predicted release time. A release time is stored as a fraction
+        of the time at which the route reaches the request. That fraction becomes 0 or 1 if it is
+        within 0.05 of either, and is otherwise kept.
         """
 
         def rounded(point: np.ndarray) -> np.ndarray:
@@ -232,9 +251,11 @@ class _Simplifier:
         )
 
     def _with_epsilons(self, walk: Walk, epsilon: float) -> Iterator[Walk]:
-        """Yield the walk as it is, then its variants with one number off by ε, and then with two.
+        """Yield a walk (an instance written as a route), and then slightly changed copies of it.
 
-        Such a small offset restores the side of a tie that rounding has lost.
+        In the copies, first one and then two of the locations, predictions and waiting times are
+        off by `epsilon`. Rounding can make two of a policy's options exactly equal, and such an
+        offset makes the policy take the bad option again.
         """
         yield walk
         fields = (

@@ -30,7 +30,7 @@ class Variation:
         self._far_goals = search_space.line_ends if is_on_line else self._samples
 
     def drawn(self, n: int) -> Walk:
-        """Draw a random walk with `n` stops, each of which is one request."""
+        """Draw a random instance with `n` requests, written as a route through them (a walk)."""
         rng = self._rng
         # Near the origin no cycle offers a short cut, and there is room to grow.
         scale = rng.choice((1.0, 0.5, rng.random()))
@@ -43,10 +43,11 @@ class Variation:
         return tuple(stops)
 
     def varied(self, walk: Walk, length: float, heat: float) -> Walk:
-        """Return a copy of a walk with one random change, and with the same number of stops.
+        """Return a copy of a walk (an instance written as a route) with one random change.
 
-        `length` is the walk's length, which sets the scale of the change. A lower `heat`, which is
-        the temperature of the annealing, allows finer steps.
+        The number of requests stays the same. `length` is the route's duration, which sets the
+        scale of the change. A lower `heat`, which is the temperature of the annealing, allows finer
+        steps.
         """
         rng, stops = self._rng, list(walk)
         k = rng.randrange(len(stops))
@@ -58,10 +59,11 @@ class Variation:
         return tuple(stops)
 
     def _reshape(self, stops: list[Stop], k: int, scale: float) -> None:
-        """Make one large random change to the list of stops, in place.
+        """Make one large random change to `stops`, an instance's requests in visiting order.
 
-        The change replaces or reorders the stop `k`, draws one of its numbers anew, or shrinks the
-        whole walk towards the origin.
+        The change replaces request `k`, moves it in the order, draws one of its values anew, or
+        shrinks the whole instance towards the origin. When its prediction is drawn anew, most other
+        predictions are made exact. `scale` scales new distances. The list is changed in place.
         """
         rng, kind = self._rng, self._rng.random()
         if kind < 0.58:
@@ -83,7 +85,11 @@ class Variation:
             stops[k] = stops[k]._replace(**{field: getattr(self._stop(stops, scale), field)})
 
     def _insert(self, stops: list[Stop], scale: float) -> None:
-        """Insert a random stop into the list, mostly on the walk's way, where it adds no length."""
+        """Insert a random request into `stops`, an instance's requests in visiting order.
+
+        The new request often lies on the route through the others, where it does not lengthen that
+        route but may still delay the policy. The list is changed in place.
+        """
         rng, new = self._rng, self._stop(stops, scale)
         places = [self._origin, *(stop.location for stop in stops)]
         places += [self._origin] * self._search_space.closed
@@ -97,9 +103,12 @@ class Variation:
         stops.insert(k, new)
 
     def _nudge(self, stops: list[Stop], k: int, step: float, size: float) -> None:
-        """Change the place, the prediction or a time of the stop `k` by a small random amount.
+        """Change the location, prediction or timing of request `k` by a small random amount.
 
-        The amount is about `step`, as a share of the walk's `size`. The list is changed in place.
+        `stops` lists an instance's requests in visiting order, and is changed in place. The amount
+        is about `step` times `size`, the instance's scale of length. A release time, which is
+        stored as a fraction, changes by about `step`. Other locations may move along with that of
+        request `k`.
         """
         rng, search_space, stop = self._rng, self._search_space, stops[k]
         fields = ["location"] * 6 + ["share"] * 3 + ["pause"] * (2 if stop.pause else k == 0)
@@ -120,9 +129,11 @@ class Variation:
             self._shift(stops, k, abs(change) * size)
 
     def _shift(self, stops: list[Stop], k: int, length: float) -> None:
-        """Move the location of the stop `k` by `length`, and often move other stops with it.
+        """Move request `k` by up to `length` in a random direction, often with other requests.
 
-        A tie among several stops survives only if they move together. The list is changed in place.
+        `stops` lists an instance's requests in visiting order, and is changed in place. A bad
+        instance often depends on equal places or distances, which stay equal only if several
+        requests move together.
         """
         rng, search_space, kind = self._rng, self._search_space, self._rng.random()
         places = np.array([stop.location for stop in stops])
@@ -142,7 +153,11 @@ class Variation:
             stops[index] = _relocated(stops[index], moved[index])
 
     def _stop(self, others: Sequence[Stop], scale: float) -> Stop:
-        """Draw a random stop, with its distance from the origin and its pause scaled by `scale`."""
+        """Draw one random request, with its location, prediction and timing, as a `Stop`.
+
+        It may reuse a place of the requests in `others`. `scale` scales a new place's distance from
+        the origin, and any waiting time or error of the predicted release time.
+        """
         rng, search_space = self._rng, self._search_space
         location = prediction = self._place(others, scale)
         if search_space.max_eta and rng.random() < 0.3:
@@ -154,7 +169,11 @@ class Variation:
         return Stop(location, prediction, pause, share, error, rng.random())
 
     def _place(self, others: Sequence[Stop], scale: float) -> np.ndarray:
-        """Draw a place: the origin, another stop's place, or a random point scaled by `scale`."""
+        """Draw a point to serve as a request's location or prediction.
+
+        It is the origin, a location or prediction of one of the requests in `others`, or a random
+        point whose distance from the origin is scaled by `scale`, and sometimes by much less.
+        """
         rng, kind = self._rng, self._rng.random()
         if kind < 0.15:
             return self._origin
@@ -166,9 +185,11 @@ class Variation:
         return self._between(self._origin, points[rng.randrange(len(points))], scale)
 
     def _goal(self, stops: Sequence[Stop]) -> np.ndarray:
-        """Pick a random point towards which to move a place.
+        """Pick a random point that gives the direction in which to move a location or prediction.
 
-        A long step ends exactly on that point, which may make a tie.
+        It is usually a sampled point of the space, or an end of the line if the search keeps to
+        one. Now and then it is the origin or a place of one of the requests in `stops`. A long move
+        ends exactly there, so that two places coincide, as they often do in bad instances.
         """
         if self._rng.random() < 0.06:
             return self._place(stops, 1.0)
@@ -186,6 +207,6 @@ class Variation:
 
 
 def _relocated(stop: Stop, place: np.ndarray) -> Stop:
-    """Return a copy of a stop at another place. A prediction that was exact stays exact."""
+    """Return a copy of a request (`stop`) at another location. An exact prediction moves too."""
     is_exact = stop.location.tolist() == stop.prediction.tolist()
     return stop._replace(location=place, prediction=place if is_exact else stop.prediction)

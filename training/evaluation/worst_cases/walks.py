@@ -43,14 +43,18 @@ Walk = tuple[Stop, ...]
 
 
 def instance_of(walk: Walk, search_space: SearchSpace) -> Instance:
-    """Make the instance whose requests are a walk's stops, within the search's limits of error."""
+    """Convert a walk (a route through requests, with their timing) into an `Instance`.
+
+    Prediction errors are cut to the limits of `search_space`.
+    """
     return instance_and_length(walk, search_space)[0]
 
 
 def instance_and_length(walk: Walk, search_space: SearchSpace) -> tuple[Instance, float]:
-    """Make the instance whose requests are a walk's stops, and return it with the walk's duration.
+    """Convert a walk (a route through requests) into an `Instance` and the route's duration.
 
-    The duration includes the pauses, and the way home if the instance is closed.
+    The duration includes the route's waiting times, and the way back to the origin if the instance
+    is closed. Prediction errors are cut to the limits of `search_space`.
     """
     locations, predictions, pauses, shares, errors, ranks = map(np.array, zip(*walk, strict=True))
     origin = search_space.space.origin[None]
@@ -70,7 +74,11 @@ def instance_and_length(walk: Walk, search_space: SearchSpace) -> tuple[Instance
 
 
 def walk_of(instance: Instance) -> Walk:
-    """Write an instance as a walk, which has a stop for each request in the optimal order."""
+    """Write an instance as a walk: its requests in the order of the best offline route.
+
+    Each request's release time is stored as a fraction of the time at which that route serves it,
+    which is the form that the search for worst cases changes.
+    """
     space, expected = instance.space, instance.predicted_releases
     time, at, stops = 0.0, space.origin, []
     for request in Scorer(instance).optimum.order:
@@ -84,13 +92,19 @@ def walk_of(instance: Instance) -> Walk:
 
 
 def padded(walk: Walk, n: int, search_space: SearchSpace) -> Walk:
-    """Fill a walk up to `n` stops, with requests at the origin that are served at time 0."""
+    """Pad a walk (an instance written as a route) to `n` requests, if it has fewer.
+
+    The added requests lie at the origin and appear at time 0, so they cost no time.
+    """
     origin = search_space.space.origin
     return (Stop(origin, origin, 0.0, 0.0, 0.0, 1.0),) * (n - len(walk)) + walk
 
 
 def shrunk(walk: Walk, factor: float, search_space: SearchSpace) -> Walk:
-    """Scale a walk by `factor`: its places' distances from the origin, and its times likewise."""
+    """Scale a walk (an instance written as a route) towards the origin, by a `factor` up to 1.
+
+    This multiplies its times, and the distances of its locations and predictions from the origin.
+    """
     points = np.array([point for stop in walk for point in stop[:2]])
     origins = np.broadcast_to(search_space.space.origin, points.shape)
     points = search_space.towards(origins, points, factor * search_space.lengths(origins, points))
