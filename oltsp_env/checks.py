@@ -61,9 +61,11 @@ def arguments(function: str, given: Mapping[str, object], known: Collection[str]
 
 
 def size(n: int, method: str, limit: int, remedy: str = "") -> None:
-    """Raise `TooLargeError` if `n` requests are more than the `limit` of a method.
+    """Raise `TooLargeError` if `n`, a number of requests, is above an algorithm's `limit`.
 
-    The message names the `method`, and ends with the advice in `remedy`.
+    `method` is what the message calls the algorithm, such as "the planner". `remedy` is optional
+    advice for the user. It is appended to the message with no separator, so it must start with its
+    own, as in "; play fewer at a time".
     """
     if n > limit:
         raise TooLargeError(f"{method} is limited to {limit:,} requests, got {n:,}{remedy}")
@@ -77,7 +79,8 @@ def shown(value: object) -> str:
 def number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float, after checking that it is a finite number from `low` to `high`.
 
-    True, False and numbers as large as `LARGEST_NUMBER` are refused too.
+    Any other value raises a `ValueError`, whose message calls the value `field`. True and False are
+    refused too, and so is a magnitude of `LARGEST_NUMBER` or more, which could overflow later.
     """
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not -math.inf < value < math.inf:
@@ -91,14 +94,20 @@ def number(field: str, value: Any, low: float = -math.inf, high: float = math.in
 
 
 def positive(field: str, value: Any) -> float:
-    """Return `value` as a float, after checking that it is a finite number above 0."""
+    """Return `value` as a float, after checking that it is a finite number above 0.
+
+    Any other value raises a `ValueError`, whose message calls the value `field`.
+    """
     if number(field, value) <= 0:
         raise ValueError(f"{field} must be above 0, got {shown(value)}")
     return float(value)
 
 
 def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
-    """Return `value` as an int, after checking that it is a whole number from `low` to `high`."""
+    """Return `value` as an int, after checking that it is a whole number from `low` to `high`.
+
+    A float such as 3.0 passes. A bad value raises a `ValueError`, whose message calls it `field`.
+    """
     if not number(field, value, low, high).is_integer():
         raise ValueError(f"{field} must be a whole number, got {shown(value)}")
     return int(value) if isinstance(value, Integral) else int(float(value))
@@ -107,7 +116,8 @@ def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
 def length(field: str, value: Any) -> float:
     """Return the length of a graph's edge as a float, after checking that it is at least 0.
 
-    None and infinity both stand for an unbounded edge to a leaf, and give infinity.
+    None and infinity both stand for an infinitely long edge, as on a half-line, and give infinity.
+    A bad value raises a `ValueError`, whose message calls it `field`.
     """
     if value is None or (isinstance(value, float) and value == math.inf):
         return math.inf
@@ -115,14 +125,20 @@ def length(field: str, value: Any) -> float:
 
 
 def flag(field: str, value: object) -> bool:
-    """Return `value` as a bool, after checking that it is True or False and not, say, 1 or "no"."""
+    """Return `value` as a bool, after checking that it is True or False and not, say, 1 or "no".
+
+    Any other value raises a `ValueError`, whose message calls the value `field`.
+    """
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{field} must be true or false, got {shown(value)}")
     return bool(value)
 
 
 def sequence(field: str, value: Any, size: int | None = None) -> list[Any]:
-    """Return a list, tuple or array as a list, after checking its length against any `size`."""
+    """Return a list, tuple or array as a list, after checking that it has `size` items, if given.
+
+    Another type or length raises a `ValueError`, whose message calls the value `field`.
+    """
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     if not is_list or size not in (None, len(value)):
         wanted = "a list" if size is None else f"a list of {size}"
@@ -131,7 +147,10 @@ def sequence(field: str, value: Any, size: int | None = None) -> list[Any]:
 
 
 def choice(field: str, name: object, options: Mapping[str, T]) -> T:
-    """Return `options[name]`, or raise a `ValueError` that lists the names to choose from."""
+    """Return `options[name]`, or raise a `ValueError` that lists the names to choose from.
+
+    `field` is what the message calls the argument that was given as `name`.
+    """
     if not isinstance(name, str) or name not in options:
         raise ValueError(f"{field} must be one of {', '.join(options)}; got {shown(name)}")
     return options[name]
@@ -142,8 +161,8 @@ def fields(
 ) -> Mapping[str, Any]:
     """Return `value`, after checking that it is a mapping with the `required` keys.
 
-    Its other keys must be among the `optional`, since a misspelt key would change results in
-    silence.
+    Its other keys must be among the `optional`, since a misspelt key would silently change results.
+    A bad value raises a `ValueError`, whose message calls it `field`.
     """
     if not isinstance(value, Mapping):
         raise ValueError(f"{field} must be an object, got {shown(value)}")
@@ -158,10 +177,10 @@ def fields(
 
 
 def stored_format(data: Mapping[str, Any], name: str, newest: int) -> None:
-    """Check that data from a file is in the format `name`, in a version no later than `newest`.
+    """Raise a `ValueError` unless a file's data is in the format `name`, up to version `newest`.
 
-    The fields `format` and `version` of `data` say what it is. Data without them passes as version
-    1 of the right format.
+    The keys "format" and "version" of `data` are checked. A missing "format" counts as the right
+    one, and a missing "version" as 1.
     """
     if data.get("format", name) != name:
         raise ValueError(f"format must be {name!r}, got {shown(data['format'])}")

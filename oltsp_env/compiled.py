@@ -21,31 +21,33 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Make a function a kernel, which numba compiles on first use and caches on disk."""
+    """Decorate a function so that numba compiles it on first use, and caches it on disk."""
     return make_kernel(function, {"_nrt": True})
 
 
 def lean_kernel(function: Function) -> Function:
-    """Make a function a kernel that skips reference counts and is inlined into its callers.
+    """Decorate a function so that numba compiles it without reference counting, and inlines it.
 
-    Skipping the counts makes it faster, but the function must neither allocate nor return arrays.
+    Not counting the references to arrays makes it faster, but the function must neither allocate
+    nor return arrays.
     """
     return make_kernel(function, {"_nrt": False, "forceinline": True})
 
 
 def lean_routine(function: Function) -> Function:
-    """Make a function a kernel that skips reference counts, without forcing it to be inlined.
+    """Decorate a function so that numba compiles it without reference counting or forced inlining.
 
     Use this in place of `lean_kernel` for a function that is too long to be compiled again into
-    each of its callers. The function must neither allocate nor return arrays.
+    each of its callers. Not counting the references to arrays makes it faster, but the function
+    must neither allocate nor return arrays.
     """
     return make_kernel(function, {"_nrt": False})
 
 
 def inlined(function: Function) -> Function:
-    """Make a function a kernel whose body numba pastes into each kernel that calls it.
+    """Decorate a function so that numba pastes its body into each compiled function that calls it.
 
-    Pasted code follows its caller's rules, so the function may return slices of arrays both to
-    plain kernels and to those that skip reference counts.
+    The pasted code is compiled with its caller's options. So the function may return slices of
+    arrays to any caller, even one that is compiled without reference counting.
     """
     return make_kernel(function, {"inline": "always"})

@@ -102,7 +102,11 @@ class Instance:
         return instance
 
     def _fill(self, *values: object) -> None:
-        """Set the fields in order. Arrays become read-only copies, and missing values None."""
+        """Set the fields of a new instance from `values`, which are in the constructor's order.
+
+        Arrays are stored as read-only copies. If there are fewer values than fields, the remaining
+        fields are None.
+        """
         for name, value in zip_longest(self.__dataclass_fields__, values):
             if isinstance(value, np.ndarray):
                 value = value.copy()
@@ -122,7 +126,10 @@ class Instance:
         return replace(self, **changes)
 
     def first(self, count: int) -> Self:
-        """Return a copy of the instance that has only its first `count` requests."""
+        """Return a copy of the instance that has only its first `count` requests.
+
+        The requests are taken by index, and not in the order of their releases.
+        """
         kept = slice(checks.whole("first", count))
         return self.replace(
             locations=self.locations[kept],
@@ -135,7 +142,10 @@ class Instance:
         )
 
     def _predicted(self, places: np.ndarray, times: np.ndarray | None) -> Self:
-        """Return a copy with other predicted locations and release times, without checking them."""
+        """Return a copy whose predicted locations are `places` and predicted releases are `times`.
+
+        The new values are not checked. If `times` is None, the copy has no predicted release times.
+        """
         truth = self.space, self.locations, self.releases
         return self._of_checked(*truth, places, self.closed, self.context, times)
 
@@ -211,16 +221,21 @@ class Instance:
 
 
 def _read_times(field: str, times: ArrayLike, n: int) -> np.ndarray:
-    """Check that `times` holds n numbers of at least 0, and return them as an array.
+    """Check that `times` holds a time of at least 0 for each of `n` requests, and return an array.
 
-    An error names the request and its `field`.
+    `field` is what a `ValueError` calls one time, such as "release". The message for a bad time
+    also names its request.
     """
     listed = checks.sequence(f"{field}s", times, n)
     return np.array([checks.number(f"requests[{i}].{field}", t, 0) for i, t in enumerate(listed)])
 
 
 def _read_context(context: ArrayLike, n: int) -> np.ndarray:
-    """Check that `context` holds n equally long rows of numbers, and return them as an array."""
+    """Check that `context` has equally many features for each of `n` requests, and return an array.
+
+    The context is the numbers that a predictor may see of each request. The result is float64,
+    except that a float array with over `WIDE_CONTEXT` features keeps its type, to save memory.
+    """
     if isinstance(context, np.ndarray) and context.dtype.kind == "f" and context.ndim == 2:
         largest = float(np.abs(context).max(initial=0))
         if len(context) == n and largest < checks.LARGEST_NUMBER:

@@ -12,10 +12,10 @@ from oltsp_env.shadowing import refuse_shadows
 
 
 def loader(name: str) -> Callable[..., Any]:
-    """Return the function of `training` that loads one kind of file with a trained model.
+    """Return the function of the package `training` that loads one kind of trained model's file.
 
     `name` is "checkpoint", "predictor" or "zip": an entry point of the group `oltsp.loaders` in
-    `pyproject.toml`.
+    `pyproject.toml`. Entry points are used because the other packages must not import `training`.
     """
     refuse_shadows()
     return entry_points(group="oltsp.loaders")[name].load()

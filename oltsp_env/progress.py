@@ -49,7 +49,10 @@ class _Lines:
         self._is_open = False
 
     def advance(self, amount: float) -> None:
-        """Add `amount` to the work that is done, and print the percentage if a line is due."""
+        """Add `amount` to the work that is done, and print the percentage unless it is too soon.
+
+        It is printed at most once a second in a notebook, and once in 20 seconds elsewhere.
+        """
         self._done += amount
         if time.monotonic() - self._shown_at >= (1 if self._overwrites else _SECONDS_A_LINE):
             self._show()

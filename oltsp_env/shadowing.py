@@ -8,7 +8,10 @@ _HOME = Path(__file__).resolve().parents[1]
 
 
 def refuse_shadows() -> None:
-    """Raise `ModuleNotFoundError` if a user's own `baselines` or `training` hides oltsp's."""
+    """Raise `ModuleNotFoundError` if a user's module hides the package `baselines` or `training`.
+
+    A file such as the user's own `training.py` hides oltsp's package if Python finds it first.
+    """
     for message in _shadows():
         raise ModuleNotFoundError(message)
 

@@ -29,11 +29,12 @@ class Adversary(ABC):
 
     @abstractmethod
     def script(self, release: Release) -> Script:
-        """Play the adversary as a Python generator that looks at the server and releases requests.
+        """Play the adversary as a Python generator that watches the server and releases requests.
 
-        To look, yield a time, and be sent the server's position at that time. The times must be
-        above 0 and rise. Call `release(request, time, location)` once for each request, with a time
-        no earlier than the last look. The script is replayed from its start, so it must depend on
+        A subclass implements this. To observe the server, yield a time, and be sent the server's
+        position at that time. The times must be above 0 and rise. Call
+        `release(request, time, location)` once for each request, with a time no earlier than the
+        last one yielded. The generator may be run again from its start, so it must depend on
         nothing but the positions that it is sent.
         """
 
@@ -43,9 +44,10 @@ class Adversary(ABC):
         return self.opening.n
 
     def draw(self, *_: object) -> Batch:
-        """Return the `opening` instance as a batch of one, with all release times set to infinity.
+        """Return a batch of one instance, in which the adversary has not yet released any request.
 
-        Infinity means that the script has not yet released the request. The arguments are ignored;
-        they let an adversary stand in for any other source of instances.
+        It has the space and predictions of `self.opening`, and every release time is infinity,
+        which means "not decided yet". The arguments are ignored; they let an adversary stand in for
+        any other source of instances.
         """
         return Batch.of(self.opening)._replace(releases=np.full((1, self.capacity), np.inf))

@@ -56,15 +56,20 @@ class FieldLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the locations and the contexts of `shape` = (instances, requests) requests."""
+        """Draw the locations and the contexts of `shape` = (instances, requests) requests.
+
+        A request's context is six random features that a predictor may see. Its location is a
+        smooth function of the context, plus Gaussian noise.
+        """
         context = rng.uniform(-1, 1, (*shape, _INPUTS))
         return space.jitter(rng, self.centres(space, context), _spread(self, space)), context
 
     def best_predictor(self, space: Space) -> Predictor:
-        """Return the predictor that gives each request's place before the noise was added.
+        """Return the predictor that gives each request's noise-free location, from its features.
 
-        That place is the median of the request's location, and so has the least expected error,
-        except just beside a vertex of a graph.
+        This generator draws a location by adding Gaussian noise to that point. So the point is the
+        median of the location, and has the least expected error, except just beside a vertex of a
+        graph.
         """
 
         def predict(rng: np.random.Generator, batch: Batch) -> np.ndarray:
@@ -74,7 +79,10 @@ class FieldLocations:
         return predict
 
     def centres(self, space: Space, context: np.ndarray) -> np.ndarray:
-        """Return the place that each context leads to, before any noise is added."""
+        """Return the noise-free location for each request's `context` (its vector of features).
+
+        The location is a fixed, smooth function of the context. Requests are drawn around it.
+        """
         if isinstance(space, Euclidean):
             shares = [self._share(context, axis) for axis in range(space.dim)]
             return (np.stack(shares, axis=-1) - 0.5) * self.extent
@@ -84,9 +92,10 @@ class FieldLocations:
         return space.towards(waypoints[leg], waypoints[leg + 1], driven - along[leg])
 
     def _share(self, context: np.ndarray, axis: int) -> np.ndarray:
-        """Map each context to a number from 0 to 1, which says how far along `axis` its place is.
+        """Map each request's `context` (its features) to a relative position from 0 to 1 on `axis`.
 
-        Over random contexts, the numbers are about uniform.
+        The map is a linear term plus a few sine waves, put through a sigmoid, and is fixed by the
+        seed `world` and by `axis`. Over random contexts, the positions are about uniform.
         """
         world = np.random.default_rng([self.world, axis])
         inputs = context[..., :_THAT_MATTER]
@@ -102,8 +111,8 @@ class FieldLocations:
 def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarray]:
     """Return the route on a graph along which a `FieldLocations` generator lays its places.
 
-    The result is the route's waypoints, and the length of the route up to each. Each waypoint is
-    chosen as far as possible from the ones chosen before it.
+    The result is the route's waypoints, and the length of the route up to each. The waypoints are
+    chosen far apart among random points, so that the route spreads over the graph.
     """
     draws = space.sample(np.random.default_rng(settings.world), (_DRAWS,), settings.extent)
     between = space.distances(draws)
@@ -119,7 +128,11 @@ def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarr
 
 @lru_cache(maxsize=16)
 def _spread(settings: FieldLocations, space: Space) -> float:
-    """Return the standard deviation of a `FieldLocations` generator's noise on `space`."""
+    """Return the standard deviation of the noise that `settings` adds to locations on `space`.
+
+    That is `settings.spread` if it is given. Otherwise it is chosen so that the best predictor's
+    total error is about a tenth of the shortest tour, for ten requests.
+    """
     if settings.spread is not None:
         return settings.spread
     rng = np.random.default_rng(settings.world)

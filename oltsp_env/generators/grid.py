@@ -37,7 +37,11 @@ def is_on_grid(lengths: np.ndarray, grid: float) -> np.ndarray:
 
 
 def with_grid(space: Space, grid: float) -> Graph:
-    """Return `space`, after checking that it is a graph whose edges are multiples of `grid`."""
+    """Return `space` unchanged, after checking that its edge lengths are multiples of `grid`.
+
+    `grid` is the step to which places and times are rounded. Infinite edges pass. Any other length,
+    or a space that is no graph, raises a `ValueError`.
+    """
     if not isinstance(space, Graph):
         raise ValueError(f"{grid=} is for graphs, not for a {space.kind} space")
     if not (fits := is_on_grid(space.lengths, grid)).all():
@@ -49,7 +53,10 @@ def with_grid(space: Space, grid: float) -> Graph:
 
 
 def points_on_grid(space: Space, points: np.ndarray, grid: float) -> np.ndarray:
-    """Move each point of a graph along its edge to the nearest whole multiple of `grid`."""
+    """Round each point of a graph, so that its distance along its edge is a multiple of `grid`.
+
+    A `ValueError` is raised unless `space` is a graph whose edge lengths are such multiples too.
+    """
     graph = with_grid(space, grid)
     edges, offsets = graph.split(points)
     return graph.join(edges, np.minimum((offsets / grid).round() * grid, graph.lengths[edges]))

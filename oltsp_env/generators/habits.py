@@ -72,7 +72,11 @@ class HabitualLocations:
     def __call__(
         self, rng: np.random.Generator, space: Space, shape: tuple[int, int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the locations and the contexts of `shape` = (instances, requests) requests."""
+        """Draw the locations and the contexts of `shape` = (instances, requests) requests.
+
+        Each request lies near the usual location of a random customer. Its context, which a
+        predictor may see, is that customer and the instance's kind of day, both one-hot.
+        """
         spots, spread = _habits(self, space)
         who = rng.integers(self.customers, size=shape)
         day = np.broadcast_to(rng.integers(self.days, size=(shape[0], 1)), shape)
@@ -80,10 +84,11 @@ class HabitualLocations:
         return space.jitter(rng, spots[who, day], spread), context
 
     def best_predictor(self, space: Space) -> Predictor:
-        """Return the predictor with the least expected error for these customers on `space`.
+        """Return the predictor with the least expected error for this generator's locations.
 
-        It predicts the median of the true distribution for the request's customer and kind of day.
-        Each median is estimated from a few thousand draws.
+        A location depends on the request's customer and kind of day, which the predictor reads from
+        the request's features. It predicts the median of that distribution on `space`. Each median
+        is estimated from a few thousand draws.
         """
         spots, spread = _habits(self, space)
         rng = np.random.default_rng(self.world)
@@ -130,14 +135,22 @@ class HabitualReleases:
         return self._times(rng, rng.integers(self.customers, size=shape), days)
 
     def given(self, rng: np.random.Generator, context: np.ndarray | None) -> np.ndarray:
-        """Draw a release time for each request, for the customer and kind of day in its context."""
+        """Draw each request's release time near its customer's usual time for that kind of day.
+
+        `context` has each request's customer and kind of day, both one-hot, as `HabitualLocations`
+        draws them. If it is None or has another width, a `ValueError` is raised.
+        """
         if context is None or context.shape[-1] != self.customers + self.days:
             raise ValueError('releases="habits" needs locations="habits", with the same customers')
         who, day = np.split(context, [self.customers], axis=-1)
         return self._times(rng, who.argmax(-1), day.argmax(-1))
 
     def _times(self, rng: np.random.Generator, who: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """Draw release times near the usual times of the customers `who` on each kind of `day`."""
+        """Draw a release time for each request: its customer's usual time, plus Gaussian noise.
+
+        `who` has the index of each request's customer, and `day` that of its kind of day, which
+        shifts the usual time. No time is below 0.
+        """
         world = np.random.default_rng([self.world, 1])
         shifts = world.normal(0, _TIME_SHIFT, (self.customers, self.days))
         usual = (world.random((self.customers, 1)) + shifts)[who, day]
@@ -146,9 +159,10 @@ class HabitualReleases:
 
 @lru_cache(maxsize=16)
 def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, float]:
-    """Return the customers' usual spots, by [customer, kind of day], and the noise around them.
+    """Return each customer's usual request location, and the standard deviation around it.
 
-    The noise is given as a standard deviation.
+    The locations are an array [customer, kind of day, coordinate]. They depend only on `settings`
+    and `space`, so that they are the same in every episode and a predictor can learn them.
     """
     rng = np.random.default_rng(settings.world)
     homes = space.sample(rng, (settings.customers, 1), settings.extent)
@@ -160,10 +174,10 @@ def _habits(settings: HabitualLocations, space: Space) -> tuple[np.ndarray, floa
 
 
 def usual_spread(space: Space, spots: np.ndarray, rng: np.random.Generator) -> float:
-    """Return the default standard deviation for the noise of requests around some usual spots.
+    """Return the default standard deviation of request locations around their centres, `spots`.
 
-    It is chosen so that predicting the spots themselves, which is the best possible, has a
-    prediction error η of about 0.1 on a closed tour of ten requests.
+    It is chosen so that predicting the centres themselves, which is the best possible, has a total
+    error of about a tenth of the shortest closed tour (η = 0.1), for ten requests.
     """
     rounds = rng.choice(spots, (30, _TYPICAL_REQUESTS))
     tour = np.mean([tour_length(space, stops, True) for stops in rounds])

@@ -18,7 +18,7 @@ class Locations(Protocol):
         """Draw a point of `space` for each request, where `shape` = (instances, requests).
 
         Return the points as [instance, request, coordinate]. To give predictors something to learn
-        from, return a pair of the points and each request's context.
+        from, return a pair of the points and each request's context (its vector of features).
         """
 
 

@@ -48,7 +48,8 @@ class Pattern(ABC):
     ) -> dict[str, np.ndarray]:
         """Draw the locations, release times, predictions and contexts of many requests.
 
-        `shape` is (instances, requests), and `space` must be the plane.
+        A request's context is features that a predictor may see, from which its release time can be
+        learned. `shape` is (instances, requests), and `space` must be the plane.
         """
         if space != Euclidean(2):
             raise ValueError(f"{type(self).__name__} is a pattern in the plane, not on {space!r}")
@@ -64,18 +65,22 @@ class Pattern(ABC):
         }
 
     def usual_times(self, context: np.ndarray) -> np.ndarray:
-        """Return the time around which each request with such a context appears."""
+        """Compute each request's release time before noise, from its `context` (its features)."""
         return self.horizon * abs(self._share(context[..., :2], context[..., 2:]))
 
     @abstractmethod
     def _numbers(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        """Draw the numbers that follow the predicted place in each request's context."""
+        """Draw the features that a predictor sees of each request, besides its predicted place.
+
+        `shape` is (instances, requests), and the result has one more axis for the features.
+        """
 
     @abstractmethod
     def _share(self, stated: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """Return each request's usual release time, as a share of the horizon.
+        """Return each request's release time before noise, as a fraction of `horizon`.
 
-        `stated` holds the predicted places, and `numbers` holds the rest of each context.
+        The horizon is the length of the period in which requests appear. `stated` holds the
+        predicted places, and `numbers` holds the other features of each request.
         """
 
 

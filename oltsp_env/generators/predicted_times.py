@@ -25,7 +25,7 @@ class NoisyTimes:
         checks.number("release_noise", self.noise, 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """Return the predicted places that the batch already has, unchanged."""
+        """Return the batch's predicted places unchanged, since this class predicts only times."""
         return batch.predictions
 
     def times(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
@@ -36,5 +36,8 @@ class NoisyTimes:
 
 
 def predicts_times(predictor: object) -> TypeGuard[NoisyTimes]:
-    """Tell whether a predictor also predicts release times, through a method `times`."""
+    """Tell whether a predictor also predicts release times, going by its flag `predicts_times`.
+
+    A predictor that sets the flag must have a method `times`, which returns those times.
+    """
     return getattr(predictor, "predicts_times", False)

@@ -109,7 +109,7 @@ class RandomPredictions:
         checks.positive("extent", self.extent)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """Return the batch's true locations, with about `share` of them replaced at random."""
+        """Predict a uniformly random point with probability `share`, and else the true location."""
         shape = batch.releases.shape
         replaced = rng.random((*shape, 1)) < self.share
         return np.where(replaced, batch.space.sample(rng, shape, self.extent), batch.locations)
@@ -147,7 +147,12 @@ class ScaledPredictions:
         checks.number("eta", self.eta, 0)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """Return predicted locations that give each instance of the batch the error `eta`."""
+        """Return predicted locations that give each instance the prediction error `self.eta`.
+
+        That error is the total distance between the predicted and the true locations, divided by
+        the length of the shortest tour. `OutOfReachError` is raised if the space is too small for
+        it.
+        """
         predictions = batch.locations.copy()
         for points, count in zip(predictions, batch.counts, strict=True):
             points[:count] = self._displace(rng, batch.space, points[:count], batch.closed)
@@ -156,7 +161,11 @@ class ScaledPredictions:
     def _displace(
         self, rng: np.random.Generator, space: Space, points: np.ndarray, closed: bool
     ) -> np.ndarray:
-        """Move one instance's points by a total distance of `eta` times their shortest tour."""
+        """Return one instance's `points` moved in random directions, to serve as its predictions.
+
+        The distances moved add up to `self.eta` times the length of the shortest tour through the
+        points. `OutOfReachError` is raised if the space is too small for that.
+        """
         budget = self.eta * tour_length(space, points, closed)
         if budget == 0:
             return points
@@ -174,10 +183,11 @@ class ScaledPredictions:
 def _ever_farther(
     rng: np.random.Generator, space: Space, points: np.ndarray, budget: float
 ) -> Iterator[np.ndarray]:
-    """Yield sets of random targets to move `points` towards, each set farther than the last.
+    """Yield arrays with a random target for each of `points`, at growing typical distances.
 
-    The caller takes the first set whose total distance from the points reaches `budget`. The first
-    sets are Gaussian noise of growing size, and the last set holds far points of the space.
+    `budget` is the total distance by which the caller wants to move the points towards their
+    targets. The first five arrays are the points plus Gaussian noise of growing size. In the last,
+    each target is at least `budget` from its point, or as far as the space allows.
     """
     for factor in (1.5, 2, 3, 4, 6):
         yield space.jitter(rng, points, factor * budget / len(points))

@@ -79,7 +79,11 @@ class SeparateRequests:
     def _times(
         self, rng: np.random.Generator, shape: tuple[int, int], context: np.ndarray | None
     ) -> np.ndarray:
-        """Draw and check release times of the given shape; only a subclass uses `context`."""
+        """Draw and check release times of `shape` = (instances, requests), from `self.releases`.
+
+        `context`, the requests' features, is ignored here. It is passed for subclasses in which the
+        times depend on it.
+        """
         return _checked_times("releases", self.releases(rng, shape), shape)
 
 
@@ -112,7 +116,7 @@ class WholeRequests:
 
     @property
     def releases(self) -> "TimesOf":
-        """A release process that draws just the release times of these requests."""
+        """A generator of release times, which draws complete requests and keeps only the times."""
         return TimesOf(self.process, self.space)
 
     def draw(
@@ -167,9 +171,10 @@ def checked_points(
 
 
 def _by_count(counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-    """Yield the indices of the instances that have the same number of requests, and that number.
+    """Group instances by their number of requests, and yield each group's indices and that number.
 
-    Each such group is drawn apart, since a generator's distribution may depend on the number.
+    `counts` has each instance's number of requests. The groups are needed because a generator's
+    distribution may depend on that number.
     """
     for count in range(counts.min(), counts.max() + 1):
         if (rows := np.flatnonzero(counts == count)).size:
@@ -177,7 +182,11 @@ def _by_count(counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
 
 
 def _checked_times(field: str, values: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
-    """Return what a generator gave as release times, after checking their shape and range."""
+    """Return a generator's release times as floats, after checking them and their `shape`.
+
+    A wrong shape, or a time that is negative, huge or not finite, raises a `ValueError` whose
+    message calls the generator `field`.
+    """
     times = np.asarray(values, float)
     if times.shape != shape:
         raise ValueError(f"{field} must return the shape {shape}, got {times.shape}")
@@ -187,9 +196,10 @@ def _checked_times(field: str, values: ArrayLike, shape: tuple[int, int]) -> np.
 
 
 def _checked(given: object, space: Space, rows: np.ndarray, count: int) -> dict[str, np.ndarray]:
-    """Check the mapping that a `RequestProcess` returned, and return its entries as float arrays.
+    """Check the dict that a generator of requests returned, and return its entries as float arrays.
 
-    The process was asked for `count` requests for each of the instances in `rows`.
+    `given` must have "locations" and "releases", and may have "predictions" and "context". Each
+    must cover `count` requests for each of the instances in `rows`, or a `ValueError` is raised.
     """
     shape = len(rows), count
     drawn = checks.fields("what requests returns", given, Drawn._fields[:2], Drawn._fields[2:])

@@ -52,7 +52,10 @@ class Source(Protocol):
         """The most requests that an instance can have."""
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """Draw a batch of new instances: `size` of them if convenient, and at least one."""
+        """Draw a batch of at least one instance, with the random number generators in `streams`.
+
+        `size` is the number of instances wanted, but a source may return another number.
+        """
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,12 @@ class Listed:
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """Return the next listed instance, or a random one, as a batch of one; ignore `size`."""
+        """Return one instance of the list as a batch of one, whatever the `size`.
+
+        It is the next instance if `in_turn` is set, and otherwise a random one. A random one gets
+        new predictions if they come from the places of earlier requests in a log (`pasts`). Then
+        `predictor` and `noisy_times`, if set, replace the predicted locations and release times.
+        """
         count = len(self._batches)
         index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
         batch = self._batches[index]
@@ -178,11 +186,11 @@ class Listed:
         return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:
-        """Deal the instances out to `hands` parallel environments, and return a source for each.
+        """Divide the instances among `hands` parallel environments, and return a source for each.
 
-        Each source plays its share in turn. If the instances do not divide evenly, the last
-        environments get one more, as in Stable-Baselines3's `evaluate_policy`. An environment whose
-        share would be empty gets the whole list.
+        Each source supplies its own instances in order. If the instances do not divide evenly, the
+        last environments get one more, as in Stable-Baselines3's `evaluate_policy`. An environment
+        that would get no instance gets the whole list.
         """
         listed = self.instances
         over = len(self.instances) % hands
@@ -207,7 +215,11 @@ class Mixture:
         self._thresholds = np.cumsum(weights) / np.sum(weights)
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """Choose a source by its weight, and draw a few instances from it, whatever the `size`."""
+        """Choose one of several sources of instances at random, by weight, and draw its batch.
+
+        `size` is ignored. The source is asked for just four instances, so that the sources
+        alternate often.
+        """
         source = self.sources[int(np.searchsorted(self._thresholds, streams.shapes.random()))]
         return source.draw(streams, self._LONGEST_RUN)
 
@@ -262,8 +274,8 @@ def stream_for(
 ) -> InstanceStream:
     """Return the `running` stream of instances if it was made from `rng`, and else a new stream.
 
-    An environment's `rng` is replaced by a seeded reset or by an assignment to `np_random`, and its
-    instances must then start anew from `source`.
+    A stream is an endless sequence of instances from `source`. An environment's `rng` is replaced
+    by a seeded reset or by an assignment to `np_random`, and its sequence must then start anew.
     """
     return running if running and running.rng is rng else InstanceStream(source, rng)
 
@@ -283,7 +295,11 @@ def with_predictions(batch: Batch, predictor: Predictor, rng: np.random.Generato
 def _predicted(
     batch: Batch, predictor: Predictor | None, noisy_times: NoisyTimes | None, streams: Streams
 ) -> Batch:
-    """Return the batch with predicted locations and times from whichever predictors are given."""
+    """Return the batch with new predictions, drawn with the random generators in `streams`.
+
+    `predictor` replaces the predicted locations, and the predicted release times if it predicts
+    those too. `noisy_times` then replaces the predicted release times. Either is skipped if None.
+    """
     if predictor is not None:
         batch = with_predictions(batch, predictor, streams.predictions)
     if noisy_times is None:
@@ -294,8 +310,9 @@ def _predicted(
 def release_process(source: Source) -> ReleaseProcess | None:
     """Return the distribution of a source's release times, for policies that plan by sampling it.
 
-    The result includes any rounding to a grid. It is None unless the source is `Generated`, so also
-    for a list of instances or a mixture.
+    If the source rounds its times up to multiples of a step (`grid`), so does the result. The
+    result is None unless the source generates random instances (`Generated`), so it is None for a
+    list of instances or a mix of several sources.
     """
     if not isinstance(source, Generated):
         return None

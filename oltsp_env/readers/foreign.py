@@ -15,9 +15,11 @@ _TSP_RD = (
 
 
 def refuse_other_problems(text: str) -> None:
-    """Raise a `ValueError` if a file's text is a TSP-rd or a pickup and delivery instance.
+    """Raise a `ValueError` if a file's text is an instance of a similar but different problem.
 
-    Such a file has places and times too, but they mean something else, as the message explains.
+    Two are recognised: TSP-rd, whose release dates are those of goods at the depot, and pickup and
+    delivery in Li and Lim's format. Such files have places and times too, and could otherwise be
+    misread as online TSP instances.
     """
     head = text[:10_000]
     if re.search(r"^\s*<(DIMENSION|VERTICES)>", head, re.I | re.M) and "RELEASE" in head.upper():

@@ -18,7 +18,7 @@ _NO_DISTANCE = re.compile(
 
 
 def check_places(count: int) -> None:
-    """Raise `TooLargeError` if a distance matrix of `count` places would pass the size limit."""
+    """Raise `TooLargeError` if `count`, the rows of a distance matrix, is above `MAX_PLACES`."""
     if count > MAX_PLACES:
         raise TooLargeError(f"a distance matrix is limited to {MAX_PLACES} places, got {count}")
 
@@ -82,10 +82,11 @@ def from_distance_matrix(
 
 
 def _check_labels(labels: list[str], line: int) -> None:
-    """Refuse a matrix's row labels if they are numbers that could just as well be distances.
+    """Raise a `ValueError` if a matrix's row labels are numbers that could also be distances.
 
-    A matrix whose first 0 is damaged looks just like a smaller matrix with numbers for labels. So
-    numbers pass as labels only if they count up from 0 or 1. `line` is for the error message.
+    A distance matrix whose top left 0 is damaged looks just like a smaller matrix with numbers for
+    labels. So labels that are all numbers pass only if they count up from 0 or 1. `line` is the
+    line number for the error message.
     """
     numbers = _loosely(labels)
     if np.isfinite(numbers).all() and not _count_up(numbers):

@@ -49,10 +49,12 @@ def read_solomon(text: str) -> Instance:
 
 
 def _is_end(values: list[float], previous: float) -> bool:
-    """Tell whether a row of a Solomon file marks the end of the table, and is no customer.
+    """Tell whether a row of a Solomon benchmark file is an end marker rather than a customer.
 
-    Such a row is empty, or has just a number such as 999 or -1, or is all zeros after a customer
-    number that is 999, as in Dumas' files, or that does not follow the `previous` row's number.
+    `values` are the row's numbers, and `previous` is the customer number of the row before. A
+    marker is empty, or has only zeros after its first number. In a row with all seven columns, that
+    number must be 999, as in Dumas' files, or differ from `previous` + 1. In any other row it must
+    be -1, 999 or 9999.
     """
     if len(values) == len(_COLUMNS):
         return not any(values[1:]) and (values[0] != previous + 1 or values[0] == 999)

@@ -56,9 +56,10 @@ def reader_of(text: str, delimiter: str) -> CsvReader:
 
 
 def _pieces(text: str) -> Iterator[str]:
-    """Yield a long text in pieces of a few hundred thousand characters, each of whole lines.
+    """Yield a long text in chunks of about 260,000 characters, split only at the ends of lines.
 
-    A `StringIO` takes four bytes for each character, so it gets one piece at a time.
+    This saves memory when the text is parsed through `StringIO`, which takes four bytes for each
+    character that it holds.
     """
     start = 0
     while start < len(text):
@@ -70,17 +71,19 @@ def _pieces(text: str) -> Iterator[str]:
 def check_quotes(line: int, cells: Sequence[str], delimiter: str) -> None:
     """Raise a `ValueError` if a cell of a CSV row seems to have swallowed the rows below it.
 
-    That happens when two stray quotation marks make one cell of all the rows between them.
+    That happens when two stray quotation marks make one cell of all the rows between them. Such a
+    cell has a line break, and enough delimiters for a whole row. `line` is the row's line number,
+    for the message.
     """
     if any(cell.count(delimiter) >= len(cells) - 1 for cell in cells if "\n" in cell):
         raise ValueError(f"line {line}: a quotation mark is not closed")
 
 
 def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """Yield the rows of delimited text that are not empty, with their cells trimmed.
+    """Yield the non-empty rows of delimited text, each with its line number and stripped cells.
 
-    Malformed text raises a `ValueError` with its line. If `strict` is false, stray quotation marks
-    pass, and any other damage just ends the rows.
+    If `strict` is true, malformed text raises a `ValueError` that names the line. Otherwise stray
+    quotation marks are tolerated, and any other error in the CSV silently ends the iteration.
     """
     reader = reader_of(text, delimiter)
     line = 1
@@ -100,10 +103,11 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 def decimal_mark(cells: Iterable[str], delimiter: str, small: Iterable[str] = ()) -> str:
     """Work out whether a table's numbers use "." or "," as the decimal mark, and return that mark.
 
-    Each cell that is a number under only one of the two marks is a vote for that mark. The cells in
-    `small` are known to be below 1,000, so a mark in them cannot separate thousands. If no cell
-    votes, and some cell such as 1,234 can be read in two ways, a `ValueError` asks the user to
-    choose.
+    Each cell that is a number under only one of the two marks is a vote for that mark, and "." wins
+    a tie. `small` holds further cells that are known to be below 1,000, so a mark in them cannot
+    separate thousands. If no cell votes, and some cell such as 1,234 can be read in two ways, a
+    `ValueError` asks the user to choose. A cell such as 1.234 is not in doubt if the table's
+    `delimiter` is a comma or a space.
     """
     votes: Counter[str] = Counter()
     doubtful = None

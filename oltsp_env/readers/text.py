@@ -74,7 +74,11 @@ def read_text(path: FilePath) -> str:
 
 
 def _unpacked(data: bytes) -> bytes:
-    """Decompress gzip data, and stop one byte past the limit on a file's size."""
+    """Decompress gzip data, up to `MAX_BYTES` + 1 bytes, so that a huge file cannot fill memory.
+
+    The extra byte lets the caller tell that the file is too large. Damaged data raises a
+    `ValueError`.
+    """
     try:
         return gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
@@ -119,10 +123,10 @@ def parse_number(word: str, decimal_comma: bool = False) -> float | None:
 
 
 def numbers_on(line_number: int, line: str) -> list[float]:
-    """Parse a line of numbers that are separated by white space, with either decimal mark.
+    """Parse a line of numbers that are separated by white space, with "." or "," for decimals.
 
-    A word that is no number, or that can be read in two ways as 1,234 can, raises a `ValueError`
-    that names `line_number`.
+    A word that is no number, or whose comma may also separate thousands as in 1,234, raises a
+    `ValueError` that names `line_number`.
     """
     values = []
     for word in line.split():

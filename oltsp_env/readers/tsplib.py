@@ -24,9 +24,10 @@ def is_tsplib(text: str) -> bool:
 def read_tsplib(text: str) -> Instance:
     """Parse the text of a TSPLIB or VRPLIB file into an instance.
 
-    The depot, or else the first node, is the origin. A request is released when its time window
-    opens, or at time 0 if the file has no times. Plain Euclidean files give a Euclidean space with
-    unrounded distances, and all other files give a complete graph.
+    The depot, or else the first node, is the origin. A request is released at its release time or
+    when its time window opens, whichever is later, or at time 0 if the file has no times. The edge
+    weight types EUC_2D, EUC_3D and EXACT_2D give a Euclidean space with unrounded distances, and
+    the other supported types give a complete graph.
     """
     keywords, data = parse(text)
     count = checks.whole("DIMENSION", _number(keywords.get("DIMENSION")), 1)
@@ -36,7 +37,7 @@ def read_tsplib(text: str) -> Instance:
     depot = checks.whole("DEPOT_SECTION", depots[0], 1, count) - 1
 
     def section(name: str) -> np.ndarray:
-        """Return a section's values with one row for each node, and the depot's row first."""
+        """Return the values of the TSPLIB section `name`, a row for each node, the depot first."""
         if name not in data:
             raise ValueError(f"{name}_SECTION is missing")
         if len(data[name]) != count:

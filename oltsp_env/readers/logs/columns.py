@@ -78,9 +78,10 @@ class Columns:
             self._columns[name] = self[name].with_decimal_point()
 
     def extend(self, others: Sequence["Columns"], files: Sequence[str]) -> None:
-        """Append the rows of other tables below this table's rows.
+        """Append the rows of other tables below this table's rows, in place.
 
-        `files` has the name for messages of this table, and then of each of the `others`.
+        `files` has the name that messages give to each table: first this one, then each of
+        `others`.
         """
         tables = [self, *others]
         for name in dict.fromkeys(plain_name(name) for name in self._wanted):
@@ -113,20 +114,23 @@ class Columns:
 
     @property
     def is_usable(self) -> np.ndarray:
-        """A boolean for each row, which is true unless the row has been rejected."""
+        """A boolean for each row of the table, which is false if `reject` has marked it as bad."""
         return self._problems == _USABLE
 
     def reject(self, rows: np.ndarray, reason: str) -> None:
-        """Mark the rows in a boolean mask as unusable; a row keeps the first reason that it got."""
+        """Mark the rows in the boolean mask `rows` as unusable, and record `reason` for the user.
+
+        A row that is already unusable keeps its earlier reason.
+        """
         if reason not in self._reasons:
             self._reasons.append(reason)
         self._problems[rows & self.is_usable] = self._reasons.index(reason)
 
     def skipped(self) -> dict[str, list[int]]:
-        """Return the line numbers of the rejected rows, grouped by the reason for rejecting them.
+        """Return the line numbers of the table's unusable rows, grouped by why they are unusable.
 
-        The reasons are in the order of their first rows. With several files, each reason names its
-        file.
+        The reasons are in the order of their first rows. If several files were combined, each
+        reason names its file.
         """
         found = {}
         for file, start, end in zip(self._files, [0, *self._ends], self._ends, strict=False):
@@ -141,8 +145,9 @@ class Columns:
     def join(self, source: Table, key: str) -> None:
         """Add the columns of another table, matching its rows to this table's by the column `key`.
 
-        A column `x` of the file `shops.csv` is named `shops.x`, and also `x` if that name is free.
-        A row without a match is rejected. A key that the other table has twice raises a
+        Only the columns that this table was asked for are read. A column `x` of the file
+        `shops.csv` is named `shops.x`, and also `x` if that name is free. A row without a match is
+        marked as unusable. A repeated key or a malformed row in the other table raises a
         `ValueError`.
         """
         own_keys, own_codes = self[key].labels()

@@ -24,8 +24,8 @@ class Feature(NamedTuple):
     def of_text(cls, name: str, column: Column, rows: np.ndarray) -> "Feature":
         """Make a categorical feature from the given rows of a text column.
 
-        Its categories are the labels that occur in those rows, in lower case. More than
-        `MAX_CATEGORIES` raise a `ValueError`.
+        Its categories are the distinct values in those rows, in lower case. More than
+        `MAX_CATEGORIES` of them raise a `ValueError`.
         """
         names, codes = column.labels()
         used, values = np.unique(codes[rows], return_inverse=True)
@@ -37,17 +37,22 @@ class Feature(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """The names of this feature's columns in the context matrix, like "shop=a" if one-hot."""
+        """The names of the columns that this feature takes in a predictor's input.
+
+        A numeric feature has one column, with its own name. A categorical feature has a one-hot
+        column for each category, named like "shop=a".
+        """
         if self.categories is None:
             return [self.name]
         return [f"{self.name}={category}" for category in self.categories]
 
 
 def matrix_of(features: list[Feature], rows: np.ndarray, compact: bool = False) -> np.ndarray:
-    """Build the context matrix of some rows of a log, with a one-hot column for each category.
+    """Build the matrix [row, column] of the `features` that a predictor sees of some table rows.
 
-    The result is [row, column]. If `compact` is true and there are many columns, the matrix has the
-    smallest float type that holds its values exactly.
+    A numeric feature takes one column, and a categorical feature takes a one-hot column for each
+    category. If `compact` is true and there are over `WIDE_CONTEXT` columns, the matrix saves
+    memory by having the smallest float type that holds its values exactly.
     """
     widths = [len(feature.categories or [feature.name]) for feature in features]
     kind: type = np.float64

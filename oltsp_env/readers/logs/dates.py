@@ -38,10 +38,11 @@ class Dates(NamedTuple):
 
 
 def read_dates(column: Column, day_first: bool | None) -> Dates:
-    """Parse a column of dates and times, in almost any spelling, into minutes since 1970.
+    """Parse a column of dates and times, in almost any format, into minutes since 1970.
 
-    `day_first` says whether 06/07 has the day first, or is None to work that out from the column. A
-    `ValueError` is raised if the column leaves that open, or if only some cells have a time zone.
+    An unreadable cell gives NaN. `day_first` says whether 06/07 has the day first, or is None to
+    work that out from the column. A `ValueError` is raised if the order of day and month stays
+    ambiguous, or if only some cells have a time zone.
     """
     hours, codes, seconds = _by_hour(column)
     cells = [respelt(hour) for hour in hours]
@@ -114,8 +115,8 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
     """Round a column's times down to the full hour, so that only the distinct hours need parsing.
 
     The result is the distinct rounded texts, each cell's index among those, and the seconds that
-    were cut off each cell. A parser that knows every spelling is slow, and a long log has far fewer
-    hours than cells.
+    were cut off each cell. A cell without a time like 10:30 stays as it is. This saves time, since
+    the date parser is slow, and a long table has far fewer hours than cells.
     """
     if column.typed is not None:
         column = Column.of(list(column.cells()))
@@ -130,11 +131,11 @@ def _by_hour(column: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
 
 
 def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
-    """Set the minutes and seconds to zero in each date of a packed block of cells.
+    """Round down to the full hour each time like 10:30 or 10:30:15 in a string of many dates.
 
-    The result is the new block, and the seconds that were cut off each cell. Cells that differ only
-    in their digits have the time of day at the same position, so they are all cut in one array
-    operation.
+    `block` holds a column's cells, each followed by the separator `END`. The result is the new
+    string, and the seconds that were cut off each cell. Cells that differ only in their digits have
+    the time of day at the same position, so they are all cut in one array operation.
     """
     letters = np.frombuffer(block.encode("utf-32-le"), "<u4").copy()
     starts = np.append(0, np.flatnonzero(letters == ord(END))[:-1] + 1)
@@ -154,15 +155,19 @@ def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
 
 
 def _example(column: Column, codes: np.ndarray, code: int) -> str:
-    """Return the column's first cell whose entry in `codes` is `code`, to quote in a message."""
+    """Return the first cell of `column` that belongs to the group `code`, to quote in a message.
+
+    `codes` has the group number of each cell.
+    """
     return next(cell for cell, own in zip(column.cells(), codes, strict=True) if own == code)
 
 
 def _is_day_first(cells: Sequence[str]) -> bool:
-    """Work out whether dates like 06/07/2024 have the day before the month, from those above 12.
+    """Work out whether the dates in `cells`, such as 06/07/2024, have the day before the month.
 
-    If no date settles it, and the choice would change the gaps between the times, a `ValueError`
-    asks the user to choose.
+    A number above 12 must be a day, which shows the order. If the dates show neither order or both,
+    and the choice could change the gaps between the times, a `ValueError` asks the user to choose.
+    Where the choice does not matter, the result is False.
     """
     dates = {
         (int(found[1]), int(found[2]), found[3]): found[0]
@@ -184,10 +189,10 @@ def _is_day_first(cells: Sequence[str]) -> bool:
 
 
 def _seconds_and_day(moment: Moment | None, is_leap: bool) -> tuple[float, float]:
-    """Return a parsed date's seconds since 1970 in UTC, and the day number of its local date.
+    """Return a parsed date's seconds since 1970 in UTC, and the ordinal of its local date.
 
-    Both are NaN if `moment` is None. A date without a year is put into a leap year only if
-    `is_leap`.
+    Both are NaN if `moment` is None. A date without a year is put into 2000, a leap year, if
+    `is_leap`, and otherwise into 2001, so that 1 March follows 28 February.
     """
     if moment is None:
         return np.nan, np.nan

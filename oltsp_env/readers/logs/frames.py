@@ -35,17 +35,20 @@ _LARGEST_EXACT = 2**53
 
 
 def sheet_of_frame(frame: "pandas.DataFrame", kept: Collection[str]) -> Sheet:
-    """Take the columns named in `kept` from a DataFrame, including any named index."""
+    """Convert the columns of a DataFrame that are named in `kept` to a `Sheet` (a parsed table).
+
+    A named index counts as a column too. Rows that are entirely empty are dropped.
+    """
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     return _sheet(frame, list(map(str, frame.columns)), _FIRST_LINE, kept)
 
 
 def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) -> Sheet:
-    """Read the columns named in `kept` from the worksheet of an xlsx file that holds the log.
+    """Read the columns named in `kept` from the best matching worksheet of an xlsx file.
 
-    That is the first of the worksheets whose header has the most of the `wanted` column names. The
-    header may stand below a title.
+    That is the worksheet whose header has the most of the `wanted` column names, or the first such
+    worksheet. The header need not be the first row, so a title may stand above it.
     """
     require_packages("xlsx", "pandas", "openpyxl")
     import pandas
@@ -75,10 +78,11 @@ def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) ->
 def _sheet(
     frame: "pandas.DataFrame", names: list[str], first_line: int, kept: Collection[str]
 ) -> Sheet:
-    """Convert the `kept` columns of a DataFrame to a `Sheet`, without the rows that are empty.
+    """Convert the `kept` columns of a DataFrame to a `Sheet` (a parsed table), without empty rows.
 
     `names` are the names of all the columns, and `first_line` is the line number that messages give
-    to the first row. Rows of totals are noted as flaws.
+    to the first row. A row that starts with a word like "Total" stays, but its line is listed in
+    the sheet's `flaws`, so that it can be skipped later.
     """
     check_length(len(frame))
     is_filled = frame.notna().any(axis=1).to_numpy()
@@ -94,9 +98,10 @@ def _sheet(
 
 
 def _column(series: "pandas.Series") -> Column:
-    """Convert a pandas Series to a `Column` of a log.
+    """Convert a pandas Series to a `Column`, the compact form in which a table's cells are kept.
 
     Numbers stay numbers, a duration becomes a number of minutes, and everything else becomes text.
+    So do integers too large for a float to hold exactly, such as long identifiers.
     """
     if series.dtype.kind == "m":
         return replace(_column(series.dt.total_seconds() / 60), is_duration=True)

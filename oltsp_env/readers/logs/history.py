@@ -17,7 +17,10 @@ class Past(NamedTuple):
     origin: np.ndarray | float
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a prediction for each request of the episode, uniformly from its earlier places."""
+        """Draw a prediction for each request of an episode, from the places of earlier requests.
+
+        Request k gets a uniformly random one of `places[low[k]:high[k]]`, minus the `origin`.
+        """
         return self.places[rng.integers(self.low, self.high)] - self.origin
 
 
@@ -35,10 +38,11 @@ class History:
         self._places = np.concatenate([places, places[order]])
 
     def before(self, time: float, keys: np.ndarray, origin: np.ndarray | float) -> Past:
-        """Return the places before `time` that the predictions of one episode may be drawn from.
+        """Return the places of the requests before `time`, to draw one episode's predictions from.
 
-        `keys` has each request's group number. A request gets the earlier places of its own group,
-        or all earlier places if its group has none. `origin` is subtracted from each drawn place.
+        `keys` has a group number for each request of the episode, such as its courier's. A request
+        may draw from the earlier places of its own group, or from all earlier places if its group
+        has none. `origin` is the episode's starting point, to be subtracted from each drawn place.
         """
         count = len(self.times)
         earlier = np.searchsorted(self.times, time)

@@ -30,7 +30,10 @@ def without_padding(cell: str) -> str:
 
 
 def identity_of(cell: str) -> str:
-    """Return a text that is equal for two cells exactly if the cells count as the same label."""
+    """Return a key for comparing table cells, which is equal for cells that name the same thing.
+
+    The key ignores letter case, a zero fraction as in 7.0, and a time of midnight after a date.
+    """
     return without_padding(cell).casefold()
 
 
@@ -58,9 +61,11 @@ def doubt_about_labels(column: str, labels: Sequence[str]) -> str | None:
 
 
 def _with_plain_numbers(label: str) -> str:
-    """Drop a label's leading zeros and thousands separators, and put "|" between its numbers.
+    """Normalise the numbers in a label, such as a courier's name, to detect look-alike labels.
 
-    A minus sign at the start becomes "|" too, so that it is not dropped as punctuation.
+    The label is put in lower case, and loses leading zeros and any thousands separators of a lone
+    number. Punctuation between two numbers, and a minus sign at the start, become "|". So 1-12 and
+    11-2 still differ once the caller has removed all punctuation.
     """
     label = identity_of(label)
     if _THOUSANDS.fullmatch(label):
@@ -69,5 +74,8 @@ def _with_plain_numbers(label: str) -> str:
 
 
 def _is_ignored(character: str) -> bool:
-    """Tell whether a character is punctuation, a space, invisible, or a combining accent."""
+    """Tell whether a character is punctuation, a space, invisible, or a combining accent.
+
+    Such characters are ignored in the search for labels that look alike.
+    """
     return unicodedata.category(character)[0] in "PZC" or "\u0300" <= character <= "\u036f"

@@ -25,14 +25,15 @@ class Layout(NamedTuple):
 
     @property
     def flat(self) -> np.ndarray:
-        """The coordinates relative to the origin, in metres if they were degrees."""
+        """The requests' coordinates relative to the origin, with any degrees turned into metres."""
         points = self.coordinates
         return in_metres(points, self.centre) if self.in_degrees else points - self.centre
 
     def place(self, log: Log, speed: float) -> None:
-        """Set the space, places and predictions of `log`, for a server that moves at `speed`.
+        """Set the space, places and predictions of `log` (a table of real requests), in place.
 
-        Distances are divided by the speed, so that lengths in the log's space are travel times.
+        The space is the road network if there are `roads`, and otherwise the plane. Distances are
+        divided by the server's `speed`, so that lengths in that space are travel times.
         """
         if self.roads is None:
             starts_apart = log.frame["origin"] == "first"
@@ -50,10 +51,11 @@ class Layout(NamedTuple):
         log.frame["speed"] = speed
 
     def speed_for(self, log: Log, load: float) -> float:
-        """Return the speed, to four digits, at which the log's median episode has the given load.
+        """Return the server's speed at which the median episode of `log` has the given `load`.
 
         An episode's load is the duration of its shortest tour, divided by the time from its first
-        release to its last. `log` is left laid out for speed 1, so call `place` afterwards.
+        release to its last. The result has four significant digits. As a side effect, the space and
+        places of `log` are set for speed 1, so call `place` with the real speed afterwards.
         """
         self.place(log, 1.0)
         at_speed_1 = median_load(log.instances())

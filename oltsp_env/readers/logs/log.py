@@ -103,9 +103,10 @@ class Log:
 
     @property
     def context(self) -> np.ndarray:
-        """What a predictor may see of each row, as an array [row, feature] with text one-hot.
+        """The features that a predictor may see of each request, as an array [row, feature].
 
-        The array is built anew at each access, so keep it if you need it twice.
+        Columns of text are one-hot encoded. The array is built anew at each access, so keep it if
+        you need it twice.
         """
         return matrix_of(self._features, np.arange(len(self)))
 
@@ -116,23 +117,25 @@ class Log:
         """Return an instance for each episode, in the order in which the episodes start.
 
         Each instance's clock is 0 at its first request. `closed` says whether the server must
-        return to the origin.
+        return to the origin. If predictions are drawn from earlier rows (`history` in `read_log`),
+        an episode with no earlier row is left out.
         """
         return [self._instance(rows, closed) for rows in self._runs()]
 
     def pasts(self) -> list[Past | None]:
-        """Return for each episode the earlier places that its predictions are drawn from.
+        """Return for each episode the earlier requests' places, to draw its predictions from.
 
         With these, training can draw new predictions each time that it plays an episode. Every
-        entry is None unless the log was read with `history`.
+        entry is None unless `read_log` was called with the option `history`.
         """
         return [self._past(self._numbered(rows)[0]) for rows in self._runs()]
 
     def labels(self) -> list[str]:
         """Return a name for each of `instances()`, such as "A 2024-03-13" for a courier's day.
 
-        The name is the episode's values in the `episode` columns. If the log was cut by `rows`, or
-        not cut at all, the name also says when the episode starts.
+        The name is the episode's values in the columns that `read_log` got as `episode`. If there
+        were no such columns, or `rows` limited the length of episodes, the name includes the
+        episode's start time.
         """
         labels = []
         clock = self._clock
@@ -159,7 +162,12 @@ class Log:
         return self.only(is_early), self.only(~is_early)
 
     def are_early(self, share: float | str) -> np.ndarray:
-        """Tell for each row whether `split(share)` would put it into the earlier log."""
+        """Tell for each row whether it is in the earlier part when the log is split by time.
+
+        As in `split`, `share` is the share of the rows for the earlier part, or the date at which
+        the later part begins. An episode stays whole, in the part where it starts, unless
+        `read_log` got neither `episode` nor `rows`.
+        """
         firsts = self._firsts() if self._names or self.run_length else np.arange(len(self))
         if isinstance(share, str):
             moment, has_zone = self._minutes_of(share)
@@ -168,17 +176,18 @@ class Log:
         return firsts <= (np.sort(firsts)[count - 1] if count else -1)
 
     def starts(self) -> np.ndarray:
-        """Return for each row the time at which the row's episode starts.
+        """Return for each row (a request) the time of the first release in its episode.
 
-        In a log that was read without `episode` and `rows`, that is the row's own time.
+        If the log is not divided into episodes, because `read_log` got neither `episode` nor
+        `rows`, each row gets its own release time instead.
         """
         return self.times[self._firsts() if self._names or self.run_length else slice(None)]
 
     def only(self, rows: np.ndarray) -> Self:
         """Return a log with just some of the rows, which are given as a boolean mask or as indices.
 
-        The new log keeps this log's space. With `history`, it still draws its predictions from the
-        past of the whole log.
+        The new log keeps this log's space. If predictions are drawn from the places of earlier rows
+        (`history` in `read_log`), they still come from all the rows of the original log.
         """
         part = copy.copy(self)
         for name in (
@@ -223,8 +232,8 @@ class Log:
     def _all_runs(self) -> list[np.ndarray]:
         """Return the row indices of each episode, with the episodes in the order of their starts.
 
-        Unlike `_runs`, this includes the episodes that have no earlier rows to draw predictions
-        from.
+        No episode is left out. By contrast, when predictions are drawn from the places of earlier
+        rows, `_runs` leaves out the episodes that have no earlier row.
         """
         order = np.argsort(self.episodes, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(self.episodes[order])) + 1)
@@ -241,28 +250,30 @@ class Log:
         return [rows for rows in self._all_runs() if self.times[rows[0]] > earliest]
 
     def _numbered(self, rows: np.ndarray) -> tuple[np.ndarray, np.random.Generator]:
-        """Shuffle an episode's rows into the order in which its requests are numbered.
+        """Return an episode's row indices shuffled, and the random generator that shuffled them.
 
-        If requests were numbered in order of time, their numbers would tell a policy which comes
-        next, and so would any order that two episodes share. So the shuffle is seeded by the
-        episode's own times and places. The seeded generator is returned too, for further draws.
+        Request k of the episode is the kth shuffled row. If requests were numbered in order of
+        time, their numbers would tell a policy which comes next, and so would any order that two
+        episodes share. So the generator is seeded by the episode's own times and places. It may be
+        used for further draws.
         """
         content = np.column_stack([self.times[rows], self.places[rows].astype(np.float32)])
         rng = np.random.default_rng(list(hashlib.sha256(content.tobytes()).digest()[:16]))
         return rng.permutation(rows), rng
 
     def _origin_of(self, rows: np.ndarray) -> np.ndarray | float:
-        """Return the point to subtract from an episode's places so that it starts at the origin.
+        """Return the server's start, to subtract from the places of the episode with these `rows`.
 
-        That is the episode's first prediction if the log was read with `origin="first"`, and else
-        0.
+        If `read_log` got `origin="first"`, that is the predicted place of the episode's earliest
+        request. Otherwise it is 0, since the places need no shift.
         """
         return self.predictions[rows.min()] if self.frame["origin"] == "first" else 0.0
 
     def _past(self, rows: np.ndarray) -> Past | None:
-        """Return the earlier places that an episode's predictions are drawn from, or None.
+        """Return the places of earlier requests that an episode's predictions are drawn from.
 
-        `rows` are the episode's rows. The result is None if the log was read without `history`.
+        `rows` are the episode's row indices. The result is None unless `read_log` was called with
+        the option `history`, which makes the predictions in this way.
         """
         if self._history is None or self._history_keys is None:
             return None

@@ -38,10 +38,10 @@ class Moment(NamedTuple):
 
 
 def respelt(cell: str) -> str:
-    """Rewrite a date into a spelling that the date parser reads right, if it needs that.
+    """Rewrite a date that the date parser would misread into a standard format.
 
     For example, 20240313 and 2024:03:13 become 2024-03-13, and the time 10.30 after a date becomes
-    10:30.
+    10:30. Text that needs no such change is returned as it is.
     """
     if found := COMPACT.fullmatch(cell):
         clock = " {}:{}:{}".format(*found.groups("00")[3:]) if found[4] else ""
@@ -99,8 +99,9 @@ def _without_zone(cell: str) -> tuple[str, int | None]:
 
 
 def _parse(cell: str) -> tuple[datetime, set[str]]:
-    """Parse a date's text that has no time zone, and also return which of the `PARTS` it lacks.
+    """Parse a date's text that has no time zone, and return the datetime and its missing parts.
 
+    The missing parts are those of "year", "month", "day" and "hour" that the text does not give.
     Text that cannot be read, or that has a weekday but no date, raises a `ValueError`.
     """
     from dateutil import parser
@@ -117,8 +118,8 @@ def _parse(cell: str) -> tuple[datetime, set[str]]:
 def _refuse_a_zone(name: str | None, offset: int | None) -> None:
     """Raise a `ValueError` if dateutil, which calls this as `tzinfos`, has found a time zone.
 
-    The zones that can be trusted were removed before, so any that is left is a name like CET, whose
-    meaning varies.
+    Unambiguous zones, such as UTC or +02:00, are removed from a date before dateutil sees it. So
+    any zone that is left is a name like CET, whose meaning varies.
     """
     if name is not None or offset is not None:
         raise ValueError

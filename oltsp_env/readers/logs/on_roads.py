@@ -82,14 +82,18 @@ class Roads:
         self.max_gap = USUAL_GAP if max_gap is None else checks.positive("max_gap", max_gap)
 
     def are_far(self, places: np.ndarray) -> np.ndarray:
-        """Tell for each place whether it is over `max_gap` from every street, or is invalid."""
+        """Tell for each place whether it is farther than `max_gap` from every street.
+
+        A place also counts as far if its coordinates are not finite, or if they should be a
+        longitude and a latitude and are out of range.
+        """
         is_far = ~np.isfinite(places).all(axis=-1)
         is_far |= self._map.in_degrees & ~are_degrees(places)
         is_far[~is_far] = self._map.nearest(places[~is_far], self.max_gap).gaps > self.max_gap
         return is_far
 
     def check_coordinates(self, places: np.ndarray) -> None:
-        """Raise a `ValueError` if hardly any of a log's places are near a street.
+        """Raise a `ValueError` if under 5% of a sample of the `places` are near a street.
 
         The message gives the likeliest cause, such as swapped columns or another coordinate system.
         """
@@ -110,9 +114,10 @@ class Roads:
         )
 
     def network(self, centre: np.ndarray, speed: float) -> RoadNetwork:
-        """Build the space of these streets, with its origin at the node nearest to `centre`.
+        """Build a graph space from the streets, with its origin at the node nearest to `centre`.
 
-        Each length is divided by `speed`, so that the space's lengths are travel times.
+        Each length is divided by `speed`, so that the space's lengths are travel times. A `centre`
+        that is both far from every street and outside their bounding box raises a `ValueError`.
         """
         if self.are_far(centre[None])[0] and not self._is_inside(centre):
             raise ValueError(f"the origin {_spelt(centre)} is not on the roads")
@@ -123,10 +128,11 @@ class Roads:
             )
 
     def one_way_detour(self, instances: Sequence[Instance]) -> float | None:
-        """Estimate by what share the instances' tours would grow if they obeyed one-way streets.
+        """Estimate how much longer the instances' tours would be if they obeyed one-way streets.
 
-        The estimate uses short tours through about 200 of the instances' places, each moved to its
-        nearest node. It is None if the network has no one-way street.
+        A result of 0.1 means 10% longer. The estimate uses short tours through about 200 of the
+        instances' places, each moved to its nearest node. It is None if the network has no one-way
+        street, or if the tours have no length.
         """
         tours = []
         places = 0

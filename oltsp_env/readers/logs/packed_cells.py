@@ -29,7 +29,11 @@ def numbering() -> defaultdict[str, int]:
 
 
 def codes_of(cells: list[str], seen: defaultdict[str, int]) -> np.ndarray:
-    """Return each cell's number in the dict `seen`, which gives new numbers to new cells."""
+    """Encode cells of text as an array of integers, in which equal cells get the same integer.
+
+    `seen` maps text to its integer. It comes from `numbering()`, and so gives the next free integer
+    to any text that it has not had before.
+    """
     return np.fromiter(map(seen.__getitem__, cells), np.int64, len(cells))
 
 
@@ -48,7 +52,10 @@ class Column:
 
     @classmethod
     def of(cls, cells: Sequence[str], typed: np.ndarray | None = None) -> "Column":
-        """Make a column from each cell's text, and the values of any cells that are numbers."""
+        """Make a table's column from the text of each cell, and any cells that are already numbers.
+
+        `typed`, if given, has the value of each cell that is a number, and NaN for the other cells.
+        """
         return cls([block_of(cells[k : k + BLOCK]) for k in range(0, len(cells), BLOCK)], typed)
 
     def append(self, cells: Sequence[str]) -> None:
@@ -112,10 +119,10 @@ class Column:
         return bool(2 * np.isfinite(sample.numbers(mark)).sum() > (~sample.is_blank).sum())
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the column's distinct labels, and for each cell the index of its label.
+        """Return the column's distinct values as text, and for each cell the index of its value.
 
-        Cells that differ only in letter case, or as 7 and 7.0 do, have one label. A label is spelt
-        like the first of its shortest cells, and the labels are sorted regardless of letter case.
+        Cells that differ only in letter case, or as 7 and 7.0 do, count as one value, which is
+        spelt like the first of its shortest cells. The values are sorted regardless of letter case.
         """
         seen = numbering()
         cells = self.cells()
@@ -138,7 +145,10 @@ class Column:
 
 
 def _numbers_in(block: str, mark: str) -> np.ndarray:
-    """Parse each cell of a packed block as a number with the decimal mark `mark`, or as NaN."""
+    """Parse a string of many cells as an array of numbers, with NaN for a cell that is no number.
+
+    In `block`, each cell is followed by the separator `END`. `mark` is the decimal mark.
+    """
     if not block.translate(_WITHOUT_PLAIN[mark]):
         try:
             cells = block.replace(mark, ".")[:-1].split(END)

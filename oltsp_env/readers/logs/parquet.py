@@ -58,7 +58,8 @@ def _read_file(
 ) -> tuple["pyarrow.Table", list[str]]:
     """Read the `kept` columns of one Parquet file, and also return the names of all its columns.
 
-    Each entry of `partition` becomes a column with that one value, unless the file has the column.
+    `partition` has the values that the file's folders give, such as `{"courier": "a"}` for
+    `courier=a/`. Each becomes a constant column, if it is in `kept` and the file lacks that column.
     `rows_before` counts the rows of earlier files, for the limit on a table's length.
     """
     import pyarrow.parquet
@@ -86,7 +87,11 @@ def _partition_values(inner_path: Path) -> dict[str, str | None]:
 
 
 def _parquet_files_in(folder: Path) -> list[Path]:
-    """List the Parquet files under a folder, and refuse the folder if it has other data too."""
+    """List the Parquet files under a folder, which together hold one table.
+
+    A `ValueError` is raised if there are none, if the folder has other data files too, or if it is
+    a Delta Lake or Hudi table, whose files may still hold deleted rows.
+    """
     for marker, kind in _VERSIONED.items():
         if (folder / marker).is_dir():
             raise ValueError(

@@ -20,7 +20,9 @@ _STRAY_FACTOR = 8.0
 def missing_fixes(degrees: np.ndarray) -> np.ndarray:
     """Tell for each row whether it has the point 0,0 that a GPS receiver gives for no position.
 
-    `degrees` is [row, point, axis]. If the log's other places lie near 0,0, no row is flagged.
+    `degrees` holds longitudes and latitudes as [row, point, axis], where a row's points are its
+    place and any prediction. No row is flagged if the other points lie near 0,0 or there are none,
+    since 0,0 may then be a real place.
     """
     is_zero = (degrees == 0).all(axis=-1)
     others = degrees[~is_zero & np.isfinite(degrees).all(axis=-1)] if is_zero.any() else degrees[:0]
@@ -37,11 +39,11 @@ def strays(places: np.ndarray) -> np.ndarray:
 
 
 def centre_of(origin: str | Sequence[float], places: np.ndarray, in_degrees: bool) -> np.ndarray:
-    """Return the coordinates of a log's origin: the given pair, or for a word the places' median.
+    """Return the coordinates of the origin for a table of requests at `places`.
 
-    `origin` is a pair of coordinates, "median" or "first". A pair that seems to have its two
-    coordinates swapped raises a `ValueError` if the places are in degrees, and otherwise gets a
-    warning.
+    If `origin` is a pair of coordinates, that pair is returned. If it is "median" or "first", the
+    result is the median of the places on each axis. A pair that seems to have its two coordinates
+    swapped raises a `ValueError` if the places are `in_degrees`, and otherwise gets a warning.
     """
     if isinstance(origin, str):
         checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))

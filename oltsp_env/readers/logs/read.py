@@ -271,10 +271,11 @@ def _some_episodes(log: Log) -> list[Instance]:
 
 
 def _draw_from_history(log: Log, keys: list[np.ndarray]) -> int:
-    """Make a log draw its predictions from its earlier rows, and count the episodes that it loses.
+    """Make `log` predict each request's place by drawing the place of a random earlier request.
 
-    An episode is lost if no row comes before it. `keys` has each row's code in each column that an
-    earlier row should share with the request, such as the courier.
+    Return the number of episodes that are left out because no row comes before them, or raise a
+    `ValueError` if all are. `keys` has an array for each column, such as the courier, in which the
+    earlier request should match if possible. Each array has an integer for each row.
     """
     before = len(log.labels())
     log._history_keys = _numbered(keys, len(log))
@@ -296,9 +297,10 @@ def _points(
 ) -> np.ndarray:
     """Read each row's place, and its predicted place if any, as an array [row, point, axis].
 
-    Point 0 is the place, and point 1 is the prediction. A row is marked as unusable in `columns` if
-    a point is no pair of numbers, is out of the range of degrees, is a GPS fix at 0,0, or is too
-    far from the `roads`.
+    `place` and `prediction` name the columns, and `mark` is the decimal mark. Point 0 is the place,
+    and point 1 is the prediction. A row is marked as unusable in `columns` if a point is no pair of
+    numbers, or is too far from the `roads`, if given. With `in_degrees`, so is a row with a point
+    that is out of range, or is the 0,0 that a GPS receiver gives for no position.
     """
     axes = [read_numbers(columns, name, mark) for name in place + prediction]
     points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)
@@ -333,11 +335,11 @@ def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], st
 def _episode_keys(
     columns: Columns, name: str, days: np.ndarray | None
 ) -> tuple[np.ndarray, Callable[[int], str]]:
-    """Return each row's code in one column that defines episodes, and a function to name a code.
+    """Encode the column `name`, which groups rows into episodes, as a number for each row.
 
-    The function returns the text that the log has for the code, such as a courier's name. The
-    column "day" stands for the dates `days` if the log has no such column. A row whose cell is
-    empty is marked as unusable in `columns`.
+    Also return a function that turns such a number back into text, such as a courier's name. A row
+    whose cell is empty is marked as unusable in `columns`. If `name` is "day" and the table has no
+    such column, the numbers are `days`, the ordinal of each row's date.
     """
     if name == "day" and name not in columns:
         if days is None:
@@ -352,7 +354,11 @@ def _episode_keys(
 
 
 def _label_notes(columns: Columns, names: list[str], rows: np.ndarray) -> list[str]:
-    """Return a warning for each named column in which some of the `rows` have look-alike labels."""
+    """Return a warning for each named column whose values in `rows` may be spelt inconsistently.
+
+    That is a column with values that differ only in punctuation, spaces, accents or leading zeros,
+    such as "A-1" and "A1".
+    """
     notes = []
     for name in dict.fromkeys(names):
         if name in columns:  # "day" may stand for the date of the time column.

@@ -65,10 +65,10 @@ def is_total(cells: Iterable[str]) -> bool:
 
 
 def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> Sheet:
-    """Parse delimited text into a `Sheet` that holds the columns named in `kept`.
+    """Parse delimited text, such as CSV, into a `Sheet` (a table) of the columns named in `kept`.
 
-    The delimiter and the header's line are those under which the most of the `wanted` column names
-    are found, so a title may stand above the header.
+    The delimiter and the header's line are chosen so that the header has the most of the `wanted`
+    column names. So a title may stand above the header.
     """
     check_length(text.count("\n") + (not text.endswith("\n")))
     last_quote = text.rfind('"')
@@ -120,10 +120,11 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
 def _regular(
     lines: np.ndarray, rows: list[list[str]], header: list[str], flaws: dict[str, list[int]]
 ) -> tuple[np.ndarray, list[list[str]]]:
-    """Drop a block's empty rows and pad its short ones, and return its line numbers and rows.
+    """Drop the empty ones of some table rows, pad the short ones, and return `lines` and `rows`.
 
-    The line number of each row of totals, and of each row with too few or too many fields for the
-    `header`, is added to `flaws`.
+    `lines` has each row's line number. A row that starts with a word like "Total", or has too few
+    or too many fields for the `header`, is kept. Its line number is added to `flaws` under that
+    reason, so that it can be skipped later.
     """
     width = len(header)
     is_kept = np.ones(len(rows), bool)

@@ -53,10 +53,11 @@ class Tables(NamedTuple):
     def read(self, source: "Table | Sequence[Table]") -> Read:
         """Read one table, or a list of tables one below the other, into a single set of columns.
 
-        The result is the columns, the one or two column names of each of `times`, and the decimal
-        mark. Each file may have its own encoding, order of columns and decimal mark. Dates stay
-        text, to be parsed for all files together, since one day's file cannot show whether the day
-        or the month comes first.
+        The result is the columns, the column names of each kind of time, and the decimal mark. The
+        kinds are the release time and any predicted time, and each has one column, or two for the
+        date and the time of day. Each file may have its own encoding, order of columns and decimal
+        mark. Dates stay text, to be parsed for all files together, since one day's file cannot show
+        whether the day or the month comes first.
         """
         sources = list(source) if isinstance(source, list | tuple) else [source]
         files = [os.path.realpath(one) for one in sources if isinstance(one, str | os.PathLike)]
@@ -77,7 +78,11 @@ class Tables(NamedTuple):
         return columns, clocks, "."
 
     def _read_one(self, source: Table) -> Read:
-        """Read a single table and apply any join, and return the same three things as `read`."""
+        """Read a single table of requests, and add the columns of the table `self.join`, if any.
+
+        The result is the columns, the one or two column names of the release time and of any
+        predicted time, and the decimal mark.
+        """
         whole = [one for one in self.times if isinstance(one, str)]  # A name may hold a comma.
         wanted = [*whole, *chain(*map(listed, self.times)), *self.places, *self.context, *self.keys]
         with naming(name_of(source)):
@@ -93,7 +98,7 @@ class Tables(NamedTuple):
         return columns, clocks, mark
 
     def _mark_of(self, columns: Columns, others: list[str]) -> str:
-        """Work out a table's decimal mark from its columns of places and the columns `others`."""
+        """Work out a table's decimal mark from its coordinate columns and the columns `others`."""
 
         def cells(names: list[str]) -> Iterator[str]:
             return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])

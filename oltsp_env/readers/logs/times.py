@@ -94,7 +94,10 @@ def read_times(
 
 
 def _cells(columns: Columns, clock: Sequence[str]) -> Column:
-    """Return the time column that `clock` names, or its date and time-of-day columns joined."""
+    """Return a table's column of times, where `clock` is a list of one or two column names.
+
+    Two names are those of the date and the time of day, whose cells are joined into one text.
+    """
     if len(clock) == 1:
         return columns[clock[0]]
     return joined_dates(*(columns[name] for name in checks.sequence("time", clock, 2)))

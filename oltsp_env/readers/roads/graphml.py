@@ -72,7 +72,11 @@ def _all_directed(text: str) -> str:
 
 
 def _check_xml(text: str) -> None:
-    """Raise a `ValueError` if XML is malformed or too deep, or has entities or two graphs."""
+    """Raise a `ValueError` if a GraphML text is malformed XML, or is unsafe to give to networkx.
+
+    It is unsafe if it is nested deeper than `MAX_NESTING`, declares XML entities, or has a second
+    `<graph>`, which networkx would silently ignore.
+    """
     parser = expat.ParserCreate()
     depth = 0
     graphs = 0

@@ -37,7 +37,8 @@ class RoadNetwork(Graph):
     def node(self, name: Hashable) -> np.ndarray:
         """Return the point of the space at the node that had this name in the networkx graph.
 
-        This also finds a node that is no vertex, because its streets were merged into one edge.
+        This also finds a node that now lies inside an edge, because the two streets that met there
+        were merged. An unknown name raises a `ValueError`.
         """
         if name in self._inner:
             return self.join(*self._inner[name])
@@ -100,9 +101,9 @@ def network_of(
 ) -> RoadNetwork:
     """Build a graph space from streets, with each length divided by `speed` to give a travel time.
 
-    The node `origin`, or the first node if that is None, becomes vertex 0. If `merges` is true,
-    each chain of streets between two junctions becomes a single edge. More than `max_junctions`
-    vertices raise a `TooLargeError`.
+    The node `origin`, or the first node if that is None, becomes vertex 0. If `merges` is true, the
+    streets that lead from one junction to the next become a single edge, which saves vertices. More
+    than `max_junctions` vertices raise a `TooLargeError`.
     """
     names = list(streets.names)
     if origin is not None:
@@ -135,10 +136,10 @@ def network_of(
 
 
 def _chains(streets: list[Street], origin: Hashable) -> Iterator[Chain]:
-    """Group the streets into chains that each lead from one junction to the next, and yield those.
+    """Yield each path of streets that leads from one junction to the next, as a list of streets.
 
     A junction is the origin, or any node at which the number of streets is not two. The streets of
-    a chain are in order, and all point the same way.
+    a path are in order, and all point the same way.
     """
     leaving = defaultdict(list)
     for index, street in enumerate(streets):
@@ -160,10 +161,11 @@ def _chains(streets: list[Street], origin: Hashable) -> Iterator[Chain]:
 
 
 def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
-    """Return the line that a chain of streets follows on the map, as a row for each corner.
+    """Return the polyline on the map of `chain`, a list of consecutive streets, a row per corner.
 
-    A row is [share of the chain's length up to the corner, x, y], as `StreetMap` takes it. Each
-    street's length is spread over its straight pieces in proportion to their size on the map.
+    A row is [share of the total length up to the corner, x, y], as `StreetMap` takes it. Each
+    street's stated length is spread over its straight segments in proportion to their size on the
+    map. `streets` is the whole network, which has the nodes' coordinates.
     """
     places = streets.places
     assert places is not None

@@ -64,10 +64,11 @@ def streets_of(
 ) -> Streets:
     """Collect the nodes, two-way streets and coordinates of a networkx graph.
 
-    `length` names the edge attribute with the lengths. Two opposite edges of the same physical
-    length become one street, with the lesser of their two values of that attribute. A disconnected
-    graph is refused, unless `largest_part` asks for its largest part. If the nodes have both
-    projected coordinates and degrees, `prefers_degrees` chooses the degrees.
+    `length` names the edge attribute to use as the length, which may be a travel time. In a
+    directed graph, two opposite edges of the same physical length become one street, with the
+    lesser of their two values of that attribute. A disconnected graph is refused, unless
+    `largest_part` asks for its largest component. If the nodes have both projected coordinates and
+    degrees, `prefers_degrees` chooses the degrees.
     """
     names = _connected_nodes(graph, largest_part)
     # GraphML leaves a value out where it is the default of its key.
@@ -147,12 +148,13 @@ def _number(value: object) -> object:
 def _coordinates(
     nodes: Mapping[Hashable, Mapping[str, object]], crs: object
 ) -> tuple[Places | None, Places | None]:
-    """Return the nodes' `x` and `y`, and their `lon` and `lat`, or None for a pair of no use.
+    """Return two dicts by node: its coordinates `x` and `y`, and its `lon` and `lat`.
 
-    Each time that an old OSMnx projects a graph, it copies the former `x` and `y` to `lon` and
-    `lat`, even if those were metres. So `lon` and `lat` count only if they can be degrees on every
-    node, and if `x` and `y` are not degrees by the coordinate system `crs`. Projected coordinates
-    in `lon` and `lat` serve as `x` and `y` if the nodes have no others.
+    Either dict is None if the nodes lack those attributes. The second is also None unless `lon` and
+    `lat` can be degrees on every node, since an old OSMnx copies the former `x` and `y` there
+    whenever it projects a graph, even if those were metres. It is None too if `x` and `y` are
+    already degrees by the coordinate system `crs`. Projected coordinates in `lon` and `lat` are
+    returned as the first dict if the nodes have no `x` and `y`.
     """
     xy = _places(nodes, "x", "y")
     if xy and _is_geographic(crs) and _can_be_degrees(xy):
@@ -174,7 +176,10 @@ def _can_be_degrees(places: Places) -> bool:
 
 
 def _check_bends_in_degrees(streets: list[Street]) -> None:
-    """Refuse a street whose shape stayed projected when the nodes were turned into degrees."""
+    """Raise a `ValueError` if the corners along a street are not valid longitudes and latitudes.
+
+    That happens if a graph's nodes were converted to degrees, and its edges' `geometry` was not.
+    """
     for street in streets:
         if len(street.bends) and not are_degrees(street.bends).all():
             raise ValueError(
@@ -243,9 +248,10 @@ def _is_geographic(crs: object) -> bool | None:
 def _are_in_degrees(xy: Places, streets: list[Street], total: float, crs: object) -> bool:
     """Tell whether the nodes' coordinates `xy` are longitudes and latitudes.
 
-    The graph's coordinate system `crs` decides, if it is known. Otherwise the coordinates count as
-    degrees if the streets would then have realistic sizes, which agree with `total`, the sum of
-    their stated lengths.
+    They are not if they are out of range, or if there are no streets. Otherwise the graph's
+    coordinate system `crs` decides, if it is known. Failing that, the coordinates count as degrees
+    if the streets would then have realistic sizes, which agree with `total`, the sum of their
+    stated lengths.
     """
     places = np.array([*xy.values()])
     if not are_degrees(places).all() or not streets:
