@@ -14,10 +14,11 @@ _RESOLUTION = 10**7
 def tighten(
     legs: Legs, releases: np.ndarray, order: np.ndarray, upper: float, seconds: float
 ) -> tuple[float, np.ndarray]:
-    """Run CP-SAT for up to `seconds`, and return a lower bound on the makespan and its best order.
+    """Run CP-SAT for up to `seconds`, and return a lower bound on the makespan and a route.
 
-    The solver starts from `order`, a known route that finishes at the time `upper`. If the solver
-    finds no solution in time, the result is a bound of 0 and that same order.
+    The route is the best order of the requests that CP-SAT found. It starts from `order`, a known
+    route whose makespan is `upper`. If it finds no solution in time, the result is a bound of 0 and
+    that same order.
     """
     n = len(releases)
     is_whole = legs.are_whole() and (releases % 1 == 0).all()

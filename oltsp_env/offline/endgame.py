@@ -27,9 +27,11 @@ _MENDING_ROUNDS = 100
 
 
 def is_mostly_waiting(trip: Trip) -> bool:
-    """Return whether the travel that a trip needs is short beside the time until its last release.
+    """Return whether the server of a routing problem will spend much of its time waiting.
 
-    The travel is estimated by a minimum spanning tree, and by the distance to the farthest request.
+    That is so if both a minimum spanning tree of the requests and the distance to the farthest
+    request are below 55% of the time until the last release. The last few requests then decide the
+    makespan, so it pays to optimise their order separately.
     """
     ahead = trip.releases.max(initial=0.0) - trip.time
     if ahead <= 0 or trip.legs.first.max() >= _LOW_LOAD * ahead:
@@ -40,10 +42,11 @@ def is_mostly_waiting(trip: Trip) -> bool:
 
 
 def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> np.ndarray:
-    """Try to improve an order by solving its last-released requests alone and the others before.
+    """Try to improve a route by optimising its last requests first, and the others before them.
 
-    Several numbers of late requests are tried. Return an order that finishes sooner, or else
-    `order` itself. No single search gets more than `rounds` rounds.
+    The last requests are those with the latest release time plus, on a closed route, distance to
+    the origin. Several numbers of them are tried. Return an order of all requests that finishes
+    sooner, or else `order` itself. No single local search gets more than `rounds` iterations.
     """
     latest = np.argsort(-(trip.releases + trip.legs.last), kind="stable")
     for size in (size for size in _SIZES if size < trip.n):
@@ -63,9 +66,10 @@ def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> n
 def _alone(
     trip: Trip, order: np.ndarray, last_legs: np.ndarray, rounds: int, seed: int
 ) -> tuple[np.ndarray, float]:
-    """Search for a better order of only the requests in `order`, and return it and its finish.
+    """Improve a route through only the requests in `order`, by `rounds` rounds of local search.
 
-    A route that ends at request i takes `last_legs[i]` more to finish.
+    Return the order found and its finish time. A route that ends at request i takes `last_legs[i]`
+    more to finish.
     """
     legs, releases = trip.timed_legs._replace(last=last_legs).among(order), trip.releases[order]
     found = search(problem_of(legs, releases, 0.0, False), np.arange(len(order)), rounds, 0, seed)

@@ -14,8 +14,9 @@ _LISTED = 10
 def _listed_subsets() -> np.ndarray:
     """Build a lookup table of all subsets of n requests, for each n up to `_LISTED`.
 
-    The subsets of n requests begin at row 2^n. A row holds a subset's bit mask, its size, and the
-    list that `_list_members` writes for it. The subsets are in order of size, since consecutive
+    The table saves listing the subsets anew in each small Held-Karp solve. The subsets of n
+    requests begin at row 2^n. A row holds a subset's bit mask, its size, and then the requests
+    inside it followed by those outside it. The subsets are in order of size, since consecutive
     loops of the same length run faster.
     """
     rows = np.zeros((2 << _LISTED, 2 + _LISTED), np.uint16)
@@ -145,7 +146,8 @@ def best_order(
 ) -> tuple[float, np.ndarray]:
     """Return the earliest finish time of a route through all requests, and its order, by Held-Karp.
 
-    Ties between orders break the same way in every unit of length.
+    Among equally good orders, the choice does not depend on rounding, so scaling all distances and
+    times gives the same order.
     """
     n = len(first_legs)
     deadlines = np.full(n, np.inf)
@@ -156,7 +158,7 @@ def best_order(
 
 @kernel
 def finishes_by_first(legs: Legs, releases: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """Return, for each request in `firsts`, the earliest finish of a route that serves it first."""
+    """Return, for each request in `firsts`, the least makespan of a route that serves it first."""
     n, finishes = len(releases), np.empty(len(firsts))
     for index, first in enumerate(firsts):
         served, between = max(legs.first[first], releases[first]), np.empty((n - 1, n - 1))
@@ -192,7 +194,11 @@ class CappedEndings:
         self.after_first = np.where(after <= caps, after, np.inf)
 
     def order_from(self, first_legs: np.ndarray) -> np.ndarray:
-        """Return the shortest order within the caps, given the start's distance to each request."""
+        """Return the shortest order of the requests from a start that is `first_legs[i]` from each.
+
+        Only orders that leave at most `caps[i]` to travel after request i count, where `caps` is
+        the constructor's argument. At least one order must keep to those limits.
+        """
         backwards, everything = np.empty(len(first_legs), np.int64), len(self._table) - 1
         table, between = self._table, self._between
         trace_back(table, between, self._zeros, self._caps, everything, first_legs, backwards)

@@ -39,7 +39,11 @@ class Layout(NamedTuple):
 
 
 def layout_of(space: Space, points: np.ndarray) -> Layout:
-    """Arrange points as the nodes of a rooted tree, on a space that has a skeleton."""
+    """Arrange points and a space's vertices as the nodes of a tree that is rooted at the origin.
+
+    The fast exact algorithms work on this tree. The space must be a tree with any cycles at one
+    vertex, so that `space.skeleton` is not None.
+    """
     assert space.skeleton is not None
     return Layout(*lay_out(space.geometry, space.skeleton, points.copy()))
 
@@ -48,9 +52,11 @@ def layout_of(space: Space, points: np.ndarray) -> Layout:
 def lay_out(
     geometry: Geometry, skeleton: Skeleton, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Arrange points and a skeleton's vertices as the nodes of a tree, in depth-first order.
+    """Arrange points and a graph's vertices as the nodes of a rooted tree, in depth-first order.
 
-    Return the fields of a `Layout`: the nodes, and the index of each point's node.
+    `skeleton` describes the graph as a tree with any cycles at one vertex. The points on a cycle
+    become children of that vertex. Return the fields of a `Layout`: the nodes, and the index of
+    each point's node.
     """
     limbs, along = np.empty(len(points), np.int64), np.empty(len(points))
     for i in range(len(points)):
@@ -86,9 +92,10 @@ def lay_out(
 
 @lean_kernel
 def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
-    """Write into `order` the points' indices, sorted by limb, then distance along it, then index.
+    """Write into `order` the points' indices, sorted by `limbs`, then by `along`, then by index.
 
-    This is Shell's sort, since numba's own sorts take three seconds to compile.
+    `limbs` holds the number of the tree edge or cycle on which each point lies, and `along` how far
+    along it. This is Shell's sort, since numba's own sorts take three seconds to compile.
     """
     for i in range(len(order)):
         order[i] = i
@@ -109,7 +116,11 @@ def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
 def _set(
     nodes: np.ndarray, index: int, parent: int, petal: int, point: int, depth: float, size: float
 ) -> None:
-    """Fill in the record `nodes[index]` as a node without children. `size` is its circumference."""
+    """Fill in the record `nodes[index]` as a tree node that has no children yet.
+
+    For a node on a cycle, `petal` is the cycle's first node and `size` is its circumference.
+    `point` is the index of the point that the node stands for, or `NONE` for a vertex.
+    """
     node = nodes[index]
     node.parent, node.last, node.petal, node.point = parent, index, petal, point
     node.depth, node.circumference = depth, size
@@ -126,10 +137,10 @@ class Chain:
 
 
 def chains_of(layout: Layout) -> list[Chain]:
-    """Group a layout's points into chains: those of one cycle, or of one unbranched path.
+    """Group points, arranged as a rooted tree, by the cycle or unbranched path that they lie on.
 
-    Parts of the space that hold no point are left out. Each chain is listed after the chain that
-    lies between it and the origin.
+    Each group is a `Chain`. Parts of the space that hold no point are left out. Each group is
+    listed after the group that lies between it and the origin.
     """
     nodes = layout.nodes.tolist()
     above = [NONE] * len(nodes)  # [node]: the nearest point's node at or above it, off the petals
@@ -153,16 +164,20 @@ def chains_of(layout: Layout) -> list[Chain]:
 
 
 def count_tips(chains: list[Chain]) -> int:
-    """Count the dead ends among some chains of points: one for each leaf, and two for each cycle.
+    """Count the dead ends among some points on a graph: one for each leaf, and two for each cycle.
 
-    A cycle counts twice because cutting it would leave two ends.
+    Each of `chains` holds the points of one cycle or of one unbranched path. A cycle counts twice
+    because cutting it would leave two ends.
     """
     inner = {chain.parent for chain in chains}
     return sum(1 + chain.is_petal for index, chain in enumerate(chains) if index not in inner)
 
 
 def describe(chains: list[Chain]) -> str:
-    """Return a phrase that counts the chains' requests, leaves and petals, for an error message."""
+    """Return a phrase such as "30 requests on 4 leaves and 2 petals", for an error message.
+
+    Each of `chains` holds the requests of one cycle (a petal) or of one unbranched path.
+    """
     petals = sum(chain.is_petal for chain in chains)
     leaves = count_tips(chains) - 2 * petals
     requests = sum(len(chain.points) for chain in chains)

@@ -28,9 +28,10 @@ def shortest_order(
 def _route_on_layout(
     geometry: Geometry, skeleton: Skeleton, stops: np.ndarray, closed: bool, order: np.ndarray
 ) -> float:
-    """Write the shortest order of some points on a tree or flower into `order`; return its length.
+    """Write the shortest route's order of some points into `order`, and return the route's length.
 
-    `stops` holds the points to visit, then the start, and then the origin.
+    The space is a tree with any cycles at one vertex, which `skeleton` describes. `stops` holds the
+    points to visit, then the start, and then the origin, at which the route ends if `closed`.
     """
     n = len(order)
     nodes, node_of = lay_out(geometry, skeleton, stops[:-1])

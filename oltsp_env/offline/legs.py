@@ -55,8 +55,9 @@ def measure_legs(
 def finish_time(legs: Legs, releases: np.ndarray, order: np.ndarray) -> float:
     """Return the time at which a server finishes if it serves the requests in the given order.
 
-    The server waits at any request that is not yet released, and the time includes the last leg.
-    The order must not be empty.
+    The server waits at any request that is not yet released. The time includes the way from the
+    last request to the route's end (`legs.last`), which is 0 on an open route. The order must not
+    be empty.
     """
     time = max(legs.first[order[0]], releases[order[0]])
     for k in range(1, len(order)):

@@ -28,7 +28,10 @@ class Job(NamedTuple):
 
 @kernel
 def new_job(nodes: np.ndarray) -> Job:
-    """Allocate the arrays for a TSP on a layout's nodes, with no node marked to be visited yet."""
+    """Allocate the working arrays for a TSP on a tree with the given nodes.
+
+    No node is marked to be visited yet. The caller marks them in the result's `wanted`.
+    """
     size = len(nodes)
     members, path = np.empty(size, np.int64), np.empty(size, np.int64)
     return Job(nodes, np.zeros(size, np.bool_), members, np.empty(size), path)
@@ -36,11 +39,11 @@ def new_job(nodes: np.ndarray) -> Job:
 
 @kernel
 def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> int:
-    """Append the points that `job` wants visited to `out[:count]`, in the shortest route's order.
+    """Append the points marked in `job.wanted` to `out[:count]`, in the shortest route's order.
 
-    The route leads from the node `start` to the node `end`, neither of which may be marked as
-    wanted. With `end` set to `FREE`, it may end anywhere. Return the new number of entries in
-    `out`.
+    The route leads through a tree with any cycles at one vertex, from the node `start` to the node
+    `end`, neither of which may be marked. With `end` set to `FREE`, it may end anywhere. Return the
+    new number of entries in `out`.
     """
     if end == FREE:
         end = _best_end(job, start)
@@ -62,10 +65,11 @@ def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> 
 
 @lean_kernel
 def _walk_tree(job: Job, start: int, end: int, left_out: int, out: np.ndarray, count: int) -> int:
-    """Append the wanted points to `out[:count]`, as a depth-first walk from `start` to `end` does.
+    """Append the points marked in `job.wanted` to `out[:count]`, by a depth-first traversal.
 
-    The walk works up the tree from the start, and then down from the origin to the end. A petal
-    counts as one leaf, and the petal `left_out` is skipped. Return the new count.
+    The traversal works up the tree from the node `start`, and then down from the origin to the node
+    `end`. A cycle counts as one leaf. The cycle whose first node is `left_out` is skipped, unless
+    that is `NONE`. Return the new number of entries in `out`.
     """
     nodes, ends = job.nodes, (start, end)
     node = start if nodes[start].petal == NONE else nodes[start].petal
@@ -95,11 +99,12 @@ def _sweep(
     out: np.ndarray,
     count: int,
 ) -> int:
-    """Append the wanted points of the nodes from `high` down to `low` to `out[:count]`.
+    """Append to `out[:count]` the points to visit among the tree nodes from `high` down to `low`.
 
-    Going backwards puts children before their parents. The range of nodes `done` is skipped. `ends`
-    holds the route's start and end nodes, which decide how a petal that holds either is walked.
-    Return the new count.
+    `job.wanted` marks those points. Nodes are numbered depth first, so going backwards puts
+    children before their parents. The inclusive range of nodes `done` is skipped. `ends` holds the
+    route's start and end nodes: a cycle that holds either is entered or left there. Return the new
+    number of entries in `out`.
     """
     while high >= low:
         node = job.nodes[high]
@@ -118,9 +123,10 @@ def _sweep(
 
 @lean_kernel
 def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, count: int) -> int:
-    """Append one cycle's wanted points to `out[:count]`, in the order of the shortest walk on it.
+    """Append one cycle's points to `out[:count]`, in the order of the shortest route through them.
 
-    The walk leads from the node `entry` to the node `leave`. Return the new count.
+    `petal` is the cycle's first node, and only the points marked in `job.wanted` count. The route
+    leads from the node `entry` to the node `leave`. Return the new number of entries in `out`.
     """
     size, first, last = _gather(job, petal, entry, leave, True)
     cut = _best_cut(job, petal, size, first, last)[1]
@@ -133,10 +139,11 @@ def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, c
 
 @lean_kernel
 def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tuple[int, int, int]:
-    """List in `job.members` the nodes of one cycle that a walk from `entry` to `leave` must reach.
+    """List in `job.members` the nodes of one cycle that a route from `entry` to `leave` must reach.
 
-    With `with_hub`, the list begins with the vertex from which the cycle hangs. Return the length
-    of the list, and the indices of `entry` and of `leave` in it.
+    `petal` is the cycle's first node. `job.offsets` gets how far round the cycle each listed node
+    lies. With `with_hub`, the list begins with the vertex from which the cycle hangs. Return the
+    length of the list, and the indices of `entry` and of `leave` in it.
     """
     size, first, last = int(with_hub), 0, FREE if leave == FREE else 0
     job.members[0], job.offsets[0] = job.nodes[petal].parent, 0.0
@@ -149,11 +156,12 @@ def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tup
 
 @lean_kernel
 def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[float, int, int]:
-    """Choose the gap of a cycle to leave undriven, for the shortest walk through `job.members`.
+    """Choose which arc between neighbouring nodes the shortest route on a cycle leaves out.
 
-    The walk visits the first `size` members, and leads from the member `first` to the member
-    `last`, which may be `FREE`. Return the walk's length, the member just after the gap (or
-    `_ROUND` if driving all the way round is best), and the member at which the walk ends.
+    `petal` is the cycle's first node. The route visits the nodes `job.members[:size]`, and leads
+    from index `first` of that list to index `last`, or ends anywhere if `last` is `FREE`. Return
+    the route's length, the index of the node just after the omitted arc (or `_ROUND` if driving all
+    the way round is best), and the index at which the route ends.
     """
     offsets, circumference = job.offsets, job.nodes[petal].circumference
     best, best_cut, best_last = circumference if first == last else np.inf, _ROUND, last
@@ -174,10 +182,12 @@ def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[f
 
 @lean_kernel
 def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int:
-    """Return which of a cycle's `size` members a walk serves as its stop number `position`.
+    """Return the index of the node that a route on a cycle serves after `position` others.
 
-    The walk leads from the member `first` to the member `last`, and avoids the gap before the
-    member `cut`. It serves the members on one side of its exit, and then those on the other side.
+    The cycle's `size` nodes are indexed in order round it. The route leads from the node `first` to
+    the node `last`, and leaves out the arc just before the node `cut`. It serves the nodes on one
+    side of `last`, and then those on the other side. If `cut` is `_ROUND`, it goes once round the
+    whole cycle instead.
     """
     if cut == _ROUND:
         rank, cut = position + 1, first
@@ -201,17 +211,18 @@ def _wanted_among(job: Job, first: int, stop: int) -> bool:
 
 @lean_kernel
 def _wanted_off(job: Job, petal: int) -> bool:
-    """Return whether the route must visit any node outside the given cycle."""
+    """Return whether the route must visit any node off the cycle whose first node is `petal`."""
     after = job.nodes[petal].last + 1
     return _wanted_among(job, 0, petal) or _wanted_among(job, after, len(job.nodes))
 
 
 @kernel
 def _best_end(job: Job, start: int) -> int:
-    """Return the node at which the shortest open route from `start` through the wanted nodes ends.
+    """Return the node at which the shortest route from `start` ends, if it may end anywhere.
 
-    That end saves the most length against a route that returns to the start or, if the start is on
-    a petal, to that petal's hub.
+    The route visits the nodes marked in `job.wanted`. The best end saves the most length against a
+    route that returns to the start or, if the start is on a cycle, to the vertex from which that
+    cycle hangs.
     """
     nodes, own_petal = job.nodes, job.nodes[start].petal
     if own_petal != NONE and not _wanted_off(job, own_petal):

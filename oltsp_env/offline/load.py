@@ -27,7 +27,11 @@ def median_load(instances: Sequence[Instance]) -> float:
 
 
 def _load(instance: Instance) -> float:
-    """Return the length of an instance's tour, divided by the time that its releases span."""
+    """Return how busy an instance keeps the server: tour length over the period of the releases.
+
+    The tour ignores release times, and may come from a short search. The period runs from the first
+    release to the last. If it is 0, the result is infinite, or 0 if there is nothing to travel.
+    """
     if not instance.n:
         return 0.0
     space, span = instance.space, np.ptp(instance.releases)

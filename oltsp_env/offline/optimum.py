@@ -124,18 +124,19 @@ def offline_optimum(
 
 
 def usual_rounds(n: int) -> int:
-    """Return the default number of rounds of local search for an instance of n requests.
+    """Return the default number of local-search iterations for an instance of n requests.
 
-    Up to a few hundred requests, that many rounds take about a second.
+    Up to a few hundred requests, that many iterations take about a second.
     """
     fewest = min(_FEWEST_ROUNDS_A_REQUEST * n, _MOST_ROUNDS)
     return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), fewest)
 
 
 def _with_cp_sat(trip: Trip, route: Route, seconds: float) -> Route:
-    """Return the route with its order and lower bound improved by CP-SAT, within `seconds`.
+    """Run CP-SAT for up to `seconds`, and return the route with any better order or lower bound.
 
-    If OR-Tools is not installed, only add a note about that to the route's `limit`.
+    If OR-Tools is not installed, only add a note about that to the route's `limit`, the message
+    that says why the result is not exact.
     """
     if find_spec("ortools") is None:
         return route._replace(limit=f"{route.limit}; time_limit needs the extra 'bounds'")

@@ -41,7 +41,11 @@ class Scorer:
 
     @cached_property
     def eta(self) -> Interval:
-        """The lower and upper bound on the prediction error η, which are equal if η is exact."""
+        """The lower and upper bound on the prediction error η, which are equal if η is exact.
+
+        η is the predictions' total distance from the true locations, divided by the length of the
+        shortest route through the true locations.
+        """
         return eta_interval(self._instance)
 
     def best_known(self, makespan: float) -> float:
@@ -60,8 +64,10 @@ class Scorer:
     def info(self, makespan: float) -> dict[str, Any]:
         """Return the scores that the last step's `info` gives for an episode with this makespan.
 
-        The keys are `optimum`, `ratio`, `eta` and `exact`. If the scores are not exact, the first
-        three each come with an interval too.
+        The keys are `optimum` (the best known offline makespan), `ratio` (the makespan divided by
+        that), `eta` (the relative prediction error), and `exact` (whether all three are proven). If
+        `exact` is false, `optimum_interval`, `ratio_interval` and `eta_interval` add a lower and an
+        upper bound on each.
         """
         ratios, exact = self.ratio(makespan), self.optimum.exact and self.eta[0] == self.eta[1]
         best = self.best_known(makespan)
@@ -87,7 +93,10 @@ def ratio(makespan: float, optimum: float) -> float:
 
 
 def total_error(instance: Instance) -> float:
-    """Return the sum of the distances from each request's location to its prediction (Δ)."""
+    """Return the sum of the distances from each request's location to its prediction.
+
+    The symbol for this sum is Δ.
+    """
     points = instance.locations.copy(), instance.predictions.copy()
     return float(paired_distances(instance.space.geometry, *points).sum())
 
@@ -102,7 +111,11 @@ def tour_length(space: Space, points: np.ndarray, closed: bool) -> float:
 
 
 def has_exact_tour(instance: Instance) -> bool:
-    """Return whether the length of an instance's shortest tour (F) is known exactly."""
+    """Return whether the shortest route through an instance's locations is known exactly.
+
+    The route ignores release times. Its length, F in the paper, is the divisor of the prediction
+    error. For a large instance the answer may take a search and an attempt at a proof.
+    """
     return _tour(instance.space, instance.locations, instance.closed).exact
 
 

@@ -43,9 +43,11 @@ class Layer(NamedTuple):
 
 
 def count_states(chains: list[Chain], closed: bool) -> float:
-    """Return an upper bound on the number of states that `best_order` needs for these chains.
+    """Return an upper bound on the number of states of the dynamic program in `best_order`.
 
-    The bound is infinite if the states' keys would not fit in 63 bits.
+    It tells beforehand whether the program is affordable. Each of `chains` holds the requests of
+    one cycle or of one unbranched path. The bound is infinite if the integers that encode the sets
+    of unserved requests would not fit in 63 bits.
     """
     below = dict.fromkeys(range(NONE, len(chains)), 1)  # pieces that include the chain's lower end
     detached = 0  # pieces that do not reach the origin
@@ -62,10 +64,11 @@ def count_states(chains: list[Chain], closed: bool) -> float:
 def best_order(
     chains: list[Chain], legs: Legs, releases: np.ndarray, closed: bool
 ) -> tuple[float, np.ndarray]:
-    """Return the earliest finish and its order, for a route from the origin on a tree or flower.
+    """Return the least makespan of a route from the origin, and its order, by dynamic programming.
 
-    `chains` groups the requests by where they lie, as `chains_of` returns them. The answer is
-    exact, and respects the release times.
+    The space must be a tree with any cycles at one vertex. `chains` groups the requests by the
+    cycle or unbranched path that they lie on, as `chains_of` returns them. The answer is exact, and
+    respects the release times.
     """
     n = len(releases)
     points = np.array([point for chain in chains for point in chain.points], np.int32)
@@ -93,7 +96,12 @@ def best_order(
 
 
 def _strides(chains: list[Chain]) -> list[int]:
-    """Return the place value of each chain's digits in a state's key, then the key count."""
+    """Return the place values of the mixed-radix integer that encodes a set of unserved requests.
+
+    Each of `chains` holds the requests of one cycle or of one unbranched path, and gets one place
+    value. Its digits say how many of its requests are unserved and, on a cycle, where those begin.
+    A last entry gives the number of possible integers.
+    """
     strides = [1 + max(len(chain.points) for chain in chains)]
     for chain in chains:
         size = len(chain.points)
@@ -112,8 +120,9 @@ def _next_layer(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Compute all states of the dynamic program that serve one more request than those of `layer`.
 
-    Return, for each new state, its key, its last request, its earliest time, and the index in
-    `layer` of the state that it came from.
+    A state is a set of unserved requests, encoded as an integer key, and the request served last.
+    Return, for each new state, its key, its last request, the earliest time at which it can be
+    reached, and the index in `layer` of the state that it came from.
     """
     room = len(layer.keys) + len(points)
     keys, times = np.empty(room, np.int64), np.empty(room)
@@ -143,10 +152,12 @@ def _next_layer(
 def _list_moves(
     chains: np.ndarray, key: int, closed: bool, runs: np.ndarray, moves: np.ndarray
 ) -> int:
-    """List in `moves` the requests that can be served next, given the unserved piece `key`.
+    """List in `moves` the requests that the dynamic program may serve next, and return how many.
 
-    Each row holds the request's index among all chains' points, and the key of the piece that is
-    left. Return the number of rows. `runs` is scratch space.
+    `key` encodes the unserved requests. They must stay on one connected part of the space, which
+    includes the origin if `closed`, so only a request at an end of that part can be next. Each row
+    of `moves` holds the request's index in the concatenated points of `chains` (the cycles and
+    unbranched paths), and the key after serving it. `runs` is scratch space.
     """
     starts, counts, with_below = runs[0], runs[1], runs[2]
     total, rest = 0, key

@@ -58,17 +58,20 @@ class Route(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        """Whether the route is proven optimal, because its finish meets the lower bound."""
+        """Whether the route is proven optimal, because its makespan meets the lower bound."""
         return self.finish <= self.lower_bound * TIED
 
 
 def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Route:
-    """Find an order of a trip's points that finishes early, exactly or by local search.
+    """Find an order of a routing problem's points with a low makespan, exactly or by local search.
 
-    An exact method is used where it is cheap, or where `effort.insists` and the trip is small
-    enough. `start_from` is an order of some or all of the points, from which the search starts. If
-    it has all the points and `effort.length_weight` is 0, the result finishes no later than it
-    does.
+    An exact method is used where it is cheap, or where `effort.insists` is set and the problem is
+    small enough. After a local search, the route's lower bound is 0 unless `effort.states` allows
+    an attempt at a proof.
+
+    `start_from` is an order of some or all of the points, from which the search starts. If that
+    order has all the points, and `effort.length_weight` is 0 so that only the makespan counts, the
+    result finishes no later than that order does.
     """
     limit = None
     is_linear = trip.is_tour and trip.space.skeleton is not None
@@ -102,9 +105,10 @@ def solve_exactly(trip: Trip, start_from: np.ndarray = _NO_ORDER) -> Route:
 
 
 def solve_by_table(trip: Trip) -> Route:
-    """Return the optimal route of a small trip, always by Held and Karp's dynamic program.
+    """Return the optimal route of a small problem, always by Held and Karp's dynamic program.
 
-    This is for callers who need ties between routes to break the same way on every kind of space.
+    `solve_exactly` chooses its method by the kind of space, and the methods may choose differently
+    among equally good routes. This is for callers who need the same choice on every kind of space.
     """
     legs = trip.timed_legs
     finish, order = held_karp.best_order(legs.first, legs.between, trip.releases, legs.last)
@@ -112,16 +116,20 @@ def solve_by_table(trip: Trip) -> Route:
 
 
 def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
-    """Solve a few requests exactly for every start at once, with caps on the length left to go.
+    """Prepare the shortest routes through a few requests from any start, by one Held-Karp table.
 
-    A route may have at most `caps[i]` left to travel after request i. The result gives the shortest
-    such order from any start.
+    A route may have at most `caps[i]` left to travel after request i, and release times play no
+    part. The result's `order_from` gives the shortest such order from a given start.
     """
     return held_karp.CappedEndings(legs, caps)
 
 
 def has_exact_tours(space: Space, n: int) -> bool:
-    """Return whether the shortest tour of any n points of a space can be computed exactly."""
+    """Return whether the TSP without release times can be solved exactly for any n points here.
+
+    That is so for up to 20 points on any space, and for any number of points if `space` is a tree
+    with any cycles at one vertex.
+    """
     return n <= ALWAYS_EXACT or space.skeleton is not None
 
 
@@ -141,11 +149,11 @@ def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
 def weigh_first_stops(
     trip: Trip, order: np.ndarray, firsts: np.ndarray, length_weight: int
 ) -> np.ndarray:
-    """Return, for each point in `firsts`, the cost of the trip if that point is served first.
+    """Return, for each point in `firsts`, the cost of a route that serves that point first.
 
-    For a trip of a few points, the cost is the exact earliest finish. Otherwise it is estimated by
-    adapting `order`, a good order for the trip, and is the finish plus `length_weight` percent of
-    the route's length.
+    If `trip` has up to 10 points, the cost is the exact least makespan. Otherwise it is estimated
+    by adapting `order`, a good order of all the points, and is the makespan plus `length_weight`
+    percent of the route's length.
     """
     if weighs_exactly(trip.n):
         return held_karp.finishes_by_first(trip.timed_legs, trip.releases, firsts)
@@ -154,7 +162,11 @@ def weigh_first_stops(
 
 
 def weighs_exactly(n: int) -> bool:
-    """Return whether `weigh_first_stops` gives exact finish times for a trip of n points."""
+    """Return whether n points are few enough for `weigh_first_stops` to be exact.
+
+    That function gives the cost of a route for each choice of the point served first. For more
+    points, it gives estimates in place of the least makespans.
+    """
     return n <= _BEFORE_SEARCH
 
 

@@ -38,7 +38,7 @@ class Trip:
 
     @classmethod
     def of(cls, instance: Instance) -> "Trip":
-        """Return the trip that serves an instance's requests, from the origin at time 0."""
+        """Return an instance's offline routing problem, which starts at the origin at time 0."""
         space = instance.space
         return cls(space, space.origin, instance.locations, instance.closed, instance.releases)
 
@@ -50,7 +50,10 @@ class Trip:
 
     @cached_property
     def legs(self) -> Legs:
-        """The distances from the start to each point, between the points, and to the origin."""
+        """The distances from the start to each point, between the points, and to the route's end.
+
+        The end is the origin if the route is closed. Otherwise the distances to the end are 0.
+        """
         checks.size(self.n, "the solver", checks.MAX_REQUESTS)
         return legs_of(self.space, self.start, self.points, self.closed)
 

@@ -10,9 +10,9 @@ from oltsp_env.simulator.state import FIRST_PREDICTION, WAIT, Known, first_locat
 def does_something(known: Known, episode: int, action: int) -> bool:
     """Return whether an action would have an effect now, which is its entry in the action mask.
 
-    Waiting has an effect if a release or a wake-up is still to come, or if all requests are served
-    and so the episode can end. Any other action must move the server, and may head for a request's
-    location only once that request is released.
+    Waiting has an effect if a release is still to come, if the policy has set a time at which to
+    decide again, or if all requests are served and so the episode can end. Any other action must
+    move the server, and may head for a request's true location only once that request is released.
     """
     server = known.servers[episode]
     if action == WAIT:
@@ -27,8 +27,9 @@ def does_something(known: Known, episode: int, action: int) -> bool:
 def idle_action(known: Known, episode: int, forced: bool) -> int:
     """Return the action that the simulator takes in place of an action that has no effect.
 
-    That is to wait, if waiting has an effect, and otherwise to go to the nearest released, unserved
-    request. With `forced`, as after the step limit, the server waits only if there is no such
+    That is to wait, if a release or a decision time that the policy set is still to come, and
+    otherwise to go to the nearest released, unserved request, if there is one. `forced` is for
+    finishing the route after the step limit: the server then waits only if there is no such
     request.
     """
     if not forced and does_something(known, episode, WAIT):
@@ -43,7 +44,11 @@ def idle_action(known: Known, episode: int, forced: bool) -> int:
 
 @lean_kernel
 def resolve(known: Known, episode: int, action: int) -> int:
-    """Return `action` if it has an effect, and otherwise the action that replaces it."""
+    """Return `action` if the action mask allows it, and otherwise the action that replaces it.
+
+    The replacement, which `idle_action` chooses, waits or goes to the nearest released, unserved
+    request.
+    """
     return action if does_something(known, episode, action) else idle_action(known, episode, False)
 
 

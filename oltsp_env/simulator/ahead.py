@@ -14,9 +14,12 @@ def legs_ahead(
 ) -> Legs:
     """Measure the distances needed to plan a route from the server's position through `requests`.
 
-    They are the distances from the server to each request, between the requests, and back to the
-    origin, as in `Trip.legs`. `places` has a point for each of the episode's requests: either the
-    best guess of its location, or its true location.
+    They are the distances from the server to each request, between the requests, and from each
+    request to the route's end. That end is the origin in the closed variant. In the open variant
+    the route may end anywhere, so the distances to the end are 0.
+
+    `requests` holds indices into `places`, which has a point for each of the episode's requests.
+    The caller chooses those points: the true locations, or the predictions for unreleased requests.
     """
     targets, points = known.targets[episode], np.empty((len(requests), places.shape[1]))
     for k in range(len(requests)):

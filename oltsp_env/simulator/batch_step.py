@@ -38,11 +38,11 @@ def step_all(
     copy: bool = False,
     threads: int = 1,
 ) -> Stepped:
-    """Start the new episodes in `loading`, then take an action in each episode not `resting`.
+    """Start the new episodes in `loading`, then take one action in each episode.
 
-    Return each episode's reward, which is minus the time that passed, and whether the episode is
-    over. With `copy`, also return copies of the observations. Up to `threads` threads share the
-    work.
+    An episode that the mask `resting` marks takes no action. Return each episode's reward, which is
+    minus the time that passed, and whether the episode is over. With `copy`, also return copies of
+    the observations. Up to `threads` threads share the work.
     """
     rows, count = state.known.observations, len(actions)
     out = Stepped(
@@ -70,10 +70,11 @@ def _step_all(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Load and step episodes on one thread, and write their results into `out`.
+    """Do one thread's part of `step_all`, and write the rewards and done flags into `out`.
 
     The thread claims `share` episodes at a time from the shared counter `tally`, until none are
-    left.
+    left. It starts each of them anew if `loading` lists it, and takes its action unless `resting`
+    marks it. Observations are copied too if `out` has room for them.
     """
     first, last = claim(tally, share, len(actions))
     fresh, offset = loading.episodes, 0

@@ -99,7 +99,7 @@ class Episode:
 
     @property
     def server(self) -> np.void:
-        """The writable record of the episode's clock, counters and flags, of the type `SERVER`."""
+        """The writable NumPy record (dtype `SERVER`) of the episode's clock, counters and flags."""
         return self.state.known.servers[0]
 
     @property
@@ -134,14 +134,19 @@ class Episode:
         return self.view.time - before, bool(self.server["done"])
 
     def make(self, move: Move) -> None:
-        """Take one step with a move, after setting the wake-up time to the move's `until`."""
+        """Take one step with a `Move`, which ends on arrival, at a release, or at `move.until`.
+
+        The move's `until` replaces any time that was set with `wake_at`. If the move has a `then`,
+        the step goes on with that move at the time `until`.
+        """
         self.wake_at(move.until)
         self.move(move)
 
     def move(self, move: Any) -> None:
-        """Take one step, which ends on arrival, at a release, or at the wake-up time already set.
+        """Take one step, which ends on arrival, at a release, or at a time set with `wake_at`.
 
-        `move` is a `Move`, a point to head for at full speed, or None for waiting.
+        `move` is a `Move`, a point to head for at full speed, or None for waiting. Unlike `make`,
+        this does not call `wake_at` with the move's own `until` first.
         """
         point: np.ndarray | None = self.first_leg(move)
         while point is not None:
@@ -151,7 +156,9 @@ class Episode:
         """Begin a step without moving yet, and return the point that the server will head for.
 
         That is the move's target, unless the move asks to wait or to go where the server already
-        is. The target of `idle_action` then replaces it. Pass the point to `drive_leg`.
+        is. The point is then the server's own position if there is something to wait for, and
+        otherwise the nearest released, unserved request. Pass the point to `drive_leg`, which moves
+        the server.
         """
         self.server["steps"] += 1
         self.speed = 1.0
@@ -161,9 +168,11 @@ class Episode:
         return self._real_target(move.target) if move.is_plain else self._begin_part(move)
 
     def drive_leg(self, point: np.ndarray) -> np.ndarray | None:
-        """Move the server towards `point` until it arrives, a request appears or it is woken up.
+        """Move towards `point` until arrival, a release, or the time set with `wake_at`.
 
-        Return the point to head for next if the same step goes on, and None if the step is over.
+        Return None if the step is over, and otherwise the point to head for next. A step goes on
+        when the move's `then` takes over, and when the simulator ends the episode by itself because
+        all requests are served or the step limit is reached.
         """
         chained, self._chained = self._chained, None
         awaited = self.server["unreleased"] if chained else 0
@@ -182,9 +191,11 @@ class Episode:
         return self._begin_part(chained.then)
 
     def _begin_part(self, move: Move) -> np.ndarray:
-        """Set the speed for the first unexpired part of a chain of moves, and return its target.
+        """Set the server's speed for the move that applies now, and return the point to head for.
 
-        A chain is a `Move` and the moves that follow it through `then`.
+        That move is `move`, unless its time `until` has come and it names a next move in `then`.
+        Such expired moves are skipped. If the move that applies would not move the server,
+        `_real_target` chooses the point.
         """
         while move.then is not None and self.view.has_come(move.until):
             move = move.then
@@ -197,8 +208,8 @@ class Episode:
     def _real_target(self, target: ArrayLike | None) -> np.ndarray:
         """Return `target` as a point, or a replacement if it is None or the server is there.
 
-        The replacement is the target of `idle_action`, which waits or goes to the nearest pending
-        request.
+        The replacement is the server's own position if there is something to wait for, and
+        otherwise the nearest released, unserved request, as `idle_action` decides.
         """
         view = self.view
         if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:
@@ -210,9 +221,11 @@ class Episode:
         return self.state.known.targets[0, action, : self.space.width].copy()
 
     def _drive(self, target: np.ndarray) -> int:
-        """Simulate one leg towards `target`, and record the leg if the route is being recorded.
+        """Move towards `target` until arrival, a release, or the time set with `wake_at`.
 
-        Return the action with which the simulator goes on by itself, or `STEP_IS_OVER`.
+        If `record` is set, add this movement to `legs`. Return `STEP_IS_OVER`, or the action that
+        the simulator takes next without asking the policy, as it does once all requests are served
+        or the step limit is reached.
         """
         if self.record:
             self.legs.append(Leg(self.view.time, self._target_of(WAIT), target, self.speed))
@@ -224,7 +237,7 @@ class Episode:
 
 @lean_kernel
 def _step(atlas: Atlas, known: Known, hidden: Hidden, action: int) -> tuple[float, bool]:
-    """Take an action in episode 0, and return the time that passed and whether it is over."""
+    """Take an action in episode 0, and return the elapsed time and whether the episode ended."""
     server = known.servers[0]
     before = server.time
     step(geometry_of(atlas, known, 0), known, hidden, 0, action)

@@ -82,8 +82,10 @@ class Episodes:
     def make_room(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
         """Prepare the arrays for starting some episodes on a batch, and return what to load.
 
-        This is the part of `load` that needs Python: it checks the capacity, stores the space and
-        any predicted times, and widens the points. Compiled code does the rest, with `load_one`.
+        This is the part of `load` that needs Python. It checks that the requests fit, stores the
+        space and any predicted release times, and pads the stored points if the new space needs
+        more numbers for a point. Pass the result to `finish_loading`, or to `load_one` in compiled
+        code, to start the episodes.
         """
         needed, capacity = batch.releases.shape[1], self.known.requests.shape[1]
         if needed > capacity:
@@ -103,8 +105,9 @@ class Episodes:
     ) -> Observation:
         """Return the observation of the episode or episodes that `which` indexes, as a dictionary.
 
-        Its arrays are views of `rows` if that is given, and otherwise of a fresh copy of the
-        episodes' flat observations.
+        Its arrays are views of `rows`, the episodes' observations as flat vectors, if that is
+        given, and otherwise of a fresh copy of those vectors. If `is_timed` is set, a copy of the
+        predicted release times is added.
         """
         rows = self.known.observations[which].copy() if rows is None else rows
         observation = as_dict(rows, self.columns)
@@ -113,7 +116,10 @@ class Episodes:
         return observation
 
     def _load_times(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
-        """Store a batch's predicted release times for the given episodes, or zeros without any."""
+        """Store a batch's predicted release times for the given episodes, or zeros if it has none.
+
+        Raise a `ValueError` if the batch has none but the observations must include them.
+        """
         if self.is_timed and batch.predicted_releases is None:
             raise ValueError("the environment observes predicted times, but the instance has none")
         times = self.known.requests[PREDICTED_RELEASE]
@@ -141,10 +147,11 @@ class Episodes:
             self.hidden = self.hidden._replace(locations=locations, scratch=scratch)
 
     def _index_of(self, space: Space, ending: np.ndarray) -> int:
-        """Return the index of a space in the atlas, the stacked tables of all spaces in use.
+        """Return a space's index in `atlas`, which stacks the distance tables of the spaces in use.
 
-        A new space is added, or written over a space that is no longer in use. The episodes in
-        `ending` are about to be replaced, so they do not count as using their spaces.
+        A space that is not there yet is added, or written over a space that no episode uses any
+        more. The episodes in `ending` are about to be replaced, so they do not count as using their
+        spaces.
         """
         for index, held in enumerate(self._spaces):
             if held is space:
@@ -168,7 +175,10 @@ class Episodes:
 
 
 def _with_entry(stack: np.ndarray, index: int, entry: np.ndarray) -> np.ndarray:
-    """Write `entry` into `stack[index]` and return the stack, or a larger copy if need be."""
+    """Write `entry` into `stack[index]`, and return the stack.
+
+    If the entry does not fit, it is written into a larger, zero-padded copy, which is returned.
+    """
     if index >= len(stack) or np.greater(entry.shape, stack.shape[1:]).any():
         depth = len(stack) if index < len(stack) else 2 * index
         grown = np.zeros((depth, *map(max, entry.shape, stack.shape[1:])), stack.dtype)

@@ -21,9 +21,10 @@ def padded_actions(view: View, capacity: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def copy_known(view: View, state: Episodes) -> None:
-    """Overwrite the single episode in `state` with all that a view knows, observation included.
+    """Overwrite the single episode in `state` with what a policy can see through `view`.
 
-    `state` may have room for a different number of requests than the view's own episode.
+    That includes the observation. `state` may have room for a different number of requests than the
+    view's own episode.
     """
     source, known, n = view._known, state.known, view.n
     capacity = known.requests.shape[1]
@@ -62,7 +63,11 @@ class OtherPredictions:
         self.view = View(original.space, self._state.known, self._allowed, original.context)
 
     def catch_up(self) -> None:
-        """Update `view` to the original episode's present state, keeping the other predictions."""
+        """Copy the original episode's present state into `view`, but with the predictions replaced.
+
+        The replacements are those given to the constructor. The distances, prediction errors and
+        action mask that depend on the predicted locations are computed anew.
+        """
         original, known, places = self._original, self._state.known, self._places
         space, n = original.space, original.n
         copy_known(original, self._state)

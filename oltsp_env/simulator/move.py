@@ -68,7 +68,10 @@ class Move(_Pair):
 
     @property
     def is_plain(self) -> bool:
-        """Whether the move is at full speed and has no `then`, like an environment's action."""
+        """Whether the move is at full speed, and names no further move to follow it in `then`.
+
+        Every discrete action of an environment is such a move.
+        """
         return self.speed == 1 and self.then is None
 
     def _replace(self, /, **changes: Any) -> Self:

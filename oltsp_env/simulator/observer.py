@@ -65,8 +65,9 @@ def observe_server(known: Known, episode: int) -> None:
 def observe_release(geometry: Geometry, known: Known, episode: int, i: int) -> None:
     """Update an episode's observation with what the release of request i has revealed.
 
-    That is its release time, the error of its prediction, and its true distances from the origin
-    and from the other requests.
+    That is its release time, the distance from its prediction to its true location, and its
+    distance from the origin. If the observation has pairwise distances, those of request i are
+    updated too.
     """
     targets = known.targets[episode]
     location = targets[first_location(known) + i]

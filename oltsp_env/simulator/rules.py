@@ -80,8 +80,10 @@ def take_up(
 def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action: int) -> None:
     """Take one action in an episode, and simulate until the policy must decide again or it ends.
 
-    An action without effect is replaced first. The step includes any legs that the simulator adds
-    by itself, such as the way home after the last request.
+    An action that the action mask rules out is first replaced, by waiting or by going to the
+    nearest released, unserved request. The step includes any travel that the simulator adds by
+    itself: the way home after the last request in the closed variant, and the rest of the route
+    once the step limit is reached.
     """
     action = resolve(known, episode, action)
     known.servers[episode].steps += 1
@@ -93,11 +95,12 @@ def step(geometry: Geometry, known: Known, hidden: Hidden, episode: int, action:
 def drive(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> int:
-    """Move the server towards `target` until it arrives, a request appears or it is woken up.
+    """Move towards `target` until arrival, a release, or the time the policy set to decide again.
 
-    Return `STEP_IS_OVER`, or else the action with which the simulator goes on by itself. The
-    simulator goes on to end an episode in which all requests are served, and to finish the route
-    after the last step allowed. If all requests were served before the call, this ends the episode.
+    Return `STEP_IS_OVER`, or else the action that the simulator takes next without asking the
+    policy. It takes such actions to end an episode in which all requests are served, and to finish
+    the route once the step limit is reached. If all requests were served before the call, this
+    ignores `target` and ends the episode, at the origin in the closed variant.
     """
     server = known.servers[episode]
     if server.unserved == 0:
@@ -116,9 +119,10 @@ def drive(
 def _travel(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, target: np.ndarray, speed: float
 ) -> None:
-    """Head for `target`, or wait if already there, until arrival, a release or the wake-up time.
+    """Head for `target`, or wait if already there, until the next event.
 
-    Serve the pending requests on the way, and update the clock and the observation. The server
+    An event is the arrival, a release, or the time at which the policy asked to decide again. Serve
+    the released requests that lie on the way, and update the clock and the observation. The server
     stops early if it serves the last request.
     """
     server, position = known.servers[episode], known.targets[episode, WAIT]
@@ -170,9 +174,11 @@ def _measure_reach(geometry: Geometry, known: Known, episode: int) -> None:
 
 @lean_kernel
 def _note_departure(known: Known, hidden: Hidden, episode: int, target: np.ndarray) -> None:
-    """Record where a leg begins, its target, and the distance to each pending request from there.
+    """Record the server's position, its target and its distances to the requests, before it moves.
 
-    `_serve_on_the_way` uses them to tell which requests the leg has passed.
+    After the movement, `_serve_on_the_way` uses them to tell which requests the server has passed.
+    Requests that are unreleased or already served get an infinite distance, so that they never
+    count as passed.
     """
     copy_point(known.targets[episode, WAIT], hidden.scratch[episode, _SOURCE])
     copy_point(target, hidden.scratch[episode, _TARGET])
@@ -191,10 +197,10 @@ def _serve_on_the_way(
     end: float,
     speed: float,
 ) -> int:
-    """Serve the released requests that the server has passed on the leg that it just travelled.
+    """Serve the released requests that the server has passed in the movement that it just made.
 
-    The leg was `travelled` long and ends at the time `end`. Return the index of the request that
-    was served last, or -1 if none was served.
+    The movement covered the distance `travelled` at `speed`, and ends at the time `end`. Return the
+    index of the request that was served last, or -1 if none was served.
     """
     server, points = known.servers[episode], hidden.scratch[episode]
     reach, future = known.reach[episode, first_location(known) :], hidden.requests[episode]

@@ -111,17 +111,21 @@ def first_location(known: Known) -> int:
 
 @inlined
 def observed(known: Known, episode: int, key: int) -> np.ndarray:
-    """Return a writable view of an episode's flat observation, from the first cell of `key` on.
+    """Return a writable view of an episode's observation vector, from the entries of `key` on.
 
-    `key` is the number of a per-request key, such as `SERVED`, or it is `DISTANCES`. The view runs
-    to the end of the row, so its entry i belongs to request i.
+    `key` is the constant for a part of the observation with one value for each request, such as
+    `SERVED`, and entry i of the view then belongs to request i. It may also be `DISTANCES`, for the
+    flattened matrix of pairwise distances. The view runs on to the end of the vector.
     """
     return known.observations[episode, FIRST_REQUEST_CELL + key * known.requests.shape[1] :]
 
 
 @inlined
 def geometry_of(atlas: Atlas, known: Known, episode: int) -> Geometry:
-    """Look up the geometry of the space on which an episode is played."""
+    """Return the edges and shortest-path tables of the space on which an episode is played.
+
+    `atlas` holds those arrays for all spaces in use.
+    """
     space = known.servers[episode].space
     return Geometry(
         atlas.notation[space], atlas.edges[space], atlas.between[space], atlas.next_edge[space]

@@ -76,7 +76,8 @@ class Crew:
         """Hand jobs to the helper threads, and return without waiting for them.
 
         The calling thread does its part of the work in `finish`, or when the `with` block ends. A
-        small job gets no helpers.
+        job that is too small to repay the cost of a helper thread is left wholly to the calling
+        thread.
         """
         for job in (job for job in jobs if job.episodes):
             worth = int(job.episodes * job.microseconds / _WORTH_A_HELPER)
@@ -102,7 +103,7 @@ class Crew:
 
     @staticmethod
     def _work_on(started: _Started) -> None:
-        """Run a started job's kernel on this thread, unless all its episodes are claimed."""
+        """Work on a started job on this thread, unless threads have claimed all its episodes."""
         if started.tally[0] < started.job.episodes:
             started.job.kernel(*started.job.arguments, started.tally, started.share)
 

@@ -13,11 +13,11 @@ from oltsp_env.spaces.space import Space
 def waypoints(
     space: Space, legs: Sequence[Leg], end: float, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Convert the recorded legs of a route, which ends at the time `end`, to times and points.
+    """Convert the server's recorded movements to arrays of the times and points along its route.
 
-    There is a waypoint wherever the server turns, passes a vertex or stops, and at each of the
-    times in `stops`. Between two waypoints the server either waits or moves along one edge at one
-    speed.
+    Each of `legs` is a movement towards one target, and the route ends at the time `end`. There is
+    a waypoint wherever the server turns, passes a vertex or halts, and at each of the extra times
+    in `stops`. Between two waypoints the server either waits or moves along one edge at one speed.
     """
     times, points = [0.0], [space.origin]
     ambiguous = _shortest_ambiguous_stretch(space)
@@ -46,9 +46,10 @@ def waypoints(
 
 
 def _shortest_ambiguous_stretch(space: Space) -> float:
-    """Return a length below which any piece of an edge is the only shortest path between its ends.
+    """Return a length below which a part of an edge is the only shortest path between its ends.
 
-    The length is infinite if the space has no cycles.
+    Two waypoints that are at least this far apart may not tell which way round a cycle the server
+    went. The length is infinite if the space has no cycles.
     """
     edges, between = space.geometry.edges, space.geometry.between
     if len(edges) < len(between) or not len(edges):

@@ -173,8 +173,8 @@ class View:
     def action_masks(self) -> np.ndarray:
         """Return a boolean array that marks the actions which would have an effect now.
 
-        A view from `restricted`, such as the view that a shield hands to its policy, marks the
-        allowed actions instead.
+        A view that was given a mask of its own, as by `restricted`, returns a copy of that mask
+        instead. A shield (a guard that overrides unsafe moves) hands its policy such a view.
         """
         if self._allowed is not None:
             return self._allowed.copy()
@@ -185,9 +185,10 @@ class View:
         return View(self.space, self._known, allowed, self.context)
 
     def observation(self, pairwise: bool = True) -> Observation:
-        """Return a copy of the observation that the environment would give an agent now.
+        """Return a copy of the present observation, in the form that lists every request.
 
-        With `pairwise`, it includes the distances between all pairs of requests.
+        With `pairwise`, it includes the distances between all pairs of requests. If the instance
+        predicts release times, it includes those too.
         """
         capacity, row = self._known.requests.shape[1], self._known.observations[0].copy()
         observation = as_dict(row, columns(capacity, pairwise))
@@ -200,7 +201,7 @@ class View:
         return observation
 
     def as_batch(self) -> tuple[Atlas, Known]:
-        """Return the space's tables and the known state as a batch of one episode.
+        """Return the space's distance tables and the visible state, as a batch of one episode.
 
         This is the form that compiled functions over many episodes take.
         """
@@ -219,7 +220,7 @@ class View:
         return np.arange(self.n) + np.where(self.released, self._first_location, FIRST_PREDICTION)
 
     def move_for(self, action: int) -> Move:
-        """Convert a discrete action to a `Move`. An action without effect becomes a wait."""
+        """Convert a discrete action to a `Move`, which waits if the action would have no effect."""
         if action == WAIT or not does_something(self._known, 0, int(action)):
             return Move()
         return Move(self.action_targets[action].copy())
@@ -227,7 +228,8 @@ class View:
     def action_for(self, target: ArrayLike | None) -> int | None:
         """Return the discrete action that heads for the point `target`, or None if no action does.
 
-        A target of None, or the server's own position, gives the action that waits.
+        A target of None, or the server's own position, gives the action that waits. Apart from
+        waiting, only actions that would have an effect now are considered.
         """
         if target is None or self.is_at(target):
             return WAIT

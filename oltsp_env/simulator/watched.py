@@ -35,7 +35,10 @@ class WatchedEpisode(Episode):
 
     @property
     def instance(self) -> Instance:
-        """The instance that the adversary has made, once it has decided on every request."""
+        """The instance that is being played, with the releases and locations the adversary chose.
+
+        Reading it raises a `ValueError` until the adversary has decided on every request.
+        """
         if not self._is_watched:
             return super().instance
         if np.isinf(self._releases).any():
@@ -44,7 +47,11 @@ class WatchedEpisode(Episode):
         return self._adversary.opening.replace(locations=locations, releases=self._releases)
 
     def _drive(self, target: np.ndarray) -> int:
-        """Drive a leg to `target`, showing the adversary where the server is at each look."""
+        """Move towards `target`, and tell the adversary where the server is at the times it asks.
+
+        The adversary may schedule releases in reply, which can end the movement early. Return
+        `STEP_IS_OVER`, or the action that the simulator takes next without asking the policy.
+        """
         view = self.view
         arrival = (
             math.inf if view.is_at(target) else view.time + view.distance_to(target) / self.speed
@@ -62,10 +69,11 @@ class WatchedEpisode(Episode):
         return super()._drive(target)
 
     def _replay(self) -> float:
-        """Rerun the adversary's script on all server positions seen so far, and store its releases.
+        """Rerun the adversary from the start, and store the releases that it schedules.
 
-        Return the time at which the adversary wants to look next, or infinity if its script has
-        ended.
+        The adversary's `script` is a generator, which is sent the server positions recorded so far.
+        Return the next time at which it wants to see the server's position, or infinity if it has
+        ended. Raise a `ValueError` if it ends without scheduling every request.
         """
         hidden = self.state.hidden
         now = 0.0

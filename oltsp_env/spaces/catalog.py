@@ -108,5 +108,8 @@ def _build_once(text: str) -> Space:
 
 
 def default_space(kind: str, **shape: object) -> Space:
-    """Build a space of the named kind in its default shape, with the fields in `shape` replaced."""
+    """Build a space of the named kind, such as "ring", with default values for its parameters.
+
+    The keywords in `shape`, such as `circumference`, override those defaults.
+    """
     return space_from_dict({"kind": kind, **checks.choice("kind", kind, KINDS).default, **shape})

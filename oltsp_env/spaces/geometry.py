@@ -134,7 +134,7 @@ def distance(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
 def distance_if_held(geometry: Geometry, a: np.ndarray, b: np.ndarray) -> float:
     """Return the distance from a to b, or NaN if b is not a point of the space.
 
-    This checks and measures b in a single compiled call.
+    Checking b and measuring the distance in one compiled call saves the cost of a second call.
     """
     return distance(geometry, a, b) if holds(geometry, b) else np.nan
 

@@ -161,9 +161,10 @@ class Graph(Space):
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
-        """The graph as a rooted tree with loops, or None if its cycles do not meet at one vertex.
+        """The graph as a tree, rooted at the origin, with cycles that all hang from one vertex.
 
-        The fast exact algorithms need this structure.
+        A tree, a ring and several rings that meet at one vertex all have this form, which the fast
+        exact algorithms need. For a graph without it, this is None.
         """
         return find_skeleton(self.edges, self.incidence)
 
@@ -174,13 +175,19 @@ class Graph(Space):
         return self.join(edge, self.lengths[edge] if at_head else 0.0)
 
     def join(self, edges: ArrayLike, offsets: ArrayLike) -> np.ndarray:
-        """Return the points that lie at the given offsets along the given edges."""
+        """Return the points that lie at the given offsets along the given edges.
+
+        An offset is a distance from the edge's first vertex.
+        """
         if self.notation == SIGNED_OFFSET:
             return np.where(np.equal(edges, 1), np.subtract(0.0, offsets), offsets)[..., None]
         return np.stack(np.broadcast_arrays(edges, offsets), axis=-1).astype(float)
 
     def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the edge of each point and its offset along that edge, undoing `join`."""
+        """Return the edge of each point and its distance from that edge's first vertex.
+
+        This undoes `join`.
+        """
         if self.notation == SIGNED_OFFSET:
             return (points[..., 0] < 0).astype(int), np.abs(points[..., 0])
         return points[..., 0].astype(int), points[..., 1]

@@ -26,9 +26,10 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
-    """Describe a connected graph as a tree, rooted at the origin, with cycles at one vertex.
+    """Describe a connected graph as a tree, rooted at the origin, with any cycles at one vertex.
 
-    Return None if the graph does not have that form.
+    The fast exact algorithms need this form. Return None if the graph does not have it: if the
+    edges on or between cycles touch more than one vertex that is the origin or a branching point.
     """
     vertex_of_end = np.column_stack([edges["tail"], edges["head"]]).ravel().astype(int)
     on_cycle = _cycle_edges(vertex_of_end, at)

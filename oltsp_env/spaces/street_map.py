@@ -80,14 +80,18 @@ class StreetMap:
         raise ValueError(f"a place must be {kind}, got {checks.shown(places)}")
 
     def flat(self, places: np.ndarray) -> np.ndarray:
-        """Convert map coordinates to flat coordinates, in which lengths and angles are true.
+        """Project map coordinates onto a plane, on which Euclidean distances are meaningful.
 
-        Degrees become metres from the map's centre. Other coordinates are returned unchanged.
+        Longitude and latitude become metres from the map's centre. If the map is not in degrees,
+        the coordinates are returned unchanged.
         """
         return in_metres(places, self._centre) if self.in_degrees else places
 
     def lines(self) -> list[np.ndarray]:
-        """Return, for each edge, an array of its corners as x and y, with degrees made metres."""
+        """Return, for each edge, the x and y of the corners of the polyline that draws it.
+
+        If the map is in degrees, they are converted to metres from the map's centre.
+        """
         return self._by_edge(self.flat(self.corners))
 
     def places(self, edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -100,24 +104,28 @@ class StreetMap:
     def nearest(self, places: np.ndarray, within: float = np.inf) -> Nearest:
         """Find the nearest point on any edge for each pair of map coordinates.
 
-        For a place that is farther than `within` from every edge, the point that is found may be
-        only nearly the nearest.
+        Return the points' edges, their offsets along those edges, and their distances from
+        `places`. `within` saves time by limiting the search: for a pair that is farther than that
+        from every edge, the point that is found may not be the very nearest.
         """
         return self.nearest_to_flat(self.flat(places), within)
 
     def nearest_to_flat(self, flat: np.ndarray, within: float = np.inf) -> Nearest:
-        """Find the nearest point on any edge for each place that `flat` has already converted.
+        """Find the nearest point on any edge for each (x, y) pair in the map's planar coordinates.
 
-        `within` is as in `nearest`.
+        Those are metres from the map's centre if the map is in degrees, as the method `flat`
+        returns them. For a pair that is farther than `within` from every edge, the point that is
+        found may not be the very nearest.
         """
         some = np.array_split(flat, 1 + len(flat) // _PLACES_AT_ONCE)
         parts = [self._nearest(part, within, _FIRST_NEIGHBOURS) for part in some]
         return Nearest(*map(np.concatenate, zip(*parts, strict=True)))
 
     def around(self, flat: np.ndarray, within: float) -> Nearest:
-        """Find the nearest point of every straight piece of street within `within` of one place.
+        """Find the point nearest to `flat` on each street segment that is at most `within` away.
 
-        The place is given in the coordinates that the method `flat` returns.
+        `flat` is one (x, y) pair in the map's planar coordinates, which are metres from the map's
+        centre if the map is in degrees. A segment is a straight part of an edge.
         """
         tree, corner_of, slack, _ = self._index
         first = np.unique(corner_of[tree.query_ball_point(flat, within + slack)])
@@ -135,10 +143,11 @@ class StreetMap:
 
     @cached_property
     def _marks(self) -> tuple[np.ndarray, np.ndarray]:
-        """A sort key for every corner, and the corners' coordinates, for interpolating along edges.
+        """A sort key for every corner of the edges' polylines, and the corners' map coordinates.
 
-        The key is twice the edge's index plus the corner's share of the edge. That lays the edges
-        end to end with gaps between them, so all keys make one rising sequence.
+        The key is twice the edge's index, plus the fraction of the edge's length up to the corner.
+        All keys then make one rising sequence with gaps between the edges, so a single call of
+        `np.interp` finds a coordinate of points on any edges.
         """
         return 2 * self._edges + self._shares, self.corners.T.copy()
 
@@ -148,11 +157,12 @@ class StreetMap:
 
     @cached_property
     def _index(self) -> tuple["KDTree", np.ndarray, float, np.ndarray]:
-        """A spatial index for finding the straight pieces of street that pass near a place.
+        """A spatial index for finding the straight street segments that pass near a location.
 
-        It has four parts: a k-d tree of sample points along the pieces, the first corner of each
-        sample's piece, the farthest that a point of a piece can be from that piece's nearest
-        sample, and all corners in flat coordinates.
+        It has four parts: a k-d tree of sample points along the segments, the index of the corner
+        at which each sample's segment begins, the farthest that a point of a segment can be from
+        that segment's nearest sample, and all corners in planar coordinates (metres, if the map is
+        in degrees).
         """
         from scipy.spatial import KDTree
 
@@ -166,10 +176,11 @@ class StreetMap:
         return KDTree(marks), firsts[stretch], spacing / 2, flat
 
     def _nearest(self, places: np.ndarray, within: float, count: int) -> Nearest:
-        """Find the nearest point on any edge for each flat place, by asking the spatial index.
+        """Find the nearest point on any edge for each (x, y) pair in the map's planar coordinates.
 
-        It tries the streets of the `count` nearest sample points first, and asks for more samples
-        wherever another street could still be nearer and closer than `within`.
+        A k-d tree holds sample points along the streets. The street segments of the `count` nearest
+        samples are tried first. The search is repeated with more samples wherever an untried
+        segment could still be nearer than both the best so far and `within`.
         """
         tree, corner_of, slack, _ = self._index
         reach, marks = tree.query(places, range(1, 1 + min(count, tree.n)))
@@ -186,9 +197,11 @@ class StreetMap:
         return found
 
     def _projected(self, places: np.ndarray, first: np.ndarray) -> Nearest:
-        """Find the point nearest to each flat place on a given straight piece of street.
+        """Project each planar (x, y) pair in `places` onto a given straight street segment.
 
-        Each piece runs from the corner with an index in `first` to the next corner.
+        Each segment runs from the polyline corner with an index in `first` to the next corner.
+        Return the edge and the offset of the segment's nearest point, and the distance to that
+        point.
         """
         flat, edges = self._index[3], self._edges[first]
         sides, away = flat[first + 1] - flat[first], places - flat[first]
@@ -199,7 +212,7 @@ class StreetMap:
         return Nearest(edges, shares.clip(0, 1) * self._lengths[edges], gaps)
 
     def _by_edge(self, rows: np.ndarray) -> list[np.ndarray]:
-        """Split an array with one row for each corner into one array for each edge."""
+        """Split an array with a row for each polyline corner into one array for each edge."""
         return np.split(rows, np.flatnonzero(np.diff(self._edges)) + 1)
 
 

@@ -48,6 +48,8 @@ def grow(
     found. `legs.first` holds the earliest time at which each request can be served. If more than
     `width` partial routes of one size survive, the target is lowered until no more than that do.
     The attempt is given up once the target falls to `known`, a lower bound that is already proven.
+    `thresholds` holds the groups of late requests whose spanning-tree bounds rule partial routes
+    out.
     """
     n = len(legs.first)
     onward = np.vstack([legs.between, legs.last])  # The end is request n.
@@ -61,9 +63,11 @@ def grow(
 
 
 def _trace(legs: Legs, layers: list[Layer]) -> np.ndarray:
-    """Read the best complete order out of the layers of partial routes that `grow` has built.
+    """Read the best complete order out of the partial routes that `grow` has built.
 
-    Ties break as in Held-Karp's table.
+    `layers[k]` holds the possible last k requests of a route. Among equally good orders, this
+    chooses by the same rule as the Held-Karp solver, which prefers the request with the higher
+    number.
     """
     order, rest, into = [], int(layers[-1].sets[0]), legs.first
     for sets, firsts, lengths in reversed(layers[1:]):
@@ -85,8 +89,10 @@ def _extend(
 ) -> tuple[Layer, float]:
     """Put one more request before each partial route, keeping those that may end before `target`.
 
-    Return the new layer and the target, which is lowered as far as is needed to keep at most
-    `width` partial routes. The work stops early if the target falls to the proven bound `known`.
+    A partial route is the last part of a route, and `layer` holds those with one number of
+    requests. Return the longer partial routes and the target, which is lowered as far as is needed
+    to keep at most `width` of them. The work stops early if the target falls to `known`, a lower
+    bound that is already proven.
     """
     room = min(2 * width, len(layer.sets) * len(earliest)) + len(earliest)
     out = Layer(np.empty(room, np.int64), np.empty(room, np.int8), np.empty(room))
@@ -117,9 +123,10 @@ def _fill(
 ) -> tuple[int, int]:
     """Extend the partial routes of `layer`, from the index `done` on, by one request at the front.
 
-    The extensions that may finish before `target` are appended to the first `size` entries of
-    `out`, and their lower bounds to `out_bounds`, for as long as there is room. Return the new
-    values of `done` and `size`.
+    A partial route is the last part of a route. The extensions whose lower bound on the makespan is
+    below `target` are written to `out` from the index `size` on, and those bounds to `out_bounds`,
+    for as long as there is room. Return the new values of `done` and `size`, from which a further
+    call can go on.
     """
     n = len(earliest)
     buffers, lengths, bounds = new_tree_buffers(n), np.empty(n), np.empty(n)
@@ -150,10 +157,12 @@ def _bound(
     buffers: TreeBuffers,
     bounds: np.ndarray,
 ) -> None:
-    """Write into `bounds[i]` a lower bound on the finish if request i comes just before `served`.
+    """Write into `bounds[i]` a lower bound on the makespan if request i comes just before `served`.
 
     `served` is the bit mask of the requests that end the route, and `lengths[i]` is the length that
-    is left from request i through them. The work stops once every bound has reached `target`.
+    is left from request i through them. The bounds come from spanning trees on the groups of late
+    requests in `thresholds`. The work stops once every bound has reached `target`, since the caller
+    discards such routes.
     """
     n, floor = len(earliest), 0.0
     for i in range(n):

@@ -59,10 +59,11 @@ def prove(
 
 
 def tied_tour(legs: Legs, upper: float, states: int) -> np.ndarray | None:
-    """Find the same shortest tour as Held-Karp would, ties included, by a faster pruned search.
+    """Find the shortest route that Held-Karp would return, by a faster pruned search.
 
-    Release times play no part. `upper` is the length of a known tour. Return None if the search
-    would need more than `states` partial routes of one size.
+    Among equally short routes the choice is Held-Karp's too, so either method can stand in for the
+    other. Release times play no part. `upper` is the length of a known route. Return None if the
+    search would need more than `states` partial routes of one size.
     """
     backwards, target = Legs(legs.last, legs.between, legs.first), upper * (1 + 1000 * TOLERANCE)
     thresholds = _tuned(backwards, target, 1, _QUICK_TOLL_ROUNDS)[1]
@@ -89,13 +90,14 @@ class _Proof:
 
     @property
     def is_done(self) -> bool:
-        """Whether the lower bound has reached the best order's finish, which proves it optimal."""
+        """Whether the lower bound has reached the best route's makespan, proving it optimal."""
         return self.bound >= self._just_before(self.finish)
 
     def safe_bound(self) -> float:
-        """Return the lower bound with a margin for rounding, or the finish if that is proven.
+        """Return the lower bound on the makespan, lowered a little to allow for rounding errors.
 
-        If all distances and times are whole numbers, the bound is rounded up to a whole number.
+        If all distances and times are whole numbers, the bound is then rounded up to a whole
+        number. If the best route is proven optimal, return its makespan instead.
         """
         if self.is_done:
             return self.finish
@@ -105,8 +107,11 @@ class _Proof:
     def tighten(self, count: int, states: int, all_or_nothing: bool) -> bool:
         """Try to raise the lower bound by solving only the `count` requests that appear last.
 
-        Return whether an attempt with more requests may help. With `all_or_nothing`, try only to
-        show that the best order is optimal, and not to raise the bound part of the way.
+        Leaving requests out never delays a route, so their bound holds for all requests. `states`
+        limits the partial routes of each size that the proof may hold. With `all_or_nothing`, try
+        only to show that the best known route is optimal, and not to raise the bound part of the
+        way. If no request is left out, a better route may be found and kept. Return whether an
+        attempt with more requests may help.
         """
         dropped = len(self.order) - count
         legs = self._legs.among(np.arange(dropped, len(self.order)))
@@ -142,11 +147,12 @@ class _Proof:
 
 
 def _tuned(legs: Legs, upper: float, count: int, rounds: int) -> tuple[float, Thresholds]:
-    """Compute spanning-tree lower bounds on the finish for up to `count` groups of late requests.
+    """Compute Held-Karp lower bounds on the makespan for up to `count` groups of late requests.
 
-    Each group's tolls are tuned for up to `rounds` steps, guided by `upper`, the finish of a known
-    route. Return the highest bound, and the groups with their tolls, ordered from the highest bound
-    down.
+    A group is all requests from some index on, and its bound is a spanning tree with node penalties
+    (tolls). Up to `rounds` subgradient steps tune the penalties, guided by `upper`, the makespan of
+    a known route. Return the highest bound, and the groups with their penalties, ordered from the
+    highest bound down.
     """
     n = len(legs.first)
     firsts = np.unique(np.arange(count) * n // count)

@@ -32,9 +32,10 @@ def new_tree_buffers(n: int) -> TreeBuffers:
 def span(between: np.ndarray, tolls: np.ndarray, buffers: TreeBuffers, count: int) -> float:
     """Return the weight of a minimum spanning tree on the first `count` of `buffers.members`.
 
-    A link weighs its distance plus the tolls of both its ends, and twice the sum of the members'
-    tolls is subtracted from the total. The members are reordered. Afterwards `links[k]` is the
-    parent of `members[k]`, for all but the last member.
+    `tolls` holds the node penalties of the Held-Karp bound, and zeros give the plain tree. An edge
+    weighs its distance plus the penalties of both its ends, and twice the sum of the members'
+    penalties is subtracted from the total. The members are reordered. Afterwards `buffers.links[k]`
+    is the parent of `buffers.members[k]`, for all but the last member.
     """
     members, costs, links = buffers
     total = 0.0

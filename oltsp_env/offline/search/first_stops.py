@@ -20,10 +20,10 @@ _NEVER = -(2**60)
 
 @lean_kernel
 def delay(releases: np.ndarray, caution: float) -> None:
-    """Postpone each positive release time, in place, by the share `caution` of its gap to the last.
+    """Move each positive release time, in place, the fraction `caution` of the way to the latest.
 
     A route that is planned for guessed release times counts on arriving just as each request
-    appears, which no online server can do. Postponing the guesses stops the plan from relying on
+    appears, which no online server can do. Postponing the guesses stops the route from relying on
     that.
     """
     last = 0.0
@@ -41,7 +41,8 @@ def costs_by_first(
     """Return, for each request in `firsts`, the cost of a good route that serves it first.
 
     The request is moved to the front of `order`, and local search improves the rest. The cost is
-    the finish plus `length_weight` percent of the length, in the problem's integer units.
+    the finish time plus `length_weight` percent of the route's length. It counts from the time
+    `problem.start`, in units of `problem.step`.
     """
     n = len(order)
     stops, costs = np.empty(n + 2, np.int64), np.empty(len(firsts))
@@ -70,9 +71,10 @@ def quick_costs_by_first(
 ) -> None:
     """Write into `costs` a quick estimate of the route's cost with each of `firsts` served first.
 
-    The costs mean what those of `costs_by_first` do, but each comes from the best single
-    rearrangement of `walk`, with no further search. `peaks` is scratch space, indexed by
-    [direction, place].
+    A cost is the finish time plus `length_weight` percent of the route's length, in the problem's
+    integer units. It comes from the best single rearrangement of the route `walk` that brings the
+    request to the front, without the local search that `costs_by_first` runs. `peaks` is scratch
+    space with two rows, and a column for each position in the route.
     """
     stops = walk.stops
     # These running maxima give, in one addition, the earliest finish that the releases up to a
@@ -91,11 +93,13 @@ def quick_costs_by_first(
 def _best_exchange(
     problem: SearchProblem, walk: SearchRoute, peaks: np.ndarray, first: int, length_weight: int
 ) -> int:
-    """Return the least cost of one rearrangement that moves the stop at place `first` to the front.
+    """Return the least cost of one rearrangement that serves the request at position `first` first.
 
-    The new route begins with a stretch of the old route that runs forwards or backwards from the
-    place `first`. The stops before that stretch follow, in either direction, and then the rest.
-    `peaks` holds the running maxima that `quick_costs_by_first` computes.
+    The new route begins with a segment of the old route `walk`, which runs forwards or backwards
+    from that position. The requests before the segment follow, in either direction, and then the
+    rest. The cost is 100 times the finish time plus `length_weight` times the length. `peaks` holds
+    running maxima from `quick_costs_by_first`, which give the delay that the earlier requests'
+    releases cause.
     """
     stops, driven, legs = walk.stops, walk.driven, problem.distances
     lead, head, least = legs[stops[0], stops[first]], unsigned(stops[1]), 2**62

@@ -83,7 +83,11 @@ def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
 
 @inlined
 def _first_temperature(rounds: int, n: int) -> float:
-    """Return the starting temperature of the annealing, in mean legs. Few rounds make it lower."""
+    """Return the starting temperature of simulated annealing, in mean distances between visits.
+
+    It is lower if there are few `rounds` for the n requests, since a short search has no time to
+    repair the worse routes that a high temperature accepts.
+    """
     return _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
 
 
@@ -120,10 +124,12 @@ def iterate(
     length_weight: int,
     rng_state: np.ndarray,
 ) -> None:
-    """Improve the route in `best`, in place, by `runs` runs of annealed search of `rounds` each.
+    """Improve the route in `best`, in place, by iterated local search with simulated annealing.
 
-    The first `placed` stops of `best` form a route from the start to the end. Any stops after them
-    are not yet part of the route, and are inserted first.
+    There are `runs` runs of `rounds` iterations, and each run after the first starts from a
+    shuffled route. The cost is the finish time plus `length_weight` percent of the route's length.
+    The first `placed` entries of `best` form a route from the start to the end. Any requests after
+    them are not yet part of the route, and are inserted first.
     """
     walk = new_walk(best)
     current = best.copy()

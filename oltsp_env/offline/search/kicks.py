@@ -25,7 +25,7 @@ def roll(rng_state: np.ndarray, sides: int) -> int:
 
 @lean_routine
 def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
-    """Swap two random adjacent stretches of a route, and reverse each with a chance of a third."""
+    """Swap two random adjacent segments of a route, and reverse each with probability 1/3."""
     inner = len(walk.stops) - 2
     a = 1 + roll(rng_state, inner + 1)
     b = 1 + roll(rng_state, inner + 1)
@@ -37,9 +37,10 @@ def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
 
 @lean_kernel
 def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> int:
-    """Remove a few runs of consecutive stops near a random request, and return how many stops stay.
+    """Remove a few segments of the route near a random request, for `recreate` to insert again.
 
-    The removed stops are moved behind the end of the route in `walk.stops`, in a random order.
+    The removed requests are moved behind the end of the route in `walk.stops`, in a random order.
+    Return how many entries stay in the route, counting its start and its end.
     """
     size = len(walk.stops)
     for place in range(size):
@@ -72,10 +73,10 @@ def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> i
 def recreate(
     problem: SearchProblem, walk: SearchRoute, size: int, length_weight: int, rng_state: np.ndarray
 ) -> None:
-    """Insert each stop after the first `size` of `walk.stops` into the route where it costs least.
+    """Insert the requests in `walk.stops[size:]` into the route, each where it costs least.
 
-    Now and then a good place is skipped at random, so that the insertion does not just undo a
-    removal.
+    The route is the first `size` entries of `walk.stops`. Now and then a good position is skipped
+    at random, so that the insertion does not just undo the removal that came before it.
     """
     stops, driven = walk.stops, walk.driven
     for end in range(size, len(stops)):
@@ -100,7 +101,7 @@ def kick(
 ) -> None:
     """Change a route at random, to take the search out of a local optimum.
 
-    Either swap two stretches of the route, or remove some stops and insert them again.
+    Either swap two adjacent segments of the route, or remove some requests and insert them again.
     """
     if roll(rng_state, 100) < _SWAP_PERCENT:
         swap_stretches(walk, rng_state)

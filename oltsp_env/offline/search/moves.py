@@ -38,8 +38,8 @@ class Exchange(NamedTuple):
 def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int) -> None:
     """Improve a route in place with 2-opt and Or-opt moves, until no move lowers its cost.
 
-    Moves are tried only at the stops that `walk.may_improve` marks. The first `fixed` stops stay
-    where they are.
+    To save time, moves are tried only around the requests that `walk.may_improve` marks (don't-look
+    bits). The first `fixed` entries of the route, counting its start, stay where they are.
     """
     retime(problem, walk, len(walk.stops))
     descend_timed(problem, walk, length_weight, fixed)
@@ -49,9 +49,12 @@ def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed
 def descend_timed(
     problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int
 ) -> None:
-    """Improve a route with 2-opt and Or-opt moves until none helps, given up-to-date running sums.
+    """Improve a route in place with 2-opt and Or-opt moves, until no move lowers its cost.
 
-    This is `descend` without its first call of `retime`.
+    Unlike `descend`, this needs the cumulative lengths and times in `walk` to be up to date
+    already, as `retime` leaves them. Moves are tried only around the requests that
+    `walk.may_improve` marks. The first `fixed` entries of the route, counting its start, stay where
+    they are.
     """
     moved = True
     while moved:
@@ -64,9 +67,11 @@ def descend_timed(
 
 @lean_routine
 def exchange(walk: SearchRoute, move: Exchange) -> None:
-    """Apply a swap of two stretches to a route, and mark the stops at its cuts to be tried again.
+    """Swap two adjacent segments of a route in place, reversing either if `move` says so.
 
-    The route's running sums are not updated.
+    The requests at the segments' boundaries are marked in `walk.may_improve`, so that the local
+    search tries them again. The route's cumulative lengths and times are stale until `retime` is
+    called.
     """
     low, middle, high = move.low, move.middle, move.high
     for cut in (low, middle, high):
@@ -80,7 +85,7 @@ def exchange(walk: SearchRoute, move: Exchange) -> None:
 
 @lean_kernel
 def _reverse(walk: SearchRoute, low: int, high: int) -> None:
-    """Reverse the route's stops at the places from `low` up to, but not including, `high`."""
+    """Reverse the segment `walk.stops[low:high]` of a route in place."""
     for k in range((high - low) // 2):
         left, right = low + k, high - 1 - k
         walk.stops[left], walk.stops[right] = walk.stops[right], walk.stops[left]
@@ -112,9 +117,12 @@ class _Stretch(NamedTuple):
 def _improve_at(
     problem: SearchProblem, walk: SearchRoute, stop: int, length_weight: int, fixed: int
 ) -> bool:
-    """Make the best move that puts `stop` beside one of its nearest stops, if that lowers the cost.
+    """Make the best 2-opt or Or-opt move that puts `stop` beside a near neighbour, if any helps.
 
-    Return whether a move was made. The first `fixed` stops of the route stay where they are.
+    `stop` is a request, or the route's start or end. Return whether a move was made, which happens
+    only if it lowers the route's cost. The first `fixed` entries of the route stay where they are.
+    With `problem.is_hasty`, only neighbours that are nearer than the farther of the two now beside
+    `stop` are tried.
     """
     list_neighbours(problem, stop)
     here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, length_weight)
@@ -160,10 +168,10 @@ def _improve_at(
 
 @lean_kernel
 def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
-    """Collect the lengths and times needed to price a cut of the route just before `place`.
+    """Collect the lengths and times needed to evaluate cutting a route just before index `place`.
 
-    If `after` is 1, a moved stop will be joined to the stop before the cut. If it is 0, it will be
-    joined to the stop at `place`.
+    `after` says on which side of the cut a moved request will be attached: to the entry before the
+    cut if it is 1, and to the entry at `place` if it is 0.
     """
     before, reached = at(walk.driven, place - 1), at(walk.driven, place)
     return _Gap(
@@ -178,9 +186,10 @@ def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
 
 @lean_kernel
 def _stretch(problem: SearchProblem, walk: SearchRoute, here: int, far: int) -> _Stretch:
-    """Collect the lengths and times needed to price moving the stops at places `here` to `far`.
+    """Collect the lengths and times needed to evaluate moving a segment of a route (Or-opt).
 
-    The range is clipped so that it includes neither the start nor the end of the route.
+    The segment runs between the positions `here` and `far`, both included. It is clipped so that it
+    includes neither the start nor the end of the route.
     """
     last = len(walk.stops) - 2
     here, far = max(min(here, last), 1), max(min(far, last), 1)
@@ -201,9 +210,11 @@ def _shift_bound(
     joined: int,
     length_weight: int,
 ) -> int:
-    """Return a lower bound on the route's cost after the stops `moved` are shifted into `gap`.
+    """Return a lower bound on the route's cost after an Or-opt move, to rule bad moves out quickly.
 
-    `joined` is the length of the new leg that joins the moved stops to one side of the gap.
+    The move takes the segment `moved` out of the route, and inserts it between the two consecutive
+    visits that `gap` describes. `joined` is the length of the new edge from the segment to one of
+    those two. If the gap touches or lies within the segment, the result is prohibitively large.
     """
     before, behind = moved.before, moved.behind
     leg = problem.distances[unsigned(gap.loose), unsigned(moved.loose)]
@@ -227,9 +238,11 @@ def _reversal_bound(
     joined: int,
     length_weight: int,
 ) -> int:
-    """Return a lower bound on the route's cost after reversing the stops between two cuts (2-opt).
+    """Return a lower bound on the route's cost after a 2-opt move, to rule bad moves out quickly.
 
-    `joined` is the length of one of the two new legs.
+    The move removes the route's edges `one` and `other`, and reverses the segment between them.
+    `joined` is the length of one of the two new edges. If the segment has fewer than two requests,
+    the result is prohibitively large.
     """
     low, high = min(one.place, other.place), max(one.place, other.place)
     source, target = (one.loose, other.loose) if one.place == low else (other.loose, one.loose)
@@ -244,10 +257,11 @@ def _reversal_bound(
 
 @lean_kernel
 def _joining(here: int, there: int, after: int, shape: int) -> Exchange:
-    """Build the move that puts the stop at place `here` next to the stop at place `there`.
+    """Build the move that puts a route's entry at position `here` next to the entry at `there`.
 
-    The stop goes after the other if `after` is 1, and before it if `after` is 0. Shape 0 is a 2-opt
-    reversal. Shapes 1 to 5 shift one to three stops, which begin or end at `here`.
+    It goes after that entry if `after` is 1, and before it if `after` is 0. `shape` selects the
+    kind of move: 0 is a 2-opt reversal, and 1 to 5 are Or-opt moves of a segment of one to three
+    requests, which begins or ends at `here`.
     """
     gap = there + after
     if shape == 0:
@@ -293,7 +307,7 @@ def _price(
 
 @lean_kernel
 def _leg(problem: SearchProblem, walk: SearchRoute, source: int, target: int) -> int:
-    """Return the distance between the stops at the places `source` and `target` of a route."""
+    """Return the distance between a route's entries at the positions `source` and `target`."""
     return problem.distances[unsigned(at(walk.stops, source)), unsigned(at(walk.stops, target))]
 
 
@@ -306,11 +320,12 @@ def _forced_by(
     finish: int,
     too_late: int,
 ) -> int:
-    """Return `finish`, raised to the earliest finish that the releases on one stretch allow.
+    """Return the finish time `finish`, raised if the releases on one route segment delay it.
 
-    The stretch is driven from the place `ends[0]` to the place `ends[1]`, and the route has the
-    length `left` to go as the stretch begins. The work stops early once the finish reaches
-    `too_late`.
+    A route cannot finish before a request's release time plus the length left after that request.
+    The segment is driven from the position `ends[0]` of `walk` to the position `ends[1]`, and the
+    length `left` remains as it begins. The work stops early once the finish time reaches
+    `too_late`, at which the caller rejects the move.
     """
     place, last = ends
     entered, direction = at(walk.driven, place), 1 if place < last else -1

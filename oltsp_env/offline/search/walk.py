@@ -50,9 +50,9 @@ class SearchRoute(NamedTuple):
 def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> SearchProblem:
     """Round a trip's distances and release times to integers, for the local search.
 
-    The server leaves at `time`. The longest leg becomes 2^30 units, so the result is the same in
-    every unit of length. With `is_hasty`, the search will try only the moves that are likeliest to
-    help.
+    The server leaves at `time`. The longest distance becomes 2^30 units, so the result is the same
+    in every unit of length. With `is_hasty`, the search will save time by trying only the moves
+    that are likeliest to help.
     """
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
@@ -92,9 +92,10 @@ def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool
 
 @kernel
 def new_walk(stops: np.ndarray) -> SearchRoute:
-    """Create a route for the search from an order of stops, with every stop marked as worth trying.
+    """Create the local search's working route from `stops`: the start, the requests and the end.
 
-    Its running sums are not valid until `retime` has filled them in.
+    Every entry is marked as one around which to try moves. The route's cumulative lengths and times
+    are not valid until `retime` has filled them in.
     """
     return SearchRoute(
         stops.copy(), stops.copy(), stops.copy(), stops.copy(), stops.copy(), np.ones_like(stops)
@@ -103,7 +104,10 @@ def new_walk(stops: np.ndarray) -> SearchRoute:
 
 @lean_kernel
 def at(values: np.ndarray, index: int) -> int:
-    """Return `values[index]` for an index that is never negative, skipping numba's check."""
+    """Return `values[index]` for an index that is never negative, without numba's test for that.
+
+    Skipping the wrap-around of negative indices makes the search's inner loops faster.
+    """
     return values[unsigned(index)]
 
 
@@ -115,7 +119,12 @@ def copy_stops(source: np.ndarray, target: np.ndarray) -> None:
 
 @lean_routine
 def retime(problem: SearchProblem, walk: SearchRoute, size: int) -> None:
-    """Recompute the places, lengths and times along the first `size` stops of a changed route."""
+    """Recompute the cumulative lengths and times along the first `size` entries of a route.
+
+    For each entry of `walk.stops`, this stores its position, the length driven up to it, the time
+    at which it is served, and the earliest finish that the releases from there on allow. The local
+    search needs them to evaluate moves quickly, so call this after changing the route.
+    """
     last = unsigned(walk.stops[0])
     length, time = 0, problem.releases[last]
     for place in range(size):
@@ -132,25 +141,29 @@ def retime(problem: SearchProblem, walk: SearchRoute, size: int) -> None:
 
 @lean_kernel
 def cost(finish: int, length: int, length_weight: int) -> int:
-    """Return the search's objective: 100 times the finish, plus `length_weight` times the length.
+    """Return the search's objective: 100 × the finish time, plus `length_weight` × the length.
 
-    The length counts too because most changes to a route that waits for releases leave its finish
-    as it is.
+    The route's length counts too because most changes to a route that waits for releases leave its
+    finish time as it is, so the finish time alone would not guide the search.
     """
     return 100 * finish + length_weight * length
 
 
 @lean_kernel
 def cost_of(walk: SearchRoute, length_weight: int) -> int:
-    """Return the search's objective for a route whose running sums are up to date."""
+    """Return a route's cost: 100 × its finish time, plus `length_weight` × its length.
+
+    The cumulative lengths and times in `walk` must be up to date, as `retime` leaves them.
+    """
     return cost(walk.served[-1], walk.driven[-1], length_weight)
 
 
 @lean_routine
 def list_neighbours(problem: SearchProblem, stop: int) -> None:
-    """Fill in `problem.neighbours[stop]` with the nearest other stops, unless that is already done.
+    """Fill in `problem.neighbours[stop]` with the up to ten nearest others, unless already done.
 
-    The nearest stop comes first.
+    `stop` and its neighbours are each a request, or the route's start or end. The nearest comes
+    first. The local search tries only moves that join such neighbours.
     """
     nearest, distances = problem.neighbours[stop], problem.distances[stop]
     if nearest[0] != UNLISTED:
