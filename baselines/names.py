@@ -157,8 +157,8 @@ class Predicting(WithPredictor):
     def told(self, releases: ReleaseProcess | None) -> Policy:
         """Return a version of this policy whose inner policy assumes the given release process.
 
-        Only an inner policy that was given by a built-in name can be rebuilt so. With any other,
-        this object itself is returned.
+        The inner policy is built again from its name, which must be a built-in one. If it was given
+        in any other way, this object itself is returned.
         """
         if self._name is None or not is_built_in(self._name):
             return self
@@ -207,10 +207,11 @@ def _named(
 
 
 def _without_robustness(name: str) -> tuple[str, Any]:
-    """Split a shielded name into the inner policy's name and the shield's robustness.
+    """Split "robustness=R" off a name, and return the rest of the name and R, for the shield.
 
-    If the name is that of a user's class or function with its own parameter `robustness`, the
-    parameter stays in the name, and the shield gets its default.
+    `name` is what follows "shield:", and R is the shield's cap on the ratio. The name stays whole
+    and R is the default if the name has no such parameter, or if it names a user's class or
+    function that takes `robustness` itself.
     """
     base, given = _split(name)
     if "robustness" not in given or (is_imported(base) and takes(base, "robustness")):

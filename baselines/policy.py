@@ -51,9 +51,8 @@ class Policy(ABC):
     def rng(self) -> np.random.Generator:
         """The random generator that the policy should draw from, in `reset` and `decide`.
 
-        In a report, such as that of `training.compare`, it is new for each episode, and depends
-        only on the seed and the episode's number. Elsewhere it runs on from one episode to the
-        next.
+        In an evaluation such as `training.compare`, it is new for each episode, and depends only on
+        the seed and the episode's number. Elsewhere it runs on from one episode to the next.
         """
         self._rng_given = generator_for_the_episode(self._own_seed)
         self._rng_given = self._rng_given or np.random.default_rng(self._own_seed)
@@ -88,11 +87,11 @@ class Policy(ABC):
         return False
 
     def carrying_on(self) -> "Policy":
-        """Return the policy that takes over when a `Dispatcher`'s day departs from its predictions.
+        """Return the policy that takes over when a `Dispatcher`'s day leaves the paper's model.
 
-        That is when the day leaves the paper's model, as when a request is added or cancelled. The
-        policy returned, by default this one, may be `reset` in the middle of the day, with other
-        requests and the server anywhere. A policy that cannot go on so raises a `ValueError`.
+        That happens when, for example, a request is added or cancelled. The policy returned, by
+        default this one, may be `reset` in the middle of the day, with other requests and the
+        server anywhere. A policy that cannot go on from there raises a `ValueError`.
         """
         return self
 
@@ -143,8 +142,9 @@ def step_limit_of(policy: Policy) -> int | None:
 def playing(policy: Policy) -> Iterator[None]:
     """Set up the context in which a policy plays one episode.
 
-    If the policy is part of a report, its random generators are seeded for the episode, and any
-    error gets a note that names the episode and the policy. Otherwise this does nothing.
+    If `set_terms` gave the policy a `seeding`, as an evaluation does, its random generators are
+    seeded for the episode, and any error gets a note that names the episode and the policy.
+    Otherwise this does nothing.
     """
     seeding = policy._seeding
     try:
@@ -164,7 +164,10 @@ class Wrapper(Policy):
         self.needs_predicted_releases = policy.needs_predicted_releases
 
     def drops_claim(self, instance: Instance) -> bool:
-        """Say whether the inner policy has a bound on this instance that the wrapper loses."""
+        """Say whether wrapping loses a proven bound on the ratio that the inner policy has here.
+
+        By default a wrapper keeps no bound, so this is true whenever the inner policy has one.
+        """
         return self.policy.guarantee(instance, 0.0) is not None
 
 
@@ -230,7 +233,8 @@ class BoundPolicy:
         """Return the policy's action for the environment's present state, and None as its state.
 
         The policy reads the environment itself. The observation only tells whether the action
-        should be returned as a batch of one.
+        should be returned as a batch of one. Under `TimedActions` the action is paired with the
+        time at which to decide again, and is never a batch.
         """
         view = self._outer.get_wrapper_attr("view")  # A shield's view has the shield's masks.
         if view is self._view and view is not self.policy._playing:
@@ -259,8 +263,10 @@ def _is_batch_of_one(observation: Any, space: Any) -> bool:
 def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
     """Set up an unwrapped environment for a move, and return the action that makes the move.
 
-    `is_agents` is false for a move that a wrapper makes in the agent's place. Such a move never
-    uses a candidate's action, lest the environment count it as the agent going in circles.
+    If no action expresses the move, the environment is given the move directly, and the action is
+    to wait. `is_agents` is false for a move that a wrapper makes in the agent's place. With
+    `interface="candidates"` such a move is always given directly, so that the environment does not
+    count it as the agent going in circles.
     """
     env.wake_at(move.until)
     if not move.is_plain:
@@ -275,7 +281,10 @@ def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
 
 
 def step_with(env: gym.Env, move: Move) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-    """Step an environment with a wrapper's own move, and then restore the agent's wake-up time."""
+    """Step an environment with a move that a wrapper makes in the agent's place.
+
+    The time at which the agent had asked to decide again is restored afterwards.
+    """
     base: Any = env.unwrapped
     agents_own = base.view.wake_time
     result = env.step(prepare(base, move, is_agents=False))

@@ -64,14 +64,14 @@ class Cells:
             row[: len(cells)] = cells
 
     def nearest(self, point: np.ndarray) -> int:
-        """Return the index of the cell that is nearest to a point."""
+        """Return the index of the cell (a grid point on the graph) that is nearest to a point."""
         return int(self._space.distance(point, self.points).argmin())
 
     def straight_part(self, start: int, path: list[int]) -> int:
         """Count the leading cells of `path` that one straight move from cell `start` can cover.
 
-        A move takes the shortest way to its target, so the count stops where the path turns back or
-        leaves that way. It is at least one.
+        Cells are the grid points on the graph. A move takes the shortest way to its target, so the
+        count stops where the path turns back or leaves that way. It is at least one.
         """
         space, here, ahead = self._space, self.points[start], self.points[path]
         away = space.distance(here, ahead)

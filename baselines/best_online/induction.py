@@ -52,7 +52,12 @@ def best_moves(
 
 @kernel
 def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray) -> np.ndarray:
-    """Return, by [cell, state], the length of the shortest route through all unserved requests."""
+    """Return, by [cell, state], the length of the shortest route through all unserved requests.
+
+    This is the time left to finish once all requests are released. A cell is the grid point at
+    which the server stands. A state has one digit in base 3 for each request, which is 2 if it is
+    served.
+    """
     count, places = len(cells), len(to_end)
     routes = np.full((1 << count, places), np.inf)
     for left in range(1 << count):
@@ -75,10 +80,12 @@ def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray
 
 @lean_kernel
 def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> None:
-    """Update the states' `values` in place for an event that advances one request with `chance`.
+    """Update expected times in place, for a release or service that has the probability `chance`.
 
-    The request is the one whose digit has the place value `weight`. Each state in which that digit
-    equals `digit` gets the expectation of its own value and that of the state with `digit + 1`.
+    `values` is indexed by state: a number with one digit in base 3 for each request (0 unreleased,
+    1 pending, 2 served). The event concerns the request whose digit has the place value `weight`.
+    Each state in which that digit equals `digit` gets the expectation of its own value and that of
+    the state with `digit + 1`.
     """
     if weight < 9:  # Runs this short cost more than they save.
         for low in range(digit * weight, (digit + 1) * weight):
@@ -94,10 +101,11 @@ def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> N
 
 @lean_kernel
 def _choose(later: np.ndarray, moves: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> None:
-    """Write one cell's best move for each state into `chosen`, and its time to go into `values`.
+    """Find the best move from one grid point, for each state of the requests.
 
-    `moves` lists the cells that one step can reach, and `later[cell, state]` is the expected time
-    to go after that step. `chosen` must start as zeros, which stand for staying.
+    The move goes into `chosen`, and its expected time to finish into `values`. `moves` lists the
+    grid points that one step can reach, and `later[point, state]` is the expected time to finish
+    after that step. `chosen` must start as zeros, which stand for staying.
     """
     staying = later[moves[0]]
     one = np.float32(1)

@@ -143,7 +143,10 @@ class BestOnline(Policy):
         return float(drawn[-1]), lambda times: np.searchsorted(drawn, times, "right") / len(drawn)
 
     def _solve(self, view: View) -> np.ndarray:
-        """Cut the graph into cells, and compute the table of best moves by [time, cell, state]."""
+        """Compute the table of best moves by [time step, grid point, state of the requests].
+
+        This first cuts the graph into grid points, one time step of travel apart.
+        """
         space: Any = view.space
         self._cells = cells = Cells(space, view.predictions, self._step)
         self._homes = np.array([cells.nearest(point) for point in view.predictions])

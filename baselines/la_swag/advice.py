@@ -69,11 +69,18 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.advised_action: int | None = None
 
     def reset(self, **kwargs: Any) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, and add LA-SWAG's first action to the info."""
+        """Start an episode, and put LA-SWAG's first action in `info["la_swag_action"]`.
+
+        With `observe=True`, the observation holds that action too.
+        """
         return self._advised(*self.env.reset(**kwargs))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Take an action, and add LA-SWAG's next action to the info."""
+        """Take an action, and put LA-SWAG's next action in `info["la_swag_action"]`.
+
+        With `observe=True`, the observation holds that action too. If `action` is the one that was
+        advised, the step ends no later than the time at which LA-SWAG wants to decide again.
+        """
         if action == self.advised_action:
             # The time at which LA-SWAG wants to stop waiting applies only to a step that takes its
             # advice.
@@ -86,7 +93,12 @@ class LASwagWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, reward, terminated, truncated, info
 
     def _advised(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        """Ask LA-SWAG for its next action, and return the observation and info with it added."""
+        """Ask LA-SWAG for its next action, and return the observation and the info that holds it.
+
+        The info always gets the action, under "la_swag_action". The observation gets it, one-hot,
+        only with `observe=True`, and is otherwise unchanged. If no action leads to LA-SWAG's
+        target, the advice is to wait.
+        """
         view = self.get_wrapper_attr("view")
         self._move = self.policy.act(view)
         base: Any = self.unwrapped

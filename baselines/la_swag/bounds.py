@@ -16,10 +16,10 @@ def smoothness(eta: float) -> float:
 
 
 def with_distance_limit(eta: float, robustness: float) -> float:
-    """Return the bound on the ratio at the error η, for a server that keeps near the origin.
+    """Return the bound on the ratio at the prediction error `eta`, under a `DistanceLimit`.
 
-    `robustness` is the cap, from 2 to 3, that the `DistanceLimit` was set to keep. This bound is
-    this project's own result, and not the paper's.
+    That limit keeps the server near the origin, so that the ratio never exceeds `robustness`, a
+    number from 2 to 3. This bound is this project's own result, and not the paper's.
     """
     return min(max(smoothness(eta), TRADE_OFF - robustness + 4 * eta), robustness)
 
@@ -36,12 +36,12 @@ def robustness(space: Space, closed: bool) -> float:
 
 
 def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
-    """Return a worst-case ratio that no online algorithm can beat in a space, or None if unknown.
+    """Return a lower bound on every online algorithm's competitive ratio, or None if none is known.
 
     The bounds are the paper's, for prediction errors up to `max_eta` and no predicted release
-    times. Its hard instances on the line fit, scaled down, wherever two ways leave the origin. If
-    any error is allowed, its open instance for the trade-off between consistency and robustness
-    forces 2.
+    times. They come from hard instances on the line, which fit, scaled down, into any space in
+    which two ways leave the origin. In the open variant with an infinite `max_eta`, the bound is 2,
+    from the paper's trade-off between consistency and robustness.
     """
     if not holds_a_line(space):
         return None
@@ -54,7 +54,10 @@ def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
 
 
 def holds_a_line(space: Space) -> bool:
-    """Say whether at least two ways leave the origin, so that a piece of the line fits there."""
+    """Say whether the server can leave the origin in at least two directions, as on the line.
+
+    The paper's lower bounds for the line then hold in this space too.
+    """
     if not isinstance(space, Graph):
         return True
     edges, at_origin = space.edges[space.lengths > 0], space.geometry.between[0] == 0

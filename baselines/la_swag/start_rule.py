@@ -51,16 +51,21 @@ class StartRule:
 
     @property
     def start_time(self) -> float:
-        """The time T at which to leave the origin, unless another request is released by then.
+        """The time at which SWAG leaves the origin, unless another request is released by then.
 
-        It is infinite while no order is ready.
+        It is infinite until some visiting order has only released requests in the first share
+        `theta` of its length.
         """
         if self._ready_code is None:
             return np.inf
         return max(self._since, self._theta * self._ready_length)
 
     def update(self, time: float, released: np.ndarray) -> None:
-        """Take in the oracle's new orders after a release at `time`, and revise the start time."""
+        """Revise when SWAG leaves the origin, after a release at `time`.
+
+        This takes in the new visiting orders that the oracle proposes. `released` has one boolean
+        for each request.
+        """
         self._since, self._released = time, released
         for added in self._measured(self._oracle.additions(released)):
             if self._unready and len(self._unready[-1].codes) < self._chunk_rows:
@@ -77,8 +82,9 @@ class StartRule:
     def chosen_order(self) -> np.ndarray:
         """Return the order of requests that SWAG follows once its start time has come.
 
-        That order minimises the paper's (1 - β)ℓ, which is the larger of (1 - θ) times its length ℓ
-        and its length after its first unreleased request.
+        Each order costs the larger of its length after its first unreleased request, and (1 -
+        `theta`) times its whole length. The order with the least cost is chosen. The paper writes
+        that cost as (1 - β)ℓ.
         """
         assert self._ready_code is not None
         best = (1 - self._theta) * self._ready_length
@@ -92,7 +98,11 @@ class StartRule:
         return chosen
 
     def _measured(self, codes: np.ndarray) -> Iterator[_Orders]:
-        """Yield coded orders in chunks, with their lengths and the requests they reach early."""
+        """Expand the oracle's compact `codes` into visiting orders, and measure them in chunks.
+
+        Each chunk that is yielded holds the codes, each order's length, and the requests that the
+        order reaches within the first share `theta` of that length. Chunks keep the memory small.
+        """
         for first in range(0, len(codes), self._chunk_rows):
             chunk = codes[first : first + self._chunk_rows]
             orders = self._oracle.orders(chunk)
@@ -101,9 +111,9 @@ class StartRule:
 
 @kernel
 def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each order's length, and the requests that it reaches within a share θ of it.
+    """Return each visiting order's length, and the requests in the first share `theta` of it.
 
-    The requests of each order are given as bits, in words of 64.
+    Those requests must be released before SWAG may start. They are given as bits, in words of 64.
     """
     count, n = orders.shape
     lengths, arrivals = np.empty(count), np.empty(n)
@@ -126,10 +136,10 @@ def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, 
 def _shortest_ready(
     lengths: np.ndarray, openings: np.ndarray, released: np.ndarray, to_beat: float
 ) -> int:
-    """Return the index of the shortest order whose early requests are all released.
+    """Return the index of the shortest visiting order whose early requests are all released.
 
-    `openings` holds each order's early requests as bits. The answer is -1 if no such order is
-    shorter than `to_beat`.
+    `openings` holds, as bits, the requests in the first part of each order, which SWAG waits for
+    before it starts. The answer is -1 if no such order is shorter than `to_beat`.
     """
     found, missing = -1, np.zeros(openings.shape[1], np.int64)
     for request in range(len(released)):

@@ -55,7 +55,7 @@ class Swag(Policy):
         self.order: list[int] | None = None
 
     def reset(self, view: View) -> None:
-        """Build the oracle for a new episode, and forget the last start time and order."""
+        """Forget the last episode, and build the oracle that proposes visiting orders."""
         self.start_time = self.order = None
         known = view.space, view.predictions, view.closed
         oracle = self.oracle
@@ -64,7 +64,7 @@ class Swag(Policy):
         self._heard_until = -np.inf
 
     def decide(self, view: View) -> Move:
-        """Wait at the origin until the start time, and then follow the chosen order."""
+        """Wait at the origin until SWAG's start time, and then follow the order that it chose."""
         if view.served.all():
             return Move()
         if self.order is None:
@@ -78,25 +78,40 @@ class Swag(Policy):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """Return the bound 3/2 + 5η on the ratio, or None if the proof does not apply."""
+        """Return the bound 3/2 + 5η on the ratio, where η is the prediction error `eta`.
+
+        It is None unless `theta` is one half and the oracle is built in and exact, as the proof
+        needs.
+        """
         is_proven = self._is_the_papers() and not self.rests_on_search(instance)
         return bounds.smoothness(eta) if is_proven else None
 
     def carrying_on(self) -> Policy:
-        """Raise `ValueError`, since the plan cannot go on once a live day's requests change."""
+        """Raise `ValueError`, since SWAG cannot go on after a `Dispatcher`'s requests change.
+
+        It plans once, from the origin and for exactly the predicted requests.
+        """
         raise ValueError("it plans once, from the origin and for exactly the predicted requests")
 
     def rests_on_search(self, instance: Instance) -> bool:
-        """Say whether the bound is lost on this instance since the oracle is an inexact search."""
+        """Say whether the proven bound is lost because the visiting orders come from a heuristic.
+
+        That happens with `oracle="search"`, and on instances too large for an exact oracle. With a
+        `theta` other than one half or a user's own oracle there is no bound to lose, so this is
+        False.
+        """
         known = instance.space, instance.predictions, instance.closed
         return self._is_the_papers() and (self.oracle == "search" or not has_exact_oracle(*known))
 
     def _is_the_papers(self) -> bool:
-        """Say whether θ and the oracle are the paper's, as the proof of the bound requires."""
+        """Say whether `theta` is one half and the oracle is built in, as the proof needs."""
         return self.theta == 0.5 and not callable(self.oracle)
 
     def _listen(self, view: View) -> None:
-        """Tell the start rule of time 0, and of each new release up to the start time, in order."""
+        """Pass each new release, in order, to the rule that decides when to leave the origin.
+
+        The first call passes time 0 too. Releases after the rule's start time are left out.
+        """
         releases = view.releases
         for time in sorted({0.0, *releases[releases > self._heard_until].tolist()}):
             if self._heard_until < time <= self._rule.start_time * TIED:
@@ -167,13 +182,16 @@ class LASwag(Swag):
         self.robustness = None if robustness is None else checked_robustness(robustness)
 
     def reset(self, view: View) -> None:
-        """Build the oracle for a new episode, and forget the last start time and order."""
+        """Forget the last episode, and build the oracle that proposes visiting orders."""
         super().reset(view)
         self._clean_up: FreshTour | None = None
         self._limit = self.robustness and DistanceLimit(view, self.robustness)
 
     def decide(self, view: View) -> Move:
-        """Return SWAG's move, or the next move of a shortest route once all is released."""
+        """Return SWAG's move, or the next move of a shortest route once all requests are released.
+
+        With `robustness` set, SWAG's move is slowed as needed to keep the server near the origin.
+        """
         if not view.all_released:
             move = super().decide(view)
             return self._limit.applied(move) if self._limit else move
@@ -184,7 +202,8 @@ class LASwag(Swag):
     def guarantee(self, instance: Instance, eta: float) -> float | None:
         """Return the proven bound on the ratio for this instance at the prediction error `eta`.
 
-        It is None with another `theta`, an oracle of your own, or an oracle that is a search.
+        It is None if `theta` is not one half, or if the visiting orders come from an oracle of your
+        own or from a heuristic search.
         """
         if super().guarantee(instance, eta) is None:
             return None

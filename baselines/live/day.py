@@ -46,7 +46,11 @@ class Day(ABC):
 
     @abstractmethod
     def take(self, event: Event) -> "Day":
-        """Apply an event, and return the day that goes on: this one, or a tracked successor."""
+        """Apply an event, and return the object that holds the day's state from now on.
+
+        That is this object, or a new `TrackedDay` if the event shows that the server has not made
+        the moves it was given.
+        """
 
     @abstractmethod
     def _state_at(self, time: float) -> ServerState:
@@ -59,7 +63,10 @@ class Day(ABC):
         self._order = None
 
     def _add(self, event: Release | Announce) -> None:
-        """Add an unpredicted or announced request, open the day again, and restart the policy."""
+        """Add a request that was not among the first predictions, and restart the policy with it.
+
+        The event either releases the request or only predicts it. A day that had ended goes on.
+        """
         if isinstance(event, Release):
             departure = f"request {len(self.requests)} was not predicted"
             release = predicted_release = event.time
@@ -84,9 +91,10 @@ class Day(ABC):
         self._depart(departure, successor, state)
 
     def _depart(self, departure: str, successor: Policy, state: ServerState) -> None:
-        """Record a departure from the paper's model, and start a new episode from `state`.
+        """Restart from `state` with the policy `successor`, after an event outside the model.
 
-        The policy `successor` drives that episode.
+        The paper's model does not allow, for example, an added or cancelled request. The event's
+        description `departure` is recorded, and the simulator starts a new episode.
         """
         self.now = state.with_room_for(self.requests)
         self._order = None

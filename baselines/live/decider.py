@@ -52,7 +52,11 @@ class Decider:
         self.obeys_the_policy = True
 
     def ask(self, view: View) -> Move:
-        """Ask the policy for its next move, and return it unless this turn has a recorded move."""
+        """Ask the policy for its next move, and record and return that move.
+
+        When a day is played again and this decision is already on record, the policy is still
+        asked, but the recorded move is returned, so that the past stays as it was.
+        """
         with self._seeded():
             move = self._policy.act(view)
         if not isinstance(move, Move):
@@ -64,10 +68,11 @@ class Decider:
         return made
 
     def successor(self, departure: str) -> Policy:
-        """Return the policy that would drive on after a departure from the paper's model.
+        """Return the policy that would take over after an event that the paper's model rules out.
 
-        This changes nothing. If the present policy cannot carry on, it raises a `Refusal` whose
-        message begins with the description `departure`.
+        `departure` describes the event, such as an added or cancelled request. This changes
+        nothing. If the present policy cannot carry on, it raises a `Refusal` whose message begins
+        with `departure`.
         """
         try:
             return self._policy.carrying_on()
@@ -75,7 +80,11 @@ class Decider:
             raise Refusal(self._cannot_carry_on(departure, error)) from error
 
     def restart(self, departure: str, time: float, successor: Policy, view: View) -> None:
-        """Record a departure from the paper's model, and reset `successor` to drive from `view`."""
+        """Hand over to the policy `successor`, after an event that the paper's model rules out.
+
+        `departure` describes the event, such as an added or cancelled request, and is recorded.
+        `successor` is reset for `view`, unless all requests are served.
+        """
         self.departures.append(f"at {time:g}, {departure}")
         self._moves_since_departure = 0
         try:
@@ -89,7 +98,8 @@ class Decider:
     def decisions_before(self, time: float) -> Decisions:
         """Return the recorded decisions that a release at `time` would not have changed.
 
-        They were made before that time, or before the latest departure from the paper's model.
+        They were made before that time, or before the policy's latest restart, which follows an
+        event such as an added or cancelled request.
         """
         return {
             turn: (made_at, move)
@@ -102,14 +112,15 @@ class Decider:
         return len(self.departures), self._moves_since_departure
 
     def _cannot_carry_on(self, departure: str, error: ValueError) -> str:
-        """Return the error message for a policy that refuses to drive on after a departure."""
+        """Return the error message for a policy that cannot go on after the event `departure`."""
         return f"{departure}, and {type(self._policy).__name__} cannot carry on: {error}"
 
     @contextmanager
     def _seeded(self) -> Iterator[None]:
-        """Seed the global random generators from the day's seed and turn, and restore them after.
+        """Seed the global random generators for one decision, and restore them afterwards.
 
-        A policy that draws from them then decides alike when a saved day is played again.
+        The seed depends on the dispatcher's seed and the decision's number. A policy that draws
+        from these generators then decides alike when a saved day is played again.
         """
         with borrowed_generators():
             seed_shared_generators(hash((self._seed, *self._turn)) % 2**32)

@@ -293,7 +293,10 @@ class Dispatcher:
 
     @property
     def position(self) -> np.ndarray:
-        """Where the server was at the last call, in longitude and latitude if places are."""
+        """Where the server was at the last call: as longitude and latitude if `lonlat` is on.
+
+        Otherwise it is a point of the space.
+        """
         return self._terms.places.shown(self._day.now.position)
 
     @property
@@ -323,7 +326,9 @@ class Dispatcher:
     def departures(self) -> list[str]:
         """A description, with its time, of each event that the paper's model does not allow.
 
-        These are unpredicted, announced and cancelled requests, and the start of tracking.
+        These are unpredicted, announced and cancelled requests, and the moment from which the
+        server is located by its reported positions and no longer by the policy's moves. Any of them
+        ends the policy's proven bound.
         """
         return list(self._day.decider.departures)
 
@@ -488,7 +493,11 @@ class Dispatcher:
         return self._history.day.terms
 
     def _checked_context(self, context: ArrayLike | None) -> list[float] | None:
-        """Check a new request's row of context against the day's, and return it as a list."""
+        """Check a new request's context (the numbers that describe it), and return it as a list.
+
+        It must be given exactly if the dispatcher was given a `context`, and be as long as those
+        rows. Without one, the result is None.
+        """
         if (context is None) != (self._terms.context is None):
             raise ValueError("context is for a day with a context, which needs it")
         if context is None:
@@ -528,10 +537,12 @@ class Dispatcher:
         return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
 
     def _take(self, event: Event, places: Places | None = None, latest: float = 0.0) -> None:
-        """Add a checked event to the day, and give the warnings that it calls for.
+        """Apply and record a checked event, and warn if it ends the proven bound or needs a radius.
 
-        `places` is how the event's place was read, if the event has one. An arrival that is due by
-        the time `latest` counts as having happened.
+        A radius (`radius` or `within`) says how near a reported position must be to count as
+        arrived. `places` is the converter that read the event's coordinates, if it has any.
+        `latest` is the event's time plus a margin for rounding: an arrival due by then counts as
+        having happened.
         """
         terms = self._terms
         if places is not None and places is not terms.places:
@@ -546,7 +557,7 @@ class Dispatcher:
             self._warn_of_a_missing_tolerance()
 
     def _warn_of_a_lost_guarantee(self) -> None:
-        """Warn if the day has left the paper's model, and the policy had a proven bound."""
+        """Warn if the policy had a proven bound, and an event such as a cancellation ended it."""
         decider = self._day.decider
         if not (decider.departures and decider.obeys_the_policy):
             return
@@ -554,7 +565,11 @@ class Dispatcher:
             warnings.warn(f"the guarantee is withdrawn: {decider.departures[0]}", stacklevel=4)
 
     def _warn_of_a_missing_tolerance(self) -> None:
-        """Warn, once, if the day can only end by a position that is exactly at a stop or home."""
+        """Warn, once, that the day may never end because neither `radius` nor `within` was given.
+
+        A reported position then counts only if it is exactly at a request or the origin. There is
+        no warning unless the day is unfinished and needs reported positions to end.
+        """
         terms = self._terms
         needs_a_position = terms.closed or not terms.confirm
         if isinstance(self._day, TrackedDay) and not self.done and needs_a_position:

@@ -63,10 +63,12 @@ class FollowedDay(Day):
         return self
 
     def tracked(self, departure: str, event: Event | None = None) -> TrackedDay:
-        """Return a `TrackedDay` that goes on from this day's last answer, and has taken `event`.
+        """Stop simulating the server, and return a `TrackedDay`, which goes by reported positions.
 
-        What the simulator has assumed since that answer is dropped. `departure` describes why the
-        day is tracked. A finished day stays finished, and records no departure.
+        The new day starts from the server's state when it was last given a move, and then takes
+        `event`. What the simulator has assumed since that move is dropped. `departure` is the
+        reason for the switch, and is recorded unless the day is finished. A finished day stays
+        finished.
         """
         start = self._last_certain.with_room_for(self.requests)
         is_under_way = self._order is not None and self._order.target is not None
@@ -76,15 +78,15 @@ class FollowedDay(Day):
         return day
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether a release at `time` belongs before a move that is already made."""
+        """Return whether a release at `time` should have come before a move already begun."""
         return self._simulation.is_too_late_for(time)
 
     def imminent_arrival(self, fix: list[float] | None, latest: float) -> float | None:
-        """Return when the last answer's move ends, if the caller already stands at its target.
+        """Return when the server arrives at its target, if it is short of it by rounding alone.
 
-        Such a caller is early by rounding alone, and would be sent to where it stands for ever.
-        `fix` is the position that it reported, if any. The result is None if the move does not end
-        before the time `latest`, or if the caller can see that some way is left.
+        Without moving the clock on to that time, the caller would be sent to where it stands for
+        ever. `fix` is the position that it reported, if any. The result is None if the move has no
+        target or does not end by the time `latest`, or if the caller can see that some way is left.
         """
         target = self.answer.target
         if target is None or latest <= self.now.time:

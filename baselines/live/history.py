@@ -42,11 +42,12 @@ class History:
         return _first(self.day.decider.decisions, self._decision_count)
 
     def take(self, event: Event, terms: Terms, latest: float = 0.0) -> None:
-        """Apply an event to the day and keep it. If that raises an error, restore the day.
+        """Apply an event to the day and record it. If that raises an error, restore the day.
 
-        `terms` are the day's own, unless this event has settled whether places are in degrees. If
-        the server is then a hair short of an arrival that is due by the time `latest`, the day is
-        advanced to that arrival as well.
+        `terms` are the dispatcher's settings, which change only if this event has settled whether
+        places are in degrees. `latest` is the event's time plus a margin for rounding. If the event
+        is an `Advance` and the simulated server arrives by then, the day moves on to that arrival
+        too.
         """
         day = self.day
         events = self.events
@@ -64,7 +65,12 @@ class History:
         self._decision_count = len(self.day.decider.decisions)
 
     def _rewind_for(self, event: Event, terms: Terms) -> None:
-        """Play the day again if its terms have changed, or if it has run ahead of a new event."""
+        """Rebuild the day from its recorded events, if that is needed before it takes `event`.
+
+        It is needed if the dispatcher's settings `terms` have changed, if the simulation has run
+        past the event's time, or if the event is a release that should have come before a move
+        already made.
+        """
         day = self.day
         is_predicted = isinstance(event, Release) and event.request is not None
         if is_predicted and isinstance(day, FollowedDay) and day.is_too_late_for(event.time):
@@ -74,7 +80,11 @@ class History:
             self._replay(terms, self.events, self.decisions)
 
     def _apply(self, event: Event, latest: float) -> list[Event]:
-        """Give the day an event, and an `Advance` for each arrival by `latest`. Return them all."""
+        """Apply an event to the day, and return a list of all the events that were applied.
+
+        If it is an `Advance` and the simulated server is short of its target by rounding alone,
+        another `Advance` is added for each such arrival up to the time `latest`.
+        """
         taken = [event]
         self.day = self.day.take(event)
         if isinstance(event, Advance) and isinstance(self.day, FollowedDay):
@@ -101,7 +111,11 @@ def _first(decisions: Decisions, count: int) -> Decisions:
 
 
 def _quiet_if_outdated(event: Event, release_time: float) -> Event:
-    """Return an event, marked as quiet if it asked for a move at the moment of a later release."""
+    """Return `event`, with `quiet=True` if it asked for a move at or after `release_time`.
+
+    That move was chosen without knowing of the release. When the day is played again, the policy is
+    not asked at a quiet event.
+    """
     if isinstance(event, Advance) and event.time * TIED >= release_time:
         return dataclasses.replace(event, quiet=True)
     return event

@@ -10,7 +10,8 @@ from oltsp_env import Move, Space
 def move_as_data(move: Move) -> dict[str, Any]:
     """Return a move as JSON data, with None for an infinite `until`.
 
-    `speed` and `then` are written only if the move is slow, or has a second part.
+    `speed` and `then` are written only if the move is below full speed, or is followed by another
+    move in `then`.
     """
     data = {
         "target": None if move.target is None else move.target.tolist(),

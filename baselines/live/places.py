@@ -61,7 +61,8 @@ class Places:
     def rounding(self, time: float) -> float:
         """Return the greatest length or delay that counts as a rounding error at `time`.
 
-        It is a billionth of that time, and in degrees at least the length of a millimetre.
+        It is a billionth of that time. If places are longitudes and latitudes, it is at least a
+        millimetre, converted to the space's unit of length.
         """
         return max(ROUNDING * time, _SAME_PLACE / self.metres)
 
@@ -85,11 +86,12 @@ class Places:
         return points[0]
 
     def fix(self, place: ArrayLike, field: str) -> np.ndarray:
-        """Check a place, and return it as degrees on streets, or else as a point of the space.
+        """Check a place that the caller gave, and return it as a point of the space or as degrees.
 
-        `field` names the argument in an error message. Degrees that are far from the map raise a
-        `ValueError`, unless `field` is "position", since a position feed has wild outliers.
-        Swapped longitude and latitude always raise one.
+        It stays a longitude and latitude only on a street map with `lonlat` on. `field` names the
+        argument in an error message. Degrees that are far from the map raise a `ValueError`, unless
+        `field` is "position", since a position feed has wild outliers. Swapped longitude and
+        latitude always raise one.
         """
         if self._geography is None:
             return self._space.point(place, field)
@@ -106,14 +108,17 @@ class Places:
         return degrees if self._map else self._geography.nearest(degrees)
 
     def fix_at(self, point: np.ndarray) -> np.ndarray:
-        """Return the exact position report for a point: degrees on streets, or else the point."""
+        """Return the position that a server exactly at `point` would report.
+
+        That is a longitude and latitude on a street map with `lonlat` on, and otherwise the point.
+        """
         return self.shown(point) if self._map else point
 
     def matches(self, fix: np.ndarray, within: float) -> np.ndarray:
-        """Return the points of the space that a reported position may stand for, nearest first.
+        """Return the points of the space that the reported position `fix` may mean, nearest first.
 
-        On streets, each stretch of street that passes within the length `within` gives its nearest
-        point. Everywhere else, the only match is `fix` itself.
+        On a street map with `lonlat` on, each stretch of street that passes within the distance
+        `within` gives its nearest point. Everywhere else, the only match is `fix` itself.
         """
         if self._map is None:
             return fix[None]
@@ -131,7 +136,7 @@ class Places:
         return np.hypot(*in_metres(degrees, fix).T) / self.metres
 
     def shown(self, point: np.ndarray) -> np.ndarray:
-        """Return a point as the caller sees it: as longitude and latitude, or else as a copy."""
+        """Return a point as longitude and latitude if `lonlat` is on, and otherwise as a copy."""
         return point.copy() if self._geography is None else self._geography.coordinates_of(point)
 
     @property
@@ -144,8 +149,9 @@ def are_in_degrees(space: Space, examples: Sequence[Any]) -> bool | None:
     """Guess from some of the caller's places whether they are longitudes and latitudes.
 
     On streets with a map in degrees they are, unless there are examples and all are points of the
-    graph. On the plane of a log they are if the first example, in either order, lies near the
-    log's centre. There the result is None without examples, since that cannot be told yet.
+    graph. On a `LogPlane` (the plane around a log of real requests) they are if the first example,
+    in either order, lies near the plane's centre. There the result is None without examples, since
+    that cannot be told yet. In any other space they are not.
     """
     if isinstance(space, LogPlane):
         if not len(examples):

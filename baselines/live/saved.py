@@ -33,10 +33,10 @@ _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
-    """Return the entries of a saved day that describe its space.
+    """Return the JSON entries that describe the space in a `Dispatcher`'s saved day.
 
-    If `is_whole` is False, they hold a checksum in place of the space. The plane of a log also
-    stores where on Earth it lies, and the speed.
+    If `is_whole` is False, they hold a checksum in place of the space. A `LogPlane` (the plane
+    around a log of real requests) also stores where on Earth it lies, and the speed.
     """
     data: dict[str, Any] = {"space": space.to_dict() if is_whole else None}
     if not is_whole:
@@ -53,8 +53,8 @@ def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
 def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
     """Return the space of a saved day: `given` if the caller passed one, or else the stored space.
 
-    The plane of a log is always rebuilt from the data. Raise a `ValueError` if there is no space,
-    or if `given` is not the space that the day was saved on.
+    A `LogPlane` (the plane around a log of real requests) is always rebuilt from the data. Raise a
+    `ValueError` if there is no space, or if `given` is not the space that the day was saved on.
     """
     if given is None and data["space"] is None:
         raise ValueError("the day was saved without its space, so pass that as space=")
@@ -77,7 +77,10 @@ def event_as_data(event: Event) -> dict[str, Any]:
 
 
 def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
-    """Return a policy's recorded decisions as JSON data: the turn, time and move of each."""
+    """Return a policy's recorded decisions as JSON data: the key, time and move of each.
+
+    The key, "turn", counts the policy's restarts so far and its decisions since the last restart.
+    """
     return [
         {"turn": list(turn), "time": time, **move_as_data(move)}
         for turn, (time, move) in decisions.items()
@@ -108,11 +111,12 @@ def _event_from(data: Mapping[str, Any], space: Space) -> Event:
 
 
 def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Convert the events and moves of a saved day of version 1 to JSON data of version 2.
+    """Convert the events and moves of a saved day from version 1 of the format to version 2.
 
     Version 1 kept only the last call of `advance`, as `asked`, and those calls whose position was
-    not the expected one, as reports. A day without reports stays followed. Any other is followed
-    up to its first report and tracked from there, so it needs only the moves before that report.
+    not the expected one, as "report" events. The server is simulated from the policy's moves up to
+    the first report, if there is one, and located by reported positions from there on. So the moves
+    after that report are not needed.
     """
     asked = data["asked"]
     events = data["events"]
@@ -141,7 +145,10 @@ def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _as_seen(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the `seen` event for a report, or the last `asked` state, of a version 1 day."""
+    """Convert a server's state in a saved file of version 1 into the data of a `Seen` event.
+
+    The state holds a time, the server's position and the requests served by then.
+    """
     return {"kind": "seen"} | {key: state[key] for key in ("time", "position", "served")}
 
 

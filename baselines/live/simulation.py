@@ -56,7 +56,7 @@ class Simulation:
 
     @property
     def view(self) -> View:
-        """What the policy sees at the start of the present leg."""
+        """What the policy sees, as of the start of the server's present drive or wait."""
         return self._episode.view
 
     @property
@@ -67,8 +67,8 @@ class Simulation:
     def jump_to(self, state: ServerState) -> None:
         """Set the episode's time, server position and served requests to those of `state`.
 
-        Requests that are due by then are released, and the present leg is dropped. The view stays
-        the same object, so the policy is not reset.
+        Requests that are due by then are released, and any drive or wait under way is dropped. The
+        view stays the same object, so the policy is not reset.
         """
         self._episode.server["time"] = state.time
         self._served_before = state.served_at
@@ -86,23 +86,24 @@ class Simulation:
         return bool((self.view.served & np.isnan(state.served_at[self._numbers])).any())
 
     def reveal(self, time: float) -> None:
-        """Tell the episode of a predicted request that has just been marked as released at `time`.
+        """Tell the simulator of a predicted request that has just been marked released at `time`.
 
         Call `catch_up` with that time and `waits_for_ties=True` first. The release then ends the
-        present leg, or takes effect at once if the episode is already at that time.
+        server's present drive or wait, or takes effect at once if the episode is already at that
+        time.
         """
         self._foretell()
         if self.view.has_come(time):
             self._take_up(np.empty(0))
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether a release at `time` belongs before a move that has already begun."""
+        """Return whether a release at `time` should have come before a move already begun."""
         return self.view.has_come(time) and self._has_moved
 
     def catch_up(self, time: float, waits_for_ties: bool = False) -> None:
-        """Simulate the policy's moves through every leg that ends by `time`.
+        """Simulate the policy's moves, through every drive or wait that ends by `time`.
 
-        With `waits_for_ties`, a leg that ends exactly at `time` is left under way, so that more
+        With `waits_for_ties`, one that ends exactly at `time` is left under way, so that more
         events of that moment can come before the policy's next decision.
         """
         for _ in range(_MOST_LEGS):
@@ -141,7 +142,8 @@ class Simulation:
     def move(self) -> Move:
         """Return the move that the server is making, and ask the policy if none is under way.
 
-        Once all is served, the move leads home on a closed day, and after the end it is to stay.
+        Once all requests are served, the policy is not asked. The move then leads to the origin in
+        the closed variant, and is to stay once the episode has ended.
         """
         while self.view.served.all() and not self._episode.server["done"]:
             if not self.view.is_at(self._present_leg()):
@@ -171,7 +173,7 @@ class Simulation:
         return move._replace(until=float(server["time"]))
 
     def _follow(self, move: Move) -> None:
-        """Begin a move: set its wake-up time, and make its first leg the present one."""
+        """Begin a move: set the time at which to decide again, and the first point to head for."""
         self._episode.wake_at(move.until)
         self._leg = self._episode.first_leg(move)
         self._has_moved = True
@@ -195,7 +197,10 @@ class Simulation:
         return known
 
     def _foretell(self) -> None:
-        """Copy the locations and release times reported so far into the episode's hidden future."""
+        """Copy the locations and release times reported so far into the simulator's hidden state.
+
+        The simulator releases requests from that state, which the policy cannot see.
+        """
         hidden = self._episode.state.hidden
         requests = self._requests
         kept = self._numbers
@@ -213,8 +218,9 @@ class Simulation:
 def _shown_requests(requests: Requests, start: ServerState) -> np.ndarray:
     """Return the numbers of the requests that the policy sees in an episode from `start` on.
 
-    Cancelled requests are left out, and so are all but the most recently served ones, so that a
-    long day does not grow slower.
+    Cancelled requests are left out. So that a long day does not grow slower, served requests are
+    left out too. Only while some request is unreleased are the most recently served ones kept,
+    since a policy may learn from them what to expect.
     """
     is_shown = ~requests.are_cancelled
     awaited = int((np.isinf(requests.releases) & is_shown).sum())

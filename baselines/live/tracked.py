@@ -46,9 +46,11 @@ class TrackedDay(Day):
         self._is_at_a_stop = False
 
     def begin(self, departure: str, event: Event | None) -> None:
-        """Take the event that starts the tracking, and restart the policy from what it tells.
+        """Switch to locating the server by reported positions, and apply the event that led to it.
 
-        `departure` describes that event. `event` is None if the day is tracked from its start.
+        The policy is restarted from the resulting state and the reason `departure` is recorded,
+        unless the day has ended. `event` is None if reported positions are used from the start of
+        the day.
         """
         successor = self.decider.successor(departure) if self.makespan is None else None
         if event is not None:
@@ -61,7 +63,7 @@ class TrackedDay(Day):
             self._conclude(event)
 
     def take(self, event: Event) -> Day:
-        """Apply an event to this day, and return the day, which stays tracked."""
+        """Apply an event, and return this same day, which keeps going by reported positions."""
         self._apply(event)
         self._conclude(event)
         return self
@@ -87,14 +89,18 @@ class TrackedDay(Day):
         self.now = self.now._replace(time=event.time, position=self.tracker.seen.point)
 
     def _conclude(self, event: Event) -> None:
-        """End the day if nothing is left to do after an event, and answer the event if it asks."""
+        """End the day if nothing is left to do, and choose a move if `event` asks for one."""
         if self.makespan is None and not self._unserved().size and self._may_end_here():
             self.makespan = event.time
         if isinstance(event, Advance) and not event.quiet:
             self.answer = self._next_move()
 
     def _serve(self, event: Serve) -> None:
-        """Mark a request as served on the driver's word, and put the server at its location."""
+        """Mark a request as served because the driver says so, and put the server at its location.
+
+        The server is not moved if its last reported position is too far away for that. A request
+        that is already served raises a `Refusal` with `confirm=True`, and is otherwise ignored.
+        """
         if not np.isnan(self.now.served_at[event.request]):
             if self.terms.confirm:
                 raise Refusal(f"request {event.request} is already served")
@@ -107,14 +113,20 @@ class TrackedDay(Day):
         self._mark_served([event.request], event.time)
 
     def _take_fix(self, fix: np.ndarray, time: float) -> None:
-        """Pass a reported position to the tracker, and serve the requests that it has reached."""
+        """Update the server's position from the report `fix`, and serve the requests it reached.
+
+        With `confirm=True` none is served here, since only the driver's word serves.
+        """
         target = None if self._order is None else self._order.target
         reached = self.tracker.take(time, fix, self._pending(), target, self.requests)
         if not self.terms.confirm:
             self._mark_served(reached, time)
 
     def _overwrite_state(self, event: Seen) -> None:
-        """Replace the server's position and its served requests with those of a version 1 file."""
+        """Set the server's position and served requests to those that `event` states.
+
+        Such events come only from days that were saved in version 1 of the file format.
+        """
         self.tracker.put(event.time, np.array(event.position))
         self.now = self.now._replace(served_at=np.full(len(self.requests), np.nan))
         for request, time in event.served:
@@ -139,7 +151,13 @@ class TrackedDay(Day):
         return unserved[self.requests.releases[unserved] < np.inf]
 
     def _next_move(self) -> Move:
-        """Return what the server should do now: stay at a stop, go home, or follow the policy."""
+        """Return what the server should do now, which is usually the policy's move.
+
+        The server stays if the day has ended, or if it stands at a request that is yet to be
+        confirmed as served. It heads for the origin if nothing is left to serve. Otherwise the
+        policy's last move is repeated until it is carried out or outdated, and the policy is then
+        asked again.
+        """
         # A server that waits at a stop for the driver's word must not be sent on by noise alone.
         factor = 2 if self._is_at_a_stop and self.terms.confirm else 1
         stops = self.requests.locations[self._pending()]
@@ -160,7 +178,7 @@ class TrackedDay(Day):
         return order
 
     def _ask_from(self, state: ServerState) -> Move:
-        """Show the policy the server in `state`, and return its move as the new standing order."""
+        """Ask the policy for a move with the server in `state`, and store and return that move."""
         if self._simulation.has_served_more_than(state):
             self._simulation = Simulation(self.terms, self.requests, state, self.decider.ask)
         self._simulation.jump_to(state)

@@ -47,14 +47,18 @@ class Tracker:
 
     @property
     def next_fix_due(self) -> float:
-        """The time by which another fix should confirm the last, or infinity if none is needed.
+        """The time by which another reported position should confirm the last one.
 
-        The delay is the time to drive the distance by which a fix may be off.
+        It is infinite unless some request awaits that confirmation to count as reached. The delay
+        is the time to drive the distance by which a reported position may be off.
         """
         return self.seen.time + self._noise if self._held.size else np.inf
 
     def put(self, time: float, point: np.ndarray) -> None:
-        """Record that the server is certainly at `point` at `time`, and drop unconfirmed fixes."""
+        """Record that the server is certainly at `point` at `time`.
+
+        Reported positions that were in doubt or awaited confirmation are forgotten.
+        """
         self.seen = Sighting(time, point, self._places.fix_at(point))
         # The latest fixes that were not believed, as long as they agree with each other.
         self._doubted: list[Sighting] = []
@@ -64,7 +68,8 @@ class Tracker:
     def could_reach(self, before: Sighting, time: float, points: np.ndarray) -> np.ndarray:
         """Return, for each point, whether the server could be there at `time`.
 
-        It starts from the sighting `before` and drives at its top speed, with room for noise.
+        It starts from the time and place in `before` and drives at its top speed. A margin allows
+        for errors in reported positions.
         """
         reach = self._terms.top_speed * (time - before.time) + self._noise
         return self._space.distance(before.point, points) <= reach
@@ -89,11 +94,21 @@ class Tracker:
         target: np.ndarray | None,
         requests: Requests,
     ) -> np.ndarray:
-        """Take in a reported position, and return the numbers of the requests that it has reached.
+        """Take in the reported position `fix`, and return the requests that the server has reached.
 
-        `pending` holds the numbers of the released, unserved requests. One is reached if it is near
-        the position, or beside the shortest way from the position before. A position that is not
-        believable reaches none. `target` is where the server was last sent, if anywhere.
+        `pending` holds the numbers of the released, unserved requests, and the result is some of
+        them. A request is reached if it is near the position. It is also reached if it lies beside
+        the shortest way from the previous position, and was already released at the time of that
+        position. There are two exceptions.
+
+        A position that the server could not have got to in time reaches no request.
+
+        With longitudes and latitudes and a tolerance above 0, the route of a long jump (over twice
+        the error allowed in a position) is unknown. If the jump ends near `target`, where the
+        server was last sent, or `target` is None, only the requests near the position are reached.
+        Otherwise none is reached yet. Those near the position, and one at `target` if it was
+        passed, are then returned by the next call, provided that its position is possible and is no
+        long jump.
         """
         before = self.seen
         held = self._held
@@ -130,16 +145,21 @@ class Tracker:
     def _believed(
         self, before: Sighting, time: float, fix: np.ndarray, gap: float
     ) -> Sighting | None:
-        """Match a fix to the nearest point that the server could have reached since `before`.
+        """Match the reported position `fix` to the nearest point that the server could reach.
 
-        On streets, only points within `gap` of the fix are tried. Return None if there is no match.
+        The server starts from the time and place in `before`. On streets, only points within `gap`
+        of `fix` are tried. Return None if there is no match.
         """
         points = self._places.matches(fix, gap)
         believable = points[self.could_reach(before, time, points)]
         return Sighting(time, believable[0], fix) if len(believable) else None
 
     def _doubt(self, time: float, fix: np.ndarray) -> None:
-        """Set aside a fix that is not believable, but move there once three in a row agree."""
+        """Note a reported position that the server could not have reached, and ignore it for now.
+
+        Once three such positions in a row agree with each other, the server is put at the last of
+        them.
+        """
         self.set_aside += 1
         gap = self._places.usual_gap
         if self._doubted and (agreeing := self._believed(self._doubted[-1], time, fix, gap)):

@@ -50,9 +50,11 @@ class Futures:
         self.trusts_predictions = view.n <= _FEW or view.predicted_releases is not None
 
     def releases(self, caution: float) -> np.ndarray:
-        """Return sampled release times by [future, request], with 0 for requests already released.
+        """Return sampled release times by [sample, request], with 0 for requests already released.
 
-        Each time is put off by the share `caution` of the way to its future's last release.
+        Each time is put off by the share `caution` of the way to its sample's last release, since a
+        server cannot count on arriving just as a request appears. With predicted release times that
+        share shrinks, the more accurate they have been.
         """
         awaited = np.flatnonzero(~self._view.released)
         releases = np.zeros(self._turns.shape)
@@ -72,10 +74,10 @@ class Futures:
         return releases
 
     def locations(self) -> np.ndarray:
-        """Return sampled locations by [future, request].
+        """Return sampled locations of the requests, by [sample, request].
 
         A released request is at its true location. Any other is off its prediction by a distance
-        that is drawn from the errors seen so far.
+        that is drawn from the errors seen so far, or at its prediction before the first release.
         """
         view = self._view
         released = np.flatnonzero(view.released)
@@ -89,8 +91,8 @@ class Futures:
     def outliers(self) -> np.ndarray:
         """Flag each unreleased request that is predicted far beyond where the other requests lie.
 
-        The errors so far say nothing of such a prediction, and going there stakes the whole
-        episode.
+        The planner does not drive to these predictions. The errors so far say nothing of them, and
+        one wrong trip that far could ruin the makespan.
         """
         view = self._view
         out = view.space.distance(view.space.origin, view.best_guesses)
@@ -100,16 +102,19 @@ class Futures:
     def _in_turn(self, turns: np.ndarray) -> np.ndarray:
         """Sample release times for the unreleased requests, in the order that `turns` gives them.
 
-        `turns[future, request]` is a number from 0 to 1, and a lower one means an earlier release.
+        `turns[sample, request]` is a number from 0 to 1, and a lower one means an earlier release.
+        The times come from the release process if it is known and has any left, and otherwise from
+        the rate of the releases so far.
         """
         times = self._like_the_draws(turns)
         return self._at_the_pace(turns) if times is None else times
 
     def _around(self, predicted: np.ndarray, awaited: np.ndarray) -> tuple[np.ndarray, float]:
-        """Sample release times for the `awaited` requests around their predicted times.
+        """Sample release times for the unreleased requests `awaited`, around their predicted times.
 
-        The times are Gaussian, and conditioned on being later than now. Return them by [future,
-        request], with their standard deviation, which is that of the errors so far.
+        The times are Gaussian, and conditioned on being later than now. Return them by [sample,
+        request], with their standard deviation, which is that of the errors so far. If there has
+        been no error, the predicted times are returned as they are.
         """
         view = self._view
         late = view.time - predicted[awaited]
@@ -122,10 +127,11 @@ class Futures:
         return predicted[awaited] - spread * ndtri_exp(still_to_come), spread
 
     def _like_the_draws(self, turns: np.ndarray) -> np.ndarray | None:
-        """Take the coming release times from those draws of the process that fit the episode best.
+        """Sample the coming release times from stored episodes, drawn from the release process.
 
-        A draw fits if about as many of its releases are still to come. `turns` orders the requests
-        in each future. Return None if no draw has a release after the present time.
+        The episodes used are those whose number of releases still to come is closest to the real
+        one. `turns[sample, request]` is lower for a request that appears earlier. Return None if no
+        stored episode has a release after the present time.
         """
         awaited, n = turns.shape[1], self._view.n
         later = np.count_nonzero(self._draws > self._view.time, axis=1)
@@ -140,8 +146,8 @@ class Futures:
     def _at_the_pace(self, turns: np.ndarray) -> np.ndarray:
         """Sample the coming release times as if requests kept arriving at their rate so far.
 
-        That rate is itself uncertain, so each future has its own. `turns` orders the requests in
-        each future.
+        That rate is itself uncertain, so each sample has its own. `turns[sample, request]`, from 0
+        to 1, says how far through the remaining releases the request appears.
         """
         view = self._view
         arrivals = np.count_nonzero(view.releases > 0)
@@ -149,10 +155,11 @@ class Futures:
         return view.time + turns * (turns.shape[1] + 1) * gaps[:, None]
 
     def _stray(self, errors: np.ndarray) -> None:
-        """Resample each future's locations, by moving each prediction by one of the `errors`.
+        """Sample new locations, by moving each prediction by a distance drawn from `errors`.
 
-        It moves towards a known point that is far enough away. This also updates
-        `trusts_predictions`.
+        To stay within the space, a prediction moves towards the place of a random request, if
+        possible one that is far enough away. This also sets `trusts_predictions`, which is true if
+        the errors are small beside the distances between requests.
         """
         view, rng = self._view, self._rng
         lengths = rng.choice(errors, self._turns.shape)

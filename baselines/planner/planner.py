@@ -77,7 +77,7 @@ class Planner(Policy):
         self._own_seed = checks.whole("seed", seed)
 
     def reset(self, view: View) -> None:
-        """Draw the futures for a new episode."""
+        """Draw the random numbers for a new episode's samples of future releases and locations."""
         checks.size(view.n, "the planner", MAX_SEARCHED)
         count = self.samples if view.n <= _FEWER_SAMPLES_PAST else -(-self.samples // 2)
         self._futures = Futures(view, count, self.releases, self.rng)
@@ -87,7 +87,12 @@ class Planner(Policy):
         self._goal: np.ndarray | None = None
 
     def decide(self, view: View) -> Move:
-        """Head for the best first stop, or follow a shortest route once all is released."""
+        """Head for the request that is best to serve first, on average over sampled futures.
+
+        An unreleased request is considered only if its prediction is trusted. With no request to
+        consider, the server goes to a central point. Once all are released, it takes a shortest
+        route.
+        """
         if view.all_released:
             self._clean_up = self._clean_up or FreshTour(self._orders[0])
             return self._clean_up.move(view)
@@ -138,7 +143,11 @@ class Planner(Policy):
         return costs
 
     def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
-        """Improve one future's route from its last order, and return it as indices of `left`."""
+        """Improve the route for one sampled future by local search, starting from its last route.
+
+        The result is the visiting order, as indices into `left`, the unserved requests. `news` is
+        the number of new releases, and sets the effort of the search.
+        """
         start = places_in(left, self._orders[future])
         rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))
         effort = Effort(rounds, length_weight=_LENGTH_WEIGHT, seed=int(self.rng.integers(2**32)))

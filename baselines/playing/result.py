@@ -68,11 +68,11 @@ class Result:
 
     @property
     def eta(self) -> float:
-        """The prediction error η: the sum of the predictions' errors, over the shortest tour.
+        """The prediction error η: the sum of the predictions' errors, divided by a tour's length.
 
-        An error is the distance from a prediction to its request. If the shortest tour is not
-        proven, the best known tour is used, which gives the lower end of `eta_interval`, and a
-        warning says so.
+        An error is the distance from a prediction to its request, and the tour is the shortest
+        through the true locations. If the shortest tour is not proven, the best known tour is used,
+        which gives the lower end of `eta_interval`, and a warning says so.
         """
         return lower_end("η", self.eta_interval)
 
@@ -83,7 +83,7 @@ class Result:
 
     @property
     def eta_interval(self) -> Interval:
-        """A lower and an upper bound on η. They are equal if η is known exactly."""
+        """A lower and an upper bound on the prediction error `eta`, equal if it is exact."""
         return self._scorer.eta
 
     @property

@@ -87,8 +87,8 @@ def play_episode(
 def policy_for_size(policy: PolicyLike, n: int, is_timed: bool) -> Policy:
     """Turn a name, a model or a policy into a `Policy` that is to play `n` requests.
 
-    A named model that holds no environment gets the default observations for `n` requests, with
-    predicted release times if `is_timed`.
+    If a name loads a model that does not store its training environment, the model is given the
+    default observations for `n` requests, with predicted release times if `is_timed`.
     """
     checks.size(n, "an episode", checks.MAX_REQUESTS)
     if isinstance(policy, str | os.PathLike):

@@ -36,7 +36,7 @@ class _TourPolicy(Policy):
         return instance.closed and not has_exact_tours(instance.space, instance.n)
 
     def _plan(self, view: View) -> Tour:
-        """Plan a shortest tour through the pending requests, with a notice if it is not exact."""
+        """Plan a shortest tour of the pending requests, and warn if it is not proven shortest."""
         tour = Tour(view, self._last_planned.requests if self._last_planned else ())
         _warn_unless(tour.exact)
         self._last_planned = tour
@@ -81,7 +81,7 @@ class Ignore(_TourPolicy):
         return Move(tour.next_stop(view))
 
     def _earliest_start(self, tour: Tour) -> float:
-        """Return the time before which the server must not start on this tour."""
+        """Return the earliest time to start on this tour: 0 here, which a subclass may put off."""
         return 0.0
 
 

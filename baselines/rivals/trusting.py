@@ -80,7 +80,11 @@ class PredictReplan(_Trusting):
         return self._predicted
 
     def _replanned(self, view: View, points: np.ndarray, is_stop: np.ndarray) -> list[int]:
-        """Plan a route through the `points` that `is_stop` flags, and return its stops in order."""
+        """Plan a route through the `points` that `is_stop` flags, and return their order.
+
+        The order holds indices of `points`. The first n points are the requests, and the other n
+        are their predictions, each of which cannot be visited before its predicted release time.
+        """
         stops = np.flatnonzero(is_stop)
         n = view.n
         before: Iterable[int] = self._plan if self._events >= 0 else n + self._optimum(view).order
@@ -140,7 +144,10 @@ class LarTrust(_Trusting):
         return Move() if view.served.all() else self._following(view).move(view)
 
     def _following(self, view: View) -> Follower:
-        """Return the follower of the predicted instance's optimal order, made at the first call."""
+        """Return the `Follower` that drives the order that is best if all predictions hold.
+
+        It is built at the episode's first call.
+        """
         self._follower = self._follower or Follower(self._predicted_optimum(view).order.tolist())
         return self._follower
 

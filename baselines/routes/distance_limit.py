@@ -23,7 +23,10 @@ _SOLVED = 10
 
 
 def checked_robustness(robustness: float) -> float:
-    """Return the robustness as a float, or raise `ValueError` if it is not from 2 to 3."""
+    """Return `robustness`, a cap on the ratio, as a float. It must be from 2 to 3.
+
+    Any other value raises a `ValueError`.
+    """
     return checks.number("robustness", robustness, LEAST_ROBUSTNESS, FULL_ROBUSTNESS)
 
 
@@ -51,9 +54,11 @@ class DistanceLimit:
         self._bounded_at = 0  # How many requests were released when that bound was computed.
 
     def applied(self, move: Move) -> Move:
-        """Return a move, slowed or paused as far as needed to keep within the distance limit.
+        """Return a move, slowed or halted as far as needed to keep the server near the origin.
 
-        The result is a chain of up to four parts, which together take one step.
+        The allowed distance from the origin grows with time, and keeps the ratio within a chosen
+        cap. The result is up to four moves linked by `Move.then`, which together take one step. A
+        wait, and any move after the last release, is returned unchanged.
         """
         view = self._view
         if view.all_released or move.target is None or not move.speed or view.is_at(move.target):
@@ -75,10 +80,11 @@ class DistanceLimit:
         return chain
 
     def schedule(self, targets: np.ndarray, speed: float = 1.0) -> Schedule:
-        """Return the timetable for driving to each target at up to `speed`, within the limit.
+        """Return when the server would halt, drive on and arrive, on its way to each target.
 
-        If the limit holds the server back, the lower bound on the optimum is first brought up to
-        date, which may loosen the limit.
+        It drives at up to `speed`, and keeps within the allowed distance from the origin. That
+        distance grows with the time and with a lower bound on the offline optimum. If it holds the
+        server back, the lower bound is first brought up to date, which may allow more.
         """
         plan = self._schedule(targets, speed)
         released = int(np.count_nonzero(self._view.released))
@@ -89,11 +95,13 @@ class DistanceLimit:
         return plan
 
     def _schedule(self, targets: np.ndarray, speed: float) -> Schedule:
-        """Compute the timetable for driving to each target, with the lower bound as it stands.
+        """Compute when the server would halt, drive on and arrive, on its way to each target.
 
-        The server's distance from the origin is bounded by a line, and that line is kept within the
-        limit. The line begins at the present distance, and rises by `slope` for the first
-        `outwards` of the way. From there on the distance stays below the line's highest point.
+        The server keeps within the allowed distance from the origin. That distance depends on a
+        lower bound on the optimum, which is not updated here. The server's own distance is bounded
+        by a linear function of the length driven, and that function is kept within the limit. It
+        begins at the present distance, and rises at the rate `slope` over the length `outwards`.
+        From there on the distance stays below the function's highest value.
         """
         view, share, space = self._view, self.share, self._view.space
         now = view.time

@@ -39,7 +39,11 @@ class Finishing(Policy):
         self._quick = Finish()
 
     def finishing_move(self, view: View) -> Move | None:
-        """Return the solver's next move if it has taken over, or None while the policy drives."""
+        """Return the solver's next move if it has taken over, or None while the policy drives.
+
+        The solver takes over after the last release, if `finish` is True or "exact". Once all
+        requests are served, the move is to wait, whatever `finish` is.
+        """
         if view.served.all():
             return Move()
         if not (self.finish and view.all_released):
@@ -78,7 +82,8 @@ class Finished(Finishing, Wrapper):
 def with_finish(policy: Policy, finish: FinishRule) -> Policy:
     """Return a version of a policy with another rule for who drives after the last release.
 
-    With True or "exact" the solver drives, and with False the policy itself does. The policy that
+    With True or "exact" the solver drives, and with False the policy itself does. True routes as
+    the environment's option `finish=True` does, and "exact" takes a shortest route. The policy that
     was given is not changed.
     """
     if not (finish == EXACT or isinstance(finish, bool | np.bool_)):

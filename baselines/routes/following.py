@@ -22,7 +22,12 @@ class Follower:
         self._was_at_prediction = False
 
     def move(self, view: View) -> Move:
-        """Return the next move along the order. Some request must still be unserved."""
+        """Return the next move for serving the requests in the fixed order.
+
+        The server goes to the prediction, waits for the release, and goes on to the true location.
+        With `shortcut` it goes straight to a location that is known. Some request must still be
+        unserved.
+        """
         while True:
             request = self._order[self._done]
             prediction, location = view.predictions[request], view.best_guesses[request]

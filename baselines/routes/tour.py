@@ -118,7 +118,11 @@ class FreshTour:
         self._released = 0
 
     def move(self, view: View) -> Move:
-        """Return the move to the tour's next stop, planning the tour again first if it is stale."""
+        """Return the move to the next point of a shortest tour through the pending requests.
+
+        The tour is planned again first if a request was released, or if the server is not at the
+        point to which it was last sent.
+        """
         released = int(np.count_nonzero(view.released))
         stands = self._stop is not None and released == self._released and view.is_at(self._stop)
         if self._tour is None or not stands:

@@ -25,7 +25,7 @@ _SHORTEST_WAIT = 0.01
 
 
 def _outlook_for(view: View) -> Outlook:
-    """Build the most exact kind of outlook that the episode's size and space allow."""
+    """Build the shield's test of safe moves: the most exact `Outlook` that size and space allow."""
     if view.n <= MAX_EXACT:
         return ExactOutlook(view)
     return (WitnessedOutlook if view.space.skeleton is None else ProvenOutlook)(view)
@@ -61,7 +61,11 @@ class Guard:
         self.allowed = np.zeros_like(view.action_masks())
 
     def review(self) -> None:
-        """Update the shield for the present state: its fallback move, and the `allowed` actions."""
+        """Work out which actions are safe now (`allowed`), and the move that replaces unsafe ones.
+
+        A safe action is one that keeps the shield's bound on the ratio. After the last release, or
+        when few steps are left, only the shield's own move is allowed.
+        """
         view = self._view
         self._takes_proposals = not view.all_released and view.steps_left > self._steps_needed
         self.allowed[:] = False
@@ -80,8 +84,10 @@ class Guard:
     def admit(self, move: Move) -> tuple[Move, bool]:
         """Return the move to make for a proposed move, and whether the proposal was replaced.
 
-        A safe proposal is kept, though a wait may be cut short and a move slowed. An unsafe
-        proposal gives way to the fallback move.
+        A proposal that keeps the shield's bound on the ratio is kept, though a wait may be cut
+        short and a move slowed. Any other gives way to the shield's own move, as does every
+        proposal after the last release or when few steps are left. That does not count as a
+        replacement if the proposal was the same action at full speed.
         """
         view = self._view
         is_wait = move.target is None or not move.speed or view.is_at(move.target)
@@ -99,7 +105,8 @@ class Guard:
     def _admit_wait(self, here: np.ndarray, until: float) -> Move | None:
         """Return a wait that ends at `until` or the last safe time, or None if none is safe.
 
-        A wait that the shield would have to cut very short is refused too.
+        A wait is safe while it keeps the shield's bound on the ratio. A wait that the shield would
+        have to cut very short is refused too, since it would only use up steps.
         """
         deadline = float(np.max(self._deadlines(here[None])))
         if until > deadline and deadline <= self._earliest_end_of_wait():
@@ -108,9 +115,10 @@ class Guard:
         return Move(until=until) if self._adopt_reason(here, until) else None
 
     def _admit_move(self, wish: Move) -> Move | None:
-        """Return the wished move, slowed by any distance limit, or None if the move is unsafe.
+        """Return the proposed move `wish`, or None if it would endanger the bound on the ratio.
 
-        A move is judged by where and when it really ends, once it has been slowed.
+        With `robustness` below 3, the move is first slowed as needed to keep the server near the
+        origin. It is judged by where and when it then ends.
         """
         move = self._limit.applied(wish) if self._limit else wish
         end = min(self._arrivals(wish.target[None], wish.speed).item(), wish.until)
@@ -118,17 +126,21 @@ class Guard:
         return move if self._adopt_reason(point, end) else None
 
     def _arrivals(self, targets: np.ndarray, speed: float = 1.0) -> np.ndarray:
-        """Return the time at which the server would reach each target, under any distance limit."""
+        """Return the time at which the server would reach each target, driving at up to `speed`.
+
+        With `robustness` below 3, this includes the delays that keep the server near the origin.
+        """
         if self._limit is not None:
             return self._limit.schedule(targets, speed).arrives
         return self._view.time + self._view.space.distance(self._view.position, targets) / speed
 
     def _deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the last safe times at each point: one array by condition A, and one by B.
+        """Return two arrays of the latest times at which the server may safely be at each point.
 
-        Under A the server can still finish in time along some order, and under B it can get home in
-        time. With a distance limit, A also bounds the total length of the way from the origin by
-        the server and the point to the order's end.
+        Meeting either time keeps the shield's bound on the ratio. By the first, the server can
+        still finish in time along some order of the requests. By the second, it can get to the
+        origin in time. With `robustness` below 3, the first is minus infinity if the way from the
+        origin, by the server and the point, to the order's end is too long.
         """
         by_order, by_home = self.outlook.deadlines(points)
         if self._limit is None:
@@ -141,9 +153,10 @@ class Guard:
         return np.where(ways + witnesses <= longest * TIED**4, by_order, -np.inf), by_home
 
     def _adopt_reason(self, point: np.ndarray, time: float) -> bool:
-        """Say whether it is safe to be at `point` at `time`, and if so remember how to finish.
+        """Say whether being at `point` at `time` keeps the bound on the ratio, and if so store why.
 
-        What is remembered is an order of the requests (condition A), or else going home (B).
+        What is stored is an order in which the server can serve the rest in time, or else None, for
+        going back to the origin. The shield follows it when it has to replace a move.
         """
         [by_order], [by_home] = self._deadlines(point[None])
         if self._in_time(time, by_order):
@@ -155,7 +168,10 @@ class Guard:
         return True
 
     def _allow_safe_actions(self) -> None:
-        """Mark in `allowed` each action that reaches its target in time for that to be safe."""
+        """Mark in `allowed` each action that arrives early enough to keep the bound on the ratio.
+
+        Waiting is allowed only if it can go on for more than a very short time.
+        """
         view = self._view
         actions = np.flatnonzero(view.action_masks())
         targets = view.action_targets[actions]
@@ -164,10 +180,11 @@ class Guard:
         self.allowed[WAIT] = deadlines[WAIT] > self._earliest_end_of_wait()
 
     def _follow_reason(self) -> Move:
-        """Return the fallback move, which follows the plan that made the last move safe.
+        """Return the shield's own next move, which replaces a move that would endanger its bound.
 
-        That plan is an order of the requests. Without one, the server goes to the origin, waits for
-        the departure time, and then takes the best route for the instance as now known.
+        It follows the order of requests that showed the last move to be safe. Without such an
+        order, the server goes to the origin, waits until `Outlook.departure`, and then takes the
+        best route, with unreleased requests taken to be at their predictions.
         """
         view = self._view
         if self._order is None:
@@ -184,8 +201,8 @@ class Guard:
     def finish(self, _: View | None = None) -> Move:
         """Return the next move of a shortest route through the rest, once all is released.
 
-        If that takes a search, the search starts from the shield's safe order, to be no worse than
-        it.
+        If the route takes a heuristic search, the search starts from the order of requests on which
+        the shield's bound rests, so that the result is no worse than that order.
         """
         if self._clean_up is None:
             order: Iterable[int] = self._order or ()
@@ -200,5 +217,9 @@ class Guard:
         return time <= deadline + self.outlook.level * (TIED - 1)
 
     def _earliest_end_of_wait(self) -> float:
-        """Return the time until which a wait must be safe for the shield to allow it at all."""
+        """Return the time until which waiting must be safe, or the shield refuses a longer wait.
+
+        That is now plus a small share of the estimated optimal makespan. Ever shorter waits would
+        only use up steps.
+        """
         return (self._view.time + _SHORTEST_WAIT * self.outlook.level) * TIED

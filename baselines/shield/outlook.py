@@ -38,9 +38,11 @@ class Outlook(ABC):
         self.level = 0.0
 
     def review(self, reason: Sequence[int] | None) -> None:
-        """Update the level and the safe orders of the requests for the episode's present state.
+        """Update `level`, the shield's estimate of the optimal makespan, for the present state.
 
-        `reason` is the order that made the last move safe, or None if being near the origin did.
+        While some request is unreleased, this also finds the orders in which the rest can be served
+        within the shield's bound on the ratio. `reason` is the order that showed the last move to
+        be safe, or None if being near the origin did.
         """
         view = self._view
         self._whole = Trip(view.space, view.space.origin, view.best_guesses, view.closed)
@@ -52,10 +54,12 @@ class Outlook(ABC):
             self._find_orders(caps, reason)
 
     def deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the last safe times at each point: one array by condition A, and one by B.
+        """Return two arrays of the latest times at which the server may safely be at each point.
 
-        Under A the server can still finish by 3L/2 along some order, and under B it can reach the
-        origin by L/2, where L is the level.
+        Let L be `level`, the shield's estimate of the optimal makespan. By the first time, the
+        server can still finish by 3L/2 along some order of the requests (condition A). By the
+        second, it can reach the origin by L/2 (condition B). Meeting either keeps the shield's
+        bound on the ratio.
         """
         from_origin = self._view.space.distance(points, self._view.space.origin)
         return 1.5 * self.level - self._lengths_from(points), self.level / 2 - from_origin
@@ -63,9 +67,14 @@ class Outlook(ABC):
     def departure(self, has_spare_step: bool = False) -> float:
         """Return the time at which a server that waits at the origin must set out.
 
-        That is the first time t at which 2t is at least the level, if nothing is released
-        meanwhile. The level itself grows with t. `has_spare_step` allows an earlier answer, at the
-        price of asking again then.
+        That is the first time t, from now on, that is at least half the estimated optimal makespan.
+        The estimate is the makespan of the best route if all unreleased requests appear at their
+        predictions at t, or the earlier estimate `level` if that is larger. Setting out then keeps
+        the shield's bound on the ratio. A release before t may change the answer.
+
+        `has_spare_step` says that the step limit leaves room for one more decision. It is ignored
+        here. A subclass may then return an earlier time that is cheaper to compute, and be asked
+        again.
         """
         time = earliest = max(self._view.time, self.level / 2)
         route = self._solve(time)
@@ -81,21 +90,35 @@ class Outlook(ABC):
 
     @abstractmethod
     def order_from(self, point: np.ndarray) -> np.ndarray:
-        """Return the order of unserved requests that makes being at `point` safe (condition A)."""
+        """Return an order in which to serve the rest from `point`, to keep the shield's bound.
+
+        It is the order on which the first of the two `deadlines` at that point rests.
+        """
 
     @abstractmethod
     def _raise_level(self, reason: Sequence[int] | None) -> None:
-        """Update `level`, which never falls, and `whole_order` for the instance as now known."""
+        """Update `level`, the estimate of the optimal makespan, and the best order `whole_order`.
+
+        Both take unreleased requests to appear now, at their predictions. The estimate never falls.
+        `reason` is the order that showed the last move to be safe, or None if being near the origin
+        did.
+        """
 
     @abstractmethod
     def _find_orders(self, caps: np.ndarray, reason: Sequence[int] | None) -> None:
-        """Look for orders of the unserved requests with at most `caps[i]` to go after request i."""
+        """Find and store short orders of the unserved requests, which show moves to be safe.
+
+        An order may have at most the length `caps[i]` left after the i-th unserved request, which
+        limits the harm of a late release. `reason` is the order that showed the last move to be
+        safe, if any.
+        """
 
     @abstractmethod
     def _lengths_from(self, points: np.ndarray) -> np.ndarray:
-        """Return the length from each point of the best order that `_find_orders` found.
+        """Return the length of the route from each point through the unserved requests.
 
-        The length is infinite if no order keeps the caps.
+        The route takes the best order that `_find_orders` found. The length is infinite if no such
+        order keeps that method's limits on the length left after each unreleased request.
         """
 
     @abstractmethod
@@ -107,10 +130,11 @@ class Outlook(ABC):
         return self._whole.released_at(np.where(self._view.released, self._view.releases, time))
 
     def _departure_of(self, order: np.ndarray) -> float:
-        """Return the least t such that an order ends by 2t if the unreleased requests appear at t.
+        """Return when a server at the origin must set out, if it is to follow this visiting order.
 
-        The order ends at max(a, t + b), where a is its finish if they are there from the start, and
-        b its length after the first of them. So 2t overtakes the end at max(a/2, b).
+        That is the least t such that the order ends by 2t if the unreleased requests appear at t.
+        The order ends at max(a, t + b), where a is its makespan if they are there from the start,
+        and b its length after the first of them. So the answer is max(a/2, b).
         """
         legs = self._whole.legs
         rest = order[self._view.released[order].argmin() :]

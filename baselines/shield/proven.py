@@ -20,10 +20,10 @@ _THRESHOLDS = 4
 
 
 def is_provable(instance: Instance) -> bool:
-    """Say whether the shield's bound is proven on an instance that is too large for its tables.
+    """Say whether the shield's bound is proven on an instance of more than 18 requests.
 
-    It is if the space is a tree, ring or flower, and the exact solver can handle the mix of
-    predicted and true locations that is known at every moment.
+    Up to 18 it always is. Past that, the space must be a tree, ring or flower, and the exact solver
+    must handle the mix of predicted and true locations that is known at every moment.
     """
     space, closed, points = instance.space, instance.closed, instance.predictions.copy()
     if space.skeleton is None:
@@ -48,8 +48,10 @@ class ProvenOutlook(WitnessedOutlook):
     def departure(self, has_spare_step: bool = False) -> float:
         """Return the time until which a server at the origin should wait before it sets out.
 
-        With a step to spare, this is first only as long as the cheap lower bound justifies. That
-        often saves computing the exact optimum.
+        It must set out once the time is half the estimated optimal makespan. `has_spare_step` says
+        that the step limit leaves room for one more decision. The answer is then a cheap lower
+        bound on that time, if the bound is still ahead, and the caller asks again when it comes.
+        That often saves computing the exact optimum.
         """
         view = self._view
         surely = max(self.level / 2, self._after_now)

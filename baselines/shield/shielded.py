@@ -75,7 +75,11 @@ class Shield(Wrapper):
         begin(self.policy, self._restricted)  # So it refuses an unfit instance at the start too.
 
     def decide(self, view: View) -> Move:
-        """Return the inner policy's move if it is safe, and otherwise the shield's own."""
+        """Return the inner policy's move if it keeps the bound on the ratio, or else a safe move.
+
+        A move that is kept may be slowed, and a wait cut short. After the last release, or when few
+        steps are left, the shield always makes its own move.
+        """
         if not self._is_reviewed:
             self._guard.review()
         self._is_reviewed = False
@@ -85,12 +89,19 @@ class Shield(Wrapper):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """Return the proven bound on the ratio at the error `eta`, or None if `rests_on_search`."""
+        """Return the proven bound on the ratio at the prediction error `eta`.
+
+        It is None if the instance is too large for the exact answers that the proof needs.
+        """
         is_proven = not self.rests_on_search(instance)
         return bounds.with_distance_limit(eta, self.robustness) if is_proven else None
 
     def carrying_on(self) -> Policy:
-        """Return the inner policy, unshielded, for a live day on which the proof has lapsed."""
+        """Return the policy that takes over when a `Dispatcher`'s day leaves the paper's model.
+
+        The shield's proof no longer holds after, for example, an added or cancelled request. So the
+        result is the inner policy's own `carrying_on()`, without a shield.
+        """
         return self.policy.carrying_on()
 
     def rests_on_search(self, instance: Instance) -> bool:
@@ -163,7 +174,11 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Take the action if it is safe, and otherwise the shield's own move in its place."""
+        """Take the action if it keeps the bound on the ratio, and otherwise the shield's own move.
+
+        `info["shield_replaced"]` says whether the action was replaced. An action that is kept may
+        be slowed, and a wait cut short.
+        """
         move, replaced = self._running.admit(self._base.move_for(action))
         observation, reward, terminated, truncated, info = step_with(self.env, move)
         self._running.review()
@@ -175,7 +190,7 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     @property
     def _running(self) -> Guard:
-        """The guard of the running episode. Reading it before the first reset raises an error."""
+        """The `Guard` that judges this episode's moves. It raises an error before any reset."""
         if self._guard is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._guard

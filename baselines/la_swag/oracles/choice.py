@@ -18,14 +18,22 @@ from oltsp_env.offline.solver import ALWAYS_EXACT
 
 
 def has_exact_oracle(space: Space, predictions: np.ndarray, closed: bool) -> bool:
-    """Say whether an oracle whose orders are proven to dominate can handle these predictions."""
+    """Say whether this instance is small enough for an oracle that keeps LA-SWAG's proven bound.
+
+    An oracle lists the visiting orders that LA-SWAG chooses from. The size limit is higher on
+    trees, rings and flowers than in other spaces.
+    """
     if space.skeleton is None:
         return len(predictions) <= ALWAYS_EXACT
     return is_within_limits(space, predictions, closed)
 
 
 def _by_structure(space: Space, predictions: np.ndarray, closed: bool) -> Oracle:
-    """Build the fastest exact oracle for the space, or the searching oracle if none can cope."""
+    """Build the fastest exact oracle for the space, or a heuristic one if the instance is too big.
+
+    An oracle lists the visiting orders that LA-SWAG chooses from. Only an exact oracle keeps
+    LA-SWAG's proven bound.
+    """
     if not has_exact_oracle(space, predictions, closed):
         return SearchOracle(space, predictions, closed)
     if space.skeleton is None:

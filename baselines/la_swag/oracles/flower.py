@@ -47,10 +47,11 @@ class FlowerOracle(StructuredOracle):
                     yield q, joined(plain, {way & released for way in petal.open_ways(q)})
 
     def _via_hub(self, options: list[int], released: int) -> set[int]:
-        """Return the released requests that each walk on a petal covers, as bit sets.
+        """Extend each option for visiting a petal (a cycle) by the requests on the way there.
 
-        They include those between the origin and the hub, where the petals meet. A walk that covers
-        no released request on its petal is not made, and so covers nothing.
+        Each option is the bit set of the requests that the visit passes. The way leads from the
+        origin to the hub, where the petals meet. The results hold only released requests. A visit
+        that passes no released request on its petal is not made, and so gives the empty set.
         """
         return {
             (option | self._to_hub) & released if option & released else 0 for option in options
@@ -59,11 +60,12 @@ class FlowerOracle(StructuredOracle):
     def _elsewhere(
         self, own: Petal | None, plain: set[int], visits: dict[Petal, set[int]], released: int
     ) -> tuple[set[int], set[int]]:
-        """Return the sets of requests that a route can cover before it enters the petal `own`.
+        """Return the sets of requests that a route can serve outside the petal (cycle) `own`.
 
-        `plain` holds the sets that can be covered on the tree, and `visits` those on each petal.
-        The first result assumes that the route will end on none of the other petals. The second
-        result also allows it to end on one of them.
+        These come before the route enters `own`, which may be None to leave no petal out. `plain`
+        holds the bit sets that can be served on the tree part of the space, and `visits` those on
+        each petal. The first result assumes that the route will end on none of the other petals. In
+        the open variant, the second result also allows it to end on one of them.
         """
         others = [petal for petal in self._petals if petal is not own]
         for petal in others:

@@ -52,7 +52,12 @@ class GeneralOracle(Oracle):
 def _write_orders(
     legs: Legs, forward: np.ndarray, backward: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Expand each code (u, R') into a full order, by tracing back through the Held-Karp tables."""
+    """Expand each row of `codes` into a full visiting order, using the Held-Karp tables.
+
+    A row holds an unreleased request u and a bit set of released requests. Its order takes the
+    shortest way through that set to u, and then the shortest way through the rest. If u is -1, all
+    requests are released, and the order is the shortest of all.
+    """
     n = len(legs.first)
     releases, deadlines = np.zeros(n), np.full(n, np.inf)
     orders = np.empty((len(codes), n), np.int32)

@@ -33,14 +33,15 @@ class Oracle(ABC):
 
     @abstractmethod
     def additions(self, released: np.ndarray) -> np.ndarray:
-        """Return the codes of the orders to add to the set, now that these requests are released.
+        """Return the visiting orders that the oracle adds to its list, given what is now released.
 
-        `released` has one boolean for each request.
+        `released` has one boolean for each request. Each order comes as a code, a compact row of
+        integers that the method `orders` expands.
         """
 
     @abstractmethod
     def orders(self, codes: np.ndarray) -> np.ndarray:
-        """Expand codes into orders, with one row of request indices for each code."""
+        """Expand the compact codes from `additions` into visiting orders, one row for each code."""
 
     def permutations(self, released: ArrayLike) -> np.ndarray:
         """Return all distinct orders that the oracle has listed so far: the paper's set S(t).

@@ -34,34 +34,44 @@ class Petal:
     def is_furthest(self, q: int, unreleased: int) -> bool:
         """Say whether no unreleased request lies beyond request q in its half of the cycle.
 
-        In the paper's words, q is in U* of the line that cutting the cycle at its antipode leaves.
+        The halves run both ways from the point at which the server enters the cycle to the opposite
+        point. `unreleased` is a bit set. The paper calls the set of such furthest requests U*.
         """
         return not self._beyond[q] & unreleased
 
     def scans(self) -> list[int]:
-        """List the requests covered by going out and back in no half of the cycle, or in one half.
+        """List the requests passed by staying off the cycle, or going out and back in either half.
 
-        Scanning both halves is left out, since a full loop covers the same requests.
+        The result is three bit sets, of which the first is empty. Going out and back in both halves
+        is left out, since a full loop passes the same requests.
         """
         return [0, *self._halves]
 
     def full_moon(self) -> list[int]:
-        """List the one set of requests that a full loop of the cycle covers: all of them."""
+        """Return a list of one bit set: all the cycle's requests, which a full loop passes."""
         return [self.everything]
 
     def near_crescent(self, q: int) -> list[int]:
-        """List the one set of requests that lie on the shorter arc from the cycle's base to q."""
+        """Return a list of one bit set: the requests on the shorter arc to request q.
+
+        The arc starts where the server enters the cycle.
+        """
         return [self._near[q]]
 
     def far_crescent(self, q: int) -> list[int]:
-        """List the one set of requests that lie on the longer arc from the cycle's base to q."""
+        """Return a list of one bit set: the requests on the longer arc to request q.
+
+        The arc starts where the server enters the cycle.
+        """
         return [self._far[q]]
 
     def closed_ways(self, q: int, unreleased: int) -> list[int]:
-        """List the sets of requests that a route may cover before q, if it ends off this cycle.
+        """List the bit sets of this cycle's requests that a route may pass before request q.
 
-        A sensible order only passes an unreleased request on its way out, in its one loop. So if an
-        unreleased request lies beyond q, only the shorter arc to q is listed.
+        q is the route's first unreleased request, and the route does not end on this cycle. The
+        routes worth listing pass an unreleased request only on their way out, in their one loop. So
+        if an unreleased request lies beyond q in its half of the cycle, only the shorter arc to q
+        is listed.
         """
         if not self.is_furthest(q, unreleased):
             return self.near_crescent(q)
@@ -69,29 +79,36 @@ class Petal:
         return [*scans, *self.far_crescent(q), *self.full_moon()]
 
     def reaches(self) -> list[int]:
-        """List the sets of requests covered by going out to any request, in either direction.
+        """List the bit sets of requests passed by driving along the cycle as far as any request.
 
-        The server then comes back, or goes on round the cycle.
+        Both directions are listed. The server then comes back, or goes on round the cycle.
         """
         return self._before + self._from
 
     def two_turns(self, q: int) -> list[int]:
-        """List the sets of requests covered by a walk that turns back and reaches q the other way.
+        """List the bit sets of requests passed by routes that reach request q after turning back.
 
-        The walk goes out to any request q₁ on one side, back through the origin, and round to q₂ =
-        q.
+        Such a route goes out along the cycle to any request in one direction, comes back to where
+        it entered the cycle, and goes on to q in the other direction.
         """
         rank = self.rank[q]
         clockwise = [self._before[rank] | suffix for suffix in self._from[rank + 1 : -1]]
         return clockwise + [self._from[rank] | prefix for prefix in self._before[1 : rank + 1]]
 
     def one_turn(self, q: int) -> list[int]:
-        """List the sets of requests covered by going to q, or past q to a request and back."""
+        """List the bit sets of requests passed by driving to request q, or beyond q and back.
+
+        The server may go round the cycle in either direction, and turn back at any request.
+        """
         rank = self.rank[q]
         return self._before[rank + 1 :] + self._from[: rank + 1]
 
     def open_ways(self, q: int) -> list[int]:
-        """List the sets of requests that a route may cover before q, if it ends on this cycle."""
+        """List the bit sets of this cycle's requests that a route may pass before request q.
+
+        q is the route's first unreleased request, and the route ends on this cycle, as it may in
+        the open variant.
+        """
         return self.one_turn(q) + self.two_turns(q)
 
 

@@ -39,14 +39,18 @@ class StructuredOracle(Oracle):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Precompute what the method `ways` needs from `self.chains`, the pieces of the space."""
+        """Precompute the tables from which the method `ways` lists the beginnings of routes.
+
+        They come from `self.chains`: the space's unbranched paths and cycles, with their requests.
+        """
 
     @abstractmethod
     def ways(self, released: int, unreleased: int) -> Ways:
-        """Yield each request q that may be an order's first unreleased one, with the ways to q.
+        """Yield each request q that may be a route's first unreleased one, with the ways to q.
 
-        A way is the set of requests that the route covers before q. Only sensible orders count. All
-        sets, including the two arguments, are integers with one bit for each request.
+        A way is the set of requests that the route passes before q. Only the routes that LA-SWAG's
+        proof needs count (the paper's sensible orders). All sets, including the two arguments, are
+        integers with one bit for each request.
         """
 
     def additions(self, released: np.ndarray) -> np.ndarray:
@@ -67,10 +71,10 @@ class StructuredOracle(Oracle):
 
 
 def is_within_limits(space: Space, predictions: np.ndarray, closed: bool) -> bool:
-    """Say whether the tree, ring or flower oracle is small enough to use on these predictions.
+    """Say whether the exact oracle for a tree, ring or flower is affordable for these predictions.
 
-    This goes by an estimate of how many orders it would list over all releases. Each leaf of the
-    tree doubles that number.
+    This goes by the number of requests, and by an estimate of how many visiting orders the oracle
+    would list for LA-SWAG over all releases. Each leaf of the tree doubles that number.
     """
     n = len(predictions)
     if n > MAX_REQUESTS or 4 * 2**n <= MAX_WAYS:
@@ -97,9 +101,11 @@ def joined(sets: Iterable[int], options: Collection[int]) -> set[int]:
 
 @kernel
 def _write_orders(layout: Layout, codes: np.ndarray, end: int) -> np.ndarray:
-    """Expand each code into a full order: through its covered set to q, then through the rest.
+    """Expand each row of `codes` into a full visiting order of the requests.
 
-    Both parts take the shortest route. `end` is the node at which the route must end, or `FREE`.
+    A row holds the first unreleased request q, or n if all are released, and the bit set of the
+    requests to serve before q. The order takes the shortest route through that set to q, and then
+    the shortest through the rest. `end` is the node at which the route must end, or `FREE` for any.
     """
     n = len(layout.node_of)
     job = new_job(layout.nodes)

@@ -32,8 +32,8 @@ class Branches:
     def scans(self, released: int) -> set[int]:
         """Return, for each set of released leaves, the requests passed on going there and back.
 
-        The paper calls such a walk a scan, and the set of leaves L'. Each result is a bit set,
-        which holds only released requests.
+        A leaf is a request with no other beyond it in the tree. Each result is a bit set, which
+        holds only released requests. The paper calls such a round trip from the origin a scan.
         """
         covered = {0}
         for leaf in self.leaves:
@@ -42,19 +42,29 @@ class Branches:
         return covered
 
     def furthest(self, unreleased: int) -> Iterator[int]:
-        """Yield the unreleased requests that have no unreleased request beyond them (U*)."""
+        """Yield the unreleased requests that have no unreleased request beyond them in the tree.
+
+        "Beyond" is as seen from the origin, and `unreleased` is a bit set. The paper calls these
+        requests U*.
+        """
         return (q for q in self.path if not self.below[q] & unreleased and unreleased >> q & 1)
 
     def furthest_when_rerooted(self, unreleased: int) -> Iterator[int]:
         """Yield the unreleased request that has all other unreleased requests beyond it, if any.
 
-        The paper adds this request to U* in the open variant, by rerooting the tree at the route's
-        last request.
+        "Beyond" is as seen from the tree's origin. In the open variant a route may end out there,
+        so this request may be the first unreleased one that it serves. The paper finds it by
+        rerooting the tree at the route's last request.
         """
         return (q for q in self.path if unreleased & ~self.below[q] == 1 << q)
 
     def current_requests(self, unreleased: int, closed: bool) -> list[int]:
-        """List the tree's requests that may be the first unreleased one of a sensible order."""
+        """List the tree's requests that LA-SWAG must try as a route's first unreleased request.
+
+        They are the unreleased requests with no other beyond them, as seen from the origin. The
+        open variant adds the one that has all the others beyond it, if any. `unreleased` is a bit
+        set.
+        """
         rerooted = [] if closed else self.furthest_when_rerooted(unreleased)
         return [*self.furthest(unreleased), *rerooted]
 
