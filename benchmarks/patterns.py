@@ -22,9 +22,7 @@ from training.evaluation.comparing.summaries import with_margin
 from training.evaluation.playing.intervals import mean_and_interval
 
 WAVE, SEEDS = "OLTSP-Wave20-v0", (1, 2, 3)
-PREDICTOR_ROWS, PPO_SECONDS = 200_000, 300
-# The edges of the districts take longer to learn than the two smooth patterns.
-PREDICTOR_STEPS = dict.fromkeys(PATTERN_IDS, 30_000) | {"OLTSP-Districts20-v0": 75_000}
+PREDICTOR_STEPS, PREDICTOR_ROWS, PPO_SECONDS = 30_000, 200_000, 300
 SEEING = {"coordinates": True, "context": True}
 _PPO = {"n_steps": 16, "batch_size": 256, "n_epochs": 1, "gamma": 1, "ent_coef": 0.005}
 _TO_INFORMED = "difference_to_informed_planner"
@@ -33,7 +31,7 @@ _TO_INFORMED = "difference_to_informed_planner"
 def _predictor_seconds(task: str) -> float:
     started, out = time.process_time(), RUNS / f"predictor-{task}.safetensors"
     training.train_predictor(
-        task, times=True, steps=PREDICTOR_STEPS[task], train_rows=PREDICTOR_ROWS, out=out
+        task, times=True, steps=PREDICTOR_STEPS, train_rows=PREDICTOR_ROWS, out=out
     )
     return time.process_time() - started
 
