@@ -154,7 +154,8 @@ def _assuming(model: Model, stack: gym.Env, deterministic: bool) -> Policy:
     policy.assumed = described(stack)
     notify(
         f"the model's environment is not known, so it plays in {policy.assumed}. Save it with "
-        "training.save_policy(model, 'NAME.zip'), or pass the environment that it was trained in"
+        "training.save_policy(model, 'NAME.zip') and name it as 'sb3:NAME.zip', or pass the "
+        "environment that it was trained in"
     )
     return policy
 

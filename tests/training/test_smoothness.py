@@ -137,7 +137,7 @@ def test_no_violations_are_claimed_where_no_bound_was_checked():
     study = training.smoothness(["nearest", "la-swag"], "OLTSP-Line-v0", **BRIEF)
     checked = study.findings("la-swag")["bounds_checked"]
     assert checked > sum(row["policy"] == "la-swag" for row in study.rows)
-    assert f"Violations: 0, in the {checked} episodes with a bound, of la-swag." in str(study)
+    assert f"Violations: 0. The proven bound of la-swag was checked in {checked} " in str(study)
     assert "No bound was checked for nearest." in str(study)
 
 

@@ -56,7 +56,11 @@ def train_predictor(**given: Any) -> None:
     line = inputs.command_line(("out", "as_json", "workers", "scheduler"))
     arguments |= inputs.task_of(given) | inputs.run_arguments(given)
     report = training.train_predictor(**arguments, command=line) | inputs.row_counts()
-    if hasattr(model, "fit") and given["steps"] != 0:
+    builds_on_another = given["objective"] == "decision" and any(
+        arguments.get(key) is not None for key in ("predictor", "noise", "share")
+    )
+    is_unused = given["objective"] == "harm" or builds_on_another
+    if hasattr(model, "fit") and given["steps"] != 0 and not is_unused:
         report["fitted_model"] = str(_kept_beside(given["out"], model))
     if not given["as_json"] and "checkpoints" in report:
         report["checkpoints"] = [f"{row['eta']:.3g}" for row in report["checkpoints"]]

@@ -11,6 +11,7 @@ from oltsp_env.envs.description import Description
 from oltsp_env.generators.sources import InstanceStream, Source, stream_for
 from oltsp_env.tasks.arguments import has_whole_requests
 from oltsp_env.tasks.keywords import Instances, SourceArguments, named_in, spelled_out
+from training.evaluation.playing.effects import warn_of_no_effect
 
 _ANCHORS = 256
 _LARGEST = 1e18  # Gymnasium wants finite bounds.
@@ -105,6 +106,8 @@ class PredictionEnv(gym.Env):
             self.anchors = evenly if anchors is None else space.points(anchors)
             self.action_space = gym.spaces.MultiDiscrete([len(self.anchors)] * capacity)
         else:
+            unused = [] if anchors is None else ["anchors"]
+            warn_of_no_effect(unused, "in Euclidean space, where an action holds coordinates")
             self.action_space = gym.spaces.Box(-_LARGEST, _LARGEST, (capacity * space.width,))
         self._stream: InstanceStream | None = None
 

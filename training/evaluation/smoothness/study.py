@@ -366,7 +366,8 @@ class Study(Report):
     def _tables(self, more_notes: list[str]) -> list[Table]:
         """Make the study's tables, with further sentences among the notes under the first."""
         findings = {name: self.findings(name) for name in self.policies}
-        notes = self._provenance.notes(self._groups) + more_notes
+        notes = [f"The search for worst cases tried up to {self._most_requests} requests."]
+        notes += self._provenance.notes(self._groups) + more_notes
         notes += [
             f"{row} is the mean of {len(members)} runs, with intervals over the training seeds and "
             "the instances together, and with the worst cases of the worst run."

@@ -71,7 +71,13 @@ def _pays(error: str, found: Findings, key: str) -> str:
         return f"beyond {error} = {found[f'largest_{key}_tried']:.2g}"
     if ends[0]:
         return f"up to {error} = {ends[0]:.2f}"
-    return f"at no {error}" if ends[1] == 0 else "not clearly"
+    if ends[1] == 0:
+        return f"at no {error}"
+    if (estimate := found[f"break_even_{key}"]) is None:
+        return "not clearly; its mean does throughout"
+    if estimate:
+        return f"not clearly; its mean does up to {error} = {estimate:.2f}"
+    return "not clearly; its mean never does"
 
 
 def _violations(findings: Mapping[str, Findings]) -> str:
@@ -83,7 +89,8 @@ def _violations(findings: Mapping[str, Findings]) -> str:
         sum(one[key] for one in findings.values()) for key in ("violations", "bounds_checked")
     )
     text = (
-        f"Violations: {count}, in the {episodes:,} episodes with a bound, of {', '.join(checked)}."
+        f"Violations: {count}. The proven bound of {', '.join(checked)} was checked in "
+        f"{episodes:,} episodes, counting the worst cases that the search found."
     )
     others = [name for name in findings if name not in checked]
     return text + f" No bound was checked for {', '.join(others)}." * bool(others)

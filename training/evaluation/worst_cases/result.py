@@ -91,6 +91,10 @@ class WorstCase(Result):
         is_plain = not self.told["release_process"] and "assumed" not in self.told
         return "\n".join([events, *([] if is_plain else told_in_words({"the policy": self.told}))])
 
+    def __repr__(self) -> str:
+        rising = ", still rising," * self.is_still_rising
+        return f"<WorstCase ratio={self.ratio_interval[0]:.4f}{rising} on {self.instance!r}>"
+
     def __getstate__(self) -> dict[str, object]:
         """Return the state to pickle, without the policy, which may be large or hold a file."""
         return vars(self) | {"_build": _no_policy}
