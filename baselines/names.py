@@ -166,7 +166,11 @@ class Predicting(WithPredictor):
 
 
 def is_built_in(name: str) -> bool:
-    """Say whether a name is that of a built-in or shipped policy that loads no user's file."""
+    """Say whether a name is that of a built-in or shipped policy that loads no user's file.
+
+    It may have "shield:" before it, and any parameters but "predictor" and "timed", which name
+    files.
+    """
     base, given = _split(name.removeprefix(SHIELD))
     return (base in BUILT_IN or base in PRETRAINED) and not given.keys() & {"predictor", "timed"}
 
@@ -174,9 +178,12 @@ def is_built_in(name: str) -> bool:
 def _named(
     name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, offer: Offer
 ) -> Policy:
-    """Build the policy for a name from which "shield:" and the parameters have been taken off.
+    """Build or load the policy for a bare name, without "shield:" and without parameters.
 
-    `given` holds those parameters.
+    The name is that of a built-in policy or a shipped agent, a checkpoint's path, "sb3:PATH" or
+    "MODULE:NAME". Any other raises a `ValueError`. `given` holds the parameters. `seed` and
+    `releases` go to the built-in policies that take them. `offer` holds the training environment
+    for a model that does not store its own.
     """
 
     def take_only(*parameters: str) -> None:
@@ -209,8 +216,8 @@ def _named(
 def _without_robustness(name: str) -> tuple[str, Any]:
     """Split "robustness=R" off a name, and return the rest of the name and R, for the shield.
 
-    `name` is what follows "shield:", and R is the shield's cap on the ratio. The name stays whole
-    and R is the default if the name has no such parameter, or if it names a user's class or
+    `name` is what follows "shield:", and R is the shield's cap on the competitive ratio. The name
+    stays whole and R is 3 if the name has no such parameter, or if it names a user's class or
     function that takes `robustness` itself.
     """
     base, given = _split(name)

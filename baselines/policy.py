@@ -73,16 +73,17 @@ class Policy(ABC):
         """Return the proven bound on this policy's competitive ratio, or None if there is none.
 
         The bound is for `instance` at the prediction error `eta`, and `training.smoothness` checks
-        it. A subclass of a built-in policy that changes any of its methods has no bound, unless it
-        states its own.
+        it. By default there is none. A subclass of a built-in policy has no bound, unless it states
+        its own, if it overrides any method but `carrying_on`, `bind` and special ones like
+        `__init__`.
         """
         return None
 
     def rests_on_search(self, instance: Instance) -> bool:
-        """Say whether the policy's bound is lost on this instance because it must use a heuristic.
+        """Say whether a heuristic costs the policy its proven competitive ratio on this instance.
 
         That happens when the proof needs exact answers, and the instance is too large for them.
-        `guarantee` is then None.
+        `guarantee` is then None. By default the answer is False.
         """
         return False
 
@@ -129,7 +130,12 @@ def forget_episode(policy: Policy) -> None:
 def set_terms(
     policy: Policy, step_limit: int | None, label: str | None = None, seeding: Seeding | None = None
 ) -> None:
-    """Give a policy its step limit, its label for error messages, and its episodes' seeding."""
+    """Store on a policy the settings with which its episodes are to be played.
+
+    `step_limit` is the number of decisions after which the simulator finishes the route, or None
+    for the usual limit. `label` names the policy in error messages. `seeding` seeds the random
+    generators anew for each episode.
+    """
     policy._step_limit, policy._label, policy._seeding = step_limit, label, seeding
 
 
@@ -179,7 +185,9 @@ def innermost(policy: Policy) -> Policy:
 def proven(guarantee: Guarantee) -> Guarantee:
     """Decorate a built-in policy's `guarantee`, so that it gives None once the policy is altered.
 
-    A subclass or an object that overrides one of the policy's methods so inherits no proven bound.
+    A subclass or an object that overrides one of the policy's methods so inherits no proven bound
+    on the competitive ratio. Overriding `guarantee`, `carrying_on`, `bind` or a special method such
+    as `__init__` does not count.
     """
 
     @wraps(guarantee)
@@ -196,7 +204,11 @@ def proven(guarantee: Guarantee) -> Guarantee:
 
 
 def _deciding_methods(kind: type) -> dict[str, Callable[..., object]]:
-    """Return the methods that decide a policy's moves, as its closest built-in class has them."""
+    """Return, by name, the methods of the closest built-in class in the policy class's ancestry.
+
+    These decide the policy's moves, so a subclass that overrides one loses the proven bound.
+    `guarantee`, `carrying_on`, `bind` and special methods such as `__init__` are left out.
+    """
     ours = next(base for base in kind.__mro__ if base.__module__.startswith(f"{__package__}."))
     names = {name for base in ours.__mro__ for name in vars(base) if not name.startswith("__")}
     found = {name: getattr(ours, name) for name in names - {"guarantee", "carrying_on", "bind"}}
@@ -263,8 +275,11 @@ def _is_batch_of_one(observation: Any, space: Any) -> bool:
 def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
     """Set up an unwrapped environment for a move, and return the action that makes the move.
 
-    If no action expresses the move, the environment is given the move directly, and the action is
-    to wait. `is_agents` is false for a move that a wrapper makes in the agent's place. With
+    The environment is told the move's `until`, the time at which to decide again. If no action
+    expresses the move (its target is no action's, it is below full speed, or it has a `then`), the
+    environment is given the move directly, and the action is to wait.
+
+    `is_agents` is false for a move that a wrapper makes in the agent's place. With
     `interface="candidates"` such a move is always given directly, so that the environment does not
     count it as the agent going in circles.
     """

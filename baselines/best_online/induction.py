@@ -80,12 +80,13 @@ def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray
 
 @lean_kernel
 def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> None:
-    """Update expected times in place, for a release or service that has the probability `chance`.
+    """Update expected finishing times in place, for one request's possible release or service.
+
+    The event has the probability `chance`. It is a release if `digit` is 0, and a service if it is
+    1. Each state in which it can happen gets the expected value over its happening or not.
 
     `values` is indexed by state: a number with one digit in base 3 for each request (0 unreleased,
-    1 pending, 2 served). The event concerns the request whose digit has the place value `weight`.
-    Each state in which that digit equals `digit` gets the expectation of its own value and that of
-    the state with `digit + 1`.
+    1 pending, 2 served). `weight` is 3 to the power of the request's index.
     """
     if weight < 9:  # Runs this short cost more than they save.
         for low in range(digit * weight, (digit + 1) * weight):

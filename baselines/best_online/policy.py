@@ -114,7 +114,9 @@ class BestOnline(Policy):
         """Return the reason why this policy may not be optimal on some instances, as a phrase.
 
         `releases` is the process that drew the instances' release times. The answer is None if no
-        online policy can have a lower expected makespan on them.
+        online policy can have a lower expected makespan on them. That needs exact predictions, no
+        predicted release times, places on the grid, and independent, identically distributed
+        release times from the very process and grid that the policy plans with.
         """
         if not isinstance(releases, ReleasesOnGrid):
             return "the instances are not generated on a grid"
@@ -135,7 +137,8 @@ class BestOnline(Policy):
     def _distribution(self, n: int) -> tuple[float, Callable[[np.ndarray], np.ndarray]]:
         """Return the latest possible release time, and the distribution function of a release time.
 
-        If the process does not state them, both are estimated from draws of `n` requests.
+        If the release process has no `cdf`, both are estimated from 2,000 simulated episodes of `n`
+        requests each.
         """
         if hasattr(self._process, "cdf"):
             return self._process.horizon, self._process.cdf

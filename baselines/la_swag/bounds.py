@@ -11,23 +11,28 @@ TRADE_OFF = 4.0
 
 
 def smoothness(eta: float) -> float:
-    """Return 3/2 + 5η, the bound on LA-SWAG's ratio at the prediction error η (Theorem 1)."""
+    """Return 3/2 + 5η, the bound on LA-SWAG's competitive ratio at the prediction error η.
+
+    This is Theorem 1 of the paper.
+    """
     return CONSISTENCY + SLOPE * eta
 
 
 def with_distance_limit(eta: float, robustness: float) -> float:
-    """Return the bound on the ratio at the prediction error `eta`, under a `DistanceLimit`.
+    """Return the bound on the competitive ratio of LA-SWAG or the shield under a `DistanceLimit`.
 
     That limit keeps the server near the origin, so that the ratio never exceeds `robustness`, a
-    number from 2 to 3. This bound is this project's own result, and not the paper's.
+    number r from 2 to 3. At the prediction error η (`eta`) the bound is min(max(3/2 + 5η, 4 - r +
+    4η), r). It is this project's own result, and not the paper's.
     """
     return min(max(smoothness(eta), TRADE_OFF - robustness + 4 * eta), robustness)
 
 
 def robustness(space: Space, closed: bool) -> float:
-    """Return the bound on LA-SWAG's ratio that holds however wrong the predictions are.
+    """Return the bound on LA-SWAG's competitive ratio that holds however wrong predictions are.
 
-    It depends on the kind of space and on the variant (Theorems 2 and 3).
+    In the closed variant it is 5/2 on trees and in Euclidean spaces, and 11/4 elsewhere. In the
+    open variant it is 8/3 on trees, and 17/6 elsewhere (Theorems 2 and 3 of the paper).
     """
     is_tree = isinstance(space, Graph) and len(space.edges) < space.vertex_count
     if closed:

@@ -54,7 +54,8 @@ class StartRule:
         """The time at which SWAG leaves the origin, unless another request is released by then.
 
         It is infinite until some visiting order has only released requests in the first share
-        `theta` of its length.
+        `theta` of its length. It is then `theta` times the length of the shortest such order, or
+        the time of the last `update` if that is later.
         """
         if self._ready_code is None:
             return np.inf
@@ -136,10 +137,11 @@ def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, 
 def _shortest_ready(
     lengths: np.ndarray, openings: np.ndarray, released: np.ndarray, to_beat: float
 ) -> int:
-    """Return the index of the shortest visiting order whose early requests are all released.
+    """Return the index of the shortest visiting order that is ready to start, or -1 if none is.
 
-    `openings` holds, as bits, the requests in the first part of each order, which SWAG waits for
-    before it starts. The answer is -1 if no such order is shorter than `to_beat`.
+    An order is ready if all requests in its row of `openings` are `released`. That row holds, as
+    bits, the requests in the first part of the order, which SWAG waits for before it starts. Only
+    orders whose entry in `lengths` is below `to_beat` count.
     """
     found, missing = -1, np.zeros(openings.shape[1], np.int64)
     for request in range(len(released)):

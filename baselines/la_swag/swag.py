@@ -78,10 +78,11 @@ class Swag(Policy):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """Return the bound 3/2 + 5η on the ratio, where η is the prediction error `eta`.
+        """Return the bound 3/2 + 5η on the competitive ratio at the prediction error η (`eta`).
 
-        It is None unless `theta` is one half and the oracle is built in and exact, as the proof
-        needs.
+        It is None unless `theta` is one half and the oracle (which proposes the visiting orders) is
+        built in and exact on this instance, as the proof needs. It is also None if a subclass has
+        changed how the policy moves.
         """
         is_proven = self._is_the_papers() and not self.rests_on_search(instance)
         return bounds.smoothness(eta) if is_proven else None
@@ -96,15 +97,18 @@ class Swag(Policy):
     def rests_on_search(self, instance: Instance) -> bool:
         """Say whether the proven bound is lost because the visiting orders come from a heuristic.
 
-        That happens with `oracle="search"`, and on instances too large for an exact oracle. With a
-        `theta` other than one half or a user's own oracle there is no bound to lose, so this is
-        False.
+        The bound is that on the competitive ratio. It is lost with `oracle="search"`, and on
+        instances too large for an exact oracle. With a `theta` other than one half or a user's own
+        oracle there is no bound to lose, so this is False.
         """
         known = instance.space, instance.predictions, instance.closed
         return self._is_the_papers() and (self.oracle == "search" or not has_exact_oracle(*known))
 
     def _is_the_papers(self) -> bool:
-        """Say whether `theta` is one half and the oracle is built in, as the proof needs."""
+        """Say whether the policy has the settings for which the paper proves its competitive ratio.
+
+        They are a `theta` of one half, and a built-in oracle (the source of visiting orders).
+        """
         return self.theta == 0.5 and not callable(self.oracle)
 
     def _listen(self, view: View) -> None:
@@ -200,10 +204,12 @@ class LASwag(Swag):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """Return the proven bound on the ratio for this instance at the prediction error `eta`.
+        """Return the proven bound on the competitive ratio here, at the prediction error `eta`.
 
-        It is None if `theta` is not one half, or if the visiting orders come from an oracle of your
-        own or from a heuristic search.
+        It is 3/2 + 5η, capped at a constant that depends on the space and the variant. With
+        `robustness` set to r, it is min(max(3/2 + 5η, 4 - r + 4η), r). It is None if `theta` is not
+        one half, if the visiting orders come from an oracle of your own or from a heuristic search,
+        or if a subclass has changed how the policy moves.
         """
         if super().guarantee(instance, eta) is None:
             return None

@@ -65,7 +65,9 @@ class Day(ABC):
     def _add(self, event: Release | Announce) -> None:
         """Add a request that was not among the first predictions, and restart the policy with it.
 
-        The event either releases the request or only predicts it. A day that had ended goes on.
+        A `Release` adds a request that can be served at once. An `Announce` adds only a prediction,
+        whose request is released later. A day that had ended goes on. If the policy cannot restart
+        in mid-day, this raises a `ValueError`.
         """
         if isinstance(event, Release):
             departure = f"request {len(self.requests)} was not predicted"
@@ -81,7 +83,11 @@ class Day(ABC):
         self._depart(departure, successor, state)
 
     def _cancel(self, event: Cancel) -> None:
-        """Drop a request that is not yet served, and restart the policy without it."""
+        """Drop a request that is not yet served, and restart the policy without it.
+
+        Raise a `Refusal` if the request is already served, or if the policy's `carrying_on` says
+        that it cannot restart in mid-day.
+        """
         departure = f"request {event.request} was cancelled"
         state = self._state_at(event.time)
         if not np.isnan(state.served_at[event.request]):
@@ -91,10 +97,11 @@ class Day(ABC):
         self._depart(departure, successor, state)
 
     def _depart(self, departure: str, successor: Policy, state: ServerState) -> None:
-        """Restart from `state` with the policy `successor`, after an event outside the model.
+        """Start a new simulator episode from `state`, with `successor` as the policy from now on.
 
-        The paper's model does not allow, for example, an added or cancelled request. The event's
-        description `departure` is recorded, and the simulator starts a new episode.
+        This follows an event that the paper's model does not allow: a request was added or
+        cancelled, or the server is from now on located by reported positions. `departure` is a text
+        that describes the event, and is recorded.
         """
         self.now = state.with_room_for(self.requests)
         self._order = None

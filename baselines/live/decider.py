@@ -55,7 +55,8 @@ class Decider:
         """Ask the policy for its next move, and record and return that move.
 
         When a day is played again and this decision is already on record, the policy is still
-        asked, but the recorded move is returned, so that the past stays as it was.
+        asked, but the recorded move is returned, so that the past stays as it was. An answer that
+        is not a `Move`, or whose target is outside the space, raises a `ValueError`.
         """
         with self._seeded():
             move = self._policy.act(view)
@@ -112,7 +113,11 @@ class Decider:
         return len(self.departures), self._moves_since_departure
 
     def _cannot_carry_on(self, departure: str, error: ValueError) -> str:
-        """Return the error message for a policy that cannot go on after the event `departure`."""
+        """Return the error message for a policy that cannot go on after an unplanned event.
+
+        `departure` describes the event, such as "request 3 was cancelled", and `error` says why the
+        policy cannot go on.
+        """
         return f"{departure}, and {type(self._policy).__name__} cannot carry on: {error}"
 
     @contextmanager

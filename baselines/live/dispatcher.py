@@ -326,9 +326,10 @@ class Dispatcher:
     def departures(self) -> list[str]:
         """A description, with its time, of each event that the paper's model does not allow.
 
-        These are unpredicted, announced and cancelled requests, and the moment from which the
-        server is located by its reported positions and no longer by the policy's moves. Any of them
-        ends the policy's proven bound.
+        These are requests released without a prediction, predictions added during the day with
+        `announce`, cancellations, and the moment from which the server is located by its reported
+        positions and no longer by the policy's moves. Any of them ends the policy's proven bound on
+        the ratio of its makespan to the optimum.
         """
         return list(self._day.decider.departures)
 
@@ -343,7 +344,8 @@ class Dispatcher:
         Returns
         -------
         float or None
-            The bound. It is None if the policy has none, if the day has any `departures`, or if
+            The bound. It is None if the policy has none, if the day has had an event that the
+            paper's model rules out (such as an added or cancelled request, see `departures`), or if
             the day was loaded with moves that this policy would not have made.
         """
         if self._day.decider.departures or not self._day.decider.obeys_the_policy:
@@ -440,7 +442,8 @@ class Dispatcher:
         ------
         ValueError
             If the data is not a whole saved day, if the space is missing or is another one, or if
-            the policy cannot carry on after a departure from the paper's model that the day has.
+            the day has an event after which this policy cannot carry on, such as an added or
+            cancelled request (see `departures`).
         """
         with naming(path):
             return cls.from_dict(policy, parse_json(read_text(path)), space)
@@ -470,7 +473,8 @@ class Dispatcher:
         ------
         ValueError
             If the data is not a whole saved day, if the space is missing or is another one, or if
-            the policy cannot carry on after a departure from the paper's model that the day has.
+            the day has an event after which this policy cannot carry on, such as an added or
+            cancelled request (see `departures`).
         """
         try:
             checks.stored_format(data, saved.FORMAT, saved.VERSION)
@@ -528,21 +532,23 @@ class Dispatcher:
         return int(request)
 
     def _places_for(self, place: ArrayLike) -> Places:
-        """Return the converter with which to read a place that the caller has given.
+        """Return the `Places` that converts the caller's coordinates into points of the space.
 
-        If it is not yet settled whether the day's places are in degrees, this place decides.
+        That is the day's own converter, unless it is not yet settled whether the caller gives
+        longitudes and latitudes. A new converter is then returned, which reads degrees if `place`
+        is a longitude and latitude near the map.
         """
         if not self._is_lonlat_open:
             return self._terms.places
         return Places(self._terms.space, bool(are_in_degrees(self._terms.space, [place])))
 
     def _take(self, event: Event, places: Places | None = None, latest: float = 0.0) -> None:
-        """Apply and record a checked event, and warn if it ends the proven bound or needs a radius.
+        """Apply a checked event to the day, record it, and give the warnings that it calls for.
 
-        A radius (`radius` or `within`) says how near a reported position must be to count as
-        arrived. `places` is the converter that read the event's coordinates, if it has any.
-        `latest` is the event's time plus a margin for rounding: an arrival due by then counts as
-        having happened.
+        One warning says that the event has ended the policy's proven bound. The other says that
+        positions are reported, but neither `radius` nor `within` says how near counts as arrived.
+        `places` is the converter that read the event's coordinates, if it has any. `latest` is the
+        event's time plus a margin for rounding: an arrival due by then counts as having happened.
         """
         terms = self._terms
         if places is not None and places is not terms.places:
@@ -568,7 +574,8 @@ class Dispatcher:
         """Warn, once, that the day may never end because neither `radius` nor `within` was given.
 
         A reported position then counts only if it is exactly at a request or the origin. There is
-        no warning unless the day is unfinished and needs reported positions to end.
+        no warning if the day has ended, if the server's position is still simulated and not taken
+        from reports, or on an open day with `confirm=True`, which needs no position to end.
         """
         terms = self._terms
         needs_a_position = terms.closed or not terms.confirm

@@ -78,15 +78,21 @@ class FollowedDay(Day):
         return day
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether a release at `time` should have come before a move already begun."""
+        """Return whether the simulator has begun a move that had to know of a release at `time`.
+
+        That is so if its present drive or wait starts at `time` or later, and it has begun any move
+        since the policy's last restart. The caller must then replay the day to include the release.
+        """
         return self._simulation.is_too_late_for(time)
 
     def imminent_arrival(self, fix: list[float] | None, latest: float) -> float | None:
-        """Return when the server arrives at its target, if it is short of it by rounding alone.
+        """Return the time at which the server reaches its target, if only rounding is left to go.
 
-        Without moving the clock on to that time, the caller would be sent to where it stands for
-        ever. `fix` is the position that it reported, if any. The result is None if the move has no
-        target or does not end by the time `latest`, or if the caller can see that some way is left.
+        The target is that of the last move given to the caller, who would otherwise be sent to
+        where it stands for ever. `latest` is the present time plus a margin for rounding. The
+        result is None if the move has no target, or does not end after now and by `latest`. Unless
+        places are longitudes and latitudes, it is also None if the reported position `fix` (or the
+        simulated position, if `fix` is None) is more than a rounding error from the target.
         """
         target = self.answer.target
         if target is None or latest <= self.now.time:
@@ -104,10 +110,10 @@ class FollowedDay(Day):
         return self._simulation.state_at(time)
 
     def _is_expected(self, fix: np.ndarray, time: float) -> bool:
-        """Return whether a reported position is the simulator's at `time`, apart from rounding.
+        """Return whether the reported position `fix` is where the simulated server is at `time`.
 
-        On streets, a position beside the street counts too, if its nearest point is the expected
-        point.
+        Rounding errors are allowed. On a street map in degrees, a position beside the street counts
+        too, if the nearest point of any street is the simulated position.
         """
         places = self.terms.places
         expected = self._simulation.state_at(time).position

@@ -67,9 +67,10 @@ class History:
     def _rewind_for(self, event: Event, terms: Terms) -> None:
         """Rebuild the day from its recorded events, if that is needed before it takes `event`.
 
-        It is needed if the dispatcher's settings `terms` have changed, if the simulation has run
-        past the event's time, or if the event is a release that should have come before a move
-        already made.
+        It is needed if the dispatcher's settings `terms` have changed, or if a refused call has run
+        the simulation past the event's time. It is also needed if the event releases a predicted
+        request, and the simulated server has already begun a move at or after the event's time.
+        Such moves were chosen without knowing of the release, and are dropped.
         """
         day = self.day
         is_predicted = isinstance(event, Release) and event.request is not None
@@ -82,8 +83,10 @@ class History:
     def _apply(self, event: Event, latest: float) -> list[Event]:
         """Apply an event to the day, and return a list of all the events that were applied.
 
-        If it is an `Advance` and the simulated server is short of its target by rounding alone,
-        another `Advance` is added for each such arrival up to the time `latest`.
+        That is usually `event` alone. If it is an `Advance` (a request for the next move) and the
+        simulated server is short of its target by rounding alone, another `Advance` moves the clock
+        on to that arrival. This repeats for arrivals up to `latest`, the event's time plus a margin
+        for rounding.
         """
         taken = [event]
         self.day = self.day.take(event)

@@ -55,7 +55,10 @@ class Places:
 
     @property
     def usual_gap(self) -> float:
-        """The farthest that a place may lie from a street, in the space's length."""
+        """The farthest that a longitude and latitude may lie from a street to be matched to it.
+
+        It is 200 metres, converted to the space's unit of length, or 0 if `lonlat` is off.
+        """
         return USUAL_GAP / self.metres
 
     def rounding(self, time: float) -> float:
@@ -67,11 +70,12 @@ class Places:
         return max(ROUNDING * time, _SAME_PLACE / self.metres)
 
     def point(self, place: ArrayLike, field: str, likely: Sequence[np.ndarray] = ()) -> np.ndarray:
-        """Check a request's place, and return it as a point of the space.
+        """Check the coordinates given for a request, and return them as a point of the space.
 
-        On streets that is the nearest point of any street. Where streets cross or run together,
-        several points have the same coordinates, and one that is among `likely` is preferred.
-        `field` names the argument in an error message.
+        On a street map with `lonlat` on, that is the nearest point of any street, and a place over
+        200 metres from every street raises a `ValueError`. Where streets cross or run
+        together, several points have the same coordinates, and one that is among `likely` is
+        preferred. `field` names the argument in an error message.
         """
         fix = self.fix(place, field)
         if self._map is None:
@@ -89,9 +93,9 @@ class Places:
         """Check a place that the caller gave, and return it as a point of the space or as degrees.
 
         It stays a longitude and latitude only on a street map with `lonlat` on. `field` names the
-        argument in an error message. Degrees that are far from the map raise a `ValueError`, unless
-        `field` is "position", since a position feed has wild outliers. Swapped longitude and
-        latitude always raise one.
+        argument in an error message. Degrees over 500 km from the map raise a `ValueError`, unless
+        `field` is "position", since a position feed has wild outliers. They raise one even then if
+        they are not valid degrees, or would be within 500 km with the two numbers swapped.
         """
         if self._geography is None:
             return self._space.point(place, field)
@@ -150,8 +154,8 @@ def are_in_degrees(space: Space, examples: Sequence[Any]) -> bool | None:
 
     On streets with a map in degrees they are, unless there are examples and all are points of the
     graph. On a `LogPlane` (the plane around a log of real requests) they are if the first example,
-    in either order, lies near the plane's centre. There the result is None without examples, since
-    that cannot be told yet. In any other space they are not.
+    read as degrees in either order, lies within 500 km of the plane's centre. There the result is
+    None without examples, since that cannot be told yet. In any other space they are not.
     """
     if isinstance(space, LogPlane):
         if not len(examples):

@@ -68,7 +68,7 @@ def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
 
 
 def event_as_data(event: Event) -> dict[str, Any]:
-    """Return an event as JSON data, without the optional fields that it does not use."""
+    """Return an event as JSON data: its "kind", and its fields except those at their defaults."""
     data = {"kind": _KIND_NAMES[type(event)]}
     for field in dataclasses.fields(event):
         if (value := getattr(event, field.name)) is not field.default:
@@ -99,7 +99,7 @@ def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisio
 
 
 def _event_from(data: Mapping[str, Any], space: Space) -> Event:
-    """Read one saved event, and check its time, its request's number and its point."""
+    """Build an `Event` from its JSON data, and check the kind, time, request and place it has."""
     fields = dict(data)
     fields["time"] = checks.number("an event's time", fields["time"], 0)
     if fields.get("request") is not None:

@@ -97,14 +97,20 @@ class Simulation:
             self._take_up(np.empty(0))
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether a release at `time` should have come before a move already begun."""
+        """Return whether a move has been begun that had to know of a release at `time`.
+
+        That is so if the server's present drive or wait starts at `time` or later, and any move has
+        been begun since this object was built or `jump_to` was last called. The release can then be
+        included only by replaying the day.
+        """
         return self.view.has_come(time) and self._has_moved
 
     def catch_up(self, time: float, waits_for_ties: bool = False) -> None:
         """Simulate the policy's moves, through every drive or wait that ends by `time`.
 
-        With `waits_for_ties`, one that ends exactly at `time` is left under way, so that more
-        events of that moment can come before the policy's next decision.
+        With `waits_for_ties`, a drive or wait that ends exactly at `time` is left under way, so
+        that more events of that moment can come before the policy's next decision. Raise a
+        `ValueError` if 100,000 drives and waits are not enough.
         """
         for _ in range(_MOST_LEGS):
             if self.view.has_come(time) or self._episode.server["done"]:
@@ -117,7 +123,11 @@ class Simulation:
         raise ValueError(f"the policy made {_MOST_LEGS:,} moves and is only at the time {end:g}")
 
     def end_of_leg(self, latest: float) -> float:
-        """Return when the present drive or wait ends, or `latest` if that is earlier."""
+        """Return when the server's present drive or wait ends, or `latest` if that is earlier.
+
+        It ends on arrival, at a release, or at the move's `until`. If no move is under way, the
+        next one is begun first, which may ask the policy.
+        """
         return float(self._tried(self._present_leg(), latest).servers["time"][0])
 
     def state_at(self, time: float) -> ServerState:
@@ -157,10 +167,12 @@ class Simulation:
         )
 
     def cut_short(self, move: Move) -> Move:
-        """Return the present move, with an earlier `until` if it passes the last unserved request.
+        """Return `move`, set to end early if it serves the last unserved request on its way.
 
-        The simulator stops at that request, or turns for home, and never reaches the move's target.
-        Whoever drives must therefore be told to ask again at that time.
+        Its `until` then becomes the time of that service. The simulator stops at that request, or
+        turns for home, and never reaches the move's target, so whoever drives must ask again at
+        that time. In any other case, and while some request is unreleased, `move` is returned
+        unchanged.
         """
         if move.target is None or not self.view.released.all() or self.view.served.all():
             return move
@@ -188,7 +200,11 @@ class Simulation:
         return self._leg
 
     def _tried(self, target: np.ndarray, until: float) -> Known:
-        """Drive a copy of the episode towards `target`, at most to `until`, and return the copy."""
+        """Return the state that driving towards `target` would lead to, without changing anything.
+
+        The drive is made on a copy of the episode. It ends on arrival, at a release, at the present
+        move's own `until`, or at the time `until` given here, whichever is first.
+        """
         state = self._episode.state
         known = Known(*(values.copy() for values in state.known))
         hidden = Hidden(*(values.copy() for values in state.hidden))
@@ -210,7 +226,12 @@ class Simulation:
         hidden.next_release[0] = upcoming.min(initial=np.inf)
 
     def _take_up(self, served_at: np.ndarray) -> None:
-        """Release the requests that are due, and serve those whose `served_at` is not NaN."""
+        """Release the requests whose release time has come, and mark the given ones as served.
+
+        `served_at` holds the time at which each request of the episode was served, or NaN if it was
+        not. It may be empty, to mark none. A request that is released here at the server's position
+        is served too.
+        """
         state = self._episode.state
         take_up(self._space.geometry, state.known, state.hidden, 0, served_at)
 
@@ -219,8 +240,8 @@ def _shown_requests(requests: Requests, start: ServerState) -> np.ndarray:
     """Return the numbers of the requests that the policy sees in an episode from `start` on.
 
     Cancelled requests are left out. So that a long day does not grow slower, served requests are
-    left out too. Only while some request is unreleased are the most recently served ones kept,
-    since a policy may learn from them what to expect.
+    left out too. Only while some request is unreleased are the last 100 served ones kept (or twice
+    the number unreleased, if that is more), since a policy may learn from them what to expect.
     """
     is_shown = ~requests.are_cancelled
     awaited = int((np.isinf(requests.releases) & is_shown).sum())

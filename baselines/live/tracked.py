@@ -89,7 +89,12 @@ class TrackedDay(Day):
         self.now = self.now._replace(time=event.time, position=self.tracker.seen.point)
 
     def _conclude(self, event: Event) -> None:
-        """End the day if nothing is left to do, and choose a move if `event` asks for one."""
+        """End the day if nothing is left to do, and set `answer` if `event` asks for a move.
+
+        The day ends once every request is served or cancelled and, in the closed variant, the
+        server is near enough to the origin to count as there. Only an `Advance` event that is not
+        `quiet` asks for a move.
+        """
         if self.makespan is None and not self._unserved().size and self._may_end_here():
             self.makespan = event.time
         if isinstance(event, Advance) and not event.quiet:
@@ -98,8 +103,9 @@ class TrackedDay(Day):
     def _serve(self, event: Serve) -> None:
         """Mark a request as served because the driver says so, and put the server at its location.
 
-        The server is not moved if its last reported position is too far away for that. A request
-        that is already served raises a `Refusal` with `confirm=True`, and is otherwise ignored.
+        The server is not moved if, even at top speed, it could not have got there from its last
+        reported position. A request that is already served raises a `Refusal` with `confirm=True`,
+        and is otherwise ignored.
         """
         if not np.isnan(self.now.served_at[event.request]):
             if self.terms.confirm:

@@ -49,8 +49,9 @@ class Tracker:
     def next_fix_due(self) -> float:
         """The time by which another reported position should confirm the last one.
 
-        It is infinite unless some request awaits that confirmation to count as reached. The delay
-        is the time to drive the distance by which a reported position may be off.
+        It is infinite unless the last position was a long jump past or to a pending request, which
+        counts as reached only if the next position bears the jump out. It is then the time of the
+        jump, plus the time to drive the distance by which a reported position may be off.
         """
         return self.seen.time + self._noise if self._held.size else np.inf
 
@@ -145,10 +146,12 @@ class Tracker:
     def _believed(
         self, before: Sighting, time: float, fix: np.ndarray, gap: float
     ) -> Sighting | None:
-        """Match the reported position `fix` to the nearest point that the server could reach.
+        """Return where on the map the reported position `fix` puts the server, or None if nowhere.
 
-        The server starts from the time and place in `before`. On streets, only points within `gap`
-        of `fix` are tried. Return None if there is no match.
+        The result holds the point nearest to `fix` that the server could reach by `time`, at top
+        speed from the time and place in `before`, with a margin for errors in positions. On a
+        street map in degrees, the points of streets within `gap` of `fix` are tried. Elsewhere only
+        `fix` itself is.
         """
         points = self._places.matches(fix, gap)
         believable = points[self.could_reach(before, time, points)]
@@ -157,8 +160,8 @@ class Tracker:
     def _doubt(self, time: float, fix: np.ndarray) -> None:
         """Note a reported position that the server could not have reached, and ignore it for now.
 
-        Once three such positions in a row agree with each other, the server is put at the last of
-        them.
+        It is counted in `set_aside`. Once there are three such positions in a row, each reachable
+        at top speed from the one before, the server is put at the last of them.
         """
         self.set_aside += 1
         gap = self._places.usual_gap

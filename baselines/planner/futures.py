@@ -78,6 +78,7 @@ class Futures:
 
         A released request is at its true location. Any other is off its prediction by a distance
         that is drawn from the errors seen so far, or at its prediction before the first release.
+        The samples are drawn anew only when the number of released requests has grown by over half.
         """
         view = self._view
         released = np.flatnonzero(view.released)
@@ -91,8 +92,9 @@ class Futures:
     def outliers(self) -> np.ndarray:
         """Flag each unreleased request that is predicted far beyond where the other requests lie.
 
-        The planner does not drive to these predictions. The errors so far say nothing of them, and
-        one wrong trip that far could ruin the makespan.
+        That means over 4 times as far from the origin as the farthest released request, and as the
+        upper quartile of all requests. The planner does not drive to these predictions. The errors
+        so far say nothing of them, and one wrong trip that far could ruin the makespan.
         """
         view = self._view
         out = view.space.distance(view.space.origin, view.best_guesses)
@@ -113,8 +115,9 @@ class Futures:
         """Sample release times for the unreleased requests `awaited`, around their predicted times.
 
         The times are Gaussian, and conditioned on being later than now. Return them by [sample,
-        request], with their standard deviation, which is that of the errors so far. If there has
-        been no error, the predicted times are returned as they are.
+        request], with the Gaussian's standard deviation. That is the root mean square of the errors
+        in the predicted times so far, in which an overdue request counts with twice its delay. If
+        there has been no error, the predicted times are returned as they are, with 0.
         """
         view = self._view
         late = view.time - predicted[awaited]
@@ -127,11 +130,12 @@ class Futures:
         return predicted[awaited] - spread * ndtri_exp(still_to_come), spread
 
     def _like_the_draws(self, turns: np.ndarray) -> np.ndarray | None:
-        """Sample the coming release times from stored episodes, drawn from the release process.
+        """Return release times by [sample, unreleased request], taken from simulated episodes.
 
-        The episodes used are those whose number of releases still to come is closest to the real
-        one. `turns[sample, request]` is lower for a request that appears earlier. Return None if no
-        stored episode has a release after the present time.
+        Those episodes were drawn from the release process at the start. The ones used are those
+        whose number of releases still to come is closest to the real one. `turns[sample, request]`
+        is lower for a request that is to get an earlier time. Return None if no such episode has a
+        release after the present time, or if no release process is known.
         """
         awaited, n = turns.shape[1], self._view.n
         later = np.count_nonzero(self._draws > self._view.time, axis=1)
@@ -155,11 +159,11 @@ class Futures:
         return view.time + turns * (turns.shape[1] + 1) * gaps[:, None]
 
     def _stray(self, errors: np.ndarray) -> None:
-        """Sample new locations, by moving each prediction by a distance drawn from `errors`.
+        """Sample and store request locations: each prediction, moved by a distance from `errors`.
 
         To stay within the space, a prediction moves towards the place of a random request, if
-        possible one that is far enough away. This also sets `trusts_predictions`, which is true if
-        the errors are small beside the distances between requests.
+        possible one that is at least that distance away. This also sets `trusts_predictions`, which
+        is true if the mean of `errors` is at most half the mean distance between requests.
         """
         view, rng = self._view, self._rng
         lengths = rng.choice(errors, self._turns.shape)

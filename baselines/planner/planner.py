@@ -89,9 +89,14 @@ class Planner(Policy):
     def decide(self, view: View) -> Move:
         """Head for the request that is best to serve first, on average over sampled futures.
 
-        An unreleased request is considered only if its prediction is trusted. With no request to
-        consider, the server goes to a central point. Once all are released, it takes a shortest
-        route.
+        Unreleased requests are considered, at their predictions, only if the mean prediction error
+        seen so far is at most half the mean distance between requests. Before the first release
+        they are considered if there are at most 5 requests, or predicted release times. A
+        prediction is never considered if it is over 4 times as far from the origin as all released
+        requests and as three quarters of all requests.
+
+        With no request to consider, the server goes to a central point. Once all requests are
+        released, it takes a shortest route.
         """
         if view.all_released:
             self._clean_up = self._clean_up or FreshTour(self._orders[0])
@@ -118,10 +123,13 @@ class Planner(Policy):
     def _mean_costs(
         self, view: View, left: np.ndarray, allowed: np.ndarray, news: int
     ) -> np.ndarray:
-        """Return the cost of serving each request in `left` first, averaged over the futures.
+        """Return the cost of serving each request in `left` first, averaged over sampled futures.
 
-        With many requests only the promising ones are tried, and the others cost infinity. `news`
-        is the number of releases since the last call, and sets the effort of the search.
+        `left` holds the unserved requests. For up to 10, a cost is the least makespan of a route
+        that starts with that request. For more, it is an estimate of that makespan plus 30% of the
+        route's length. Then only the first stops of the futures' searched routes and the 3 nearest
+        released requests that `allowed` flags are tried, and the others cost infinity. `news` is
+        the number of releases since the last call, and sets the effort of the search.
         """
         futures = zip(self._futures.locations(), self._futures.releases(self.caution), strict=True)
         trips = [

@@ -97,9 +97,10 @@ class TradeOff(Adversary):
         release(0, 1.0, -1.0 if position > 0 else 1.0)
 
     def both_outcomes(self, policy: Policy) -> tuple[Result, Result]:
-        """Play a policy once with the prediction right, and once with it wrong.
+        """Play a policy on a one-request instance twice: with the prediction right, and then wrong.
 
-        The ratios of the two results are the policy's consistency and its robustness here.
+        The request is predicted at -1, and appears at time 1, at -1 or at 1. The two results'
+        ratios to the optimum are the policy's consistency and its robustness here.
         """
         return run(policy, self.opening), run(policy, self.opening.replace(locations=[1.0]))
 

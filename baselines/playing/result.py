@@ -78,7 +78,10 @@ class Result:
 
     @property
     def ratio_interval(self) -> Interval:
-        """A lower and an upper bound on the ratio. They are equal if the optimum is proven."""
+        """A lower and an upper bound on the makespan divided by the offline optimum.
+
+        They are equal if the optimum is proven.
+        """
         return self._scorer.ratio(self.makespan)
 
     @property
@@ -115,7 +118,7 @@ class Result:
 
 
 def optimal_result(instance: Instance, optimum: Optimum) -> Result:
-    """Return the result of a server that knows the true locations and follows the best order."""
+    """Return the result of a server that knows the true locations and follows `optimum.order`."""
     episode = Episode(instance.n, record=True)
     episode.start(Batch.of(instance))
     while not episode.server["done"]:

@@ -72,7 +72,11 @@ def run(
 def play_episode(
     policy: Policy, instance: Instance | Adversary, step_limit: int | None = None
 ) -> Episode:
-    """Play an instance or an adversary to the end, and return the episode with its route."""
+    """Play an instance or an adversary to the end, and return the episode with its route.
+
+    After `step_limit` decisions the simulator finishes the route itself. By default that is the
+    policy's own limit, or else the usual one.
+    """
     step_limit = step_limit or step_limit_of(policy)
     if isinstance(instance, Adversary):
         episode: Episode = WatchedEpisode(instance, step_limit=step_limit)

@@ -44,7 +44,10 @@ class _TourPolicy(Policy):
 
 
 def _warn_unless(exact: bool) -> None:
-    """Tell the user that the algorithm's guarantee is lost, unless its tour is `exact`."""
+    """Tell the user that the proven competitive ratio is lost, unless `exact` is true.
+
+    `exact` says whether the algorithm's tour is proven to be the shortest.
+    """
     if not exact:
         notify(HEURISTIC_NOTICE)
 

@@ -75,7 +75,10 @@ class PredictReplan(_Trusting):
         return Move(self._goal, self._times[is_ahead].min(initial=math.inf))
 
     def _optimum(self, view: View) -> Route:
-        """Return the best route for the predicted instance, which is solved once in an episode."""
+        """Return the best route if all predicted places and release times come true.
+
+        It is solved once in an episode, and then kept.
+        """
         self._predicted = self._predicted or self._predicted_optimum(view)
         return self._predicted
 

@@ -23,7 +23,7 @@ _SOLVED = 10
 
 
 def checked_robustness(robustness: float) -> float:
-    """Return `robustness`, a cap on the ratio, as a float. It must be from 2 to 3.
+    """Return `robustness`, a cap on the competitive ratio, as a float. It must be from 2 to 3.
 
     Any other value raises a `ValueError`.
     """
@@ -56,9 +56,10 @@ class DistanceLimit:
     def applied(self, move: Move) -> Move:
         """Return a move, slowed or halted as far as needed to keep the server near the origin.
 
-        The allowed distance from the origin grows with time, and keeps the ratio within a chosen
-        cap. The result is up to four moves linked by `Move.then`, which together take one step. A
-        wait, and any move after the last release, is returned unchanged.
+        The allowed distance is `robustness` - 2 times the larger of the time and a lower bound on
+        the offline optimum. That keeps the competitive ratio at most `robustness`. The result is up
+        to four moves linked by `Move.then`, which together take one step. A wait, and any move
+        after the last release, is returned unchanged.
         """
         view = self._view
         if view.all_released or move.target is None or not move.speed or view.is_at(move.target):
@@ -97,11 +98,13 @@ class DistanceLimit:
     def _schedule(self, targets: np.ndarray, speed: float) -> Schedule:
         """Compute when the server would halt, drive on and arrive, on its way to each target.
 
-        The server keeps within the allowed distance from the origin. That distance depends on a
-        lower bound on the optimum, which is not updated here. The server's own distance is bounded
-        by a linear function of the length driven, and that function is kept within the limit. It
-        begins at the present distance, and rises at the rate `slope` over the length `outwards`.
-        From there on the distance stays below the function's highest value.
+        It drives at up to `speed`, and keeps within the allowed distance from the origin:
+        `robustness` - 2 times the larger of the time and the stored lower bound on the optimum.
+        Unlike `schedule`, this does not update that bound.
+
+        The timetable may be more cautious than needed, since it limits an upper bound on the
+        server's distance. That bound rises linearly from the present distance over the first part
+        of the way, and then stays level.
         """
         view, share, space = self._view, self.share, self._view.space
         now = view.time
@@ -144,9 +147,10 @@ def position_at(view: View, move: Move, time: float) -> np.ndarray:
 def lower_bound(view: View) -> float:
     """Return a lower bound on the offline optimum, from the released requests alone.
 
-    It holds whatever the predictions say. For a few requests it is their own optimum. For more, it
-    is the optimum of a few that lie far apart or, if larger, a length that any route must cover
-    even without release times.
+    It holds whatever the predictions say. For up to 10 released requests it is their own optimum.
+    For more, it is the optimum of 10 that lie far apart or, if larger, a length that any route
+    through them all must cover even without release times. That length is the shortest route on
+    trees, rings and flowers, and a minimum spanning tree elsewhere.
     """
     space, closed = view.space, view.closed
     places, times = view.best_guesses[view.released], view.releases[view.released]

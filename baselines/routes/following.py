@@ -42,7 +42,9 @@ class Follower:
     def length_left(self, view: View) -> float:
         """Return the length of the rest of the route, once all requests are released.
 
-        The route runs through the last unserved request of the order, and home if closed.
+        The route runs from the server's position by each remaining request's prediction to its true
+        location, even with `shortcut`. It ends at the last unserved request of the order, or at the
+        origin in the closed variant.
         """
         rest = np.array(self._order[self._done :])
         rest = rest[: np.flatnonzero(~view.served[rest])[-1] + 1]

@@ -25,7 +25,11 @@ _SHORTEST_WAIT = 0.01
 
 
 def _outlook_for(view: View) -> Outlook:
-    """Build the shield's test of safe moves: the most exact `Outlook` that size and space allow."""
+    """Build the `Outlook`, the shield's test of which moves keep its proven competitive ratio.
+
+    Up to 18 requests it is the `ExactOutlook`. Past that it is the `ProvenOutlook` on trees, rings
+    and flowers, and elsewhere the `WitnessedOutlook`, which rests on a heuristic search.
+    """
     if view.n <= MAX_EXACT:
         return ExactOutlook(view)
     return (WitnessedOutlook if view.space.skeleton is None else ProvenOutlook)(view)
@@ -63,8 +67,9 @@ class Guard:
     def review(self) -> None:
         """Work out which actions are safe now (`allowed`), and the move that replaces unsafe ones.
 
-        A safe action is one that keeps the shield's bound on the ratio. After the last release, or
-        when few steps are left, only the shield's own move is allowed.
+        A safe action is one that keeps the shield's bound on the competitive ratio. After the last
+        release, or when at most 3n + 3 steps are left for n requests, only the shield's own move is
+        allowed.
         """
         view = self._view
         self._takes_proposals = not view.all_released and view.steps_left > self._steps_needed
@@ -84,10 +89,10 @@ class Guard:
     def admit(self, move: Move) -> tuple[Move, bool]:
         """Return the move to make for a proposed move, and whether the proposal was replaced.
 
-        A proposal that keeps the shield's bound on the ratio is kept, though a wait may be cut
-        short and a move slowed. Any other gives way to the shield's own move, as does every
-        proposal after the last release or when few steps are left. That does not count as a
-        replacement if the proposal was the same action at full speed.
+        A proposal that keeps the shield's bound on the competitive ratio is kept, though a wait may
+        be cut short and a move slowed. Any other gives way to the shield's own move, as does every
+        proposal after the last release or when at most 3n + 3 steps are left for n requests. That
+        does not count as a replacement if the proposal was the same action at full speed.
         """
         view = self._view
         is_wait = move.target is None or not move.speed or view.is_at(move.target)
@@ -103,10 +108,11 @@ class Guard:
         return fallback, not (agrees and move.speed == 1)
 
     def _admit_wait(self, here: np.ndarray, until: float) -> Move | None:
-        """Return a wait that ends at `until` or the last safe time, or None if none is safe.
+        """Return a wait at `here` that ends at `until` or the last safe time, or None to refuse it.
 
-        A wait is safe while it keeps the shield's bound on the ratio. A wait that the shield would
-        have to cut very short is refused too, since it would only use up steps.
+        A wait is safe while it keeps the shield's bound on the competitive ratio. It is refused if
+        it is not safe at all, or if it would have to be cut to at most 1% of the estimated optimal
+        makespan, since it would then only use up steps.
         """
         deadline = float(np.max(self._deadlines(here[None])))
         if until > deadline and deadline <= self._earliest_end_of_wait():
@@ -115,10 +121,12 @@ class Guard:
         return Move(until=until) if self._adopt_reason(here, until) else None
 
     def _admit_move(self, wish: Move) -> Move | None:
-        """Return the proposed move `wish`, or None if it would endanger the bound on the ratio.
+        """Return the proposed move `wish`, or None if it breaks the shield's rule for safe moves.
 
-        With `robustness` below 3, the move is first slowed as needed to keep the server near the
-        origin. It is judged by where and when it then ends.
+        It is safe if, from where and when it ends, the server can still meet one of the two
+        `_deadlines` that keep the bound on the competitive ratio: for serving the rest, or for
+        getting to the origin. With `robustness` below 3, the move is first slowed as needed to keep
+        the server near the origin.
         """
         move = self._limit.applied(wish) if self._limit else wish
         end = min(self._arrivals(wish.target[None], wish.speed).item(), wish.until)
@@ -137,10 +145,12 @@ class Guard:
     def _deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return two arrays of the latest times at which the server may safely be at each point.
 
-        Meeting either time keeps the shield's bound on the ratio. By the first, the server can
-        still finish in time along some order of the requests. By the second, it can get to the
-        origin in time. With `robustness` below 3, the first is minus infinity if the way from the
-        origin, by the server and the point, to the order's end is too long.
+        Meeting either time keeps the shield's bound on the competitive ratio. Let L be the
+        estimated optimal makespan. By the first time, the server can still finish by 3L/2 along
+        some order of the requests. By the second, it can get to the origin by L/2.
+
+        With a `robustness` r below 3, the first is minus infinity if the way from the origin, by
+        the server and the point, to the order's end is longer than max(1, r - 3/2) times L.
         """
         by_order, by_home = self.outlook.deadlines(points)
         if self._limit is None:
@@ -153,10 +163,13 @@ class Guard:
         return np.where(ways + witnesses <= longest * TIED**4, by_order, -np.inf), by_home
 
     def _adopt_reason(self, point: np.ndarray, time: float) -> bool:
-        """Say whether being at `point` at `time` keeps the bound on the ratio, and if so store why.
+        """Say whether the server is safe at `point` at `time`, and if so store how to go on.
 
-        What is stored is an order in which the server can serve the rest in time, or else None, for
-        going back to the origin. The shield follows it when it has to replace a move.
+        With L the estimated optimal makespan, it is safe if some order serves the rest from there
+        by 3L/2, within the limits of `Outlook` on the length left after each unreleased request.
+        That order is then stored. Failing that, it is safe if the server can reach the origin by
+        L/2, and None is stored. Either keeps the bound on the competitive ratio, and the shield
+        follows what is stored when it has to replace a move.
         """
         [by_order], [by_home] = self._deadlines(point[None])
         if self._in_time(time, by_order):
@@ -168,9 +181,11 @@ class Guard:
         return True
 
     def _allow_safe_actions(self) -> None:
-        """Mark in `allowed` each action that arrives early enough to keep the bound on the ratio.
+        """Mark in `allowed` each action that arrives early enough to keep the shield's bound.
 
-        Waiting is allowed only if it can go on for more than a very short time.
+        That is the bound on the competitive ratio, and `_deadlines` gives the latest safe arrival
+        at each action's target. Waiting is allowed only if it stays safe for more than 1% of the
+        estimated optimal makespan.
         """
         view = self._view
         actions = np.flatnonzero(view.action_masks())
@@ -217,9 +232,9 @@ class Guard:
         return time <= deadline + self.outlook.level * (TIED - 1)
 
     def _earliest_end_of_wait(self) -> float:
-        """Return the time until which waiting must be safe, or the shield refuses a longer wait.
+        """Return the present time plus 1% of the estimated optimal makespan.
 
-        That is now plus a small share of the estimated optimal makespan. Ever shorter waits would
-        only use up steps.
+        The shield refuses a wait that it would have to cut off by then, since ever shorter waits
+        would only use up steps.
         """
         return (self._view.time + _SHORTEST_WAIT * self.outlook.level) * TIED

@@ -41,8 +41,8 @@ class Outlook(ABC):
         """Update `level`, the shield's estimate of the optimal makespan, for the present state.
 
         While some request is unreleased, this also finds the orders in which the rest can be served
-        within the shield's bound on the ratio. `reason` is the order that showed the last move to
-        be safe, or None if being near the origin did.
+        within the shield's bound on the competitive ratio. `reason` is the order of requests that
+        showed the last move to be safe, or None if being near the origin did.
         """
         view = self._view
         self._whole = Trip(view.space, view.space.origin, view.best_guesses, view.closed)
@@ -90,9 +90,10 @@ class Outlook(ABC):
 
     @abstractmethod
     def order_from(self, point: np.ndarray) -> np.ndarray:
-        """Return an order in which to serve the rest from `point`, to keep the shield's bound.
+        """Return the order in which to serve the unserved requests from `point`, as their indices.
 
-        It is the order on which the first of the two `deadlines` at that point rests.
+        A server that leaves `point` by the first of its two `deadlines` and follows this order
+        keeps the shield's bound on the competitive ratio.
         """
 
     @abstractmethod
@@ -117,8 +118,10 @@ class Outlook(ABC):
     def _lengths_from(self, points: np.ndarray) -> np.ndarray:
         """Return the length of the route from each point through the unserved requests.
 
-        The route takes the best order that `_find_orders` found. The length is infinite if no such
-        order keeps that method's limits on the length left after each unreleased request.
+        The route takes the best order that `_find_orders` found, and ends at the origin in the
+        closed variant. After each unreleased request, it may have at most half the estimated
+        optimal makespan left to go, plus that request's distance to the origin if closed. The
+        length is infinite if no order found keeps these limits.
         """
 
     @abstractmethod

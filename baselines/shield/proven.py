@@ -20,10 +20,11 @@ _THRESHOLDS = 4
 
 
 def is_provable(instance: Instance) -> bool:
-    """Say whether the shield's bound is proven on an instance of more than 18 requests.
+    """Say whether the shield's competitive ratio is proven on an instance of over 18 requests.
 
-    Up to 18 it always is. Past that, the space must be a tree, ring or flower, and the exact solver
-    must handle the mix of predicted and true locations that is known at every moment.
+    Up to 18 it always is, and this function need not be asked. Past that, the space must be a tree,
+    ring or flower, and the mix of predicted and true locations that is known at each moment must be
+    within the size limits of the exact solver.
     """
     space, closed, points = instance.space, instance.closed, instance.predictions.copy()
     if space.skeleton is None:
@@ -81,7 +82,11 @@ class ProvenOutlook(WitnessedOutlook):
             self.level = max(self.level, 2 * view.time)
 
     def _path_through(self, chosen: np.ndarray) -> float:
-        """Return a lower bound on any route's length from its first `chosen` request to its end."""
+        """Return a lower bound on the length that any route has left at its first `chosen` request.
+
+        `chosen` has one boolean for each request. The route must still visit all the other chosen
+        requests, at their predictions if unreleased, and then the origin in the closed variant.
+        """
         view, points = self._view, self._view.best_guesses[chosen]
         backwards = solve_exactly(Trip(view.space, view.space.origin, points, False)).finish
         if view.closed or not len(points):
@@ -100,6 +105,6 @@ class ProvenOutlook(WitnessedOutlook):
 
 
 def _some_of(times: np.ndarray) -> list[float]:
-    """Pick a few distinct times: the latest, and some spread evenly over the earlier ones."""
+    """Pick up to 4 distinct times, latest first: the last one, and others evenly spaced in rank."""
     distinct = np.unique(times)[::-1]
     return distinct[:: max(-(-len(distinct) // _THRESHOLDS), 1)].tolist()

@@ -75,10 +75,11 @@ class Shield(Wrapper):
         begin(self.policy, self._restricted)  # So it refuses an unfit instance at the start too.
 
     def decide(self, view: View) -> Move:
-        """Return the inner policy's move if it keeps the bound on the ratio, or else a safe move.
+        """Return the inner policy's move if it keeps the shield's bound, or else a safe move.
 
-        A move that is kept may be slowed, and a wait cut short. After the last release, or when few
-        steps are left, the shield always makes its own move.
+        The bound is that on the competitive ratio. A move that is kept may be slowed, and a wait
+        cut short. After the last release, or when at most 3n + 3 steps are left for n requests, the
+        shield always makes its own move.
         """
         if not self._is_reviewed:
             self._guard.review()
@@ -89,9 +90,11 @@ class Shield(Wrapper):
 
     @proven
     def guarantee(self, instance: Instance, eta: float) -> float | None:
-        """Return the proven bound on the ratio at the prediction error `eta`.
+        """Return the proven bound on the competitive ratio at the prediction error `eta`.
 
-        It is None if the instance is too large for the exact answers that the proof needs.
+        With r for `robustness`, it is min(max(3/2 + 5η, 4 - r + 4η), r). It is None if the instance
+        is too large for the exact answers that the proof needs, which never happens up to 18
+        requests, or if a subclass has changed how the shield decides.
         """
         is_proven = not self.rests_on_search(instance)
         return bounds.with_distance_limit(eta, self.robustness) if is_proven else None
@@ -105,7 +108,12 @@ class Shield(Wrapper):
         return self.policy.carrying_on()
 
     def rests_on_search(self, instance: Instance) -> bool:
-        """Say whether the instance is too large for the exact answers that the proof needs."""
+        """Say whether the shield's bound on the competitive ratio is unproven on this instance.
+
+        That is so past 18 requests, unless the space is a tree, ring or flower on which the exact
+        solver can handle the instance. A heuristic search then stands in for the exact answers that
+        the proof needs.
+        """
         return instance.n > MAX_EXACT and not is_provable(instance)
 
 
@@ -174,10 +182,10 @@ class ShieldWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Take the action if it keeps the bound on the ratio, and otherwise the shield's own move.
+        """Take the action if it keeps the shield's bound, and otherwise the shield's own move.
 
-        `info["shield_replaced"]` says whether the action was replaced. An action that is kept may
-        be slowed, and a wait cut short.
+        The bound is that on the competitive ratio. `info["shield_replaced"]` says whether the
+        action was replaced. An action that is kept may be slowed, and a wait cut short.
         """
         move, replaced = self._running.admit(self._base.move_for(action))
         observation, reward, terminated, truncated, info = step_with(self.env, move)

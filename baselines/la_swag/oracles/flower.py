@@ -60,12 +60,15 @@ class FlowerOracle(StructuredOracle):
     def _elsewhere(
         self, own: Petal | None, plain: set[int], visits: dict[Petal, set[int]], released: int
     ) -> tuple[set[int], set[int]]:
-        """Return the sets of requests that a route can serve outside the petal (cycle) `own`.
+        """List the sets of requests that a route can serve before entering the petal (cycle) `own`.
 
-        These come before the route enters `own`, which may be None to leave no petal out. `plain`
-        holds the bit sets that can be served on the tree part of the space, and `visits` those on
-        each petal. The first result assumes that the route will end on none of the other petals. In
-        the open variant, the second result also allows it to end on one of them.
+        Each set is an integer with one bit for each request. It joins one set from `plain`, the
+        options on the tree part of the space, with one from `visits` for every other petal. `own`
+        may be None, to leave no petal out.
+
+        Two collections of such sets are returned. The first is for routes that end on none of the
+        other petals. The second adds, in the open variant, those for routes that end on one of
+        them.
         """
         others = [petal for petal in self._petals if petal is not own]
         for petal in others:

@@ -69,9 +69,10 @@ class Petal:
         """List the bit sets of this cycle's requests that a route may pass before request q.
 
         q is the route's first unreleased request, and the route does not end on this cycle. The
-        routes worth listing pass an unreleased request only on their way out, in their one loop. So
-        if an unreleased request lies beyond q in its half of the cycle, only the shorter arc to q
-        is listed.
+        sets are those of the shorter arc to q (alone, or after going out and back in either half of
+        the cycle), of the longer arc, and of a full loop. If a request in the bit set `unreleased`
+        lies beyond q in its half, only the shorter arc is listed, since the routes worth listing
+        pass an unreleased request only on their way out, in their one loop.
         """
         if not self.is_furthest(q, unreleased):
             return self.near_crescent(q)

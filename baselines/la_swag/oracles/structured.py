@@ -46,11 +46,11 @@ class StructuredOracle(Oracle):
 
     @abstractmethod
     def ways(self, released: int, unreleased: int) -> Ways:
-        """Yield each request q that may be a route's first unreleased one, with the ways to q.
+        """Yield pairs of a request q and the sets of requests that a route may pass before q.
 
-        A way is the set of requests that the route passes before q. Only the routes that LA-SWAG's
-        proof needs count (the paper's sensible orders). All sets, including the two arguments, are
-        integers with one bit for each request.
+        q is the first unreleased request on the route. Only the routes that LA-SWAG's proof needs
+        are covered (the paper's sensible orders). The arguments are the sets of released and
+        unreleased requests. Every set is an integer with one bit for each request.
         """
 
     def additions(self, released: np.ndarray) -> np.ndarray:
@@ -73,8 +73,9 @@ class StructuredOracle(Oracle):
 def is_within_limits(space: Space, predictions: np.ndarray, closed: bool) -> bool:
     """Say whether the exact oracle for a tree, ring or flower is affordable for these predictions.
 
-    This goes by the number of requests, and by an estimate of how many visiting orders the oracle
-    would list for LA-SWAG over all releases. Each leaf of the tree doubles that number.
+    An oracle lists the visiting orders that LA-SWAG chooses from. It is always affordable up to 23
+    requests, and never past 3,000. In between, the estimated number of orders over all releases
+    must be at most 50 million. Each leaf of the tree doubles that number.
     """
     n = len(predictions)
     if n > MAX_REQUESTS or 4 * 2**n <= MAX_WAYS:
