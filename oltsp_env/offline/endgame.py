@@ -29,9 +29,10 @@ _MENDING_ROUNDS = 100
 def is_mostly_waiting(trip: Trip) -> bool:
     """Return whether the server of a routing problem will spend much of its time waiting.
 
-    That is so if both a minimum spanning tree of the requests and the distance to the farthest
-    request are below 55% of the time until the last release. The last few requests then decide the
-    makespan, so it pays to optimise their order separately.
+    That is so if the length of a minimum spanning tree of the requests, and the distance from the
+    start to the farthest request, are each below 55% of the time from the start to the last
+    release. The last few requests then decide the makespan, so it pays to optimise their order
+    separately.
     """
     ahead = trip.releases.max(initial=0.0) - trip.time
     if ahead <= 0 or trip.legs.first.max() >= _LOW_LOAD * ahead:
@@ -42,11 +43,15 @@ def is_mostly_waiting(trip: Trip) -> bool:
 
 
 def with_best_ending(trip: Trip, order: np.ndarray, rounds: int, seed: int) -> np.ndarray:
-    """Try to improve a route by optimising its last requests first, and the others before them.
+    """Try to make the route `order` finish sooner, by routing the latest requests separately.
 
-    The last requests are those with the latest release time plus, on a closed route, distance to
-    the origin. Several numbers of them are tried. Return an order of all requests that finishes
-    sooner, or else `order` itself. No single local search gets more than `rounds` iterations.
+    The latest requests are those with the highest release time plus, on a closed route, distance to
+    the origin. A local search orders them alone, a second one orders the other requests to go
+    before them, and a third improves the joined route. This is tried with ever more of the latest
+    requests, from 8 up to at most 54, while it can still help.
+
+    Return an order of all requests that finishes sooner, or else `order` itself. No single local
+    search gets more than `rounds` iterations.
     """
     latest = np.argsort(-(trip.releases + trip.legs.last), kind="stable")
     for size in (size for size in _SIZES if size < trip.n):

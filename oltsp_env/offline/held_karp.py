@@ -70,10 +70,12 @@ def _fill_row(
     deadlines: np.ndarray,
     served: np.ndarray,
 ) -> None:
-    """Fill one subset's row of the Held-Karp table from the rows of the subsets one smaller.
+    """Compute the earliest arrival at each request outside `subset`, after serving those inside.
 
-    `members` lists the `size` requests inside the subset and then the others. `served` is scratch
-    space.
+    `subset` is a bit mask, and the arrivals are written into that row of the Held-Karp `table`. The
+    rows of the subsets with one request fewer must be filled already. Request i cannot be served
+    before `releases[i]`, or later than `deadlines[i]`. `members` lists the `size` requests inside
+    the subset and then the others. `served` is scratch space.
     """
     n, row = len(served), unsigned(subset)
     for k in range(size):
@@ -116,10 +118,11 @@ def trace_back(
     last_legs: np.ndarray,
     order: np.ndarray,
 ) -> float:
-    """Read the best order of a subset of requests out of a Held-Karp table, into `order`.
+    """Write into `order` the order of the requests in the bit mask `subset` that finishes soonest.
 
-    A route that ends at request i takes `last_legs[i]` more to finish. Return the best order's
-    finish time.
+    Return that order's finish time. A route that ends at request i takes `last_legs[i]` more to
+    finish. `table` is the Held-Karp table of earliest arrivals that `arrival_table` computed from
+    the same distances `between`, `releases` and `deadlines`.
     """
     n = len(releases)
     times = np.empty(n)
@@ -145,6 +148,10 @@ def best_order(
     first_legs: np.ndarray, between: np.ndarray, releases: np.ndarray, last_legs: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Return the earliest finish time of a route through all requests, and its order, by Held-Karp.
+
+    `first_legs[i]` is the arrival time at request i straight from the start, `between` holds the
+    distances between requests, and `last_legs[i]` is the time still needed after ending at request
+    i. Request i cannot be served before `releases[i]`.
 
     Among equally good orders, the choice does not depend on rounding, so scaling all distances and
     times gives the same order.

@@ -41,8 +41,8 @@ class Layout(NamedTuple):
 def layout_of(space: Space, points: np.ndarray) -> Layout:
     """Arrange points and a space's vertices as the nodes of a tree that is rooted at the origin.
 
-    The fast exact algorithms work on this tree. The space must be a tree with any cycles at one
-    vertex, so that `space.skeleton` is not None.
+    The fast exact routing algorithms work on this tree. The space must be a tree that may have
+    cycles attached, all at one vertex, so that `space.skeleton` is not None.
     """
     assert space.skeleton is not None
     return Layout(*lay_out(space.geometry, space.skeleton, points.copy()))
@@ -54,8 +54,9 @@ def lay_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Arrange points and a graph's vertices as the nodes of a rooted tree, in depth-first order.
 
-    `skeleton` describes the graph as a tree with any cycles at one vertex. The points on a cycle
-    become children of that vertex. Return the fields of a `Layout`: the nodes, and the index of
+    `skeleton` describes the graph as a tree that may have cycles attached, all at one vertex. The
+    points on a cycle become children of that vertex. A cycle's other vertices, and the far end of
+    an unbounded edge, get no node. Return the fields of a `Layout`: the nodes, and the index of
     each point's node.
     """
     limbs, along = np.empty(len(points), np.int64), np.empty(len(points))
@@ -166,8 +167,9 @@ def chains_of(layout: Layout) -> list[Chain]:
 def count_tips(chains: list[Chain]) -> int:
     """Count the dead ends among some points on a graph: one for each leaf, and two for each cycle.
 
-    Each of `chains` holds the points of one cycle or of one unbranched path. A cycle counts twice
-    because cutting it would leave two ends.
+    Each of `chains` holds the points of one cycle or of one unbranched path. A leaf is such a path
+    with no other chain beyond it, as seen from the origin. A cycle counts twice because cutting it
+    would leave two ends.
     """
     inner = {chain.parent for chain in chains}
     return sum(1 + chain.is_petal for index, chain in enumerate(chains) if index not in inner)

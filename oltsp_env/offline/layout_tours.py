@@ -15,8 +15,8 @@ def shortest_order(
 ) -> tuple[float, np.ndarray]:
     """Return the length and the order of the shortest route from `start` through all `points`.
 
-    If `closed`, the route ends at the origin. The space must have a skeleton, which means that it
-    is a tree with any cycles at one vertex.
+    If `closed`, the route ends at the origin. The space must be a tree that may have cycles
+    attached, all at one vertex, so that `space.skeleton` is not None.
     """
     assert space.skeleton is not None
     stops = np.concatenate([points, start[None], space.origin[None]])
@@ -30,8 +30,9 @@ def _route_on_layout(
 ) -> float:
     """Write the shortest route's order of some points into `order`, and return the route's length.
 
-    The space is a tree with any cycles at one vertex, which `skeleton` describes. `stops` holds the
-    points to visit, then the start, and then the origin, at which the route ends if `closed`.
+    `stops` holds the points to visit, then the start, and then the origin, at which the route ends
+    if `closed`. `skeleton` describes the space as a tree that may have cycles attached, all at one
+    vertex.
     """
     n = len(order)
     nodes, node_of = lay_out(geometry, skeleton, stops[:-1])

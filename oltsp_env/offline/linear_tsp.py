@@ -41,9 +41,9 @@ def new_job(nodes: np.ndarray) -> Job:
 def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> int:
     """Append the points marked in `job.wanted` to `out[:count]`, in the shortest route's order.
 
-    The route leads through a tree with any cycles at one vertex, from the node `start` to the node
-    `end`, neither of which may be marked. With `end` set to `FREE`, it may end anywhere. Return the
-    new number of entries in `out`.
+    The space is a tree that may have cycles attached, all at one vertex. The route leads from the
+    node `start` to the node `end`, neither of which may be marked. With `end` set to `FREE`, it may
+    end anywhere. Return the new number of entries in `out`.
     """
     if end == FREE:
         end = _best_end(job, start)
@@ -65,11 +65,16 @@ def write_order(job: Job, start: int, end: int, out: np.ndarray, count: int) -> 
 
 @lean_kernel
 def _walk_tree(job: Job, start: int, end: int, left_out: int, out: np.ndarray, count: int) -> int:
-    """Append the points marked in `job.wanted` to `out[:count]`, by a depth-first traversal.
+    """Append the points marked in `job.wanted` to `out[:count]`, in the shortest route's order.
 
-    The traversal works up the tree from the node `start`, and then down from the origin to the node
-    `end`. A cycle counts as one leaf. The cycle whose first node is `left_out` is skipped, unless
-    that is `NONE`. Return the new number of entries in `out`.
+    The route leads from the node `start` to the node `end` of a tree that may have cycles attached
+    at one vertex. The two nodes must not lie on the same cycle. Each point is listed at the route's
+    last visit to it. All marked points of a cycle are appended together, in the order of the
+    shortest route through that cycle. Unless `left_out` is `NONE`, the points of the cycle whose
+    first node is `left_out` are omitted. Return the new number of entries in `out`.
+
+    First come the points of the largest subtree that holds `start` but not `end`, if there is such
+    a subtree. The other points follow, branch by branch along the path from the origin to `end`.
     """
     nodes, ends = job.nodes, (start, end)
     node = start if nodes[start].petal == NONE else nodes[start].petal
@@ -99,12 +104,15 @@ def _sweep(
     out: np.ndarray,
     count: int,
 ) -> int:
-    """Append to `out[:count]` the points to visit among the tree nodes from `high` down to `low`.
+    """Append to `out[:count]` the points marked in `job.wanted` among the nodes `low` to `high`.
 
-    `job.wanted` marks those points. Nodes are numbered depth first, so going backwards puts
-    children before their parents. The inclusive range of nodes `done` is skipped. `ends` holds the
-    route's start and end nodes: a cycle that holds either is entered or left there. Return the new
-    number of entries in `out`.
+    Both bounds are inclusive, and the inclusive range of nodes `done` is skipped. The points are
+    appended by falling node number, which puts a tree's children before their parents.
+
+    The marked points of a cycle are instead appended together, in the order of the shortest route
+    through them. That route begins and ends at the vertex from which the cycle hangs, except that
+    it begins at the node `ends[0]`, or ends at the node `ends[1]`, if that node is on the cycle.
+    Return the new number of entries in `out`.
     """
     while high >= low:
         node = job.nodes[high]
@@ -141,9 +149,13 @@ def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, c
 def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tuple[int, int, int]:
     """List in `job.members` the nodes of one cycle that a route from `entry` to `leave` must reach.
 
-    `petal` is the cycle's first node. `job.offsets` gets how far round the cycle each listed node
-    lies. With `with_hub`, the list begins with the vertex from which the cycle hangs. Return the
-    length of the list, and the indices of `entry` and of `leave` in it.
+    `petal` is the cycle's first node. The list holds, in order round the cycle, those of its nodes
+    that are marked in `job.wanted` or are `entry` or `leave`. With `with_hub`, the vertex from
+    which the cycle hangs comes first. `job.offsets` gets how far round the cycle each listed node
+    lies.
+
+    Return the length of the list, and the indices of `entry` and of `leave` in it. A node that is
+    not on the cycle gets the index 0. If `leave` is `FREE` (end anywhere), so is its index.
     """
     size, first, last = int(with_hub), 0, FREE if leave == FREE else 0
     job.members[0], job.offsets[0] = job.nodes[petal].parent, 0.0
@@ -185,9 +197,10 @@ def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int
     """Return the index of the node that a route on a cycle serves after `position` others.
 
     The cycle's `size` nodes are indexed in order round it. The route leads from the node `first` to
-    the node `last`, and leaves out the arc just before the node `cut`. It serves the nodes on one
-    side of `last`, and then those on the other side. If `cut` is `_ROUND`, it goes once round the
-    whole cycle instead.
+    the node `last`, and never uses the arc between the node `cut` and the node before it, so the
+    nodes form a line. The route serves those on `first`'s side of `last`, then those on the other
+    side, each side from its far end inwards, and finally `last`. If `cut` is `_ROUND`, the route
+    instead goes once round the whole cycle by rising index, and serves `first` at the end.
     """
     if cut == _ROUND:
         rank, cut = position + 1, first
@@ -220,9 +233,11 @@ def _wanted_off(job: Job, petal: int) -> bool:
 def _best_end(job: Job, start: int) -> int:
     """Return the node at which the shortest route from `start` ends, if it may end anywhere.
 
-    The route visits the nodes marked in `job.wanted`. The best end saves the most length against a
-    route that returns to the start or, if the start is on a cycle, to the vertex from which that
-    cycle hangs.
+    The route visits the nodes marked in `job.wanted`, on a tree that may have cycles attached at
+    one vertex. If no node is marked, the result is `start`.
+
+    Each possible end is rated by the length that it saves against a route that returns to `start`
+    or, if `start` is on a cycle, to the vertex from which that cycle hangs.
     """
     nodes, own_petal = job.nodes, job.nodes[start].petal
     if own_petal != NONE and not _wanted_off(job, own_petal):

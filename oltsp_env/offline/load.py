@@ -18,9 +18,9 @@ _MOST_EPISODES = 200
 def median_load(instances: Sequence[Instance]) -> float:
     """Estimate how busy the server is, as the median load of some instances.
 
-    An instance's load is the length of its shortest tour, divided by the time from its first
-    release to its last. The result is an estimate: the tours come from a short search, and at most
-    200 evenly spaced instances are used.
+    An instance's load is the length of its shortest route without release times, divided by the
+    time from its first release to its last. The result is an estimate: the routes may come from a
+    short search, and at most 200 instances are used, taken at equal steps through the list.
     """
     spaced = instances[:: -(-len(instances) // _MOST_EPISODES)]
     return float(np.median([_load(instance) for instance in spaced]))

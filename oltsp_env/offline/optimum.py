@@ -126,7 +126,9 @@ def offline_optimum(
 def usual_rounds(n: int) -> int:
     """Return the default number of local-search iterations for an instance of n requests.
 
-    Up to a few hundred requests, that many iterations take about a second.
+    That is 400 for each request up to a total of 20,000. From 500 requests on, it is 40 for each
+    request up to a total of 80,000. Up to a few hundred requests, that many iterations take about a
+    second.
     """
     fewest = min(_FEWEST_ROUNDS_A_REQUEST * n, _MOST_ROUNDS)
     return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), fewest)

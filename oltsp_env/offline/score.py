@@ -133,7 +133,12 @@ def eta_interval(instance: Instance) -> Interval:
 
 
 def _tour(space: Space, points: np.ndarray, closed: bool) -> Route:
-    """Find the shortest route from the origin through the points, exactly if that is feasible."""
+    """Find a shortest route from the origin through the points, and back to it if `closed`.
+
+    There are no release times. An exact method is used for up to 20 points, and for any number on a
+    tree that may have cycles attached at one vertex. Otherwise the result is the best route that a
+    local search finds, with a proven lower bound on the shortest length.
+    """
     if has_exact_tours(space, len(points)):
         return solve_exactly(Trip(space, space.origin, points, closed))
     return _searched_tour(space, points.tobytes(), closed)
@@ -141,10 +146,11 @@ def _tour(space: Space, points: np.ndarray, closed: bool) -> Route:
 
 @lru_cache(maxsize=1024)
 def _searched_tour(space: Space, points: bytes, closed: bool) -> Route:
-    """Search for a short route from the origin through the points, and bound it from below.
+    """Find a short route from the origin through the points by local search, with a lower bound.
 
-    `points` holds the bytes of the array, so that results can be cached. A study of predictors asks
-    for the same tour with every set of predictions.
+    The proven bound is on the length of the shortest route. The route returns to the origin if
+    `closed`. `points` holds the bytes of the array of points, so that results can be cached: a
+    study of predictors asks for the same route with every set of predictions.
     """
     trip = Trip(space, space.origin, np.frombuffer(points).reshape(-1, space.width), closed)
     return solve(trip, Effort(int(_TOUR_SHARE * usual_rounds(trip.n)), _STATES))

@@ -43,11 +43,12 @@ class Layer(NamedTuple):
 
 
 def count_states(chains: list[Chain], closed: bool) -> float:
-    """Return an upper bound on the number of states of the dynamic program in `best_order`.
+    """Return an upper bound on the number of states that the exact solver `best_order` would need.
 
-    It tells beforehand whether the program is affordable. Each of `chains` holds the requests of
-    one cycle or of one unbranched path. The bound is infinite if the integers that encode the sets
-    of unserved requests would not fit in 63 bits.
+    That solver is a dynamic program for trees, rings and flowers, whose state is a set of unserved
+    requests and the request served last. The bound tells beforehand whether it is affordable. Each
+    of `chains` holds the requests of one cycle or of one unbranched path. The bound is infinite if
+    the integers that encode the sets of unserved requests would not fit in 63 bits.
     """
     below = dict.fromkeys(range(NONE, len(chains)), 1)  # pieces that include the chain's lower end
     detached = 0  # pieces that do not reach the origin
@@ -66,9 +67,9 @@ def best_order(
 ) -> tuple[float, np.ndarray]:
     """Return the least makespan of a route from the origin, and its order, by dynamic programming.
 
-    The space must be a tree with any cycles at one vertex. `chains` groups the requests by the
-    cycle or unbranched path that they lie on, as `chains_of` returns them. The answer is exact, and
-    respects the release times.
+    The space must be a tree that may have cycles attached, all at one vertex. `chains` groups the
+    requests by the cycle or unbranched path that they lie on, as `chains_of` returns them. The
+    answer is exact, and respects the release times.
     """
     n = len(releases)
     points = np.array([point for chain in chains for point in chain.points], np.int32)
@@ -98,9 +99,11 @@ def best_order(
 def _strides(chains: list[Chain]) -> list[int]:
     """Return the place values of the mixed-radix integer that encodes a set of unserved requests.
 
-    Each of `chains` holds the requests of one cycle or of one unbranched path, and gets one place
-    value. Its digits say how many of its requests are unserved and, on a cycle, where those begin.
-    A last entry gives the number of possible integers.
+    Each of `chains` holds the requests of one cycle or of one unbranched path. Entry i of the
+    result is the place value of the digit that counts the unserved requests of chain i. A cycle has
+    a second digit just above that one, for the position of its first unserved request. All paths
+    share the integer's lowest digit for that purpose. One extra entry at the end of the result is
+    the number of possible integers.
     """
     strides = [1 + max(len(chain.points) for chain in chains)]
     for chain in chains:

@@ -65,9 +65,10 @@ class Route(NamedTuple):
 def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Route:
     """Find an order of a routing problem's points with a low makespan, exactly or by local search.
 
-    An exact method is used where it is cheap, or where `effort.insists` is set and the problem is
-    small enough. After a local search, the route's lower bound is 0 unless `effort.states` allows
-    an attempt at a proof.
+    An exact method is used for up to 10 points, and for a problem without release times on a tree
+    that may have cycles attached at one vertex. With `effort.insists`, it is used for any problem
+    that `solve_exactly` accepts. Otherwise a local search runs, and the route's lower bound is 0
+    unless `effort.states`, the budget for proving a bound, is above 0.
 
     `start_from` is an order of some or all of the points, from which the search starts. If that
     order has all the points, and `effort.length_weight` is 0 so that only the makespan counts, the
@@ -95,10 +96,12 @@ def solve(trip: Trip, effort: Effort, start_from: np.ndarray = _NO_ORDER) -> Rou
 
 
 def solve_exactly(trip: Trip, start_from: np.ndarray = _NO_ORDER) -> Route:
-    """Return the route that finishes a trip soonest, by an exact method.
+    """Return the route with the least makespan for a routing problem, by an exact method.
 
-    Raise a `TooLargeError` at once if the trip is too large for every exact method. `start_from` is
-    an order that may speed up the work.
+    Up to 20 points are always accepted. More are accepted only on a tree that may have cycles
+    attached at one vertex: any number without release times, and otherwise if the route starts at
+    the origin and the dynamic program needs at most 10^8 states. Any other problem raises a
+    `TooLargeError` at once. `start_from` is an order of the points that may speed up the work.
     """
     finish, order = _best_order(trip, start_from)
     return Route(finish, order, finish)
@@ -125,18 +128,21 @@ def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
 
 
 def has_exact_tours(space: Space, n: int) -> bool:
-    """Return whether the TSP without release times can be solved exactly for any n points here.
+    """Return whether the TSP without release times is solved exactly for any n points of `space`.
 
-    That is so for up to 20 points on any space, and for any number of points if `space` is a tree
-    with any cycles at one vertex.
+    That is so for up to 20 points on any space. It is so for any number of points if
+    `space.skeleton` is not None, which means a tree that may have cycles attached, all at one
+    vertex.
     """
     return n <= ALWAYS_EXACT or space.skeleton is not None
 
 
 def has_exact_optimum(space: Space, points: np.ndarray, closed: bool) -> bool:
-    """Return whether `solve_exactly` can solve a trip from the origin through these points.
+    """Return whether an optimal route from the origin through the points is sure to be found.
 
-    The answer holds whatever the release times are.
+    True means that `solve_exactly` accepts the problem with any release times. That is so for up to
+    20 points. For more, the space must be a tree that may have cycles attached at one vertex, and
+    the dynamic program for such spaces must need at most 10^8 states.
     """
     if len(points) <= ALWAYS_EXACT or space.skeleton is None:
         return len(points) <= ALWAYS_EXACT
@@ -171,9 +177,11 @@ def weighs_exactly(n: int) -> bool:
 
 
 def _best_order(trip: Trip, start_from: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return a trip's earliest finish and its order, by the cheapest exact method that applies.
+    """Return a routing problem's least makespan, and an order of its points that achieves it.
 
-    Raise a `TooLargeError` if no exact method applies.
+    The cheapest exact method that applies is used. Raise a `TooLargeError` if there are more than
+    20 points and neither of the methods for trees, rings and flowers applies. `start_from` is an
+    order of the points that may speed up the work.
     """
     space, n = trip.space, trip.n
     if not n:

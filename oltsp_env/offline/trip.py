@@ -43,7 +43,7 @@ class Trip:
         return cls(space, space.origin, instance.locations, instance.closed, instance.releases)
 
     def released_at(self, releases: np.ndarray) -> "Trip":
-        """Return a copy of the trip with other release times, sharing its distances."""
+        """Return a copy of this routing problem with other release times, sharing its distances."""
         other = Trip(self.space, self.start, self.points, self.closed, releases, self.time)
         other.legs = self.legs
         return other
@@ -67,14 +67,20 @@ class Trip:
 
     @cached_property
     def problem(self) -> SearchProblem:
-        """The trip with its distances and times rounded to integers, for the local search."""
+        """The routing problem for the local search, with distances and times scaled to integers."""
         return problem_of(self.legs, self.releases, self.time, False)
 
     def finish_of(self, order: np.ndarray) -> float:
-        """Return the time at which the trip ends if its points are served in the given order."""
+        """Return the time at which the server is done if it serves the points in the given order.
+
+        That includes waiting for releases and, on a closed route, the way back to the origin.
+        """
         return finish_time(self.timed_legs, self.releases, np.array(order, np.int64))
 
     def best_of(self, orders: Sequence[np.ndarray]) -> np.ndarray:
-        """Return the order that finishes the trip soonest, or the first of several that tie."""
+        """Return the one of `orders` with the least makespan, or the first of several that tie.
+
+        Each order lists this routing problem's points. Makespans that differ only by rounding tie.
+        """
         finishes = np.array([self.finish_of(order) for order in orders])
         return orders[int(np.argmax(finishes <= finishes.min() * TIED))]

@@ -27,9 +27,9 @@ def does_something(known: Known, episode: int, action: int) -> bool:
 def idle_action(known: Known, episode: int, forced: bool) -> int:
     """Return the action that the simulator takes in place of an action that has no effect.
 
-    That is to wait, if a release or a decision time that the policy set is still to come, and
-    otherwise to go to the nearest released, unserved request, if there is one. `forced` is for
-    finishing the route after the step limit: the server then waits only if there is no such
+    That is to wait, if a release or a decision time that the policy set is still to come. Otherwise
+    it is to go to the nearest released, unserved request, or to wait if there is none. `forced` is
+    for finishing the route after the step limit: the server then waits only if there is no such
     request.
     """
     if not forced and does_something(known, episode, WAIT):

@@ -124,7 +124,9 @@ class Episode:
     def step(self, action: int, detour: Move | None = None) -> tuple[float, bool]:
         """Take one step with a discrete action, or with the move `detour` if that is given.
 
-        Return the time that passed, and whether the episode is over.
+        Return the time that passed, and whether the episode is over. Unlike `make`, this does not
+        set the time at which to decide again from `detour.until`. The caller does that with
+        `wake_at`.
         """
         state = self.state
         if detour is None and not self.record:
@@ -136,8 +138,9 @@ class Episode:
     def make(self, move: Move) -> None:
         """Take one step with a `Move`, which ends on arrival, at a release, or at `move.until`.
 
-        The move's `until` replaces any time that was set with `wake_at`. If the move has a `then`,
-        the step goes on with that move at the time `until`.
+        The move's `until` replaces any time that was set with `wake_at`. If `move.then` holds a
+        follow-up move, and the time `until` comes before any arrival or release, the same step goes
+        on with that follow-up move.
         """
         self.wake_at(move.until)
         self.move(move)
@@ -156,9 +159,12 @@ class Episode:
         """Begin a step without moving yet, and return the point that the server will head for.
 
         That is the move's target, unless the move asks to wait or to go where the server already
-        is. The point is then the server's own position if there is something to wait for, and
-        otherwise the nearest released, unserved request. Pass the point to `drive_leg`, which moves
-        the server.
+        is. The point is then the server's own position if a release or a time set with `wake_at` is
+        still to come, or if all requests are served. Failing that, it is the nearest released,
+        unserved request. If the move's `until` has already come, its follow-up move `then`, if any,
+        is used in its place.
+
+        Pass the point to `drive_leg`, which moves the server.
         """
         self.server["steps"] += 1
         self.speed = 1.0
@@ -168,11 +174,13 @@ class Episode:
         return self._real_target(move.target) if move.is_plain else self._begin_part(move)
 
     def drive_leg(self, point: np.ndarray) -> np.ndarray | None:
-        """Move towards `point` until arrival, a release, or the time set with `wake_at`.
+        """Move the server towards `point` until arrival, a release, or the time set with `wake_at`.
 
-        Return None if the step is over, and otherwise the point to head for next. A step goes on
-        when the move's `then` takes over, and when the simulator ends the episode by itself because
-        all requests are served or the step limit is reached.
+        Return None if the step is over, and otherwise the point to pass to the next call. A step
+        goes on in two cases. One is that the `Move` given to `first_leg` has reached its time
+        `until`, with no arrival or release, and names a follow-up move in `then`. The other is that
+        the simulator is ending the episode by itself, because all requests are served or the step
+        limit is reached.
         """
         chained, self._chained = self._chained, None
         awaited = self.server["unreleased"] if chained else 0
@@ -194,8 +202,9 @@ class Episode:
         """Set the server's speed for the move that applies now, and return the point to head for.
 
         That move is `move`, unless its time `until` has come and it names a next move in `then`.
-        Such expired moves are skipped. If the move that applies would not move the server,
-        `_real_target` chooses the point.
+        Such expired moves are skipped. If the move that applies would not move the server, the
+        point is the server's own position, or the nearest released, unserved request if there is
+        one and no release or time set with `wake_at` is still to come.
         """
         while move.then is not None and self.view.has_come(move.until):
             move = move.then
@@ -208,8 +217,9 @@ class Episode:
     def _real_target(self, target: ArrayLike | None) -> np.ndarray:
         """Return `target` as a point, or a replacement if it is None or the server is there.
 
-        The replacement is the server's own position if there is something to wait for, and
-        otherwise the nearest released, unserved request, as `idle_action` decides.
+        The replacement is the server's own position, which means waiting, if a release or a time
+        set with `wake_at` is still to come, or if all requests are served. Otherwise it is the
+        nearest released, unserved request.
         """
         view = self.view
         if target is None or view.distance_to(target, "target") <= TOLERANCE * view.time:

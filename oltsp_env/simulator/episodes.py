@@ -33,7 +33,11 @@ _SPARE_STEPS = 100
 
 
 def usual_step_limit(capacity: int) -> int:
-    """Return the default limit on the steps of an episode with up to `capacity` requests."""
+    """Return the default limit on the steps of an episode with up to `capacity` requests.
+
+    It is 20 steps for each request, plus 100. At the limit, the simulator finishes the route
+    itself.
+    """
     return _STEPS_PER_REQUEST * capacity + _SPARE_STEPS
 
 
@@ -72,7 +76,10 @@ class Episodes:
         self._spaces: list[Space] = []
 
     def load(self, episodes: np.ndarray, batch: Batch, first_row: int) -> None:
-        """Start the episodes with the given indices on a batch's instances from `first_row` on."""
+        """Start the episodes with the given indices anew, on consecutive instances of a batch.
+
+        The episode `episodes[k]` plays the batch's instance number `first_row + k`.
+        """
         self.finish_loading(self.make_room(episodes, batch, first_row))
 
     def finish_loading(self, loading: Loading) -> None:

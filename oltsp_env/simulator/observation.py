@@ -51,14 +51,20 @@ def row_size(capacity: int, pairwise: bool) -> int:
 
 
 def as_dict(rows: np.ndarray, keys: dict[str, slice]) -> Observation:
-    """Split one flat observation, or an array of them, into a dictionary of views by key."""
+    """Split one flat observation vector, or a 2-D array of them, into a dictionary of arrays.
+
+    `keys` gives the slice of the vector for each key. The arrays share their memory with `rows`.
+    """
     if rows.ndim == 1:
         return {key: rows[cells] for key, cells in keys.items()}
     return {key: rows[:, cells] for key, cells in keys.items()}
 
 
 def predicted_times(requests: np.ndarray) -> Observation:
-    """Return the observation's entry for predicted release times, from the request records."""
+    """Return the dictionary `{"predicted_release": times}`, for adding to an observation.
+
+    The times are a float32 copy of the predicted release times in the record array `requests`.
+    """
     return {PREDICTED_RELEASE: requests[PREDICTED_RELEASE].astype(np.float32)}
 
 

@@ -76,8 +76,8 @@ class Crew:
         """Hand jobs to the helper threads, and return without waiting for them.
 
         The calling thread does its part of the work in `finish`, or when the `with` block ends. A
-        job that is too small to repay the cost of a helper thread is left wholly to the calling
-        thread.
+        job gets at most one helper thread for each 100 microseconds of its estimated work, so a
+        shorter job is left wholly to the calling thread.
         """
         for job in (job for job in jobs if job.episodes):
             worth = int(job.episodes * job.microseconds / _WORTH_A_HELPER)

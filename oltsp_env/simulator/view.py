@@ -185,10 +185,12 @@ class View:
         return View(self.space, self._known, allowed, self.context)
 
     def observation(self, pairwise: bool = True) -> Observation:
-        """Return a copy of the present observation, in the form that lists every request.
+        """Return a copy of the present observation, as a dictionary of float32 vectors.
 
-        With `pairwise`, it includes the distances between all pairs of requests. If the instance
-        predicts release times, it includes those too.
+        It holds the time, whether the route must end at the origin, the server's distance to the
+        origin, and each request's distances and status. With `pairwise`, it includes the distances
+        between all pairs of requests. If the instance predicts release times, it includes those
+        too.
         """
         capacity, row = self._known.requests.shape[1], self._known.observations[0].copy()
         observation = as_dict(row, columns(capacity, pairwise))
@@ -229,7 +231,9 @@ class View:
         """Return the discrete action that heads for the point `target`, or None if no action does.
 
         A target of None, or the server's own position, gives the action that waits. Apart from
-        waiting, only actions that would have an effect now are considered.
+        waiting, only actions that would have an effect now are considered. If several of them head
+        for exactly that point, the action for the origin wins, and otherwise the highest-numbered
+        action.
         """
         if target is None or self.is_at(target):
             return WAIT

@@ -168,8 +168,9 @@ def advance(
 ) -> float:
     """Write the point that lies `length` along the shortest path from a to b into `out`.
 
-    `out` may be the array `a` itself. Return the distance from a to the last vertex that was passed
-    on the way, or 0 if no vertex was passed.
+    That point is b if the path is shorter than `length`. `out` may be the array `a` itself. Return
+    the distance from a to the last graph vertex that was passed on the way, or 0 if no vertex was
+    passed, as always in Euclidean space.
     """
     total = distance(geometry, a, b)
     length = min(length, total)

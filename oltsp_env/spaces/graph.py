@@ -112,9 +112,9 @@ class Graph(Space):
         self.geometry = Geometry(self.notation, self.edges, *tables(self.edges.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Return the attributes to pickle, leaving out a large graph's tables of shortest paths.
+        """Return the attributes to pickle, without the shortest-path tables above 200 vertices.
 
-        Each process that unpickles the graph computes those tables once.
+        A process that unpickles such a large graph computes those tables anew.
         """
         return {
             k: v for k, v in vars(self).items() if k != "geometry" or self.vertex_count <= _SMALL
@@ -161,10 +161,10 @@ class Graph(Space):
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
-        """The graph as a tree, rooted at the origin, with cycles that all hang from one vertex.
+        """The graph described as a tree, rooted at the origin, with cycles at one vertex only.
 
         A tree, a ring and several rings that meet at one vertex all have this form, which the fast
-        exact algorithms need. For a graph without it, this is None.
+        exact routing algorithms need. For a graph without this form, the value is None.
         """
         return find_skeleton(self.edges, self.incidence)
 
@@ -346,7 +346,12 @@ def dump_length(length: float) -> float | None:
 
 
 def _read_edges(edges: Edges, most: int) -> np.ndarray:
-    """Check a list of `[u, v, length]`, with vertices below `most`, and return it as records."""
+    """Check a graph's list of `[u, v, length]` edges, and return it as a NumPy record array.
+
+    The fields are `tail` (u), `head` (v) and `length`, in which None becomes infinity. Raise a
+    `ValueError` if the list is empty, a vertex is not a whole number from 0 to `most - 1`, or a
+    length is negative or not a number.
+    """
     rows = []
     for index, edge in enumerate(checks.sequence("edges", edges)):
         field = f"edges[{index}]"

@@ -31,11 +31,19 @@ class LogPlane(Euclidean):
         self.speed = checks.positive("speed", speed)
 
     def nearest(self, places: ArrayLike) -> np.ndarray:
-        """Convert one (longitude, latitude) pair, or an array of pairs, to points of the plane."""
+        """Convert one (longitude, latitude) pair, or an array of pairs, to points of the plane.
+
+        A point holds the metres east and north of the origin, divided by the server's `speed`.
+        Raise a `ValueError` if a pair is out of range, or if each episode has an origin of its own
+        (`starts_apart`).
+        """
         return in_metres(self._checked(places), self._origin) / self.speed
 
     def coordinates_of(self, points: ArrayLike) -> np.ndarray:
-        """Convert one point of the plane, or an array of points, to longitude and latitude."""
+        """Convert one point of the plane, or an array of points, to longitude and latitude.
+
+        Raise a `ValueError` if each episode has an origin of its own (`starts_apart`).
+        """
         return in_degrees(np.asarray(points, float) * self.speed, self._origin)
 
     @property

@@ -21,14 +21,21 @@ class Incidence(NamedTuple):
 
 
 def incidence(edges: np.ndarray) -> Incidence:
-    """List the edges that meet at each vertex of a graph."""
+    """List the edges that meet at each vertex of a graph.
+
+    In the result, `ends[first[v]:first[v + 1]]` holds the edge ends at vertex v. The number 2e
+    stands for the end at edge e's first vertex, and 2e + 1 for the end at its second.
+    """
     vertices = np.column_stack([edges["tail"], edges["head"]]).ravel()
     first = np.concatenate([[0], np.cumsum(np.bincount(vertices))])
     return Incidence(first, np.argsort(vertices, kind="stable"))
 
 
 def vertex_distances(edges: np.ndarray, vertex_count: int) -> np.ndarray:
-    """Return the matrix of shortest distances between all vertices of an undirected graph."""
+    """Return the matrix of shortest distances between all vertices of an undirected graph.
+
+    The distance is infinite between two vertices that no path of finite length joins.
+    """
     from scipy.sparse import csgraph, csr_array
 
     # A sparse matrix would add up parallel edges, so only the shortest of them is kept. Edges of

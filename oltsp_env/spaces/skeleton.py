@@ -26,10 +26,12 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
-    """Describe a connected graph as a tree, rooted at the origin, with any cycles at one vertex.
+    """Describe a connected graph as a tree, rooted at the origin, with cycles at one vertex only.
 
-    The fast exact algorithms need this form. Return None if the graph does not have it: if the
-    edges on or between cycles touch more than one vertex that is the origin or a branching point.
+    The result lists the tree's edges and any whole cycles in depth-first order, and says where each
+    edge of the graph lies among them. The fast exact routing algorithms need this form. Return None
+    if the graph does not have it: if the edges on or between cycles touch more than one vertex that
+    is the origin or a branching point. `at` lists the edges at each vertex.
     """
     vertex_of_end = np.column_stack([edges["tail"], edges["head"]]).ravel().astype(int)
     on_cycle = _cycle_edges(vertex_of_end, at)
@@ -63,7 +65,12 @@ def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
 
 
 def _cycle_edges(vertex_of_end: np.ndarray, at: Incidence) -> np.ndarray:
-    """Mark the edges that lie on or between cycles, by removing leaves until none are left."""
+    """Return, for each edge of a graph, whether it lies on a cycle or on a path between two cycles.
+
+    Those are the edges that remain when leaves are removed until none are left. Edge e joins the
+    vertices `vertex_of_end[2e]` and `vertex_of_end[2e + 1]`, and `at` lists the edges at each
+    vertex.
+    """
     remains = np.ones(len(vertex_of_end) // 2, bool)
     degrees = np.diff(at.first)
     leaves = np.flatnonzero(degrees == 1).tolist()

@@ -73,9 +73,10 @@ class Space(ABC):
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
-        """The space as a rooted tree with cycles at one vertex, or None if it has no such form.
+        """The space described as a tree that may have cycles, all at one vertex, or else None.
 
-        The fast exact algorithms need this structure.
+        The fast exact routing algorithms need this form. The base class always gives None, and
+        `Graph` overrides it.
         """
         return None
 

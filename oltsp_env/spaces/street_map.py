@@ -217,7 +217,12 @@ class StreetMap:
 
 
 def _line(edge: int, shape: ArrayLike) -> np.ndarray:
-    """Check the list of `[share, x, y]` corners of one edge, and return it as an array."""
+    """Check the polyline that draws one edge on a map, and return it as an array of its corners.
+
+    `shape` must list at least two corners as finite `[share, x, y]`. The share is the fraction of
+    the edge's length up to the corner, and must run from 0 to 1 without falling. Anything else
+    raises a `ValueError` that names the index `edge`.
+    """
     try:
         line = np.array(shape, float)
     except (TypeError, ValueError):

@@ -35,8 +35,9 @@ def wander(
 ) -> None:
     """Move each point of a graph, in place, by a random walk of Gaussian length.
 
-    The length has the standard deviation `scale`. At every vertex the walk goes on along a random
-    other edge, and at a leaf it turns back.
+    The length has the mean 0 and the standard deviation `scale`, and its sign picks the first
+    direction. At every vertex the walk goes on along a random other edge, and at a leaf it turns
+    back. A walk is cut short after 1,000 vertices. `at` lists the edges at each vertex.
     """
     for i in range(len(points)):
         edge, offset = place(geometry, points[i])

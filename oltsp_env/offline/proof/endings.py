@@ -42,14 +42,16 @@ class Layer(NamedTuple):
 def grow(
     legs: Legs, thresholds: Thresholds, target: float, width: int, known: float
 ) -> tuple[float, np.ndarray | None]:
-    """Find a route that finishes before `target`, or prove a lower bound, by building backwards.
+    """Find a route that finishes before `target`, or prove a lower bound on every makespan.
 
-    Return `(bound, None)` if no route finishes before that bound, or `(known, order)` if a route is
-    found. `legs.first` holds the earliest time at which each request can be served. If more than
-    `width` partial routes of one size survive, the target is lowered until no more than that do.
-    The attempt is given up once the target falls to `known`, a lower bound that is already proven.
-    `thresholds` holds the groups of late requests whose spanning-tree bounds rule partial routes
-    out.
+    Return `(known, order)` if a route is found, and otherwise `(bound, None)`, where no route
+    finishes before that bound. `known` is a lower bound that is already proven, and `legs.first`
+    holds the earliest time at which each request can be served.
+
+    Routes are built backwards from their ends. If more than `width` partial routes of one size
+    survive, the target is lowered until no more than that do, and the attempt is given up once the
+    target falls to `known`. Partial routes are ruled out by spanning-tree bounds on the groups in
+    `thresholds`, each of which holds all requests that cannot be served before some time.
     """
     n = len(legs.first)
     onward = np.vstack([legs.between, legs.last])  # The end is request n.
@@ -63,11 +65,11 @@ def grow(
 
 
 def _trace(legs: Legs, layers: list[Layer]) -> np.ndarray:
-    """Read the best complete order out of the partial routes that `grow` has built.
+    """Return the order of the requests that finishes soonest, among routes built backwards.
 
-    `layers[k]` holds the possible last k requests of a route. Among equally good orders, this
-    chooses by the same rule as the Held-Karp solver, which prefers the request with the higher
-    number.
+    `layers[k]` holds the possible last k requests of a route, as `grow` has built them. Among
+    equally good orders, this chooses by the same rule as the Held-Karp solver, which prefers the
+    request with the higher number.
     """
     order, rest, into = [], int(layers[-1].sets[0]), legs.first
     for sets, firsts, lengths in reversed(layers[1:]):
@@ -159,10 +161,11 @@ def _bound(
 ) -> None:
     """Write into `bounds[i]` a lower bound on the makespan if request i comes just before `served`.
 
-    `served` is the bit mask of the requests that end the route, and `lengths[i]` is the length that
-    is left from request i through them. The bounds come from spanning trees on the groups of late
-    requests in `thresholds`. The work stops once every bound has reached `target`, since the caller
-    discards such routes.
+    `served` is the bit mask of the requests that end the route, and a request in it gets an
+    infinite bound. `lengths[i]` is the length that is left from request i through them. The bounds
+    come from spanning trees on the groups in `thresholds`, each of which holds all requests that
+    cannot be served before some time. The work stops once every bound has reached `target`, since
+    the caller discards such routes.
     """
     n, floor = len(earliest), 0.0
     for i in range(n):

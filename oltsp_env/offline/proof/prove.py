@@ -38,8 +38,9 @@ def prove(
 ) -> tuple[float, np.ndarray]:
     """Try to prove that `order` finishes soonest, and return a lower bound and the best order.
 
-    The returned order is no worse than the given order, and the bound equals its finish if the
-    proof succeeds. `states` limits how many partial routes of each size the proof may hold.
+    The bound is on the makespan of every route through the requests. The returned order is no worse
+    than the given order, and the bound equals its makespan if the proof succeeds. `states` limits
+    how many partial routes of each size the proof may hold.
     """
     earliest = np.maximum(legs.first, releases)
     by_time = np.argsort(earliest, kind="stable")
@@ -105,13 +106,17 @@ class _Proof:
         return float(math.ceil(bound)) if self._is_whole else bound
 
     def tighten(self, count: int, states: int, all_or_nothing: bool) -> bool:
-        """Try to raise the lower bound by solving only the `count` requests that appear last.
+        """Try to raise the lower bound on the makespan by routing only the `count` latest requests.
 
-        Leaving requests out never delays a route, so their bound holds for all requests. `states`
-        limits the partial routes of each size that the proof may hold. With `all_or_nothing`, try
-        only to show that the best known route is optimal, and not to raise the bound part of the
-        way. If no request is left out, a better route may be found and kept. Return whether an
-        attempt with more requests may help.
+        They are the requests whose earliest possible service comes last. Leaving requests out never
+        delays a route, so their bound holds for all requests. `states` limits the partial routes of
+        each size that the proof may hold. With `all_or_nothing`, try only to show that the best
+        known route is optimal, and not to raise the bound part of the way. If no request is left
+        out, a better route may be found and kept.
+
+        Return whether an attempt with more requests may help. That is true if the bound rose, or if
+        these requests alone finish too soon to give the bound that is sought. It is false if the
+        proof ran out of states or attempts without raising the bound.
         """
         dropped = len(self.order) - count
         legs = self._legs.among(np.arange(dropped, len(self.order)))
@@ -138,8 +143,9 @@ class _Proof:
     def _just_before(self, finish: float) -> float:
         """Return a time just below `finish`, such that a lower bound there proves `finish` optimal.
 
-        If no route ends before that time, then none ends before `finish`, as far as the precision
-        of the lengths can tell.
+        If all distances and times are whole numbers and `finish` is below 10^8, the time is 0.999
+        less, since every makespan is then a whole number. Otherwise it is less only by a tiny
+        margin for rounding errors.
         """
         if self._is_whole and finish < 1e8:
             return finish - 0.999
@@ -147,12 +153,13 @@ class _Proof:
 
 
 def _tuned(legs: Legs, upper: float, count: int, rounds: int) -> tuple[float, Thresholds]:
-    """Compute Held-Karp lower bounds on the makespan for up to `count` groups of late requests.
+    """Compute Held-Karp lower bounds on the makespan from up to `count` groups of the requests.
 
-    A group is all requests from some index on, and its bound is a spanning tree with node penalties
-    (tolls). Up to `rounds` subgradient steps tune the penalties, guided by `upper`, the makespan of
-    a known route. Return the highest bound, and the groups with their penalties, ordered from the
-    highest bound down.
+    The requests are numbered by the earliest time at which they can be served, and a group is all
+    requests from some number on. The groups' first numbers are evenly spaced from 0. A group's
+    bound is a spanning tree with node penalties (tolls). Up to `rounds` subgradient steps tune the
+    penalties, guided by `upper`, the makespan of a known route. Return the highest bound, and the
+    groups with their penalties, ordered from the highest bound down.
     """
     n = len(legs.first)
     firsts = np.unique(np.arange(count) * n // count)

@@ -93,13 +93,13 @@ def quick_costs_by_first(
 def _best_exchange(
     problem: SearchProblem, walk: SearchRoute, peaks: np.ndarray, first: int, length_weight: int
 ) -> int:
-    """Return the least cost of one rearrangement that serves the request at position `first` first.
+    """Return a route's least cost after one rearrangement that brings a request to the front.
 
-    The new route begins with a segment of the old route `walk`, which runs forwards or backwards
-    from that position. The requests before the segment follow, in either direction, and then the
-    rest. The cost is 100 times the finish time plus `length_weight` times the length. `peaks` holds
-    running maxima from `quick_costs_by_first`, which give the delay that the earlier requests'
-    releases cause.
+    The request is at the position `first` of the route `walk`, which is not changed. The new route
+    begins with a segment of the old route, which runs forwards or backwards from that position. The
+    requests before the segment follow, in either direction, and then the rest. The cost is 100
+    times the finish time plus `length_weight` times the length. `peaks` holds running maxima from
+    `quick_costs_by_first`, which give the delay that the earlier requests' releases cause.
     """
     stops, driven, legs = walk.stops, walk.driven, problem.distances
     lead, head, least = legs[stops[0], stops[first]], unsigned(stops[1]), 2**62

@@ -69,10 +69,10 @@ def search(
 
 @kernel
 def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
-    """Return a short order of the requests, found by one run of local search from scratch.
+    """Return the order of a short route through the requests, by local search from scratch.
 
-    This is `search` for callers in compiled code, for a trip without release times and with no
-    order to start from.
+    The search runs for `rounds` iterations. This is `search` for callers in compiled code, for a
+    problem without release times and with no order to start from.
     """
     n = len(problem.releases) - 2
     stops = np.arange(-2, n)
@@ -85,8 +85,9 @@ def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
 def _first_temperature(rounds: int, n: int) -> float:
     """Return the starting temperature of simulated annealing, in mean distances between visits.
 
-    It is lower if there are few `rounds` for the n requests, since a short search has no time to
-    repair the worse routes that a high temperature accepts.
+    It is 7 if there are at least 40 `rounds` for each of the n requests, and proportionally lower
+    with fewer. A short search has no time to repair the worse routes that a high temperature
+    accepts.
     """
     return _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
 

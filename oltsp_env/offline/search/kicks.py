@@ -37,10 +37,11 @@ def swap_stretches(walk: SearchRoute, rng_state: np.ndarray) -> None:
 
 @lean_kernel
 def _ruin(problem: SearchProblem, walk: SearchRoute, rng_state: np.ndarray) -> int:
-    """Remove a few segments of the route near a random request, for `recreate` to insert again.
+    """Remove up to four segments of the route near a random request, for `recreate` to put back.
 
-    The removed requests are moved behind the end of the route in `walk.stops`, in a random order.
-    Return how many entries stay in the route, counting its start and its end.
+    Each segment has up to six requests. The removed requests are moved behind the end of the route
+    in `walk.stops`, in a random order. Return how many entries stay in the route, counting its
+    start and its end.
     """
     size = len(walk.stops)
     for place in range(size):
@@ -75,8 +76,9 @@ def recreate(
 ) -> None:
     """Insert the requests in `walk.stops[size:]` into the route, each where it costs least.
 
-    The route is the first `size` entries of `walk.stops`. Now and then a good position is skipped
-    at random, so that the insertion does not just undo the removal that came before it.
+    The route is the first `size` entries of `walk.stops`, and its cost is the finish time plus
+    `length_weight` percent of its length. Each position is overlooked with probability 1/20, so
+    that the insertion does not just undo the removal that came before it.
     """
     stops, driven = walk.stops, walk.driven
     for end in range(size, len(stops)):
@@ -99,9 +101,11 @@ def recreate(
 def kick(
     problem: SearchProblem, walk: SearchRoute, length_weight: int, rng_state: np.ndarray
 ) -> None:
-    """Change a route at random, to take the search out of a local optimum.
+    """Change a route at random, in place, to take the search out of a local optimum.
 
-    Either swap two adjacent segments of the route, or remove some requests and insert them again.
+    With probability 1/4, swap two adjacent segments of the route, each perhaps reversed. Otherwise
+    remove up to four short segments near a random request, and insert their requests again where
+    they cost least.
     """
     if roll(rng_state, 100) < _SWAP_PERCENT:
         swap_stretches(walk, rng_state)

@@ -36,10 +36,12 @@ class Exchange(NamedTuple):
 
 @lean_kernel
 def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int) -> None:
-    """Improve a route in place with 2-opt and Or-opt moves, until no move lowers its cost.
+    """Improve a route in place with 2-opt and Or-opt moves, until no move tried lowers its cost.
 
-    To save time, moves are tried only around the requests that `walk.may_improve` marks (don't-look
-    bits). The first `fixed` entries of the route, counting its start, stay where they are.
+    The cost is the finish time plus `length_weight` percent of the length. To save time, a move is
+    tried only if it puts a request that `walk.may_improve` marks (don't-look bits) beside one of
+    its ten nearest neighbours. The first `fixed` entries of the route, counting its start, stay
+    where they are.
     """
     retime(problem, walk, len(walk.stops))
     descend_timed(problem, walk, length_weight, fixed)
@@ -49,12 +51,13 @@ def descend(problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed
 def descend_timed(
     problem: SearchProblem, walk: SearchRoute, length_weight: int, fixed: int
 ) -> None:
-    """Improve a route in place with 2-opt and Or-opt moves, until no move lowers its cost.
+    """Improve a route in place with 2-opt and Or-opt moves, until no move tried lowers its cost.
 
     Unlike `descend`, this needs the cumulative lengths and times in `walk` to be up to date
-    already, as `retime` leaves them. Moves are tried only around the requests that
-    `walk.may_improve` marks. The first `fixed` entries of the route, counting its start, stay where
-    they are.
+    already, as `retime` leaves them. The cost is the finish time plus `length_weight` percent of
+    the length. A move is tried only if it puts a request that `walk.may_improve` marks beside one
+    of its ten nearest neighbours. The first `fixed` entries of the route, counting its start, stay
+    where they are.
     """
     moved = True
     while moved:
@@ -119,10 +122,11 @@ def _improve_at(
 ) -> bool:
     """Make the best 2-opt or Or-opt move that puts `stop` beside a near neighbour, if any helps.
 
-    `stop` is a request, or the route's start or end. Return whether a move was made, which happens
-    only if it lowers the route's cost. The first `fixed` entries of the route stay where they are.
-    With `problem.is_hasty`, only neighbours that are nearer than the farther of the two now beside
-    `stop` are tried.
+    `stop` is a request, or the route's start or end, and its ten nearest neighbours are tried.
+    Return whether a move was made, which happens only if it lowers the route's cost: the finish
+    time plus `length_weight` percent of the length. The first `fixed` entries of the route stay
+    where they are. With `problem.is_hasty`, only neighbours that are nearer than the farther of the
+    two now beside `stop` are tried.
     """
     list_neighbours(problem, stop)
     here, size, present = walk.places[stop], len(walk.stops), cost_of(walk, length_weight)
@@ -168,10 +172,12 @@ def _improve_at(
 
 @lean_kernel
 def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
-    """Collect the lengths and times needed to evaluate cutting a route just before index `place`.
+    """Describe the route's edge from position `place - 1` to `place`, for rating moves that cut it.
 
-    `after` says on which side of the cut a moved request will be attached: to the entry before the
-    cut if it is 1, and to the entry at `place` if it is 0.
+    The result holds the edge's length, the length left after it, the time spent waiting before it,
+    and the earliest finish that the releases after it allow. A move will join a request to the
+    edge's first end if `after` is 1, and to its second end if `after` is 0. The result's `loose` is
+    the other end.
     """
     before, reached = at(walk.driven, place - 1), at(walk.driven, place)
     return _Gap(
@@ -186,10 +192,12 @@ def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
 
 @lean_kernel
 def _stretch(problem: SearchProblem, walk: SearchRoute, here: int, far: int) -> _Stretch:
-    """Collect the lengths and times needed to evaluate moving a segment of a route (Or-opt).
+    """Describe a segment of a route, for rating the Or-opt moves that shift it elsewhere.
 
     The segment runs between the positions `here` and `far`, both included. It is clipped so that it
-    includes neither the start nor the end of the route.
+    includes neither the start nor the end of the route. The result holds the edges before and
+    behind the segment, the request at `far`, the segment's own length, the length saved by taking
+    it out, and the later release time of its two ends.
     """
     last = len(walk.stops) - 2
     here, far = max(min(here, last), 1), max(min(far, last), 1)
@@ -281,8 +289,9 @@ def _price(
 ) -> int:
     """Return what the route would cost after a move, without making the move.
 
-    If that cost is not below `to_beat`, the work may stop early and return any number from
-    `to_beat` up.
+    The move swaps two adjacent segments of the route, and may reverse either. The cost is 100 times
+    the finish time plus `length_weight` times the length. If that cost is not below `to_beat`, the
+    work may stop early and return any number from `to_beat` up.
     """
     low, middle, high = move.low, move.middle, move.high
     driven = walk.driven

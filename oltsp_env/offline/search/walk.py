@@ -48,11 +48,11 @@ class SearchRoute(NamedTuple):
 
 @kernel
 def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> SearchProblem:
-    """Round a trip's distances and release times to integers, for the local search.
+    """Build the local search's problem, by scaling distances and release times to integers.
 
     The server leaves at `time`. The longest distance becomes 2^30 units, so the result is the same
-    in every unit of length. With `is_hasty`, the search will save time by trying only the moves
-    that are likeliest to help.
+    in every unit of length. With `is_hasty`, the search will save time by moving a request only
+    beside a neighbour that is nearer than one of the two now beside it in the route.
     """
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
@@ -160,9 +160,9 @@ def cost_of(walk: SearchRoute, length_weight: int) -> int:
 
 @lean_routine
 def list_neighbours(problem: SearchProblem, stop: int) -> None:
-    """Fill in `problem.neighbours[stop]` with the up to ten nearest others, unless already done.
+    """List in `problem.neighbours[stop]` the up to ten points nearest to `stop`, if not yet done.
 
-    `stop` and its neighbours are each a request, or the route's start or end. The nearest comes
+    `stop` and those neighbours are each a request, or the route's start or end. The nearest comes
     first. The local search tries only moves that join such neighbours.
     """
     nearest, distances = problem.neighbours[stop], problem.distances[stop]
