@@ -76,15 +76,19 @@ def _undisturbed(job: Callable[[], None]) -> None:
 
 
 def _instances() -> Iterator[Instance]:
-    """Yield one small instance of each task in `_SETTINGS`, to be played so that numba compiles."""
+    """Yield one small instance of each sample task, to be played so that numba compiles its code.
+
+    The tasks cover each kind of space with 6 requests, and a few settings with 24.
+    """
     for env_id, arguments in _SETTINGS:
         yield from Setting.read(env_id, arguments=arguments).instances(1, seed=0, default=1)
 
 
 def _step_many(options: dict[str, Any]) -> None:
-    """Take random steps in a vector environment of each sample task, so that numba compiles them.
+    """Take 100 random steps in small vector environments, so that numba compiles the code they use.
 
-    `options` are passed to `gym.make_vec`.
+    There is one environment for each kind of space, and a few larger ones. `options` are passed to
+    `gym.make_vec`.
     """
     for env_id, arguments in _SETTINGS:
         envs = gym.make_vec(env_id, 2, **arguments | options)
@@ -96,9 +100,10 @@ def _step_many(options: dict[str, Any]) -> None:
 
 
 def _step_one(options: dict[str, Any]) -> None:
-    """Play the policy LA-SWAG in a single environment of each sample task, so that numba compiles.
+    """Play LA-SWAG for an episode in small single environments, so that numba compiles their code.
 
-    `options` are passed to `gym.make`.
+    There is one environment for each kind of space, and a few larger ones. `options` are passed to
+    `gym.make`.
     """
     for env_id, arguments in _SETTINGS:
         env = gym.make(env_id, score=False, **arguments | options)

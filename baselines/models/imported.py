@@ -100,9 +100,10 @@ def _made(found: Any, name: str, parameters: Mapping[str, Any]) -> Any:
 
 
 def _by_name(name: str) -> ModuleType:
-    """Import a module by its name: an installed module if there is one, or else a local one.
+    """Import a module by name: Python's or an installed one, or else one in the working folder.
 
-    A local module is one in the working folder.
+    A module of the working folder is executed again if its source has changed, unless the caller
+    has imported it already. Then the caller's module is returned as it is.
     """
     folder, top = Path.cwd().resolve(), name.partition(".")[0]
     file = folder.joinpath(*name.split("."))
@@ -126,9 +127,10 @@ def _from_file(path: str) -> ModuleType:
 
 
 def _as_on_disk(file: Path, folder: Path, name: str) -> ModuleType:
-    """Return the module in `file`, running the file again if it has changed since the last time.
+    """Return the module in `file`, executing the file only if it is new here or has since changed.
 
-    A change to any file that it imports from `folder` counts too.
+    A change to any of the user's modules in `folder` that were imported at the last execution
+    counts too. `name` is the module's name, and the file's own imports may come from `folder`.
     """
     module, sources = _loaded.get(file, (None, {}))
     if module is None or any(
@@ -147,7 +149,7 @@ def _lies_in(folder: Path, file: Path) -> bool:
 
 
 def _run(file: Path, name: str) -> ModuleType:
-    """Execute a source file as a new module called `name`, and register it in `sys.modules`.
+    """Execute a source file as a new module called `name`, put it in `sys.modules`, and return it.
 
     If a library already has that name, the module's name gets a suffix so as not to shadow it.
     """
@@ -201,9 +203,12 @@ def _is_a_library(name: str) -> bool:
 
 
 def _needs_only(make: Any, given: Collection[str]) -> bool:
-    """Say whether `make` is a class or factory that can be called with only the `given` arguments.
+    """Say whether `make` is a class or plain callable that needs no arguments beyond those `given`.
 
-    A model, which expects an observation, is not a factory.
+    Such a callable is taken to build a policy or model. The answer is False for what is taken to be
+    a ready model or policy: an object with `predict` or `forward`, a `Policy` object, or a function
+    with `*args`, which may be there for the observation. It is also False for what cannot be
+    called.
     """
     is_a_model = hasattr(make, "predict") or hasattr(make, "forward") or not is_model(make)
     if is_a_model and not isinstance(make, type):

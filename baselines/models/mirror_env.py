@@ -63,7 +63,11 @@ class MirrorEnv(OLTSPEnv):
         )
 
     def identity_parts(self) -> list[object]:
-        """List the environment's settings that affect a model's moves, for a policy's checksum."""
+        """List the environment's settings that affect a model's moves, for a policy's checksum.
+
+        They are its options other than `score` and `step_limit`, the most requests that it has room
+        for, and whether it shows predicted release times.
+        """
         return [replace(self.options, score=False, step_limit=None), self.capacity, self.is_timed]
 
     def __deepcopy__(self, _: object) -> "MirrorEnv":
@@ -102,9 +106,10 @@ class MirrorEnv(OLTSPEnv):
         return self._observe()
 
     def finishing_move(self) -> Move:
-        """Return the next move on the route that a solver drives once all requests are released.
+        """Return the next move on a solver's route through what is left after the last release.
 
-        It is the route that the environment itself would drive for the agent with `finish=True`.
+        That route visits all unserved requests. With `finish=True`, the environment drives it in
+        place of the agent.
         """
         self._mirror.catch_up()
         return Move(self._finish(self.view).target)
@@ -114,7 +119,7 @@ class MirrorEnv(OLTSPEnv):
 
     @property
     def instance(self) -> Instance:
-        """Unavailable, since the instance would tell a wrapper the future. Reading it raises."""
+        """A property that always raises `ValueError`, since it would reveal future requests."""
         raise ValueError("a wrapper reads `instance`, whose future a scored policy may not know")
 
     def _advance(self, action: int, detour: Move | None) -> tuple[float, bool]:
@@ -124,7 +129,11 @@ class MirrorEnv(OLTSPEnv):
 def _with_blank_context(
     width: int, rng: np.random.Generator, space: Space, shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Draw random locations, with a context of `width` zeros for each, or None if `width` is 0."""
+    """Draw random locations in `space`, and return them with an all-zero context for each.
+
+    `shape` is (instances, requests). A context is a request's `width` features. If `width` is 0,
+    None is returned in place of the contexts.
+    """
     return space.sample(rng, shape), np.zeros((*shape, width)) if width else None
 
 

@@ -103,12 +103,13 @@ def as_policy(
 
 
 def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
-    """Turn a model into a policy, with `offer.env` as its environment if the model holds none.
+    """Turn a model into a policy, choosing the environment that gives it its observations.
 
-    The environment decides what the model observes and what its actions mean. `offer.env` is either
-    one that the user named for models, or merely the one being played. If the latter does not fit
-    the model, or `offer.env` is None, the environment is guessed from the model's observation and
-    action spaces.
+    That is the environment which the model itself holds, if any. Otherwise it is `offer.env`, which
+    is either one that the user named for models, or merely the one being played. The latter is
+    passed over if its observation space is not the model's, or if it lacks the normalisation that
+    the model was trained with. Then, or if `offer.env` is None, the environment is guessed from the
+    model's observation and action spaces, with a warning.
     """
     if offer.env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)
@@ -133,8 +134,8 @@ def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
 def training_record(model: object, env: EnvLike) -> TrainingRecord:
     """Return a record of the task and the seeds that a Stable-Baselines3 model was trained on.
 
-    `env` is taken to be the model's training environment. The record is empty for an untrained
-    model, and for any other kind of model.
+    `env` is taken to be the model's training environment. The record is empty if the model's
+    `num_timesteps` is 0 or missing, as for an untrained model or another kind of model.
     """
     if not getattr(model, "num_timesteps", 0):
         return TrainingRecord()
@@ -161,10 +162,12 @@ def _assuming(model: Model, stack: gym.Env, deterministic: bool) -> Policy:
 
 
 def _checked(model: Model, stack: gym.Env, deterministic: bool) -> "ModelPolicy":
-    """Make a policy that plays a model in the wrapped environment `stack`, after two checks.
+    """Check that a model can play in the wrapped environment `stack`, and return it as a policy.
 
-    This raises `ValueError` if the model's spaces are not those of `stack`, or if the wrappers
-    cannot give the observations of the training when a single episode is evaluated.
+    This raises `ValueError` if the model's observation or action space does not fit `stack`. It
+    also does so if a wrapper makes observations depend on what an evaluation lacks: the other
+    episodes of a batch, or the reward of `reward="hindsight"`, which is computed from future
+    requests.
     """
     check_fit(model, stack)
     check_reproducible(stack)
@@ -234,8 +237,9 @@ class ModelPolicy(Finishing):
         """Return the model and its wrapped environment, rebuilt with room for `n` requests.
 
         Only a network that suits any size can be rebuilt, and it says so by having a method
-        `for_env`. This raises `TooLargeError` for any other network, and if a wrapper may depend on
-        the number of requests.
+        `for_env`. This raises `TooLargeError` for any other network. It also does so for a wrapper
+        that may depend on the number of requests, which is assumed of all but oltsp's own and a
+        `VecNormalize` that changes only rewards.
         """
         network = getattr(self.model, "policy", self.model)
         stack = resized(self._stack, n) if hasattr(network, "for_env") else None

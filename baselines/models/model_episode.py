@@ -40,7 +40,11 @@ class ModelEpisode:
         self._first = self._thread.call(_in_this_mode(twin.reset)) if self._thread else twin.reset()
 
     def next_move(self) -> Move:
-        """Run the model and its wrappers until they make a move, and return that move."""
+        """Return the server's next move: the model's action, as its wrappers pass it on.
+
+        The model is asked as often as the wrappers need: not at all if a wrapper is still repeating
+        an earlier action, and again if a wrapper's `step` returns without a move.
+        """
         stack, thread = self._stack, self._thread
         if thread is None:
             return stack.move_for(self._ask(stack.observe_now(), stack))

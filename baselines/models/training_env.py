@@ -32,7 +32,10 @@ _USUAL_REQUESTS = 10
 def stack_known_by(model: Any) -> gym.Env:
     """Guess the environment that a model was trained in, from its observation and action spaces.
 
-    The plain environment is tried first, and then combinations of a few common wrappers.
+    Return the first candidate whose observation space equals the model's. The plain environment is
+    tried first, and then combinations of `LASwagWrapper`, `ActionMask` and `FlattenObservation`.
+    The result only shows episodes that are simulated elsewhere, so it serves for evaluation and not
+    for training.
 
     Raises
     ------
@@ -82,7 +85,7 @@ def check_guess(model: object, stack: gym.Env) -> None:
 
 
 def described(stack: Any) -> str:
-    """Describe in words the options and wrappers of the environment that a model plays in."""
+    """Describe a model's environment in words: its `interface`, `finish`, `masks` and wrappers."""
     options = stack.unwrapped.options
     wrappers = ", ".join(names_of(stack)) or "no wrappers"
     shown = (f"{name}={getattr(options, name)!r}" for name in ("interface", "finish", "masks"))
@@ -92,7 +95,9 @@ def described(stack: Any) -> str:
 def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
     """Yield guesses at the environment in which a model with this action space was trained.
 
-    They combine a few common options and wrappers. Those with the fewest wrappers come first.
+    They cover both interfaces, with and without pairwise distances and predicted release times,
+    inside each subset of `LASwagWrapper`, `ActionMask` and `FlattenObservation`. Those with the
+    fewest wrappers come first.
     """
     n = max(int(actions.n) - FIRST_PREDICTION, 0) // 2
     notes = options_noted_in(actions)
@@ -107,12 +112,13 @@ def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
 
 
 def lacks_its_statistics(model: object, stack: gym.Env) -> bool:
-    """Say whether a Stable-Baselines3 model was trained on observations that were normalised.
+    """Say whether a Stable-Baselines3 model seems to have been trained on normalised observations.
 
-    Such a model needs the statistics of its `VecNormalize`, which it does not hold. The answer goes
-    by whether the last observation that the model kept could have come from `stack`. That the model
-    also kept a raw observation is no proof: off-policy models always do, and a `VecNormalize` may
-    have been for the rewards alone.
+    Such a model needs the statistics of its `VecNormalize`, which it does not hold. The answer is
+    False unless the model kept a raw observation from its training. That alone is no proof:
+    off-policy models always keep one, and a `VecNormalize` may have been for the rewards alone. So
+    the answer is True only if the last observation that the model saw is missing, lies outside the
+    observation space of the environment `stack`, or has impossible values such as fractional flags.
     """
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
     if raw is None or seen is None:
@@ -128,8 +134,9 @@ def lacks_its_statistics(model: object, stack: gym.Env) -> bool:
 def _looks_raw(seen: Any) -> bool:
     """Say whether an observation seems not to have been normalised, as by `VecNormalize`.
 
-    The test is whether it keeps rules that normalising would break: flags are whole numbers, and
-    neither a release time nor the server's distance to the origin exceeds the present time.
+    The test is whether it keeps rules that normalising would break. In a dict, flags are whole
+    numbers, and neither a release time nor the server's distance to the origin exceeds the present
+    time. In the array of `interface="candidates"`, the first entry is 1.
     """
     if not isinstance(seen, dict):
         return bool(seen[0] == 1)  # The first candidate is always present.
@@ -141,7 +148,12 @@ def _looks_raw(seen: Any) -> bool:
 
 
 def check_fit(model: object, stack: gym.Env) -> None:
-    """Raise `ValueError` unless the model's actions and observations match those of `stack`."""
+    """Raise `ValueError` if a model's spaces do not fit those of the wrapped environment `stack`.
+
+    They do not fit if they are for different values of `interface`, if both have discrete actions
+    but not the same ones, or if the observations differ in shape. Bounds are not compared, and
+    neither is a space that the model lacks.
+    """
     seen = getattr(model, "observation_space", stack.observation_space)
     ours: Any = stack.action_space
     theirs: Any = getattr(model, "action_space", None)

@@ -27,7 +27,7 @@ class Batched(gym.Wrapper):
         self.name = type(wrapper).__name__
 
     def _each(self, action: Any) -> Any:
-        """Return a batch that holds the same action in every row."""
+        """Return a batch with a copy of `action` for each environment that the wrapper expects."""
         return _repeated(self.action_space, [action] * self.tiles.num_envs)
 
 
@@ -87,7 +87,10 @@ class StableBaselinesBatched(Batched):
 
 
 def _channel_order(stack: Any) -> Any:
-    """Return whether a frame stack puts its frames "first" or "last", by key for a dict."""
+    """Return the `channels_order` of a `VecFrameStack`'s stacked observations: "first" or "last".
+
+    It names the axis along which frames are stacked. Dict observations give a dict of such words.
+    """
     if parts := getattr(stack, "sub_stacked_observations", None):
         return {key: _channel_order(part) for key, part in parts.items()}
     return "first" if stack.channels_first else "last"
@@ -135,10 +138,10 @@ class _Tiles:
         return self._tiled(observation), np.full(self.num_envs, reward)
 
     def _tiled(self, observation: Any) -> Any:
-        """Repeat one observation in every row of a batch, for a vector wrapper to read.
+        """Return a batch of `num_envs` copies of one observation, for a vector wrapper to read.
 
-        With `others_lag`, only the first row has it, and the other rows have the episode's first
-        observation. That serves to detect a wrapper which mixes the rows.
+        If the attribute `others_lag` is set, only the first row has this observation, and the other
+        rows have the episode's first. That serves to detect a wrapper which mixes the rows.
         """
         others = [self._opening if self.others_lag else observation] * (self.num_envs - 1)
         return _repeated(self._env.observation_space, [observation, *others])

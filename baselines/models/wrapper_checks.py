@@ -55,12 +55,19 @@ def check_reproducible(stack: gym.Env) -> None:
 
 
 def _differ(stack: gym.Env, other: gym.Env) -> bool:
-    """Say whether two wrapped environments observe differently in the same short episode."""
+    """Say whether two wrapped environments give different observations for the same random actions.
+
+    Both play the same seeded instance, for about 12 steps at most.
+    """
     return not data_equivalence(_observations(stack), _observations(other), exact=True)
 
 
 def _observations(stack: Any) -> tuple[Any, ...]:
-    """Play a few seeded random steps through the wrappers, and return their observations."""
+    """Return the observations of a wrapped environment over a short episode of random actions.
+
+    The instance and the actions have fixed seeds. Play stops after about 12 steps, or once all
+    requests are served.
+    """
     mirror = stack.unwrapped
     seen = []
     actions = copy.deepcopy(stack.action_space)

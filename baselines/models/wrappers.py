@@ -102,7 +102,12 @@ def is_watcher(module: str, name: str) -> bool:
 
 
 def leaves_play_alone(module: str, name: str) -> bool:
-    """Say whether a wrapper class is known to change neither observations nor actions."""
+    """Say whether a wrapper class is known to change neither observations nor actions.
+
+    The class is given by its module and name. Only Gymnasium's `NormalizeReward` counts, and a
+    fixed list of the monitors, recorders, checkers and time limits of Gymnasium and
+    Stable-Baselines3.
+    """
     return is_watcher(module, name) or (module, name) == _NORMALIZE_REWARD
 
 
@@ -135,7 +140,11 @@ def base_of(env: object) -> OLTSPEnv | OLTSPVectorEnv:
 
 
 def wrappers_of(env: object) -> list[object]:
-    """List an environment's wrappers from the outside in, but not monitors, checkers or limits."""
+    """List an environment's wrappers from the outside in, except those that watch or end play.
+
+    Those left out are the monitors, recorders, checkers and time limits that come with Gymnasium
+    and Stable-Baselines3.
+    """
     return [
         part
         for part in parts_of(env)
@@ -148,7 +157,9 @@ def resized(stack: Any, capacity: int) -> gym.Env | None:
     """Rebuild a model's wrapped environment so that its observations hold `capacity` requests.
 
     The innermost environment must be a `MirrorEnv`, which shows an episode that runs elsewhere.
-    Return None if one of the wrappers may depend on the number of requests.
+    Only oltsp's own wrappers can be rebuilt, and a `VecNormalize` that changes only rewards is
+    dropped. With any other wrapper the result is None, since that wrapper may depend on the number
+    of requests.
     """
     if isinstance(stack, MirrorEnv):
         return MirrorEnv(stack.source, stack.options, capacity)
@@ -177,7 +188,11 @@ def _refuse_own_steps(env: object, *packages: str) -> None:
 
 
 def _inside(env: Any) -> Any:
-    """Return the environment one layer inside a wrapper, or the first of a vector environment."""
+    """Return the environment that a wrapper wraps, or a vector environment's first sub-environment.
+
+    A sub-environment in another process is rebuilt here, as a copy. If `env` has nothing inside it,
+    this raises `ValueError`.
+    """
     if isinstance(env, gym.Wrapper | VectorWrapper):
         return env.env
     if hasattr(env, "venv"):
@@ -190,7 +205,12 @@ def _inside(env: Any) -> Any:
 
 
 def _rebuilt_from_a_process(envs: Any) -> gym.Env:
-    """Rebuild the first environment of a subprocess vector environment here, from its spec."""
+    """Make a local copy of a subprocess vector environment's first environment, from its spec.
+
+    Wrappers that only record, check or end episodes are left out. This raises `ValueError` if
+    `envs` is closed, if there is no spec, or if a wrapper normalises or has not recorded its
+    arguments.
+    """
     if envs.closed:
         raise ValueError(f"the model's {type(envs).__name__} is closed: {_REMEDY}")
     spec = envs.get_attr("spec")[0]

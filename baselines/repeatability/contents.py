@@ -23,11 +23,12 @@ _PLAIN = type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype
 
 
 def contents(subject: object) -> Iterator[tuple[object, bytes]]:
-    """Yield each value that `subject` holds at any depth, with bytes that represent that value.
+    """Yield `subject` and each value that it holds at any depth, each paired with bytes for a hash.
 
-    The bytes are for a checksum, and are the same in every process. What cannot be pickled, such as
-    a lock, is represented only by its type and attributes. The class attributes of a user's class
-    get empty bytes, since they are often counters that change during play.
+    The bytes are the same in every process. An object that is met a second time is yielded as None,
+    with a fixed marker. What cannot be pickled, such as a lock, is represented only by its type and
+    attributes. The class attributes of a user's class get empty bytes, since they are often
+    counters that change during play.
     """
     seen: dict[int, Any] = {}
     pending: list[tuple[Any, bool]] = [(subject, True)]
@@ -46,12 +47,20 @@ def contents(subject: object) -> Iterator[tuple[object, bytes]]:
 
 
 def checksum_of(subject: object) -> str:
-    """Return the SHA-256, in hex, of all the data and user's code that an object holds."""
+    """Return the SHA-256, in hex, of the data and user's code that an object holds at any depth.
+
+    A library's code counts by its name and closure, and not by its source. The data attributes of
+    classes do not count.
+    """
     return hashlib.sha256(b"".join(data for _, data in contents(subject))).hexdigest()
 
 
 def _parts_of(value: Any) -> list[Any]:
-    """Split a value for a checksum: list a label or bytes for it, and then the values it holds."""
+    """Return a list that stands for a value in a checksum: a label or bytes, then its contents.
+
+    The caller hashes the first item, and splits each further item in the same way. A list, for
+    example, gives its length and its items, and an array gives its bytes, shape and dtype.
+    """
     torch = sys.modules.get("torch")
     if (state := generator_state(value)) is not None:
         return ["generator", state]
@@ -128,7 +137,10 @@ def generator_state(value: object) -> object:
 
 
 def _class_data(value: object) -> list[object]:
-    """List the class attributes, other than code, of a user's class. Any other value has none."""
+    """List the data attributes of a class that the user wrote, or return [] for any other value.
+
+    Functions, classes, modules and names that start with two underscores are left out.
+    """
     if not isinstance(value, type) or not is_own(value.__module__):
         return []
     return [one for key, one in vars(value).items() if not (key[:2] == "__" or _is_code(one))]
@@ -139,7 +151,10 @@ def _is_code(value: object) -> bool:
 
 
 def _unwrapped(member: object) -> object:
-    """Return the function inside a property, static method or the like, or else the member."""
+    """Return the function inside a class member such as a property, static method or class method.
+
+    A member that wraps no function is returned as it is.
+    """
     inner = (getattr(member, name, None) for name in ("fget", "func", "__func__"))
     return next((one for one in inner if isinstance(one, FunctionType)), member)
 

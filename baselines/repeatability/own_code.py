@@ -37,7 +37,11 @@ def _recorded_in(folder: Path) -> set[str]:
 
 
 def file_of(module: ModuleType | None) -> str | None:
-    """Return the path of a module's source file if the user wrote the module, or else None."""
+    """Return the path of a module's source file if the user wrote the module, or else None.
+
+    A module counts as the user's if it comes from a .py file that belongs neither to Python, to an
+    installed package nor to oltsp.
+    """
     file = getattr(module, "__dict__", {}).get("__file__")
     is_source = isinstance(file, str) and file.endswith(".py") and Path(file).is_absolute()
     return file if is_source and not is_installed(str(file)) else None
@@ -46,14 +50,19 @@ def file_of(module: ModuleType | None) -> str | None:
 def is_own(module_name: str | None) -> bool:
     """Say whether the module with this name is the user's own code, and not a library.
 
-    Code in a notebook, or in a module that is no longer imported, counts as the user's.
+    It is if it comes from a .py file that belongs neither to Python, to an installed package nor to
+    oltsp. The main script, a notebook and a module that is no longer imported also count as the
+    user's.
     """
     module = sys.modules.get(module_name or "__main__")
     return module is None or module.__name__ == "__main__" or file_of(module) is not None
 
 
 def own_modules() -> dict[str, ModuleType]:
-    """Return the imported modules that the user wrote, by name, without the main script."""
+    """Return the imported modules that the user wrote, by name, without the main script.
+
+    They are those whose .py file belongs neither to Python, to an installed package nor to oltsp.
+    """
     return {
         name: module
         for name, module in sys.modules.copy().items()
@@ -62,9 +71,10 @@ def own_modules() -> dict[str, ModuleType]:
 
 
 def arose_in_own_code(error: BaseException) -> bool:
-    """Say whether an error has passed through the user's code, in this process or in a worker.
+    """Say whether an error's traceback includes the user's code, in this process or in a worker.
 
-    The answer is noted on the error, so that it survives being sent from a worker.
+    That is code in a file that belongs neither to Python, to an installed package nor to oltsp. A
+    true answer is noted on the error, so that it survives being sent from a worker.
     """
     frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
     files = (frame.f_code.co_filename for frame in frames)

@@ -42,10 +42,10 @@ def generator_for_the_episode(own_seed: int) -> np.random.Generator | None:
 
 
 def generators_in(subject: object) -> list[tuple[object, int]]:
-    """List the random generators that an object holds, each with a hash of its present state.
+    """List the random generators that an object holds at any depth, each with a hash of its state.
 
-    Discrete Gymnasium spaces count as generators, with the hash 0, since a model may sample its
-    actions from one. Other spaces do not count.
+    Those of Python, NumPy and PyTorch are found. Gymnasium's `Discrete` spaces count as generators,
+    with the hash 0, since a model may sample its actions from one. Other spaces do not count.
     """
     states = ((value, generator_state(value)) for value, _ in contents(subject))
     return [

@@ -161,7 +161,10 @@ class VecEnvAdapter(VecEnv):
         self.envs.close()
 
     def _kept(self, observation: VecEnvObs) -> VecEnvObs:
-        """Return an observation that later steps will not overwrite, copying it if necessary."""
+        """Return a batch of observations that later steps cannot overwrite.
+
+        It is a deep copy, unless the vector environment has no wrapper and makes copies itself.
+        """
         return copy.deepcopy(observation) if self._must_copy else observation
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:

@@ -74,10 +74,11 @@ def _demonstrations(
 
 
 def _as_action(view: View, move: Move) -> int:
-    """Return the action by which a network would make the teacher's move.
+    """Return the number of the environment's action by which a network would imitate `move`.
 
-    A network heads for a request's location if that is known, and otherwise for its prediction,
-    whichever of the two the teacher chose.
+    If the move heads for a request, the action heads for that request's location if it is known,
+    and otherwise for its prediction, whichever of the two the move chose. A move whose target no
+    action has gives 0, which waits.
     """
     action = view.action_for(move.target) or 0
     capacity = len(view.action_targets) // 2 - 1

@@ -68,7 +68,7 @@ class LearnedPolicy(Finishing, BatchPolicy):
 
     @abstractmethod
     def inputs(self, view: View) -> tuple[Any, np.ndarray]:
-        """Return the network's input for a view, and the action that each score stands for."""
+        """Return the network's input for a view, and the action that each logit stands for."""
 
     @abstractmethod
     def stacked(self, seen: Sequence[Any]) -> Any:
@@ -88,11 +88,16 @@ class LearnedPolicy(Finishing, BatchPolicy):
         """Say whether the network's input `seen` shows the predictions so far to be useless.
 
         An agent with `fallback` then ignores predictions. This base version always returns False.
+        `LocalAgent` returns True if the released requests' predictions were off on average by more
+        than 0.6 times the typical distance between requests.
         """
         return False
 
     def reset(self, view: View) -> None:
-        """Prepare for an episode, warning if it has far more or fewer requests than in training."""
+        """Prepare for an episode, and warn if its number of requests is far from the training's.
+
+        Far means more than 2.5 times the most, or less than the fewest divided by 2.5.
+        """
         if self.sizes and view.n and not self.sizes[0] / _FAR <= view.n <= self.sizes[1] * _FAR:
             trained = " to ".join(map(str, dict.fromkeys(self.sizes)))
             message = f"this agent was trained on {trained} requests, and may play {view.n} badly"
@@ -109,7 +114,12 @@ class LearnedPolicy(Finishing, BatchPolicy):
         return twin
 
     def decide_all(self, running: Sequence[tuple[Self, View]]) -> list[Move]:
-        """Return the next move for each running episode, asking each network about many at once."""
+        """Return the next move for each running episode, given as a pair of policy and view.
+
+        Episodes that share a network and a number of actions go through the network in one batch.
+        The network is not asked where a solver drives the rest of the route (`finish`), or where an
+        agent with `fallback` has found the predictions useless and plays as Replan does.
+        """
         moves: dict[int, Move] = {}
         asking: dict[tuple[int, int], list[_Question]] = {}  # by their network and their size
         for index, (player, view) in enumerate(running):
@@ -212,9 +222,11 @@ class LocalAgent(LearnedPolicy):
 
 
 def agent_for(network: AgentNetwork, sizes: Sequence[int] | None = None) -> LearnedPolicy:
-    """Wrap a network in the kind of policy that can feed it its inputs.
+    """Return the policy that plays with a network, of the class that suits the network's inputs.
 
-    `sizes` are the fewest and the most requests that the network was trained on.
+    That is a `LocalAgent` for a network that scores a few candidate moves, and an
+    `EquivariantAgent` for a graph network over all requests. `sizes` are the fewest and the most
+    requests that the network was trained on.
     """
     if isinstance(network, LocalNetwork):
         return LocalAgent(network, sizes)

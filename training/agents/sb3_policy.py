@@ -204,10 +204,11 @@ def _with_extractor(given: dict[str, Any], extractor: type, **arguments: object)
 
 
 def _use_own_heads(policy: Any, lr_schedule: Schedule) -> None:
-    """Replace a policy's linear action and value heads by ones that pass its network's outputs on.
+    """Make a Stable-Baselines3 policy take logits and value straight from its features extractor.
 
-    Linear heads would tie a network to one number of requests, or to one order of the candidates.
-    The optimizer is rebuilt to match.
+    The linear action and value heads are replaced by layers without weights, which select the
+    logits and the value (the last column). Linear heads would tie a network to one number of
+    requests, or to one order of the candidate moves. The optimizer is rebuilt to match.
     """
     policy.add_module("action_net", _Columns(slice(-1)))
     policy.add_module("value_net", _Columns(slice(-1, None)))

@@ -76,9 +76,10 @@ def kind_of(description: Mapping[str, Any]) -> str:
 
 
 def sizes_of(description: Mapping[str, Any]) -> list[int] | None:
-    """Return the fewest and the most requests of a checkpoint's training, or None if unknown.
+    """Return the fewest and the most requests per instance in a checkpoint's training.
 
-    Where the description does not record them, they are inferred from its training command.
+    Where the checkpoint's `description` does not record them, they are inferred from its training
+    command. If that fails too, the result is None.
     """
     if "sizes" in description:
         return description["sizes"]

@@ -275,11 +275,12 @@ class _Run:
         return self._steps_before + self._model.num_timesteps
 
     def _warm_start(self) -> None:
-        """Prepare a new run's network for PPO, as far as `start_from` and `imitate` ask for that.
+        """Give a new run's network its first weights, from the settings `start_from` and `imitate`.
 
         With `start_from`, the network takes that checkpoint's weights, and keeps its own for any
-        inputs that the checkpoint lacks. With `imitate`, it then learns to copy that policy's
-        moves.
+        layers that the checkpoint lacks. Weights for predicted release times that it lacks start at
+        zero. With `imitate`, it then learns to copy that policy's moves. With neither, nothing
+        happens.
         """
         plan = self._plan
         if plan.start_from is not None:
@@ -300,9 +301,12 @@ class _Run:
             )
 
     def _validate(self) -> dict[str, float]:
-        """Play the network greedily on validation instances, and log and return its mean scores.
+        """Play the network greedily on up to 100 instances, and log and return its mean scores.
 
-        The instances are new if the source generates them, and otherwise those of the training.
+        The scores are "mean_makespan", "mean_ratio" to the offline optimum over any instances of up
+        to 16 requests, and with `reward="wait"` also "mean_wait" from release to service. The
+        instances are apart from the training's if they are generated. If they are a fixed list,
+        they are those of the training.
         """
         source = self._plan.source
         count = min(_VALIDATION_EPISODES, -(-_VALIDATION_REQUESTS // max(source.capacity, 1)))

@@ -119,10 +119,11 @@ def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
 
 
 def _checksum_of_instances(source: Source) -> str:
-    """Return a checksum that identifies a source of instances, from the first ones that it draws.
+    """Return a checksum that identifies a source of instances, from 100 drawn with a fixed seed.
 
-    If the source is a fixed list, all its instances count too. Unlike the source's attributes, the
-    instances stay the same from one version of the library to the next.
+    If the source is a fixed list, all its instances count too. The checksum covers each instance's
+    space, variant (closed or open), locations, release times and predicted locations. Unlike the
+    source's attributes, the instances stay the same from one version of the library to the next.
     """
     drawn = InstanceStream.seeded(source, TRAINING_SEEDS).instances(_COMPARED)
     digest = hashlib.sha256(str(size_range(source)).encode())
@@ -134,7 +135,11 @@ def _checksum_of_instances(source: Source) -> str:
 
 
 def make_model(plan: Plan, steps_done: int = 0, env_threads: int = 1) -> PPO | MaskablePPO:
-    """Build the PPO model and its vector environment for a run that has made `steps_done` steps."""
+    """Build the PPO model and its vector environment for a training run with the settings `plan`.
+
+    `steps_done` is how many steps an interrupted run has already made. The learning rate's decay
+    goes on from there, and the instances get another seed. No saved weights are loaded here.
+    """
     share_left = 1 - steps_done / plan.steps
     settings: dict[str, Any] = {
         "learning_rate": lambda left: plan.learning_rate * max(left * share_left, _LAST_RATE),
@@ -179,7 +184,7 @@ def _envs(plan: Plan, interface: str, threads: int) -> VecEnvAdapter:
 
 
 def _refuse_if_nothing_to_decide(source: Source) -> None:
-    """Raise `ValueError` if all requests in a sample of the source's instances appear at time 0.
+    """Raise `ValueError` if every request is released at time 0, in 1,000 instances from `source`.
 
     Such instances are offline problems, in which an agent has no online decision to learn.
     """

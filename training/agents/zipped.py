@@ -84,7 +84,11 @@ def load_zip(path: Path, offer: Offer, deterministic: bool = True) -> Policy:
 
 
 def _with_environment(plain: bytes, model: BaseAlgorithm, env: EnvLike | None) -> bytes:
-    """Return the bytes of a model's zip with its environment added, after a trial episode."""
+    """Return the bytes of the model's zip `plain`, with the environment and its wrappers added.
+
+    As a check, the new zip is loaded back, and the model plays a short episode in the loaded
+    environment. This raises an error if that fails, or if `env` is None.
+    """
     if env is None:
         raise ValueError("the model holds none, so pass it as env")
     as_policy(model, env)  # It refuses what cannot be reproduced.

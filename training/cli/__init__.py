@@ -46,9 +46,10 @@ class _PlainErrors(click.Group):
             raise click.ClickException(self._in_flags(ctx, error) or " ".join(words)) from error
 
     def _in_flags(self, ctx: click.Context, error: Exception) -> str | None:
-        """Reword an error about an argument that does not apply, in terms of the command's flags.
+        """Reword an error about an environment argument that does not apply, in terms of flags.
 
-        Return None for any other error, and if the argument is not one of the flags.
+        The message says that the flag does not apply, and lists the flags that do. Return None for
+        any other error, and if the argument is not one of the running command's flags.
         """
         command = self.commands[str(ctx.invoked_subcommand)]
         flags = {one.name: one.opts[0] for one in command.params if isinstance(one, click.Option)}

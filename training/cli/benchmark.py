@@ -48,6 +48,10 @@ def benchmark(policies: list[str], **given: Any) -> None:
 
 
 def _labelled(tasks: list[str]) -> list[str] | dict[str, str]:
-    """Parse tasks given as LABEL=ID into a dict by label. Without any label, keep the list."""
+    """Turn the entries of --tasks into a dict from label to task, if any has the form LABEL=ID.
+
+    An entry without a label, or one that names an existing file, is its own label. If no entry has
+    a label, the list is returned as it is.
+    """
     pairs = [[one] if os.path.isfile(one) else one.split("=", 1) for one in tasks]
     return {pair[0]: pair[-1] for pair in pairs} if any(pair[1:] for pair in pairs) else tasks

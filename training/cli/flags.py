@@ -87,9 +87,10 @@ def _origin(text: str) -> str | list[float]:
 
 
 def _share_or_date(text: str) -> float | str:
-    """Parse the value of --before or --after as a number, unless it has a dash.
+    """Parse the value of --before or --after: a date if it has a dash, and otherwise a number.
 
-    The number is a share of the data. A value with a dash is a date, and stays text.
+    Those flags cut a table of requests in time. The number is a share of the table, such as 0.7. A
+    date stays text.
     """
     return text if "-" in text else float(text)
 
@@ -137,11 +138,11 @@ def option_under(heading: str, *names: str, **settings: Any) -> Decorator:
 
 
 def _log_columns(context: click.Context, _: click.Parameter, values: tuple[str, ...]) -> str | None:
-    """Return the value of --episode that names columns, or None if no value does.
+    """Return the last value of the flag --episode that names columns, or None if no value does.
 
-    Those columns group the rows of a table of requests into episodes. For the command `render`, a
-    number or "worst" chooses the episode to draw instead, and is stored in
-    `context.meta["episode"]`.
+    This is the flag's click callback. The columns group the rows of a table of requests into
+    episodes. For the command `render`, a number or "worst" chooses the episode to draw instead, and
+    is stored in `context.meta["episode"]`.
     """
     columns = None
     for value in values:

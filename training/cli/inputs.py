@@ -43,14 +43,18 @@ def predictor_named(name: str) -> PredictorLike:
 
 
 def is_log(flags: Flags) -> bool:
-    """Say whether the flags ask for the files to be read as a log: a table with a request a row."""
+    """Say whether the flags ask for the files to be read as a log: a table with a request a row.
+
+    They do if any flag that applies only to such tables is given, such as --time or --xy.
+    """
     return any(flags.get(key) is not None for key in LOG_KEYS if key != "decimal")
 
 
 def read_one_log(flags: Flags) -> Log:
-    """Read the command's files as one table of requests, and keep the rows that the flags select.
+    """Read the command's files as one table of requests, cut down by --before, --after and --first.
 
-    Warnings are printed to standard error, and the counts of rows are noted for `row_counts`.
+    Warnings are printed to standard error. The numbers of rows used and skipped are noted in the
+    click context, for `row_counts`.
     """
     if not flags["files"] or flags["time"] is None:
         raise ValueError("the flags for a log need a file, and --time COLUMN")
@@ -95,7 +99,11 @@ def only_one(instances: list[Instance]) -> Instance:
 
 
 def read_files(flags: Flags) -> list[Instance]:
-    """Read the command's files as instances, and apply --first and --closed or --open to each."""
+    """Read the command's files as instances, and apply --first and --closed or --open to each.
+
+    Each file holds one instance, unless flags such as --time ask for the files to be read as one
+    table of requests, which is cut into episodes. `--first N` keeps the first N requests.
+    """
     if is_log(flags):
         instances = read_one_log(flags).instances()
     else:
@@ -108,13 +116,20 @@ def read_files(flags: Flags) -> list[Instance]:
 
 
 def kind_of(flags: Flags) -> str | None:
-    """Return the kind of task that --env names, such as "flower", or None without that flag."""
+    """Return the kind of task in the id that --env gives, such as "flower" for OLTSP-Flower-v0.
+
+    Without that flag the result is None. An unknown id raises `ValueError`.
+    """
     env = flags["env"]
     return None if env is None else checks.choice("--env", env.removeprefix("oltsp_env:"), IDS)
 
 
 def task_of(flags: Flags) -> dict[str, Any]:
-    """Turn --env, the files and their flags into keyword arguments for `compare` and the like."""
+    """Turn the flags that choose the instances into keyword arguments for `compare` and the like.
+
+    The result has "env", the environment's arguments that were given as flags and, if the command
+    names files, their content as "instances".
+    """
     kind_of(flags)
     task = {"env": flags["env"], **environment_arguments(flags)}
     if not flags.get("files"):
@@ -124,7 +139,10 @@ def task_of(flags: Flags) -> dict[str, Any]:
 
 
 def check_env_flags(flags: Flags) -> None:
-    """Check a command that has no files: it needs --env, and may have no flag for reading files."""
+    """Raise `ValueError` if --env is missing, or a flag for files, such as --time, is given.
+
+    This is for a command that was given no files.
+    """
     if flags["env"] is None:
         raise ValueError("give --env ID, such as --env OLTSP-Flower-v0, or a file")
     for key in ("first", *LOG_KEYS):

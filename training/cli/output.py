@@ -24,7 +24,12 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
 
 
 def _cell(value: object, spec: str = ".9g") -> str:
-    """Format a report's value as the text of a table's cell, with floats in the format `spec`."""
+    """Format a report's value as the text of a table's cell, with floats in the format `spec`.
+
+    A bool becomes "yes" or "no", and a list's items are joined by spaces. A dict becomes "key
+    value" pairs with four significant digits, or JSON if it has the key "format", as an instance
+    does.
+    """
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):

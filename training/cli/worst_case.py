@@ -94,9 +94,10 @@ def worst_case(policy: str, out: Path | None, as_json: bool, **given: Any) -> No
 
 
 def _search(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Search for the instance on which the named policy has its highest ratio, as the flags ask.
+    """Search for the instance on which the named policy has its highest ratio to the optimum.
 
-    Return the result, and the report's entry "told": what the policy was told of the task.
+    `given` holds the command's flags. Return the result, and a dict for the report whose entry
+    "told" says what the policy was told in advance, such as the distribution of release times.
     """
     import training
     from oltsp_env import load_instance
@@ -124,11 +125,12 @@ def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> st
 
 
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Play the named policy against --adversary, and return the result and more report entries.
+    """Play the named policy against --adversary, and return the result and extra report entries.
 
-    Only the adversary "trade-off" gives entries: the ratios with right predictions ("consistency")
-    and with wrong ones ("robustness"). Its result is the worse of the two, but the one with wrong
-    predictions counts only if their error is within any --max-eta.
+    An adversary releases requests so as to raise the policy's ratio to the offline optimum. Only
+    the adversary "trade-off" gives entries: the ratios with right predictions ("consistency") and
+    with wrong ones ("robustness"). Its result is the episode with the higher ratio, but the one
+    with wrong predictions counts only if their error is within any --max-eta.
     """
     from baselines import make_adversary, make_policy, run
     from baselines.playing.adversaries import TradeOff

@@ -115,10 +115,11 @@ def _check_column_order(estimator: Model, rows: Rows) -> None:
 
 
 def _descend(model: PlaceModel, rows: Rows, steps: int, seed: int) -> History:
-    """Train a model in place by gradient descent, and return its weights at some steps on the way.
+    """Train a model in place by gradient descent, and return snapshots of its weights by step.
 
-    The last training rows are held back for validation, and the model ends with the weights that
-    did best on those rows. Each returned entry has the best weights up to its step.
+    The last 15% of the training requests, but at most 5,000, are held back for validation. The
+    model ends with the weights whose predictions were nearest to those requests' true locations.
+    Each of the up to 12 snapshots has the best weights up to its step.
     """
     context = rows.train_context
     locations = rows.train_locations

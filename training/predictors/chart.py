@@ -49,7 +49,12 @@ class Chart:
         return cls(space, np.hstack([marks, drawn(marks)])), drawn(points)
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
-        """Return the point of the space that is nearest to each row of coordinates."""
+        """Convert each row of coordinates that a user's model predicts to a point of the space.
+
+        In Euclidean space the coordinates are the point. On streets they give the nearest point of
+        a street. On any other graph they are x and y in its drawing, and give the nearest of a
+        fixed, dense sample of its points. Coordinates that are not finite raise `ValueError`.
+        """
         space = self.space
         rows = coordinates.reshape(-1, self.width)
         if not np.isfinite(rows).all():

@@ -25,9 +25,11 @@ class Estimator(Protocol):
 
 
 def fit(estimator: Estimator, context: np.ndarray, coordinates: np.ndarray, seed: int) -> None:
-    """Fit an estimator in place, so that it predicts `coordinates` from `context`.
+    """Fit an estimator in place, to predict the requests' `coordinates` from their features.
 
-    If the estimator refuses a target of several columns, each coordinate gets a fit of its own.
+    `context` holds the features, with a row for each request. If the estimator refuses a target of
+    several columns, it learns the first coordinate, and copies that are stored on it learn the
+    others. `seed` stands in for any `random_state` that is None.
     """
     if hasattr(estimator, _OTHER_COORDINATES):
         delattr(estimator, _OTHER_COORDINATES)
@@ -49,7 +51,11 @@ def fit(estimator: Estimator, context: np.ndarray, coordinates: np.ndarray, seed
 
 
 def predict(estimator: object, context: np.ndarray) -> np.ndarray:
-    """Return the coordinates that a fitted estimator, or a function, gives for rows of context."""
+    """Return the coordinates that a fitted estimator or a function predicts for each request.
+
+    `context` holds the requests' features, with a row for each. If the estimator was fitted one
+    coordinate at a time, the outputs of all its fits are joined as columns.
+    """
     parts = [estimator, *getattr(estimator, _OTHER_COORDINATES, ())]
     outputs = []
     for part in parts:

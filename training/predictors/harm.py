@@ -30,9 +30,11 @@ class LieScorer(nn.Module):
         )
 
     def forward(self, features: Tensor) -> Tensor:
-        """Score each way to make a prediction wrong, by moving it towards one of a few targets.
+        """Return a logit for each way to make a prediction wrong. An adversary samples from these.
 
-        `features` has the shape [request, target, feature], and the scores have [request, target].
+        One way is to move one request's prediction from its true location towards one of a few
+        target points. `features` has the shape [request, target, feature], and the logits have
+        [request, target].
         """
         return self.layers(features)[..., 0]
 
@@ -47,9 +49,10 @@ class LieScorer(nn.Module):
 
 
 def train_for_harm(stream: InstanceStream, victim: Policy, episodes: int, seed: int) -> LieScorer:
-    """Train a network to choose the wrong predictions that most lengthen the route of `victim`.
+    """Train and return a network that chooses wrong predictions to raise the makespan of `victim`.
 
-    The policy `victim` plays about `episodes` episodes, on instances from `stream`.
+    The training is by REINFORCE. The policy `victim` plays about `episodes` episodes, on instances
+    from `stream`. Each instance gets a random limit on the prediction error η, from 0.02 to 0.3.
     """
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)

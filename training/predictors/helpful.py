@@ -84,10 +84,7 @@ class HelpfulPredictions:
 
 
 def shrinking(share: float) -> np.ndarray:
-    """Return weights that move every prediction a `share` of the way to the origin.
-
-    They are for `pulled`, the rule that shifts predictions so that they help a policy.
-    """
+    """Return weights for `pulled` that move each prediction a `share` of the way to the origin."""
     pulls = np.zeros(PULLS_SHAPE)
     pulls[-1, 0] = share
     return pulls
@@ -97,8 +94,10 @@ def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarr
     """Return one instance's predictions, each moved some of the way to five goals in turn.
 
     The goals are the nearest other prediction, the second nearest, the one farthest from the
-    origin, the most central one, and the origin. The weights `pulls`, of shape [goal, feature],
-    turn a prediction's features into the share of the way to each goal.
+    origin, the most central one, and the origin. The share of the way to each goal is a linear
+    function, with the weights `pulls[goal]`, of a constant and the prediction's distances to the
+    origin, to its nearest neighbour and to all the others. Those weights are tuned so that the
+    moved predictions help a policy.
     """
     n = len(predictions)
     known = np.vstack([predictions, space.origin])
@@ -124,10 +123,10 @@ def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarr
 def train_pulls(
     draw: Callable[[int], Sequence[Instance]], policy: Policy, episodes: int, seed: int
 ) -> tuple[np.ndarray, float]:
-    """Tune the weights that move predictions, so that `policy` finishes its routes sooner.
+    """Tune the weights by which `pulled` shifts predictions, to lower the makespan of `policy`.
 
     Return the weights, and the best share by which to simply move all predictions towards the
-    origin. The tuning starts from that plain rule.
+    origin. The tuning starts from that plain rule, and plays about `episodes` episodes in all.
 
     `draw(count)` gives instances with accurate predictions. Each instance is played with a random
     change to the weights and with the opposite change, which cancels the luck of the instance. No

@@ -100,9 +100,10 @@ class LearnedPredictor:
             return self.model.predict(torch.tensor(context, dtype=torch.float64))
 
     def checkpoints(self) -> dict[int, "LearnedPredictor"]:
-        """Return the predictor as it was at some steps of its training, by the number of steps.
+        """Return a dict from training step to the predictor with its best weights until then.
 
-        The result is empty for an estimator, and for a module that was not trained here.
+        It has up to 12 steps. It is empty for a model that learned by its own `fit` method, and for
+        a torch module that was taken without training (`steps=0`).
         """
         earlier = {}
         for step, weights in sorted(self.history.items()):

@@ -32,7 +32,10 @@ class PlaceModel(nn.Module, ABC):
     unit: Tensor
 
     def __init__(self, space: Space, features: int, outputs: int | None) -> None:
-        """Make a network with `outputs` outputs, or with None leave the layers to a subclass."""
+        """Make a network from `features` inputs to `outputs` outputs, to predict points of `space`.
+
+        If `outputs` is None, no layers are made, and a subclass must bring its own.
+        """
         super().__init__()
         self.space = space
         self.features = features
@@ -50,9 +53,11 @@ class PlaceModel(nn.Module, ABC):
         return rows.train_locations
 
     def calibrate(self, context: np.ndarray, locations: np.ndarray) -> None:
-        """Set the scaling of the model's input and output from the training data.
+        """Set the scaling of the model's input and output from the training requests.
 
-        Columns that hold only 0 and 1 are not standardised, however rare the ones are.
+        Each column of their features `context` is to be standardised, except that columns which
+        hold only 0 and 1 are left alone, however rare the ones are. The unit of the output becomes
+        the mean distance between pairs of their true `locations`.
         """
         is_flag = np.isin(context, (0, 1)).all(axis=0)
         spread = context.std(axis=0)
@@ -98,7 +103,7 @@ class CoordinateModel(PlaceModel):
         self.middle[:] = torch.from_numpy(np.median(locations, axis=0))
 
     def points(self, context: Tensor) -> Tensor:
-        """Return the predicted coordinates for each context, as a tensor that keeps gradients."""
+        """Return the predicted coordinates for each row of request features, with gradients."""
         return self.middle + self.unit * self(context).double()
 
     def loss(self, context: Tensor, locations: np.ndarray) -> Tensor:

@@ -57,11 +57,12 @@ def with_times(
 def for_decision(
     accurate: Predictor, data: Rows, policy_set: PolicySet, episodes: int, workers: Workers
 ) -> tuple[HelpfulPredictions, PredictorSummary]:
-    """Tune a rule that moves the predictions of `accurate` so that they help a policy.
+    """Tune a rule that shifts the predictions of `accurate` so as to lower a policy's makespan.
 
-    Return the new predictor and its report. The report compares the policy's mean ratio under the
-    accurate predictions, under predictions that are simply moved towards the origin, and under the
-    tuned rule.
+    `policy_set` holds that one policy, which plays about `episodes` episodes for the tuning. Return
+    the new predictor and its report. On the test instances in `data`, the report compares the
+    policy's mean ratio to the offline optimum under the accurate predictions, under predictions
+    that are simply moved towards the origin, and under the tuned rule.
     """
     [name] = policy_set.names
     seed = policy_set.seed
@@ -131,9 +132,11 @@ def accuracy_report(
 ) -> PredictorSummary:
     """Report a predictor's errors on the test instances, before, during and after its training.
 
-    Where they are known, the errors of the best possible predictor, and of the predictions that
-    came with the user's table of requests, are added. A model that learns by its own `fit` method
-    has no snapshots from its training, and so only its final error.
+    The errors are "mean_distance" from prediction to true location, and "eta", which is an
+    instance's sum of those distances over the length of its tour. Where they are known, the errors
+    of the best possible predictor, and of the predictions that came with the user's table of
+    requests, are added. A model that learns by its own `fit` method has no snapshots from its
+    training, and so only its final error.
     """
     path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
     best = data.locations and _errors(data.locations.best_predictor(data.test[0].space), data)
@@ -173,11 +176,12 @@ def _errors(predictor: Predictor | None, data: Rows) -> dict[str, float]:
 def _ratio_report(
     rivals: Mapping[str, Predictor], test: list[Instance], policy_set: PolicySet, workers: Workers
 ) -> tuple[PredictorSummary, dict[str, list[Outcome]]]:
-    """Play the test instances under three predictors, and compare the policy's mean ratios.
+    """Compare a policy's mean ratio to the offline optimum on `test`, under three predictors.
 
-    `rivals` holds, in this order, the predictor that the training started from, the plain rule that
-    moves predictions towards the origin, and the trained predictor. Return the report, and the
-    outcomes of the episodes under each predictor.
+    `policy_set` holds that one policy. `rivals` holds, in this order, the predictor that the
+    training started from, the plain rule that moves predictions towards the origin, and the trained
+    predictor. Return the report, and the outcomes of the episodes under each predictor. The report
+    has the three means, and the trained predictor's paired differences to the other two.
     """
     [name] = policy_set.names
     judged = play_each(test, [(policy_set, predictor) for predictor in rivals.values()], workers)

@@ -68,7 +68,7 @@ class OwnModel(PlaceModel):
 
     @abstractmethod
     def coordinates(self, context: Tensor) -> np.ndarray:
-        """Return the coordinates that the user's model predicts for each context."""
+        """Return the coordinates that the user's model predicts from each request's features."""
 
     def predict(self, context: Tensor) -> np.ndarray:
         return self.chart.points(self.coordinates(context))
@@ -138,8 +138,9 @@ class OwnModule(OwnModel):
         """Set how the input and output of the user's module are scaled, for use without training.
 
         A module whose weights are as `train_predictor` left them keeps the scaling that it learned
-        with. Any other module gets its features, and gives coordinates, unscaled. A warning is
-        given if such a module seems to have learned on standardised data, as judged on `rows`.
+        with. Any other module gets its features, and gives coordinates, unscaled. That comes with a
+        warning if `train_predictor` trained the module before its weights changed, or if it
+        predicts the training data in `rows` clearly better with standardised input and output.
         """
         note = getattr(self.module, _LEARNED_WITH, None)
         if note and note["weights"] == self._checksum():
@@ -156,9 +157,12 @@ class OwnModule(OwnModel):
             )
 
     def warn_if_fitted_unscaled(self, rows: Rows) -> None:
-        """Warn if the user's module seems to have been fitted to unscaled data, judging by `rows`.
+        """Warn if the user's module seems to have been fitted to unscaled features and coordinates.
 
-        The training that follows standardises the input and output, so it would lose that fit.
+        The training that follows standardises the input and output, so it would lose that fit. The
+        test is that, unscaled, the module's error on the training data in `rows` is below 90% of
+        its error with standardising and 80% of a constant prediction's. A module that
+        `train_predictor` has trained gives no warning.
         """
         if not hasattr(self.module, _LEARNED_WITH) and self._does_better_with(_UNSCALED, rows):
             warnings.warn(
@@ -194,7 +198,11 @@ class OwnModule(OwnModel):
         return checksum_of(list(self.module.state_dict().values()))
 
     def _scales(self) -> Scales:
-        """Return the shifts and factors of the module's input and output, as plain numbers."""
+        """Return the numbers that standardise the module's input and output, as a plain dict.
+
+        The module gets (features - "centre") / "spread". The predicted coordinates are "middle" +
+        "unit" * its output.
+        """
         return {name: getattr(self, name).tolist() for name in _UNSCALED}
 
     def _set_scales(self, scales: Scales) -> None:
@@ -202,10 +210,12 @@ class OwnModule(OwnModel):
             getattr(self, name).copy_(torch.tensor(value, dtype=torch.float64))
 
     def _does_better_with(self, other: Scales, rows: Rows) -> bool:
-        """Say whether the user's module seems made for the `other` scaling of its input and output.
+        """Say whether the user's module predicts clearly better with `other` as its scaling.
 
-        It does if, with that scaling, its error on the training data is clearly below both its
-        error with the present scaling and the error of a constant prediction.
+        A scaling is the shifts and factors of the module's input and output. The module does better
+        if its mean error with `other` is below both 90% of its error with the present scaling and
+        80% of the error of a constant prediction. The errors are measured on the first 2,000
+        training requests in `rows`.
         """
         context = rows.train_context[:_COMPARED_ROWS]
         truth = rows.train_coordinates[:_COMPARED_ROWS]
@@ -271,7 +281,11 @@ def refuse_a_class(model: object) -> None:
 
 
 def _checked(output: Output, rows: int, chart: Chart) -> Output:
-    """Return a model's output in the shape [row, coordinate], or raise if it has another size."""
+    """Return a model's output in the shape [rows, chart.width]: one row of coordinates per request.
+
+    The output must have that shape already, or be flat if there is only one coordinate. Otherwise
+    this raises `ValueError`.
+    """
     shape = tuple(getattr(output, "shape", ()))
     if shape != (rows, chart.width) and (shape, chart.width) != ((rows,), 1):
         raise ValueError(

@@ -123,8 +123,9 @@ class PredictionEnv(gym.Env):
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Let the policy play the instance with the predictions in `action`, and end the episode.
 
-        The reward is minus the policy's ratio. The info has the "makespan", the "ratio", the
-        prediction error "eta", and "exact", which says whether the optimum is proven.
+        The reward is minus the ratio of the policy's makespan to the offline optimum, or to the
+        best known route if the optimum is not proven. The info has the "makespan", that "ratio",
+        the prediction error "eta", and "exact", which says whether the optimum is proven.
         """
         result = run(self.policy, self._with_predictions(np.asarray(action)))
         ratio = result.ratio_interval[0]
@@ -133,7 +134,11 @@ class PredictionEnv(gym.Env):
         return self._observe(), -ratio, True, False, info
 
     def _with_predictions(self, action: np.ndarray) -> Instance:
-        """Return the current instance with the predictions that an action stands for."""
+        """Return a copy of the current instance, with the predicted locations that `action` gives.
+
+        On a graph, the action holds an index into the points `anchors` for each request. In
+        Euclidean space it holds all the coordinates, in one flat array.
+        """
         instance = self.instance
         if self.anchors is None:
             points = action.astype(float).reshape(-1, instance.space.width)

@@ -32,10 +32,10 @@ class Probes:
 
     @classmethod
     def of(cls, answer: Answering, context: np.ndarray) -> Self:
-        """Record the coordinates that the model `answer` gives for a few sample rows of `context`.
+        """Record the coordinates that the model `answer` predicts for up to 16 rows of `context`.
 
-        A checkpoint cannot hold a user's model, so it stores these inputs and outputs, by which it
-        recognises the model at loading.
+        Each row holds one request's features. A checkpoint cannot hold a user's model, so it stores
+        these inputs and outputs, by which it recognises the model at loading.
         """
         chosen = context[:: max(len(context) // _COUNT, 1)][:_COUNT].astype(float)
         return cls(chosen, answer(chosen, 0))

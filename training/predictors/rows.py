@@ -73,12 +73,20 @@ class Rows:
 
     @property
     def train_coordinates(self) -> np.ndarray:
-        """The true places of the training requests, in the shape [row, coordinate]."""
+        """The training requests' true locations, as the coordinates that a user's model predicts.
+
+        The shape is [request, coordinate]. On a graph, the coordinates are x and y on its map or
+        drawing.
+        """
         return self._charted[1][: len(self.train_locations)]
 
     @property
     def test_coordinates(self) -> np.ndarray:
-        """The true places of the test requests, in the shape [row, coordinate]."""
+        """The test requests' true locations, as the coordinates that a user's model predicts.
+
+        The shape is [request, coordinate]. On a graph, the coordinates are x and y on its map or
+        drawing.
+        """
         return self._charted[1][len(self.train_locations) :]
 
     @property
@@ -243,7 +251,11 @@ def _split(
 
 
 def _generated(source: Generated, count: int, seed: int) -> Rows:
-    """Draw about `count` requests to train on, and from another seed the instances to test on."""
+    """Draw a predictor's data: instances with about `count` requests in all, and test instances.
+
+    The test instances come from another seed. There are 1,000 of them, or fewer if they could hold
+    more than 20,000 requests. A source whose space changes between instances raises `ValueError`.
+    """
     if not isinstance(source.space, Space):
         raise ValueError("a predictor learns one space, so --space random does not apply")
     size = max(source.capacity, 1)

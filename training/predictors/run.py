@@ -201,11 +201,12 @@ def train_predictor(
 
 
 def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
-    """Return the record of a predictor's training data, with the release process only if `times`.
+    """Return a predictor's training record, less the distribution of release times unless `times`.
 
-    Evaluations use the record to warn when a predictor is tested on other data than it learned
-    from. A predictor that learned only locations, and no release times, is as good under any
-    release process, so another process should give no warning.
+    `times` says whether the predictor learned release times too. Evaluations use the record to warn
+    when a predictor is tested on other data than it learned from. A predictor that learned only
+    locations is as good under any distribution of release times, so another one should give no
+    warning.
     """
     kept = {key: one for key, one in record.conditions.items() if times or key != PROCESS}
     return replace(record, conditions=kept)

@@ -64,10 +64,11 @@ def save_predictor(path: Path, predictor: Stored, description: dict[str, Any]) -
 
 
 def _parts_of(predictor: Stored) -> tuple[States, dict[str, Any]]:
-    """Split a predictor into labelled groups of tensors, and the JSON data that describes it.
+    """Split a predictor into what its checkpoint stores: labelled groups of tensors, and JSON data.
 
-    The data's "needs" says what code the user must give at loading, and its "version" is the oldest
-    version of the format that can hold the predictor.
+    If the user must give their own code at loading, the data's "needs" says which kind: "module",
+    "estimator" or "predictor". Its "version", which is 1 if absent, is the oldest version of the
+    format that can hold the predictor.
     """
     states: States = {}
     details: dict[str, Any] = {"needs": "predictor"}

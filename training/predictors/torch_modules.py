@@ -48,7 +48,11 @@ def with_plain_names(module: nn.Module, weights: Mapping[str, Tensor]) -> dict[s
 
 
 def with_names_of(module: nn.Module, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """Rename stored weights to the keys of `module.state_dict()`, whichever parts are wrapped."""
+    """Return stored weights under the keys of `module.state_dict()`, so that they can be loaded.
+
+    Those keys have extra parts wherever `torch.compile` or `DataParallel` wraps some of the module.
+    A name with no match is kept as it is.
+    """
     names = {_plain_name(module, name): name for name in module.state_dict()}
     # Older checkpoints have the names of the compiled module.
     return {
@@ -58,7 +62,11 @@ def with_names_of(module: nn.Module, weights: Mapping[str, Tensor]) -> dict[str,
 
 
 def _plain_name(module: nn.Module, name: str) -> str:
-    """Drop the parts of a dotted name that `torch.compile` or `DataParallel` has added."""
+    """Return a weight's dotted name, less the parts that `torch.compile` or `DataParallel` added.
+
+    `name` is a key of `module.state_dict()`. For example, "_orig_mod.layer.bias" becomes
+    "layer.bias".
+    """
     kept = []
     owner: object = module
     for part in name.split("."):

@@ -75,7 +75,9 @@ def parse(content: bytes, kind: str) -> tuple[Tensors, dict[str, Any]]:
 
 
 def restore(path: Path, network: torch.nn.Module, tensors: Tensors) -> None:
-    """Load the tensors of the checkpoint at `path` into a network.
+    """Load `tensors` into a network as its weights, after checking their names and shapes.
+
+    `path` is the checkpoint that they were read from, and serves only for the error message.
 
     Raises
     ------

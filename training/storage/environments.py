@@ -36,7 +36,11 @@ _REMADE = "oltsp_env", "baselines"
 
 
 def environment_as_data(env: object) -> tuple[dict[str, Any], list[bytes]]:
-    """Return a JSON description of an environment, and its pickled wrappers, innermost first."""
+    """Return a JSON description of an environment, and its pickled wrappers, innermost first.
+
+    The stock monitors, recorders, checkers and time limits are left out. `environment_from`
+    rebuilds an environment from the two results.
+    """
     base = base_of(env)
     wrappers = wrappers_of(env)[::-1]
     description = {
@@ -90,7 +94,11 @@ class _UnstoredSource:
 
 
 def _arguments_of(source: Source) -> dict[str, Any] | None:
-    """Return the arguments that make a source of instances as JSON data, or None if that fails."""
+    """Return, as JSON data, the arguments with which `make_source` rebuilds a source of instances.
+
+    The result is None for what JSON cannot hold: a fixed list of instances, a mixture, or a
+    generator that is the user's code.
+    """
     if not isinstance(source, Generated):
         return None
     arguments = {name: getattr(source, name) for name in ("space", "closed", "predictor", "grid")}
@@ -107,7 +115,7 @@ def _arguments_of(source: Source) -> dict[str, Any] | None:
 
 
 def _kind_of(env: object) -> str:
-    """Name an environment's interface: Gymnasium, Gymnasium's vector API, or Stable-Baselines3."""
+    """Name an environment's API: "gymnasium", "gymnasium.vector" or "stable-baselines3"."""
     if isinstance(env, VecEnv):
         return _STABLE_BASELINES
     return _VECTOR if isinstance(env, VectorEnv) else _SINGLE

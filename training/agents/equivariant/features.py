@@ -47,7 +47,12 @@ class _Seen(NamedTuple):
 
 
 def scene(observation: Mapping[str, Tensor]) -> Scene:
-    """Turn a batch of observations into the network's input, on the same device."""
+    """Turn a batch of observations into the graph network's input tensors, on the same device.
+
+    Each observation becomes a graph whose nodes are the server, the origin and the requests. The
+    result holds the features of the nodes and of the whole state, the weights between pairs of
+    nodes, and masks of the nodes in play and of the actions that would do something.
+    """
     seen = _Seen(*(observation[key].float().contiguous().cpu().numpy() for key in _Seen._fields))
     device = observation["time"].device
     return Scene(*(torch.from_numpy(array).to(device) for array in _describe(seen)))
@@ -89,9 +94,11 @@ def _describe(seen: _Seen) -> tuple[np.ndarray, ...]:
 
 @kernel
 def _scaled_distances(seen: _Seen, row: int, out: np.ndarray) -> float:
-    """Write one observation's distances between all nodes into `out`, and return their unit.
+    """Write the scaled distances among server, origin and requests to `out`, and return the scale.
 
-    The unit is the mean distance among the origin and the requests.
+    They are those of observation number `row` in the batch `seen`. Each is divided by the scale,
+    and capped at 20. The scale is the mean distance among the origin and the requests. If that is
+    0, it is the present time, or failing that 1.
     """
     n = seen.present.shape[1]
     count = max(seen.present[row].sum(), 1)
@@ -142,10 +149,13 @@ def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
 def _describe_nodes(
     distances: np.ndarray, pending: np.ndarray, awaited: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write into `out` each graph node's kind, and its position relative to server and origin.
+    """Write into `out[node]` the network's input features of each node, other than its neighbours.
 
     A node is the server, the origin or a request. `pending` marks the requests that are released
-    but not served, and `awaited` marks those not yet released.
+    but not served, and `awaited` marks those not yet released. The features say which of these four
+    a node is, and how far it is from the server and the origin. They also say how close it comes to
+    lying on the server's way home, to being the nearest request, and to being the farthest from the
+    origin.
     """
     from_server, from_origin = distances[SERVER], distances[ORIGIN]
     nearest, nearest_pending, outermost = _FARTHEST, _FARTHEST, 0.0
@@ -179,9 +189,10 @@ def _describe_nodes(
 def _relate(distances: np.ndarray, active: np.ndarray, out: np.ndarray) -> None:
     """Write into `out[relation, i, j]` the weight of graph node j's messages to node i.
 
-    A node is the server, the origin or a request. There are seven relations: nearness at three
-    ranges, and whether either node lies on the way to the other from the server or from the origin.
-    Only pairs of different `active` nodes are written.
+    A node is the server, the origin or a request. There are seven relations. Two weigh nearness, at
+    a short and a long range, and one weighs all pairs alike. Four weigh how nearly one node lies on
+    the way to the other, from the server or from the origin. Only pairs of different `active` nodes
+    are written, which leaves out padding and served requests.
     """
     for i in range(len(active)):
         for j in range(len(active)):
@@ -229,5 +240,5 @@ def _count_and_normalise(
 
 @kernel
 def _closeness(gap: float) -> float:
-    """Return a weight that falls from 1 as a gap grows, like exp(-gap) but cheaper to compute."""
+    """Return a weight that is 1 at a gap of 0 and falls like exp(-abs(gap)), but is cheaper."""
     return 1 / (1 + abs(gap) / 4) ** 4
