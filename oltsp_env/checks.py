@@ -72,7 +72,10 @@ def size(n: int, method: str, limit: int, remedy: str = "") -> None:
 
 
 def shown(value: object) -> str:
-    """Return a value's `repr` for an error message, shortened and without NumPy's type names."""
+    """Return a value's `repr` for an error message, shortened if it is long.
+
+    A NumPy array or scalar is shown as a plain Python list or number.
+    """
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
@@ -96,7 +99,8 @@ def number(field: str, value: Any, low: float = -math.inf, high: float = math.in
 def positive(field: str, value: Any) -> float:
     """Return `value` as a float, after checking that it is a finite number above 0.
 
-    Any other value raises a `ValueError`, whose message calls the value `field`.
+    The number must also be below 1e30, and not True. Any other value raises a `ValueError`, whose
+    message calls the value `field`.
     """
     if number(field, value) <= 0:
         raise ValueError(f"{field} must be above 0, got {shown(value)}")
@@ -106,7 +110,8 @@ def positive(field: str, value: Any) -> float:
 def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     """Return `value` as an int, after checking that it is a whole number from `low` to `high`.
 
-    A float such as 3.0 passes. A bad value raises a `ValueError`, whose message calls it `field`.
+    A float such as 3.0 passes, but True, False and magnitudes of 1e30 or more do not. A bad value
+    raises a `ValueError`, whose message calls it `field`.
     """
     if not number(field, value, low, high).is_integer():
         raise ValueError(f"{field} must be a whole number, got {shown(value)}")

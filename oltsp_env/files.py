@@ -10,7 +10,8 @@ def writable(path: Path) -> Path:
     """Create the folder that the file `path` will be in, check its permissions, and return `path`.
 
     Call this before long work, so that a result which could not be saved is refused at once. It
-    raises `ValueError` if `path` is a folder, or if its folder cannot be written to.
+    raises `ValueError` if `path` is a folder, or if its folder cannot be written to. The file
+    itself is not created, and the permissions of an existing file are not checked.
     """
     if path.is_dir():
         raise ValueError(f"{path} is a folder; give the name of a file")

@@ -96,16 +96,21 @@ class Instance:
 
     @classmethod
     def _of_checked(cls, *values: object) -> Self:
-        """Build an instance without any checks, from valid fields in the constructor's order."""
+        """Build an `Instance` from `values` that are known to be valid, without checking them.
+
+        The values are in the constructor's order: space, locations, releases, predictions, closed,
+        context and predicted releases. Any that are left out at the end become None.
+        """
         instance = cls.__new__(cls)
         instance._fill(*values)
         return instance
 
     def _fill(self, *values: object) -> None:
-        """Set the fields of a new instance from `values`, which are in the constructor's order.
+        """Set the attributes of a new `Instance` from `values`, without checking them.
 
-        Arrays are stored as read-only copies. If there are fewer values than fields, the remaining
-        fields are None.
+        The values are in the constructor's order: space, locations, releases, predictions, closed,
+        context and predicted releases. Any that are left out at the end become None. Arrays are
+        stored as read-only copies.
         """
         for name, value in zip_longest(self.__dataclass_fields__, values):
             if isinstance(value, np.ndarray):

@@ -58,7 +58,10 @@ class _Lines:
             self._show()
 
     def close(self) -> None:
-        """Print the final percentage, unless the work was so quick that no line was printed yet."""
+        """Print the final percentage of the work done, if any line of progress was printed before.
+
+        So quick work prints nothing at all.
+        """
         if self._is_open:
             self._show()
             print(end="\n" * self._overwrites, file=sys.stderr)

@@ -32,9 +32,9 @@ class Adversary(ABC):
         """Play the adversary as a Python generator that watches the server and releases requests.
 
         A subclass implements this. To observe the server, yield a time, and be sent the server's
-        position at that time. The times must be above 0 and rise. Call
-        `release(request, time, location)` once for each request, with a time no earlier than the
-        last one yielded. The generator may be run again from its start, so it must depend on
+        position at that time. The times must be above 0 and rise. Call `release(request, time,
+        location)` once for each request, where `request` is its index, with a time no earlier than
+        the last one yielded. The generator may be run again from its start, so it must depend on
         nothing but the positions that it is sent.
         """
 

@@ -44,7 +44,11 @@ class Batch(NamedTuple):
         return len(self.counts)
 
     def instance(self, row: int) -> Instance:
-        """Return one row of the batch as an `Instance`, without its padding."""
+        """Return the instance with the index `row` in this batch of instances, as an `Instance`.
+
+        The batch's arrays are padded to one number of requests, and the result has none of that
+        padding.
+        """
         used = row, slice(self.counts[row])
         return Instance._of_checked(
             self.space,

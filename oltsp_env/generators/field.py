@@ -92,10 +92,11 @@ class FieldLocations:
         return space.towards(waypoints[leg], waypoints[leg + 1], driven - along[leg])
 
     def _share(self, context: np.ndarray, axis: int) -> np.ndarray:
-        """Map each request's `context` (its features) to a relative position from 0 to 1 on `axis`.
+        """Map each request's features to its noise-free position along `axis`, from 0 to 1.
 
-        The map is a linear term plus a few sine waves, put through a sigmoid, and is fixed by the
-        seed `world` and by `axis`. Over random contexts, the positions are about uniform.
+        The features are the last axis of `context`, and only the first three matter. The map is a
+        linear term plus a few sine waves, put through a sigmoid, and is fixed by the seed
+        `self.world` and by `axis`. Over random contexts, the positions are about uniform.
         """
         world = np.random.default_rng([self.world, axis])
         inputs = context[..., :_THAT_MATTER]
@@ -109,10 +110,11 @@ class FieldLocations:
 
 @lru_cache(maxsize=16)
 def _route(settings: FieldLocations, space: Space) -> tuple[np.ndarray, np.ndarray]:
-    """Return the route on a graph along which a `FieldLocations` generator lays its places.
+    """Return a fixed route through a graph, on which all noise-free request locations lie.
 
-    The result is the route's waypoints, and the length of the route up to each. The waypoints are
-    chosen far apart among random points, so that the route spreads over the graph.
+    `settings` is the generator of locations, which maps a request's features to a distance along
+    this route. The result is the route's waypoints, and the length of the route up to each. The
+    waypoints are chosen far apart among random points, so that the route spreads over the graph.
     """
     draws = space.sample(np.random.default_rng(settings.world), (_DRAWS,), settings.extent)
     between = space.distances(draws)

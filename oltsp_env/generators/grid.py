@@ -55,7 +55,8 @@ def with_grid(space: Space, grid: float) -> Graph:
 def points_on_grid(space: Space, points: np.ndarray, grid: float) -> np.ndarray:
     """Round each point of a graph, so that its distance along its edge is a multiple of `grid`.
 
-    A `ValueError` is raised unless `space` is a graph whose edge lengths are such multiples too.
+    Each point goes to the nearest such position. A `ValueError` is raised unless `space` is a graph
+    whose finite edge lengths are multiples of `grid` too.
     """
     graph = with_grid(space, grid)
     edges, offsets = graph.split(points)

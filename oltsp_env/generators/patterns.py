@@ -48,8 +48,11 @@ class Pattern(ABC):
     ) -> dict[str, np.ndarray]:
         """Draw the locations, release times, predictions and contexts of many requests.
 
-        A request's context is features that a predictor may see, from which its release time can be
-        learned. `shape` is (instances, requests), and `space` must be the plane.
+        The result is a dict with the keys "locations", "releases", "predictions" and "context".
+        Locations are uniform in a unit square around the origin, and predictions add Gaussian noise
+        to them. A request's context is features that a predictor may see, from which its release
+        time can be learned. `shape` is (instances, requests). A `space` other than the plane raises
+        a `ValueError`.
         """
         if space != Euclidean(2):
             raise ValueError(f"{type(self).__name__} is a pattern in the plane, not on {space!r}")

@@ -183,11 +183,12 @@ class ScaledPredictions:
 def _ever_farther(
     rng: np.random.Generator, space: Space, points: np.ndarray, budget: float
 ) -> Iterator[np.ndarray]:
-    """Yield arrays with a random target for each of `points`, at growing typical distances.
+    """Yield six arrays, each with a random target for each of `points`, ever farther on average.
 
-    `budget` is the total distance by which the caller wants to move the points towards their
-    targets. The first five arrays are the points plus Gaussian noise of growing size. In the last,
-    each target is at least `budget` from its point, or as far as the space allows.
+    The caller wants to move the points towards their targets by a total distance of `budget`, and
+    can stop at the first array that is far enough away. The first five arrays are the points plus
+    Gaussian noise of growing size. In the last, each target is at least `budget` from its point, or
+    as far as the space allows.
     """
     for factor in (1.5, 2, 3, 4, 6):
         yield space.jitter(rng, points, factor * budget / len(points))

@@ -158,10 +158,11 @@ class TimesOf:
 def checked_points(
     field: str, values: ArrayLike, space: Space, shape: tuple[int, ...]
 ) -> np.ndarray:
-    """Return what a generator gave as points of `space`, after checking its shape and values.
+    """Check the points that a generator or predictor returned, and return them as a float array.
 
     `shape` is (instances, requests), and the result has one more axis for a point's coordinates.
-    `field` names the generator in the `ValueError` that bad values raise.
+    `values` may lack that axis if a point is a single number. A wrong shape, or a point that is not
+    on `space`, raises a `ValueError` whose message calls the generator `field`.
     """
     points = np.asarray(values, float)
     wanted = (*shape, space.width)
@@ -184,8 +185,8 @@ def _by_count(counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
 def _checked_times(field: str, values: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
     """Return a generator's release times as floats, after checking them and their `shape`.
 
-    A wrong shape, or a time that is negative, huge or not finite, raises a `ValueError` whose
-    message calls the generator `field`.
+    A wrong shape, or a time that is negative, not finite, or 1e30 or more, raises a `ValueError`
+    whose message calls the generator `field`.
     """
     times = np.asarray(values, float)
     if times.shape != shape:
@@ -198,8 +199,10 @@ def _checked_times(field: str, values: ArrayLike, shape: tuple[int, int]) -> np.
 def _checked(given: object, space: Space, rows: np.ndarray, count: int) -> dict[str, np.ndarray]:
     """Check the dict that a generator of requests returned, and return its entries as float arrays.
 
-    `given` must have "locations" and "releases", and may have "predictions" and "context". Each
-    must cover `count` requests for each of the instances in `rows`, or a `ValueError` is raised.
+    `given` must have "locations" and "releases", may have "predictions" and "context", and must
+    have no other key. Each array must start with the axes (`len(rows)` instances, `count`
+    requests). The points must be on `space`, and the times at least 0. Otherwise a `ValueError` is
+    raised.
     """
     shape = len(rows), count
     drawn = checks.fields("what requests returns", given, Drawn._fields[:2], Drawn._fields[2:])

@@ -171,11 +171,12 @@ class Listed:
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """Return one instance of the list as a batch of one, whatever the `size`.
+        """Return one of this source's listed instances as a batch of one, whatever the `size`.
 
-        It is the next instance if `in_turn` is set, and otherwise a random one. A random one gets
-        new predictions if they come from the places of earlier requests in a log (`pasts`). Then
-        `predictor` and `noisy_times`, if set, replace the predicted locations and release times.
+        With `self.in_turn`, the instances come in order, over and over. Otherwise one is chosen at
+        random, and if its predictions are places of earlier requests in a log (`self.pasts`), they
+        are drawn anew. In either case `self.predictor` and `self.noisy_times`, if set, then replace
+        the predicted locations and release times. `streams` holds the random number generators.
         """
         count = len(self._batches)
         index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
@@ -240,9 +241,11 @@ class InstanceStream:
         self._used = 0
 
     def take(self, count: int) -> Iterator[tuple[Batch, int, int]]:
-        """Take the next `count` instances from the stream, and yield them as slices of batches.
+        """Take the next `count` instances from an endless stream of them, and yield them in groups.
 
-        Each slice is (batch, first row, number of rows).
+        Each group is (batch, index of the first instance, number of instances), and stands for that
+        many consecutive instances of the batch. New batches are drawn from the stream's source as
+        needed.
         """
         while count:
             if self._used == self._block.size:
@@ -320,7 +323,11 @@ def release_process(source: Source) -> ReleaseProcess | None:
 
 
 def is_timed(source: Source) -> bool:
-    """Tell whether every instance of a source has predicted release times."""
+    """Tell whether every instance from `source` is known to have predicted release times.
+
+    That is so if it has a predictor of release times, if it is a list of instances that all have
+    such predictions, or if it mixes sources that all pass this test.
+    """
     if isinstance(source, Mixture):
         return all(map(is_timed, source.sources))
     if any(predicts_times(getattr(source, part, None)) for part in ("noisy_times", "predictor")):

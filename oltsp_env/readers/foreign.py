@@ -17,9 +17,9 @@ _TSP_RD = (
 def refuse_other_problems(text: str) -> None:
     """Raise a `ValueError` if a file's text is an instance of a similar but different problem.
 
-    Two are recognised: TSP-rd, whose release dates are those of goods at the depot, and pickup and
-    delivery in Li and Lim's format. Such files have places and times too, and could otherwise be
-    misread as online TSP instances.
+    Two problems are recognised, from the first 10,000 characters: TSP-rd, whose release dates are
+    those of goods at the depot, and pickup and delivery in Li and Lim's format. Such files have
+    places and times too, and could otherwise be misread as online TSP instances.
     """
     head = text[:10_000]
     if re.search(r"^\s*<(DIMENSION|VERTICES)>", head, re.I | re.M) and "RELEASE" in head.upper():

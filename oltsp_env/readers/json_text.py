@@ -10,7 +10,8 @@ from oltsp_env.readers.text import MAX_NESTING
 def parse_json(text: str) -> Any:
     """Parse a JSON text, and raise a `ValueError` with the line and column if it is malformed.
 
-    Unlike `json.loads`, this also refuses an object with a repeated key, and very deep nesting.
+    Unlike `json.loads`, this also refuses an object with a repeated key, and nesting deeper than 32
+    levels (`MAX_NESTING`). Those two errors have no line or column.
     """
     depth = 0
     for token in re.finditer(r'"(?:[^"\\\n]|\\.)*+"?|[][{}]', text):

@@ -18,7 +18,7 @@ _NO_DISTANCE = re.compile(
 
 
 def check_places(count: int) -> None:
-    """Raise `TooLargeError` if `count`, the rows of a distance matrix, is above `MAX_PLACES`."""
+    """Raise `TooLargeError` if `count`, a distance matrix's number of rows, is above 1,000."""
     if count > MAX_PLACES:
         raise TooLargeError(f"a distance matrix is limited to {MAX_PLACES} places, got {count}")
 
@@ -99,9 +99,13 @@ def _check_labels(labels: list[str], line: int) -> None:
 def read_matrix(text: str, decimal: str | None) -> Instance | None:
     """Parse delimited text as a distance matrix, and return an instance whose origin is row 0.
 
-    The matrix may have labels for its rows and columns. `decimal` is the decimal mark, or None to
-    work it out. The result is None if the text is not a square table with a distance matrix's
-    diagonal.
+    Every other row is a request that is released at time 0. The matrix may have labels for its rows
+    and columns. `decimal` is the decimal mark, or None to work it out.
+
+    The result is None unless the text ends in a square table, at least 2 by 2, whose diagonal is
+    all zeros or all the same mark for "no distance", such as "-". A `ValueError` is raised if such
+    a table is too large or not symmetric, has an entry that is negative or no number, or has labels
+    that could also be distances.
     """
     lines = text[:1_000_000].split("\n")[:100]
     delimiter = next((mark for mark in ";\t|," if sum(mark in line for line in lines) > 1), " ")
@@ -160,5 +164,8 @@ def _loosely(cells: list[str]) -> np.ndarray:
 
 
 def _count_up(numbers: np.ndarray) -> bool:
-    """Tell whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..., as a matrix's labels may be."""
+    """Tell whether the numbers are exactly 0, 1, 2, ... or 1, 2, 3, ..., in that order.
+
+    Numbers like these, beside a distance matrix, may be its labels rather than distances.
+    """
     return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())

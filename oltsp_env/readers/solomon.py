@@ -14,14 +14,20 @@ _COLUMNS = ("number", "x", "y", "demand", "ready time", "due date", "service tim
 
 
 def is_solomon(text: str) -> bool:
-    """Tell whether a file's text has the header of the customer table in Solomon's format."""
+    """Tell whether a text is a Solomon benchmark file, going by its first 10,000 characters.
+
+    They must hold the header of the customer table: a line that starts with "CUST NO", and goes on
+    to name XCOORD and READY, in any letter case.
+    """
     return bool(_HEADER.search(text[:10_000]))
 
 
 def read_solomon(text: str) -> Instance:
     """Parse the text of a Solomon benchmark file into an instance in the plane.
 
-    The first row, the depot, is the origin. A customer's ready time is its release time.
+    The first row, the depot, is the origin, and all places are shifted to put it at (0, 0). Each
+    customer is a request, whose ready time is its release time. Demands, due dates and service
+    times are ignored. A malformed row raises a `ValueError`.
     """
     lines = numbered_lines(text)
     header = next(index for index, (_, line) in enumerate(lines) if _HEADER.match(line))

@@ -44,7 +44,8 @@ class CsvReader(Protocol):
 def plain_name(name: str) -> str:
     """Return a column's name in a standard form, so that "Order Time" matches "order_time".
 
-    Letter case, Unicode variants, and any spaces or "#" around the name make no difference.
+    The result is case-folded and Unicode-normalised (NFKC), and has no spaces or "#" at its ends.
+    Each run of white space or underscores inside it becomes one underscore.
     """
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip(" \t#").casefold())
 
@@ -71,9 +72,9 @@ def _pieces(text: str) -> Iterator[str]:
 def check_quotes(line: int, cells: Sequence[str], delimiter: str) -> None:
     """Raise a `ValueError` if a cell of a CSV row seems to have swallowed the rows below it.
 
-    That happens when two stray quotation marks make one cell of all the rows between them. Such a
-    cell has a line break, and enough delimiters for a whole row. `line` is the row's line number,
-    for the message.
+    That happens when two stray quotation marks make one cell of all the rows between them. The test
+    is that a cell holds a line break, and at least `len(cells) - 1` delimiters, which is enough for
+    a whole row. `line` is the row's line number, for the message.
     """
     if any(cell.count(delimiter) >= len(cells) - 1 for cell in cells if "\n" in cell):
         raise ValueError(f"line {line}: a quotation mark is not closed")
@@ -103,11 +104,14 @@ def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 def decimal_mark(cells: Iterable[str], delimiter: str, small: Iterable[str] = ()) -> str:
     """Work out whether a table's numbers use "." or "," as the decimal mark, and return that mark.
 
-    Each cell that is a number under only one of the two marks is a vote for that mark, and "." wins
-    a tie. `small` holds further cells that are known to be below 1,000, so a mark in them cannot
-    separate thousands. If no cell votes, and some cell such as 1,234 can be read in two ways, a
-    `ValueError` asks the user to choose. A cell such as 1.234 is not in doubt if the table's
-    `delimiter` is a comma or a space.
+    Each of `cells` that is a number under only one of the two marks is a vote for that mark. The
+    majority wins, "." wins a tie, and counting stops at a lead of over 5,000 votes. `small` holds
+    further cells that vote. Their values are known to be below 1,000, as degrees are, so a mark in
+    them cannot separate thousands.
+
+    If no cell votes, and some cell such as 1,234 can be read in two ways, a `ValueError` asks the
+    user to choose. A cell such as 1.234 raises no such error if the table's `delimiter` is a comma
+    or a space.
     """
     votes: Counter[str] = Counter()
     doubtful = None
@@ -132,7 +136,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, small: Iterable[str] = ()
 def read_number(cell: str, mark: str) -> float:
     """Parse a cell as a number with the decimal mark `mark`, or return NaN if it is no number.
 
-    The thousands may be separated by the other mark, by spaces or by apostrophes.
+    `mark` is "." or ",". The thousands may be separated by the other of these two, by spaces or by
+    apostrophes. Infinity and magnitudes of 1e30 or more give NaN too.
     """
     whole, point, fraction = _SPACES_IN_NUMBER.sub("", cell).partition(mark)
     grouping = _OTHER_MARK[mark]

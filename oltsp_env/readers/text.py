@@ -41,7 +41,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 @contextmanager
 def naming(path: FilePath) -> Iterator[None]:
-    """Put the file's name before the message of any `ValueError` that the `with` block raises."""
+    """Put `path` before the message of any `ValueError` that the `with` block raises.
+
+    The error is raised again as a plain `ValueError`, with a message like "orders.csv: ...".
+    """
     try:
         yield
     except ValueError as error:
@@ -49,10 +52,15 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 def read_text(path: FilePath) -> str:
-    """Read a file as text, whatever its encoding and line ends, and unpack it if it is gzipped.
+    """Read a text file into a string, guessing its encoding, and unpacking it if it is gzipped.
 
-    Every line of the result ends in a plain newline. A `ValueError` names the cause if the file is
-    empty, too large or binary, or is a kind of map that must first be converted to GraphML.
+    UTF-8, UTF-16, and UTF-32 with a byte order mark are recognised. Any other file is decoded as
+    Windows-1252 or Latin-1, which may garble letters outside ASCII. Windows and old Mac line breaks
+    (CR LF and CR) become LF. No line break is added after the last line.
+
+    A `ValueError` names the cause if the file is blank, is over 256 MiB, is a damaged gzip file, or
+    holds a NUL character, as binary files do. So it does for a map that must first be converted to
+    GraphML: an OpenStreetMap, GeoJSON, shape or GeoPackage file.
     """
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -86,7 +94,12 @@ def _unpacked(data: bytes) -> bytes:
 
 
 def _decode(data: bytes) -> str:
-    """Decode a file's bytes as UTF-32, UTF-16, UTF-8 or a Western code page, whichever fits."""
+    """Decode a file's bytes into text, guessing the encoding.
+
+    A byte order mark selects UTF-32 or UTF-16. Without one, the encoding is UTF-16 if over a
+    quarter of the first 400 bytes are zero. Otherwise it is the first of UTF-8, Windows-1252 and
+    Latin-1 that accepts the bytes.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -105,15 +118,19 @@ def _decode(data: bytes) -> str:
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
-    """Return (line number, stripped line) for each line that is neither empty nor a # comment."""
+    """Return (line number, stripped line) for each line that is neither empty nor a # comment.
+
+    The lines are numbered from 1, and the numbers count the lines that are left out too.
+    """
     lines = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
     return [(number, line) for number, line in lines if line and not line.startswith("#")]
 
 
 def parse_number(word: str, decimal_comma: bool = False) -> float | None:
-    """Parse a word as a float, or return None if it is no finite number below `LARGEST_NUMBER`.
+    """Parse a word as a float, or return None if it is no finite number of magnitude below 1e30.
 
-    With `decimal_comma`, a comma is accepted as the decimal mark too.
+    With `decimal_comma`, a comma is accepted as the decimal mark too. Thousands separators are not
+    understood.
     """
     word = word.strip().replace("\N{MINUS SIGN}", "-")
     if decimal_comma:

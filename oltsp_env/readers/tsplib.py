@@ -17,7 +17,11 @@ _SECTION = re.compile(r"^\s*(NODE_COORD|EDGE_WEIGHT)_SECTION", re.IGNORECASE | r
 
 
 def is_tsplib(text: str) -> bool:
-    """Tell whether a file's text has a TSPLIB section of node coordinates or edge weights."""
+    """Tell whether a text is a TSPLIB or VRPLIB file, going by its first 100,000 characters.
+
+    They must hold a line that starts with NODE_COORD_SECTION or EDGE_WEIGHT_SECTION, in any letter
+    case. The rest of the text is not searched.
+    """
     return bool(_SECTION.search(text[:100_000]))
 
 
@@ -37,7 +41,11 @@ def read_tsplib(text: str) -> Instance:
     depot = checks.whole("DEPOT_SECTION", depots[0], 1, count) - 1
 
     def section(name: str) -> np.ndarray:
-        """Return the values of the TSPLIB section `name`, a row for each node, the depot first."""
+        """Return the numbers of the TSPLIB file's section `name`, as an array [node, value].
+
+        `name` is like "NODE_COORD", without "_SECTION". The depot's row is moved to the top. A
+        `ValueError` is raised if the section is missing, or does not have one row for each node.
+        """
         if name not in data:
             raise ValueError(f"{name}_SECTION is missing")
         if len(data[name]) != count:

@@ -12,7 +12,10 @@ _EARTH_RADIUS_KM = 6378.388
 
 
 def _gaps(coordinates: np.ndarray) -> np.ndarray:
-    """Return the absolute difference between the coordinates of every two nodes, on each axis."""
+    """Return the absolute difference between the coordinates of every two nodes, on each axis.
+
+    Entry [i, j] of the result is `abs(coordinates[i] - coordinates[j])`.
+    """
     return np.abs(coordinates[:, None] - coordinates)
 
 

@@ -43,10 +43,13 @@ _OTHER_PROBLEMS = {
 def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
     """Split a TSPLIB file's text into its keywords' values and its sections' rows of numbers.
 
-    The sections are named without "_SECTION", and one that this library ignores, such as DEMAND,
-    has no rows. In a section with a row for each node, the rows are sorted by node number, and that
-    number is removed. An unknown keyword or section raises a `ValueError`, since it might change
-    distances or release times.
+    The result is two dicts, by keyword and by section, with all text in upper case. The sections
+    are named without "_SECTION", and one that this library ignores, such as DEMAND, has no rows. In
+    a section with a row for each node, the rows are sorted by node number, and that number is
+    removed.
+
+    An unknown keyword or section raises a `ValueError`, since it might change distances or release
+    times. So do a malformed row, and a TYPE that names another problem, such as SOP.
     """
     keywords: dict[str, str] = {}
     sections: dict[str, NumberLines] = {}
@@ -83,9 +86,10 @@ def parse(text: str) -> tuple[dict[str, str], dict[str, NumberLines]]:
 def _check_known(number: int, name: str, used: set[str], spelt: str) -> None:
     """Raise a `ValueError` if `name` is an unknown keyword or section of a TSPLIB file.
 
-    A name is known if it is in `used`, the names that the reader uses, or is safe to ignore, like
-    COMMENT. Any other might change distances or release times. For the message, `number` is the
-    line number, and `spelt` is the name as the file has it.
+    A name is known if it is in `used`, the names that the reader uses, or is on a fixed list of
+    names that are safe to ignore, such as COMMENT and CAPACITY. Any other might change distances or
+    release times. For the message, `number` is the line number, and `spelt` is the name as the file
+    has it.
     """
     if name not in used and not _IDLE.fullmatch(name):
         raise ValueError(

@@ -12,10 +12,12 @@ from oltsp_env.readers.text import numbered_lines, numbers_on
 
 
 def read_tsptw(text: str) -> Instance | None:
-    """Parse the text of a TSPTW matrix file into an instance, or return None for another format.
+    """Parse a file of the TSP with time windows into an instance, or return None for other text.
 
-    Node 0 is the origin, and each other node is a request that is released when its time window
-    opens.
+    The format is the number of nodes, then the distance matrix, and then a line with each node's
+    time window. Node 0 is the origin, and each other node is a request that is released when its
+    time window opens. The ends of the windows are ignored. A text that has this layout but is
+    damaged, or whose diagonal is not 0, raises a `ValueError`.
     """
     lines = numbered_lines(text)
     start = next((k for k, (_, line) in enumerate(lines[:5]) if line.isdecimal()), None)

@@ -26,9 +26,10 @@ _USABLE = -1
 
 
 def name_of(source: object) -> str:
-    """Return what messages call a log's source: a file's path, or "table" for a DataFrame.
+    """Return the name that error messages give to a table: its file's path, or else "table".
 
-    A list of sources is called like "a.csv and 2 more".
+    "table" is for any `source` that is no path, such as a DataFrame. A list of sources gets a name
+    like "a.csv and 2 more".
     """
     if isinstance(source, list | tuple):
         first = name_of(source[0])
@@ -70,9 +71,11 @@ class Columns:
         return column
 
     def use_decimal_point(self, names: Collection[str]) -> None:
-        """Rewrite the decimal commas as points, in those of the named columns that hold numbers.
+        """Convert those of the columns `names` that hold numbers from decimal commas to points.
 
-        This lets a table with decimal commas be combined with tables that have decimal points.
+        A column is converted, in place, if over half of its filled cells are numbers with a decimal
+        comma or no mark. Its commas and points are swapped, so 1.234,5 becomes 1,234.5. This lets a
+        table with decimal commas be combined with tables that have decimal points.
         """
         for name in {plain_name(name) for name in names if self[name].is_numeric(",")}:
             self._columns[name] = self[name].with_decimal_point()
@@ -80,8 +83,9 @@ class Columns:
     def extend(self, others: Sequence["Columns"], files: Sequence[str]) -> None:
         """Append the rows of other tables below this table's rows, in place.
 
-        `files` has the name that messages give to each table: first this one, then each of
-        `others`.
+        Columns are matched by name, and unusable rows stay marked as such. `files` has the name
+        that messages give to each table: first this one, then each of `others`. A `ValueError` is
+        raised if only some of the tables have a column that was asked for.
         """
         tables = [self, *others]
         for name in dict.fromkeys(plain_name(name) for name in self._wanted):
@@ -103,9 +107,10 @@ class Columns:
         )
 
     def places_in_files(self) -> Callable[[int], str]:
-        """Return a function that turns a row's index into words like "line 7 of monday.csv".
+        """Return a function that turns a table row's index into words like "line 7 of monday.csv".
 
-        The function keeps no reference to the cells, so their memory can be freed while it lives.
+        If the table came from a single file, the words are just "line 7". The function keeps no
+        reference to the cells, so their memory can be freed while it lives.
         """
         lines = self.lines
         ends = self._ends
@@ -177,9 +182,11 @@ class Columns:
 
 
 def _read(source: Table, wanted: Collection[str], kept: Collection[str]) -> Sheet:
-    """Read the `kept` columns of a DataFrame, Parquet file or folder, workbook, or delimited text.
+    """Read the columns named in `kept` from a table in any supported format, and return them.
 
-    A file's format is told by its first bytes. The `wanted` column names serve to find the header.
+    `source` is a DataFrame, or the path of a Parquet file or folder, an xlsx workbook, or delimited
+    text such as CSV. A file's format is told by its first bytes. In a workbook or text, the header
+    is taken to be the row near the top that has the most of the `wanted` column names.
     """
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return frames.sheet_of_frame(source, kept)

@@ -22,10 +22,10 @@ class Feature(NamedTuple):
 
     @classmethod
     def of_text(cls, name: str, column: Column, rows: np.ndarray) -> "Feature":
-        """Make a categorical feature from the given rows of a text column.
+        """Make a categorical feature for a predictor, from the cells at `rows` of a text column.
 
-        Its categories are the distinct values in those rows, in lower case. More than
-        `MAX_CATEGORIES` of them raise a `ValueError`.
+        Its categories are the distinct values of those cells, in lower case, and it holds each
+        cell's index among them. More than 1,000 categories (`MAX_CATEGORIES`) raise a `ValueError`.
         """
         names, codes = column.labels()
         used, values = np.unique(codes[rows], return_inverse=True)

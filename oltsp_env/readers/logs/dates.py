@@ -38,11 +38,14 @@ class Dates(NamedTuple):
 
 
 def read_dates(column: Column, day_first: bool | None) -> Dates:
-    """Parse a column of dates and times, in almost any format, into minutes since 1970.
+    """Parse a column of dates and times, in any of many common formats, into minutes since 1970.
 
-    An unreadable cell gives NaN. `day_first` says whether 06/07 has the day first, or is None to
-    work that out from the column. A `ValueError` is raised if the order of day and month stays
-    ambiguous, or if only some cells have a time zone.
+    An unreadable cell gives NaN. The result also has each cell's local date and offset from UTC,
+    and masks of the cells that lack a year, date or time of day which other cells have.
+
+    `day_first` says whether 06/07 has the day first, or is None to work that out from the column. A
+    `ValueError` is raised if the order of day and month stays ambiguous, or if only some cells have
+    a time zone.
     """
     hours, codes, seconds = _by_hour(column)
     cells = [respelt(hour) for hour in hours]
@@ -69,14 +72,20 @@ def read_dates(column: Column, day_first: bool | None) -> Dates:
 
 
 def are_compact_dates(column: Column) -> bool:
-    """Tell whether a column of numbers really holds dates, such as 20240313 or 202403131030."""
+    """Tell whether every filled cell of a column is a date in digits alone, such as 20240313.
+
+    The form is YYYYMMDD, with a year from 1900 to 2099, and may go on with HHMM or HHMMSS. Such a
+    column could otherwise be mistaken for plain numbers.
+    """
     return all(COMPACT.fullmatch(cell) for cell in column.cells() if cell)
 
 
 def joined_dates(dates: Column, clocks: Column) -> Column:
     """Combine a column of dates and a column of times of day into one column of text with both.
 
-    A spreadsheet stores a date with the time 00:00, which is dropped first.
+    A cell of the result is like "2024-03-13 09:30". A time 00:00 after a date, as a spreadsheet
+    stores it, is dropped first. A time of day may also be bare digits, such as 930, or a duration
+    since midnight.
     """
     days = {
         cell: respelt(re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell)) for cell in set(dates.cells())
@@ -155,9 +164,9 @@ def _cut_to_the_hour(block: str) -> tuple[str, np.ndarray]:
 
 
 def _example(column: Column, codes: np.ndarray, code: int) -> str:
-    """Return the first cell of `column` that belongs to the group `code`, to quote in a message.
+    """Return the text of the first cell of `column` whose entry in `codes` equals `code`.
 
-    `codes` has the group number of each cell.
+    `codes` has an integer for each cell. The text serves as an example in an error message.
     """
     return next(cell for cell, own in zip(column.cells(), codes, strict=True) if own == code)
 
@@ -191,8 +200,9 @@ def _is_day_first(cells: Sequence[str]) -> bool:
 def _seconds_and_day(moment: Moment | None, is_leap: bool) -> tuple[float, float]:
     """Return a parsed date's seconds since 1970 in UTC, and the ordinal of its local date.
 
-    Both are NaN if `moment` is None. A date without a year is put into 2000, a leap year, if
-    `is_leap`, and otherwise into 2001, so that 1 March follows 28 February.
+    Both are NaN if `moment` is None. A date without a time zone counts as UTC. `is_leap` says
+    whether the table has a 29 February. A date without a year is put into the leap year 2000 if so,
+    and otherwise into 2001, so that 1 March follows 28 February.
     """
     if moment is None:
         return np.nan, np.nan

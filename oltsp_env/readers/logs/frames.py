@@ -47,8 +47,9 @@ def sheet_of_frame(frame: "pandas.DataFrame", kept: Collection[str]) -> Sheet:
 def read_workbook(path: Path, wanted: Collection[str], kept: Collection[str]) -> Sheet:
     """Read the columns named in `kept` from the best matching worksheet of an xlsx file.
 
-    That is the worksheet whose header has the most of the `wanted` column names, or the first such
-    worksheet. The header need not be the first row, so a title may stand above it.
+    The header is sought in the first 50 rows of each worksheet, so a title may stand above it. It
+    is the row with the most of the `wanted` column names, and of worksheets that tie, the first is
+    read. A file that is damaged, empty or too large raises a `ValueError`.
     """
     require_packages("xlsx", "pandas", "openpyxl")
     import pandas
@@ -81,8 +82,8 @@ def _sheet(
     """Convert the `kept` columns of a DataFrame to a `Sheet` (a parsed table), without empty rows.
 
     `names` are the names of all the columns, and `first_line` is the line number that messages give
-    to the first row. A row that starts with a word like "Total" stays, but its line is listed in
-    the sheet's `flaws`, so that it can be skipped later.
+    to the first row. A row whose first cell is just "Total" or "Grand total" stays, but its line is
+    listed in the sheet's `flaws` (its record of malformed rows), so that it can be skipped later.
     """
     check_length(len(frame))
     is_filled = frame.notna().any(axis=1).to_numpy()
@@ -125,10 +126,10 @@ def _column(series: "pandas.Series") -> Column:
 
 
 def _number(cell: object) -> float:
-    """Return a cell's value as a float if it is a number or a duration, and otherwise NaN.
+    """Return a cell's value as a float if its type is a number or a duration, and otherwise NaN.
 
-    A duration counts in minutes. A number too large for a float to hold exactly gives NaN, so that
-    it is kept as text.
+    A duration counts in minutes. Text such as "3" gives NaN, as do True and False. So does a
+    magnitude of 2**53 or more, which a float may not hold exactly, so that it can be kept as text.
     """
     if isinstance(cell, timedelta):
         return cell.total_seconds() / 60

@@ -17,9 +17,11 @@ class Past(NamedTuple):
     origin: np.ndarray | float
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw a prediction for each request of an episode, from the places of earlier requests.
+        """Draw a predicted place for each request of an episode, from earlier requests' places.
 
-        Request k gets a uniformly random one of `places[low[k]:high[k]]`, minus the `origin`.
+        Each request has its own pool of places from before the episode, such as those of the same
+        courier, and gets a uniformly random one. The result is relative to the episode's `origin`,
+        the server's starting point.
         """
         return self.places[rng.integers(self.low, self.high)] - self.origin
 
@@ -38,11 +40,12 @@ class History:
         self._places = np.concatenate([places, places[order]])
 
     def before(self, time: float, keys: np.ndarray, origin: np.ndarray | float) -> Past:
-        """Return the places of the requests before `time`, to draw one episode's predictions from.
+        """Return the pools of earlier places from which one episode's predictions can be drawn.
 
-        `keys` has a group number for each request of the episode, such as its courier's. A request
-        may draw from the earlier places of its own group, or from all earlier places if its group
-        has none. `origin` is the episode's starting point, to be subtracted from each drawn place.
+        `keys` has a group number for each request of the episode, such as its courier's. A
+        request's pool is the places of its group's requests before `time`, or of all requests
+        before `time` if its group has none. The result's method `draw` picks a random place from
+        each pool, and subtracts `origin`, the episode's starting point.
         """
         count = len(self.times)
         earlier = np.searchsorted(self.times, time)

@@ -20,10 +20,11 @@ _GROUPS_SHOWN = 3
 
 
 def without_padding(cell: str) -> str:
-    """Remove the zero fraction from a whole number, or the time of midnight from a date.
+    """Shorten a cell like "7.0" to "7", or one like "2024-03-13 00:00:00" to "2024-03-13".
 
     pandas writes 7 as 7.0 if any cell of the column is empty, and a workbook stores a date with a
-    time of day. Any other text is returned unchanged.
+    time of day. Any other text is returned unchanged. So is a number with exactly three zeros after
+    the mark, since 7.000 may be seven thousand.
     """
     found = _PADDED.fullmatch(cell)
     return found[1] or found[2] if found else cell
@@ -38,10 +39,12 @@ def identity_of(cell: str) -> str:
 
 
 def doubt_about_labels(column: str, labels: Sequence[str]) -> str | None:
-    """Return a warning if some of a column's distinct labels look alike, and otherwise None.
+    """Return a warning text if two of a column's distinct values look alike, and otherwise None.
 
-    Labels look alike if they differ only in punctuation, spaces, accents or leading zeros. A sign
-    such as + counts, and so does a mark between two numbers: 1-12 does not look like 11-2.
+    `labels` are those values, such as couriers' names, and `column` is the column's name. Labels
+    look alike if they differ only in punctuation, spaces, accents or leading zeros, as "A-1" and
+    "A1" do. A symbol such as + keeps labels apart, and so does the position of a mark between two
+    numbers: 1-12 does not look like 11-2.
     """
     outlines = [_with_plain_numbers(unicodedata.normalize("NFD", label)) for label in labels]
     ignored = dict.fromkeys(map(ord, filter(_is_ignored, set("".join(outlines)))))

@@ -54,8 +54,11 @@ class Layout(NamedTuple):
         """Return the server's speed at which the median episode of `log` has the given `load`.
 
         An episode's load is the duration of its shortest tour, divided by the time from its first
-        release to its last. The result has four significant digits. As a side effect, the space and
-        places of `log` are set for speed 1, so call `place` with the real speed afterwards.
+        release to its last. The median is estimated, and the result has four significant digits. A
+        `ValueError` is raised if the median load is 0 or infinite at any speed.
+
+        As a side effect, the space and places of `log` are set for speed 1, so call the method
+        `place` with the real speed afterwards.
         """
         self.place(log, 1.0)
         at_speed_1 = median_load(log.instances())

@@ -123,10 +123,11 @@ class Log:
         return [self._instance(rows, closed) for rows in self._runs()]
 
     def pasts(self) -> list[Past | None]:
-        """Return for each episode the earlier requests' places, to draw its predictions from.
+        """Return for each episode the pool of earlier places that its predictions are drawn from.
 
-        With these, training can draw new predictions each time that it plays an episode. Every
-        entry is None unless `read_log` was called with the option `history`.
+        A pool's method `draw` gives new random predictions, so training can have different ones
+        each time that it plays the episode. Every entry is None unless `read_log` was called with
+        the option `history`.
         """
         return [self._past(self._numbered(rows)[0]) for rows in self._runs()]
 
@@ -162,11 +163,12 @@ class Log:
         return self.only(is_early), self.only(~is_early)
 
     def are_early(self, share: float | str) -> np.ndarray:
-        """Tell for each row whether it is in the earlier part when the log is split by time.
+        """Tell for each row (a request) whether it is in the earlier part of a split by time.
 
-        As in `split`, `share` is the share of the rows for the earlier part, or the date at which
-        the later part begins. An episode stays whole, in the part where it starts, unless
-        `read_log` got neither `episode` nor `rows`.
+        `share` is the share of the rows for the earlier part, or a date like "2016-01-22" at which
+        the later part begins. An episode stays whole, in the part where it starts, so a share is
+        met only roughly. But a log that `read_log` did not divide into episodes, with `episode` or
+        `rows`, is split row by row.
         """
         firsts = self._firsts() if self._names or self.run_length else np.arange(len(self))
         if isinstance(share, str):
@@ -210,14 +212,18 @@ class Log:
         return self.times if self._offsets is None else self.times + self._offsets
 
     def _firsts(self) -> np.ndarray:
-        """Return for each row the index of the first row of its episode."""
+        """Return for each row (a request) of the log the index of its episode's earliest row."""
         firsts = np.empty(len(self), np.int64)
         for rows in self._all_runs():
             firsts[rows] = rows[0]
         return firsts
 
     def _minutes_of(self, date: str) -> tuple[float, bool]:
-        """Parse an ISO date into minutes since 1970, and also tell whether it names a time zone."""
+        """Parse an ISO date into minutes since 1970, and also tell whether it names a time zone.
+
+        A `ValueError` is raised if `date` is malformed, or if the log's own times are plain
+        numbers, which a date cannot be compared with.
+        """
         if not self.has_dates:
             raise ValueError(
                 f"the log's times are not dates, so split it by a share, not at {date!r}"
@@ -232,8 +238,8 @@ class Log:
     def _all_runs(self) -> list[np.ndarray]:
         """Return the row indices of each episode, with the episodes in the order of their starts.
 
-        No episode is left out. By contrast, when predictions are drawn from the places of earlier
-        rows, `_runs` leaves out the episodes that have no earlier row.
+        A row is one request of the log. Every episode is included, even one that cannot be played
+        because its predictions are to be drawn from earlier rows and there are none.
         """
         order = np.argsort(self.episodes, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(self.episodes[order])) + 1)
@@ -282,7 +288,12 @@ class Log:
         )
 
     def _instance(self, rows: np.ndarray, closed: bool) -> Instance:
-        """Build the instance of the episode with these rows, with its first release at time 0."""
+        """Build the `Instance` of one episode, from the log's requests with the indices `rows`.
+
+        Times are shifted so that the first release is at 0. The requests are shuffled, the same way
+        at every call, so that their numbers do not reveal their order. `closed` says whether the
+        server must return to the origin.
+        """
         origin = self._origin_of(rows)
         rows, rng = self._numbered(rows)
         first = self.times[rows].min()

@@ -38,10 +38,10 @@ class Moment(NamedTuple):
 
 
 def respelt(cell: str) -> str:
-    """Rewrite a date that the date parser would misread into a standard format.
+    """Rewrite a date in one of a few forms that dateutil would misread, into a form that it reads.
 
-    For example, 20240313 and 2024:03:13 become 2024-03-13, and the time 10.30 after a date becomes
-    10:30. Text that needs no such change is returned as it is.
+    20240313 and 2024:03:13 become 2024-03-13, "13 03 2024" becomes 13/03/2024, and the time 10.30
+    after a date becomes 10:30. A Unicode minus sign becomes "-". Other text is returned as it is.
     """
     if found := COMPACT.fullmatch(cell):
         clock = " {}:{}:{}".format(*found.groups("00")[3:]) if found[4] else ""
@@ -57,8 +57,10 @@ def respelt(cell: str) -> str:
 def parse_moment(cell: str, day_first: bool) -> Moment | None:
     """Parse one cell as a date, a time of day or both, or return None if it cannot be read.
 
-    `day_first` says whether 06/07 has the day first. A missing year is taken to be `LEAP_YEAR`, and
-    the result lists each part that was missing.
+    The result has the local time, its offset from UTC if the cell gives one, and the names of the
+    parts that the cell lacks, among "year", "month", "day" and "hour". A missing year is taken to
+    be 2000 (`LEAP_YEAR`). `day_first` says whether 06/07 has the day first. A time zone that is
+    only a name like CET makes the cell unreadable.
     """
     try:
         cell, offset = _without_zone(cell)
@@ -83,8 +85,12 @@ def parse_moment(cell: str, day_first: bool) -> Moment | None:
 def _without_zone(cell: str) -> tuple[str, int | None]:
     """Split the time zone off a date's text, and return the rest and the seconds east of UTC.
 
-    The offset is None if the text has no zone. This is not left to dateutil, which reads GMT+2 as
-    west of Greenwich, and reads a zone's name according to the machine's own zone.
+    A zone is recognised only after a time of day, and only as Z, UTC, UT or GMT, as an offset like
+    +02:00, or as both, like GMT+2. Without such a zone, the result is the whole text and None. A
+    malformed offset raises a `ValueError`.
+
+    This is not left to dateutil, which reads GMT+2 as west of Greenwich, and reads a zone's name
+    according to the machine's own zone.
     """
     clock = _CLOCK.search(cell)
     zone = clock and _ZONE.search(cell[clock.end() :])

@@ -93,9 +93,11 @@ class Roads:
         return is_far
 
     def check_coordinates(self, places: np.ndarray) -> None:
-        """Raise a `ValueError` if under 5% of a sample of the `places` are near a street.
+        """Raise a `ValueError` if under 5% of the `places` lie within `max_gap` of a street.
 
-        The message gives the likeliest cause, such as swapped columns or another coordinate system.
+        The share is measured on up to 500 of the places, leaving out any that are 0,0 or not
+        finite. The message gives the likeliest cause, such as swapped columns or another coordinate
+        system.
         """
         places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
         places = places[:: 1 + len(places) // _SAMPLED]
@@ -116,8 +118,10 @@ class Roads:
     def network(self, centre: np.ndarray, speed: float) -> RoadNetwork:
         """Build a graph space from the streets, with its origin at the node nearest to `centre`.
 
-        Each length is divided by `speed`, so that the space's lengths are travel times. A `centre`
-        that is both far from every street and outside their bounding box raises a `ValueError`.
+        The streets between two junctions become one edge, and each length is divided by `speed`, so
+        that the space's lengths are travel times. A `ValueError` is raised if the coordinates
+        `centre` are both over `max_gap` from every street and outside the streets' bounding box, or
+        if there are more junctions than the limit `max_junctions`.
         """
         if self.are_far(centre[None])[0] and not self._is_inside(centre):
             raise ValueError(f"the origin {_spelt(centre)} is not on the roads")

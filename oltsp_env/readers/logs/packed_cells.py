@@ -110,9 +110,9 @@ class Column:
         return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
 
     def is_numeric(self, mark: str) -> bool:
-        """Tell whether most of the column's filled cells are numbers with the decimal mark `mark`.
+        """Tell whether over half of the column's filled cells are numbers.
 
-        A long column is judged by an evenly spread sample.
+        `mark` is the decimal mark. A long column of text is judged by an evenly spread sample.
         """
         step = 1 if self.typed is not None else 1 + len(self.blocks) // 4
         sample = Column(self.blocks[::step], self.typed)

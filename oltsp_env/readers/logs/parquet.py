@@ -81,7 +81,11 @@ def _read_file(
 
 
 def _partition_values(inner_path: Path) -> dict[str, str | None]:
-    """Return the columns and values that the folders of a path like `courier=a/0.parquet` name."""
+    """Return the column values that a Parquet file's folder names give to all its rows.
+
+    The path `courier=a/0.parquet` gives `{"courier": "a"}`. A folder without "=" is ignored, and
+    Hive's name for a missing value gives None.
+    """
     pairs = (folder.split("=", 1) for folder in inner_path.parent.parts if "=" in folder)
     return {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in pairs}
 
@@ -112,9 +116,11 @@ def _parquet_files_in(folder: Path) -> list[Path]:
 
 
 def _data_files(folder: Path, visited: set[Path]) -> Iterator[Path]:
-    """Yield the files under a folder in order, without hidden ones and markers like `_SUCCESS`.
+    """Yield the files in a folder and its subfolders, sorted by path, without auxiliary files.
 
-    `visited` collects the real paths so far, so that a link leads to no file a second time.
+    Files and folders are left out if their names start with ".", start with "_" and have no "="
+    (like `_SUCCESS`), or are Windows' `thumbs.db` or `desktop.ini`. `visited` collects the real
+    paths so far, so that a symbolic link leads to no file a second time.
     """
     visited.add(folder.resolve())
     for path in sorted(folder.iterdir()):

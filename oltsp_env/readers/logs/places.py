@@ -20,9 +20,10 @@ _STRAY_FACTOR = 8.0
 def missing_fixes(degrees: np.ndarray) -> np.ndarray:
     """Tell for each row whether it has the point 0,0 that a GPS receiver gives for no position.
 
-    `degrees` holds longitudes and latitudes as [row, point, axis], where a row's points are its
-    place and any prediction. No row is flagged if the other points lie near 0,0 or there are none,
-    since 0,0 may then be a real place.
+    `degrees` holds longitudes and latitudes as [row, point, axis], where a table row's points are
+    its place and any prediction. No row is flagged if the median of the other points is within 2
+    degrees of 0,0 on both axes, or if there are no other points, since 0,0 may then be a real
+    place.
     """
     is_zero = (degrees == 0).all(axis=-1)
     others = degrees[~is_zero & np.isfinite(degrees).all(axis=-1)] if is_zero.any() else degrees[:0]
@@ -31,7 +32,12 @@ def missing_fixes(degrees: np.ndarray) -> np.ndarray:
 
 
 def strays(places: np.ndarray) -> np.ndarray:
-    """Return the indices of the outliers: the few places that lie far outside all the others."""
+    """Return the indices of the outliers: the few places that lie far outside all the others.
+
+    Distances are measured from the median place. The outliers are among the farthest 5% or so of
+    the places, and each is over 8 times as far out as every place that is no outlier. Three places
+    or fewer have no outliers.
+    """
     radii = np.hypot(*(places - np.median(places, axis=0)).T)
     outer = np.sort(radii)[-2 - int(_STRAY_SHARE * len(radii)) :]
     jumps = np.flatnonzero((outer[1:] > _STRAY_FACTOR * outer[:-1]) & (outer[:-1] > 0))
@@ -39,11 +45,15 @@ def strays(places: np.ndarray) -> np.ndarray:
 
 
 def centre_of(origin: str | Sequence[float], places: np.ndarray, in_degrees: bool) -> np.ndarray:
-    """Return the coordinates of the origin for a table of requests at `places`.
+    """Return the coordinates of the server's starting point, for a table of requests at `places`.
 
     If `origin` is a pair of coordinates, that pair is returned. If it is "median" or "first", the
-    result is the median of the places on each axis. A pair that seems to have its two coordinates
-    swapped raises a `ValueError` if the places are `in_degrees`, and otherwise gets a warning.
+    result is the median of the places on each axis. (With "first", each episode later gets its own
+    start, and the median is only a point of reference.)
+
+    A pair seems to be swapped if its distance from the median place is over 8 times both that of
+    the swapped pair and that of a typical place. That raises a `ValueError` if the places are
+    `in_degrees`, as does a pair that is no longitude and latitude. Otherwise it gets a warning.
     """
     if isinstance(origin, str):
         checks.choice("origin, if not a place,", origin, dict.fromkeys(["median", "first"]))

@@ -107,7 +107,7 @@ def read_log(
         moved to the nearest point of a street.
     max_gap
         With `roads`, skip a row whose place is farther than this from every street. By default it
-        is 200 metres.
+        is 200. The unit is metres with `lonlat`, and the coordinates' own unit with `xy`.
     largest_part
         With `roads` that are not all connected, keep only the largest connected part.
     history
@@ -273,9 +273,13 @@ def _some_episodes(log: Log) -> list[Instance]:
 def _draw_from_history(log: Log, keys: list[np.ndarray]) -> int:
     """Make `log` predict each request's place by drawing the place of a random earlier request.
 
-    Return the number of episodes that are left out because no row comes before them, or raise a
-    `ValueError` if all are. `keys` has an array for each column, such as the courier, in which the
-    earlier request should match if possible. Each array has an integer for each row.
+    `log` is a table of requests, and is changed in place. An earlier request is one from before the
+    episode starts. `keys` has an array for each column, such as the courier, with an integer for
+    each row's value. The draw is among the earlier requests that match in all those columns, or
+    among all earlier requests if none matches.
+
+    Return the number of episodes that are left out because no request comes before them, or raise a
+    `ValueError` if all are.
     """
     before = len(log.labels())
     log._history_keys = _numbered(keys, len(log))
@@ -295,12 +299,16 @@ def _points(
     in_degrees: bool,
     roads: Roads | None,
 ) -> np.ndarray:
-    """Read each row's place, and its predicted place if any, as an array [row, point, axis].
+    """Read each table row's true place, and any predicted place, as an array [row, point, axis].
 
-    `place` and `prediction` name the columns, and `mark` is the decimal mark. Point 0 is the place,
-    and point 1 is the prediction. A row is marked as unusable in `columns` if a point is no pair of
-    numbers, or is too far from the `roads`, if given. With `in_degrees`, so is a row with a point
-    that is out of range, or is the 0,0 that a GPS receiver gives for no position.
+    `place` and `prediction` each name two columns, or none for no prediction, and `mark` is the
+    decimal mark. Point 0 is the true place, and point 1 is the prediction.
+
+    A row is marked as unusable in `columns` if a point is no pair of numbers or, with `roads`, is
+    over `roads.max_gap` from every street. With `in_degrees`, so is a row with a point that is out
+    of range, or, unless the other points lie near there, is the 0,0 that a GPS receiver gives for
+    no position. A `ValueError` is raised if under 5% of the places, or of the predictions, are near
+    the `roads`.
     """
     axes = [read_numbers(columns, name, mark) for name in place + prediction]
     points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)
@@ -319,7 +327,11 @@ def _points(
 
 
 def _stray_notes(points: np.ndarray, rows: np.ndarray, where: Callable[[int], str]) -> list[str]:
-    """Return warnings that name the rows whose place or prediction lies far from all the others.
+    """Return warning texts that name the table rows whose place or prediction is an outlier.
+
+    Outliers are among the farthest 5% or so from the median point, and over 8 times as far out as
+    all the remaining points. There is at most one text for the places and one for the predictions,
+    and each names up to five rows.
 
     `points` is [usable row, place or prediction, axis], `rows` has each usable row's index in the
     table, and `where` turns such an index into words like "line 7".
@@ -354,10 +366,11 @@ def _episode_keys(
 
 
 def _label_notes(columns: Columns, names: list[str], rows: np.ndarray) -> list[str]:
-    """Return a warning for each named column whose values in `rows` may be spelt inconsistently.
+    """Return a warning text for each of the columns `names` that has look-alike values.
 
-    That is a column with values that differ only in punctuation, spaces, accents or leading zeros,
-    such as "A-1" and "A1".
+    Those are values that differ only in punctuation, spaces, accents or leading zeros, such as
+    "A-1" and "A1", and so may be one name that is spelt in two ways. Only the table rows with the
+    indices `rows` are examined.
     """
     notes = []
     for name in dict.fromkeys(names):

@@ -41,7 +41,7 @@ class Sheet(NamedTuple):
 
 
 def check_length(lines: int) -> None:
-    """Raise a `ValueError` if a table has more lines than the limit `MAX_LINES`."""
+    """Raise a `ValueError` if `lines`, a table's number of lines, is above 5 million."""
     if lines > MAX_LINES:
         raise ValueError(f"the table is longer than the limit of {MAX_LINES:,} lines")
 
@@ -49,8 +49,9 @@ def check_length(lines: int) -> None:
 def header_merit(row: Row, wanted: Collection[str]) -> tuple[int, int, int]:
     """Rate how likely a row is to be a table's header, as a tuple of which the greatest wins.
 
-    The header is the row with the most of the `wanted` column names. Ties go to the row with more
-    filled cells, and then to the earlier row.
+    The tuple is (how many of the `wanted` column names the row has, its number of filled cells,
+    minus its line number). So the row with the most wanted names wins, and ties go to the fuller
+    row, and then to the earlier row.
     """
     return (
         len(set(map(plain_name, row.cells)).intersection(wanted)),
@@ -60,15 +61,21 @@ def header_merit(row: Row, wanted: Collection[str]) -> tuple[int, int, int]:
 
 
 def is_total(cells: Iterable[str]) -> bool:
-    """Tell whether a row is a spreadsheet's row of totals, going by its first filled cell."""
+    """Tell whether a table row's first filled cell is just "Total" or "Grand total".
+
+    Letter case, a plural "s" and a final colon make no difference. Such a row is a spreadsheet's
+    sums, and not a request.
+    """
     return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
 
 
 def read_sheet(text: str, wanted: Collection[str], kept: Collection[str]) -> Sheet:
     """Parse delimited text, such as CSV, into a `Sheet` (a table) of the columns named in `kept`.
 
-    The delimiter and the header's line are chosen so that the header has the most of the `wanted`
-    column names. So a title may stand above the header.
+    The delimiter is a comma, semicolon, tab or "|", and the header is one of the first 50 non-empty
+    rows, so a title may stand above it. Both are chosen so that the header has the most of the
+    `wanted` column names. Rows of totals, and rows with too few or too many fields, stay, but their
+    lines are listed in the result's `flaws`.
     """
     check_length(text.count("\n") + (not text.endswith("\n")))
     last_quote = text.rfind('"')
@@ -120,11 +127,12 @@ def _blocks(text: str, delimiter: str, after: int) -> Iterator[tuple[np.ndarray,
 def _regular(
     lines: np.ndarray, rows: list[list[str]], header: list[str], flaws: dict[str, list[int]]
 ) -> tuple[np.ndarray, list[list[str]]]:
-    """Drop the empty ones of some table rows, pad the short ones, and return `lines` and `rows`.
+    """Drop the empty rows of a table, pad short rows with blanks, and return `(lines, rows)`.
 
-    `lines` has each row's line number. A row that starts with a word like "Total", or has too few
-    or too many fields for the `header`, is kept. Its line number is added to `flaws` under that
-    reason, so that it can be skipped later.
+    `lines` has each row's line number, and loses the same entries as `rows`. A row whose first
+    filled cell is "Total" or "Grand total", or that has too few or too many fields for the
+    `header`, is kept. Its line number is added to `flaws` under that reason, so that it can be
+    skipped later.
     """
     width = len(header)
     is_kept = np.ones(len(rows), bool)

@@ -53,11 +53,13 @@ class Tables(NamedTuple):
     def read(self, source: "Table | Sequence[Table]") -> Read:
         """Read one table, or a list of tables one below the other, into a single set of columns.
 
-        The result is the columns, the column names of each kind of time, and the decimal mark. The
-        kinds are the release time and any predicted time, and each has one column, or two for the
-        date and the time of day. Each file may have its own encoding, order of columns and decimal
-        mark. Dates stay text, to be parsed for all files together, since one day's file cannot show
-        whether the day or the month comes first.
+        The result is (columns, names of the time columns, decimal mark). The names are one list for
+        the release time, and a second for the predicted release time, if there is one. Each list
+        has one name, or two for the date and the time of day.
+
+        Each file may have its own encoding, order of columns and decimal mark, and the numbers of
+        several files are all converted to the mark ".". Dates stay text, to be parsed for all files
+        together, since one day's file cannot show whether the day or the month comes first.
         """
         sources = list(source) if isinstance(source, list | tuple) else [source]
         files = [os.path.realpath(one) for one in sources if isinstance(one, str | os.PathLike)]
@@ -80,8 +82,9 @@ class Tables(NamedTuple):
     def _read_one(self, source: Table) -> Read:
         """Read a single table of requests, and add the columns of the table `self.join`, if any.
 
-        The result is the columns, the one or two column names of the release time and of any
-        predicted time, and the decimal mark.
+        The result is (columns, names of the time columns, decimal mark). The names are one list for
+        the release time, and a second for the predicted release time, if there is one. Each list
+        has one name, or two for the date and the time of day.
         """
         whole = [one for one in self.times if isinstance(one, str)]  # A name may hold a comma.
         wanted = [*whole, *chain(*map(listed, self.times)), *self.places, *self.context, *self.keys]
@@ -98,7 +101,12 @@ class Tables(NamedTuple):
         return columns, clocks, mark
 
     def _mark_of(self, columns: Columns, others: list[str]) -> str:
-        """Work out a table's decimal mark from its coordinate columns and the columns `others`."""
+        """Work out the decimal mark of a table's numbers, and return it: "." or ",".
+
+        The cells of the coordinate columns, and of the columns named in `others`, decide by
+        majority. A `ValueError` is raised if the only evidence is numbers like 1,234, which can be
+        read both ways.
+        """
 
         def cells(names: list[str]) -> Iterator[str]:
             return chain.from_iterable([columns[name].texts() for name in dict.fromkeys(names)])

@@ -63,10 +63,13 @@ def read_times(
 ) -> Times:
     """Parse a log's release times, and its predicted times if it has any, into numbers.
 
-    Each entry of `clocks` names the columns of one kind of time: a single column, or those of the
-    date and the time of day. Dates and Unix times become minutes since 1970, and other numbers stay
-    as they are. Rows with an unreadable time are marked as unusable in `columns`. `mark` is the
-    decimal mark, and `day_first` and `unix` are as in `read_log`.
+    `clocks` has a list of column names for the release time, and a second list for any predicted
+    release time. Each list names a single column, or those of the date and the time of day.
+
+    Dates become minutes since 1970. So do plain numbers if `unix` names their unit as Unix time,
+    such as "seconds", and otherwise they stay as they are. Rows with an unreadable time are marked
+    as unusable in `columns`. `mark` is the decimal mark, and `day_first` says whether 06/07 has the
+    day first, or is None to work that out.
     """
     names = [",".join(clock) for clock in clocks]
     cells = [_cells(columns, clock) for clock in clocks]
@@ -104,9 +107,12 @@ def _cells(columns: Columns, clock: Sequence[str]) -> Column:
 
 
 def doubt_about(name: str, numbers: np.ndarray) -> str | None:
-    """Return a warning if the plain numbers of a time column look like dates, and otherwise None.
+    """Return a warning text if the numbers of the time column `name` look like dates, or else None.
 
-    They may be a spreadsheet's day numbers or Unix time, and would then count in the wrong unit.
+    They look like a spreadsheet's day numbers if all are between 35,000 and 55,000, and some have a
+    fraction. They look like Unix time if their median, as seconds, milliseconds, microseconds or
+    nanoseconds, falls between about 1995 and 2050. Read as plain numbers, such dates would count in
+    the wrong unit.
     """
     if _SERIAL_DAYS[0] < numbers.min() and numbers.max() < _SERIAL_DAYS[1] and (numbers % 1).any():
         return f"{name} looks like a spreadsheet's dates; as plain numbers they count in days"

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def is_graphml(text: str) -> bool:
-    """Tell whether a file's text starts like XML, in which case it is read as GraphML."""
+    """Tell whether a text starts with "<", after any white space, and so is taken for GraphML.
+
+    Nothing else is checked, so any XML passes.
+    """
     return text.lstrip().startswith("<")
 
 
@@ -23,8 +26,8 @@ def read_graphml(text: str) -> Instance:
     """Parse GraphML text into an instance that has a request at every node but the first.
 
     As in a TSPLIB file, the first node is the origin, and all requests are released at time 0. In a
-    network so large that the streets between junctions are merged into single edges, only the
-    junctions and dead ends get requests.
+    network of over 10,000 nodes, the streets between junctions are merged into single edges, and
+    only the junctions and dead ends get requests.
     """
     space = from_networkx(parse_graphml(text))
     return Instance(space, [space.vertex(vertex) for vertex in range(1, space.vertex_count)])
@@ -48,7 +51,9 @@ def parse_graphml(text: str) -> "networkx.MultiGraph":
 def _for_edges_if_for_all(key: re.Match[str]) -> str:
     """Rewrite a GraphML `<key>` tag that applies to all elements so that it applies to edges.
 
-    networkx ignores the default value of a key for all elements, which would lose a default length.
+    `key` is a regex match of the tag, and the result is the tag's new text. A tag applies to all
+    elements if it has `for="all"` or no `for`, and any other tag is returned unchanged. networkx
+    ignores the default value of a key for all elements, which would lose a default length.
     """
     if re.search(r"\sfor\s*=\s*.(?!all\b)\w", key[0]):
         return key[0]

@@ -161,11 +161,12 @@ def _chains(streets: list[Street], origin: Hashable) -> Iterator[Chain]:
 
 
 def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
-    """Return the polyline on the map of `chain`, a list of consecutive streets, a row per corner.
+    """Return the polyline that a path of streets follows on the map, with a row for each corner.
 
-    A row is [share of the total length up to the corner, x, y], as `StreetMap` takes it. Each
-    street's stated length is spread over its straight segments in proportion to their size on the
-    map. `streets` is the whole network, which has the nodes' coordinates.
+    `chain` lists the path's streets in order, and `streets` is the whole network, which has the
+    nodes' coordinates. A row is [fraction of the path's length up to the corner, x, y], from 0 at
+    the path's start to 1 at its end. Each street's stated length is spread over its straight
+    segments in proportion to their size on the map.
     """
     places = streets.places
     assert places is not None
@@ -186,7 +187,10 @@ def shape_of(chain: Chain, streets: Streets) -> list[list[float]]:
 
 
 def _index_of(field: str, name: Hashable, names: list[Hashable]) -> int:
-    """Return the position of a node in `names`, or raise a `ValueError` that names `field`."""
+    """Return the index of the node `name` in `names`, or raise `ValueError` if it is absent.
+
+    `field` is what the message calls the node, such as "origin".
+    """
     if name not in names:
         raise ValueError(f"{field} {checks.shown(name)} is not a node of the graph")
     return names.index(name)

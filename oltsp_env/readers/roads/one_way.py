@@ -8,11 +8,12 @@ from oltsp_env.readers.roads.streets import Streets
 
 
 def legal_detour(streets: Streets, tours: Sequence[np.ndarray]) -> float | None:
-    """Return how much longer some tours get if they obey one-way streets: 0.1 means 10% longer.
+    """Return how much longer the `tours` get in total if they obey one-way streets: 0.1 means 10%.
 
-    Each tour is an array of indices into `streets.names`, and is driven in its shorter direction.
-    Legs that have no legal way are left out. The result is None if there is no one-way street, or
-    if the tours have no length.
+    The comparison is with the same tours when every street may be driven both ways. Each tour is an
+    array of node indices into `streets.names`, and is driven forwards or backwards, whichever is
+    shorter. A leg between two consecutive nodes is left out unless it can legally be driven in both
+    directions. The result is None if there is no one-way street, or if the tours have no length.
     """
     from scipy.sparse import csgraph, csr_array
 

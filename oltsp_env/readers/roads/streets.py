@@ -148,13 +148,13 @@ def _number(value: object) -> object:
 def _coordinates(
     nodes: Mapping[Hashable, Mapping[str, object]], crs: object
 ) -> tuple[Places | None, Places | None]:
-    """Return two dicts by node: its coordinates `x` and `y`, and its `lon` and `lat`.
+    """Return a road network's node positions as two dicts by node: `(x, y)`, and `(lon, lat)`.
 
-    Either dict is None if the nodes lack those attributes. The second is also None unless `lon` and
-    `lat` can be degrees on every node, since an old OSMnx copies the former `x` and `y` there
-    whenever it projects a graph, even if those were metres. It is None too if `x` and `y` are
-    already degrees by the coordinate system `crs`. Projected coordinates in `lon` and `lat` are
-    returned as the first dict if the nodes have no `x` and `y`.
+    A dict is None if any node lacks its attributes. The second is also None if `x` and `y` are
+    already degrees by the coordinate system `crs`, or if `lon` and `lat` are not valid degrees on
+    every node. (An old OSMnx copies the former `x` and `y` there whenever it projects a graph, even
+    if those were metres.) If `lon` and `lat` are out of range and the nodes have no `x` and `y`,
+    they are returned as the first dict.
     """
     xy = _places(nodes, "x", "y")
     if xy and _is_geographic(crs) and _can_be_degrees(xy):
@@ -233,9 +233,11 @@ def _bends(geometry: object, start: ArrayLike | None) -> np.ndarray:
 
 
 def _is_geographic(crs: object) -> bool | None:
-    """Tell whether a coordinate system is in degrees, or return None if it does not say.
+    """Tell whether a coordinate system is in degrees (True), projected (False) or unknown (None).
 
-    `crs` is a pyproj object, or a text such as "EPSG:4326", WKT or a PROJ string.
+    `crs` is a pyproj object, or a text such as "EPSG:4326", WKT or a PROJ string. A text is only
+    matched against common patterns, so the bare EPSG code of a projection gives None, or True if it
+    is from 4000 to 4999.
     """
     if (is_geographic := getattr(crs, "is_geographic", None)) is not None:
         return bool(is_geographic)
@@ -249,9 +251,13 @@ def _are_in_degrees(xy: Places, streets: list[Street], total: float, crs: object
     """Tell whether the nodes' coordinates `xy` are longitudes and latitudes.
 
     They are not if they are out of range, or if there are no streets. Otherwise the graph's
-    coordinate system `crs` decides, if it is known. Failing that, the coordinates count as degrees
-    if the streets would then have realistic sizes, which agree with `total`, the sum of their
-    stated lengths.
+    coordinate system `crs` decides, if it is recognised. Failing that, the coordinates are tried as
+    degrees, and each street is measured in metres from end to end. The sum is compared with
+    `total`, the sum of the streets' stated lengths.
+
+    If the median street measures at most 5 km, the answer is yes if the sum is under 2,000 times
+    `total`. With longer streets, the sum must be 0.5 to 1.02 times `total` read as metres or as
+    kilometres, and the coordinates must not all be whole numbers.
     """
     places = np.array([*xy.values()])
     if not are_degrees(places).all() or not streets:
