@@ -40,7 +40,7 @@ class Unserved(NamedTuple):
 
 @kernel
 def room_for(capacity: int, width: int) -> Unserved:
-    """Allocate the work arrays in which `choose` lists unserved requests and picks among them.
+    """Allocate the work arrays for picking an agent's candidate moves among the unserved requests.
 
     They hold up to `capacity` requests. `width` is how many numbers describe a point of the space.
     """
@@ -58,11 +58,12 @@ def room_for(capacity: int, width: int) -> Unserved:
 
 @kernel
 def measure_units(geometry: Geometry, known: Known, episode: int) -> tuple[float, float]:
-    """Return two typical distances of an episode, by which its observed lengths are divided.
+    """Return an episode's typical distance between neighbouring requests, and that between any two.
 
-    Both are taken over the origin and each request's location, or its prediction if it is not yet
-    released. The first ("spacing") is the mean edge length of their minimum spanning tree, and the
-    second ("span") is their mean pairwise distance. Neither is ever 0, even if points coincide.
+    The lengths in its observation are divided by these. Both are taken over the origin and each
+    request's location, or its prediction if it is not yet released. The first ("spacing") is the
+    mean edge length of those points' minimum spanning tree, and the second ("span") is their mean
+    pairwise distance. Neither is ever 0, even if points coincide.
     """
     first = first_location(known)
     points = known.targets[episode, first - 1 : first + known.servers[episode].count].copy()
@@ -82,10 +83,13 @@ def choose(geometry: Geometry, known: Known, episode: int, left: Unserved, by_ti
     """Choose up to twelve requests that an agent may head for, and return the number of moves.
 
     That number includes two more moves: waiting, and going to the origin. All unserved requests are
-    listed in `left`, and `left.chosen` gets each chosen one's index in that list. The choice is the
-    6 nearest released requests, 2 released ones in other directions, the 3 nearest unreleased ones,
-    and the one farthest from the origin. Where a group runs out, the nearest request that is not
-    yet chosen stands in. With `by_times`, the 3 unreleased ones are those that can be served
+    listed in `left`, and `left.chosen` gets each chosen one's index in that list.
+
+    The choice is, in this order: the 6 released requests nearest to the server; the 2 nearest
+    released ones in other directions, which means that they are no closer to any released request
+    already chosen than to the server; the 3 unreleased ones with the nearest predictions; and of
+    the rest, the one farthest from the origin. Where a group runs out, the nearest request that is
+    not yet chosen stands in. With `by_times`, the 3 unreleased ones are those that can be served
     soonest, going by their predicted release times.
     """
     server = known.servers[episode]

@@ -39,10 +39,11 @@ def closeness(gap: float) -> float:
 
 @lean_kernel
 def place_slot(slot: int, away: float, home: float, room: np.ndarray) -> None:
-    """Store one candidate move's two distances in the work array `room`, for `describe_crowd`.
+    """Store how far a candidate move's target is from the server (`away`) and the origin (`home`).
 
-    `slot` is the move's index. `away` is the distance from the server to the move's target, and
-    `home` that from the origin, both divided by the mean distance between requests.
+    They go into the work array `room` at the move's index `slot`, where `describe_crowd` reads them
+    to count the requests around that target. The caller has divided both by the mean distance
+    between requests.
     """
     room[_AWAY + slot], room[_HOME + slot] = min(away, _FAR), min(home, _FAR)
 
@@ -56,12 +57,19 @@ def describe_crowd(
     room: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write the features that say how densely some requests lie around each move's target.
+    """Write how densely the pending, or the awaited, requests lie around each move's target.
 
-    `members` is the start and the end of those requests' indices in the list `left`. If that range
-    is empty, nothing is written. `slots` is the number of candidate moves, `units` the two lengths
-    that normalise distances, and `room` a work array. The features are the fields of `Crowd`. The
-    first move's begin at `out[0]`, and each further move's `FEATURES` cells later.
+    The features are the fields of `Crowd`: distance-weighted counts of the requests near the
+    target, beyond it or on the way to it, and its distances to the nearest, second nearest and
+    farthest. A request that is the target itself does not count. The first move's features begin at
+    `out[0]`, and each further move's `FEATURES` cells later.
+
+    `members` is the range of indices in `left` (the list of unserved requests) that holds the
+    group: either the pending (released) requests or the awaited (unreleased) ones. If it is empty,
+    nothing is written. `slots` is the number of candidate moves. Distances are normalised by
+    `units`: the typical distance between neighbouring requests, and the mean distance between any
+    two. `room` is a work array, into which `place_slot` must have put each target's distances from
+    the server and the origin.
     """
     low, high = members
     spacing, span = units
@@ -110,9 +118,11 @@ def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, la
 
     The request adds up to 1 to each count, and less the farther it is from the move's target or the
     longer the detour that it needs. The counts are in the work array `room`, in the order of the
-    fields of `Crowd`. `room` must already hold the request's distance from each target. Each
-    target's distances to its nearest, second nearest and farthest request are updated too. `near`
-    multiplies distances and `lane` multiplies detours, to set how fast the weights fall.
+    fields of `Crowd`. `room` must already hold the request's distance from each target, and
+    `to_server` and `to_origin` are its distances from the server and the origin. Each target's
+    distances to its nearest, second nearest and farthest request are updated too. The larger `near`
+    is, the faster the weights of the counts `touching`, `adjacent` and `nearby` fall with distance.
+    `lane` does the same for the counts that go by detours.
     """
     for slot in range(_LANES):
         gap = room[_GAP + slot]

@@ -70,10 +70,10 @@ def describe(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Compute the observation of the candidate moves for some episodes, into `sights.seen`.
+    """Choose the listed episodes' candidate moves, and write their observations to `sights.seen`.
 
-    Each episode's row is also written to `copies`, unless that is empty. Several threads may run
-    this at once, each claiming `share` episodes at a time from the counter `tally`.
+    Each observation is also written to `copies`, unless that is empty. Several threads may run this
+    at once, each claiming `share` episodes at a time from the counter `tally`.
     """
     left = room_for(known.requests.shape[1], known.targets.shape[2])
     room = np.zeros(crowds.ROOM, np.float32)
@@ -89,10 +89,11 @@ def describe(
 
 @lean_kernel
 def needs_units(known: Known, sights: Sights, episode: int) -> bool:
-    """Say whether the lengths that normalise an episode's observation must be measured anew.
+    """Say whether an episode's typical distances between requests must be measured anew.
 
-    They are measured at the start, and anew whenever the number of released requests, whose true
-    locations are known, has more than doubled. Once all requests are served, the answer is no.
+    The lengths in its observation are divided by those distances. The answer is yes if they have
+    never been measured, or if the number of released requests, whose true locations are known, has
+    more than doubled since. Once all requests are served, the answer is no.
     """
     server = known.servers[episode]
     measured = sights.units[episode].released
@@ -102,11 +103,12 @@ def needs_units(known: Known, sights: Sights, episode: int) -> bool:
 
 @kernel
 def renew_units(atlas: Atlas, known: Known, sights: Sights, episode: int) -> None:
-    """Measure the two lengths that normalise an episode's observation, into `sights.units`.
+    """Measure an episode's typical distances between requests, and store them in `sights.units`.
 
-    They are the mean edge length of a minimum spanning tree of the origin and the requests, and
-    their mean pairwise distance. The number of released requests is stored too, so that
-    `needs_units` can tell when the lengths are out of date.
+    The lengths in its observation are divided by them. There are two, both taken over the origin
+    and the requests: the mean edge length of a minimum spanning tree, and the mean pairwise
+    distance. The number of released requests is stored too, so that `needs_units` can tell when
+    they are out of date.
     """
     server = known.servers[episode]
     units = sights.units[episode]
@@ -159,8 +161,11 @@ def _describe_slots(
 ) -> None:
     """Write each candidate move's features into `out`, and its simulator action into `actions`.
 
-    `slots` is the number of moves, and `left` lists the unserved requests and the chosen ones.
-    `units` are the two lengths that normalise distances, and `room` is a work array.
+    The features give the kind of move, its target's distances from the server and the origin, and
+    how densely the pending and the unreleased requests lie around that target. `slots` is the
+    number of moves, and `left` lists the unserved requests and those chosen as targets. Distances
+    are normalised by `units`: the typical distance between neighbouring requests, and the mean
+    distance between any two. `room` is a work array.
     """
     server = known.servers[episode]
     reach = known.reach[episode]
@@ -219,8 +224,10 @@ def _describe_slots(
 def _summarise(known: Known, episode: int, units: Units, out: np.ndarray) -> None:
     """Write the features of the episode as a whole, which `Summary` lists, into `out`.
 
-    They tell of the numbers of requests, the clock, the pace of releases, and how wrong the
-    predictions of the released requests were.
+    They tell of whether the server must end at the origin, the numbers of unreleased and pending
+    requests, the clock, the pace of releases, and how wrong the predicted locations of the released
+    requests were. Lengths and times are normalised by `units`: the typical distance between
+    neighbouring requests, and the mean distance between any two.
     """
     server = known.servers[episode]
     spacing, span = units
@@ -282,7 +289,9 @@ def _describe_times(
     First come the fields of `DueTime` for each candidate move that heads for an unreleased request:
     how soon its release is predicted, and how early the server would arrive. Other moves' cells are
     left alone. Then come those of `TimeSummary`: the time until the last predicted release, and the
-    mean error of the predicted times so far.
+    mean error of the predicted times so far. `actions` holds each move's action in the simulator.
+    Times are normalised by `units`: the typical distance between neighbouring requests, and the
+    mean distance between any two.
     """
     server = known.servers[episode]
     requests = known.requests[episode]

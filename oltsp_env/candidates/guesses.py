@@ -66,10 +66,11 @@ def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
 
 @lean_kernel
 def usual_gap(known: Known, episode: int, spacing: float) -> float:
-    """Estimate the time from one release to the next, from an episode's releases so far.
+    """Estimate the mean time between two releases, as the time so far divided by their number.
 
-    Before the first release, the estimate rests on `spacing`, the typical distance between
-    neighbouring requests. Its weight falls as more requests are released.
+    Three imaginary releases are counted in, 1.2 × `spacing` apart, where `spacing` is the typical
+    distance between neighbouring requests. They give an estimate before the first real release, and
+    matter less as more requests are released.
     """
     server = known.servers[episode]
     released = server.count - server.unreleased + _PRIOR_RELEASES
@@ -117,10 +118,11 @@ def guess_by_times(
     """Write one sample of the future release times into `times`, drawn around their predictions.
 
     Times count from now, and are 0 for released requests. The random numbers are row `plan` of
-    `draws`, scaled by the size of the prediction errors so far. The larger those errors are, the
-    more the times are shifted towards one release every `gap`, in the same order, and then delayed
-    for caution. `outwards` lists the requests by their predicted distance from the origin,
-    `stop_of` gives each request's index in `times`, and `order` is a work array to sort in.
+    `draws`, scaled by how wrong the predicted release times have been so far. The larger those
+    errors are, the more the times are shifted towards one release every `gap`, in the same order,
+    and then towards the latest of them, so that a route does not count on an early release.
+    `outwards` lists the requests by their predicted distance from the origin, `stop_of` gives each
+    request's index in `times`, and `order` is a work array to sort in.
     """
     spread, doubt = _errors(requests[: len(outwards)], now)
     times[:] = 0.0
@@ -145,8 +147,10 @@ def guess_by_times(
 def _errors(requests: np.ndarray, now: float) -> tuple[float, float]:
     """Estimate how wrong the predicted release times are, from the released and overdue requests.
 
-    The result is the root mean square error, and the mean square error as a share of the variance
-    of all predicted times, which is at most 1.
+    A request is overdue if it is unreleased although its predicted time is before `now`. Its error
+    is taken to be twice its lateness so far. The first result is the root mean square error. The
+    second is the mean square error divided by the variance of all predicted times, capped at 1.
+    Both are 0 if no request is released or overdue.
     """
     squares = 0.0
     count = 0

@@ -47,7 +47,7 @@ class Circles:
         self.taken_at = np.zeros(known.reach.shape, np.int32)
 
     def restart(self, episodes: Indices) -> None:
-        """Forget the actions that were taken in the given episodes."""
+        """Forget which actions the given episodes have taken, so that none counts as a repeat."""
         self.taken_at[episodes] = 0
 
     def broken(self, known: Known, episodes: Indices, actions: Indices) -> np.ndarray:
@@ -102,8 +102,9 @@ class Candidates:
     def restart(self, episodes: Indices) -> None:
         """Clear what is remembered of the given episodes, as they begin on new instances.
 
-        That is the lengths that normalise their observations, their past actions, and any routes
-        that were planned for sampled futures.
+        That is the typical distances between requests by which their observed lengths are divided,
+        the past actions that are kept to detect repeats, and any routes that were planned for
+        sampled future release times.
         """
         self._units["released"][episodes] = UNMEASURED
         self.circles.restart(episodes)
@@ -118,9 +119,11 @@ class Candidates:
     def observing(
         self, atlas: Atlas, known: Known, episodes: np.ndarray, copies: np.ndarray = NO_COPIES
     ) -> Job:
-        """Return a job that computes the observations of some episodes when it is run.
+        """Return a job that, when run, computes the listed episodes' observations of their moves.
 
-        The job writes them into `seen`, and also into `copies` if that is given.
+        The job chooses each episode's candidate moves, and writes their features into `self.seen`,
+        and also into `copies` if that is given. The simulator's action for each move goes into
+        `self.actions`.
         """
         sights = Sights(self._units, self.seen, self.actions, *self._times)
         n = known.requests.shape[1]
@@ -135,7 +138,10 @@ class Candidates:
     def useful(self) -> np.ndarray:
         """Return booleans [episode, move] that say which candidate moves would do something.
 
-        They are read from the last observation that was computed.
+        A move does nothing if no request fills its place among the 14, or if the server is at its
+        target already. Once all requests are released, waiting and going to the origin do nothing
+        either, except that waiting is marked when all are served. The flags are read from the last
+        observation that was computed.
         """
         return self.seen[:, names.USEFUL : SLOTS * FEATURES : FEATURES] > 0
 

@@ -81,8 +81,9 @@ class Plans(NamedTuple):
 def allocate_plans(episodes: int, capacity: int, count: int) -> Plans:
     """Allocate the arrays that keep a route for each of `count` sampled futures in each episode.
 
-    An episode may have up to `capacity` requests. The random numbers from which the futures'
-    release times are sampled are drawn here too.
+    A sampled future is one guess at the release times that are still to come. There are `episodes`
+    episodes, of up to `capacity` requests each. The random numbers from which the guesses are made
+    are drawn here too.
     """
     return Plans(
         np.full(episodes, NOT_BEGUN),
@@ -117,12 +118,13 @@ def describe_with_plans(
     tally: np.ndarray,
     share: int,
 ) -> None:
-    """Compute some episodes' observations of their candidate moves, with a rating of each move.
+    """Compute the listed episodes' observations of their candidate moves, with ratings by routes.
 
-    A move is rated by the cost of routes that begin with it, in a few sampled futures (`plans`).
-    The observations go into `sights.seen`, with the ratings at the end of each row, and also into
-    `copies` unless that is empty. An episode with no unserved request gets no ratings. Several
-    threads may run this at once, each claiming `share` episodes at a time from the counter `tally`.
+    A move to a request is rated by the cost of routes that begin with it, under a few guesses at
+    the future release times (`plans`). The observations go into `sights.seen`, with the ratings at
+    the end of each episode's vector, and also into `copies` unless that is empty. An episode with
+    no unserved request gets no ratings. Several threads may run this at once, each claiming `share`
+    episodes at a time from the counter `tally`.
     """
     count, capacity = plans.draws.turns.shape
     left = room_for(capacity, known.targets.shape[2])
@@ -154,11 +156,12 @@ def describe_with_plans(
 def _consult(
     atlas: Atlas, known: Known, sights: Sights, plans: Plans, episode: int, room: _Room
 ) -> None:
-    """Rate an episode's candidate moves by the routes for a few sampled futures (`plans`).
+    """Rate each of an episode's candidate requests by the cost of routes that visit it first.
 
-    The routes are searched for at an episode's first call, and improved at later calls if a request
-    has been released or served since. The ratings go at the end of the episode's observation in
-    `sights.seen`. `room` holds work arrays.
+    `plans` keeps one route through the unserved requests for each of a few guesses at the future
+    release times. The routes are searched for at an episode's first call, and improved at later
+    calls if a request has been released or served since. The ratings go at the end of the episode's
+    observation in `sights.seen`. `room` holds work arrays.
     """
     server = known.servers[episode]
     is_new = plans.news[episode] == NOT_BEGUN
@@ -186,10 +189,11 @@ def _search_routes(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Search for a new episode's first route in each sampled future, into `plans.routes`.
+    """Plan a new episode's route through its requests, once for each guess at the release times.
 
-    A sampled future is one guess at the release times. `problem` holds the distances, and its
-    release times are overwritten. `walk` (the route being searched) and `room` are work space.
+    The routes come from iterated local search, and are stored in `plans.routes`. `problem` holds
+    the distances, and its release times are overwritten. `walk` (the route being searched) and
+    `room` are work space.
     """
     size = len(walk.stops)
     for plan in range(len(plans.draws.turns)):
@@ -214,10 +218,12 @@ def _rate(
 ) -> None:
     """Rate each candidate request by how much a route costs if it visits that request first.
 
-    There is one route for each sampled future in `plans`, and the ratings go at the end of the
-    episode's observation in `sights.seen`. `news` counts the episode's releases and services. If it
-    has changed since the last call, each route is first improved by local search. `problem` holds
-    the distances, and `walk` (the route being searched) and `room` are work space.
+    `plans` has one route for each of a few guesses at the future release times. A route's cost is
+    its finish time plus 0.15 × its length. The ratings compare each candidate with the cheapest,
+    and go at the end of the episode's observation in `sights.seen`. `news` counts the episode's
+    releases and services. If it has changed since the last call, each route is first improved by
+    local search. `problem` holds the distances, and `walk` (the route being searched) and `room`
+    are work space.
     """
     count, capacity = plans.draws.turns.shape
     size = len(walk.stops) - 2
@@ -258,9 +264,9 @@ def _rate(
 def _begin(geometry: Geometry, known: Known, episode: int, plans: Plans) -> None:
     """Sort a new episode's requests by their predicted distance from the origin.
 
-    The order is stored in `plans.outwards`, and as the starting route for each sampled future in
-    `plans.routes`. It also assigns the random numbers to the requests, so that the result does not
-    depend on how the instance numbers them.
+    The order is stored in `plans.outwards`, and in `plans.routes` as the route from which each
+    search starts. When future release times are sampled, a request gets its random numbers by its
+    rank in this order, so the samples do not depend on how the instance numbers its requests.
     """
     count = known.servers[episode].count
     targets = known.targets[episode]
@@ -290,11 +296,12 @@ def _number_stops(known: Known, episode: int, plans: Plans, room: _Room) -> None
 
 @kernel
 def _course(geometry: Geometry, known: Known, episode: int, requests: np.ndarray) -> SearchProblem:
-    """Build the route search's problem for driving from the server through the given requests.
+    """Return the distances, as integers, for planning a route from the server through `requests`.
 
-    Each request lies at its location if it is released, and otherwise at its prediction. The caller
-    fills in the release times. Distances are not cached between steps, since measuring them all
-    takes less time than one local search of a route.
+    They are in the form that the route search takes, and include the way home if the episode must
+    end at the origin. Each request lies at its location if it is released, and otherwise at its
+    prediction. The caller fills in the release times. Distances are not cached between steps, since
+    measuring them all takes less time than one local search of a route.
     """
     targets = known.targets[episode]
     first = first_location(known)
@@ -326,10 +333,12 @@ def _take_up(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Set up the route search for the sampled future with the index `plan`.
+    """Load one guess at the future release times, and the route kept for it, into the search.
 
-    That future's guessed release times are written into `problem.releases`, and its stored route
-    into `walk.stops`. Requests that have been served since the route was stored are left out.
+    `plan` is the index of the guess. Its times are computed now, from the predicted release times
+    if `timed_plans=True` and the episode has them, and otherwise from the pace of releases so far.
+    They are written into `problem.releases`, and the route into `walk.stops`. Requests that have
+    been served since the route was stored are left out.
     """
     times = room.times[: len(walk.stops) - 2]
     server = known.servers[episode]
@@ -394,7 +403,10 @@ def _repair(
 
 @lean_kernel
 def _try_kick(problem: SearchProblem, walk: SearchRoute, room: _Room) -> None:
-    """Change the route in `walk` at random and improve it locally, undoing both if it got worse."""
+    """Change the route in `walk` at random and improve it locally, undoing both if its cost rose.
+
+    This is one round of iterated local search. The cost is the finish time plus 0.15 × the length.
+    """
     size = len(walk.stops) - 2
     before = room.saved[: size + 2]
     least = cost_of(walk, _LENGTH_WEIGHT)
@@ -416,14 +428,15 @@ def _write(
     span: float,
     out: np.ndarray,
 ) -> None:
-    """Write into `out` the features that rate each candidate request by routes in sampled futures.
+    """Write into `out` the features that say how good each candidate request is to visit first.
 
-    They are the fields of `Opinion` for each candidate, and then those of `PlanSummary`. `regrets`
-    is [future, candidate]: how much more a route costs if it begins with that candidate than with
-    the best one, in units of `spacing`. Its first row is overwritten. `places` says how late the
-    routes serve each candidate, from 0 to 1. `wait` and `length` are the routes' mean waiting time
-    and length. `spacing` and `span` are the typical distances between neighbouring requests and
-    between any two, which normalise the features.
+    They are the fields of `Opinion` for each candidate, and then those of `PlanSummary`. They sum
+    up a few routes, each planned for one guess at the future release times. `regrets` is [route,
+    candidate]: how much more a route costs if it begins with that candidate than with the best one,
+    in units of `spacing`. `regrets[0]` is overwritten. `places` says how late the routes serve each
+    candidate, from 0 to 1. `wait` and `length` are the routes' mean waiting time and length.
+    `spacing` and `span` are the typical distances between neighbouring requests and between any
+    two, which normalise the features.
     """
     least = np.inf
     for slot in range(len(places)):

@@ -74,7 +74,10 @@ class ActionMask(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, reward, terminated, truncated, info
 
     def _masked(self, observation: Any, info: _Info, is_over: bool) -> tuple[_Masked, _Info]:
-        """Return the observation and the info, each with the current action mask added."""
+        """Return the observation and the info, each with the current action mask added.
+
+        If the episode has terminated (`is_over`), the mask allows only waiting.
+        """
         mask = self._layout.ended() if is_over else self.env.get_wrapper_attr("action_masks")()
         return self._layout.join(observation, mask), {**info, KEY: mask.astype(np.int8)}
 

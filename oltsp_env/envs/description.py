@@ -86,8 +86,9 @@ class Description:
 def _parameters_of(taker: Callable[..., Any] | None) -> tuple[list[str], list[str]]:
     """Split the parameter names of the function `taker` into its own and those of a task.
 
-    The second list has the keywords that describe a task, such as `n_requests`, and the first has
-    all others but `kind`. For None, the first is empty and the second has every task keyword.
+    The second list has the keywords that describe a task, such as `n_requests`, which are told by
+    their default `Default.OF_THE_TASK`. The first has all others but `kind`. For None, the first is
+    empty and the second has every task keyword.
     """
     if taker is None:
         return [], list(EnvironmentArguments.__annotations__)

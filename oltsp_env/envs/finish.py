@@ -61,8 +61,8 @@ class Finish:
 def is_shortest(space: Space, n: int) -> bool:
     """Say whether the route that `finish=True` drives after the last release is surely optimal.
 
-    That holds if the episode has at most ten requests (`n`), and for any `n` on lines, stars,
-    trees, rings and flowers, which have an exact solver.
+    That holds if the episode has at most ten requests (`n`), and for any `n` on lines, half-lines,
+    stars, trees, rings and flowers, which have an exact solver.
     """
     return n <= _FEW or space.skeleton is not None
 
@@ -70,7 +70,7 @@ def is_shortest(space: Space, n: int) -> bool:
 def finish_all(
     state: Episodes, episodes: np.ndarray, space_of: Callable[[int], Space], crew: Crew
 ) -> Job:
-    """Start serving some episodes' remaining requests, on short routes that the solver finds.
+    """Start playing the listed episodes to their ends, each on a short route from the solver.
 
     All requests of these episodes must be released. The result is a job that has been started on
     the thread pool `crew`, and the caller must wait for it with `crew.finish`. An episode with over

@@ -46,7 +46,7 @@ class Hindsight:
     def starting(self, episodes: np.ndarray) -> Job:
         """Return a job that prepares `reward="hindsight"` for episodes that have just begun.
 
-        When run, it plans each one's offline route, with all true locations and release times
+        When run, it plans each episode's offline route, with all true locations and release times
         known. Later steps are charged for how much they delay the end of that route.
         """
         return self._job(episodes, _NO_REWARDS, 10 + self._capacity**2 / 20)
@@ -81,8 +81,9 @@ def _follow(
 
     The offline route is the best known way to serve the remaining requests with the whole future
     known. The reward is minus the scaled time by which the last step delayed that route's end, less
-    a small fixed cost. If `rewards` is empty, the episodes have just begun: each gets its first
-    route, and the scale `scales[n]` divided by that route's makespan. Several threads may run this
+    a small fixed cost. If `rewards` is empty, the episodes have just begun and no reward is
+    written. Each then gets its first route, and the factor by which its delays will be scaled:
+    `scales[n]`, for its n requests, divided by that route's makespan. Several threads may run this
     at once, each claiming `share` episodes at a time from the counter `tally`.
     """
     room = new_walk(np.arange(routes.releases.shape[1]))

@@ -104,9 +104,13 @@ def follow_route(
 ) -> bool:
     """Update an episode's stored offline route after a step, and the time at which it would end.
 
+    The offline route is the best known order of the remaining requests, with the true future known.
     Served requests are dropped. If over ten are left, the route is improved near the server, unless
-    the episode has just begun (`is_new`). The result is true if two to ten are left and their order
-    may not be optimal, in which case the caller should call `solve_route`. `room` is work space.
+    the episode has just begun (`is_new`). `room` is work space.
+
+    The result says whether the caller should now find the optimal order with `solve_route`. It is
+    true if two to ten requests are left, unless their order was optimal before the step and still
+    ends no later than it did then.
     """
     geometry = geometry_of(atlas, known, episode)
     state = routes.states[episode]
@@ -184,9 +188,11 @@ def _finish_of(
 def _trip(
     geometry: Geometry, known: Known, hidden: Hidden, episode: int, requests: np.ndarray
 ) -> tuple[Legs, np.ndarray]:
-    """Return the distances for a route from the server through some requests, and their releases.
+    """Return the distances for routing the server through `requests`, and their release times.
 
-    The locations and the release times are the true ones, and the times count from now.
+    The distances are from the server to each request, between the requests, and from each to the
+    route's end. The locations and the release times are the true ones, even of unreleased requests,
+    and the times count from now.
     """
     now = known.servers[episode].time
     releases = np.empty(len(requests))

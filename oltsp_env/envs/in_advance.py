@@ -41,7 +41,11 @@ class Widths(NamedTuple):
         return SLOTS * sum(self) + any(self)
 
     def sizes(self, capacity: int) -> dict[str, int]:
-        """Return the size of each key that coordinates and context add to the dict observation."""
+        """Return the size of each key that coordinates and context add to the dict observation.
+
+        The keys are "position" (the server's coordinates), and "coordinates" and "context", which
+        hold those of `capacity` requests. A key that is not observed is left out.
+        """
         sizes = {
             "position": self.coordinates,
             "coordinates": capacity * self.coordinates,
@@ -73,8 +77,9 @@ def _embedding(space: Graph) -> Embedding:
 def examples_of(source: Source) -> list[Instance]:
     """Return a fixed sample of a source's instances, from which to measure sizes and scales.
 
-    The sample is drawn with the seed 0. An adversary, which releases requests in reaction to the
-    server, gives only the one instance that its episodes start from.
+    The sample is drawn with the seed 0. It has 200 instances, or fewer if those could hold over
+    about 2,000 requests. An adversary, which releases requests in reaction to the server, gives
+    only the one instance that its episodes start from.
     """
     if isinstance(source, Adversary):
         return [source.opening]
@@ -85,8 +90,9 @@ def examples_of(source: Source) -> list[Instance]:
 def widths_of(source: Source, coordinates: bool, context: bool) -> Widths:
     """Find how many coordinates a point has, and how many context features a request has.
 
-    Both are measured on a sample of the source's instances. A count is 0 if its flag, `coordinates`
-    or `context`, is false. `context=True` for requests without a context is a `ValueError`.
+    Each is the largest in a sample of the source's instances. A count is 0 if its flag,
+    `coordinates` or `context`, is false. `context=True` for requests without a context is a
+    `ValueError`.
     """
     examples = examples_of(source) if coordinates or context else []
     numbers = max((one.context.shape[1] for one in examples if one.context is not None), default=0)
@@ -103,9 +109,10 @@ def scales_of(source: Source, widths: Widths) -> list[list[float]]:
     """Return the means and standard deviations that standardise coordinates, context and time.
 
     A network uses them on those inputs. Each of the two lists has an entry for each coordinate,
-    each context feature, and the time, from a sample of the source's instances. A feature that
-    takes both 0 and 1 and no other value gets 0 and 1, and so is left unscaled. A constant feature
-    gets the deviation 1.
+    each context feature, and the time. They are measured on the predicted locations, the contexts
+    and the release times of a sample of the source's instances. A feature that takes both 0 and 1
+    and no other value gets the mean 0 and the deviation 1, and so is left unscaled. A constant
+    feature gets the deviation 1.
     """
     rows = [np.zeros((0, sum(widths) + 1))]
     for one in (one for one in examples_of(source) if one.n):
@@ -133,8 +140,9 @@ class InAdvance:
         """Store what is needed to observe the coordinates and context of episodes on new instances.
 
         `counts` is each episode's number of requests, and `context` is [episode, request, feature].
-        It is a `ValueError` if coordinates are observed and the space has more than fit, or if a
-        context is observed and this one is missing or has another number of features.
+        It is a `ValueError` if coordinates are observed and the space's points have more of them
+        than the observation holds, or if a context is observed and the requests have none, or one
+        with another number of features.
         """
         wanted = self._widths
         if wanted.coordinates and _width_of(space) > wanted.coordinates:
@@ -160,15 +168,19 @@ class InAdvance:
         self._context[episodes, rows] = context * is_present[..., None]
 
     def load_view(self, view: View) -> None:
-        """Store the space and the requests' context of the single episode that a view shows."""
+        """Store the space and the requests' context of a view's episode, for its observations.
+
+        This is `load` for a single episode. The space is kept in order to compute coordinates.
+        """
         context = None if view.context is None else view.context[None]
         self.load(ONLY_ROW, view.space, np.array([view.n]), context)
 
     def of_requests(self, known: Known, episodes: np.ndarray) -> Observation:
-        """Return the keys "position", "coordinates" and "context" for some episodes' observations.
+        """Return the keys "position", "coordinates" and "context" for the episodes' observations.
 
-        Each is [episode, number], and is left out if it is not observed. A request lies at its
-        location if it is released, and otherwise at its prediction.
+        They hold the server's coordinates, all requests' coordinates, and all requests' context
+        features. Each has one flat vector for each of `episodes`, and is left out if it is not
+        observed. A request lies at its location if it is released, and otherwise at its prediction.
         """
         capacity = known.requests.shape[1]
         is_present = np.arange(capacity) < known.servers["count"][episodes, None]
@@ -183,11 +195,11 @@ class InAdvance:
         return {key: parts[key].reshape(len(episodes), -1) for key in self._widths.sizes(capacity)}
 
     def of_slots(self, known: Known, episodes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Return the numbers to append to some episodes' observations of `interface="candidates"`.
+        """Return the coordinates and context to append to observations of `interface="candidates"`.
 
-        Each episode's row has the coordinates and the context of each candidate move's target, as
-        far as those are observed, and then the current time. `actions` is [episode, move] for all
-        episodes, and holds the simulator's action for each move.
+        Each of `episodes` gets a vector with the coordinates and the context of each candidate
+        move's target, as far as those are observed, and then the current time. `actions` is
+        [episode, move] for all episodes, and holds the simulator's action for each move.
         """
         rows = episodes[:, None]
         actions = actions[episodes]
@@ -200,7 +212,11 @@ class InAdvance:
         return np.hstack([slots.reshape(len(episodes), -1), times])
 
     def _coordinates(self, episodes: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Convert each episode's points to coordinates in its own space, padded to one width."""
+        """Convert the listed episodes' points to Cartesian coordinates, as [episode, point, axis].
+
+        On a graph, they are the x and y at which a map or a picture shows the point. The last axis
+        is cut, or padded with zeros, to the number of coordinates that is observed.
+        """
         width = self._widths.coordinates
         found = _padded(points, width).astype(np.float32)
         by_graph: dict[int, tuple[Space, list[int]]] = {}

@@ -63,7 +63,11 @@ class Options:
     ) -> "Options":
         """Check the user's arguments, and make the options from them.
 
-        For `finish` and `masks`, None stands for the default of the chosen interface.
+        For `finish` and `masks`, None stands for the default of the chosen interface. With
+        "requests" that is `finish=False` and `masks="all"`. With "candidates" it is
+        `masks="useful"`, and `finish=True` unless the reward is "wait". `reward="ratio"` turns
+        `score` on, and "candidates" turns `pairwise` off. A bad value or combination is a
+        `ValueError`.
         """
         checks.choice("reward", reward, dict.fromkeys([TIME, RATIO, HINDSIGHT, WAITING]))
         is_brief = checks.choice("interface", interface, {REQUESTS: False, CANDIDATES: True})
@@ -95,15 +99,15 @@ class Options:
 
     @property
     def widths(self) -> Widths:
-        """How many coordinates and numbers of context are observed."""
+        """How many coordinates of a place, and context features of a request, are observed."""
         return Widths(self.coordinates, self.context)
 
     def with_notes(self, notes: dict[str, Any]) -> "Options":
         """Return these options, overridden by `notes`: the options that a model was created with.
 
-        The notes come from the model's saved action space. If they are for another `interface`,
-        they are ignored. Otherwise `plans`, `timed_plans`, `coordinates` and `context` are turned
-        off unless the notes have them.
+        The notes come from the model's saved action space. If they are empty or for another
+        `interface`, they are ignored. Otherwise `plans`, `timed_plans`, `coordinates` and `context`
+        are turned off unless the notes have them.
         """
         if notes.get("interface") != self.interface:
             return self
@@ -163,7 +167,8 @@ def last_info(server: np.void | np.ndarray, scored: Instance | None) -> dict[str
 
     It has "makespan", and "forced_finish", which says whether the simulator completed the route at
     the step limit. If the instance is given as `scored`, it also has the offline optimum, the
-    makespan's ratio to that optimum, and the normalised prediction error "eta".
+    makespan's ratio to that optimum, the normalised prediction error "eta", and "exact", which says
+    whether those three are proven. If they are not, it has an interval for each too.
     """
     info = {"makespan": float(server["time"]), "forced_finish": bool(server["forced"])}
     return info if scored is None else info | Scorer(scored).info(info["makespan"])

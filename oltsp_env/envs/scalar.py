@@ -269,7 +269,11 @@ class OLTSPEnv(HasSpec, gym.Env):
         return self._begin(), {}
 
     def _begin(self) -> Any:
-        """Clear what is left of the last episode, and return the new one's first observation."""
+        """Reset what this environment keeps for each episode, and return the first observation.
+
+        The simulator must already hold the new instance. Whatever `head_for` and `finish_with` set
+        in the last episode is cleared, as is the memory behind the candidate moves.
+        """
         self._started = self._running = True
         self._detour: Move | None = None
         self._finish: Callable[[View], Move] = Finish()
@@ -448,8 +452,13 @@ class OLTSPEnv(HasSpec, gym.Env):
     def _checked(self, action: int | np.integer | np.ndarray) -> tuple[int, Move | None]:
         """Check an agent's action, and translate it to the simulator's action.
 
-        The second result is the move that `head_for` has set, if the action is to wait, or else
-        None. That move is cleared either way.
+        With `interface="candidates"`, the action is the index of a candidate move. It becomes
+        waiting if it would do nothing, or was already taken (with no wake-up time set) since a
+        request was last released or served. With the other interface it is unchanged.
+
+        The second result is the move that `head_for` has set, if the agent's action is 0 (wait), or
+        else None. That move is cleared either way. It is an error if no episode is running, or if
+        the action is not in the action space.
         """
         if not self._running:
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode ends")

@@ -22,10 +22,10 @@ def options_noted_in(actions: object) -> dict[str, Any]:
 
 
 def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
-    """Record on an action space the means and standard deviations of some observed features.
+    """Attach to an action space the means and deviations of observed coordinates, context and time.
 
-    The features are the coordinates, the context and the time. A network reads the two lists from
-    there in order to standardise those inputs.
+    `scales` is a list of means and a list of standard deviations. A network reads them from the
+    action space in order to standardise those inputs.
     """
     setattr(actions, _SCALES, scales)
 
@@ -42,7 +42,8 @@ def scales_noted_in(actions: object) -> list[list[float]] | None:
 def wrappers_noted_in(actions: object) -> dict[tuple[str, str], bool]:
     """Return the wrappers that version 0.2 recorded on the action space of a saved model.
 
-    No later version records any. For each wrapper's module and name, the value says whether it
-    changes observations or actions.
+    The result maps each Gymnasium wrapper's (module, class name) to whether it changes observations
+    or actions. Versions of this library after 0.2 record none, and for their models the dict is
+    empty.
     """
     return getattr(actions, _WRAPPERS, {})

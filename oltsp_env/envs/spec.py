@@ -81,7 +81,11 @@ def as_data(value: Any) -> Any:
 
 
 def process_as_data(process: ReleaseProcess | None) -> dict[str, Any] | None:
-    """Describe a built-in generator of release times as JSON data, or return None for any other."""
+    """Describe a built-in generator of release times as JSON data, or return None for any other.
+
+    The data has the generator's name and parameters, and under "grid" the step to which times are
+    rounded up, or None. `process_from` rebuilds the generator from it.
+    """
     grid = None
     if isinstance(process, ReleasesOnGrid):
         grid = process.grid

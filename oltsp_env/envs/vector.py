@@ -401,8 +401,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _follow_generator(self) -> InstanceStream:
         """Return the shared stream of instances, starting a new one if `np_random` was replaced.
 
-        Starting a new stream also discards the streams of episodes that had their own seeds. With
-        `in_turn=True`, the listed instances are then divided among the episodes again.
+        That stream draws the next instance for every episode that has no stream of its own. Seeding
+        replaces `np_random`. Starting a new stream also discards the streams of episodes that had
+        their own seeds. With `in_turn=True`, which plays a given list of instances in order, that
+        list is then divided among the episodes again.
         """
         stream = stream_for(self.source, self.np_random, self._stream)
         if stream is not self._stream:
@@ -414,7 +416,13 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return stream
 
     def _checked(self, given: ArrayLike) -> np.ndarray:
-        """Check the agent's action for each episode, and translate it to the simulator's."""
+        """Check the agent's action for each episode, and translate it to the simulator's.
+
+        With `interface="candidates"`, an action is the index of a candidate move. It becomes
+        waiting if it would do nothing, or was already taken (with no wake-up time set) since a
+        request was last released or served. With the other interface it is unchanged. Anything but
+        one valid integer for each episode is a `ValueError`.
+        """
         actions = np.asarray(given)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
             raise ValueError(
@@ -487,9 +495,11 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return self._with_added(seen, everyone)
 
     def _with_added(self, seen: Any, episodes: np.ndarray) -> Any:
-        """Return some episodes' observations `seen`, with coordinates and context if those are on.
+        """Add the coordinates and the requests' context to `seen`, the observations of `episodes`.
 
-        Without the option `coordinates=True` or `context=True`, `seen` is returned as it is.
+        Each is added only with its option, `coordinates=True` or `context=True`. With neither,
+        `seen` is returned as it is. A dict observation gets more keys, and the vector of
+        `interface="candidates"` gets more entries, the last of which is the time.
         """
         added = self._in_advance
         known = self.episodes.known
@@ -500,7 +510,7 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return np.hstack([seen, added.of_slots(known, episodes, self._candidates.actions)])
 
     def _assign(self, episodes: np.ndarray, batch: Batch, first_row: int) -> Loading:
-        """Give some episodes the instances of a batch, from `first_row` on.
+        """Give `episodes` consecutive instances of a batch, starting at the index `first_row`.
 
         The instances are not yet copied into the simulator's arrays. The result describes that
         copying, and the caller must pass it to `Episodes.finish_loading` or `step_all`.
@@ -520,9 +530,10 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
     def _restart(self, episodes: np.ndarray) -> Loading:
         """Draw the next instance for each of the given episodes.
 
-        The last batch of instances is not yet copied into the simulator's arrays, so that a step
-        can do that in its compiled loop. The result describes that copying, and the caller must
-        pass it to `Episodes.finish_loading` or `step_all`.
+        The instances may come in several batches. All but the last are copied into the simulator's
+        arrays now. The last is left so that a step can copy it in its compiled loop. The result
+        describes that copying, and the caller must pass it to `Episodes.finish_loading` or
+        `step_all`.
         """
         shared = self._follow_generator()
         loading = NOTHING_TO_LOAD
@@ -538,9 +549,15 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         return loading
 
     def _last_infos(self, terminated: np.ndarray, rewards: np.ndarray) -> dict[str, Any]:
-        """Return the info of the episodes that have just ended, in Gymnasium's vector format.
+        """Return the info of the episodes that `terminated` marks, in Gymnasium's vector format.
 
-        With the reward "ratio" or "wait", it also overwrites `rewards` with that reward.
+        It has "makespan" and "forced_finish" (whether the step limit ended the episode). With
+        `score=True` it also has the offline optimum, the makespan's ratio to it, and the prediction
+        error "eta".
+
+        With `reward="ratio"`, all of `rewards` is overwritten: with minus that ratio where an
+        episode has ended, and 0 elsewhere. With `reward="wait"`, it is overwritten with minus this
+        step's growth in the requests' mean wait, and the info gets "mean_wait".
         """
         servers = self.episodes.known.servers
         info: dict[str, Any] = {}

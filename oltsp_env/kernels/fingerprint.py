@@ -19,9 +19,11 @@ _SETTINGS = "BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT"
 def fingerprint(module: str, file: Path) -> str:
     """Return a short hash of the source code and compilers that a module's kernels depend on.
 
-    It covers the module's file, every module of the project that this file imports, however
-    indirectly, the versions of Python, NumPy, numba and llvmlite, and numba's settings. Numba
-    itself watches only a kernel's own file, and would go on running a stale callee or constant.
+    The hash is the key of their compiled code in the disk cache. It covers the module's file, every
+    module of the project that this file imports, however indirectly, the versions of Python, NumPy,
+    numba and llvmlite, and numba's settings for bounds checks, optimisation and debug information.
+    Numba itself watches only a kernel's own file, and would go on running a stale callee or
+    constant.
     """
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     versions = [package.__version__ for package in (np, numba, llvmlite)]
@@ -41,8 +43,9 @@ def fingerprint(module: str, file: Path) -> str:
 def _read(file: Path, top: Path, package: str) -> tuple[bytes, list[Path]]:
     """Return the hash of a source file, and the paths of the files that it imports.
 
-    Only imports from the project, from the file's own `package`, or from beside a script count.
-    `top` is the folder that holds that package or script.
+    An import counts only if it is from `oltsp_env`, `baselines` or `training`, from the file's own
+    top-level `package`, or, in a script, of a module in the same folder. `top` is the folder that
+    holds that package or script.
     """
     content = file.read_bytes()
     files = []

@@ -26,7 +26,8 @@ class Notice:
     def starting(self) -> None:
         """Tell the user that compiling begins, and delete cached kernels unused for 30 days.
 
-        Only the first call does anything. A worker process prints nothing if its parent or another
+        The message goes to standard error, and also says so if the cache cannot be written to. Only
+        the first call does anything. A worker process prints nothing if its parent or another
         worker has already told the user.
         """
         if self._said_at is None:
@@ -52,7 +53,11 @@ class Notice:
             self._say(f"compiled {len(self._compiled)} of at most {len(self.declared)} kernels")
 
     def _say(self, text: str) -> None:
-        """Print a message, unless another process of the same program prints the messages."""
+        """Print a message on standard error, if this process is the one that reports on compiling.
+
+        `starting` decides that: a main process reports, and a worker process does only if neither
+        its parent nor another worker has.
+        """
         if self._is_speaker:
             print(f"oltsp: {text}", file=sys.stderr, flush=True)
 

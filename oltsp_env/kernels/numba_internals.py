@@ -87,10 +87,10 @@ class _Kernel(CPUDispatcher):
             return super().compile(signature)
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
-        """Resolve a call from another kernel, treating each constant argument as its plain type.
+        """Resolve a call from another compiled function, treating a constant as its plain type.
 
-        Numba would otherwise compile the kernel anew for every constant that another kernel passes
-        it.
+        For example, the argument `3` counts as any integer. Numba would otherwise compile this
+        kernel anew for every constant that is passed to it.
         """
         return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), named)
 
@@ -188,10 +188,11 @@ class _Cache(NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(data))
 
     def save_overload(self, signature: object, result: Any) -> None:
-        """Write a kernel that has just been compiled to the disk cache, and count it as progress.
+        """Write a kernel that has just been compiled to the disk cache, for later runs to load.
 
         It is not written if it holds memory addresses of this process or cannot be pickled, since
-        no other process could load it.
+        no other process could load it. Either way it is counted in the "compiled N of at most M
+        kernels" message.
         """
         _notice.finished(self._name)
         if not result.library.has_dynamic_globals:  # Those are addresses in this process.

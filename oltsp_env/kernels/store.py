@@ -41,10 +41,10 @@ class Processor(NamedTuple):
 
 
 def root() -> Path:
-    """Return the folder of the user's cache, which may not exist yet and may be read-only.
+    """Return the user's cache folder for compiled kernels, which may be missing or read-only.
 
-    It lies in `NUMBA_CACHE_DIR`, or else in `XDG_CACHE_HOME`, or else in `~/.cache`. For a user who
-    has no home, it lies in a private folder among the temporary files.
+    It is the folder "oltsp" in `NUMBA_CACHE_DIR`, or else in `XDG_CACHE_HOME`, or else in
+    `~/.cache`. For a user who has no home, it lies in a private folder among the temporary files.
     """
     for named in (numba.config.CACHE_DIR, os.environ.get("XDG_CACHE_HOME"), "~/.cache"):
         # A "~" that stands for no home is left as it is, and would become a folder of that name.
@@ -56,9 +56,10 @@ def root() -> Path:
 def _private_temporary_folder() -> Path:
     """Return a folder among the temporary files that no other user can write to.
 
-    Loading a cached kernel runs its code, so a folder that someone else has made under the same
-    name is never used. In that case, or if no folder can be made, the result is `os.devnull`, under
-    which nothing can be read or written.
+    Loading a cached kernel runs its code. So the folder "oltsp-<user id>" is made if need be, and
+    used only if it is a real directory that this user owns and that gives others no access.
+    Otherwise the result is `os.devnull`, under which nothing can be read or written. On Windows it
+    is the user's own temporary folder.
     """
     with suppress(OSError):
         if not hasattr(os, "getuid"):  # On Windows, each user has their own temporary files.
@@ -73,7 +74,7 @@ def _private_temporary_folder() -> Path:
 
 
 def is_writable() -> bool:
-    """Say whether the cache's folder exists or can be made, and new files can be put into it."""
+    """Say whether compiled kernels can be saved in the cache's folder, making it if need be."""
     with suppress(OSError):
         root().mkdir(parents=True, exist_ok=True)
         return os.access(root(), os.W_OK)
@@ -119,7 +120,8 @@ class Entry:
 def lock(file: Path, held: ExitStack) -> None:
     """Take a lock on a file until `held` is closed, or go on without one if that fails.
 
-    Without the lock, the worst that happens is that two processes do the same work.
+    It waits up to two minutes for another process to release the lock. Without the lock, the worst
+    that happens is that two processes do the same work.
     """
     from filelock import FileLock
 
@@ -140,8 +142,9 @@ def prune() -> None:
 def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> None:
     """Copy compiled kernels from a cache into `folder`, in the layout that a wheel carries.
 
-    The cache must have been filled for one processor. A file in the folder records the `platform`
-    and the processor `features` that the kernels need.
+    Only the kernels that Python calls directly are copied, since they include the code of those
+    that they call. The cache must have been filled for one processor. A file in the folder records
+    the `platform` and the processor `features` that the kernels need.
     """
     for file in cache_root.glob("*/*/*.called-*"):
         if file.suffix != ".lock":
@@ -152,7 +155,11 @@ def ship(cache_root: Path, folder: Path, platform: str, features: list[str]) -> 
 
 @cache
 def _runs_shipped_kernels(processor: Processor) -> bool:
-    """Say whether the package came with compiled kernels that this processor can run."""
+    """Say whether the package came with compiled kernels that this processor can run.
+
+    The processor must have the platform and all the features that the package's "needs.json" lists.
+    Without a readable such file, the answer is no.
+    """
     try:
         needs = json.loads((SHIPPED / NEEDS).read_text())
         present = processor.features.split(",")
@@ -164,7 +171,11 @@ def _runs_shipped_kernels(processor: Processor) -> bool:
 
 @cache
 def _mark_as_used(folder: Path) -> None:
-    """Set a cache folder's modification time to now, so that `prune` keeps the folder."""
+    """Set a cache folder's modification time to now, so that it is not deleted as unused.
+
+    `prune` deletes folders whose time is over 30 days old. This acts only once in a process for
+    each folder, and ignores a failure.
+    """
     with suppress(OSError):
         os.utime(folder)
 

@@ -66,7 +66,8 @@ class Embedding:
     def is_that_of(self, space: Space, points: np.ndarray) -> bool:
         """Say whether this layout equals `Embedding(space, points)`, so that it can be reused.
 
-        Laying out a graph may take long. So for the same graph, with at most 1000 edges and all of
+        In general that layout is computed, and the corners of the two drawn areas are compared. But
+        laying out a graph may take long. So for the same graph, with at most 1000 edges and all of
         them finite, the answer is yes at once, since `points` cannot change its layout.
         """
         if space != self.space:
@@ -129,7 +130,13 @@ def _petal(
 
 
 def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
-    """Return where each vertex of a graph is drawn, as the complex number x + iy."""
+    """Return where each vertex of a graph is drawn, as the complex number x + iy.
+
+    A graph's own coordinates are used if it has any. Otherwise lines, half-lines and flowers have
+    fixed layouts, a tree spreads out from its root, and any other graph is placed so that distances
+    in the plane are close to those in the graph. `lengths` are the edges' lengths, with finite ones
+    in place of any that are infinite.
+    """
     if space.coordinates is not None:
         return np.array(space.coordinates) @ [1, 1j]
     if isinstance(space, Line | HalfLine):
@@ -144,8 +151,8 @@ def _vertex_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
 def _radial_places(space: Graph, lengths: np.ndarray) -> np.ndarray:
     """Lay out a tree around its root, and return each vertex's position as the number x + iy.
 
-    Each leaf gets an equal sector of the full circle. An edge is drawn with its entry of `lengths`,
-    and points in the middle direction of the sectors of the leaves below it.
+    Each leaf gets an equal sector of the full circle. An edge is drawn as long as its entry of
+    `lengths`, and points in the middle direction of the sectors of the leaves below it.
     """
     assert space.skeleton is not None
     limbs = space.skeleton.limbs
@@ -191,7 +198,10 @@ def _plane(numbers: np.ndarray) -> np.ndarray:
 
 
 def scale_bar(width: float) -> tuple[float, str]:
-    """Choose a round length in metres, and its label, for the scale bar of a map `width` m wide."""
+    """Choose a round length in metres, and its label, for the scale bar of a map `width` m wide.
+
+    It is the largest length of 1, 2 or 5 times a power of ten that fits in a quarter of the width.
+    """
     power = 10 ** np.floor(np.log10(width / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
     return length, f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"

@@ -16,7 +16,7 @@ _ROUTE_POINTS = 800
 
 
 def page_of(traces: Sequence[Trace]) -> str:
-    """Return the HTML of a self-contained page that replays some episodes with a slider."""
+    """Return a self-contained HTML page that replays episodes on one instance with a slider."""
     first = traces[0]
     embedding = Embedding(first.space, np.vstack([trace.extent for trace in traces]))
     centre, size = (embedding.low + embedding.high) / 2, (embedding.high - embedding.low).max()
@@ -32,7 +32,11 @@ def page_of(traces: Sequence[Trace]) -> str:
         return (_SIDE / 2 + (places - centre) * [scale, -scale]).round(1).tolist()
 
     def route_of(trace: Trace) -> dict[str, Any]:
-        """Return an episode's title, sampled route and times of service, as JSON data."""
+        """Return an episode's title, route and times of service, as JSON data for the web page.
+
+        The route is a list of times, and a list of the server's positions on the page at those
+        times.
+        """
         times = trace.moments(trace.times[-1], _ROUTE_POINTS)
         places = on_the_page(embedding(trace.positions(times)))
         served = trace.served_at.tolist()

@@ -19,7 +19,8 @@ _ENDINGS = ".png", ".pdf", ".svg", ".html", *FILM_ENDINGS
 def check_ending(path: Path) -> str:
     """Return a path's suffix in lower case, after checking that a picture can be saved as that.
 
-    An unknown suffix, or ".mp4" without any ffmpeg, is a `ValueError`.
+    The suffix must be .png, .pdf, .svg, .html, .gif or .mp4. Any other, or ".mp4" without any
+    ffmpeg, is a `ValueError`.
     """
     checks.choice("the file's suffix", ending := path.suffix.lower(), dict.fromkeys(_ENDINGS))
     if ending in FILM_ENDINGS:
@@ -66,7 +67,8 @@ class Picture:
     def shown(self, path: str | os.PathLike[str] | None, frames: int) -> "Picture | None":
         """Save the picture to `path` and return None, or without a path return the picture.
 
-        A notebook displays the returned picture. `frames` is the length of a saved animation.
+        A notebook displays the returned picture. `frames` is how many frames a saved animation
+        takes to reach the end of the longest episode.
         """
         if path is None:
             return self

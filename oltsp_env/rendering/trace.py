@@ -23,7 +23,7 @@ def time_colours(shares: np.ndarray) -> np.ndarray:
 def draw_numbers(axes: Axes, places: np.ndarray) -> None:
     """Label each request's place with the request's number, unless there are more than 30.
 
-    Requests at nearly the same place share one label.
+    Requests share one label if they lie within 3% of the range of all `places` on both axes.
     """
     labels: dict[int, list[str]] = {}
     size = np.ptp(places, axis=0) if len(places) else 0.0
@@ -64,7 +64,7 @@ class Trace(NamedTuple):
 
     @property
     def extent(self) -> np.ndarray:
-        """All points that a picture must hold: the waypoints, the predictions and the locations."""
+        """All points that a picture must hold: the route's corners, predictions and locations."""
         return np.vstack([self.points, self.predictions, self.locations])
 
     @property
@@ -74,7 +74,7 @@ class Trace(NamedTuple):
 
     @property
     def speeds(self) -> np.ndarray:
-        """The server's speed from each waypoint to the next, and 0 after the last waypoint."""
+        """The server's speed from each of the route's `points` to the next, and then a last 0."""
         lengths = self.space.distance(self.points[:-1], self.points[1:])
         lengths = lengths * (lengths > _ROUNDING * self.times[1:])
         return np.append(np.minimum(lengths / np.diff(self.times), 1.0), 0.0)
@@ -94,7 +94,7 @@ class Trace(NamedTuple):
     def moments(self, end: float, count: int) -> np.ndarray:
         """Return the sorted times at which to sample the route for drawing it up to `end`.
 
-        They are `count` evenly spaced times, and those of the waypoints, so that corners stay
-        sharp.
+        They are `count` evenly spaced times from 0 to `end`, and the route's own `times` up to
+        `end`, at which the server may turn or stop, so that corners stay sharp.
         """
         return np.union1d(np.linspace(0, end, count), self.times[self.times <= end])

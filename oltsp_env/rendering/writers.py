@@ -21,7 +21,11 @@ def writer_for(ending: str) -> AbstractMovieWriter:
 
 
 def _ffmpeg_writer() -> type[FFMpegWriter]:
-    """Return a class of writers that run the ffmpeg which matplotlib finds, or imageio-ffmpeg's."""
+    """Return a matplotlib writer class that makes .mp4 files with the program ffmpeg.
+
+    It uses the ffmpeg that matplotlib finds, or else that of the package imageio-ffmpeg. If there
+    is neither, it is a `ValueError`.
+    """
     if FFMpegWriter.isAvailable():
         return FFMpegWriter
     program = _packaged_ffmpeg()

@@ -67,22 +67,31 @@ class _Arguments:
         self.asked: dict[str, None] = {}
 
     def get(self, name: str, default: Any = None) -> Any:
-        """Return an argument's given value, or else the task's default, or else `default`."""
+        """Return an argument's given value, or else the task's default, or else `default`.
+
+        A given value of None counts as not given. The name is recorded in `asked`, so that the
+        argument is not later refused as having no effect.
+        """
         self.asked[name] = None
         given = self.given.get(name)
         return self.defaults.get(name, default) if given is None else given
 
     def some(self, names: list[str]) -> dict[str, Any]:
-        """Return the named arguments' values, if they are given or have a task's default."""
+        """Return a dict of the named arguments that are given, or that have a task's default.
+
+        A given value comes before a default. All the names are recorded in `asked`, so that these
+        arguments are not later refused as having no effect.
+        """
         self.asked.update(dict.fromkeys(names))
         values = {**self.defaults, **self.given}
         return {name: values[name] for name in names if name in values}
 
     def part(self, name: str, default: Any) -> Any:
-        """Build the generator that the argument "locations", "releases" or the like asks for.
+        """Build the generator that the argument `name` asks for, or `default` if it has no value.
 
-        The value may be a built-in generator's name, whose parameters are read from the other
-        arguments, or a dict of its name and fields. A callable or None is returned as it is.
+        `name` is "locations", "releases", "requests" or "predictor". The value may be a built-in
+        generator's name, whose parameters are read from the other arguments, or a dict of its name
+        and fields. A callable or None is returned as it is. Anything else is a `ValueError`.
         """
         value = self.get(name, default)
         if value is None or callable(value):
@@ -159,7 +168,11 @@ def make_source(kind: str | Source, **given: Any) -> Source:
 def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Source, list[str]]:
     """Build the source that draws a task's instances, and list the arguments that apply to it.
 
-    Any other arguments in `given` are ignored, so that the caller can refuse them.
+    `kind` is a kind of space, a task's name, "mixture" or "instances". The list names the keyword
+    arguments that have an effect on this source, whether they were given or not. Any others in
+    `given` are ignored, so that the caller can refuse them. If `kind` is a source already, it is
+    returned with an empty list. Outside the mixture, an adversary that is given as `releases` is
+    itself the source.
     """
     if not isinstance(kind, str):
         return kind, []
@@ -188,7 +201,8 @@ def predictor_for(predictor: PredictorLike | None = None, **parameters: object) 
 def has_whole_requests(kind: str, given: Mapping[str, object]) -> bool:
     """Say whether a task draws places and release times together, by the argument `requests`.
 
-    Such a task takes no `locations` or `releases`.
+    That holds if `requests` is in `given`, or among the defaults of the task named `kind`. Such a
+    task takes no `locations` or `releases`.
     """
     return "requests" in {*task_for(kind).defaults, *named_in(given)}
 
@@ -224,8 +238,9 @@ def _mixture(
     That source draws each episode from one of many settings, each a space with arguments. `focus`
     is a kind of space to draw more often, `large` adds settings of 15 to 130 requests, `tasks` adds
     the benchmark's tasks, and `timed` adds predicted release times. The arguments in `given` hold
-    for every setting. By default `large` is true only if there are none, not counting `closed`
-    beside a `focus`.
+    for every setting, except that with a `focus`, `closed` only says whether its closed or its open
+    variant is drawn more often. By default `large` is true only if `given` is empty, apart from
+    such a `closed`.
     """
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)
@@ -271,7 +286,12 @@ def _separate_requests(arguments: _Arguments) -> SeparateRequests:
 
 
 def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Generator], Space]:
-    """Return the space that the arguments ask for, or a function that draws a random space."""
+    """Return the space that the arguments ask for, or a function that draws a random space.
+
+    Without the argument `space`, it is the default space of the `kind`, shaped by arguments such as
+    `petals` or `dim`. `space` may be a `Space`, a dict of its fields, an instance's file, a
+    function, or "random". For a kind that has no random form, "random" gives the default space.
+    """
     space = arguments.get("space")
     if space is None:
         return default_space(kind, **arguments.some(list(KINDS[kind].default)))
@@ -291,7 +311,8 @@ def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Gene
 def _listed(arguments: _Arguments) -> Listed:
     """Build the source that plays the instances, files or logs in the argument `instances`.
 
-    It warns if the predictor was trained on rows of those logs.
+    A log is a record of real requests, cut into episodes. If the predictor was trained on a log,
+    and the given logs have requests that are not later than its training data, there is a warning.
     """
     given = arguments.get("instances")
     if given is None:

@@ -37,6 +37,7 @@ PATTERN_TASKS = {
 def task_for(kind: str) -> TaskRecipe:
     """Return the kind of space and the default arguments of the task with the given name.
 
-    The name of a plain kind of space counts as a task that changes no default.
+    Any other name, such as that of a plain kind of space, is returned unchecked as the kind, with
+    no defaults.
     """
     return TASKS.get(kind) or PATTERN_TASKS.get(kind) or TaskRecipe(kind, {})

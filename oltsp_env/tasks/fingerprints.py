@@ -19,7 +19,9 @@ _BYTES = 6
 def fingerprints(instances: Iterable[Instance]) -> str:
     """Hash each pair of consecutive requests in the instances, and return the hashes as base 64.
 
-    The text goes into a checkpoint's description, so that training data can be recognised later.
+    Requests are consecutive in order of release. A hash covers their two locations and the time
+    between their releases. The text goes into a checkpoint's description, so that training data can
+    be recognised later.
     """
     return base64.b64encode(
         b"".join(sorted({key for one in instances for key in _keys(one)}))
@@ -39,7 +41,11 @@ def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
 
 
 def _keys(instance: Instance) -> list[bytes]:
-    """Return a short hash for each pair of requests of an instance that are released in a row."""
+    """Return a 6-byte hash for each pair of an instance's requests that are consecutive in time.
+
+    A hash covers the two locations and the time between the two releases. It serves to recognise
+    training data.
+    """
     order = np.lexsort([*instance.locations.T, instance.releases])
     places = instance.locations[order]
     gaps = np.diff(instance.releases[order]).round(4)

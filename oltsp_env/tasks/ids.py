@@ -16,7 +16,10 @@ TEST_SET_IDS = TASK_IDS | PATTERN_IDS
 
 
 def kind_of(env_id: str) -> str:
-    """Return the kind of space or the task's name behind a Gymnasium id, refusing an unknown id."""
+    """Return the kind of space or the task's name behind a Gymnasium id, refusing an unknown id.
+
+    For example, "OLTSP-Ring-v0" gives "ring". Two ids give "mixture" and "instances" instead.
+    """
     return checks.choice("env", env_id.removeprefix("oltsp_env:"), IDS)
 
 

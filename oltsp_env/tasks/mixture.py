@@ -62,9 +62,10 @@ def mixed_settings(
 
     They cover all eight kinds of space, with and without the return to the origin, and many kinds
     of predictions and releases. A `focus`, which is a kind of space, gets two thirds of the
-    instances of up to ten requests, and `closed` says whether those must end at the origin. With
-    `large`, sizes go up to 130 requests. With `tasks`, the benchmark's tasks are added, and get
-    most of the training steps.
+    instances of up to ten requests, and `closed` says whether those must end at the origin. Without
+    a `focus`, the flower gets a smaller extra share. With `large`, settings of 15 to 130 requests
+    are added. With `tasks`, the benchmark's tasks are added, and get about 65% of the training
+    steps.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(

@@ -51,7 +51,12 @@ class TrainingRecord:
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Self:
-        """Read the record from a checkpoint's description, including earlier stages of training."""
+        """Read the record from a checkpoint's description, including earlier stages of training.
+
+        If the training went on from another checkpoint ("started_from"), the hashes of that one's
+        training data are included, and so on back. The space and the generators are those of the
+        last stage alone.
+        """
         stages = [description]
         while stages[-1].get("started_from"):
             stages.append(stages[-1]["started_from"])
@@ -67,12 +72,14 @@ class TrainingRecord:
         return {key: one for key, one in {"conditions": self.conditions, **texts}.items() if one}
 
     def caveats(self, instances: Sequence[Instance], conditions: Conditions) -> dict[str, Any]:
-        """Find what would make the trained model's score on these instances unfair or unusual.
+        """Report whether the model was trained on these test instances, or under other conditions.
 
         `conditions` describes how the instances were made, such as their space and release process.
-        The result has only the keys that apply. "trained_on" counts the instances that overlap the
-        training data, "trained_with_this_seed" says that a training seed drew them, and
-        "trained_otherwise" maps each condition that differs to its values in training and now.
+        The result has only the keys that apply. "trained_on" counts the instances that overlap a
+        fixed list or log of training data, which means that a quarter or more of their pairs of
+        consecutive requests occur in it. "trained_with_this_seed" says that an instance overlaps,
+        in that sense, the first ones that the training's seeds drew. "trained_otherwise" maps each
+        condition that is known for both and differs to its values in training and now.
         """
         differing = {
             key: [then, conditions[key]]
@@ -153,7 +160,9 @@ def in_words(part: object) -> str:
 def unseen_rows(log: Log, predictor: object) -> Log:
     """Return the part of a log of real requests that is later than a predictor's training data.
 
-    If the predictor was not trained on a log, the whole log is returned.
+    If the predictor was not trained on a log, the whole log is returned. Otherwise an episode's
+    requests are kept if it starts after the last request of the training. If the log is cut into
+    episodes as it was for the training, starting after the last training episode's start is enough.
 
     Raises
     ------
