@@ -64,7 +64,10 @@ class Chunk(NamedTuple):
 
     @property
     def checksum(self) -> str:
-        """A text that changes with the policy or the test set's file, to detect stale results."""
+        """The policy's checksum joined to that of the test set's file, to detect stale results.
+
+        A built-in test set adds no checksum.
+        """
         return self.named_policy.identity["checksum"] + self.task_checksum
 
     @property
@@ -74,7 +77,11 @@ class Chunk(NamedTuple):
 
     @property
     def key(self) -> str:
-        """The text under which these episodes' results are saved, for a resumed run to find."""
+        """The text under which this job's results are saved, for a resumed run to find.
+
+        It is made of the task's name, the policy's label, the seed, whether release times are
+        predicted, the first episode's number and the number of episodes.
+        """
         return str((*self.entry, self.policy_set.seed, self.has_times, self.offset, len(self.etas)))
 
     def run(self) -> list[TimedPlay]:
@@ -110,9 +117,10 @@ def chunks_for(
 ) -> list[Chunk]:
     """Split one policy's episodes on a test set into chunks (jobs that are saved one by one).
 
-    This raises if the policy cannot play the task. The instances have predicted release times if
-    `terms` asks for them, or if the policy needs them. `env` is for a trained model that holds no
-    environment of its own.
+    This raises if the policy cannot start on the largest instance. The instances have predicted
+    release times if `terms` asks for them, or if the policy needs them. `terms` also gives the
+    seed, and the most episodes to play. `env` is for a trained model that holds no environment of
+    its own.
     """
     episodes, seed, predicted_times = terms
     setting = task.setting(predicted_times)

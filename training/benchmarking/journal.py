@@ -47,11 +47,12 @@ def forget(chunks: Sequence[Chunk], journal: Path) -> None:
 
 
 def _is_of(record: Record, chunk: Chunk | None) -> bool:
-    """Say whether a saved result came from the same policy and test set as the job `chunk` has.
+    """Say whether a saved result came from the same policy and test set as the job `chunk` uses.
 
-    This compares checksums, and is False if `chunk` is None. A built-in policy passes without that
-    test, since its checksum may change with the library's version, if its label is its name or the
-    record is of format version 1.
+    The test is that their checksums are equal, and the answer is False if `chunk` is None. A
+    built-in policy's checksum may change with the library's version. So for a built-in policy the
+    answer is True without the test, if the policy is labelled by its own name or if the record is
+    of format version 1.
     """
     if chunk is None:
         return False
@@ -66,9 +67,10 @@ def _reusable(
 ) -> dict[str, list[TimedPlay]]:
     """Return the results in the progress file that a resumed benchmark may reuse, by job key.
 
-    A checksum cannot see all that a policy depends on. So one saved job (chunk) of each policy and
-    task is played again, and a policy whose makespans differ loses its saved results. For each
-    policy with saved results, a warning says whether they are reused.
+    A result is reused if it was saved for the same job, policy and test set. A checksum cannot see
+    all that a policy depends on, so one saved job (chunk) of each policy and task is also played
+    again. If its makespans differ, that policy's results for these jobs are deleted from the file.
+    For each policy with saved results, a warning says whether they are reused.
     """
     by_key = {chunk.key: chunk for chunk in chunks}
     records = [one for one in _read(journal) if one["heat"] in by_key]

@@ -9,7 +9,9 @@ from training.evaluation.reports.tables import Table
 def overview_of(reports: Mapping[str, Any], remarks: Mapping[str, Sequence[str]]) -> Table:
     """Make one table of mean ratios, with a row for each policy and a column for each task.
 
-    `reports` has each task's summary and `remarks` its notes, both by the heading of its column.
+    `reports` has each task's summary, as `Comparison.to_dict` returns it, and `remarks` has its
+    notes, both by the heading of its column. Each mean comes with ± half of its 95% interval, and
+    the lowest mean of each column is bold.
     """
     columns = [report["policies"] for report in reports.values()]
     labels = list(dict.fromkeys(label for column in columns for label in column))

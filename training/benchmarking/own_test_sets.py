@@ -128,14 +128,23 @@ def make_test_set(
 
 
 def _is_an_env(given: object) -> bool:
-    """Say whether an argument is an id or an environment, and not instances or their files."""
+    """Say whether an argument is something to draw instances from, and not ready-made instances.
+
+    A string counts if it starts with "OLTSP-" or "oltsp_env:OLTSP-", as the library's Gymnasium ids
+    do, and is not the path of an existing file. Any other object counts if it has the attribute
+    `reset`, as an environment does, or `draw`, as a generator of instances does.
+    """
     if isinstance(given, str):
         return given.removeprefix("oltsp_env:").startswith("OLTSP-") and not os.path.isfile(given)
     return hasattr(given, "reset") or hasattr(given, "draw")
 
 
 def _checksums(instances: list[Instance]) -> list[str]:
-    """Return a checksum of each instance, by which saved progress recognises the instance."""
+    """Return a SHA-256 checksum of each instance, by which a resumed run finds its saved result.
+
+    It covers the space, whether the route is closed, and the requests' locations, release times and
+    predicted locations. It does not cover predicted release times or context features.
+    """
     distinct = dict.fromkeys(one.space for one in instances)
     spaces = {space: str(space.to_dict()).encode() for space in distinct}
     return [
@@ -151,10 +160,11 @@ def _checksums(instances: list[Instance]) -> list[str]:
 
 
 def _solve(instance: Instance) -> dict[str, Any]:
-    """Compute what a test set stores for an instance.
+    """Solve an instance and play two baselines on it, and return the results for a test set.
 
-    That is its best offline route, its prediction error η, and the makespans of the baselines
-    LA-SWAG and Replan.
+    "la-swag" and "replan" hold those policies' makespans. "optimum" holds the best offline route
+    found, as (makespan, order of the requests, whether it is proven optimal, lower bound). "eta"
+    holds a lower and an upper bound on the prediction error η.
     """
     best = Scorer(instance).optimum
     with collected_notices():

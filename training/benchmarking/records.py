@@ -13,9 +13,10 @@ Record = dict[str, Any]
 
 
 def read_records(path: Path, kind: object, versions: Collection[int]) -> list[Record]:
-    """Read the records of one format and some versions from a file of JSON lines.
+    """Read a file of JSON lines, and return the records of the wanted format and versions.
 
-    Damaged lines are skipped, and a file that cannot be read has no records.
+    A record is kept if its "format" equals `kind` and its "version" is in `versions`. Damaged lines
+    are skipped, and a file that cannot be read has no records.
     """
     records = []
     with suppress(OSError):
@@ -36,7 +37,10 @@ def append_record(path: Path, record: Record) -> None:
 
 
 def write_records(path: Path, records: Sequence[Record]) -> None:
-    """Replace the file with these records, or remove it if there are none."""
+    """Replace a file's contents with these records as JSON lines, or remove it if there are none.
+
+    A failure to write gives a warning, and no error.
+    """
     with _or_warn():
         if not records:
             path.unlink(missing_ok=True)
@@ -47,7 +51,10 @@ def write_records(path: Path, records: Sequence[Record]) -> None:
 
 @contextmanager
 def _or_warn() -> Iterator[None]:
-    """Turn a failure to save progress within a `with` block into a warning, and go on."""
+    """Turn an `OSError` or `ValueError` in a `with` block into a warning that saving failed.
+
+    The warning says that the run cannot resume if it is killed. The run itself goes on.
+    """
     try:
         yield
     except (OSError, ValueError) as error:

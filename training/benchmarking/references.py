@@ -15,7 +15,11 @@ PATH = Path(__file__).with_name("references.npz")
 
 
 def names_for(task: str) -> tuple[str, ...]:
-    """Return the names of the baseline policies whose makespans are stored for a built-in task."""
+    """Return the names of the baseline policies whose makespans are stored for a built-in task.
+
+    They are LA-SWAG and Replan. A task whose release times follow a pattern also has
+    "blind-planner" and "informed-planner".
+    """
     return (*NAMES, BLIND, INFORMED) if task in PATTERN_IDS else NAMES
 
 

@@ -162,9 +162,12 @@ def _schedule(
 def _scored(
     task: Task, chunks: Sequence[Chunk], by_key: Mapping[str, list[TimedPlay]], rows: RowLayout
 ) -> TaskScores:
-    """Make one task's report, by comparing the episodes played with its stored best routes.
+    """Make one task's report, with each policy's ratios to the task's stored best routes.
 
-    `chunks` are the task's jobs, and `by_key` has each job's episodes by its key.
+    `chunks` are the task's jobs, each of which is one policy on a few instances, and `by_key` maps
+    a job's key to its played episodes. `rows` says which policies share a row of the table. The
+    baselines that the policies are compared with get their stored makespans, unless they played in
+    this run.
     """
     plays: dict[str, list[TimedPlay]] = defaultdict(list)
     for chunk in chunks:

@@ -56,7 +56,11 @@ class TaskScores(Comparison):
         return self._stored.optima[episode]
 
     def _seconds_of(self, row: str) -> float:
-        """Return a policy's seconds per decision, or their mean if `row` is a group of seeds."""
+        """Return the seconds that a decision took for the policy labelled `row`.
+
+        That is the median over its episodes of each episode's mean. If `row` labels a group of
+        training seeds, the result is the mean of its members' medians.
+        """
         return fmean(self._seconds[label] for label in self._members[row])
 
     def beaten_by(self, label: str) -> list[int]:
@@ -66,8 +70,9 @@ class TaskScores(Comparison):
     def to_dict(self) -> dict[str, Any]:
         """Return the summary of `Comparison.to_dict`, with three more keys for each policy.
 
-        They are "seconds_a_decision", "predicted_times" (whether it saw any), and
-        "beats_stored_route" (the episodes in which it did).
+        They are "seconds_a_decision", "predicted_times" (whether it saw predicted release times),
+        and "beats_stored_route" (the numbers of the episodes in which it finished sooner than the
+        test set's stored best route).
         """
         report = super().to_dict()
         for label, summary in report["policies"].items():
@@ -227,8 +232,9 @@ class Scores(Report):
             write_csv(path, with_version(self.rows, VERSION))
 
     def _paper_tables(self, ending: str) -> list[Table]:
-        """Return the tables to save in a file with this ending: one table of policies by tasks.
+        """Return the tables to save in a document whose file name has the extension `ending`.
 
+        That is one table of mean ratios, with a row for each policy and a column for each task.
         With ".html", each task's own tables follow it.
         """
         titles = {
@@ -242,7 +248,10 @@ class Scores(Report):
         return [overview, *(self.tables() if ending == ".html" else ())]
 
     def tables(self) -> list[Table]:
-        """Return the tables that the report prints: two for each task, and one of any skipped."""
+        """Return the tables that the report prints: the ratios and waiting times of each task.
+
+        If some policy could not play some task, a last table lists each such pair with the reason.
+        """
         tables = []
         for task, one in self.tasks.items():
             ratios, waits = one.tables()

@@ -53,7 +53,10 @@ class Task:
         return OwnSet(*load_test_set(self.name, predicted_times=True), makespans, None)
 
     def instances(self, predicted_times: bool) -> Sequence[Instance]:
-        """Return the test set's instances, with or without their predicted release times."""
+        """Return the test set's instances, with or without their predicted release times.
+
+        Asking for those times raises `ValueError` if any instance lacks them.
+        """
         instances = self.stored.instances
         if not predicted_times:
             return self._without_times

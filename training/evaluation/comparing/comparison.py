@@ -72,7 +72,11 @@ class RowLayout(NamedTuple):
         return rows
 
     def members(self, labels: Iterable[str]) -> dict[str, list[str]]:
-        """Sort policies into rows, and map each row's label to the labels of its policies."""
+        """Map the label of each row of a report's table to the policies of `labels` in that row.
+
+        The members of a group of training seeds share a row under the group's label. Any other
+        policy has a row of its own, under its own label.
+        """
         group_of = {member: group for group, members in self.groups.items() for member in members}
         rows: dict[str, list[str]] = {}
         for label in labels:
@@ -223,9 +227,10 @@ class Comparison(Report):
         return self._picture(next(iter(self.outcomes)), int(episode)).shown(out, frames)
 
     def _picture(self, first: str, episode: int) -> "Picture":
-        """Replay an episode, and picture the policies' routes beside the optimum's.
+        """Replay an episode, and return a picture of the policies' routes beside the optimum's.
 
-        The policies shown are those that `_drawn_with` lists for the label `first`.
+        It shows the policy labelled `first` and all others, since they played the same instance. In
+        a comparison against an adversary, where the instances differ, it shows only `first`.
         """
         from baselines.playing.result import traces_of
         from oltsp_env.rendering.picture import Picture
@@ -243,9 +248,10 @@ class Comparison(Report):
         return Picture(traces_of(results, self._optimum(episode), best_known))
 
     def _drawn_with(self, label: str) -> list[str]:
-        """List the labels of the policies to draw in one picture with `label`, which is all here.
+        """Return the labels of all policies, as those to draw in one picture with policy `label`.
 
-        A subclass whose policies played different instances lists fewer.
+        `label` is ignored here. It is for a subclass whose policies played different instances, and
+        which lists fewer.
         """
         return list(self.outcomes)
 
@@ -269,9 +275,10 @@ class Comparison(Report):
 
     @property
     def _marks(self) -> dict[str, str]:
-        """For each row's label, the text to show, with "(assumed env)" added where that applies.
+        """A map from each policy's or seed group's label to the text that tables show for it.
 
-        It applies to a model for which the library had to guess the environment.
+        The text is the label, plus "(assumed env)" if the library had to guess the environment of a
+        trained model under that label.
         """
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
@@ -334,7 +341,13 @@ def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str,
 
 
 def _notes(report: Mapping[str, Any], exact: bool) -> list[str]:
-    """Write the sentences under a comparison's table, from the summary that `to_dict` returns."""
+    """Write the sentences under a comparison's table, from the summary that `to_dict` returns.
+
+    The first gives the number of episodes and the mean prediction error. The others appear where
+    they apply: that some optima are unproven (`exact` is false), what the reference planners knew,
+    which rows average training seeds, whether the best online policy is truly optimal here, and
+    which policies relied on heuristic routes.
+    """
     ends = report.get("mean_eta_interval")
     eta = interval(ends) if ends else f"{report['mean_eta']:.3f}"
     notes = [f"Episodes: {report['episodes']}. Mean η: {eta}."]

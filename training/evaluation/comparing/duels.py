@@ -88,7 +88,11 @@ class Duels(Comparison):
         return [Table([*table.header, "mean η"], rows, [first, *table.notes[1:]]), waits]
 
     def _duel(self, episode: int | str, policy: str | None) -> tuple[str, int]:
-        """Check a user's choice of policy and episode, and return them as a label and a number."""
+        """Check a user's choice of policy and episode, and return them as a label and a number.
+
+        A `policy` of None stands for the first policy. The episode "worst" stands for the one in
+        which that policy had its highest ratio.
+        """
         label = policy or next(iter(self.outcomes))
         own = checks.choice("policy", label, self.outcomes)
         episode = int(ratios(own).argmax()) if episode == WORST else episode

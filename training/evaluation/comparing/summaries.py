@@ -14,12 +14,15 @@ Runs = Sequence[Sequence[Outcome]]
 
 
 def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool) -> dict[str, Any]:
-    """Summarise the episodes of one row of a report, with its paired difference to each reference.
+    """Summarise one policy's ratios and waiting times, with its paired differences to others.
 
-    `runs` has the outcomes of each policy in the row, and `references` has those of the rows that
-    it is compared with. The intervals of a group of training seeds cover its seeds and the
-    instances together. The intervals over the seeds alone stand beside them, under keys with
-    "seeds_".
+    `runs` has one list of outcomes, or with `is_group` one for each training seed of a method.
+    `references` maps a key of the result to the runs of a policy to compare with, or to None. That
+    key gets the mean difference of the ratios and its 95% interval, or None, and the same key after
+    "wait_" gets that of the waiting times.
+
+    The intervals of a group of training seeds cover its seeds and the instances together. The
+    intervals over the seeds alone stand beside them, under keys with "seeds_".
     """
     summary = summarise([outcome for run in runs for outcome in run])
     ours, waits = _ratios(runs), _waits(runs)
@@ -50,9 +53,10 @@ def _estimate(
 ) -> dict[str, Any]:
     """Return the mean of an array of [training seed, episode], with its 95% interval.
 
-    With `is_group`, the interval covers the variation between seeds too, and "seeds_ci95" has an
-    interval over the seeds alone. If the values are differences to other groups of training seeds,
-    `others` holds the values of those groups, whose seeds widen the interval too.
+    The result has the keys "mean" and "ci95". With `is_group`, the interval covers the variation
+    between seeds as well as between episodes, and "seeds_ci95" has an interval over the seeds
+    alone. If the values are differences to other groups of training seeds, `others` holds the
+    values of those groups, whose seeds widen the interval too.
     """
     with np.errstate(invalid="ignore"):
         mean, ends = crossed_interval(values.mean(axis=0), [values] * is_group + list(others))
@@ -89,10 +93,12 @@ def _waits(runs: Runs) -> np.ndarray | None:
 
 
 def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool) -> dict[str, str]:
-    """Format one row of a comparison's table of ratios, as texts by their column headings.
+    """Format one policy's summary as cells of a comparison's table of ratios, by column heading.
 
-    `titles` maps the key of each paired difference in `summary` to its heading. `exact` says
-    whether all optima are proven.
+    The cells are the mean ratio, its 95% interval, the worst ratio, the paired differences to other
+    policies, and the number of episodes that the step limit ended. `titles` maps the key of each
+    paired difference in `summary` to its heading. `exact` says whether all optima are proven. If
+    not, one more cell gives the range in which the true mean ratio lies.
     """
     cells = {"mean ratio" if exact else "ratio to best known": f"{summary['mean_ratio']:.3f}"}
     cells["95%"] = interval(summary.get("best_known_ci95", summary["ci95"]))
@@ -108,7 +114,12 @@ def cells_of(summary: Mapping[str, Any], titles: Mapping[str, str], exact: bool)
 def wait_cells_of(
     summary: Mapping[str, Any], titles: Mapping[str, str], digits: int
 ) -> dict[str, str]:
-    """Format one row of a comparison's table of waiting times, as texts by column heading."""
+    """Format one policy's summary as cells of a comparison's table of waits, by column heading.
+
+    The cells are the mean time from a request's release to its service, its 95% interval, and the
+    paired differences to other policies, all with `digits` decimals. `titles` maps the key of each
+    paired difference to its heading.
+    """
     mean = summary["mean_wait"]
     ends = interval(summary["mean_wait_ci95"], f".{digits}f")
     cells = {"mean wait": "-" if mean is None else f"{mean:.{digits}f}", "95%": ends}

@@ -73,10 +73,10 @@ def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) 
 
 
 def _has(options: object, name: str, value: object) -> bool:
-    """Say whether the options of a model's environment hold this value under this name.
+    """Say whether `options`, the settings of a model's environment, has `name` set to `value`.
 
-    True and False are compared with the option's truth value, since a flag may be stored as the
-    number of values that it adds.
+    A missing attribute, or None, never matches. True and False are compared with the attribute's
+    truth value, since a flag may be stored as the number of values that it adds to an observation.
     """
     held = getattr(options, name, None)
     return held is not None and (bool(held) if isinstance(value, bool) else held) == value

@@ -44,7 +44,10 @@ class Played(NamedTuple):
     predictions: list[tuple[np.ndarray, np.ndarray | None]]
 
     def as_seen(self, instances: Sequence[Instance]) -> list[Instance]:
-        """Return the instances with the predictions that the policies saw, or [] if none played."""
+        """Return copies of the instances with the predictions that the policies saw in play.
+
+        The result is [] if this record is empty, because the instances could not be played.
+        """
         if not self.plays:
             return []
         pairs = zip(instances, self.predictions, strict=True)
@@ -74,7 +77,10 @@ class Assignment(NamedTuple):
         return repredicted(self.instances, self.predictor, [self.policy_set.seed, self.offset])
 
     def optima(self) -> list[Interval]:
-        """Solve each instance, and return its proven lower bound and its best found makespan."""
+        """Solve each instance offline, and return a (lower, upper) bound on its optimal makespan.
+
+        The upper bound is the makespan of the best route found.
+        """
         optima = (Scorer(instance).optimum for instance in self.instances)
         return [(optimum.lower_bound, optimum.makespan) for optimum in optima]
 

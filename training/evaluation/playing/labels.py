@@ -19,8 +19,10 @@ _SIMPLE = bool, int, float, str, type(None)
 def labelled(policies: Policies) -> dict[str, PolicyLike]:
     """Give each policy a label, and return a dictionary from the labels to the policies.
 
-    `policies` is one policy or name, a list of them, or a dictionary that labels them. Each member
-    of a group of training seeds gets a label of its own.
+    `policies` is one policy or name, a list of them, or a dictionary that labels them. Outside a
+    dictionary, a name or path is its own label, and an object is labelled by its class or function,
+    with parameters or a number where needed to tell it apart. A list within a dictionary is a group
+    of training seeds, whose members are labelled "ppo #1", "ppo #2" and so on.
     """
     found: dict[str, Any] = {}
     if isinstance(policies, Mapping):
@@ -70,7 +72,7 @@ def groups_of(policies: Policies) -> dict[str, list[str]]:
 
 
 def unused(label: str, taken: Mapping[str, object]) -> str:
-    """Return `label` if it is not taken, or else the label with the first free number appended."""
+    """Return `label` if it is not taken, or else the first free of "label 2", "label 3", etc."""
     numbered = (f"{label} {number}" for number in range(2, len(taken) + 2))
     return next(one for one in (label, *numbered) if one not in taken)
 
@@ -92,7 +94,11 @@ def _telling_apart(policy: object, everyone: Sequence[object]) -> str:
 
 
 def _name_of(policy: object) -> str:
-    """Return the name of a policy's function or class, as the start of its label."""
+    """Return the name of a policy's function or class, as the start of its label.
+
+    The wrapper `Finished` is skipped, and a policy that is wrapped with a predictor is named
+    "Predicting(NAME)".
+    """
     policy = policy.policy if isinstance(policy, Finished) else policy
     if isinstance(policy, WithPredictor):
         return f"Predicting({_name_of(policy.policy)})"
@@ -100,7 +106,11 @@ def _name_of(policy: object) -> str:
 
 
 def _parameters_of(policy: object) -> dict[str, object]:
-    """Return the numbers, strings and flags that a policy was made with, if it still holds them."""
+    """Return a policy's constructor arguments by name, as far as its attributes still hold them.
+
+    Only numbers, strings, flags and None are kept. If it holds none of its arguments, its public
+    attributes are used. A wrapper also gives the name and parameters of the policy inside it.
+    """
     if isinstance(policy, Finished):
         return _parameters_of(policy.policy) | {"finish": policy.finish}
     held = getattr(policy, "__dict__", {}) | getattr(policy, "keywords", {})

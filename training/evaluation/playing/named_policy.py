@@ -71,8 +71,9 @@ class NamedPolicy:
     def build(self, label: str, seed: int, episode: int, step_limit: int | None) -> Policy:
         """Make a fresh copy of the policy, seeded to play the episodes from number `episode` on.
 
-        A policy that cannot be deep-copied is made again from its name, or without one is copied
-        shallowly.
+        `label` names the copy in error messages, and `step_limit` is the most decisions in an
+        episode, or None for the usual limit. A policy that cannot be deep-copied is made again from
+        the name or path that it was given by, or without one is copied shallowly.
         """
         generators = self._generators
         copies: dict[int, object] = {}

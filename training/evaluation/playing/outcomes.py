@@ -79,7 +79,12 @@ class Outcome(NamedTuple):
         return self.best_known == self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the columns that describe this episode in a report's rows."""
+        """Return this episode's makespan, ratio and related figures, by their column names.
+
+        Those include the prediction error "eta", the policy's proven "bound" on the ratio, the
+        "best_known" makespan, the requests' "mean_wait", and upper bounds on the ratio and on the
+        error. "exact" says whether both the optimum and the error are known exactly.
+        """
         play = self.play
         return {
             "makespan": play.makespan,

@@ -39,8 +39,8 @@ def packed(value: object, stand_ins: Mapping[int, str] | None = None) -> bytes:
     A worker that imported that code itself might get an older or a newer version. If the code
     cannot be pickled, the pickle refers to it by name as usual.
 
-    `stand_ins` maps the ids of objects to leave out to names. Each such object becomes a persistent
-    id with that name.
+    `stand_ins` maps the `id()` of each object to leave out to a name. The pickle stores that name
+    in the object's place, as a persistent id, so the loader must supply the object.
     """
     try:
         with ExitStack() as stack:

@@ -71,7 +71,10 @@ class PolicySet:
         return next((label for label, one in self.members.items() if one.name == name), None)
 
     def including(self, name: str) -> "PolicySet":
-        """Return this set with the named built-in policy added, unless it is already a member."""
+        """Return this set with the named built-in policy added, unless it is already a member.
+
+        It is a member if a policy was given by that same name, under whatever label.
+        """
         if self.label_of(name) is not None:
             return self
         added = {unused(name, self.members): NamedPolicy(name, self.releases, Offer())}

@@ -61,7 +61,11 @@ class Provenance:
         return self.instances[checks.whole("episode", episode, 0, len(self.instances) - 1)]
 
     def replay(self, label: str, episode: int, instance: Instance, makespan: float) -> Result:
-        """Play a policy's episode again to get its route, and check that the makespan repeats."""
+        """Play a policy's episode again on `instance`, and return the result with its route.
+
+        This raises `ValueError` if the makespan differs from the recorded `makespan`, or if the
+        report was pickled and so no longer has its policies.
+        """
         if label not in self.policy_set.members:
             raise ValueError("a report that was pickled no longer has its policies: use render")
         with collected_notices():
@@ -83,10 +87,11 @@ class Provenance:
         return ({"label": self.labels[episode]} if self.labels else {}) | columns
 
     def marked(self, label: str, members: Iterable[str]) -> str:
-        """Return a row's label, plus "(assumed env)" if a model in it has a guessed environment.
+        """Return `label`, plus "(assumed env)" if any of `members` has a guessed environment.
 
-        `members` are the labels of the row's policies. The library has to guess if the user did not
-        say in which environment a model was trained.
+        `members` are the labels of the policies that a table shows under `label`: one policy, or a
+        group of training seeds. The library has to guess if the user did not say in which
+        environment a model was trained.
         """
         return label + MARK * self.is_assumed(members)
 
@@ -96,7 +101,13 @@ class Provenance:
 
     @cached_property
     def facts(self) -> dict[str, Any]:
-        """The keys of a report's JSON that say what was played, and what may bias the results."""
+        """The entries of a report's JSON that say what was played, and what may bias the results.
+
+        They are "median_load" (the shortest tour's length over the span of the releases),
+        "perfect_predictions", "played" (the policies' identities, seed, step limit and library
+        version) and "told" (each policy's extra knowledge). Further entries, such as on a model
+        that was trained on these instances, are there only where they apply.
+        """
         are_perfect = not any(map(total_error, self.instances))
         return {
             "median_load": median_load(self.instances),
@@ -135,7 +146,9 @@ class Provenance:
     def notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
         """Write the notes under a report's table: the seed, what policies knew, and any warnings.
 
-        `groups` has the members of each group of training seeds.
+        They also give the step limit, the library's version, and the median load (the shortest
+        tour's length over the span of the releases). `groups` maps the label of each group of
+        training seeds to the labels of its members.
         """
         load = self.facts["median_load"]
         terms = "Seed: {seed}. Step limit: {step_limit}. oltsp {oltsp}.".format(**self.record)
@@ -145,8 +158,10 @@ class Provenance:
     def cautions(self) -> list[str]:
         """Write a sentence for each thing that makes these instances a poor or an unusual test.
 
-        Those are rows left out of a log, requests so sparse that the server mostly waits, perfect
-        predictions, and one-way streets that are driven both ways.
+        Those are rows of a log that were left out because a predictor was trained on them, perfect
+        predictions, one-way streets that are driven both ways, and requests so sparse that the
+        server mostly waits. The test for the last is a median load (the shortest tour's length over
+        the span of the releases) below 0.35.
         """
         load = self.facts["median_load"]
         notes = [self.left_out] if self.left_out else []
@@ -168,9 +183,11 @@ class Provenance:
         return notes
 
     def training_notes(self, groups: Mapping[str, Sequence[str]]) -> list[str]:
-        """Write a note on each model trained on these instances or under other conditions.
+        """Write warnings on models that were trained on the test instances, or on a different task.
 
-        A group of training seeds is named once, if the same holds for all of its members.
+        The models are the report's agents and predictors. `groups` maps the label of each group of
+        training seeds to its members. A group is named once, if the same holds for all of its
+        members.
         """
         found: dict[str, dict[str, Any]] = {}
         for key in _OF_TRAINING:

@@ -135,9 +135,11 @@ class Setting(Description):
     def instances(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
         """Return the instances to play, which are freshly drawn or else taken from the user's list.
 
-        If `episodes` is None, `default` instances are drawn, or each listed instance is taken once.
-        Listed instances repeat only if they get new predictions. A warning says if a predictor has
-        learned from the instances, or under other conditions.
+        There are `episodes` of them. If that is None, `default` instances are drawn, or each listed
+        instance is taken once. A list that is too short is repeated only if its instances get new
+        predictions, and otherwise gives fewer. A warning says if a predictor was trained on these
+        instances, or on a task with other settings. A task with an adversary has no fixed
+        instances, and is refused.
         """
         drawn = self._drawn(episodes, seed, default)
         for label, record in self.predictors.items():
@@ -146,7 +148,13 @@ class Setting(Description):
         return drawn
 
     def _drawn(self, episodes: int | None, seed: int, default: int) -> list[Instance]:
-        """Draw or take the instances that the method `instances` returns, without its warnings."""
+        """Return `episodes` instances, generated from `seed` or taken from the user's list.
+
+        If `episodes` is None, `default` instances are generated, or each listed instance is taken
+        once. If the task has a predictor or noisy predicted times, listed instances get new
+        predictions and repeat as needed. Otherwise a short list gives fewer. A task with an
+        adversary is refused.
+        """
         source = self.source
         if episodes is not None:
             episodes = checks.whole("episodes", episodes, 1)
@@ -197,9 +205,10 @@ class Setting(Description):
 
 
 def _own_predictor(given: PredictorLike | None) -> Predictor | None:
-    """Load the predictor that the argument `predictor` gives, or return None for a built-in name.
+    """Load the predictor that the user gave as an object or a file, or else return None.
 
-    A name is resolved later, since other arguments such as `noise` go with it.
+    The result is None if `given` is None or the name of a built-in predictor. Such a name is
+    resolved later, since other arguments such as `noise` go with it.
     """
     is_named = isinstance(given, str) and given in PARTS["predictor"]
     return None if is_named or given is None else predictor_for(given)

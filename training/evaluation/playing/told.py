@@ -55,11 +55,13 @@ def told_to(policy: Policy, sees_times: bool) -> dict[str, Any]:
 
 
 def told_in_words(told: Told, of_the_task: str | None = None) -> list[str]:
-    """Write a report's sentences on each policy's extra knowledge, such as predicted times.
+    """Write a report's sentences on what each policy knew beyond the rules of the problem.
 
-    `told` has the result of `told_to` for each policy's label. Policies that knew the same share a
-    sentence. A release process whose description equals `of_the_task` is just called "of the task",
-    so that one sentence holds for several tasks.
+    They say which policies were told the distribution of release times, make their own predictions,
+    saw predicted release times, or play in a guessed environment. `told` has those facts for each
+    policy's label, as `told_to` returns them. Policies that knew the same share a sentence. A
+    distribution whose description equals `of_the_task` is just called "of the task", so that one
+    sentence holds for several tasks.
     """
     notes = []
     for process, labels in _labels_by("release_process", told).items():

@@ -37,7 +37,10 @@ _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 
 
 def in_latex(text: str) -> str:
-    """Escape a text so that pdflatex sets it as it reads, on one line and without any package."""
+    """Escape a text so that pdflatex sets it as it reads, on one line and without any package.
+
+    A character that pdflatex cannot set is spelt by its code, as in [U+4E2D].
+    """
     escaped = "".join(map(_letter_in_latex, unicodedata.normalize("NFC", " ".join(text.split()))))
     escaped = re.sub(r"(?<![\w}-])-(?=\d)", "$-$", escaped)
     return re.sub(r"-(?=-)", "-{}", escaped)

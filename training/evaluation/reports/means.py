@@ -76,7 +76,8 @@ def _draw_panel(axes: Axes, labels: Sequence[str], summaries: Mapping[str, Any])
     """Draw each policy's mean ratio as a dot with its 95% interval, in a row of its own.
 
     The means of the baselines Replan and LA-SWAG are vertical lines, if they are known. `labels`
-    gives the order of the rows. A mean far above the others is an arrow at the edge.
+    gives the order of the rows. The axis is scaled to the means of at most 1.6, if there are any,
+    and a mean beyond its end is an arrow at the edge.
     """
     first = next(iter(summaries.values()))
     means = [summary["mean_ratio"] for summary in summaries.values()]

@@ -24,9 +24,10 @@ th, td {{ padding: 0.2em 0.7em; text-align: left }}</style>
 
 
 def ending_of(path: Path) -> str:
-    """Return the ending that selects a report's file format, and refuse an unknown ending.
+    """Return a path's file extension in lower case, and refuse one that is no report format.
 
-    A name without an ending counts as ".csv".
+    The formats are .csv, .json, .tex, .md, .html, .png, .pdf and .svg. A name without an extension
+    counts as ".csv".
     """
     ending = path.suffix.lower() or ".csv"
     checks.choice(f"the ending of {path}", ending, dict.fromkeys(ENDINGS))
@@ -36,8 +37,10 @@ def ending_of(path: Path) -> str:
 def names_a_file(path: Path) -> bool:
     """Say whether a report should be saved at this path as one file, and not into a folder.
 
-    An unknown ending, as in "run.2", is taken for part of a folder's name. The ending of a document
-    format that reports do not have, as in "table.docx", is refused.
+    The answer is True if the path has the extension of one of a report's formats, and is not an
+    existing folder. No extension, or an unknown one as in "run.2", means a folder. A few common
+    formats that reports do not have, as in "table.docx", raise an error unless such a folder
+    exists.
     """
     if path.is_dir() or path.suffix.lower() not in (*ENDINGS, *_OTHER_DOCUMENTS):
         return False

@@ -77,7 +77,11 @@ class Table(NamedTuple):
         return "\n".join([r"\par{" + style, parts, rf"\par\smallskip {notes}\par}}\medskip"])
 
     def _narrowed(self) -> "Table":
-        """Return a narrower table, with ± margins under their means and long headings broken."""
+        """Return a narrower copy of a table whose cells look like "1.234 ± 0.005".
+
+        Each row becomes two, with the means in the first and their ± margins in the second. Long
+        headings are marked to break into two lines where they can.
+        """
         rows: list[Sequence[str]] = []
         for label, *cells in self.rows:
             means, margins = zip(*(re.split(" (?=±)|$", cell)[:2] for cell in cells), strict=True)
@@ -86,10 +90,11 @@ class Table(NamedTuple):
         return self._replace(header=header, rows=rows, bold=[(2 * r, c) for r, c in self.bold])
 
     def _runs_of_columns(self, letter: float, padding: float) -> list[list[int]]:
-        """Split the column numbers into consecutive groups that each fit the width of a page.
+        """Split a wide table into parts that fit a page, and return each part's column numbers.
 
-        Every group begins with column 0, which holds the labels. `letter` is the width of a
-        character and `padding` the gap between columns, both in points.
+        Every part begins with column 0, which holds the labels, and goes on with consecutive
+        columns. It takes at least one of those, even if that is too wide. `letter` is the width of
+        a character and `padding` the gap between columns, both in points.
         """
         columns = zip(self.header, *self.rows, strict=True)
         widths = [
@@ -141,9 +146,10 @@ class Table(NamedTuple):
 
 
 def _broken(title: str) -> str:
-    """Mark where a long column heading breaks into two lines, by inserting a null character.
+    """Return a column heading with a null character where it should break into two lines.
 
-    The break is at the last space, or before a number at the end.
+    The break replaces the last space, or comes before a number at the end. A heading is unchanged
+    if it has at most 7 characters, or no such place after a character that is not a digit.
     """
     found = re.fullmatch(r"(.*[^\d\s])(?: +(\S+)|(\d+))", title)
     if found is None or len(title) <= _LONG_HEADING:
@@ -163,8 +169,9 @@ def interval(ends: Sequence[float] | None, spec: str = ".3f") -> str:
 
 
 def search_note(names: Sequence[str]) -> str:
-    """Write the note that these policies' bounds on the ratio are unproven on these instances.
+    """Write a table's note that these policies' guarantees on the ratio are unproven here.
 
-    The proofs need exact routes, for which the policies used a heuristic search.
+    The proofs assume optimal routes, but on these instances the policies found their routes by a
+    heuristic search.
     """
     return f"These guarantees rest on a search, and are unproven here: {', '.join(names)}."

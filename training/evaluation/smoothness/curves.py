@@ -49,7 +49,8 @@ def slope(curve: Curve) -> float | None:
     """Return the least-squares slope of a curve of (prediction error η, ratio), up to η = 0.25.
 
     Beyond about that error, the proven bound of the algorithm LA-SWAG no longer rises. The result
-    is None if fewer than two values of η are left, or if one of their ratios is infinite.
+    is None if fewer than two distinct values of η are at most 0.25, or if a ratio at one of those
+    is not finite.
     """
     kept = np.array([point for point in curve if point[0] <= INFORMATIVE]).reshape(-1, 2)
     if len(set(kept[:, 0])) < 2 or not np.isfinite(kept).all():

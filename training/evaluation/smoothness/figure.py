@@ -237,7 +237,10 @@ def _draw_worst(
 
 
 def _with_legend(handles: Mapping[str, Line2D], width: float, height: float) -> Figure:
-    """Make an empty figure with a legend at the top, and add the legend's height to `height`."""
+    """Make an empty figure with a legend at the top, which shows `handles` by their labels.
+
+    The figure is `width` inches wide, and `height` inches tall plus the room for the legend.
+    """
     columns = max(int(width / (0.6 + 0.05 * max(map(len, handles)))), 1)
     figure = Figure((width, height + 0.18 * -(-len(handles) // columns)), layout="constrained")
     # Matplotlib hides a label that starts with an underscore.

@@ -41,11 +41,12 @@ class Lies:
         self.room = np.minimum(space.distance(points[:, None], self._targets), self._budget)
 
     def features(self) -> np.ndarray:
-        """Describe each way to misplace a prediction, for a network that scores its harm.
+        """Return the features from which a network scores each way to misplace a prediction.
 
-        A way moves one request's prediction towards one target: a request, the origin, or a point
-        far away. The array is [request, target, feature], and does not depend on the unit of
-        length.
+        A way moves one request's prediction from its true place towards one target: a request, the
+        origin, or a point far away. The array is [request, target, feature]. The 10 features tell
+        of release times, distances from the origin and the share of the allowed error that the move
+        uses. They do not depend on the unit of length.
         """
         instance = self._instance
         n, space = instance.n, instance.space
@@ -67,12 +68,12 @@ class Lies:
         return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(np.float32)
 
     def tell(self, scores: np.ndarray, rng: np.random.Generator) -> tuple[Instance, list[int]]:
-        """Misplace predictions until the allowed total error is used up, and return the instance.
+        """Return a copy of the instance with wrong predictions, and the moves that made them wrong.
 
         Each move takes one request's prediction from the true place towards a target point. The
-        moves are drawn by the softmax of `scores`, which is [request, target], with at most one for
-        each request, so some error may be left unused. The second result lists the moves made, as
-        flat indices into `scores`.
+        moves are drawn by the softmax of `scores`, which is [request, target], until the allowed
+        total error is used up. Each request gets at most one move, so some error may be left
+        unused. The moves are returned as flat indices into `scores`.
         """
         instance = self._instance
         targets = instance.locations.copy()
@@ -145,9 +146,10 @@ class HarmfulPredictions:
         return PolicySet.of([self.policy], releases=self.releases)
 
     def _worst(self, instance: Instance, rng: np.random.Generator) -> Instance:
-        """Return the instance with whichever predictions, of `tries` sets, delay the policy most.
+        """Draw `self.tries` sets of wrong predictions, and return the instance with the worst set.
 
-        If no error is allowed or possible, the predictions are exact.
+        The policy plays each set, and the worst is the one with the longest makespan. If no error
+        is allowed or possible, the predictions are exact.
         """
         lies = Lies(instance, self.eta, rng)
         if not lies.room.any():

@@ -49,7 +49,11 @@ class Probe(NamedTuple):
 def named_predictors(
     given: Sequence[PredictorLike] | Mapping[str, PredictorLike] | None,
 ) -> dict[str, Predictor]:
-    """Load the predictors that a user gave as a list or a dictionary, and return them by name."""
+    """Load the predictors that a user gave as a list or a dictionary, and return them by name.
+
+    A dictionary's keys are the names. In a list, a file is named by its stem, a built-in name
+    stays, and an object gives its own name. A repeated name gets a number.
+    """
     if isinstance(given, Mapping):
         return {str(name): predictor_for(one) for name, one in given.items()}
     named: dict[str, Predictor] = {}
@@ -60,7 +64,11 @@ def named_predictors(
 
 
 def _name_of(predictor: object) -> str:
-    """Return the name by which a study's tables and figures show a predictor."""
+    """Return the name by which a study's tables and figures show a predictor.
+
+    That is its `name` or else its `__name__`. Without either, it is the text of a dataclass, or the
+    name of any other object's class.
+    """
     plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
     return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
 
@@ -73,9 +81,13 @@ def common_probes(
 ) -> list[Probe]:
     """List the ways of predicting (probes) under which every policy of a study plays.
 
-    They are random errors of each size, the task's predictor `own`, the user's further predictors
-    in `named`, and with `sweep_times` noisy predicted release times. The adversary's errors are not
-    among them, since those differ from policy to policy.
+    They are, in this order: random errors of each size in `NOISE_LEVELS`; the predictions that
+    `instances` already hold, unless all their places are exact; the task's predictor `own`, unless
+    it is None, the default one or an adversary; each of the user's further predictors in `named`;
+    and, with `sweep_times`, predicted release times with several amounts of noise.
+
+    A predictor with saved training checkpoints is listed once for each checkpoint. The adversary's
+    errors are not in the list, since those differ from policy to policy.
     """
     probes = _task_probes(instances, own)
     for name, predictor in named.items():
@@ -96,9 +108,10 @@ def adversary_probes(adversary: HarmfulPredictions, victim: PolicySet, tries: in
 def _task_probes(instances: Sequence[Instance], own: Predictor | None) -> list[Probe]:
     """List the ways of predicting (probes) for random errors, and for the task's predictions.
 
-    Random errors come in each size of `NOISE_LEVELS`. The task's predictions are the instances' own
-    unless those are perfect, and those of the predictor `own` if the user chose one that is no
-    adversary. A trained predictor is listed once for each saved stage of its training.
+    First come random errors, one entry for each size in `NOISE_LEVELS`. Next come the predictions
+    that `instances` already hold, unless all their places are exact. Last comes the task's
+    predictor `own`, once for each saved checkpoint of its training. Without checkpoints it is
+    listed once, or not at all if it is None, the default predictor or an adversary.
     """
     probes = [Probe(NOISE, f"{NOISE} {eta:g}", ScaledPredictions(eta)) for eta in NOISE_LEVELS]
     if any(map(total_error, instances)):

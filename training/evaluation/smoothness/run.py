@@ -187,10 +187,14 @@ def _plan(
 ) -> _Plan:
     """Decide under which predictions each policy of a smoothness study plays the instances.
 
-    All policies get random errors and the user's predictors, and each gets an adversary's errors
-    aimed at it. They also get ever noisier predicted release times if `sweep_times` is true, or if
-    any predictor predicts times. In that case, unless all instances have predicted times, the
-    instances get exact ones for the rest of the study.
+    All policies get random errors, any wrong predictions that the instances hold, the task's
+    predictor if the user chose one, and the predictors in `named`. Each policy also gets an
+    adversary's errors aimed at it, the worst of `tries` attempts on each instance.
+
+    All get ever noisier predicted release times too, if `sweep_times` is true or if any predictor
+    predicts times. In that case, unless all instances have predicted times, the instances get exact
+    ones for the rest of the study. Nothing is played yet: the result holds the instances, the pairs
+    of a way of predicting and its policies, and the facts for the report's notes.
     """
     own = getattr(setting.source, "predictor", None)
     has_own = isinstance(setting.source, Listed) and not (own or named)
@@ -240,7 +244,10 @@ def _sweep(
 
 
 def _measured(error: Callable[[Instance], float], instance: Instance) -> float:
-    """Apply the user's own measure of prediction error to an instance, and check the result."""
+    """Return `error(instance)`, the user's own measure of prediction error, as a checked number.
+
+    An `error` that cannot be called, or that returns no valid number, is refused.
+    """
     if not callable(error):
         raise ValueError(f"error must be a function of an instance, got {checks.shown(error)}")
     return checks.number("what error returns", error(instance))
@@ -265,8 +272,9 @@ def _bounds(
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each policy's proven bound on the ratio, as (prediction error η, bound) points.
 
-    A curve runs up to the largest finite η in `budgets`, and ends with the bound at infinite η.
-    Only the policies whose guarantee holds on all of the instances have a curve.
+    A curve runs from 0 to the largest finite η in `budgets`, and ends with the bound at infinite η.
+    Only the policies whose guarantee holds on all of the instances have a curve. Where it differs
+    between instances, the curve is that of the instance with the highest bound at infinite η.
     """
     largest = max((eta for eta in budgets if eta < math.inf), default=0.0)
     etas = [*np.linspace(0, largest, _BOUND_POINTS).tolist(), math.inf]

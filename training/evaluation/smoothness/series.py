@@ -124,14 +124,16 @@ def budget_needed(instance: Instance, eta: float) -> float:
 
 
 def final_series(series: Sequence[Series]) -> list[Series]:
-    """Keep, for each policy and named predictor, only the last of its sets of episodes.
+    """Keep only the results of each predictor's final version, one `Series` for each policy.
 
-    The earlier ones come from earlier stages of the predictor's training. Episodes without a named
-    predictor, such as those with random errors, are left out.
+    A `Series` is one policy's episodes under one way of predicting. Of those with the same policy
+    and predictor name, the last in the list is kept, since the earlier ones come from earlier
+    checkpoints of the predictor's training. Those without a predictor name, such as the ones with
+    random or adversarial errors, are left out.
     """
     return list({(one.policy, one.predictor): one for one in series if one.predictor}.values())
 
 
 def is_within(value: float, limit: float) -> bool:
-    """Say whether a value is at most a limit, allowing for rounding."""
+    """Say whether a value is at most a limit, with a relative tolerance of 1e-9 for rounding."""
     return value <= limit * (1 + 1e-9)

@@ -77,7 +77,10 @@ class Study(Report):
 
     @cached_property
     def _members(self) -> dict[str, list[str]]:
-        """For each row of the report, the labels of its policies, of which a group has several."""
+        """A map from each label in the report's table to the labels of the policies behind it.
+
+        A single policy maps to a list of just itself, and a group of training seeds to its members.
+        """
         return RowLayout(self._groups, None).members(
             dict.fromkeys(one.policy for one in self.series)
         )
@@ -89,14 +92,22 @@ class Study(Report):
 
     @property
     def _marks(self) -> dict[str, str]:
-        """For each row's label, the text to show, with "(assumed env)" added where that applies.
+        """A map from each policy's or seed group's label to the text that tables show for it.
 
-        It applies to a model for which the library had to guess the environment.
+        The text is the label, plus "(assumed env)" if the library had to guess the environment of a
+        trained model under that label.
         """
         return {row: self._provenance.marked(row, own) for row, own in self._members.items()}
 
     def _found_for(self, row: str) -> list[Found]:
-        """List the results of a row's policies on all instances from the search for worst cases."""
+        """List one policy's results on the hard instances that the worst-case search collected.
+
+        `row` is the policy's label. It may also label a group of training seeds (runs of one
+        training method), whose members' results are then joined in one list. The instances are
+        those collected against any policy of the study, not only this one. Each result holds the
+        instance, its prediction error, the policy's ratio to the optimum, and its proven bound or
+        None.
+        """
         return [one for member in self._members[row] for one in self._found[member]]
 
     @cached_property
@@ -191,7 +202,8 @@ class Study(Report):
     def worst_by_size(self, policy: str, max_eta: float = math.inf) -> dict[int, float]:
         """Map each number of requests to a policy's worst ratio found with that many or fewer.
 
-        Only the searched instances with a prediction error of at most `max_eta` count.
+        Only the instances from the search for worst cases count, and of those only the ones with a
+        prediction error of at most `max_eta`.
         """
         allowed = (one for one in self._found_for(policy) if is_within(one.max_eta, max_eta))
         return worst_by_size((one.instance.n, one.ratio) for one in allowed)
@@ -199,8 +211,9 @@ class Study(Report):
     def _rising(self, policy: str) -> list[bool]:
         """Say whether a policy's worst ratio was still growing with the number of requests.
 
-        There is one answer for each limit on the prediction error η. Where it is true, larger
-        instances than those searched may be worse.
+        There is one answer for each limit on the prediction error η that was searched. It is true
+        if the largest quarter of the sizes searched raised the worst ratio by more than 0.005.
+        Larger instances than those searched may then be worse.
         """
         each = (self.worst_by_size(policy, budget.max_eta) for budget in self._budgets)
         return [is_still_rising(by_size, self._most_requests) for by_size in each]
@@ -355,7 +368,11 @@ class Study(Report):
         return f'<img alt="ratio against η" src="data:image/png;base64,{picture}">'
 
     def tables(self) -> list[Table]:
-        """Return the tables that the study prints: one of policies, and one of any predictors."""
+        """Return the tables that the study prints, of which the first has a row for each policy.
+
+        If predictors other than random and adversarial errors were played, a second table gives
+        each policy's mean ratio with each of them.
+        """
         return self._tables(
             [f"Figure: {self.remarks['figure']}"] if "figure" in self.remarks else []
         )
@@ -364,7 +381,10 @@ class Study(Report):
         return self._tables([])
 
     def _tables(self, more_notes: list[str]) -> list[Table]:
-        """Make the study's tables, with further sentences among the notes under the first."""
+        """Make the study's table of policies and any table of predictors, with their notes.
+
+        The sentences in `more_notes` are added to the notes under the table of policies.
+        """
         findings = {name: self.findings(name) for name in self.policies}
         notes = [f"The search for worst cases tried up to {self._most_requests} requests."]
         notes += self._provenance.notes(self._groups) + more_notes

@@ -36,7 +36,13 @@ def tables_of(
 
 
 def _cells(found: Findings, replan: float) -> dict[str, str]:
-    """Format one policy's findings as a row of a study's table, by the column headings."""
+    """Format one policy's results in a smoothness study as table cells, by column heading.
+
+    `found` is what `Study.findings` returns, and `replan` is the mean ratio of the baseline Replan.
+    The cells give the mean ratio with exact predictions, the error up to which the policy beats
+    Replan, and how fast the mean and the worst ratio grow with the error. Where they were searched,
+    the worst ratios with exact and with arbitrary predictions follow.
+    """
     cells = {"mean at η = 0": f"{found['mean_ratio_at_eta_0']:.3f}"}
     cells[f"beats Replan ({replan:.3f})"] = _pays("η", found, "eta")
     for title, key in (("slope: mean", "mean_slope"), ("slope: worst found", "worst_slope")):
@@ -53,7 +59,9 @@ def _cells(found: Findings, replan: float) -> dict[str, str]:
 def _is_marked(point: Findings) -> bool:
     """Say whether a worst ratio gets a "+" in the table, for still growing with more requests.
 
-    A ratio that is shown as "over 100" says enough without the mark.
+    `point` describes the worst ratio found under one limit on the prediction error. The answer is
+    True if its "still_rising" is true and its "ratio" is below 100. A higher ratio is shown as
+    "over 100", which says enough without the mark.
     """
     return point["still_rising"] and point["ratio"] < 100
 
@@ -97,7 +105,13 @@ def _violations(findings: Mapping[str, Findings]) -> str:
 
 
 def _caveats(findings: Mapping[str, Findings]) -> list[str]:
-    """Write the notes on worst ratios that may be too low, and on bounds that were not checked."""
+    """Write the notes that qualify each policy's worst ratios and proven bound in a study's table.
+
+    A note says that a worst ratio found is too low if it is below a proven lower bound, or may be
+    too low if it was still growing with the number of requests. Other notes name the wrappers that
+    lose their inner policy's proven bound, and the policies whose bound is unproven because they
+    used heuristic routes.
+    """
     notes = []
     for name, found in findings.items():
         if short := [point for point in found["worst_curve"] if point["below_lower_bound"]]:

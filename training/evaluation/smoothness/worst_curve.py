@@ -51,11 +51,15 @@ def search(
 ) -> list[Instance]:
     """Search for each policy's worst instances under each limit on the prediction error.
 
-    There is one run of simulated annealing for each policy and each limit in `etas`, which gives
-    its worst instance of every size. The limits 0 and infinity get two runs, since they give the
-    two headline figures, consistency and robustness. The result is one list of all instances found,
-    and of a copy of each with exact predictions, on which a policy that ignores predictions does
-    just as badly.
+    There is one run of simulated annealing, of about `evaluations` episodes, for each policy and
+    each limit in `etas`. The limits 0 and infinity get two runs, since they give the two headline
+    figures, consistency and robustness. `sizes` are the fewest and the most requests. The runs
+    start from the first 100 of `starts` that have at most 12 requests and match the space and
+    variant of `search_space`.
+
+    The result is one list without duplicates. It has each run's worst instance for each number of
+    requests, and a copy of each with exact predictions, on which a policy that ignores predictions
+    does just as badly.
     """
     small = [one for one in starts if one.n <= QUICK and search_space.holds(one)][:_MOST_STARTS]
     runs = [(eta, str(policy_set.seed)) for eta in etas]
@@ -79,9 +83,10 @@ def found_for_each(
 ) -> dict[str, list[Found]]:
     """Play every policy on the instances from a search for worst cases, and return the results.
 
-    The results are by the policy's label. `series` has the study's other episodes, which did not
-    come from the search. If one of those is still worse for a policy, under one of the limits
-    `etas` on the prediction error, every policy plays that instance too.
+    The results are by the policy's label. `searched` has those instances, and `series` has episodes
+    that were played apart from the search. Under each limit in `etas` on the prediction error, a
+    policy's worst episode in `series` may have a higher ratio than the policy has on any of
+    `searched`. Every policy then plays that episode's instance too, and those results are included.
     """
     found = play_with_all(policy_set, searched, workers)
     if worse := worse_in_sweeps(series, found, etas):
@@ -109,7 +114,7 @@ def play_with_all(
 
 
 def worst_within(found: Sequence[Found], etas: Sequence[float]) -> list[Found]:
-    """Pick the result with the highest ratio under each limit in `etas` on the prediction error.
+    """Pick, for each limit in `etas`, the highest-ratio result with a prediction error within it.
 
     Each pick has its `max_eta` set to that limit.
     """

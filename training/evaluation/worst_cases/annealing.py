@@ -181,8 +181,10 @@ class _Run:
     def anneal(self, cases: Sequence[Case], phase: Phase) -> None:
         """Run one phase of simulated annealing, starting from the worst instances among `cases`.
 
-        Several instances are changed step by step, side by side. As the temperature falls, those
-        with the lowest ratios are dropped. The findings go to `worst_by_size`.
+        Several instances are changed at random, step by step and side by side, so as to raise the
+        policy's ratio. `phase` says how many, for how long and at which temperatures. As the
+        temperature falls, those with the lowest ratios are dropped. Nothing is returned:
+        `self.worst_by_size` keeps the worst instance so far for each number of requests.
         """
         chains = [
             _Chain(self._variation_for(case.walk), case, case)
@@ -207,9 +209,10 @@ class _Run:
     def shrink(self, fewest: int, phase: Phase) -> None:
         """Look for bad instances with fewer requests, by removing requests from larger ones.
 
-        It starts at the largest size found, or at 12 requests if that is less. Each step drops the
-        least needed request and anneals briefly, down to `fewest` requests. Without this, a ratio
-        would seem to need the requests that it merely happened to have.
+        It starts from the worst instance of the largest size found, or of 12 requests if that is
+        less. Each step drops the request without which the policy's ratio stays highest, and
+        anneals briefly, down to `fewest` requests. The findings go to `self.worst_by_size`. Without
+        this, a ratio would seem to need the requests that it merely happened to have.
         """
         sizes = range(min(max(self.worst_by_size), QUICK), fewest, -1)
         for n in filter(self.worst_by_size.__contains__, sizes):

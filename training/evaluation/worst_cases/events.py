@@ -56,10 +56,11 @@ def _timetable(title: str, result: Result) -> Table:
 
 
 def _stretches(result: Result) -> Iterator[tuple[float, int, str, str]]:
-    """Yield an event for each drive or wait of an episode's route.
+    """Yield a row of a timetable for each drive or wait in an episode's route.
 
-    An event has its start time, its rank among simultaneous events, and the texts for when and
-    what.
+    A row is (start time, sort key, time span as text, action as text), such as "0 to 2" and "drives
+    to 2". The sort key is a constant that puts the row after any release or service at the same
+    moment.
     """
     instance = result.instance
     for (start, source), (end, target) in pairwise(zip(*result.waypoints, strict=True)):

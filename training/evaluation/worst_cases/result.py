@@ -54,8 +54,8 @@ class WorstCase(Result):
     def is_still_rising(self) -> bool:
         """Whether the worst ratio found was still growing with the number of requests.
 
-        It is judged at the largest sizes that were searched. If it is true, a search with more
-        requests may find a higher ratio.
+        It is true if the largest quarter of the sizes searched raised the worst ratio by more than
+        0.005. A search with more requests may then find a higher ratio.
         """
         return is_still_rising(self.by_size, max(self.by_size, default=0))
 

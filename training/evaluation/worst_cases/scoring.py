@@ -49,10 +49,10 @@ class Case(NamedTuple):
 
 
 def ratio_on(build: Build, instance: Instance) -> tuple[float, float]:
-    """Play and solve an instance, and return the policy's ratio and the solver's makespan.
+    """Return a policy's ratio to the best offline route on an instance, and that route's makespan.
 
     `build` makes the policy. On a large instance the solver's route may not be optimal, and the
-    ratio is then a lower bound.
+    ratio is then a lower bound on the ratio to the optimum.
     """
     effort = Effort(_ROUNDS_A_REQUEST * instance.n, insists=instance.n <= ALWAYS_EXACT)
     best = solve(Trip.of(instance), effort).finish
@@ -84,8 +84,9 @@ def scored(build: Build, walks: Sequence[Walk], search_space: SearchSpace) -> li
 def _makespans(build: Build, instances: Sequence[Instance]) -> list[float]:
     """Play each instance with a policy from `build`, and return the makespans.
 
-    Each instance, or each batch for a network, gets a fresh policy, so that a random policy repeats
-    on a replay.
+    Each instance gets a fresh policy, so that a random policy makes the same choices when the
+    instance is replayed. A `BatchPolicy`, such as a neural network, instead plays up to 64
+    instances at once with each fresh copy.
     """
     makespans: list[float] = []
     with collected_notices():

@@ -168,8 +168,11 @@ def _searched(
 ) -> list[tuple[_Start, list[Instance]]]:
     """Run several searches for worst cases, and return each with the instances that it found.
 
-    Each of `runs` is first annealed on its own. Two further runs, at lower temperatures, then
-    improve the worst instances that those found. They are in the result too.
+    Each of `runs` gives the limits and starting instances of one search by simulated annealing,
+    against the policy that `build` makes. Two further runs, at lower temperatures, then improve the
+    worst instances that those found. They are in the result too. Each run finds its worst instance
+    for each number of requests. With the usual six runs, about six times `evaluations` episodes are
+    played in all.
     """
 
     def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
@@ -191,7 +194,10 @@ def _searched(
 
 
 def warn_of_grid(setting: Setting) -> None:
-    """Warn that the search for worst cases ignores the task's option `grid`, if that is set."""
+    """Warn, if the task has the option `grid` set, that the search for worst cases ignores it.
+
+    The instances that the search finds need not lie on that grid.
+    """
     if grid := getattr(setting.source, "grid", None):
         warnings.warn(f"the search for worst cases does not keep to the {grid=}", stacklevel=3)
 
@@ -206,7 +212,10 @@ def budget_of(field: str, eta: float | None) -> float:
 
 
 def given_instances(setting: Setting, seed: int) -> list[Instance]:
-    """Return the user's own instances that have requests, or none if instances are generated."""
+    """Return the instances that the user supplied, leaving out those with no requests.
+
+    The list is empty if the task generates its instances.
+    """
     if not isinstance(setting.source, Listed):
         return []
     return [one for one in setting.instances(None, seed, 1) if one.n]
@@ -217,10 +226,12 @@ def search_space_of(
 ) -> SearchSpace:
     """Describe the instances that a search for worst cases may try: those like `example`.
 
-    They share the example's space, and whether the route must end at the origin. They reach as far
-    from the origin as the task's instances do, and take their requests' contexts (features known
-    from the start) from those. `max_eta` limits the prediction error η of the places, and
-    `max_time_error` that of the release times.
+    They share the example's space, and whether the route must end at the origin. In an unbounded
+    space, places are drawn as far out as the task's generator draws them, or as far as the
+    example's farthest request if the user supplied the instances. If the example has contexts
+    (features of a request known from the start), they are taken from it and from the task's
+    instances. `max_eta` limits the prediction error η of the places. `max_time_error` limits that
+    of the release times, which with None are not predicted.
     """
     extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
     if isinstance(setting.source, Listed):
@@ -251,7 +262,11 @@ def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> 
 
 
 def _usual_evaluations(sizes: tuple[int, int]) -> int:
-    """Return the default effort of a search, which is lower if its instances may be large."""
+    """Return the default of `evaluations`, which sets how many episodes a worst-case search plays.
+
+    `sizes` are the fewest and the most requests. The result is 10,000 if the most is 12 or fewer,
+    and otherwise 200.
+    """
     return EVALUATIONS if sizes[1] <= QUICK else _EVALUATIONS_IF_SLOW
 
 
@@ -262,12 +277,13 @@ def _runs_from(
     sizes: tuple[int, int],
     build: Build,
 ) -> list[_Start]:
-    """Set up the annealing runs of a search for worst cases that starts from given instances.
+    """Set up the six annealing runs of a search for worst cases that starts from given instances.
 
-    One run starts from the worst of `starts`, and may have as many requests as that has. Each other
-    run starts from one of the next worst that have at most 12 requests, or from random instances if
-    none is left. `limits` are the largest prediction error η and the largest error of a predicted
-    release time.
+    `starts` are ranked by the ratio of the policy that `build` makes, the highest (worst) first.
+    One run starts from the worst, and may have as many requests as that has, even beyond `sizes`
+    (the fewest and the most requests). Each other run starts from one of the next worst that have
+    at most 12 requests and the same space and variant, or from random instances if none is left.
+    `limits` are the largest prediction error η and the largest error of a predicted release time.
     """
 
     def badness(start: Instance) -> float:

@@ -132,7 +132,10 @@ class SearchSpace:
         return paired_distances(self.space.geometry, a.copy(), b.copy())
 
     def towards(self, a: np.ndarray, b: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """Return the points `a`, each moved by its length towards the same row of `b`."""
+        """Return each point of `a` moved towards the same row of `b`, by its entry in `lengths`.
+
+        A point moves along a shortest path, and not past its goal.
+        """
         return advance_all(self.space.geometry, a.copy(), b.copy(), lengths)[0]
 
     def allowed(

@@ -28,7 +28,8 @@ _MOST_TRIALS_A_GRID = 150
 def simplified(build: Build, instance: Instance, search_space: SearchSpace) -> Instance:
     """Return an instance with fewer requests and rounder numbers that is about as bad for a policy.
 
-    An instance that still needs more than 12 requests is not rounded.
+    The ratio to the optimum of the policy that `build` makes falls by at most 0.005. An instance
+    that still needs more than 12 requests is not rounded.
     """
     simplifier = _Simplifier(build, instance, search_space)
     simplifier.drop_requests()
@@ -51,9 +52,10 @@ class _Simplifier:
         self._space = instance.space
 
     def drop_requests(self) -> None:
-        """Remove requests one at a time, for as long as the policy's ratio stays about as high.
+        """Remove requests from `self.instance` one at a time, while the policy still does badly.
 
-        At least one request is kept.
+        A removal is kept if the policy's ratio to the optimum stays within 0.005 of its value
+        before any simplification, or rises. At least one request is kept.
         """
         while self.instance.n > 1:
             fewer = (_without(self.instance, k) for k in range(self.instance.n))
@@ -61,10 +63,12 @@ class _Simplifier:
                 return
 
     def settle_ties(self) -> None:
-        """Give each request the plainest values at which the policy's ratio stays about as high.
+        """Give each request of `self.instance` plainer values, where the policy still does badly.
 
         The values tried are a location at the origin, exact predictions, and a release at time 0,
-        just as the optimal route arrives, or early enough that this route need not wait.
+        just as the optimal route arrives, or early enough that this route need not wait. A change
+        is kept if the policy's ratio to the optimum is at most 0.005 below its value before any
+        simplification.
         """
         walk, origin = walk_of(self.instance), self._space.origin
         for k in [*range(len(walk))] * 2:
@@ -85,10 +89,12 @@ class _Simplifier:
                 walk = trial if self._takes_walk(trial) else walk
 
     def enlarge(self) -> None:
-        """Scale the instance up as far as the space has room, to avoid tiny numbers.
+        """Scale up the places and times of `self.instance` as far as fits, to avoid tiny numbers.
 
-        This is done only if all of its points lie on the search's fixed line through the origin,
-        and if the policy's ratio stays about as high.
+        This is done only if all of its locations and predictions lie on the fixed line segment
+        through the origin that the search uses, and they grow until one reaches an end of it. The
+        change is kept if the policy's ratio to the optimum is at most 0.005 below its value before
+        any simplification.
         """
         one, space, ends = self.instance, self._space, self._search_space.line_ends
         points = np.vstack([one.locations, one.predictions])
@@ -113,7 +119,9 @@ class _Simplifier:
         """Round all numbers of the instance at once, as coarsely as the policy's ratio allows.
 
         The instance may be rescaled first, and one or two numbers may be left slightly off their
-        round values. If every rounding lowers the ratio too much, nothing changes.
+        round values. The coarsest rounding is kept at which the ratio to the optimum is at most
+        0.005 below its value before any simplification. If there is none, `self.instance` stays as
+        it is.
         """
         scalings = list(self._rescaled(walk_of(self.instance)))
         for grid, (walk, unit) in itertools.product(_GRIDS, scalings):
@@ -122,7 +130,11 @@ class _Simplifier:
                 return
 
     def round_each(self) -> None:
-        """Round each number of the instance in turn, to as few digits as keep the ratio high."""
+        """Round each coordinate and time of `self.instance` in turn, to as few digits as possible.
+
+        A rounding is kept if the policy's ratio to the optimum is at most 0.005 below its value
+        before any simplification.
+        """
         for field in ("locations", "predictions", "releases", "predicted_releases") * 2:
             values = getattr(self.instance, field)
             for index in () if values is None else np.ndindex(values.shape):
@@ -158,18 +170,21 @@ class _Simplifier:
         return self.instance is trial
 
     def _takes_walk(self, walk: Walk) -> bool:
-        """Adopt a walk (an instance written as a route) if the policy's ratio on it stays high.
+        """Make a walk (an instance written as a route) the current instance, if it is bad enough.
 
-        Returns whether it became the current instance. Its requests keep their numbers, and so
-        their context features.
+        It is if the policy's ratio to the optimum on it is at most 0.005 below the ratio before any
+        simplification. Returns whether it became the current instance. Its requests keep their
+        numbers, and so their context features.
         """
         trial = instance_of(walk, self._search_space)
         return self._takes(trial.replace(context=self.instance.context))
 
     def _takes_number(self, field: str, index: tuple[int, ...], value: float) -> bool:
-        """Change one number of the instance if that keeps the ratio high, and say if it did.
+        """Try `value` at `index` in the instance's array `field`, and say if the change is kept.
 
-        If a request's location changes, an exact prediction moves with it.
+        The change is kept if the instance stays valid and within the search's limits on prediction
+        errors, and the policy's ratio to the optimum is at most 0.005 below its value before any
+        simplification. If a request's location changes, an exact prediction moves with it.
         """
         old = self.instance
         changed = {field: getattr(old, field).copy()}
@@ -184,11 +199,13 @@ class _Simplifier:
         return self._takes(trial)
 
     def _rescaled(self, walk: Walk) -> Iterator[tuple[Walk, float]]:
-        """Yield scaled copies of a walk (an instance written as a route), for rounding.
+        """Yield (scaled copy, unit) pairs of a walk (an instance written as a route), for rounding.
 
-        In each copy, one distance from the origin or one waiting time has become a power of ten,
-        and the copy comes with that power as its unit. The last is the walk as it is, with the next
-        power of ten above the largest of those values.
+        Each copy is scaled so that one of its lengths becomes exactly the unit, a power of ten. The
+        lengths are the distances of locations and predictions from the origin, and the route's
+        waiting times. There is a copy for each that exceeds a twentieth of the largest, in falling
+        order. The last pair is the walk as it is, with the largest length rounded up to a power of
+        ten.
         """
         space = self._space
         points = np.array([point for stop in walk for point in stop[:2]])
@@ -301,7 +318,12 @@ def _without(instance: Instance, request: int) -> Instance:
 
 
 def _shorter(value: float) -> Iterator[float]:
-    """Yield numbers near `value` that have fewer digits, the shortest first."""
+    """Yield roundings of `value` to try in its place, those with the fewest digits first.
+
+    First comes 0, and then the rounding in both directions to 1, 2 and up to 10 significant digits,
+    the nearer one first. This stops once rounding no longer changes `value`. Nothing is yielded for
+    0.
+    """
     if value:
         yield 0.0
         first = -math.floor(math.log10(abs(value)))

@@ -61,9 +61,11 @@ class Variation:
     def _reshape(self, stops: list[Stop], k: int, scale: float) -> None:
         """Make one large random change to `stops`, an instance's requests in visiting order.
 
-        The change replaces request `k`, moves it in the order, draws one of its values anew, or
-        shrinks the whole instance towards the origin. When its prediction is drawn anew, most other
-        predictions are made exact. `scale` scales new distances. The list is changed in place.
+        The change replaces request `k` by a random one, moves it in the order, or shrinks the whole
+        instance towards the origin. Or it draws anew one of request `k`'s values: its prediction,
+        its release time, the error of its predicted release time, the route's wait before it, or
+        its place in the numbering. When its prediction is drawn anew, most other predictions are
+        made exact. `scale` scales new distances. The list is changed in place.
         """
         rng, kind = self._rng, self._rng.random()
         if kind < 0.58:
@@ -131,9 +133,10 @@ class Variation:
     def _shift(self, stops: list[Stop], k: int, length: float) -> None:
         """Move request `k` by up to `length` in a random direction, often with other requests.
 
-        `stops` lists an instance's requests in visiting order, and is changed in place. A bad
-        instance often depends on equal places or distances, which stay equal only if several
-        requests move together.
+        `stops` lists an instance's requests in visiting order, and is changed in place. The others
+        that may move are all later requests, those at or near the same place, or a random subset. A
+        bad instance often depends on equal places or distances, which stay equal only if several
+        requests move together. An exact prediction moves with its request.
         """
         rng, search_space, kind = self._rng, self._search_space, self._rng.random()
         places = np.array([stop.location for stop in stops])
@@ -188,8 +191,9 @@ class Variation:
         """Pick a random point that gives the direction in which to move a location or prediction.
 
         It is usually a sampled point of the space, or an end of the line if the search keeps to
-        one. Now and then it is the origin or a place of one of the requests in `stops`. A long move
-        ends exactly there, so that two places coincide, as they often do in bad instances.
+        one. In 6% of calls it is drawn like a new request's location, and so may be the origin, or
+        a location or prediction in `stops`. A long move ends exactly there, so that two places
+        coincide, as they often do in bad instances.
         """
         if self._rng.random() < 0.06:
             return self._place(stops, 1.0)

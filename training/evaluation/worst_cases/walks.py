@@ -94,7 +94,8 @@ def walk_of(instance: Instance) -> Walk:
 def padded(walk: Walk, n: int, search_space: SearchSpace) -> Walk:
     """Pad a walk (an instance written as a route) to `n` requests, if it has fewer.
 
-    The added requests lie at the origin and appear at time 0, so they cost no time.
+    The added requests come first in the route. They lie at the origin and appear at time 0, so they
+    cost no time.
     """
     origin = search_space.space.origin
     return (Stop(origin, origin, 0.0, 0.0, 0.0, 1.0),) * (n - len(walk)) + walk
