@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _FIRST_NEIGHBOURS = 8
 _PLACES_AT_ONCE = 20_000
-# How many metres a place may be from a street, and still be taken to lie on it.
+# How far a place may be from a street and still lie on it: in metres, or a projected map's unit.
 USUAL_GAP = 200.0
 
 

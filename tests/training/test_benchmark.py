@@ -14,8 +14,10 @@ from baselines import Policy, make_policy, run
 from oltsp_env import Move, load_test_set, offline_optimum, prediction_error
 from oltsp_env.tasks.catalog import DATA
 from oltsp_env.tasks.ids import TASK_IDS
-from training.benchmarking import tasks
+from training.benchmarking import journal, tasks
+from training.benchmarking.chunks import Chunk
 from training.benchmarking.references import NAMES, stored_makespans
+from training.evaluation.playing.policy_set import PolicySet
 
 FLOWER, RUSH, PLANE = "OLTSP-Flower-v0", "OLTSP-Rush50-v0", "OLTSP-Euclidean50-v0"
 DIGESTS = {
@@ -198,3 +200,14 @@ def test_a_killed_run_resumes_unless_the_policy_has_changed(tmp_path, monkeypatc
     )
     [resumed] = json.loads(done.stdout)["tasks"][FLOWER]["policies"].values()
     assert resumed["mean_ratio"] == np.mean([row["ratio"] for row in whole.rows])
+
+
+def test_one_label_for_two_tasks_is_refused(oltsp):
+    tasks = f"A={FLOWER},A=OLTSP-Ring100-v0"
+    assert "label 'A'" in oltsp("benchmark", "--policies", "nearest", "--tasks", tasks, fails=True)
+
+
+def test_a_built_in_policys_saved_episodes_belong_to_one_test_set_file():
+    chunk = Chunk("mine.npz", "second file", PolicySet.of("nearest"), 0, [], [])
+    saved = ({"version": 2, "checksum": f"older code{name} file"} for name in ("first", "second"))
+    assert [journal._is_of(record, chunk) for record in saved] == [False, True]

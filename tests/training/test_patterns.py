@@ -11,8 +11,10 @@ import oltsp_env
 import training
 from examples import attention
 from oltsp_env import Move
+from oltsp_env.tasks.arguments import make_source
 from oltsp_env.tasks.ids import PATTERN_IDS
 from tests.small_policies import SMALL, plain_loop
+from training.agents.training_plan import _checksum_of_instances
 from training.benchmarking.references import stored_makespans
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder", "short_reports")
@@ -197,3 +199,11 @@ def test_an_agent_for_waiting_drives_to_the_end_itself():
 def test_the_attention_example_runs(capsys):
     attention.main(512)
     assert "to informed planner" in capsys.readouterr().out
+
+
+def test_a_training_that_sees_predicted_times_does_not_resume_under_other_ones():
+    def identities(**options):
+        sources = (make_source("ring", release_noise=noise) for noise in (0.1, 0.2))
+        return {_checksum_of_instances(source, options) for source in sources}
+
+    assert (len(identities()), len(identities(timed_plans=True))) == (1, 2)

@@ -69,7 +69,7 @@ class Plan:
         names = "steps", "seed", "width", "rounds", "learning_rate", "batch_size", "plans"
         found = {name: getattr(self, name) for name in names}
         found["options"] = dict(self.options)
-        found["instances"] = _checksum_of_instances(self.source)
+        found["instances"] = _checksum_of_instances(self.source, self.options)
         found["start_from"] = self.start_from and checksum_of(Path(self.start_from))
         found["imitate"] = None
         if self.imitate is not None:
@@ -118,19 +118,23 @@ def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
     return chosen
 
 
-def _checksum_of_instances(source: Source) -> str:
+def _checksum_of_instances(source: Source, options: Mapping[str, object]) -> str:
     """Return a checksum that identifies a source of instances, from 100 drawn with a fixed seed.
 
     If the source is a fixed list, all its instances count too. The checksum covers each instance's
-    space, variant (closed or open), locations, release times and predicted locations. Unlike the
-    source's attributes, the instances stay the same from one version of the library to the next.
+    space, variant (closed or open), locations, release times and predicted locations. It covers
+    predicted times and contexts too if the agent's `options` show them to it. Unlike the source's
+    attributes, the instances stay the same from one version of the library to the next.
     """
     drawn = InstanceStream.seeded(source, TRAINING_SEEDS).instances(_COMPARED)
     digest = hashlib.sha256(str(size_range(source)).encode())
     for one in [*drawn, *getattr(source, "instances", ())]:
         digest.update(str((one.closed, one.space)).encode())
-        for values in (one.locations, one.releases, one.predictions):
-            digest.update(values.astype(np.float32).tobytes())
+        times = one.predicted_releases if options.get("timed_plans") else None
+        context = one.context if options.get("context") else None
+        for values in (one.locations, one.releases, one.predictions, times, context):
+            if values is not None:
+                digest.update(values.astype(np.float32).tobytes())
     return digest.hexdigest()
 
 

@@ -50,15 +50,17 @@ def _is_of(record: Record, chunk: Chunk | None) -> bool:
     """Say whether a saved result came from the same policy and test set as the job `chunk` uses.
 
     The test is that their checksums are equal, and the answer is False if `chunk` is None. A
-    built-in policy's checksum may change with the library's version. So for a built-in policy the
-    answer is True without the test, if the policy is labelled by its own name or if the record is
-    of format version 1.
+    built-in policy's checksum may change with the library's version. So if it is labelled by its
+    own name, only the checksum of the test set's file is compared. A record of format version 1
+    has no checksum, and is accepted for any built-in policy.
     """
     if chunk is None:
         return False
     named = chunk.named_policy
-    if named.is_built_in and (record["version"] == 1 or named.name == chunk.label):
+    if named.is_built_in and record["version"] == 1:
         return True
+    if named.is_built_in and named.name == chunk.label:
+        return record.get("checksum", "").endswith(chunk.task_checksum)
     return record.get("checksum") == chunk.checksum
 
 

@@ -54,4 +54,9 @@ def _labelled(tasks: list[str]) -> list[str] | dict[str, str]:
     a label, the list is returned as it is.
     """
     pairs = [[one] if os.path.isfile(one) else one.split("=", 1) for one in tasks]
-    return {pair[0]: pair[-1] for pair in pairs} if any(pair[1:] for pair in pairs) else tasks
+    if not any(pair[1:] for pair in pairs):
+        return tasks
+    labels = [pair[0] for pair in pairs]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"--tasks gives the label {repeated[0]!r} to more than one task")
+    return {pair[0]: pair[-1] for pair in pairs}

@@ -113,7 +113,12 @@ _LOG_FLAGS: _Table = [
 ]
 _CITY_FLAGS: _Table = [
     ("roads", PATH, "FILE", "A GraphML file, on whose streets the places are put."),
-    ("max-gap", float, "L", "Skip rows that are farther from any street [200 m]."),
+    (
+        "max-gap",
+        float,
+        "L",
+        "Skip rows that are farther from any street [200, in metres with --lonlat].",
+    ),
     ("length", str, "NAME", "The streets' attribute to use, such as travel_time [length]."),
     ("max-junctions", int, "N", "Raise the limit on the roads' size [10000]."),
     ("load", float, "X", "Pick the speed that gives this median tour over span of releases."),
