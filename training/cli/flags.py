@@ -117,7 +117,7 @@ _CITY_FLAGS: _Table = [
         "max-gap",
         float,
         "L",
-        "Skip rows that are farther from any street [200, in metres with --lonlat].",
+        "Skip rows farther from any street [200, in metres with --lonlat].",
     ),
     ("length", str, "NAME", "The streets' attribute to use, such as travel_time [length]."),
     ("max-junctions", int, "N", "Raise the limit on the roads' size [10000]."),
