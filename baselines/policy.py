@@ -80,19 +80,22 @@ class Policy(ABC):
         return None
 
     def rests_on_search(self, instance: Instance) -> bool:
-        """Say whether a heuristic costs the policy its proven competitive ratio on this instance.
+        """Say whether the policy's proven bound is lost on `instance` because it uses a heuristic.
 
-        That happens when the proof needs exact answers, and the instance is too large for them.
-        `guarantee` is then None. By default the answer is False.
+        The bound is that on the competitive ratio. It is lost when its proof needs exact routes,
+        and the instance is too large to solve exactly. `guarantee` then returns None. By default
+        this method returns False.
         """
         return False
 
     def carrying_on(self) -> "Policy":
-        """Return the policy that takes over when a `Dispatcher`'s day leaves the paper's model.
+        """Return the policy that takes over when a live episode changes in an unforeseen way.
 
-        That happens when, for example, a request is added or cancelled. The policy returned, by
-        default this one, may be `reset` in the middle of the day, with other requests and the
-        server anywhere. A policy that cannot go on from there raises a `ValueError`.
+        A `Dispatcher`, which runs a policy on live events, calls this after an event that online
+        TSP with predictions does not allow for, such as an added or cancelled request. The policy
+        returned, by default this one, may be `reset` partway through the episode, with a different
+        set of requests and with the server anywhere. A policy that cannot go on from such a state
+        raises a `ValueError` here.
         """
         return self
 
@@ -170,9 +173,10 @@ class Wrapper(Policy):
         self.needs_predicted_releases = policy.needs_predicted_releases
 
     def drops_claim(self, instance: Instance) -> bool:
-        """Say whether wrapping loses a proven bound on the ratio that the inner policy has here.
+        """Say whether this wrapper voids the wrapped policy's proven bound on `instance`.
 
-        By default a wrapper keeps no bound, so this is true whenever the inner policy has one.
+        The bound is that on the competitive ratio. By default a wrapper keeps no bound, so the
+        result is true whenever the wrapped policy has one.
         """
         return self.policy.guarantee(instance, 0.0) is not None
 
@@ -183,11 +187,11 @@ def innermost(policy: Policy) -> Policy:
 
 
 def proven(guarantee: Guarantee) -> Guarantee:
-    """Decorate a built-in policy's `guarantee`, so that it gives None once the policy is altered.
+    """Decorate a built-in policy's `guarantee` method to return None if the policy is altered.
 
-    A subclass or an object that overrides one of the policy's methods so inherits no proven bound
-    on the competitive ratio. Overriding `guarantee`, `carrying_on`, `bind` or a special method such
-    as `__init__` does not count.
+    `guarantee` gives the proven bound on the competitive ratio, and the proof covers only the
+    original policy. A policy counts as altered if a subclass, or the object itself, overrides any
+    method other than `guarantee`, `carrying_on`, `bind` and special methods such as `__init__`.
     """
 
     @wraps(guarantee)
@@ -204,10 +208,12 @@ def proven(guarantee: Guarantee) -> Guarantee:
 
 
 def _deciding_methods(kind: type) -> dict[str, Callable[..., object]]:
-    """Return, by name, the methods of the closest built-in class in the policy class's ancestry.
+    """Return, by name, the library's own methods that decide the moves of the policy class `kind`.
 
-    These decide the policy's moves, so a subclass that overrides one loses the proven bound.
-    `guarantee`, `carrying_on`, `bind` and special methods such as `__init__` are left out.
+    They are the methods of `kind` if it is one of the library's classes, and otherwise those of its
+    nearest ancestor that is. A subclass that overrides one loses the proven bound on the
+    competitive ratio. `guarantee`, `carrying_on`, `bind` and special methods such as `__init__` are
+    left out.
     """
     ours = next(base for base in kind.__mro__ if base.__module__.startswith(f"{__package__}."))
     names = {name for base in ours.__mro__ for name in vars(base) if not name.startswith("__")}
@@ -242,11 +248,12 @@ class BoundPolicy:
         self._view: View | None = None
 
     def predict(self, observation: object = None, *_: object, **__: object) -> tuple[Any, None]:
-        """Return the policy's action for the environment's present state, and None as its state.
+        """Return `(action, None)` for the environment's present state, as Stable-Baselines3 does.
 
-        The policy reads the environment itself. The observation only tells whether the action
-        should be returned as a batch of one. Under `TimedActions` the action is paired with the
-        time at which to decide again, and is never a batch.
+        The None stands in for a recurrent state. The policy reads the environment directly, so
+        `observation` only sets the action's shape: a batch of one observation gives a batch of one
+        action. If the environment has the wrapper `TimedActions`, the action is instead a pair of
+        the action's number and the time at which to decide again, and is never a batch.
         """
         view = self._outer.get_wrapper_attr("view")  # A shield's view has the shield's masks.
         if view is self._view and view is not self.policy._playing:
@@ -273,15 +280,17 @@ def _is_batch_of_one(observation: Any, space: Any) -> bool:
 
 
 def prepare(env: Any, move: Move, is_agents: bool = True) -> int:
-    """Set up an unwrapped environment for a move, and return the action that makes the move.
+    """Set up the unwrapped environment `env` for `move`, and return the action to step it with.
 
-    The environment is told the move's `until`, the time at which to decide again. If no action
-    expresses the move (its target is no action's, it is below full speed, or it has a `then`), the
-    environment is given the move directly, and the action is to wait.
+    The environment is told `move.until`, the time at which to decide again. Some moves match no
+    discrete action: those with a target that no action has, with less than full speed, or with a
+    follow-up move in `move.then`. Such a move is handed to the environment directly, and the wait
+    action is returned.
 
-    `is_agents` is false for a move that a wrapper makes in the agent's place. With
-    `interface="candidates"` such a move is always given directly, so that the environment does not
-    count it as the agent going in circles.
+    `is_agents` says whether the agent chose the move, rather than a wrapper acting in its place.
+    With `interface="candidates"`, where the agent picks among a few proposed moves, a wrapper's
+    move is always handed over directly. The environment then does not mistake it for the agent
+    repeating its actions in a loop.
     """
     env.wake_at(move.until)
     if not move.is_plain:

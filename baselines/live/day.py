@@ -46,10 +46,11 @@ class Day(ABC):
 
     @abstractmethod
     def take(self, event: Event) -> "Day":
-        """Apply an event, and return the object that holds the day's state from now on.
+        """Apply an event, such as a release, and return the `Day` to use for later events.
 
-        That is this object, or a new `TrackedDay` if the event shows that the server has not made
-        the moves it was given.
+        A `Day` holds the state of one live episode. The result is this object, unless the event
+        shows that the server has not made the moves it was given. In that case the result is a new
+        `TrackedDay`, which locates the server by its reported positions.
         """
 
     @abstractmethod
@@ -63,11 +64,12 @@ class Day(ABC):
         self._order = None
 
     def _add(self, event: Release | Announce) -> None:
-        """Add a request that was not among the first predictions, and restart the policy with it.
+        """Add an unforeseen request to the live episode, and restart the policy to include it.
 
-        A `Release` adds a request that can be served at once. An `Announce` adds only a prediction,
-        whose request is released later. A day that had ended goes on. If the policy cannot restart
-        in mid-day, this raises a `ValueError`.
+        The request is one that was not predicted when the episode began. A `Release` event adds a
+        request that can be served at once. An `Announce` event adds only a prediction, whose
+        request is released later. If the episode had ended, it resumes. A `ValueError` is raised if
+        the policy cannot restart partway through an episode.
         """
         if isinstance(event, Release):
             departure = f"request {len(self.requests)} was not predicted"
@@ -83,10 +85,11 @@ class Day(ABC):
         self._depart(departure, successor, state)
 
     def _cancel(self, event: Cancel) -> None:
-        """Drop a request that is not yet served, and restart the policy without it.
+        """Drop an unserved request from the live episode, and restart the policy without it.
 
-        Raise a `Refusal` if the request is already served, or if the policy's `carrying_on` says
-        that it cannot restart in mid-day.
+        Raise a `Refusal`, a kind of `ValueError`, if the request is already served, or if the
+        policy's method `carrying_on` says that the policy cannot restart partway through an
+        episode.
         """
         departure = f"request {event.request} was cancelled"
         state = self._state_at(event.time)
@@ -97,11 +100,11 @@ class Day(ABC):
         self._depart(departure, successor, state)
 
     def _depart(self, departure: str, successor: Policy, state: ServerState) -> None:
-        """Start a new simulator episode from `state`, with `successor` as the policy from now on.
+        """Restart the simulation from the server's `state`, with `successor` as the new policy.
 
-        This follows an event that the paper's model does not allow: a request was added or
-        cancelled, or the server is from now on located by reported positions. `departure` is a text
-        that describes the event, and is recorded.
+        This is needed after an event that online TSP with predictions does not allow for: a request
+        was added or cancelled, or reported positions have replaced the simulated ones. `departure`
+        is a text that describes the event, and is recorded.
         """
         self.now = state.with_room_for(self.requests)
         self._order = None

@@ -58,7 +58,10 @@ def takes(name: str, parameter: str) -> bool:
 
 
 def is_imported(name: str) -> bool:
-    """Say whether a name has the form MODULE:NAME or FILE.py:NAME, and is not a file's path."""
+    """Say whether `name` refers to a Python object to import, as MODULE:NAME or FILE.py:NAME.
+
+    The answer is False if the whole of `name` is the path of an existing file.
+    """
     return bool(_IMPORTED.fullmatch(name)) and not Path(name).is_file()
 
 

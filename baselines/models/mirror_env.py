@@ -51,10 +51,12 @@ class MirrorEnv(OLTSPEnv):
 
     @classmethod
     def plain(cls, n: int, timed: bool, options: Options) -> "MirrorEnv":
-        """Build a stand-in environment for `n` requests, when a model's training task is unknown.
+        """Build a `MirrorEnv` for `n` requests, for a model whose training environment is unknown.
 
-        The stand-in only shows the model an episode that is simulated elsewhere, so instances on a
-        line serve as its task. `timed` says whether the observations hold predicted release times.
+        A `MirrorEnv` only turns an episode that is simulated elsewhere into the model's
+        observations. Its own instances are never played, so random ones on a line serve as
+        placeholders. `timed` says whether the observations hold predicted release times, and
+        `options` are the environment's options.
         """
         places = partial(_with_blank_context, options.context)
         noise = 0.0 if timed else None

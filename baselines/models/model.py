@@ -105,11 +105,13 @@ def as_policy(
 def policy_for(model: Any, offer: Offer, deterministic: bool = True) -> Policy:
     """Turn a model into a policy, choosing the environment that gives it its observations.
 
-    That is the environment which the model itself holds, if any. Otherwise it is `offer.env`, which
-    is either one that the user named for models, or merely the one being played. The latter is
-    passed over if its observation space is not the model's, or if it lacks the normalisation that
-    the model was trained with. Then, or if `offer.env` is None, the environment is guessed from the
-    model's observation and action spaces, with a warning.
+    The first of these that is available is chosen:
+
+    - The environment that the model itself holds.
+    - `offer.env`, if the user named it as the environment for models.
+    - `offer.env`, if it is just the environment being played, provided that its observation space
+      is the model's and that it has any normalisation that the model was trained with.
+    - An environment guessed from the model's observation and action spaces, with a warning.
     """
     if offer.env is None or not is_model(model) or own_env(model) is not None:
         return as_policy(model, None, deterministic)

@@ -112,9 +112,10 @@ class Graph(Space):
         self.geometry = Geometry(self.notation, self.edges, *tables(self.edges.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Return the attributes to pickle, without the shortest-path tables above 200 vertices.
+        """Return the attributes to pickle, leaving out a large graph's tables of shortest paths.
 
-        A process that unpickles such a large graph computes those tables anew.
+        A graph is large if it has over 200 vertices. A process that unpickles such a graph computes
+        the tables anew.
         """
         return {
             k: v for k, v in vars(self).items() if k != "geometry" or self.vertex_count <= _SMALL

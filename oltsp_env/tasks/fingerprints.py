@@ -29,10 +29,11 @@ def fingerprints(instances: Iterable[Instance]) -> str:
 
 
 def are_seen(texts: Sequence[str], instances: Sequence[Instance]) -> list[bool]:
-    """Say for each instance whether it overlaps the training data that `texts` are the hashes of.
+    """Say for each instance whether it overlaps a model's training data.
 
-    The texts come from `fingerprints`. An instance overlaps if a quarter or more of its pairs of
-    consecutive requests are among them.
+    Each of `texts` is a result of `fingerprints`: a hash for each pair of consecutively released
+    requests in some training data. An instance overlaps if a quarter or more of its own such pairs
+    have their hash in `texts`.
     """
     data = b"".join(map(base64.b64decode, texts))
     seen = {data[k : k + _BYTES] for k in range(0, len(data), _BYTES)}

@@ -75,11 +75,15 @@ class TrainingRecord:
         """Report whether the model was trained on these test instances, or under other conditions.
 
         `conditions` describes how the instances were made, such as their space and release process.
-        The result has only the keys that apply. "trained_on" counts the instances that overlap a
-        fixed list or log of training data, which means that a quarter or more of their pairs of
-        consecutive requests occur in it. "trained_with_this_seed" says that an instance overlaps,
-        in that sense, the first ones that the training's seeds drew. "trained_otherwise" maps each
-        condition that is known for both and differs to its values in training and now.
+        An instance is said to overlap some data if a quarter or more of its pairs of consecutive
+        requests occur in that data. The result has only those of these keys that apply:
+
+        - "trained_on" is the number of instances that overlap the fixed list or log of requests
+          that the model was trained on.
+        - "trained_with_this_seed" is True if any instance overlaps the first instances that were
+          drawn with the training's seeds.
+        - "trained_otherwise" maps each condition that differs to [value in training, value now].
+          Only conditions that are known for both the training and the test are compared.
         """
         differing = {
             key: [then, conditions[key]]

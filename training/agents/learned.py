@@ -77,7 +77,8 @@ class LearnedPolicy(Finishing, BatchPolicy):
     def with_timed(self, other: "LearnedPolicy") -> Self:
         """Make this agent use the network of `other` on instances with predicted release times.
 
-        Return this agent itself. Both agents must use the candidates interface.
+        Return this agent itself. A `ValueError` is raised unless both agents are a `LocalAgent`,
+        the kind whose network scores a few candidate moves.
         """
         if not (isinstance(self, LocalAgent) and isinstance(other, LocalAgent)):
             raise ValueError("timed= is for two agents on the candidates")
@@ -117,8 +118,10 @@ class LearnedPolicy(Finishing, BatchPolicy):
         """Return the next move for each running episode, given as a pair of policy and view.
 
         Episodes that share a network and a number of actions go through the network in one batch.
-        The network is not asked where a solver drives the rest of the route (`finish`), or where an
-        agent with `fallback` has found the predictions useless and plays as Replan does.
+        Two kinds of move are made without the network. With the option `finish`, a solver drives
+        the rest of the route once all requests are released. With the option `fallback`, an agent
+        that has found the predictions useless follows a shortest route through the released,
+        unserved requests, as the Replan baseline does.
         """
         moves: dict[int, Move] = {}
         asking: dict[tuple[int, int], list[_Question]] = {}  # by their network and their size

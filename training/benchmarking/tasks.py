@@ -65,9 +65,11 @@ class Task:
         return instances
 
     def setting(self, predicted_times: bool) -> Setting:
-        """Return the terms on which the task is played: release process, step limit and options.
+        """Return the `Setting` that describes how this benchmark task's episodes are played.
 
-        `predicted_times` says whether its instances have predicted release times.
+        A setting includes the random process behind the release times, the limit on steps per
+        episode, and the environment's options. `predicted_times` says whether the instances have
+        predicted release times.
         """
         if self.checksum:
             setting = Setting.read(None, list(self.instances(predicted_times)))

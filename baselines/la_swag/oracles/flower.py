@@ -47,11 +47,13 @@ class FlowerOracle(StructuredOracle):
                     yield q, joined(plain, {way & released for way in petal.open_ways(q)})
 
     def _via_hub(self, options: list[int], released: int) -> set[int]:
-        """Extend each option for visiting a petal (a cycle) by the requests on the way there.
+        """Return the released requests passed by each visit to a petal, and on the way there.
 
-        Each option is the bit set of the requests that the visit passes. The way leads from the
-        origin to the hub, where the petals meet. The results hold only released requests. A visit
-        that passes no released request on its petal is not made, and so gives the empty set.
+        A petal is one of the space's cycles, which all meet at one vertex, the hub. A set of
+        requests is an integer with one bit for each request. Each of `options` is the set that one
+        visit passes on the petal. The requests between the origin and the hub are added to it, and
+        only those in the set `released` are kept. An option with no released request gives the
+        empty set, since that visit is not made.
         """
         return {
             (option | self._to_hub) & released if option & released else 0 for option in options
@@ -60,15 +62,17 @@ class FlowerOracle(StructuredOracle):
     def _elsewhere(
         self, own: Petal | None, plain: set[int], visits: dict[Petal, set[int]], released: int
     ) -> tuple[set[int], set[int]]:
-        """List the sets of requests that a route can serve before entering the petal (cycle) `own`.
+        """List the sets of requests that a route can serve before it enters the petal `own`.
 
-        Each set is an integer with one bit for each request. It joins one set from `plain`, the
-        options on the tree part of the space, with one from `visits` for every other petal. `own`
-        may be None, to leave no petal out.
+        The space is a tree with cycles, called petals, that meet at one vertex. A set of requests
+        is an integer with one bit for each request. `plain` holds the sets that can be served on
+        the tree, `visits` holds those for each petal, and `released` is the set of released
+        requests. Each result is the union of one set from `plain` and one from `visits` for every
+        petal other than `own`. If `own` is None, no petal is left out.
 
-        Two collections of such sets are returned. The first is for routes that end on none of the
-        other petals. The second adds, in the open variant, those for routes that end on one of
-        them.
+        Two collections are returned. The first is for routes that end on none of the other petals.
+        The second holds the first and, if the server need not return to the origin, also the sets
+        for routes that end on one of the other petals.
         """
         others = [petal for petal in self._petals if petal is not own]
         for petal in others:

@@ -174,10 +174,10 @@ def _improve_at(
 def _gap(walk: SearchRoute, place: int, after: int) -> _Gap:
     """Describe the route's edge from position `place - 1` to `place`, for rating moves that cut it.
 
-    The result holds the edge's length, the length left after it, the time spent waiting before it,
-    and the earliest finish that the releases after it allow. A move will join a request to the
-    edge's first end if `after` is 1, and to its second end if `after` is 0. The result's `loose` is
-    the other end.
+    The result holds the edge's length, the distance left to drive after the edge, the time spent
+    waiting before it, and the earliest finish that the release times after it allow. `after` says
+    which end of the cut edge the move will connect to another request: 1 for the end at `place -
+    1`, and 0 for the end at `place`. The result's field `loose` is the stop at the opposite end.
     """
     before, reached = at(walk.driven, place - 1), at(walk.driven, place)
     return _Gap(
@@ -329,12 +329,13 @@ def _forced_by(
     finish: int,
     too_late: int,
 ) -> int:
-    """Return the finish time `finish`, raised if the releases on one route segment delay it.
+    """Return the larger of `finish` and the earliest finish that a segment's release times allow.
 
-    A route cannot finish before a request's release time plus the length left after that request.
-    The segment is driven from the position `ends[0]` of `walk` to the position `ends[1]`, and the
-    length `left` remains as it begins. The work stops early once the finish time reaches
-    `too_late`, at which the caller rejects the move.
+    A route cannot finish before a request's release time plus the distance left to drive after that
+    request. The segment is driven from position `ends[0]` to position `ends[1]` of the route
+    `walk`. `left` is the distance from the segment's first request to the end of the route being
+    rated. The search stops early once the result reaches `too_late`, a finish time at which the
+    caller rejects that route.
     """
     place, last = ends
     entered, direction = at(walk.driven, place), 1 if place < last else -1

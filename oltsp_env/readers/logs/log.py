@@ -256,12 +256,12 @@ class Log:
         return [rows for rows in self._all_runs() if self.times[rows[0]] > earliest]
 
     def _numbered(self, rows: np.ndarray) -> tuple[np.ndarray, np.random.Generator]:
-        """Return an episode's row indices shuffled, and the random generator that shuffled them.
+        """Return an episode's row indices `rows` shuffled, and the random generator that did so.
 
-        Request k of the episode is the kth shuffled row. If requests were numbered in order of
-        time, their numbers would tell a policy which comes next, and so would any order that two
-        episodes share. So the generator is seeded by the episode's own times and places. It may be
-        used for further draws.
+        Request k of the episode is the kth shuffled row. Shuffling keeps a request's number from
+        telling a policy when the request will be released. The generator is seeded by the episode's
+        own times and places, so that a policy cannot learn one shuffle that all episodes share. The
+        caller may use the generator for further draws.
         """
         content = np.column_stack([self.times[rows], self.places[rows].astype(np.float32)])
         rng = np.random.default_rng(list(hashlib.sha256(content.tobytes()).digest()[:16]))

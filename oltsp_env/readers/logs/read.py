@@ -301,14 +301,19 @@ def _points(
 ) -> np.ndarray:
     """Read each table row's true place, and any predicted place, as an array [row, point, axis].
 
-    `place` and `prediction` each name two columns, or none for no prediction, and `mark` is the
-    decimal mark. Point 0 is the true place, and point 1 is the prediction.
+    Point 0 is the true place, from the two columns named in `place`. Point 1 is the prediction,
+    from the two named in `prediction`, and is absent if that list is empty. `mark` is the decimal
+    mark, and `in_degrees` says whether the points are longitudes and latitudes.
 
-    A row is marked as unusable in `columns` if a point is no pair of numbers or, with `roads`, is
-    over `roads.max_gap` from every street. With `in_degrees`, so is a row with a point that is out
-    of range, or, unless the other points lie near there, is the 0,0 that a GPS receiver gives for
-    no position. A `ValueError` is raised if under 5% of the places, or of the predictions, are near
-    the `roads`.
+    A row is marked as unusable in `columns` if one of its points:
+
+    - is not a pair of numbers;
+    - is in degrees and out of range;
+    - is in degrees and is 0,0, which a GPS receiver gives for no position, unless the table's other
+      points also lie near 0,0;
+    - is over `roads.max_gap` from every street, if `roads` is given.
+
+    A `ValueError` is raised if under 5% of the places, or of the predictions, are near the `roads`.
     """
     axes = [read_numbers(columns, name, mark) for name in place + prediction]
     points = np.column_stack(axes).reshape(len(columns.lines), len(axes) // 2, 2)

@@ -64,10 +64,10 @@ def named_predictors(
 
 
 def _name_of(predictor: object) -> str:
-    """Return the name by which a study's tables and figures show a predictor.
+    """Return the name under which a predictor appears in tables and figures.
 
-    That is its `name` or else its `__name__`. Without either, it is the text of a dataclass, or the
-    name of any other object's class.
+    That is its attribute `name`, or else `__name__`. If it has neither, the name is
+    `str(predictor)` for a dataclass, and the name of its class for any other object.
     """
     plain = str(predictor) if is_dataclass(predictor) else type(predictor).__name__
     return getattr(predictor, "name", None) or getattr(predictor, "__name__", plain)
