@@ -51,21 +51,23 @@ class StartRule:
 
     @property
     def start_time(self) -> float:
-        """The time at which SWAG leaves the origin, unless another request is released by then.
+        """The time at which the SWAG policy will leave the origin, unless a release comes first.
 
-        It is infinite until some visiting order has only released requests in the first share
-        `theta` of its length. It is then `theta` times the length of the shortest such order, or
-        the time of the last `update` if that is later.
+        A visiting order is ready if every request within the first fraction `theta` of the order's
+        length is released. The start time is `theta` times the length of the shortest ready order,
+        but no earlier than the time given to the last `update`. It is infinite while no order is
+        ready.
         """
         if self._ready_code is None:
             return np.inf
         return max(self._since, self._theta * self._ready_length)
 
     def update(self, time: float, released: np.ndarray) -> None:
-        """Revise when SWAG leaves the origin, after a release at `time`.
+        """Revise the time at which the SWAG policy leaves the origin, after a release at `time`.
 
-        This takes in the new visiting orders that the oracle proposes. `released` has one boolean
-        for each request.
+        `released` says for each request whether it has been released. The start time depends on a
+        growing set of candidate visiting orders. This call first asks the oracle, which generates
+        those orders, for its new ones.
         """
         self._since, self._released = time, released
         for added in self._measured(self._oracle.additions(released)):
@@ -81,11 +83,12 @@ class StartRule:
             self._unready = [orders for orders in shorter if len(orders.codes)]
 
     def chosen_order(self) -> np.ndarray:
-        """Return the order of requests that SWAG follows once its start time has come.
+        """Return the order in which the SWAG policy visits the requests once it leaves the origin.
 
-        Each order costs the larger of its length after its first unreleased request, and (1 -
-        `theta`) times its whole length. The order with the least cost is chosen. The paper writes
-        that cost as (1 - β)ℓ.
+        The result is the candidate order with the least cost. For an order of length ℓ, the cost is
+        the larger of two lengths: the part of the order that follows its first unreleased request,
+        and ℓ × (1 - `theta`). Here `theta` is the fraction of an order's length whose requests must
+        be released before SWAG starts. The paper writes the cost as (1 - β)ℓ.
         """
         assert self._ready_code is not None
         best = (1 - self._theta) * self._ready_length
@@ -112,9 +115,12 @@ class StartRule:
 
 @kernel
 def _measure(legs: Legs, orders: np.ndarray, theta: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each visiting order's length, and the requests in the first share `theta` of it.
+    """Return each visiting order's length, and the requests that the order reaches early.
 
-    Those requests must be released before SWAG may start. They are given as bits, in words of 64.
+    Each row of `orders` is one order, and `legs` holds the distances. A request is reached early if
+    it lies within the first fraction `theta` of the order's length. The SWAG policy may start once
+    all of an order's early requests are released. The second result has a row of 64-bit integers
+    for each order, in which bit i % 64 of integer i // 64 is set if request i is early.
     """
     count, n = orders.shape
     lengths, arrivals = np.empty(count), np.empty(n)
@@ -159,9 +165,10 @@ def _shortest_ready(
 
 @kernel
 def _released_lengths(legs: Legs, orders: np.ndarray, released: np.ndarray) -> np.ndarray:
-    """Return each order's length from the origin up to its first unreleased request (αℓ).
+    """Return each visiting order's length from the origin to its first unreleased request.
 
-    Some request must still be unreleased.
+    Each row of `orders` is one order, `legs` holds the distances, and `released` has one boolean
+    for each request. At least one request must be unreleased. The paper writes the result as αℓ.
     """
     result = np.empty(len(orders))
     for row, order in enumerate(orders):

@@ -20,11 +20,13 @@ _THRESHOLDS = 4
 
 
 def is_provable(instance: Instance) -> bool:
-    """Say whether the shield's competitive ratio is proven on an instance of over 18 requests.
+    """Say whether the shield's bound on the competitive ratio is proven for a large instance.
 
-    Up to 18 it always is, and this function need not be asked. Past that, the space must be a tree,
-    ring or flower, and the mix of predicted and true locations that is known at each moment must be
-    within the size limits of the exact solver.
+    The shield is a guard that overrides a policy's unsafe moves. Its bound is always proven for up
+    to 18 requests, so this function is only needed for more. The answer is yes if two conditions
+    hold. The space must be a tree, a ring or a flower (cycles joined at one vertex). And at every
+    moment, the exact solver's size limits must allow the points then known: the true locations of
+    the released requests, and the predictions of the others.
     """
     space, closed, points = instance.space, instance.closed, instance.predictions.copy()
     if space.skeleton is None:
@@ -49,10 +51,11 @@ class ProvenOutlook(WitnessedOutlook):
     def departure(self, has_spare_step: bool = False) -> float:
         """Return the time until which a server at the origin should wait before it sets out.
 
-        It must set out once the time is half the estimated optimal makespan. `has_spare_step` says
-        that the step limit leaves room for one more decision. The answer is then a cheap lower
-        bound on that time, if the bound is still ahead, and the caller asks again when it comes.
-        That often saves computing the exact optimum.
+        The server must set out once the clock reaches half the estimated optimal makespan.
+        Computing that optimum is costly, and can often be avoided if `has_spare_step` is true,
+        which means that the episode's step limit allows one more decision. In that case a cheap
+        lower bound on the departure time is returned, provided that the bound lies in the future.
+        The caller must then call this method again at the returned time.
         """
         view = self._view
         surely = max(self.level / 2, self._after_now)
@@ -82,10 +85,11 @@ class ProvenOutlook(WitnessedOutlook):
             self.level = max(self.level, 2 * view.time)
 
     def _path_through(self, chosen: np.ndarray) -> float:
-        """Return a lower bound on the length that any route has left at its first `chosen` request.
+        """Return a lower bound on the length of any path that visits all the `chosen` requests.
 
-        `chosen` has one boolean for each request. The route must still visit all the other chosen
-        requests, at their predictions if unreleased, and then the origin in the closed variant.
+        `chosen` has one boolean for each request. The path may start at any chosen request, and
+        must end at the origin if the episode requires a return there. An unreleased request is
+        taken to lie at its predicted location.
         """
         view, points = self._view, self._view.best_guesses[chosen]
         backwards = solve_exactly(Trip(view.space, view.space.origin, points, False)).finish

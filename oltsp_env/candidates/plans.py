@@ -333,12 +333,14 @@ def _take_up(
     walk: SearchRoute,
     room: _Room,
 ) -> None:
-    """Load one guess at the future release times, and the route kept for it, into the search.
+    """Set up the route search for one of an episode's guesses at the future release times.
 
-    `plan` is the index of the guess. Its times are computed now, from the predicted release times
-    if `timed_plans=True` and the episode has them, and otherwise from the pace of releases so far.
-    They are written into `problem.releases`, and the route into `walk.stops`. Requests that have
-    been served since the route was stored are left out.
+    `plans` stores a route for each guess, and `plan` is the index of the guess to use. That route
+    is copied into `walk.stops`, without the requests that have been served since it was stored.
+
+    The guessed times are computed afresh and written into `problem.releases`. They come from the
+    predicted release times if the environment's option `timed_plans` is on and the episode has such
+    predictions. Otherwise they come from the rate at which requests have appeared so far.
     """
     times = room.times[: len(walk.stops) - 2]
     server = known.servers[episode]
@@ -430,13 +432,16 @@ def _write(
 ) -> None:
     """Write into `out` the features that say how good each candidate request is to visit first.
 
-    They are the fields of `Opinion` for each candidate, and then those of `PlanSummary`. They sum
-    up a few routes, each planned for one guess at the future release times. `regrets` is [route,
-    candidate]: how much more a route costs if it begins with that candidate than with the best one,
-    in units of `spacing`. `regrets[0]` is overwritten. `places` says how late the routes serve each
-    candidate, from 0 to 1. `wait` and `length` are the routes' mean waiting time and length.
-    `spacing` and `span` are the typical distances between neighbouring requests and between any
-    two, which normalise the features.
+    `out` gets the fields of `Opinion` for each candidate, and then the fields of `PlanSummary`. The
+    features summarise a few routes, each planned for one guess at the future release times.
+
+    `regrets[route, candidate]` is the extra cost of beginning that route with that candidate
+    instead of the best candidate, in units of `spacing`. `regrets[0]` is overwritten.
+    `places[candidate]` is how late in the routes the candidate is served, from 0 to 1. `wait` and
+    `length` are the routes' mean waiting time and mean length.
+
+    Two distances normalise the features: `spacing` is the typical distance between neighbouring
+    requests, and `span` is the typical distance between any two requests.
     """
     least = np.inf
     for slot in range(len(places)):

@@ -52,10 +52,12 @@ class Hindsight:
         return self._job(episodes, _NO_REWARDS, 10 + self._capacity**2 / 20)
 
     def paying(self, episodes: np.ndarray, rewards: np.ndarray) -> Job:
-        """Return a job that writes the reward for these episodes' latest step into `rewards`.
+        """Return a job that computes the reward for the latest step of each of the `episodes`.
 
-        The reward is minus the scaled time by which the step delayed the end of the best known
-        offline route (planned with the whole future known), less a small fixed cost.
+        When run, the job writes each reward into `rewards[episode]`. The reward is -(scale × delay)
+        minus a small fixed cost for the step. The delay is how much the step postponed the finish
+        of the best known offline route, which is planned with the whole future known. The scale is
+        a factor that is fixed when the episode begins.
         """
         return self._job(episodes, rewards, 1 + self._capacity / 10)
 

@@ -195,11 +195,15 @@ class InAdvance:
         return {key: parts[key].reshape(len(episodes), -1) for key in self._widths.sizes(capacity)}
 
     def of_slots(self, known: Known, episodes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Return the coordinates and context to append to observations of `interface="candidates"`.
+        """Return extra observation features for each of the `episodes`, as one row for each.
 
-        Each of `episodes` gets a vector with the coordinates and the context of each candidate
-        move's target, as far as those are observed, and then the current time. `actions` is
-        [episode, move] for all episodes, and holds the simulator's action for each move.
+        They are for `interface="candidates"`, in which the agent picks one of a few candidate
+        moves. For each move, a row holds the coordinates of the move's target and that request's
+        context (its feature vector). Either part is left out if the environment does not observe
+        it. The row ends with the current time.
+
+        `actions[episode, move]` is the simulator's action for that candidate move. `actions` has a
+        row for every episode of the batch, and not only for those in `episodes`.
         """
         rows = episodes[:, None]
         actions = actions[episodes]

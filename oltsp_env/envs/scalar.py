@@ -395,11 +395,12 @@ class OLTSPEnv(HasSpec, gym.Env):
             self._viewer.close()
 
     def move_for(self, action: int) -> Move:
-        """Translate an action to the move that `step` would make, without making that move.
+        """Return the move that `step` would make for an action, without moving the server.
 
-        This has the side effects of taking the action. A target that `head_for` has set is cleared.
-        With `interface="candidates"` and no wake-up time set, the action is recorded, so repeating
-        it before a request is released or served gives waiting.
+        The call still has two of the side effects of `step`. First, it clears any target that was
+        set with `head_for`. Second, with `interface="candidates"` it records the action as taken,
+        unless a wake-up time is set (see `wake_at`). Until a request is next released or served,
+        repeating a recorded action makes the server wait.
 
         Parameters
         ----------

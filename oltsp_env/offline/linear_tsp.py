@@ -104,15 +104,15 @@ def _sweep(
     out: np.ndarray,
     count: int,
 ) -> int:
-    """Append to `out[:count]` the points marked in `job.wanted` among the nodes `low` to `high`.
+    """Append the points to visit at the nodes `low` to `high` to a route, and return its new size.
 
-    Both bounds are inclusive, and the inclusive range of nodes `done` is skipped. The points are
-    appended by falling node number, which puts a tree's children before their parents.
+    The route so far is `out[:count]`, and `job.wanted` marks the nodes to visit. The nodes
+    `done[0]` to `done[1]` are skipped. Both ranges include their bounds. The points are appended by
+    falling node number, which puts a tree's children before their parents.
 
-    The marked points of a cycle are instead appended together, in the order of the shortest route
-    through them. That route begins and ends at the vertex from which the cycle hangs, except that
-    it begins at the node `ends[0]`, or ends at the node `ends[1]`, if that node is on the cycle.
-    Return the new number of entries in `out`.
+    The points on a cycle are instead appended together, in the order of the shortest path through
+    them. That path begins at the node `ends[0]` and ends at the node `ends[1]`. If either node is
+    not on the cycle, the vertex that joins the cycle to the tree takes that node's place.
     """
     while high >= low:
         node = job.nodes[high]
@@ -149,13 +149,14 @@ def _walk_petal(job: Job, petal: int, entry: int, leave: int, out: np.ndarray, c
 def _gather(job: Job, petal: int, entry: int, leave: int, with_hub: bool) -> tuple[int, int, int]:
     """List in `job.members` the nodes of one cycle that a route from `entry` to `leave` must reach.
 
-    `petal` is the cycle's first node. The list holds, in order round the cycle, those of its nodes
-    that are marked in `job.wanted` or are `entry` or `leave`. With `with_hub`, the vertex from
-    which the cycle hangs comes first. `job.offsets` gets how far round the cycle each listed node
-    lies.
+    `petal` is the cycle's first node. A node of the cycle is listed if it is marked in
+    `job.wanted`, or is `entry` or `leave`. The list is in order round the cycle. If `with_hub` is
+    true, the list begins with the hub, the vertex that joins the cycle to the rest of the graph.
+    `job.offsets` gets each listed node's distance round the cycle from the hub.
 
-    Return the length of the list, and the indices of `entry` and of `leave` in it. A node that is
-    not on the cycle gets the index 0. If `leave` is `FREE` (end anywhere), so is its index.
+    Return the list's length, the index of `entry` in the list, and the index of `leave`. An index
+    is 0 if its node is not on the cycle. If `leave` is the constant `FREE`, which lets the route
+    end anywhere, the third result is `FREE` too.
     """
     size, first, last = int(with_hub), 0, FREE if leave == FREE else 0
     job.members[0], job.offsets[0] = job.nodes[petal].parent, 0.0
@@ -194,13 +195,17 @@ def _best_cut(job: Job, petal: int, size: int, first: int, last: int) -> tuple[f
 
 @lean_kernel
 def _member_at(position: int, size: int, first: int, last: int, cut: int) -> int:
-    """Return the index of the node that a route on a cycle serves after `position` others.
+    """Return the index of the node that a route on a cycle serves at `position`, counted from 0.
 
-    The cycle's `size` nodes are indexed in order round it. The route leads from the node `first` to
-    the node `last`, and never uses the arc between the node `cut` and the node before it, so the
-    nodes form a line. The route serves those on `first`'s side of `last`, then those on the other
-    side, each side from its far end inwards, and finally `last`. If `cut` is `_ROUND`, the route
-    instead goes once round the whole cycle by rising index, and serves `first` at the end.
+    The cycle has `size` nodes, indexed in order round it. The route starts at the node `first` and
+    ends at the node `last`. It never uses the arc between the node `cut` and the node before `cut`.
+
+    Without that arc the nodes form a line, which `last` splits into two sides. The side that holds
+    `first` is served first, then the other side, and finally `last`. Each side is served from its
+    end of the line towards `last`.
+
+    If `cut` is the constant `_ROUND`, no arc is left out. The route then goes once round the whole
+    cycle by rising index, and serves `first` at the end.
     """
     if cut == _ROUND:
         rank, cut = position + 1, first

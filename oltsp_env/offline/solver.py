@@ -119,10 +119,11 @@ def solve_by_table(trip: Trip) -> Route:
 
 
 def capped_endings(legs: Legs, caps: np.ndarray) -> held_karp.CappedEndings:
-    """Prepare the shortest routes through a few requests from any start, by one Held-Karp table.
+    """Build a Held-Karp table that gives the shortest route through a few requests from any start.
 
-    A route may have at most `caps[i]` left to travel after request i, and release times play no
-    part. The result's `order_from` gives the shortest such order from a given start.
+    Call the result's `order_from` to get the visiting order for one start. `legs` holds the
+    distances. A route is allowed only if, for every request i, the distance that remains after
+    visiting i is at most `caps[i]`. Release times are ignored.
     """
     return held_karp.CappedEndings(legs, caps)
 

@@ -103,7 +103,11 @@ class Crew:
 
     @staticmethod
     def _work_on(started: _Started) -> None:
-        """Work on a started job on this thread, unless threads have claimed all its episodes."""
+        """Process a running job's remaining episodes on the calling thread.
+
+        Several threads share the job, each claiming a few episodes at a time. If every episode has
+        already been claimed, this does nothing.
+        """
         if started.tally[0] < started.job.episodes:
             started.job.kernel(*started.job.arguments, started.tally, started.share)
 

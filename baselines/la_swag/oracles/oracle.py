@@ -41,10 +41,17 @@ class Oracle(ABC):
 
     @abstractmethod
     def orders(self, codes: np.ndarray) -> np.ndarray:
-        """Expand the compact codes from `additions` into visiting orders, one row for each code."""
+        """Decode visiting orders from the compact form that the method `additions` returns.
+
+        Each row of `codes` encodes one order. Each row of the result is a permutation of the
+        requests.
+        """
 
     def permutations(self, released: ArrayLike) -> np.ndarray:
-        """Return all distinct orders that the oracle has listed so far: the paper's set S(t).
+        """Return all distinct visiting orders that this oracle has proposed, up to this call.
+
+        The oracle proposes candidate orders for the requests that are released now, and adds them
+        to the orders from earlier calls of this method. The paper calls the whole set S(t).
 
         Parameters
         ----------
@@ -54,7 +61,7 @@ class Oracle(ABC):
         Returns
         -------
         numpy.ndarray
-            One order in each row: those for these flags, and those of every earlier call.
+            One permutation of the requests in each row.
         """
         flags = np.asarray(released)
         if flags.shape != (self.n,) or (self.n and flags.dtype != bool):

@@ -60,11 +60,12 @@ def prove(
 
 
 def tied_tour(legs: Legs, upper: float, states: int) -> np.ndarray | None:
-    """Find the shortest route that Held-Karp would return, by a faster pruned search.
+    """Return the same shortest route as the Held-Karp dynamic program, by a faster pruned search.
 
-    Among equally short routes the choice is Held-Karp's too, so either method can stand in for the
-    other. Release times play no part. `upper` is the length of a known route. Return None if the
-    search would need more than `states` partial routes of one size.
+    Ties between equally short routes are broken as that program breaks them, so the two methods are
+    interchangeable. `legs` holds the distances, and release times are ignored. `upper` is the
+    length of a known route. Return None if the search would have to keep more than `states` partial
+    routes with the same number of requests.
     """
     backwards, target = Legs(legs.last, legs.between, legs.first), upper * (1 + 1000 * TOLERANCE)
     thresholds = _tuned(backwards, target, 1, _QUICK_TOLL_ROUNDS)[1]
@@ -106,17 +107,19 @@ class _Proof:
         return float(math.ceil(bound)) if self._is_whole else bound
 
     def tighten(self, count: int, states: int, all_or_nothing: bool) -> bool:
-        """Try to raise the lower bound on the makespan by routing only the `count` latest requests.
+        """Try to raise the lower bound on the makespan, by routing only `count` of the requests.
 
-        They are the requests whose earliest possible service comes last. Leaving requests out never
-        delays a route, so their bound holds for all requests. `states` limits the partial routes of
-        each size that the proof may hold. With `all_or_nothing`, try only to show that the best
-        known route is optimal, and not to raise the bound part of the way. If no request is left
-        out, a better route may be found and kept.
+        The requests used are those whose earliest possible service times are the latest. Leaving
+        requests out never delays a route, so a bound for this subset holds for the whole problem.
+        If the subset is all the requests, a better route may also be found and kept.
 
-        Return whether an attempt with more requests may help. That is true if the bound rose, or if
-        these requests alone finish too soon to give the bound that is sought. It is false if the
-        proof ran out of states or attempts without raising the bound.
+        `states` is the most partial routes with the same number of requests that the search may
+        keep. If `all_or_nothing` is true, the search seeks only a bound that proves the best known
+        route optimal, and no smaller gain.
+
+        Return whether another call with a larger `count` may help. The result is True if the bound
+        rose, or if the subset can be served too quickly to give the bound that is sought. It is
+        False if the search ran out of states or attempts without raising the bound.
         """
         dropped = len(self.order) - count
         legs = self._legs.among(np.arange(dropped, len(self.order)))

@@ -101,8 +101,8 @@ def _sheet(
 def _column(series: "pandas.Series") -> Column:
     """Convert a pandas Series to a `Column`, the compact form in which a table's cells are kept.
 
-    Numbers stay numbers, a duration becomes a number of minutes, and everything else becomes text.
-    So do integers too large for a float to hold exactly, such as long identifiers.
+    Numbers stay numbers, and a duration becomes a number of minutes. All other values become text.
+    Integers too large for a float to hold exactly, such as long identifiers, also become text.
     """
     if series.dtype.kind == "m":
         return replace(_column(series.dt.total_seconds() / 60), is_duration=True)

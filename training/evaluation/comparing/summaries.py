@@ -16,13 +16,15 @@ Runs = Sequence[Sequence[Outcome]]
 def summary_of(runs: Runs, references: Mapping[str, Runs | None], is_group: bool) -> dict[str, Any]:
     """Summarise one policy's ratios and waiting times, with its paired differences to others.
 
-    `runs` has one list of outcomes, or with `is_group` one for each training seed of a method.
-    `references` maps a key of the result to the runs of a policy to compare with, or to None. That
-    key gets the mean difference of the ratios and its 95% interval, or None, and the same key after
-    "wait_" gets that of the waiting times.
+    `runs` holds one list of episode outcomes. If `is_group` is true, the policy was trained with
+    several seeds, and `runs` holds one list for each seed.
 
-    The intervals of a group of training seeds cover its seeds and the instances together. The
-    intervals over the seeds alone stand beside them, under keys with "seeds_".
+    `references` maps names to the runs of the policies to compare with. For each name,
+    `result[name]` is the mean difference in ratio with its 95% interval, and `result["wait_" +
+    name]` is the same for the waiting time. Both are None if the name maps to None.
+
+    With `is_group`, the intervals cover the variation over both seeds and instances. Intervals over
+    the seeds alone are added, under keys that contain "seeds_".
     """
     summary = summarise([outcome for run in runs for outcome in run])
     ours, waits = _ratios(runs), _waits(runs)

@@ -71,9 +71,10 @@ class PolicySet:
         return next((label for label, one in self.members.items() if one.name == name), None)
 
     def including(self, name: str) -> "PolicySet":
-        """Return this set with the named built-in policy added, unless it is already a member.
+        """Return this set of policies with the built-in policy `name` added, if the set lacks it.
 
-        It is a member if a policy was given by that same name, under whatever label.
+        The set is returned unchanged if one of its policies was specified as `name`, even if
+        reports show that policy under a different label.
         """
         if self.label_of(name) is not None:
             return self

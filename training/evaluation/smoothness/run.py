@@ -185,16 +185,19 @@ def _plan(
     tries: int,
     sweep_times: bool,
 ) -> _Plan:
-    """Decide under which predictions each policy of a smoothness study plays the instances.
+    """Choose the predictions with which each policy is tested, in a study of prediction errors.
 
-    All policies get random errors, any wrong predictions that the instances hold, the task's
-    predictor if the user chose one, and the predictors in `named`. Each policy also gets an
-    adversary's errors aimed at it, the worst of `tries` attempts on each instance.
+    Nothing is played yet. The result holds the instances, the facts for the report's notes, and a
+    list of pairs: a source of predictions, and the policies to be played with that source.
 
-    All get ever noisier predicted release times too, if `sweep_times` is true or if any predictor
-    predicts times. In that case, unless all instances have predicted times, the instances get exact
-    ones for the rest of the study. Nothing is played yet: the result holds the instances, the pairs
-    of a way of predicting and its policies, and the facts for the report's notes.
+    Every policy is tested with random errors, with any wrong predictions that the instances already
+    hold, with the task's predictor if the user chose one, and with the predictors in `named`. Each
+    policy is also tested with errors that `adversary` aims at that policy, keeping the most harmful
+    of `tries` attempts on each instance.
+
+    If `sweep_times` is true, or if any predictor predicts release times, every policy is also
+    tested with increasingly noisy predicted release times. If any instance then lacks predicted
+    release times, all instances get their true release times as predictions for the other tests.
     """
     own = getattr(setting.source, "predictor", None)
     has_own = isinstance(setting.source, Listed) and not (own or named)
