@@ -73,6 +73,10 @@ class ServerState(NamedTuple):
     served_at: np.ndarray  # [request]: NaN until the request is served
 
     def with_room_for(self, requests: Requests) -> "ServerState":
-        """Return a copy whose `served_at` also lists the requests added since, as not served."""
+        """Return a copy of this state, extended to cover newly added requests.
+
+        `requests` holds all requests, old and new. The array of service times, `served_at`, gets a
+        NaN for each new one, which means that it is not yet served.
+        """
         more = np.full(len(requests) - len(self.served_at), np.nan)
         return self._replace(served_at=np.append(self.served_at, more))

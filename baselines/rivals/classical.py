@@ -84,7 +84,10 @@ class Ignore(_TourPolicy):
         return Move(tour.next_stop(view))
 
     def _earliest_start(self, tour: Tour) -> float:
-        """Return the earliest time to start on this tour: 0 here, which a subclass may put off."""
+        """Return the earliest time at which the server may start on `tour`.
+
+        This class returns 0, so the server never waits. A subclass may return a later time.
+        """
         return 0.0
 
 

@@ -40,11 +40,12 @@ class Follower:
             self._was_at_prediction = False
 
     def length_left(self, view: View) -> float:
-        """Return the length of the rest of the route, once all requests are released.
+        """Return the distance that the server has left to drive, if it keeps to the fixed order.
 
-        The route runs from the server's position by each remaining request's prediction to its true
-        location, even with `shortcut`. It ends at the last unserved request of the order, or at the
-        origin in the closed variant.
+        Call this only once all requests are released. For each remaining request, the route goes
+        first to the predicted location and then to the true one. That detour is counted even if the
+        option `shortcut` would skip it. The route ends at the order's last unserved request, or at
+        the origin in the closed variant.
         """
         rest = np.array(self._order[self._done :])
         rest = rest[: np.flatnonzero(~view.served[rest])[-1] + 1]

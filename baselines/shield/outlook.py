@@ -54,12 +54,13 @@ class Outlook(ABC):
             self._find_orders(caps, reason)
 
     def deadlines(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return two arrays of the latest times at which the server may safely be at each point.
+        """Return two arrays of deadlines for being at each of `points`.
 
-        Let L be `level`, the shield's estimate of the optimal makespan. By the first time, the
-        server can still finish by 3L/2 along some order of the requests (condition A). By the
-        second, it can reach the origin by L/2 (condition B). Meeting either keeps the shield's
-        bound on the ratio.
+        The server keeps the proven competitive ratio if it is at a point by either of that point's
+        two deadlines. Let L be `level`, the current estimate of the optimal makespan. The first
+        deadline is the last time from which the server can serve the remaining requests and finish
+        by 3L/2 (the module's condition A). The second is the last time from which it can reach the
+        origin by L/2 (condition B).
         """
         from_origin = self._view.space.distance(points, self._view.space.origin)
         return 1.5 * self.level - self._lengths_from(points), self.level / 2 - from_origin
@@ -90,54 +91,74 @@ class Outlook(ABC):
 
     @abstractmethod
     def order_from(self, point: np.ndarray) -> np.ndarray:
-        """Return the order in which to serve the unserved requests from `point`, as their indices.
+        """Return the indices of the unserved requests, in the order to serve them from `point`.
 
-        A server that leaves `point` by the first of its two `deadlines` and follows this order
-        keeps the shield's bound on the competitive ratio.
+        Following this order keeps the proven competitive ratio, provided that the server leaves
+        `point` in time. The latest such time is in the first array that `deadlines` returns.
         """
 
     @abstractmethod
     def _raise_level(self, reason: Sequence[int] | None) -> None:
-        """Update `level`, the estimate of the optimal makespan, and the best order `whole_order`.
+        """Update the estimated optimal makespan, `level`, and the best order, `whole_order`.
 
-        Both take unreleased requests to appear now, at their predictions. The estimate never falls.
-        `reason` is the order that showed the last move to be safe, or None if being near the origin
-        did.
+        Both are computed as if every unreleased request appeared now, at its predicted location.
+        `level` is only ever raised.
+
+        `reason` is the visiting order by which the server's last move was judged safe, meaning that
+        it keeps the proven competitive ratio. It is None if no order was needed, as near the
+        origin.
         """
 
     @abstractmethod
     def _find_orders(self, caps: np.ndarray, reason: Sequence[int] | None) -> None:
-        """Find and store short orders of the unserved requests, which show moves to be safe.
+        """Find short visiting orders of the unserved requests, and store them for judging moves.
 
-        An order may have at most the length `caps[i]` left after the i-th unserved request, which
-        limits the harm of a late release. `reason` is the order that showed the last move to be
-        safe, if any.
+        `caps[i]` is the greatest distance that an order may have left to drive after the i-th
+        unserved request. That limits the delay if the request is released late.
+
+        `reason` is the visiting order by which the server's last move was judged safe, meaning that
+        it keeps the proven competitive ratio. It is None if no order was needed, as near the
+        origin.
         """
 
     @abstractmethod
     def _lengths_from(self, points: np.ndarray) -> np.ndarray:
-        """Return the length of the route from each point through the unserved requests.
+        """Return the length of a route from each of `points` through all unserved requests.
 
-        The route takes the best order that `_find_orders` found, and ends at the origin in the
-        closed variant. After each unreleased request, it may have at most half the estimated
-        optimal makespan left to go, plus that request's distance to the origin if closed. The
-        length is infinite if no order found keeps these limits.
+        The route follows the best allowed visiting order among those that `_find_orders` stored,
+        and ends at the origin in the closed variant. If no order is allowed, the length is
+        infinite.
+
+        An order is allowed if the distance left after each unreleased request is at most half the
+        estimated optimal makespan. In the closed variant, that limit is raised by the request's
+        distance to the origin.
         """
 
     @abstractmethod
     def _solve(self, time: float) -> Route:
-        """Return the best route if unreleased requests appear at their predictions at `time`."""
+        """Return the best offline route for the requests, using a guess for the unreleased ones.
+
+        Each unreleased request is assumed to be at its predicted location, with the release time
+        `time`. Released requests keep their true locations and release times.
+        """
 
     def _known_at(self, time: float) -> Trip:
-        """Return the problem in which unreleased requests appear at their predictions at `time`."""
+        """Return the offline routing problem of all requests, using a guess for unreleased ones.
+
+        Each unreleased request is assumed to be at its predicted location, with the release time
+        `time`. Released requests keep their true locations and release times.
+        """
         return self._whole.released_at(np.where(self._view.released, self._view.releases, time))
 
     def _departure_of(self, order: np.ndarray) -> float:
-        """Return when a server at the origin must set out, if it is to follow this visiting order.
+        """Return the time at which a server that waits at the origin should start on `order`.
 
-        That is the least t such that the order ends by 2t if the unreleased requests appear at t.
-        The order ends at max(a, t + b), where a is its makespan if they are there from the start,
-        and b its length after the first of them. So the answer is max(a/2, b).
+        `order` is a visiting order of all requests. Suppose that every unreleased request appears
+        at time t, and let M(t) be the makespan of `order` from time 0. The result is the least t
+        with M(t) <= 2t.
+
+        M(t) is max(a, t + b), where a is M(0), and b is the length of the route after its first
+        unreleased request. So the result is max(a/2, b).
         """
         legs = self._whole.legs
         rest = order[self._view.released[order].argmin() :]

@@ -138,10 +138,10 @@ class Candidates:
     def useful(self) -> np.ndarray:
         """Return booleans [episode, move] that say which candidate moves would do something.
 
-        A move does nothing if no request fills its place among the 14, or if the server is at its
-        target already. Once all requests are released, waiting and going to the origin do nothing
-        either, except that waiting is marked when all are served. The flags are read from the last
-        observation that was computed.
+        Each episode has 14 slots for moves. A move is false if its slot is empty for lack of a
+        request, or if the server is already at its target. Once all requests are released, waiting
+        and going to the origin are false too. The exception is that waiting is true once all
+        requests are served. The flags are read from the last observation that was computed.
         """
         return self.seen[:, names.USEFUL : SLOTS * FEATURES : FEATURES] > 0
 
@@ -175,12 +175,15 @@ def _take(
     slots: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    """Write into `actions` the simulator's action for the candidate move that each episode chose.
+    """Translate the candidate move that each episode chose to a simulator action, in `actions`.
 
-    `slots` holds each chosen move's index, and `of_slots` each move's action. A move becomes
-    waiting if the observation `seen` marks it as doing nothing, or if it repeats an action taken
-    since a request was last released or served. Actions are recorded in `taken_at` to detect such
-    repeats, except while a wake-up time is set, since that may interrupt the move.
+    `slots[episode]` is the index of the chosen move, and `of_slots[episode, move]` is each move's
+    action. `servers` holds each episode's state, and `seen` its observation. The action becomes
+    waiting if the observation marks the move as doing nothing, or if the same action was already
+    taken since a request was last released or served.
+
+    Actions are recorded in `taken_at` to detect such repeats. A move is not recorded while the
+    agent has set a time to decide again, since that time may cut the move short.
     """
     for episode in range(len(slots)):
         server = servers[episode]

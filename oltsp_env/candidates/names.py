@@ -198,19 +198,20 @@ def candidate_features(
 ) -> list[str]:
     """List the name of each number in an observation of `interface="candidates"`, in order.
 
-    The features of one of the 14 candidate moves are named like "3.log_away", where 3 is the move's
-    slot. Those of the whole episode are named like "lull".
+    The agent chooses among 14 candidate moves, each in a numbered slot. A move's feature has the
+    slot before its name, as in "3.present". A feature of the whole episode has no such prefix.
 
     Parameters
     ----------
     predicted_times
         Whether the environment predicts release times, as it does with `release_noise`.
     plans
-        Whether the environment has plans. Any number of them adds the same features.
+        Whether the environment rates the moves by planning routes for sampled futures, as it does
+        with its option `plans`. The features are the same for any number of plans.
     coordinates
         How many coordinates the observation has for each slot, such as 2 in the plane.
     context
-        How many numbers of context the observation has for each slot.
+        How many context features (a request's extra data) the observation has for each slot.
 
     Returns
     -------

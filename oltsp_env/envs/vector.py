@@ -258,16 +258,19 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
         truncated: np.ndarray,
         copies: np.ndarray,
     ) -> dict[str, Any]:
-        """Do the rest of a step after the simulator has moved, and return the step's info.
+        """Compute the rewards and observations after the servers have moved, and return the info.
 
-        With `finish=True`, episodes whose requests are all released are played to their ends. Then
-        `rewards` and `terminated` are updated in place, and the observations are computed, also
-        into `copies` unless that is empty. With same-step autoreset, ended episodes are restarted.
-        `started` lists the episodes that were restarted at the beginning of this step.
+        `rewards` and `terminated` are updated in place, and `truncated` marks the episodes that
+        reached their maximum length. `started` lists the episodes that were restarted at the
+        beginning of this step. Unless the array `copies` is empty, it gets a copy of the
+        observations.
 
-        The worker threads are woken only once, for the episodes that go on. Meanwhile this thread
-        handles the episodes that end, which needs Python, and queues their compiled work for the
-        workers.
+        With the option `finish=True`, an episode whose requests are all released is first played to
+        its end. With the autoreset mode "SameStep", episodes that end are restarted.
+
+        For speed, the worker threads are woken only once. They start on the episodes that continue,
+        while this thread does the Python work for the episodes that end, and then queues the
+        compiled work of those episodes for the workers.
         """
         servers = self.episodes.known.servers
         is_live = ~self._ended
@@ -399,12 +402,12 @@ class OLTSPVectorEnv(HasSpec, VectorEnv):
             self._own_streams[episode] = InstanceStream.seeded(source, seeds[episode])
 
     def _follow_generator(self) -> InstanceStream:
-        """Return the shared stream of instances, starting a new one if `np_random` was replaced.
+        """Return the stream that draws new instances, after matching it to the current `np_random`.
 
-        That stream draws the next instance for every episode that has no stream of its own. Seeding
-        replaces `np_random`. Starting a new stream also discards the streams of episodes that had
-        their own seeds. With `in_turn=True`, which plays a given list of instances in order, that
-        list is then divided among the episodes again.
+        All episodes share this stream, except those that have a stream of their own. If seeding has
+        replaced the random generator `np_random`, a new shared stream is made and the episodes' own
+        streams are discarded. If the instances are a fixed list to be played in order
+        (`in_turn=True`), each episode then gets a new stream with its part of the list.
         """
         stream = stream_for(self.source, self.np_random, self._stream)
         if stream is not self._stream:

@@ -24,11 +24,11 @@ class Notice:
         self._is_speaker = False
 
     def starting(self) -> None:
-        """Tell the user that compiling begins, and delete cached kernels unused for 30 days.
+        """Tell the user that numba is starting to compile, and clear out old compiled code.
 
-        The message goes to standard error, and also says so if the cache cannot be written to. Only
-        the first call does anything. A worker process prints nothing if its parent or another
-        worker has already told the user.
+        The message goes to standard error, and warns if the cache of compiled code is not writable.
+        A worker process prints nothing if its parent or another worker has already told the user.
+        Cached code that has been unused for 30 days is deleted. Only the first call does anything.
         """
         if self._said_at is None:
             self._said_at = time.monotonic()
@@ -43,9 +43,10 @@ class Notice:
             store.prune()
 
     def finished(self, kernel: str) -> None:
-        """Count a kernel as compiled, and print the progress at most once every 5 seconds.
+        """Note that numba has compiled the function named `kernel`, and print the count so far.
 
-        Nothing is printed before `starting` is called, or if another process prints the messages.
+        The count is printed at most once every 5 seconds. Nothing is printed before `starting` is
+        called, or if another process prints the messages.
         """
         self._compiled.add(kernel)
         if self._said_at is not None and time.monotonic() - self._said_at >= _SECONDS_A_LINE:
@@ -63,10 +64,11 @@ class Notice:
 
 
 def _is_the_first_of_its_program() -> bool:
-    """Say whether this process should tell the user that kernels are being compiled.
+    """Say whether this process should tell the user that numba is compiling.
 
-    A main process always should. A worker should only if neither its parent nor another worker has,
-    so that the message appears once. A file in the cache records who has, and this call updates it.
+    A main process always should. A worker process should only if neither its parent nor another
+    worker has done so, so that the message appears once. To keep track, this call records the main
+    process's id in a file in the cache of compiled code.
     """
     is_worker = multiprocessing.current_process().name != "MainProcess"
     program = str(os.getppid() if is_worker else os.getpid())

@@ -117,10 +117,12 @@ def _sort(limbs: np.ndarray, along: np.ndarray, order: np.ndarray) -> None:
 def _set(
     nodes: np.ndarray, index: int, parent: int, petal: int, point: int, depth: float, size: float
 ) -> None:
-    """Fill in the record `nodes[index]` as a tree node that has no children yet.
+    """Fill in the record `nodes[index]` as a childless tree node under the node `parent`.
 
-    For a node on a cycle, `petal` is the cycle's first node and `size` is its circumference.
-    `point` is the index of the point that the node stands for, or `NONE` for a vertex.
+    `point` is the index of the point that the node stands for, or `NONE` for a vertex of the space.
+    `depth` is the node's distance from the origin. For a node on a cycle, `depth` is measured from
+    the vertex where the cycle is attached, `petal` is the index of the cycle's first node, and
+    `size` is the circumference. For any other node, `petal` is `NONE`.
     """
     node = nodes[index]
     node.parent, node.last, node.petal, node.point = parent, index, petal, point

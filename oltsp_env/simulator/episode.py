@@ -146,10 +146,11 @@ class Episode:
         self.move(move)
 
     def move(self, move: Any) -> None:
-        """Take one step, which ends on arrival, at a release, or at a time set with `wake_at`.
+        """Move the server until it arrives, a request is released, or the wake-up time comes.
 
-        `move` is a `Move`, a point to head for at full speed, or None for waiting. Unlike `make`,
-        this does not call `wake_at` with the move's own `until` first.
+        `move` is a `Move`, a point to head for at full speed, or None for waiting. The wake-up time
+        is the one last set with `wake_at`. To have it set from the end time of a `Move`,
+        `move.until`, call `make` instead.
         """
         point: np.ndarray | None = self.first_leg(move)
         while point is not None:
@@ -247,7 +248,11 @@ class Episode:
 
 @lean_kernel
 def _step(atlas: Atlas, known: Known, hidden: Hidden, action: int) -> tuple[float, bool]:
-    """Take an action in episode 0, and return the elapsed time and whether the episode ended."""
+    """Take an action, and return the time that passed and whether the episode is over.
+
+    The episode is the one at index 0 of the simulator's arrays. `atlas` holds the spaces' distance
+    tables, `known` the state that a policy may see, and `hidden` the state that it may not.
+    """
     server = known.servers[0]
     before = server.time
     step(geometry_of(atlas, known, 0), known, hidden, 0, action)

@@ -110,11 +110,11 @@ class Episodes:
     def observe(
         self, which: int | slice | np.ndarray, rows: np.ndarray | None = None
     ) -> Observation:
-        """Return the observation of the episode or episodes that `which` indexes, as a dictionary.
+        """Return the observation of one or several episodes, as a dictionary of arrays.
 
-        Its arrays are views of `rows`, the episodes' observations as flat vectors, if that is
-        given, and otherwise of a fresh copy of those vectors. If `is_timed` is set, a copy of the
-        predicted release times is added.
+        `which` indexes the episodes. `rows` may give their observations as flat vectors, and the
+        returned arrays then share memory with `rows`. By default the arrays are copies. If release
+        times are predicted (`is_timed`), the dictionary also has a copy of those times.
         """
         rows = self.known.observations[which].copy() if rows is None else rows
         observation = as_dict(rows, self.columns)
@@ -205,7 +205,12 @@ def _write_point(source: np.ndarray, target: np.ndarray) -> None:
 
 @inlined
 def load_one(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading, offset: int) -> None:
-    """Start the episode `loading.episodes[offset]`: copy in its instance and reset it to time 0."""
+    """Start one episode on a new instance, by copying in the requests and setting the time to 0.
+
+    `loading` lists episodes to start and their instances, and `offset` is this episode's position
+    in that list. `atlas` holds the spaces' distance tables, `known` the state that a policy may
+    see, and `hidden` the state that it may not.
+    """
     counts, locations, releases, predictions = loading.rows
     episode, row = loading.episodes[offset], loading.first_row + offset
     server = known.servers[episode]
@@ -221,6 +226,10 @@ def load_one(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading, offse
 
 @lean_kernel
 def _load(atlas: Atlas, known: Known, hidden: Hidden, loading: Loading) -> None:
-    """Start every episode that `loading` lists."""
+    """Start each episode in `loading.episodes` at time 0, on its new instance from `loading`.
+
+    `atlas` holds the spaces' distance tables, `known` the state that a policy may see, and `hidden`
+    the state that it may not.
+    """
     for offset in range(len(loading.episodes)):
         load_one(atlas, known, hidden, loading, offset)

@@ -115,12 +115,14 @@ class Terms(NamedTuple):
 def chunks_for(
     task: Task, label: str, policy: PolicyLike, terms: Terms, env: EnvLike | None
 ) -> list[Chunk]:
-    """Split one policy's episodes on a test set into chunks (jobs that are saved one by one).
+    """Split one policy's benchmark episodes into chunks, which are jobs that are saved separately.
 
-    This raises if the policy cannot start on the largest instance. The instances have predicted
-    release times if `terms` asks for them, or if the policy needs them. `terms` also gives the
-    seed, and the most episodes to play. `env` is for a trained model that holds no environment of
-    its own.
+    `task` is the test set, and `label` is the policy's name in the report. `terms` gives the
+    maximum number of episodes, the seed, and whether to predict release times. Those times are also
+    predicted if the policy needs them. `env` is the environment for a trained model that does not
+    store its own.
+
+    An error is raised if the policy cannot start on the largest instance.
     """
     episodes, seed, predicted_times = terms
     setting = task.setting(predicted_times)

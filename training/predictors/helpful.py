@@ -60,7 +60,11 @@ class HelpfulPredictions:
     trained_on: TrainingRecord = field(default_factory=TrainingRecord)
 
     def __call__(self, rng: np.random.Generator, batch: Batch) -> np.ndarray:
-        """Return the moved predictions for a batch, shaped [instance, request, coordinate]."""
+        """Predict the locations of a batch's requests, as an array [instance, request, coordinate].
+
+        The predictor `accurate` makes the first predictions. The function `pulled` then shifts them
+        by the weights `pulls`, which are tuned to lower a policy's makespan.
+        """
         shape = *batch.releases.shape, batch.space.width
         points = np.array(self.accurate(rng, batch), float).reshape(shape)
         for row, count in zip(points, batch.counts, strict=True):
@@ -73,10 +77,11 @@ class HelpfulPredictions:
         return getattr(self.accurate, name)
 
     def checkpoints(self) -> dict[int, Predictor]:
-        """Return snapshots of the predictor during its training, by the number of training steps.
+        """Return a dict from a number of training steps to the predictor as it was at that step.
 
-        The snapshots of `accurate`, the predictor whose predictions this one moves, come first. If
-        it has none, it stands at step 0 itself. This predictor comes last, as one more step.
+        This predictor adjusts the output of another, `accurate`. The dict has the checkpoints of
+        `accurate`, or `{0: accurate}` if there are none. This predictor is added as the last entry,
+        with a step number one higher than the highest of those.
         """
         stages = self.accurate.checkpoints() if hasattr(self.accurate, "checkpoints") else {}
         earlier: dict[int, Predictor] = stages or {0: self.accurate}
@@ -84,7 +89,10 @@ class HelpfulPredictions:
 
 
 def shrinking(share: float) -> np.ndarray:
-    """Return weights for `pulled` that move each prediction a `share` of the way to the origin."""
+    """Return the weights that make `pulled` shift predictions straight towards the origin.
+
+    Each prediction then moves the fraction `share` of its distance to the origin.
+    """
     pulls = np.zeros(PULLS_SHAPE)
     pulls[-1, 0] = share
     return pulls
@@ -123,14 +131,15 @@ def pulled(space: Space, predictions: np.ndarray, pulls: np.ndarray) -> np.ndarr
 def train_pulls(
     draw: Callable[[int], Sequence[Instance]], policy: Policy, episodes: int, seed: int
 ) -> tuple[np.ndarray, float]:
-    """Tune the weights by which `pulled` shifts predictions, to lower the makespan of `policy`.
+    """Learn how to shift predictions so as to lower the makespan of `policy`.
 
-    Return the weights, and the best share by which to simply move all predictions towards the
-    origin. The tuning starts from that plain rule, and plays about `episodes` episodes in all.
+    Return a pair. The first item is the tuned weights for the function `pulled`, which does the
+    shifting. The second is the best fraction for a simpler rule, which moves every prediction that
+    fraction of the way to the origin. The tuning starts from the simpler rule.
 
-    `draw(count)` gives instances with accurate predictions. Each instance is played with a random
-    change to the weights and with the opposite change, which cancels the luck of the instance. No
-    optimum is needed.
+    `draw(count)` gives `count` instances with accurate predictions, and about `episodes` episodes
+    are played in all. Each instance is played twice, with a random change to the weights and with
+    the opposite change, so that its own difficulty cancels out. No offline optimum is needed.
     """
     rng = np.random.default_rng(seed)
 

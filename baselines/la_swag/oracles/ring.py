@@ -40,39 +40,52 @@ class Petal:
         return not self._beyond[q] & unreleased
 
     def scans(self) -> list[int]:
-        """List the requests passed by staying off the cycle, or going out and back in either half.
+        """Return three sets of requests: the empty set, and the set in each half of the cycle.
 
-        The result is three bit sets, of which the first is empty. Going out and back in both halves
-        is left out, since a full loop passes the same requests.
+        A server passes these sets by staying off the cycle, or by driving out and back in one half.
+        The halves meet where the server enters the cycle. Driving out and back in both is left out,
+        since a full loop passes the same requests. A set is an integer with one bit for each
+        request.
         """
         return [0, *self._halves]
 
     def full_moon(self) -> list[int]:
-        """Return a list of one bit set: all the cycle's requests, which a full loop passes."""
+        """Return the set of all requests on the cycle, which are those that a full loop passes.
+
+        The set is an integer with one bit for each request, and is returned as the only item of a
+        list.
+        """
         return [self.everything]
 
     def near_crescent(self, q: int) -> list[int]:
-        """Return a list of one bit set: the requests on the shorter arc to request q.
+        """Return the set of requests passed on the shorter way round the cycle to request q.
 
-        The arc starts where the server enters the cycle.
+        The way starts where the server enters the cycle, and q itself is not counted. The set is an
+        integer with one bit for each request, and is returned as the only item of a list.
         """
         return [self._near[q]]
 
     def far_crescent(self, q: int) -> list[int]:
-        """Return a list of one bit set: the requests on the longer arc to request q.
+        """Return the set of requests passed on the longer way round the cycle to request q.
 
-        The arc starts where the server enters the cycle.
+        The way starts where the server enters the cycle, and q itself is not counted. The set is an
+        integer with one bit for each request, and is returned as the only item of a list.
         """
         return [self._far[q]]
 
     def closed_ways(self, q: int, unreleased: int) -> list[int]:
-        """List the bit sets of this cycle's requests that a route may pass before request q.
+        """List the sets of this cycle's requests that a route may pass before request q.
 
-        q is the route's first unreleased request, and the route does not end on this cycle. The
-        sets are those of the shorter arc to q (alone, or after going out and back in either half of
-        the cycle), of the longer arc, and of a full loop. If a request in the bit set `unreleased`
-        lies beyond q in its half, only the shorter arc is listed, since the routes worth listing
-        pass an unreleased request only on their way out, in their one loop.
+        This is for a route that does not end on this cycle, and whose first unreleased request is
+        q. `unreleased` is the set of unreleased requests. A set is an integer with one bit for each
+        request.
+
+        There is one set for each way to reach q: by the shorter arc, by the shorter arc after
+        driving out and back in either half of the cycle, by the longer arc, and after a full loop.
+
+        Only the shorter arc is listed if another unreleased request lies farther along q's half of
+        the cycle. That is because the routes that need to be considered loop only once, and pass
+        unreleased requests only on the outward part of that loop.
         """
         if not self.is_furthest(q, unreleased):
             return self.near_crescent(q)
@@ -80,9 +93,11 @@ class Petal:
         return [*scans, *self.far_crescent(q), *self.full_moon()]
 
     def reaches(self) -> list[int]:
-        """List the bit sets of requests passed by driving along the cycle as far as any request.
+        """List the sets of requests that the server can pass in one drive along the cycle.
 
-        Both directions are listed. The server then comes back, or goes on round the cycle.
+        The drive starts where the server enters the cycle, goes in either direction, and covers any
+        number of requests, from none to all. Afterwards the server may turn back or complete the
+        loop. A set is an integer with one bit for each request.
         """
         return self._before + self._from
 
@@ -97,9 +112,11 @@ class Petal:
         return clockwise + [self._from[rank] | prefix for prefix in self._before[1 : rank + 1]]
 
     def one_turn(self, q: int) -> list[int]:
-        """List the bit sets of requests passed by driving to request q, or beyond q and back.
+        """List the sets of requests that a route can pass if it turns back at most once.
 
-        The server may go round the cycle in either direction, and turn back at any request.
+        The route drives round the cycle in either direction, and ends at request q. It either stops
+        on reaching q, or goes on to any later request and returns to q. A set is an integer with
+        one bit for each request.
         """
         rank = self.rank[q]
         return self._before[rank + 1 :] + self._from[: rank + 1]

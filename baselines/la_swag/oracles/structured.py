@@ -39,9 +39,10 @@ class StructuredOracle(Oracle):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Precompute the tables from which the method `ways` lists the beginnings of routes.
+        """Precompute what the method `ways` needs to list the candidate routes.
 
-        They come from `self.chains`: the space's unbranched paths and cycles, with their requests.
+        The constructor calls this once. The input is `self.chains`, which groups the requests by
+        the unbranched path or cycle of the space on which they are predicted.
         """
 
     @abstractmethod
@@ -102,11 +103,13 @@ def joined(sets: Iterable[int], options: Collection[int]) -> set[int]:
 
 @kernel
 def _write_orders(layout: Layout, codes: np.ndarray, end: int) -> np.ndarray:
-    """Expand each row of `codes` into a full visiting order of the requests.
+    """Decode each row of `codes` into a visiting order of all n requests, and return the orders.
 
-    A row holds the first unreleased request q, or n if all are released, and the bit set of the
-    requests to serve before q. The order takes the shortest route through that set to q, and then
-    the shortest through the rest. `end` is the node at which the route must end, or `FREE` for any.
+    A row starts with a request q, the first unreleased one of the order, or with n if all are
+    released. The rest of the row has one bit for each request, set for those to serve before q. The
+    order takes the shortest route through those requests to q, and then the shortest route through
+    the others. `layout` is the space and its requests as a tree of nodes. `end` is the node at
+    which the route must end, or `FREE` if it may end anywhere.
     """
     n = len(layout.node_of)
     job = new_job(layout.nodes)

@@ -30,10 +30,11 @@ class Branches:
         self.leaves = [request for request in self.path if not self.below[request]]
 
     def scans(self, released: int) -> set[int]:
-        """Return, for each set of released leaves, the requests passed on going there and back.
+        """Return every set of released requests that a round trip to released leaves can serve.
 
-        A leaf is a request with no other beyond it in the tree. Each result is a bit set, which
-        holds only released requests. The paper calls such a round trip from the origin a scan.
+        A leaf is a request with no other request beyond it in the tree. A round trip starts and
+        ends at the origin, and visits any subset of the released leaves. The LA-SWAG paper calls it
+        a scan. Each set, like the argument `released`, is an integer with one bit for each request.
         """
         covered = {0}
         for leaf in self.leaves:
@@ -50,11 +51,12 @@ class Branches:
         return (q for q in self.path if not self.below[q] & unreleased and unreleased >> q & 1)
 
     def furthest_when_rerooted(self, unreleased: int) -> Iterator[int]:
-        """Yield the unreleased request that has all other unreleased requests beyond it, if any.
+        """Yield the unreleased request, if any, that lies on the way to every other unreleased one.
 
-        "Beyond" is as seen from the tree's origin. In the open variant a route may end out there,
-        so this request may be the first unreleased one that it serves. The paper finds it by
-        rerooting the tree at the route's last request.
+        The ways start at the origin. In the open variant, a route may end in the part of the tree
+        beyond this request, so this may be the first unreleased request that the route serves. The
+        LA-SWAG paper finds it by making the route's last request the root of the tree. `unreleased`
+        is the set of unreleased requests, as an integer with one bit for each request.
         """
         return (q for q in self.path if unreleased & ~self.below[q] == 1 << q)
 

@@ -90,7 +90,11 @@ class Report(ABC):
             self._write((path / figure).with_suffix(ending))
 
     def _paper_tables(self, ending: str) -> list[Table]:
-        """Return the tables to save in a document with this ending, by default the printed ones."""
+        """Return the tables to write when the report is saved as a document.
+
+        `ending` is the file's extension, such as ".tex". It is ignored here, and the result is the
+        tables that the report prints. A subclass may choose other tables.
+        """
         return self.tables()
 
     def _html_figure(self) -> str:

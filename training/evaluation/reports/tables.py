@@ -146,10 +146,11 @@ class Table(NamedTuple):
 
 
 def _broken(title: str) -> str:
-    """Return a column heading with a null character where it should break into two lines.
+    """Mark where a column heading should break into two lines, by inserting a null character.
 
-    The break replaces the last space, or comes before a number at the end. A heading is unchanged
-    if it has at most 7 characters, or no such place after a character that is not a digit.
+    The break comes before the last word, in place of the space, or before digits at the end, as in
+    "Ring|20". The first line may not end in a digit. A heading is returned unchanged if it has no
+    such place, or is at most 7 characters long.
     """
     found = re.fullmatch(r"(.*[^\d\s])(?: +(\S+)|(\d+))", title)
     if found is None or len(title) <= _LONG_HEADING:

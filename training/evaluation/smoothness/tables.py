@@ -17,10 +17,14 @@ def tables_of(
     exact: bool,
     notes: Sequence[str],
 ) -> list[Table]:
-    """Make a study's table of policies, and a table of the user's predictors if there are any.
+    """Make the tables of a study of how the policies' ratios grow with the prediction error.
 
-    `findings` has what `Study.findings` returns for each policy, and `replan` is Replan's mean
-    ratio.
+    The first table has a row for each policy. A second lists the user's predictors, if there are
+    any. `findings` maps each policy's name to its results from `Study.findings`. `replan` is the
+    mean ratio of Replan, the baseline that ignores predictions.
+
+    The notes under the first table include `notes` and the number of instances, `episodes`. If
+    `exact` is false, a note says that the ratios are to the best known routes, not proven optima.
     """
     cells = [{"policy": name} | _cells(found, replan) for name, found in findings.items()]
     notes = [f"Instances: {episodes}. {_violations(findings)}", *_caveats(findings), *notes]
