@@ -19,11 +19,12 @@ def smoothness(eta: float) -> float:
 
 
 def with_distance_limit(eta: float, robustness: float) -> float:
-    """Return the bound on the competitive ratio of LA-SWAG or the shield under a `DistanceLimit`.
+    """Return the proven bound on the competitive ratio of a policy that obeys a `DistanceLimit`.
 
-    That limit keeps the server near the origin, so that the ratio never exceeds `robustness`, a
-    number r from 2 to 3. At the prediction error η (`eta`) the bound is min(max(3/2 + 5η, 4 - r +
-    4η), r). It is this project's own result, and not the paper's.
+    The policy is the algorithm LA-SWAG, or a policy whose moves the shield restricts to keep
+    LA-SWAG's guarantee. A `DistanceLimit` keeps the server near the origin, so that the ratio never
+    exceeds r = `robustness`, a number from 2 to 3. At the prediction error η = `eta`, the bound is
+    min(max(3/2 + 5η, 4 - r + 4η), r). This result is this project's own, and not the paper's.
     """
     return min(max(smoothness(eta), TRADE_OFF - robustness + 4 * eta), robustness)
 
@@ -43,10 +44,13 @@ def robustness(space: Space, closed: bool) -> float:
 def lower_bound(space: Space, closed: bool, max_eta: float) -> float | None:
     """Return a lower bound on every online algorithm's competitive ratio, or None if none is known.
 
-    The bounds are the paper's, for prediction errors up to `max_eta` and no predicted release
-    times. They come from hard instances on the line, which fit, scaled down, into any space in
-    which two ways leave the origin. In the open variant with an infinite `max_eta`, the bound is 2,
-    from the paper's trade-off between consistency and robustness.
+    The bound is for instances in `space` with a prediction error of at most `max_eta`, and without
+    predicted release times. `closed` says whether the server must return to the origin.
+
+    The bounds are the paper's, and come from hard instances on the line. Scaled down, those
+    instances fit into any space in which the server can leave the origin in two directions. If
+    `closed` is false and `max_eta` is infinite, the bound is 2, because the ratio with perfect
+    predictions and the ratio with arbitrary ones add up to at least 4.
     """
     if not holds_a_line(space):
         return None

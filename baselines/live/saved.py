@@ -33,10 +33,11 @@ _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
-    """Return the JSON entries that describe the space in a `Dispatcher`'s saved day.
+    """Return the JSON entries that describe `space` in a saved `Dispatcher` run.
 
-    If `is_whole` is False, they hold a checksum in place of the space. A `LogPlane` (the plane
-    around a log of real requests) also stores where on Earth it lies, and the speed.
+    If `is_whole` is true, the entries hold the space itself, and otherwise only its checksum. For a
+    `LogPlane` (the plane around a log of real requests), they also hold the plane's position on
+    Earth and the server's speed.
     """
     data: dict[str, Any] = {"space": space.to_dict() if is_whole else None}
     if not is_whole:
@@ -51,10 +52,11 @@ def space_as_data(space: Space, is_whole: bool) -> dict[str, Any]:
 
 
 def space_in(data: Mapping[str, Any], given: Space | None) -> Space:
-    """Return the space of a saved day: `given` if the caller passed one, or else the stored space.
+    """Return the space in which to restore a `Dispatcher` run from its saved JSON `data`.
 
-    A `LogPlane` (the plane around a log of real requests) is always rebuilt from the data. Raise a
-    `ValueError` if there is no space, or if `given` is not the space that the day was saved on.
+    The result is `given`, or the space stored in `data` if `given` is None. However, a `LogPlane`
+    (the plane around a log of real requests) is always rebuilt from `data`. Raise a `ValueError` if
+    neither argument supplies a space, or if `given` differs from the space of the saved run.
     """
     if given is None and data["space"] is None:
         raise ValueError("the day was saved without its space, so pass that as space=")
@@ -77,9 +79,11 @@ def event_as_data(event: Event) -> dict[str, Any]:
 
 
 def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
-    """Return a policy's recorded decisions as JSON data: the key, time and move of each.
+    """Convert a policy's recorded decisions to JSON data, with one dict for each decision.
 
-    The key, "turn", counts the policy's restarts so far and its decisions since the last restart.
+    Each dict holds the move's fields, its "time", and its "turn". The turn is a pair that
+    identifies the decision: how often the policy had been restarted, and how many decisions it had
+    made since the last restart.
     """
     return [
         {"turn": list(turn), "time": time, **move_as_data(move)}
@@ -88,9 +92,10 @@ def moves_as_data(decisions: Decisions) -> list[dict[str, Any]]:
 
 
 def past_in(data: Mapping[str, Any], space: Space) -> tuple[list[Event], Decisions]:
-    """Read the events and the policy's decisions from a saved day, and check their points.
+    """Return the events and the policy's decisions that are stored in a saved `Dispatcher` run.
 
-    A day of version 1 is converted to the present format first.
+    `data` is the run's JSON data. Data in version 1 of the format is converted first. Every point
+    is checked to lie in `space`.
     """
     events, moves = _migrated(data) if data["version"] == 1 else (data["events"], data["moves"])
     checked_events = [_event_from(event, space) for event in events]
@@ -111,12 +116,14 @@ def _event_from(data: Mapping[str, Any], space: Space) -> Event:
 
 
 def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
-    """Convert the events and moves of a saved day from version 1 of the format to version 2.
+    """Return the events and moves of a saved `Dispatcher` run, converted from format 1 to format 2.
 
-    Version 1 kept only the last call of `advance`, as `asked`, and those calls whose position was
-    not the expected one, as "report" events. The server is simulated from the policy's moves up to
-    the first report, if there is one, and located by reported positions from there on. So the moves
-    after that report are not needed.
+    Format 1 did not keep every call of `Dispatcher.advance`. It kept the last call, as
+    `data["asked"]`, and a "report" event for each call that gave an unexpected server position.
+
+    When the run is restored, the server's position is simulated from the policy's moves until the
+    first report, if there is one. From then on the reported positions are used, so later moves are
+    not needed.
     """
     asked = data["asked"]
     events = data["events"]
@@ -145,9 +152,10 @@ def _migrated(data: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _as_seen(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Convert a server's state in a saved file of version 1 into the data of a `Seen` event.
+    """Convert a server's state, as saved in version 1 of the format, to a `Seen` event's JSON data.
 
-    The state holds a time, the server's position and the requests served by then.
+    A `Seen` event reports an observation of the server. Both it and `state` hold a time, the
+    server's position, and the requests served by then.
     """
     return {"kind": "seen"} | {key: state[key] for key in ("time", "position", "served")}
 

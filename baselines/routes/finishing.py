@@ -39,10 +39,11 @@ class Finishing(Policy):
         self._quick = Finish()
 
     def finishing_move(self, view: View) -> Move | None:
-        """Return the solver's next move if it has taken over, or None while the policy drives.
+        """Return the routing solver's next move, or None if the policy should choose the move.
 
-        The solver takes over after the last release, if `finish` is True or "exact". Once all
-        requests are served, the move is to wait, whatever `finish` is.
+        The solver chooses the moves once all requests are released, provided that `self.finish` is
+        True or "exact". Once all requests are served, the result is a move that waits, whatever
+        `self.finish` is.
         """
         if view.served.all():
             return Move()
@@ -80,11 +81,11 @@ class Finished(Finishing, Wrapper):
 
 
 def with_finish(policy: Policy, finish: FinishRule) -> Policy:
-    """Return a version of a policy with another rule for who drives after the last release.
+    """Return a version of `policy` in which `finish` says who steers after the last release.
 
-    With True or "exact" the solver drives, and with False the policy itself does. True routes as
-    the environment's option `finish=True` does, and "exact" takes a shortest route. The policy that
-    was given is not changed.
+    With False, the policy keeps choosing the moves. With True, a routing solver takes over and
+    follows a short route, the same as under the environment's option `finish=True`. With "exact",
+    the solver follows a shortest route. The given policy is not modified.
     """
     if not (finish == EXACT or isinstance(finish, bool | np.bool_)):
         raise ValueError(f"finish must be true, false or {EXACT!r}, got {checks.shown(finish)}")

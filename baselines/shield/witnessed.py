@@ -73,6 +73,10 @@ class WitnessedOutlook(Outlook):
         return route
 
     def _effort(self, rounds: int, length_weight: int) -> Effort:
-        """Return the settings for one search of so many rounds, each time with a new seed."""
+        """Return the routing solver's settings for one local search, with a new seed at every call.
+
+        The search runs for `rounds` iterations, and minimises the finish time plus `length_weight`
+        percent of the route's length.
+        """
         self._searches += 1
         return Effort(rounds, length_weight=length_weight, seed=self._searches)

@@ -114,15 +114,17 @@ def describe_crowd(
 
 @lean_kernel
 def _count(room: np.ndarray, to_server: float, to_origin: float, near: float, lane: float) -> None:
-    """Add one request to the distance-weighted counts of the requests near each candidate move.
+    """Add one request to the features that say how crowded each candidate move's target is.
 
-    The request adds up to 1 to each count, and less the farther it is from the move's target or the
-    longer the detour that it needs. The counts are in the work array `room`, in the order of the
-    fields of `Crowd`. `room` must already hold the request's distance from each target, and
-    `to_server` and `to_origin` are its distances from the server and the origin. Each target's
-    distances to its nearest, second nearest and farthest request are updated too. The larger `near`
-    is, the faster the weights of the counts `touching`, `adjacent` and `nearby` fall with distance.
-    `lane` does the same for the counts that go by detours.
+    The features are the fields of `Crowd`, and are accumulated in that order in the work array
+    `room`. Most are weighted counts of requests. The request adds at most 1 to each count, and less
+    the farther it is from the target or the longer the detour to it. The other features are the
+    target's distances to its nearest, second nearest and farthest request.
+
+    `room` must already hold the request's distance from each target. `to_server` and `to_origin`
+    are the request's distances from the server and the origin. `near` sets how fast the weight
+    falls with distance in the counts `touching`, `adjacent` and `nearby`. `lane` sets how fast the
+    weight falls with the detour, in the counts that are based on detours.
     """
     for slot in range(_LANES):
         gap = room[_GAP + slot]

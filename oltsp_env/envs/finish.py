@@ -47,9 +47,10 @@ class Finish:
         self._order: deque[int] = deque()
 
     def __call__(self, view: View) -> Move:
-        """Return the move to a short route's next unserved request, or waiting if none is left.
+        """Return the next move along a short route through the unserved requests.
 
-        The route is planned at the first call, by which time all requests must be released.
+        If all requests are served, the move is to wait. The route is planned at the first call, so
+        all requests must be released by then.
         """
         while self._order and view.served[self._order[0]]:
             self._order.popleft()
@@ -109,9 +110,10 @@ def _order_of(space: Space, known: Known, episode: int) -> np.ndarray:
 def _finish(
     atlas: Atlas, known: Known, hidden: Hidden, episodes: np.ndarray, tally: np.ndarray, share: int
 ) -> None:
-    """Drive each of the episodes to its end, along a short route through its unserved requests.
+    """Play each of `episodes` to its end, along a short route through its unserved requests.
 
-    Several threads may run this at once, each claiming `share` episodes at a time from `tally`.
+    Several threads may call this at once to divide the work. Each takes `share` episodes at a time,
+    and `tally` is their shared counter of the episodes taken so far.
     """
     first, last = claim(tally, share, len(episodes))
     while first < last:

@@ -77,10 +77,12 @@ def new_routes(count: int, capacity: int) -> HindsightRoutes:
 def begin_route(
     atlas: Atlas, known: Known, hidden: Hidden, routes: HindsightRoutes, episode: int
 ) -> None:
-    """Store a new episode's first offline route, planned from its true locations and releases.
+    """Initialise the offline route of a new episode, in `routes`.
 
-    With over ten requests the route comes from a local search. With ten or fewer the requests are
-    only listed by number, and the caller gets the best order from `solve_route` afterwards.
+    The offline route is an order of the requests that is planned with their true locations and
+    release times. With over ten requests, a local search finds the order. With ten or fewer, the
+    requests are stored in index order, and the caller must then call `solve_route` for the best
+    order.
     """
     count = known.servers[episode].count
     state = routes.states[episode]
@@ -102,15 +104,16 @@ def follow_route(
     is_new: bool,
     room: SearchRoute,
 ) -> bool:
-    """Update an episode's stored offline route after a step, and the time at which it would end.
+    """Update an episode's offline route and its end time in `routes`, after a step.
 
-    The offline route is the best known order of the remaining requests, with the true future known.
-    Served requests are dropped. If over ten are left, the route is improved near the server, unless
-    the episode has just begun (`is_new`). `room` is work space.
+    The offline route is the best known order of the remaining requests, given the true future.
+    Served requests are removed from it. If over ten requests remain and `is_new` is false, the
+    route is also improved near the server. `is_new` says that the episode has just begun, and
+    `room` is scratch space.
 
-    The result says whether the caller should now find the optimal order with `solve_route`. It is
-    true if two to ten requests are left, unless their order was optimal before the step and still
-    ends no later than it did then.
+    Return whether the caller should now find the optimal order with `solve_route`. That is needed
+    if two to ten requests remain, except when the order was optimal before the step and its end
+    time has not risen.
     """
     geometry = geometry_of(atlas, known, episode)
     state = routes.states[episode]
@@ -245,10 +248,12 @@ def _repair(
     episode: int,
     room: SearchRoute,
 ) -> None:
-    """Improve an episode's stored offline route by local search, starting near the server only.
+    """Improve an episode's offline route in `routes`, by a local search starting near the server.
 
-    A step's reward is the change in this route's end time. An improvement far from the server would
-    be credited to the last step, which did not cause it. `room` is work space.
+    The offline route is the best known order of the remaining requests, given the true future. The
+    search starts only near the server because a step's reward is the change in this route's end
+    time. An improvement elsewhere would reward the last step for something that it did not cause.
+    `room` is scratch space.
     """
     server = known.servers[episode]
     state = routes.states[episode]

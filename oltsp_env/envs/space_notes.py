@@ -22,10 +22,10 @@ def options_noted_in(actions: object) -> dict[str, Any]:
 
 
 def note_scales(actions: gym.Space, scales: list[list[float]]) -> None:
-    """Attach to an action space the means and deviations of observed coordinates, context and time.
+    """Store the statistics for standardising observations as an attribute of the action space.
 
-    `scales` is a list of means and a list of standard deviations. A network reads them from the
-    action space in order to standardise those inputs.
+    `scales` holds two lists, the means and the standard deviations of the observed coordinates,
+    request features (the context) and time. A network reads them from the action space `actions`.
     """
     setattr(actions, _SCALES, scales)
 

@@ -171,12 +171,15 @@ class Listed:
         self._batches = [Batch.of(instance) for instance in instances]
 
     def draw(self, streams: Streams, size: int) -> Batch:
-        """Return one of this source's listed instances as a batch of one, whatever the `size`.
+        """Return a batch that holds one instance from this source's list. `size` is ignored.
 
-        With `self.in_turn`, the instances come in order, over and over. Otherwise one is chosen at
-        random, and if its predictions are places of earlier requests in a log (`self.pasts`), they
-        are drawn anew. In either case `self.predictor` and `self.noisy_times`, if set, then replace
-        the predicted locations and release times. `streams` holds the random number generators.
+        If `self.in_turn` is true, successive calls cycle through the list in order. Otherwise the
+        instance is chosen at random. A randomly chosen instance from a log of real requests also
+        gets new predictions, if `self.pasts` has locations of earlier requests to draw them from.
+
+        Finally, `self.predictor` replaces the predicted locations and `self.noisy_times` the
+        predicted release times, each only if it is set. `streams` holds the random number
+        generators.
         """
         count = len(self._batches)
         index = streams.draws % count if self.in_turn else int(streams.shapes.integers(count))
@@ -187,11 +190,12 @@ class Listed:
         return _predicted(batch, self.predictor, self.noisy_times, streams)
 
     def dealt(self, hands: int) -> list["Listed"]:
-        """Divide the instances among `hands` parallel environments, and return a source for each.
+        """Divide the instances among parallel environments, and return an instance source for each.
 
-        Each source supplies its own instances in order. If the instances do not divide evenly, the
-        last environments get one more, as in Stable-Baselines3's `evaluate_policy`. An environment
-        that would get no instance gets the whole list.
+        `hands` is the number of environments. Each source supplies its share of the instances in
+        order. If the instances do not divide evenly, the last environments get one more, as in
+        Stable-Baselines3's `evaluate_policy`. An environment whose share would be empty gets all
+        the instances.
         """
         listed = self.instances
         over = len(self.instances) % hands

@@ -74,7 +74,10 @@ def _private_temporary_folder() -> Path:
 
 
 def is_writable() -> bool:
-    """Say whether compiled kernels can be saved in the cache's folder, making it if need be."""
+    """Say whether the user's cache folder for compiled functions is writable.
+
+    The folder is created if it does not exist.
+    """
     with suppress(OSError):
         root().mkdir(parents=True, exist_ok=True)
         return os.access(root(), os.W_OK)
@@ -90,9 +93,10 @@ class Entry:
         self._shipped = [SHIPPED / fingerprint / name] if _runs_shipped_kernels(processor) else []
 
     def read(self) -> bytes | None:
-        """Return the kernel's stored bytes, or None if no file with a right checksum has them.
+        """Return this compiled function's stored machine code, or None if no valid copy exists.
 
-        Kernels that came with the package are tried before the user's cache.
+        A copy that came with the package is tried first, and then the one in the user's cache. A
+        file is skipped if it is missing, unreadable or fails its checksum.
         """
         for file in (*self._shipped, self._cached):
             with suppress(OSError):
@@ -104,15 +108,19 @@ class Entry:
         return None
 
     def write(self, data: bytes) -> None:
-        """Store the kernel's bytes in the user's cache with a checksum, if that can be written."""
+        """Save `data`, this function's machine code, in the user's cache, together with a checksum.
+
+        If the cache cannot be written, nothing is saved and no error is raised.
+        """
         # `replacing` raises a ValueError for a read-only folder, or a folder in the file's place.
         with suppress(OSError, ValueError), replacing(self._cached) as draft:
             draft.write_bytes(hashlib.sha256(data).digest() + data)
 
     def lock(self, held: ExitStack) -> None:
-        """Lock this kernel's file until `held` is closed, so that only one process compiles it.
+        """Lock this function's cache file, so that only one process at a time compiles it.
 
-        If the lock cannot be had within two minutes, or at all, go on without it.
+        The lock is released when `held` is closed. If locking fails, or takes over two minutes,
+        return without the lock.
         """
         lock(self._cached.with_name(f"{self._cached.name}.lock"), held)
 
@@ -131,7 +139,7 @@ def lock(file: Path, held: ExitStack) -> None:
 
 
 def prune() -> None:
-    """Delete the cached kernels of every version of the code that has not run for 30 days."""
+    """Delete the cached machine code of each version of this library that is unused for 30 days."""
     with suppress(OSError):
         for folder in root().iterdir():
             is_ours = re.fullmatch("[0-9a-f]{12}", folder.name)

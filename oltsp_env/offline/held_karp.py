@@ -201,10 +201,11 @@ class CappedEndings:
         self.after_first = np.where(after <= caps, after, np.inf)
 
     def order_from(self, first_legs: np.ndarray) -> np.ndarray:
-        """Return the shortest order of the requests from a start that is `first_legs[i]` from each.
+        """Return the order of the requests that gives the shortest route from a given start.
 
-        Only orders that leave at most `caps[i]` to travel after request i count, where `caps` is
-        the constructor's argument. At least one order must keep to those limits.
+        `first_legs[i]` is the distance from the start to request i. The route may have at most
+        `caps[i]` left to travel after request i, where `caps` was passed to the constructor. At
+        least one order must satisfy those limits.
         """
         backwards, everything = np.empty(len(first_legs), np.int64), len(self._table) - 1
         table, between = self._table, self._between

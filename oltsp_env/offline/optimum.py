@@ -75,13 +75,15 @@ def offline_optimum(
     instance
         The instance to solve, of up to 10,000 requests. Its predictions play no part.
     time_limit
-        Until how many seconds after the start of the call OR-Tools CP-SAT may go on closing the gap
-        between the route and the bound. This needs the extra "bounds", and applies up to 150
-        requests. By default CP-SAT does not run, and the result does not depend on the clock.
+        A deadline for OR-Tools CP-SAT, in seconds from the start of the call. If the search leaves
+        a gap between the route and the bound, CP-SAT tries to close it until then. This needs the
+        package extra "bounds", and at most 150 requests. By default CP-SAT does not run, and the
+        result does not depend on the clock.
     require_exact
         Whether to raise an error in place of returning a route that is not proven optimal.
     effort
-        A factor on the number of rounds of the search and on the number of states of the proof.
+        A multiplier for the work allowed: the search's iterations, and the number of partial routes
+        that the proof may keep.
 
     Returns
     -------
@@ -124,11 +126,10 @@ def offline_optimum(
 
 
 def usual_rounds(n: int) -> int:
-    """Return the default number of local-search iterations for an instance of n requests.
+    """Return the default number of local-search iterations for an instance of `n` requests.
 
-    That is 400 for each request up to a total of 20,000. From 500 requests on, it is 40 for each
-    request up to a total of 80,000. Up to a few hundred requests, that many iterations take about a
-    second.
+    The number is min(400n, 20,000) below 500 requests, and min(40n, 80,000) from 500 on. For up to
+    a few hundred requests, such a search takes about a second.
     """
     fewest = min(_FEWEST_ROUNDS_A_REQUEST * n, _MOST_ROUNDS)
     return max(min(_ROUNDS_A_REQUEST * n, _ENOUGH_ROUNDS), fewest)

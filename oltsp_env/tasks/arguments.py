@@ -155,10 +155,11 @@ def _refusal(part: str, value: object) -> ValueError:
 
 
 def make_source(kind: str | Source, **given: Any) -> Source:
-    """Build the source that draws a task's instances, refusing any argument that has no effect.
+    """Build a source (an object that draws instances) from the keyword arguments in `given`.
 
-    `kind` is a kind of space, a task's name, "mixture" or "instances". If it is already a source,
-    it is returned as it is.
+    `kind` says which source to build: a kind of space such as "ring", a benchmark task's name,
+    "mixture" for a mix of many settings, or "instances" for a fixed list. If `kind` is already a
+    source, it is returned unchanged. An argument that would have no effect raises an error.
     """
     source, names = source_and_names(kind, given)
     checks.arguments("the environment", given, names)
@@ -166,13 +167,15 @@ def make_source(kind: str | Source, **given: Any) -> Source:
 
 
 def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Source, list[str]]:
-    """Build the source that draws a task's instances, and list the arguments that apply to it.
+    """Return a source (an object that draws instances), and the names of the arguments it uses.
 
-    `kind` is a kind of space, a task's name, "mixture" or "instances". The list names the keyword
-    arguments that have an effect on this source, whether they were given or not. Any others in
-    `given` are ignored, so that the caller can refuse them. If `kind` is a source already, it is
-    returned with an empty list. Outside the mixture, an adversary that is given as `releases` is
-    itself the source.
+    `kind` says which source to build: a kind of space such as "ring", a benchmark task's name,
+    "mixture" for a mix of many settings, or "instances" for a fixed list. `given` holds keyword
+    arguments. The returned names are those of all arguments that affect this source, whether given
+    or not. Other arguments are ignored here, and the caller can use the names to refuse them.
+
+    If `kind` is already a source, it is returned with no names. If `given["releases"]` is an
+    `Adversary` and `kind` is not "mixture", that adversary is returned as the source.
     """
     if not isinstance(kind, str):
         return kind, []
@@ -186,11 +189,12 @@ def source_and_names(kind: str | Source, given: Mapping[str, Any]) -> tuple[Sour
 
 
 def predictor_for(predictor: PredictorLike | None = None, **parameters: object) -> Any:
-    """Build a predictor of locations from a name, a callable or a checkpoint's path.
+    """Build a predictor of request locations from a name, a callable or a checkpoint's path.
 
-    The result of `train_predictor` is accepted too. `parameters` are those of a named predictor,
-    such as `noise`, and any that have no effect are refused. Without `predictor`, the parameters
-    choose it, and the default is "noisy".
+    The result of `train_predictor` is accepted too. `parameters` configure a predictor that is
+    given by name, and a parameter that would have no effect raises an error. If `predictor` is
+    None, the parameter `noise` selects the predictor "noisy", `share` selects "random", and `eta`
+    selects "scaled". With none of these, the predictor is "noisy".
     """
     arguments = _Arguments({"predictor": predictor, **parameters})
     found = arguments.predictor(DEFAULT_PREDICTOR)
@@ -233,14 +237,16 @@ def _mixture(
     timed: bool = False,
     **given: Any,
 ) -> tuple[Mixture, list[str]]:
-    """Build the source of `OLTSP-Mixture-v0`, and list the arguments that apply to it.
+    """Build the instance source of `OLTSP-Mixture-v0`, and return it with its arguments' names.
 
-    That source draws each episode from one of many settings, each a space with arguments. `focus`
-    is a kind of space to draw more often, `large` adds settings of 15 to 130 requests, `tasks` adds
-    the benchmark's tasks, and `timed` adds predicted release times. The arguments in `given` hold
-    for every setting, except that with a `focus`, `closed` only says whether its closed or its open
-    variant is drawn more often. By default `large` is true only if `given` is empty, apart from
-    such a `closed`.
+    The source draws each episode from one of many settings, each a kind of space with arguments.
+    `focus` is a kind of space to draw more often, `large` adds settings of 15 to 130 requests,
+    `tasks` adds the benchmark's tasks, and `timed` adds predicted release times.
+
+    The arguments in `given` override those of every setting. The exception is `closed` together
+    with a `focus`: then `closed` only chooses which variant of the focus is drawn more often, with
+    or without the return to the origin. By default, `large` is true only if `given` overrides
+    nothing.
     """
     closed = checks.flag("closed", given.pop("closed", True)) if focus else True
     large = not given if large is None else checks.flag("large", large)
@@ -309,10 +315,11 @@ def _space(kind: str, arguments: _Arguments) -> Space | Callable[[np.random.Gene
 
 
 def _listed(arguments: _Arguments) -> Listed:
-    """Build the source that plays the instances, files or logs in the argument `instances`.
+    """Build a source that supplies the fixed instances named by the argument `instances`.
 
-    A log is a record of real requests, cut into episodes. If the predictor was trained on a log,
-    and the given logs have requests that are not later than its training data, there is a warning.
+    That argument may hold instances, their files, or logs. A log is a record of real requests,
+    which is cut into instances. Warn if the predictor was trained on a log, and some requests in
+    the given logs date from before or at the end of its training data.
     """
     given = arguments.get("instances")
     if given is None:

@@ -58,14 +58,16 @@ _TIME_NOISES = {0.015: 0.15, 0.05: 0.65, 0.12: 0.12, 0.4: 0.08}
 def mixed_settings(
     focus: str | None, closed: bool, large: bool, tasks: bool = False
 ) -> list[Setting]:
-    """List the settings that `OLTSP-Mixture-v0` draws from, each as (weight, kind, arguments).
+    """List the settings from which `OLTSP-Mixture-v0` draws its episodes.
 
-    They cover all eight kinds of space, with and without the return to the origin, and many kinds
-    of predictions and releases. A `focus`, which is a kind of space, gets two thirds of the
-    instances of up to ten requests, and `closed` says whether those must end at the origin. Without
-    a `focus`, the flower gets a smaller extra share. With `large`, settings of 15 to 130 requests
-    are added. With `tasks`, the benchmark's tasks are added, and get about 65% of the training
-    steps.
+    Each setting is (sampling weight, kind of space or task's name, environment arguments). The
+    settings cover all eight kinds of space, with and without the return to the origin, and many
+    kinds of predictions and releases.
+
+    `focus` is a kind of space that gets two thirds of the instances of up to ten requests. `closed`
+    says whether the variant so favoured is the one that returns to the origin. If `focus` is None,
+    the flower (loops that meet at the origin) is favoured, but less strongly. `large` adds settings
+    of 15 to 130 requests. `tasks` adds the benchmark's tasks, with about 65% of the training steps.
     """
     if focus is not None and focus not in KINDS:
         raise ValueError(
@@ -100,11 +102,11 @@ def _horizon_of(kind: str, arguments: dict[str, Any]) -> float:
 
 
 def _tasks(steps: float) -> list[Setting]:
-    """List the benchmark's tasks as (weight, name, arguments), for the training mixture to draw.
+    """List the benchmark's tasks as (sampling weight, name, arguments), for a training mix.
 
-    The weights are scaled so that the sum of each weight times its task's number of requests is
-    `steps`. That sum stands for the amount of training that the tasks get, since an episode's
-    length grows with its requests. The flower task is listed once more, with exact predictions.
+    `steps` is the amount of training that these tasks get together: the sum of each task's weight
+    times its number of requests. Requests are counted because an episode's length grows with them.
+    The task "flower" is listed a second time, with perfect predictions.
     """
     shares: list[Setting] = [(_TASK_WEIGHTS.get(name, 1), name, {}) for name in TASKS]
     shares.append((_EXACT_FLOWER_WEIGHT, "flower", {"noise": 0.0}))

@@ -126,9 +126,10 @@ class VecEnvAdapter(VecEnv):
         return [values[env] for env in chosen]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """Set an attribute of the environments in `indices`, or of all.
+        """Set an attribute in the environments numbered in `indices` (by default, all).
 
-        Only a sync vector environment can do so for some of its environments alone.
+        Passing `indices` raises a `ValueError` unless the vector environment holds separate
+        environment objects, as Gymnasium's `SyncVectorEnv` does.
         """
         if hasattr(self._base, "envs"):
             for env in self._get_indices(indices):

@@ -132,11 +132,13 @@ def accuracy_report(
 ) -> PredictorSummary:
     """Report a predictor's errors on the test instances, before, during and after its training.
 
-    The errors are "mean_distance" from prediction to true location, and "eta", which is an
-    instance's sum of those distances over the length of its tour. Where they are known, the errors
-    of the best possible predictor, and of the predictions that came with the user's table of
-    requests, are added. A model that learns by its own `fit` method has no snapshots from its
-    training, and so only its final error.
+    There are two measures of error. "mean_distance" is the mean distance from a prediction to the
+    true location. "eta" is an instance's sum of those distances, divided by the length of its tour.
+
+    For comparison, the report gives the errors of the best possible predictor, if that is known. If
+    `data` comes from a table of real requests that has predictions of its own, their errors are
+    given too. For a model that is trained by its own `fit` method, no snapshots are taken during
+    training, so only the errors after training are reported.
     """
     path = {step: _errors(earlier, data) for step, earlier in predictor.checkpoints().items()}
     best = data.locations and _errors(data.locations.best_predictor(data.test[0].space), data)
@@ -178,10 +180,13 @@ def _ratio_report(
 ) -> tuple[PredictorSummary, dict[str, list[Outcome]]]:
     """Compare a policy's mean ratio to the offline optimum on `test`, under three predictors.
 
-    `policy_set` holds that one policy. `rivals` holds, in this order, the predictor that the
-    training started from, the plain rule that moves predictions towards the origin, and the trained
-    predictor. Return the report, and the outcomes of the episodes under each predictor. The report
-    has the three means, and the trained predictor's paired differences to the other two.
+    Return a report, and a dict of the episodes' outcomes under each predictor. The report has the
+    three mean ratios, and the paired differences between the trained predictor's ratios and those
+    of each other predictor.
+
+    `rivals` maps labels to the predictors, in this order: the one before training, a fixed rule
+    that moves predictions towards the origin, and the trained one. `policy_set` holds only the
+    policy to play, and `workers` play the episodes.
     """
     [name] = policy_set.names
     judged = play_each(test, [(policy_set, predictor) for predictor in rivals.values()], workers)

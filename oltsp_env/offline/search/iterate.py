@@ -69,10 +69,10 @@ def search(
 
 @kernel
 def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
-    """Return the order of a short route through the requests, by local search from scratch.
+    """Return an order of the requests that makes a short route, found by local search from scratch.
 
-    The search runs for `rounds` iterations. This is `search` for callers in compiled code, for a
-    problem without release times and with no order to start from.
+    The search runs for `rounds` iterations, and `problem` must have no release times. Unlike the
+    more general function `search`, this one can be called from Numba-compiled code.
     """
     n = len(problem.releases) - 2
     stops = np.arange(-2, n)
@@ -83,11 +83,12 @@ def search_afresh(problem: SearchProblem, rounds: int) -> np.ndarray:
 
 @inlined
 def _first_temperature(rounds: int, n: int) -> float:
-    """Return the starting temperature of simulated annealing, in mean distances between visits.
+    """Return the starting temperature of simulated annealing, as a multiple of the mean leg length.
 
-    It is 7 if there are at least 40 `rounds` for each of the n requests, and proportionally lower
-    with fewer. A short search has no time to repair the worse routes that a high temperature
-    accepts.
+    A leg is the distance between two consecutive stops of the route. The result is 7 if the number
+    of iterations, `rounds`, is at least 40 times the number of requests, `n`. With fewer iterations
+    it is proportionally lower, because a short search has no time to repair the worse routes that a
+    high temperature accepts.
     """
     return _FIRST_TEMPERATURE * min(rounds / (_ROUNDS_TO_ANNEAL * n), 1.0)
 
@@ -95,10 +96,12 @@ def _first_temperature(rounds: int, n: int) -> float:
 def _watch(
     work: Callable[[np.ndarray], None], rng_state: np.ndarray, advance: Callable[[float], None]
 ) -> None:
-    """Run the search `work(rng_state)` on another thread, and report its rounds to `advance`.
+    """Run a compiled local search so that it reports its progress and can be interrupted.
 
-    Compiled code can neither report progress nor be interrupted. So this thread reads the count of
-    rounds in `rng_state`, and on an interruption sets that count so high that the search stops.
+    The search, `work(rng_state)`, runs on another thread, because compiled code can do neither by
+    itself. Besides the random state, `rng_state` holds a counter of the search's iterations. The
+    calling thread reads that counter twice a second, and calls `advance` with the number of new
+    iterations. On an interruption, it sets the counter so high that the search stops.
     """
     with ThreadPoolExecutor(1) as pool:
         job, told = pool.submit(work, rng_state), 0
@@ -127,10 +130,14 @@ def iterate(
 ) -> None:
     """Improve the route in `best`, in place, by iterated local search with simulated annealing.
 
-    There are `runs` runs of `rounds` iterations, and each run after the first starts from a
-    shuffled route. The cost is the finish time plus `length_weight` percent of the route's length.
-    The first `placed` entries of `best` form a route from the start to the end. Any requests after
-    them are not yet part of the route, and are inserted first.
+    The search minimises the finish time plus `length_weight` percent of the route's length. It
+    makes `runs` runs of `rounds` iterations, and each run after the first starts from a shuffled
+    route. `first_temperature` is each run's starting temperature, as a multiple of the mean
+    distance between consecutive stops. `rng_state` holds the random state and a count of
+    iterations.
+
+    On entry, the first `placed` entries of `best` must form a route, including its start and end
+    stops. Any further entries are requests, which are inserted into that route before the search.
     """
     walk = new_walk(best)
     current = best.copy()

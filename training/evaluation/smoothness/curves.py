@@ -30,11 +30,14 @@ def break_even_interval(
 ) -> list[float | None] | None:
     """Return a 95% interval for the prediction error at which a policy stops beating Replan.
 
-    Replan is the baseline that ignores predictions. `sweep` has the policy's episodes at each of
-    `errors`, and at each the paired difference to Replan's ratio has a 95% confidence interval. The
-    two results are the errors at which that interval's upper and lower end first reach 0, or None
-    for an end that never does. Up to the first, the policy is significantly better. The whole
-    result is None if any difference has no interval.
+    Replan is the baseline that ignores predictions, and `replan` holds its episodes. `sweep[i]`
+    holds the policy's episodes at the prediction error `errors[i]`. At each error, the policy's
+    ratio minus Replan's, paired by episode, has a 95% confidence interval.
+
+    The result is [low, high]. `low` is the error at which the upper confidence limit first reaches
+    0, so below `low` the policy is significantly better. `high` is the error at which the lower
+    limit first reaches 0. Either is None if its limit never reaches 0. If there is no confidence
+    interval at some error, None is returned in place of the list.
     """
     ends = [pair for one in sweep if (pair := one.interval(to=replan)) is not None]
     if len(ends) < len(sweep):

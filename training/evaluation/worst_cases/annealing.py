@@ -43,10 +43,11 @@ class Phase(NamedTuple):
     last_heat: float
 
     def cooled_for(self, n: int) -> "Phase":
-        """Return this annealing phase with its temperatures lowered, if too high for `n` requests.
+        """Return a copy of this annealing phase whose starting temperature is at most 3 / n².
 
-        The more requests there are, the less a change to one of them changes the ratio. So the
-        starting temperature is capped at 3 / n².
+        `n` is the number of requests. The more requests an instance has, the less a change to one
+        of them affects the policy's competitive ratio, so the temperature must be lower. The final
+        temperature is multiplied by the square root of the factor applied to the starting one.
         """
         factor = min(_HEAT_OF_ONE_REQUEST / n**2 / self.first_heat, 1.0)
         return self._replace(
@@ -104,11 +105,14 @@ def anneal(
 ) -> list[Instance]:
     """Search by simulated annealing for the instances on which a policy has the highest ratio.
 
-    `build` makes the policy, and `sizes` are the fewest and the most requests. The search plays
-    about `evaluations` episodes, and returns the worst instance that it found of each size. Each is
-    at least as bad as the instances of that size in `starts`, once their prediction errors are cut
-    to the limits of `search_space`. Before a search among large instances, further episodes go to a
-    search among small ones, which gives it a start.
+    Return the worst instance found for each number of requests. `build` makes the policy,
+    `search_space` says which instances are allowed, and `sizes` holds the fewest and the most
+    requests. The search plays about `evaluations` episodes, which `schedule` divides among its
+    phases. A search for large instances first plays extra episodes on small ones, to find starting
+    points.
+
+    `starts` are known instances to start from. Their prediction errors are first reduced to what
+    `search_space` allows. No result has a lower ratio than such an instance of the same size.
     """
     fewest, most = sizes
     given = [search_space.drawn_in(one) for one in starts if one.n]
@@ -207,12 +211,13 @@ class _Run:
             played += len(chains)
 
     def shrink(self, fewest: int, phase: Phase) -> None:
-        """Look for bad instances with fewer requests, by removing requests from larger ones.
+        """Search for smaller instances on which the policy does badly, by removing requests.
 
-        It starts from the worst instance of the largest size found, or of 12 requests if that is
-        less. Each step drops the request without which the policy's ratio stays highest, and
-        anneals briefly, down to `fewest` requests. The findings go to `self.worst_by_size`. Without
-        this, a ratio would seem to need the requests that it merely happened to have.
+        This shows how few requests a high competitive ratio really needs. The search starts from
+        the worst known instance of the largest size found, or of 12 requests if larger ones were
+        found. Each step removes the request whose removal leaves the highest ratio, and then
+        anneals briefly with the settings in `phase`. The search stops at `fewest` requests.
+        `self.worst_by_size` keeps the worst instance found for each number of requests.
         """
         sizes = range(min(max(self.worst_by_size), QUICK), fewest, -1)
         for n in filter(self.worst_by_size.__contains__, sizes):
