@@ -178,12 +178,13 @@ def is_built_in(name: str) -> bool:
 def _named(
     name: str, given: dict[str, Any], seed: int, releases: ReleaseProcess | None, offer: Offer
 ) -> Policy:
-    """Build or load the policy for a bare name, without "shield:" and without parameters.
+    """Build or load the policy called `name`, with the parameters in `given`.
 
-    The name is that of a built-in policy or a shipped agent, a checkpoint's path, "sb3:PATH" or
-    "MODULE:NAME". Any other raises a `ValueError`. `given` holds the parameters. `seed` and
-    `releases` go to the built-in policies that take them. `offer` holds the training environment
-    for a model that does not store its own.
+    `name` has no "shield:" prefix and no parameters. It is the name of a built-in policy or of a
+    pretrained agent, a checkpoint's path, "sb3:PATH" or "MODULE:NAME". Any other name raises a
+    `ValueError`. `seed` and `releases`, the process of release times to assume, are passed to the
+    built-in policies that accept them. `offer.env` is used as the training environment of a model
+    that does not store its own.
     """
 
     def take_only(*parameters: str) -> None:
@@ -214,11 +215,12 @@ def _named(
 
 
 def _without_robustness(name: str) -> tuple[str, Any]:
-    """Split "robustness=R" off a name, and return the rest of the name and R, for the shield.
+    """Return a shielded policy's name without ":robustness=R", and the value R.
 
-    `name` is what follows "shield:", and R is the shield's cap on the competitive ratio. The name
-    stays whole and R is 3 if the name has no such parameter, or if it names a user's class or
-    function that takes `robustness` itself.
+    `name` is the text after "shield:". R is the shield's cap on the competitive ratio, and is 3 if
+    the name does not set it. If `name` refers to a user's class or function that has its own
+    `robustness` parameter, the setting is left for that policy: the result is the unchanged name
+    and 3.
     """
     base, given = _split(name)
     if "robustness" not in given or (is_imported(base) and takes(base, "robustness")):

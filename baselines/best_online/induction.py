@@ -24,6 +24,9 @@ def best_moves(
 ) -> None:
     """Fill `out[time, cell, state]` with the move that has the least expected time to finish.
 
+    Time counts in steps, and a cell is a grid point at which the server can stand. A state is a
+    number with one digit in base 3 for each request (0 unreleased, 1 pending, 2 served).
+
     Parameters
     ----------
     cells
@@ -31,10 +34,13 @@ def best_moves(
     moves
         [cell, move]: the cell that one step leads to, padded with -1. `out` holds column numbers of
         this table.
-    to_requests, to_end
-        [cell, request] and [cell]: distances. `to_end` is 0 if the server may end anywhere.
+    to_requests
+        [cell, request]: the distance from the cell to the request.
+    to_end
+        [cell]: the distance to where the route must end, or 0 if it may end anywhere.
     hazards
-        [time]: the chance that an awaited request appears at the end of that step. The last is 1.
+        [time]: the chance that a request which is still unreleased is released at the end of that
+        step. The last entry is 1.
     """
     later = _final_values(cells, to_requests, to_end)
     now = np.empty_like(later)
@@ -80,13 +86,13 @@ def _final_values(cells: np.ndarray, to_requests: np.ndarray, to_end: np.ndarray
 
 @lean_kernel
 def _blend(values: np.ndarray, weight: int, digit: int, chance: np.float32) -> None:
-    """Update expected finishing times in place, for one request's possible release or service.
-
-    The event has the probability `chance`. It is a release if `digit` is 0, and a service if it is
-    1. Each state in which it can happen gets the expected value over its happening or not.
+    """Update expected finishing times in place, to allow for one request's release or service.
 
     `values` is indexed by state: a number with one digit in base 3 for each request (0 unreleased,
-    1 pending, 2 served). `weight` is 3 to the power of the request's index.
+    1 pending, 2 served). `weight` selects the request, and is 3 to the power of its index. `digit`
+    is the request's digit before the event: 0 for a release, or 1 for a service. The event has the
+    probability `chance`. So each state with that digit gets (1 - `chance`) times its own value,
+    plus `chance` times the value of the state after the event.
     """
     if weight < 9:  # Runs this short cost more than they save.
         for low in range(digit * weight, (digit + 1) * weight):

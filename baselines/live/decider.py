@@ -54,9 +54,10 @@ class Decider:
     def ask(self, view: View) -> Move:
         """Ask the policy for its next move, and record and return that move.
 
-        When a day is played again and this decision is already on record, the policy is still
-        asked, but the recorded move is returned, so that the past stays as it was. An answer that
-        is not a `Move`, or whose target is outside the space, raises a `ValueError`.
+        When an episode is replayed, this decision may already be on record. The policy is then
+        still asked, but the recorded move is returned, so that the replay matches what happened. If
+        the policy's answer is not a `Move`, or has a target outside the space, this raises a
+        `ValueError`.
         """
         with self._seeded():
             move = self._policy.act(view)
@@ -69,11 +70,12 @@ class Decider:
         return made
 
     def successor(self, departure: str) -> Policy:
-        """Return the policy that would take over after an event that the paper's model rules out.
+        """Return the policy that would take over after an unplanned event, without switching to it.
 
-        `departure` describes the event, such as an added or cancelled request. This changes
-        nothing. If the present policy cannot carry on, it raises a `Refusal` whose message begins
-        with `departure`.
+        `departure` is a text that describes an event which the standard online TSP does not allow,
+        such as an added or cancelled request. If the current policy cannot go on after such an
+        event, this method raises a `Refusal` (a `ValueError`) whose message begins with
+        `departure`.
         """
         try:
             return self._policy.carrying_on()
@@ -97,10 +99,11 @@ class Decider:
         self._policy = successor
 
     def decisions_before(self, time: float) -> Decisions:
-        """Return the recorded decisions that a release at `time` would not have changed.
+        """Return the recorded decisions that stay valid if a request turns out to appear at `time`.
 
-        They were made before that time, or before the policy's latest restart, which follows an
-        event such as an added or cancelled request.
+        These are the decisions made before `time`, plus all made before the policy was last
+        restarted. The policy is restarted after an unplanned event, such as an added or cancelled
+        request.
         """
         return {
             turn: (made_at, move)
@@ -124,8 +127,9 @@ class Decider:
     def _seeded(self) -> Iterator[None]:
         """Seed the global random generators for one decision, and restore them afterwards.
 
-        The seed depends on the dispatcher's seed and the decision's number. A policy that draws
-        from these generators then decides alike when a saved day is played again.
+        The seed is derived from this object's own seed and the decision's position in the episode.
+        A policy that draws from the global generators therefore makes the same decisions when a
+        saved episode is replayed.
         """
         with borrowed_generators():
             seed_shared_generators(hash((self._seed, *self._turn)) % 2**32)

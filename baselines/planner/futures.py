@@ -52,9 +52,10 @@ class Futures:
     def releases(self, caution: float) -> np.ndarray:
         """Return sampled release times by [sample, request], with 0 for requests already released.
 
-        Each time is put off by the share `caution` of the way to its sample's last release, since a
-        server cannot count on arriving just as a request appears. With predicted release times that
-        share shrinks, the more accurate they have been.
+        Each sampled time is delayed, since a server cannot count on arriving just as a request
+        appears. The delay is the fraction `caution`, from 0 to 1, of the gap to the latest release
+        in the same sample. If release times are predicted, that fraction is reduced: the more
+        accurate the predictions have been, the smaller the delay.
         """
         awaited = np.flatnonzero(~self._view.released)
         releases = np.zeros(self._turns.shape)
@@ -90,11 +91,12 @@ class Futures:
         return np.where(view.released[:, None], view.best_guesses, self._places)
 
     def outliers(self) -> np.ndarray:
-        """Flag each unreleased request that is predicted far beyond where the other requests lie.
+        """Return a mask of the unreleased requests that are predicted unusually far out.
 
-        That means over 4 times as far from the origin as the farthest released request, and as the
-        upper quartile of all requests. The planner does not drive to these predictions. The errors
-        so far say nothing of them, and one wrong trip that far could ruin the makespan.
+        A prediction is unusually far if its distance from the origin is over 4 times the larger of
+        two distances: that of the farthest released request, and the upper quartile over all
+        requests. The planner does not drive to such predictions. The prediction errors seen so far
+        say nothing about them, and one wrong trip that far could ruin the makespan.
         """
         view = self._view
         out = view.space.distance(view.space.origin, view.best_guesses)
@@ -148,10 +150,11 @@ class Futures:
         return self._draws[rows, n - later[rows] + (shares * later[rows]).astype(int)]
 
     def _at_the_pace(self, turns: np.ndarray) -> np.ndarray:
-        """Sample the coming release times as if requests kept arriving at their rate so far.
+        """Sample release times by [sample, unreleased request], at the rate of the releases so far.
 
-        That rate is itself uncertain, so each sample has its own. `turns[sample, request]`, from 0
-        to 1, says how far through the remaining releases the request appears.
+        That rate is only an estimate, so each sample uses a different plausible rate. The rate sets
+        how long the remaining releases take. `turns[sample, request]` is the fraction of that
+        period, from 0 to 1, after which the request is released.
         """
         view = self._view
         arrivals = np.count_nonzero(view.releases > 0)

@@ -47,10 +47,11 @@ def contents(subject: object) -> Iterator[tuple[object, bytes]]:
 
 
 def checksum_of(subject: object) -> str:
-    """Return the SHA-256, in hex, of the data and user's code that an object holds at any depth.
+    """Return a SHA-256 checksum, in hex, of an object and everything that it holds at any depth.
 
-    A library's code counts by its name and closure, and not by its source. The data attributes of
-    classes do not count.
+    The checksum covers data, and code that the user wrote. For code from a library, it covers only
+    the name and the values in the closure, not the source. Data stored in class attributes is left
+    out.
     """
     return hashlib.sha256(b"".join(data for _, data in contents(subject))).hexdigest()
 

@@ -81,11 +81,12 @@ class DistanceLimit:
         return chain
 
     def schedule(self, targets: np.ndarray, speed: float = 1.0) -> Schedule:
-        """Return when the server would halt, drive on and arrive, on its way to each target.
+        """Return the times at which the server would halt, drive on and arrive, for each target.
 
-        It drives at up to `speed`, and keeps within the allowed distance from the origin. That
-        distance grows with the time and with a lower bound on the offline optimum. If it holds the
-        server back, the lower bound is first brought up to date, which may allow more.
+        The server drives at up to `speed`, and must stay within an allowed distance from the
+        origin. That distance grows with the time and with a stored lower bound on the offline
+        optimum. If the limit would delay any trip, the lower bound is first updated for the
+        requests released since it was computed, which may allow a greater distance.
         """
         plan = self._schedule(targets, speed)
         released = int(np.count_nonzero(self._view.released))

@@ -100,10 +100,11 @@ class Shield(Wrapper):
         return bounds.with_distance_limit(eta, self.robustness) if is_proven else None
 
     def carrying_on(self) -> Policy:
-        """Return the policy that takes over when a `Dispatcher`'s day leaves the paper's model.
+        """Return the unshielded policy that takes over after an unplanned event in a live run.
 
-        The shield's proof no longer holds after, for example, an added or cancelled request. So the
-        result is the inner policy's own `carrying_on()`, without a shield.
+        A `Dispatcher` calls this after an event that the standard online TSP does not allow, such
+        as an added or cancelled request. The shield's proven bound no longer holds then, so the
+        result is the inner policy's own `carrying_on()`.
         """
         return self.policy.carrying_on()
 

@@ -66,11 +66,12 @@ def put_in_order(keys: np.ndarray, order: np.ndarray) -> None:
 
 @lean_kernel
 def usual_gap(known: Known, episode: int, spacing: float) -> float:
-    """Estimate the mean time between two releases, as the time so far divided by their number.
+    """Estimate the mean time between two releases: the elapsed time over the number of releases.
 
-    Three imaginary releases are counted in, 1.2 × `spacing` apart, where `spacing` is the typical
-    distance between neighbouring requests. They give an estimate before the first real release, and
-    matter less as more requests are released.
+    `known` holds the visible state of a batch of episodes, and `episode` is an index into it. As a
+    prior, three imaginary releases are added, each of which adds 1.2 × `spacing` to the elapsed
+    time. `spacing` is the typical distance between neighbouring requests. The prior gives an
+    estimate before the first real release, and matters less as more requests are released.
     """
     server = known.servers[episode]
     released = server.count - server.unreleased + _PRIOR_RELEASES
@@ -117,12 +118,15 @@ def guess_by_times(
 ) -> None:
     """Write one sample of the future release times into `times`, drawn around their predictions.
 
-    Times count from now, and are 0 for released requests. The random numbers are row `plan` of
-    `draws`, scaled by how wrong the predicted release times have been so far. The larger those
-    errors are, the more the times are shifted towards one release every `gap`, in the same order,
-    and then towards the latest of them, so that a route does not count on an early release.
-    `outwards` lists the requests by their predicted distance from the origin, `stop_of` gives each
-    request's index in `times`, and `order` is a work array to sort in.
+    The times count from `now`, and are 0 for released requests. The random noise is scaled by the
+    errors in the predicted release times so far. Two corrections follow, and both grow with those
+    errors. First the times move towards an even spacing of `gap`, keeping their order. Then they
+    move towards the latest of them, so that a route does not count on an early release.
+
+    `requests` holds what is known of each request, and `outwards` lists their indices by predicted
+    distance from the origin. `draws` holds fixed random numbers, of which this sample uses row
+    `plan`. `stop_of` gives each request's index in `times`, and `order` is scratch space for
+    sorting.
     """
     spread, doubt = _errors(requests[: len(outwards)], now)
     times[:] = 0.0

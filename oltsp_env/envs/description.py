@@ -47,22 +47,25 @@ class Description:
         taker: Callable[..., Any] | None = None,
         beside: str | None = None,
     ) -> Self:
-        """Build a task's description from keyword arguments, refusing any that have no effect.
+        """Build the description of an environment's task from the user's keyword arguments.
 
         The description holds the source of the instances, the options for observations, actions and
-        rewards, and the distribution of release times. The `ValueError` names the refused argument.
+        rewards, and the distribution of release times. An argument that would have no effect raises
+        a `ValueError` that names it.
 
         Parameters
         ----------
         kind
-            A kind of space, a task's name, "mixture" or "instances", or a source itself.
+            Where the instances come from: the name of a kind of space or of a task, "mixture",
+            "instances" (those listed in `arguments`), or a `Source` object.
         arguments
             The keyword arguments that the user gave.
         taker
-            The function or class that got the arguments. Only those in its signature count.
+            The function or class that the user called. Only the arguments in its signature are
+            accepted. With None, any argument of the environment that applies is accepted.
         beside
-            The kind of task that listed instances are said to come from. Planners are told its
-            process of release times.
+            For listed instances, the name of a kind of task whose distribution of release times
+            they are assumed to follow. Planning policies are given that distribution.
         """
         given = named_in(arguments)
         own, taken = _parameters_of(taker)
@@ -84,11 +87,11 @@ class Description:
 
 
 def _parameters_of(taker: Callable[..., Any] | None) -> tuple[list[str], list[str]]:
-    """Split the parameter names of the function `taker` into its own and those of a task.
+    """Return the parameter names of the function `taker` as two lists: (other names, task names).
 
-    The second list has the keywords that describe a task, such as `n_requests`, which are told by
-    their default `Default.OF_THE_TASK`. The first has all others but `kind`. For None, the first is
-    empty and the second has every task keyword.
+    Task names are the keywords that configure the environment, such as `n_requests`. They are
+    recognised by having the default value `Default.OF_THE_TASK`. The parameter `kind` is in neither
+    list. If `taker` is None, the first list is empty and the second has every task name.
     """
     if taker is None:
         return [], list(EnvironmentArguments.__annotations__)

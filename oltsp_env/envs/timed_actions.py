@@ -35,9 +35,10 @@ class TimedActions(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         self.action_space = gym.spaces.Tuple([env.action_space, until])
 
     def action(self, action: tuple[int, ArrayLike]) -> int:
-        """Return the action of an (action, time) pair, and make the next step end by that time.
+        """Set the deadline from an (action, deadline) pair, and return the action alone.
 
-        The time counts from the episode's start. One that has already come sets no limit.
+        The deadline is a time, counted from the episode's start, at which the next step ends if it
+        is still under way. A deadline that has already been reached has no effect.
         """
         choice, until = action
         self.env.get_wrapper_attr("wake_at")(np.asarray(until, float).item())

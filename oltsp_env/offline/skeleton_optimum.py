@@ -99,11 +99,11 @@ def best_order(
 def _strides(chains: list[Chain]) -> list[int]:
     """Return the place values of the mixed-radix integer that encodes a set of unserved requests.
 
-    Each of `chains` holds the requests of one cycle or of one unbranched path. Entry i of the
-    result is the place value of the digit that counts the unserved requests of chain i. A cycle has
-    a second digit just above that one, for the position of its first unserved request. All paths
-    share the integer's lowest digit for that purpose. One extra entry at the end of the result is
-    the number of possible integers.
+    Each of `chains` holds the requests of one cycle or of one unbranched path. The unserved
+    requests of a chain are consecutive, so a count and a start position describe them. Entry i of
+    the result is the place value of chain i's count. A cycle's start position is the next higher
+    digit. Only one path at a time needs a start position, so all paths share the lowest digit for
+    it. The result has one extra entry at the end: the number of possible integers.
     """
     strides = [1 + max(len(chain.points) for chain in chains)]
     for chain in chains:
@@ -155,12 +155,16 @@ def _next_layer(
 def _list_moves(
     chains: np.ndarray, key: int, closed: bool, runs: np.ndarray, moves: np.ndarray
 ) -> int:
-    """List in `moves` the requests that the dynamic program may serve next, and return how many.
+    """Write into `moves` the requests that the dynamic program may serve next, and count them.
 
-    `key` encodes the unserved requests. They must stay on one connected part of the space, which
-    includes the origin if `closed`, so only a request at an end of that part can be next. Each row
-    of `moves` holds the request's index in the concatenated points of `chains` (the cycles and
-    unbranched paths), and the key after serving it. `runs` is scratch space.
+    The result is the number of rows written. Each row holds a request, as an index into the points
+    of all `chains` in order, and the value of `key` after serving it. `chains` describes the
+    space's cycles and unbranched paths, `key` is an integer that encodes the set of unserved
+    requests, and `runs` is scratch space.
+
+    The unserved requests always fill one connected part of the space, so only a request at an end
+    of that part can be next. If the route must return to the origin (`closed`), the part must also
+    keep the origin.
     """
     starts, counts, with_below = runs[0], runs[1], runs[2]
     total, rest = 0, key

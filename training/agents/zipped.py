@@ -110,9 +110,10 @@ def _with_environment(plain: bytes, model: BaseAlgorithm, env: EnvLike | None) -
 
 @lru_cache(maxsize=4)
 def _load(content: bytes) -> tuple[BaseAlgorithm, EnvLike | None, TrainingRecord]:
-    """Load a zip's bytes, and return its model, its environment and the record of its training.
+    """Load a Stable-Baselines3 zip from bytes, and return (model, environment, training record).
 
-    A plain zip gives None for the environment, and an empty record.
+    Only a zip written by `save_zip` stores the last two. For an ordinary zip from `model.save`, the
+    environment is None and the record is empty.
     """
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -136,7 +137,10 @@ def _load(content: bytes) -> tuple[BaseAlgorithm, EnvLike | None, TrainingRecord
 
 
 def _load_plain(content: bytes) -> BaseAlgorithm:
-    """Load a zip that does not name its algorithm, which is inferred from its policy's class."""
+    """Load a model from the bytes of an ordinary Stable-Baselines3 zip, as `model.save` writes it.
+
+    Such a zip does not name its RL algorithm, so the algorithm is inferred from the policy's class.
+    """
     try:
         data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]
         network, buffer = data["policy_class"], data.get("rollout_buffer_class")

@@ -42,10 +42,12 @@ class Probes:
 
     @classmethod
     def from_version_3(cls, state: Mapping[str, Tensor]) -> Self:
-        """Rebuild the inputs and outputs by which a version 3 checkpoint recognises an estimator.
+        """Read a model's recorded test inputs and outputs from a checkpoint of format version 3.
 
-        Such a file stores the outputs for three made-up inputs. In those, each feature is at its
-        median or at its ninth decile, which the file calls "centre" and "spread".
+        They serve to recognise the user's model when the checkpoint is loaded. `state` stores the
+        outputs under "answers", but not the three inputs. Those are rebuilt from each feature's
+        median ("centre") and 90th percentile ("spread"): one has all medians, one alternates
+        between the two values, and one has all 90th percentiles.
         """
         medians = state["centre"].numpy()
         is_high = np.arange(len(medians)) % 2 <= np.arange(-1, 2)[:, None]
@@ -66,11 +68,13 @@ class Probes:
         return {"context": self.context.tolist(), "answers": answers.tolist()}
 
     def are_answered_by(self, answer: Answering, tolerance: float) -> bool:
-        """Say whether the model `answer` gives the recorded outputs again for the recorded inputs.
+        """Say whether a model reproduces the recorded outputs, when given the recorded inputs.
 
-        That shows it to be the model that a checkpoint was made with. The outputs may differ by
-        `tolerance` times their range. A model that draws random numbers may draw others on another
-        machine, so it is also allowed twice the gap between two of its own draws.
+        This checks that the model is the one that a checkpoint was made with. `answer(inputs,
+        seed)` returns the model's outputs. They may differ from the recorded ones by `tolerance`
+        times the range of the recorded ones. A random model may draw different numbers on another
+        machine, so twice the largest difference between its outputs for two seeds is allowed on
+        top.
         """
         first, second = answer(self.context, 0), answer(self.context, 1)
         is_finite = np.isfinite(self.answers)

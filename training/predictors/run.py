@@ -201,12 +201,12 @@ def train_predictor(
 
 
 def _record_of_learning(record: TrainingRecord, times: bool) -> TrainingRecord:
-    """Return a predictor's training record, less the distribution of release times unless `times`.
+    """Return a predictor's training record, with only the conditions that its learning depends on.
 
-    `times` says whether the predictor learned release times too. Evaluations use the record to warn
-    when a predictor is tested on other data than it learned from. A predictor that learned only
-    locations is as good under any distribution of release times, so another one should give no
-    warning.
+    `times` says whether the predictor learned release times as well as locations. If it did not,
+    the distribution of release times is removed from the record. Evaluations warn when their test
+    conditions differ from the record, and different release times do no harm to a predictor of
+    locations alone.
     """
     kept = {key: one for key, one in record.conditions.items() if times or key != PROCESS}
     return replace(record, conditions=kept)
@@ -222,9 +222,11 @@ def _warn_of_unused(
 ) -> None:
     """Warn of each argument of `train_predictor` that was given but has no effect on this training.
 
-    `learns` says whether a model is trained for accuracy, and `for_learning` has the arguments for
-    that. `for_playing` has the arguments for playing episodes, and `chosen` has those that choose a
-    predictor to build on.
+    `objective` ("accuracy", "decision" or "harm") and `eta` (the largest error that "harm" may use)
+    are as the user gave them. `learns` says whether a model is trained to predict accurately. The
+    three mappings hold the user's other arguments by name. `for_learning` has those for training
+    the model, such as `steps`. `for_playing` has `policy` and `episodes`. `chosen` has those that
+    select an existing predictor to start from, such as `predictor`.
     """
     unused: dict[str, object] = {} if objective == "harm" else {"eta": eta}
     unused |= for_playing if objective == "accuracy" else {}

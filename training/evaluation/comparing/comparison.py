@@ -248,10 +248,10 @@ class Comparison(Report):
         return Picture(traces_of(results, self._optimum(episode), best_known))
 
     def _drawn_with(self, label: str) -> list[str]:
-        """Return the labels of all policies, as those to draw in one picture with policy `label`.
+        """Return the labels of the policies to draw in one picture with the policy named `label`.
 
-        `label` is ignored here. It is for a subclass whose policies played different instances, and
-        which lists fewer.
+        Here that is every policy, whatever `label` is, since all played the same instances. A
+        subclass whose policies played different instances returns fewer labels.
         """
         return list(self.outcomes)
 
@@ -331,10 +331,10 @@ class Comparison(Report):
 
 
 def with_version(rows: Sequence[dict[str, Any]], version: int) -> list[dict[str, Any]]:
-    """Add a column with the format's version to the rows of a CSV file.
+    """Return CSV rows with a "version" column, the file format's version, before "mean_wait".
 
-    It stands just before "mean_wait". The columns of a CSV file keep their places from one release
-    to the next, so those that were added later stand behind the version.
+    The column is not last because columns keep their positions when oltsp is updated. "mean_wait"
+    and the columns after it were added to the format later than "version".
     """
     first = list(rows[0])[: list(rows[0]).index("mean_wait")]
     return [dict.fromkeys(first) | {"version": version} | row for row in rows]

@@ -25,18 +25,21 @@ def mean_and_interval(values: np.ndarray) -> tuple[float, Ends | None]:
 
 
 def crossed_interval(values: np.ndarray, groups: Sequence[np.ndarray]) -> tuple[float, Ends | None]:
-    """Return a mean, and a 95% confidence interval that covers training seeds and instances.
+    """Return the mean of `values`, and a 95% interval that covers training seeds and instances.
 
-    This is a two-way random-effects model. Each source of doubt is weighted by its own quantile
-    of Student's distribution, since there are far fewer seeds than instances.
+    The interval allows for both sources of randomness, by a two-way random-effects model. Each
+    source gets its own quantile of Student's distribution, since there are far fewer seeds than
+    instances. The interval is None with fewer than two episodes or seeds, or with a value that is
+    not finite.
 
     Parameters
     ----------
     values
-        [episode]: a group's mean over its seeds, or a difference between such means.
+        For each episode, a method's result averaged over its training seeds, or the difference
+        between two methods' averages.
     groups
-        [seed, episode], for each group that is part of `values`. Without any, the interval is
-        Student's over the episodes.
+        The results behind those averages: an array [seed, episode] for each method with several
+        seeds. If there is none, the result is the usual Student's interval over the episodes.
     """
     mean, ends = mean_and_interval(values)
     if ends is None or not groups:

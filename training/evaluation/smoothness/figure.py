@@ -39,11 +39,24 @@ def figure_of_study(
     exact: bool,
     measure: str | None,
 ) -> Figure:
-    """Draw a study's mean ratios and worst ratios against the prediction error.
+    """Plot each policy's mean and worst ratios to the optimum against the prediction error.
 
-    `replan` is Replan's mean ratio. `worst` has each policy's worst ratios, `rising` says which of
-    them still grew with the number of requests, and `bounds` has the proven bounds that apply.
-    `exact` says whether all optima are proven, and `measure` names the user's own measure of error.
+    Parameters
+    ----------
+    series
+        The episodes behind the means: one entry for each policy and way of predicting.
+    replan
+        The mean ratio of the baseline policy Replan, which is drawn as a horizontal line.
+    worst
+        For each policy, pairs of a limit on the error and the worst ratio found within it.
+    rising
+        For each of those pairs, whether the ratio still grew with the number of requests.
+    bounds
+        For each policy with a proven bound on its ratio, pairs of an error and the bound.
+    exact
+        Whether all optima are proven. If not, the axes say "ratio to best known".
+    measure
+        The name of the user's own measure of error, or None for the standard error η.
     """
     colours = dict(zip(worst, cycle(_COLOURS), strict=False))
     is_wide = len(worst) > _FEW_POLICIES
@@ -130,10 +143,11 @@ def figure_of_trade_off(
 ) -> Figure:
     """Plot each policy's consistency against its robustness, and shade what no policy can reach.
 
-    These are its worst ratios with exact predictions and with any predictions, and `ends` has both
-    for each policy. `rising` says which worst ratios still grew with the number of requests. No
-    consistency can be below `lower_bound`, and no sum of the two below `trade_off`, where those are
-    known.
+    Consistency is the worst ratio to the optimum with exact predictions, and robustness is the
+    worst with any predictions. `ends` maps each policy to this pair. `rising` has flags for each
+    policy, true where a worst ratio still grew with the number of requests: the first flag is for
+    consistency and the last for robustness. `lower_bound` is the least possible consistency, and
+    `trade_off` the least possible sum of consistency and robustness. Either is None if unknown.
     """
     # Hollow marks of falling size stay visible where they coincide.
     sizes = np.linspace(10, 5, max(len(ends), 2))
@@ -189,7 +203,10 @@ def _rising_handle(rising: Mapping[str, Sequence[bool]]) -> dict[str, Line2D]:
 
 
 def _mark_rising(axes: Axes, x: float, y: float, colour: str, points_away: float) -> None:
-    """Draw a + beside a point, to show that its worst ratio still grew with more requests."""
+    """Draw a + beside the point (x, y), to mark a worst ratio that still grew with more requests.
+
+    The + is `points_away` typographic points to the right of the point, and as far above it.
+    """
     beside = offset_copy(axes.transData, axes.get_figure(), points_away, points_away, "points")  # type: ignore[arg-type]
     axes.plot(x, y, "+", color=colour, ms=5, transform=beside, clip_on=False)
 

@@ -71,9 +71,10 @@ class Series(NamedTuple):
 
     @property
     def release_noise(self) -> float:
-        """The amount of noise that was added to the predicted release times in these episodes.
+        """The standard deviation of the noise added to these episodes' predicted release times.
 
-        It is read from the label, and so exists only if `family` is "release-noise".
+        Use this only if `family` is "release-noise". The number is parsed from `label`, which is
+        then a text such as "release-noise 0.5".
         """
         return float(self.label.removeprefix(TIME))
 

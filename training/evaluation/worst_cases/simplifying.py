@@ -116,12 +116,12 @@ class _Simplifier:
         )
 
     def round_together(self) -> None:
-        """Round all numbers of the instance at once, as coarsely as the policy's ratio allows.
+        """Round all numbers of `self.instance` at once, keeping it about as bad for the policy.
 
-        The instance may be rescaled first, and one or two numbers may be left slightly off their
-        round values. The coarsest rounding is kept at which the ratio to the optimum is at most
-        0.005 below its value before any simplification. If there is none, `self.instance` stays as
-        it is.
+        Roundings are tried from coarse to fine. The first is kept for which the policy's ratio to
+        the optimum is at most 0.005 below its value before any simplification. If no rounding
+        passes, `self.instance` is unchanged. A trial may rescale the instance first, and may leave
+        one or two numbers slightly off their round values.
         """
         scalings = list(self._rescaled(walk_of(self.instance)))
         for grid, (walk, unit) in itertools.product(_GRIDS, scalings):
@@ -170,11 +170,12 @@ class _Simplifier:
         return self.instance is trial
 
     def _takes_walk(self, walk: Walk) -> bool:
-        """Make a walk (an instance written as a route) the current instance, if it is bad enough.
+        """Replace `self.instance` by `walk` if that is about as bad for the policy, and say if so.
 
-        It is if the policy's ratio to the optimum on it is at most 0.005 below the ratio before any
-        simplification. Returns whether it became the current instance. Its requests keep their
-        numbers, and so their context features.
+        `walk` is an instance written as a route through its requests. It is accepted if the
+        policy's ratio to the optimum is at most 0.005 below its value before any simplification,
+        and the prediction errors are within the search's limits. Each request keeps the context
+        features of the request with the same index in `self.instance`.
         """
         trial = instance_of(walk, self._search_space)
         return self._takes(trial.replace(context=self.instance.context))
@@ -199,13 +200,14 @@ class _Simplifier:
         return self._takes(trial)
 
     def _rescaled(self, walk: Walk) -> Iterator[tuple[Walk, float]]:
-        """Yield (scaled copy, unit) pairs of a walk (an instance written as a route), for rounding.
+        """Yield rescaled copies of an instance in which one length is round, each with that length.
 
-        Each copy is scaled so that one of its lengths becomes exactly the unit, a power of ten. The
-        lengths are the distances of locations and predictions from the origin, and the route's
-        waiting times. There is a copy for each that exceeds a twentieth of the largest, in falling
-        order. The last pair is the walk as it is, with the largest length rounded up to a power of
-        ten.
+        `walk` is the instance, written as a route through its requests. Its lengths are the
+        distances of its locations and predictions from the origin, and the route's waiting times.
+        Each length above a twentieth of the largest gives one pair (copy, unit), largest first. The
+        copy is scaled so that this length equals `unit`, a power of ten. The last pair is the
+        unscaled `walk`, whose unit is the smallest power of ten that is at least its largest
+        length.
         """
         space = self._space
         points = np.array([point for stop in walk for point in stop[:2]])
