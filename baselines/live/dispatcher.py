@@ -193,7 +193,7 @@ class Dispatcher:
         predicted_release: float | None = None,
         context: ArrayLike | None = None,
     ) -> int:
-        """Add a prediction during the day, for a request that `release` will report later.
+        """Add a predicted request after the start. Call `release` when it appears.
 
         Parameters
         ----------
@@ -202,11 +202,11 @@ class Dispatcher:
         time
             When the prediction became known, which is no earlier than the last call.
         predicted_release
-            The request's predicted release time. It is needed on a day with `predicted_releases`,
-            and refused otherwise.
+            The request's predicted release time. It is needed if the dispatcher was created with
+            `predicted_releases`, and refused otherwise.
         context
-            The request's row of context. It is needed on a day with a context, and refused
-            otherwise.
+            The features that describe the request. They are needed if the dispatcher was created
+            with a `context`, and refused otherwise.
 
         Returns
         -------
@@ -265,12 +265,13 @@ class Dispatcher:
         Parameters
         ----------
         time
-            The present time, which is no earlier than the last call. On a followed day, a call
-            from a move's target that is early by rounding alone counts as made at the arrival.
+            The present time, which is no earlier than the last call. While the server follows the
+            policy's moves, a time just short of its arrival, by rounding alone, counts as the
+            arrival time if the server is at the move's target.
         position
-            Where the server is, if that is known. Until a position says otherwise, the server is
-            taken to make the policy's moves, each at its `speed`. From then on it is where it was
-            last seen.
+            Where the server is, if that is known. The server is assumed to follow the policy's
+            moves, each at the move's `speed`, until a reported position contradicts that. From then
+            on, the server is assumed to be at its last reported position.
 
         Returns
         -------
@@ -316,9 +317,10 @@ class Dispatcher:
 
     @property
     def done(self) -> bool:
-        """Whether every request is served or cancelled and, on a closed day, the server is home.
+        """Whether all requests are served or cancelled, and any required return is complete.
 
-        Only a new request opens a finished day again.
+        A return to the origin is required with `closed=True`. Once true, this stays true unless a
+        new request is added.
         """
         return self.makespan is not None
 
@@ -499,8 +501,8 @@ class Dispatcher:
     def _checked_context(self, context: ArrayLike | None) -> list[float] | None:
         """Check a new request's context (the numbers that describe it), and return it as a list.
 
-        It must be given exactly if the dispatcher was given a `context`, and be as long as those
-        rows. Without one, the result is None.
+        If the dispatcher was created with a `context` array, each new request needs a context as
+        long as a row of that array. Otherwise a context is refused, and the result is None.
         """
         if (context is None) != (self._terms.context is None):
             raise ValueError("context is for a day with a context, which needs it")

@@ -29,10 +29,11 @@ class FollowedDay(Day):
         self._last_certain = start
 
     def take(self, event: Event) -> Day:
-        """Simulate the day up to an event's time, and apply the event.
+        """Simulate the server up to an event's time, apply the event, and return the run's state.
 
-        Return this day, or a new `TrackedDay` if the event shows that the server has not done as
-        it was told.
+        The result is normally this object. If the event shows that the real server has not followed
+        the policy's moves, the result is a new `TrackedDay`, which locates the server by its
+        reported positions instead.
         """
         match event:
             case Release(request=None) | Announce():
@@ -65,10 +66,10 @@ class FollowedDay(Day):
     def tracked(self, departure: str, event: Event | None = None) -> TrackedDay:
         """Stop simulating the server, and return a `TrackedDay`, which goes by reported positions.
 
-        The new day starts from the server's state when it was last given a move, and then takes
-        `event`. What the simulator has assumed since that move is dropped. `departure` is the
-        reason for the switch, and is recorded unless the day is finished. A finished day stays
-        finished.
+        The `TrackedDay` starts from the state in which the server was last given a move, and then
+        applies `event`. Anything simulated since that move is dropped. `departure` is a text that
+        gives the reason for the switch. If the run has already ended, the reason is not recorded,
+        and the run stays ended.
         """
         start = self._last_certain.with_room_for(self.requests)
         is_under_way = self._order is not None and self._order.target is not None
@@ -78,21 +79,25 @@ class FollowedDay(Day):
         return day
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether the simulator has begun a move that had to know of a release at `time`.
+        """Return whether the simulation has run too far to include a release at `time`.
 
-        That is so if its present drive or wait starts at `time` or later, and it has begun any move
-        since the policy's last restart. The caller must then replay the day to include the release.
+        It has if the server's present drive or wait starts at `time` or later, and at least one
+        move has begun since the policy was last restarted. The caller must then replay all events
+        from the start to include the release.
         """
         return self._simulation.is_too_late_for(time)
 
     def imminent_arrival(self, fix: list[float] | None, latest: float) -> float | None:
-        """Return the time at which the server reaches its target, if only rounding is left to go.
+        """Return the server's arrival time if it is within rounding of its target, or else None.
 
-        The target is that of the last move given to the caller, who would otherwise be sent to
-        where it stands for ever. `latest` is the present time plus a margin for rounding. The
-        result is None if the move has no target, or does not end after now and by `latest`. Unless
-        places are longitudes and latitudes, it is also None if the reported position `fix` (or the
-        simulated position, if `fix` is None) is more than a rounding error from the target.
+        This keeps the caller from being sent again and again to where the server already stands.
+        The target is that of the last move given to the caller. The arrival must be later than now
+        and no later than `latest`, the present time plus a margin for rounding. A move without a
+        target gives None.
+
+        Unless places are longitudes and latitudes, the server's position must also be within a
+        rounding error of the target. `fix` is the reported position, or None to use the simulated
+        one.
         """
         target = self.answer.target
         if target is None or latest <= self.now.time:

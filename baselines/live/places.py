@@ -90,12 +90,14 @@ class Places:
         return points[0]
 
     def fix(self, place: ArrayLike, field: str) -> np.ndarray:
-        """Check a place that the caller gave, and return it as a point of the space or as degrees.
+        """Check the coordinates `place`, and return them as a point of the space or as degrees.
 
-        It stays a longitude and latitude only on a street map with `lonlat` on. `field` names the
-        argument in an error message. Degrees over 500 km from the map raise a `ValueError`, unless
-        `field` is "position", since a position feed has wild outliers. They raise one even then if
-        they are not valid degrees, or would be within 500 km with the two numbers swapped.
+        The result is a longitude and latitude only if the space is a street map and `lonlat` (the
+        option to give places in degrees) is on. `field` names the argument in an error message.
+
+        Invalid degrees raise a `ValueError`, as do degrees over 500 km from the map. If `field` is
+        "position", such a far place is accepted, since GPS readings have wild outliers, unless
+        swapping its two numbers would bring it within 500 km.
         """
         if self._geography is None:
             return self._space.point(place, field)
@@ -130,9 +132,10 @@ class Places:
         return self._streets.join(edges, offsets)[gaps.argsort(kind="stable")]
 
     def gaps(self, fix: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Return the distance from a reported position to each point, in the space's length.
+        """Return the distance from the server's reported position `fix` to each of `points`.
 
-        On streets in degrees it is measured as the crow flies, and not along the streets.
+        Distances are in the space's unit of length. If `fix` is a longitude and latitude on a
+        street map, they are measured in a straight line, and not along the streets.
         """
         if self._map is None:
             return self._space.distance(fix, points)
@@ -150,12 +153,12 @@ class Places:
 
 
 def are_in_degrees(space: Space, examples: Sequence[Any]) -> bool | None:
-    """Guess from some of the caller's places whether they are longitudes and latitudes.
+    """Guess whether the places `examples` are longitudes and latitudes, or return None if unsure.
 
-    On streets with a map in degrees they are, unless there are examples and all are points of the
-    graph. On a `LogPlane` (the plane around a log of real requests) they are if the first example,
-    read as degrees in either order, lies within 500 km of the plane's centre. There the result is
-    None without examples, since that cannot be told yet. In any other space they are not.
+    On a street map in degrees, the answer is True unless there are examples and all are valid
+    points of the graph. On a `LogPlane` (the plane around a log of real requests), it is True if
+    the first example, read as degrees in either order, lies within 500 km of the plane's centre,
+    and None if there are no examples. In any other space it is False.
     """
     if isinstance(space, LogPlane):
         if not len(examples):

@@ -79,7 +79,7 @@ class Simulation:
         self._has_moved = False  # whether a move has begun since this jump
 
     def has_served_more_than(self, state: ServerState) -> bool:
-        """Return whether the episode counts a request as served that `state` does not.
+        """Return whether the simulator has served a request that is still unserved in `state`.
 
         That happens when a request appears exactly where the simulated server stands.
         """
@@ -97,11 +97,11 @@ class Simulation:
             self._take_up(np.empty(0))
 
     def is_too_late_for(self, time: float) -> bool:
-        """Return whether a move has been begun that had to know of a release at `time`.
+        """Return whether the simulation has run too far to include a release at `time`.
 
-        That is so if the server's present drive or wait starts at `time` or later, and any move has
-        been begun since this object was built or `jump_to` was last called. The release can then be
-        included only by replaying the day.
+        It has if the server's present drive or wait starts at `time` or later, and at least one
+        move has begun since this object was built or `jump_to` was last called. The release can
+        then be included only by replaying all events from the start.
         """
         return self.view.has_come(time) and self._has_moved
 
@@ -150,10 +150,10 @@ class Simulation:
         return ServerState(time, position.copy(), times)
 
     def move(self) -> Move:
-        """Return the move that the server is making, and ask the policy if none is under way.
+        """Return the server's present move, first asking the policy for one if none is under way.
 
-        Once all requests are served, the policy is not asked. The move then leads to the origin in
-        the closed variant, and is to stay once the episode has ended.
+        Once all requests are served, the policy is not asked: the server heads for the origin if
+        the route must end there. After the episode has ended, the result is a move that stays put.
         """
         while self.view.served.all() and not self._episode.server["done"]:
             if not self.view.is_at(self._present_leg()):
@@ -167,12 +167,11 @@ class Simulation:
         )
 
     def cut_short(self, move: Move) -> Move:
-        """Return `move`, set to end early if it serves the last unserved request on its way.
+        """Return `move`, shortened if it serves the last request before reaching its target.
 
-        Its `until` then becomes the time of that service. The simulator stops at that request, or
-        turns for home, and never reaches the move's target, so whoever drives must ask again at
-        that time. In any other case, and while some request is unreleased, `move` is returned
-        unchanged.
+        The shortened move's `until` (the time at which to ask for the next move) is the time of
+        that service, since the server then stops or turns back to the origin. In any other case,
+        and while some request is unreleased, `move` is returned unchanged.
         """
         if move.target is None or not self.view.released.all() or self.view.served.all():
             return move
@@ -202,8 +201,8 @@ class Simulation:
     def _tried(self, target: np.ndarray, until: float) -> Known:
         """Return the state that driving towards `target` would lead to, without changing anything.
 
-        The drive is made on a copy of the episode. It ends on arrival, at a release, at the present
-        move's own `until`, or at the time `until` given here, whichever is first.
+        The drive is made on a copy of the episode. It ends at the earliest of: the arrival, the
+        next release, the time at which the policy has asked to decide again, and the time `until`.
         """
         state = self._episode.state
         known = Known(*(values.copy() for values in state.known))
@@ -237,11 +236,12 @@ class Simulation:
 
 
 def _shown_requests(requests: Requests, start: ServerState) -> np.ndarray:
-    """Return the numbers of the requests that the policy sees in an episode from `start` on.
+    """Return the numbers of the requests to show the policy in an episode that begins at `start`.
 
-    Cancelled requests are left out. So that a long day does not grow slower, served requests are
-    left out too. Only while some request is unreleased are the last 100 served ones kept (or twice
-    the number unreleased, if that is more), since a policy may learn from them what to expect.
+    All unserved requests are shown, except cancelled ones. Served requests are mostly hidden, so
+    that a long run does not slow down. While any request is unreleased, the most recently served
+    ones are shown, since a policy may learn from them what to expect. There are up to 100 of these,
+    or twice the number of unreleased requests if that is more.
     """
     is_shown = ~requests.are_cancelled
     awaited = int((np.isinf(requests.releases) & is_shown).sum())

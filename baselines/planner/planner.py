@@ -89,13 +89,15 @@ class Planner(Policy):
     def decide(self, view: View) -> Move:
         """Head for the request that is best to serve first, on average over sampled futures.
 
-        Unreleased requests are considered, at their predictions, only if the mean prediction error
-        seen so far is at most half the mean distance between requests. Before the first release
-        they are considered if there are at most 5 requests, or predicted release times. A
-        prediction is never considered if it is over 4 times as far from the origin as all released
-        requests and as three quarters of all requests.
+        The choice is among the released requests and, while the predictions are trusted, the
+        predicted places of unreleased ones. They are trusted if their mean error so far is at most
+        half the mean distance between requests. Before the first release, they are trusted if there
+        are at most 5 requests, or if release times are predicted too.
 
-        With no request to consider, the server goes to a central point. Once all requests are
+        Outlying predictions are never chosen. An outlier's distance from the origin is over 4 times
+        that of every released request, and over 4 times the upper quartile for all requests.
+
+        With no request to choose, the server goes to a central point. Once all requests are
         released, it takes a shortest route.
         """
         if view.all_released:
@@ -125,11 +127,14 @@ class Planner(Policy):
     ) -> np.ndarray:
         """Return the cost of serving each request in `left` first, averaged over sampled futures.
 
-        `left` holds the unserved requests. For up to 10, a cost is the least makespan of a route
-        that starts with that request. For more, it is an estimate of that makespan plus 30% of the
-        route's length. Then only the first stops of the futures' searched routes and the 3 nearest
-        released requests that `allowed` flags are tried, and the others cost infinity. `news` is
-        the number of releases since the last call, and sets the effort of the search.
+        `left` holds the unserved requests. With up to 10 of them, a request's cost is the least
+        makespan of a route that starts with it.
+
+        With more, a route is found for each future by local search, and the cost is an estimated
+        makespan plus 30% of the route's length. Only two kinds of request then get a finite cost:
+        the first stops of those routes, and the 3 nearest released requests that the mask `allowed`
+        permits. The search runs longer the greater `news` is, the number of releases since the last
+        call.
         """
         futures = zip(self._futures.locations(), self._futures.releases(self.caution), strict=True)
         trips = [
@@ -151,10 +156,12 @@ class Planner(Policy):
         return costs
 
     def _replan(self, future: int, trip: Trip, left: np.ndarray, news: int) -> np.ndarray:
-        """Improve the route for one sampled future by local search, starting from its last route.
+        """Return a good visiting order of the unserved requests `left`, for one sampled scenario.
 
-        The result is the visiting order, as indices into `left`, the unserved requests. `news` is
-        the number of new releases, and sets the effort of the search.
+        `future` is the scenario's number, and `trip` is its routing problem, with sampled locations
+        and release times. The order holds indices into `left`. It is found by local search from the
+        order last stored for this scenario, which it replaces. The search runs longer the greater
+        `news` is, the number of releases since the last plan.
         """
         start = places_in(left, self._orders[future])
         rounds = _ROUNDS_A_RELEASE * max(news, 1) + _FIRST_ROUNDS_A_REQUEST * (trip.n - len(start))

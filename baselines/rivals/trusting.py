@@ -147,9 +147,10 @@ class LarTrust(_Trusting):
         return Move() if view.served.all() else self._following(view).move(view)
 
     def _following(self, view: View) -> Follower:
-        """Return the `Follower` that drives the order that is best if all predictions hold.
+        """Return the `Follower`, which steers the server through the requests in a fixed order.
 
-        It is built at the episode's first call.
+        The order is the optimal one if all predictions come true. The follower is built once in an
+        episode, and then reused.
         """
         self._follower = self._follower or Follower(self._predicted_optimum(view).order.tolist())
         return self._follower

@@ -53,9 +53,9 @@ class Sights(NamedTuple):
 
 @lean_kernel
 def follows_times(known: Known, sights: Sights, episode: int) -> bool:
-    """Say whether an episode's candidate moves are chosen and rated by predicted release times.
+    """Say whether predicted release times help to choose and rate the moves offered to the agent.
 
-    That needs both the option `timed_plans=True` and an episode that has such predictions.
+    They do if the option `timed_plans` is on, and episode number `episode` has such predictions.
     """
     return sights.timed_plans and known.servers[episode].is_timed
 
@@ -127,11 +127,12 @@ def hand_out(sights: Sights, episode: int, copies: np.ndarray) -> None:
 def write_row(
     atlas: Atlas, known: Known, sights: Sights, episode: int, left: Unserved, room: np.ndarray
 ) -> None:
-    """Choose an episode's candidate moves, and write its observation into `sights.seen`.
+    """Choose the moves offered to the agent in one episode, and write that episode's observation.
 
-    The simulator's action for each candidate goes into `sights.actions`. If all requests are
-    served, waiting is the only candidate. `left` and `room` are work arrays. The features that the
-    option `plans` adds are left at 0, for the caller to fill.
+    The observation goes into `sights.seen`, and each move's action number in the simulator into
+    `sights.actions`. If all requests are served, the only move is to wait. The features from
+    planned routes (the option `plans`) are left at 0, for the caller to fill. `atlas` holds the
+    spaces, `known` is the visible state, and `left` and `room` are work arrays.
     """
     out = sights.seen[episode]
     actions = sights.actions[episode]

@@ -144,13 +144,15 @@ class Options:
     def narrowed(
         self, allowed: np.ndarray, known: Known, candidates: Candidates | None
     ) -> np.ndarray:
-        """Turn masks over the simulator's actions into the masks that the agent sees.
+        """Return the action masks that the agent sees, given the simulator's masks `allowed`.
 
-        `allowed` is booleans [episode, action]. With `masks="all"` it is returned as it is.
-        Otherwise the actions that head for a served request, or for the prediction of a released
-        one, are masked out. If `candidates` is given, the result has a column for each candidate
-        move instead, which is true if the move does something and is allowed. In these two cases,
-        an episode with no action left is allowed to wait.
+        `allowed` is booleans [episode, action], and `known` is the episodes' visible state. With
+        the option `masks="all"`, `allowed` is returned unchanged.
+
+        Otherwise useless actions are masked out too, and waiting is allowed if nothing else is.
+        Without `candidates`, the useless actions are those that head for a served request, or for
+        the prediction of a released one. With `candidates` (a shortlist of moves), the result has a
+        column for each move, which is true if the move is allowed and does something.
         """
         if self.masks == ALL:
             return allowed

@@ -84,15 +84,15 @@ class Plan:
 def chosen_options(setting: Setting, kind: str) -> dict[str, Any]:
     """Return the environment options, such as `reward`, that the user chose for a training.
 
-    Options at the training's own defaults are left out, except that `reward="wait"` always comes
-    with `finish`.
-
-    `kind` is the kind of network that is to be trained.
+    `setting` holds the user's task and options, and `kind` names the network to be trained. An
+    option that equals the training's default is left out. The exception is `finish` (whether a
+    solver drives after the last release), which is always included if the reward is "wait".
 
     Raises
     ------
     ValueError
-        If the task has wrappers, or names an interface that the network does not read.
+        If the environment has wrappers, or if the network does not read the chosen `interface`
+        (the form of observations and actions) or a chosen extra input, such as `context`.
     """
     if setting.env is not None and (wrappers := wrappers_of(setting.env)):
         raise ValueError(

@@ -127,10 +127,13 @@ def _replay(policy: str, path: Path, given: dict[str, Any], is_told: bool) -> st
 def _play_adversary(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Play the named policy against --adversary, and return the result and extra report entries.
 
-    An adversary releases requests so as to raise the policy's ratio to the offline optimum. Only
-    the adversary "trade-off" gives entries: the ratios with right predictions ("consistency") and
-    with wrong ones ("robustness"). Its result is the episode with the higher ratio, but the one
-    with wrong predictions counts only if their error is within any --max-eta.
+    `given` holds the command's flags. An adversary releases requests so as to raise the policy's
+    ratio to the offline optimum.
+
+    There are extra entries only for the adversary "trade-off", which plays two episodes. The
+    entries are the ratios with right predictions ("consistency") and with wrong ones
+    ("robustness"). The result is the episode with the higher ratio, or the one with right
+    predictions if the other's prediction error exceeds --max-eta.
     """
     from baselines import make_adversary, make_policy, run
     from baselines.playing.adversaries import TradeOff

@@ -174,9 +174,10 @@ def setting_for(
 ) -> Setting:
     """Build the `Setting` (the source of instances and the options) for a predictor's training.
 
-    `taker` is the public function that was given `env`, `instances` and `arguments`. `generators`
-    holds defaults for `arguments`, such as `locations="habits"`. They apply only if no `instances`
-    are given and `env` is an id that draws locations and release times separately.
+    `env`, `instances` and `arguments` are what the user passed to the public function `taker`.
+    `generators` holds defaults for `arguments`, such as `locations="habits"`. These defaults apply
+    only if no `instances` are given, and `env` is a Gymnasium id whose task has one generator for
+    locations and another for release times.
     """
     is_drawn = (
         isinstance(env, str)

@@ -52,11 +52,15 @@ class GeneralOracle(Oracle):
 def _write_orders(
     legs: Legs, forward: np.ndarray, backward: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Expand each row of `codes` into a full visiting order, using the Held-Karp tables.
+    """Return a full visiting order of the requests for each row of `codes`.
 
-    A row holds an unreleased request u and a bit set of released requests. Its order takes the
-    shortest way through that set to u, and then the shortest way through the rest. If u is -1, all
-    requests are released, and the order is the shortest of all.
+    A row holds the number u of an unreleased request, and a bit mask of the released requests to
+    visit before u. The order takes the shortest path through those requests to u, and then the
+    shortest path through the rest. A row with u = -1 means that all requests are released, and
+    gives the shortest order of all.
+
+    `forward` and `backward` are the Held-Karp tables of shortest paths from the route's start and
+    back from its end. `legs` holds the distances.
     """
     n = len(legs.first)
     releases, deadlines = np.zeros(n), np.full(n, np.inf)

@@ -44,14 +44,14 @@ def grow(
 ) -> tuple[float, np.ndarray | None]:
     """Find a route that finishes before `target`, or prove a lower bound on every makespan.
 
-    Return `(known, order)` if a route is found, and otherwise `(bound, None)`, where no route
-    finishes before that bound. `known` is a lower bound that is already proven, and `legs.first`
-    holds the earliest time at which each request can be served.
+    `known` is a lower bound that is already proven. Return `(known, order)` if a route is found,
+    and otherwise `(bound, None)`, where no route finishes before `bound`. `legs` holds the travel
+    times, and `legs.first` the earliest time at which each request can be served.
 
-    Routes are built backwards from their ends. If more than `width` partial routes of one size
-    survive, the target is lowered until no more than that do, and the attempt is given up once the
-    target falls to `known`. Partial routes are ruled out by spanning-tree bounds on the groups in
-    `thresholds`, each of which holds all requests that cannot be served before some time.
+    Routes are built backwards, one request at a time, and pruned by spanning-tree bounds on the
+    groups in `thresholds`. Each group holds all requests that cannot be served before some time. At
+    most `width` partial routes of each size are kept, by lowering the target as needed. The search
+    gives up once the target falls to `known`.
     """
     n = len(legs.first)
     onward = np.vstack([legs.between, legs.last])  # The end is request n.
@@ -161,11 +161,13 @@ def _bound(
 ) -> None:
     """Write into `bounds[i]` a lower bound on the makespan if request i comes just before `served`.
 
-    `served` is the bit mask of the requests that end the route, and a request in it gets an
-    infinite bound. `lengths[i]` is the length that is left from request i through them. The bounds
-    come from spanning trees on the groups in `thresholds`, each of which holds all requests that
-    cannot be served before some time. The work stops once every bound has reached `target`, since
-    the caller discards such routes.
+    `served` is the bit mask of the requests already placed at the end of the route. These get an
+    infinite bound. `lengths[i]` is the length of the route from request i to its end, `earliest[i]`
+    is the earliest time to serve request i, and `between` holds the distances between requests.
+
+    The bounds come from spanning trees on the groups in `thresholds`, built in the work arrays
+    `buffers`. Each group holds all requests that cannot be served before some time. The work stops
+    once every bound has reached `target`, since the caller discards such routes.
     """
     n, floor = len(earliest), 0.0
     for i in range(n):

@@ -149,13 +149,16 @@ def _summarise(seen: _Seen, row: int, unit: float, out: np.ndarray) -> None:
 def _describe_nodes(
     distances: np.ndarray, pending: np.ndarray, awaited: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write into `out[node]` the network's input features of each node, other than its neighbours.
+    """Write the network's input features for each node into `out[node]`.
 
-    A node is the server, the origin or a request. `pending` marks the requests that are released
-    but not served, and `awaited` marks those not yet released. The features say which of these four
-    a node is, and how far it is from the server and the origin. They also say how close it comes to
-    lying on the server's way home, to being the nearest request, and to being the farthest from the
-    origin.
+    A node is the server, the origin or a request, and `distances` holds the distances between
+    nodes. `pending` marks the requests that are released but not served, and `awaited` marks those
+    not yet released.
+
+    The features say which of these four kinds a node is, and how far it is from the server and the
+    origin. Three kinds of score say how nearly the server lies on the way from the origin to the
+    node, how nearly the node is the server's nearest request, and how nearly it is the farthest
+    request from the origin. Features that count a node's neighbours are not written here.
     """
     from_server, from_origin = distances[SERVER], distances[ORIGIN]
     nearest, nearest_pending, outermost = _FARTHEST, _FARTHEST, 0.0

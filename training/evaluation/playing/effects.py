@@ -30,11 +30,12 @@ def without_options(arguments: Mapping[str, Any], function: str) -> dict[str, An
 
 
 def check_options(given: Mapping[str, Any], policy_set: PolicySet) -> None:
-    """Check that each option of the environment which the user gave affects some policy.
+    """Warn of, or refuse, the environment options in `given` that do not reach the policies.
 
-    The option `finish` says whether a solver drives the route after the last release. It is refused
-    if no policy has the given value, and gives a warning if only some do. Any other option but
-    `step_limit` gives a warning if no model's environment has it.
+    The option `finish` says whether a solver drives the route after the last release. If some
+    policies play with another value than the given one, there is a warning. If all do, a
+    `ValueError` is raised. Each other option, except `step_limit`, gives a warning unless some
+    trained model in `policy_set` plays with the given value.
     """
     policies = {label: one.policy for label, one in policy_set.members.items()}
     inner = [innermost(policy) for policy in policies.values()]
@@ -75,8 +76,9 @@ def check_process(given: Mapping[str, Any], policy_set: PolicySet, reason: str) 
 def _has(options: object, name: str, value: object) -> bool:
     """Say whether `options`, the settings of a model's environment, has `name` set to `value`.
 
-    A missing attribute, or None, never matches. True and False are compared with the attribute's
-    truth value, since a flag may be stored as the number of values that it adds to an observation.
+    The answer is False if the attribute `name` is missing or None. If `value` is a bool, it is
+    compared with `bool(attribute)`, since some flags are stored as a count of the features that
+    they add to an observation.
     """
     held = getattr(options, name, None)
     return held is not None and (bool(held) if isinstance(value, bool) else held) == value

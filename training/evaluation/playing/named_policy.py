@@ -113,6 +113,10 @@ class NamedPolicy:
 
 
 def _quietly_made(name: str, releases: ReleaseProcess | None, offer: Offer) -> Policy:
-    """Make a policy from its name, without repeating the warnings that it gave the first time."""
+    """Make a policy from its name, without repeating the warnings that it gave the first time.
+
+    `releases` is the distribution of release times that the policy may be told. `offer` is the
+    environment lent to a trained model that has none of its own.
+    """
     with collected_notices():
         return make_policy(name, 0, releases, offer)

@@ -114,10 +114,10 @@ class Setting(Description):
 
     @property
     def offer(self) -> Offer:
-        """The environment that builds observations for a trained model that has none of its own.
+        """The environment lent to a trained model that has none, to build the model's observations.
 
-        It is the user's environment if one was given. Otherwise it is made from the task's options,
-        and is marked as a guess.
+        This is the user's environment if one was given. Otherwise one is made from the task's
+        options, and `is_a_guess` is set, since the model may have been trained with other options.
         """
         if self.env is not None:
             return Offer(self.env)

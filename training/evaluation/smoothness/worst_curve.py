@@ -81,12 +81,12 @@ def found_for_each(
     etas: Sequence[float],
     workers: Workers,
 ) -> dict[str, list[Found]]:
-    """Play every policy on the instances from a search for worst cases, and return the results.
+    """Play every policy on the worst instances known, and return the results by policy label.
 
-    The results are by the policy's label. `searched` has those instances, and `series` has episodes
-    that were played apart from the search. Under each limit in `etas` on the prediction error, a
-    policy's worst episode in `series` may have a higher ratio than the policy has on any of
-    `searched`. Every policy then plays that episode's instance too, and those results are included.
+    These are the instances in `searched`, which a search for worst cases found, and any worse ones
+    among `series`, the episodes played outside that search. An episode's instance is added if it is
+    a policy's worst under one of the limits `etas` on the prediction error, and gives that policy a
+    higher ratio to the optimum than the searched instances do.
     """
     found = play_with_all(policy_set, searched, workers)
     if worse := worse_in_sweeps(series, found, etas):

@@ -166,13 +166,13 @@ def worst_case(
 def _searched(
     build: Build, runs: Sequence[_Start], evaluations: int | None, seed: int, workers: Workers
 ) -> list[tuple[_Start, list[Instance]]]:
-    """Run several searches for worst cases, and return each with the instances that it found.
+    """Run several searches for worst cases, and return (run, instances found) for each.
 
     Each of `runs` gives the limits and starting instances of one search by simulated annealing,
-    against the policy that `build` makes. Two further runs, at lower temperatures, then improve the
-    worst instances that those found. They are in the result too. Each run finds its worst instance
-    for each number of requests. With the usual six runs, about six times `evaluations` episodes are
-    played in all.
+    against the policy that `build` makes. A run finds one worst instance for each number of
+    requests. The result also has two further runs, which refine the worst of those instances at
+    lower temperatures. If `runs` has the usual six entries, about six times `evaluations` episodes
+    are played in all.
     """
 
     def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
@@ -226,12 +226,14 @@ def search_space_of(
 ) -> SearchSpace:
     """Describe the instances that a search for worst cases may try: those like `example`.
 
-    They share the example's space, and whether the route must end at the origin. In an unbounded
-    space, places are drawn as far out as the task's generator draws them, or as far as the
-    example's farthest request if the user supplied the instances. If the example has contexts
-    (features of a request known from the start), they are taken from it and from the task's
-    instances. `max_eta` limits the prediction error η of the places. `max_time_error` limits that
-    of the release times, which with None are not predicted.
+    They share the example's space, and whether the route must end at the origin. `max_eta` limits
+    the prediction error η of the places. `max_time_error` limits the error of predicted release
+    times, and None means that times are not predicted.
+
+    In an unbounded space, places lie as far out as the generator of the task `setting` draws them.
+    If the user supplied the instances, they lie as far out as the example's farthest request. If
+    the example has contexts (features of a request known from the start), the search reuses those
+    of the example and of the task's instances.
     """
     extent = getattr(getattr(setting.source, "locations", None), "extent", 1.0)
     if isinstance(setting.source, Listed):
@@ -248,8 +250,9 @@ def search_space_of(
 def usual_sizes(setting: Setting, policy_set: PolicySet, space: SearchSpace) -> tuple[int, int]:
     """Return the fewest and the most requests that a search for worst cases tries by default.
 
-    That is normally 1 and 5. The most falls to the size of the task's own instances if those are
-    smaller, and either they are generated or a policy has no room for 5 requests.
+    That is normally 1 and 5. If all instances of the task `setting` have fewer than 5 requests,
+    their largest size replaces the 5 in two cases: the task generates its instances, or some policy
+    in `policy_set` cannot play 5 requests.
     """
     most = min(max(setting.source.capacity, 1), SMALL)
     if isinstance(setting.source, Listed):

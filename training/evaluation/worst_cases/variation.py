@@ -90,7 +90,8 @@ class Variation:
         """Insert a random request into `stops`, an instance's requests in visiting order.
 
         The new request often lies on the route through the others, where it does not lengthen that
-        route but may still delay the policy. The list is changed in place.
+        route but may still delay the policy. `scale` multiplies the distances and times that are
+        drawn for the request. The list is changed in place.
         """
         rng, new = self._rng, self._stop(stops, scale)
         places = [self._origin, *(stop.location for stop in stops)]
@@ -188,12 +189,13 @@ class Variation:
         return self._between(self._origin, points[rng.randrange(len(points))], scale)
 
     def _goal(self, stops: Sequence[Stop]) -> np.ndarray:
-        """Pick a random point that gives the direction in which to move a location or prediction.
+        """Pick a random point towards which to move a request's location or prediction.
 
-        It is usually a sampled point of the space, or an end of the line if the search keeps to
-        one. In 6% of calls it is drawn like a new request's location, and so may be the origin, or
-        a location or prediction in `stops`. A long move ends exactly there, so that two places
-        coincide, as they often do in bad instances.
+        It is usually a sampled point of the space, or an end of the line if the search is confined
+        to a line. In 6% of calls it is drawn like a new request's location, and so may be the
+        origin, or a location or prediction of a request in `stops`. A place that is moved far
+        enough lands exactly on the point, so that two places coincide, as they often do in bad
+        instances.
         """
         if self._rng.random() < 0.06:
             return self._place(stops, 1.0)
