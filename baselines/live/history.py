@@ -42,12 +42,14 @@ class History:
         return _first(self.day.decider.decisions, self._decision_count)
 
     def take(self, event: Event, terms: Terms, latest: float = 0.0) -> None:
-        """Apply an event to the day and record it. If that raises an error, restore the day.
+        """Apply an event, such as a release, to the live episode `day`, and add it to `events`.
 
-        `terms` are the dispatcher's settings, which change only if this event has settled whether
-        places are in degrees. `latest` is the event's time plus a margin for rounding. If the event
-        is an `Advance` and the simulated server arrives by then, the day moves on to that arrival
-        too.
+        If applying the event raises an error, the episode is restored and nothing is recorded.
+
+        `terms` are the dispatcher's settings. They differ from the episode's only if this event has
+        settled whether places are in degrees. `latest` is the event's time plus a margin for
+        rounding. If the event is an `Advance` (a request for the next move) and the simulated
+        server reaches its target by `latest`, the clock moves on to that arrival too.
         """
         day = self.day
         events = self.events
@@ -65,12 +67,16 @@ class History:
         self._decision_count = len(self.day.decider.decisions)
 
     def _rewind_for(self, event: Event, terms: Terms) -> None:
-        """Rebuild the day from its recorded events, if that is needed before it takes `event`.
+        """Replay the live episode from its recorded events, if needed before a new `event`.
 
-        It is needed if the dispatcher's settings `terms` have changed, or if a refused call has run
-        the simulation past the event's time. It is also needed if the event releases a predicted
-        request, and the simulated server has already begun a move at or after the event's time.
-        Such moves were chosen without knowing of the release, and are dropped.
+        A replay is needed in three cases:
+
+        - `event` releases a predicted request, but the simulated server has already begun a move at
+          or after the release time. Such moves were chosen without knowing of the release, so the
+          replay drops them.
+        - `terms`, the dispatcher's settings, are not those that the episode has used so far.
+        - An earlier call was rejected with an error, but had already advanced the simulation beyond
+          the time of `event`.
         """
         day = self.day
         is_predicted = isinstance(event, Release) and event.request is not None
@@ -81,12 +87,12 @@ class History:
             self._replay(terms, self.events, self.decisions)
 
     def _apply(self, event: Event, latest: float) -> list[Event]:
-        """Apply an event to the day, and return a list of all the events that were applied.
+        """Apply an event to the live episode, and return a list of that event and any extra ones.
 
-        That is usually `event` alone. If it is an `Advance` (a request for the next move) and the
-        simulated server is short of its target by rounding alone, another `Advance` moves the clock
-        on to that arrival. This repeats for arrivals up to `latest`, the event's time plus a margin
-        for rounding.
+        Extra events follow only an `Advance` (a request for the next move) that leaves the
+        simulated server a rounding error short of its target. An extra `Advance` then moves the
+        clock on to the arrival. This repeats for arrivals up to `latest`, which is the time of
+        `event` plus a margin for rounding.
         """
         taken = [event]
         self.day = self.day.take(event)
@@ -97,7 +103,11 @@ class History:
         return taken
 
     def _replay(self, terms: Terms, events: list[Event], decisions: Decisions) -> None:
-        """Rebuild the day from its start, with a new copy of the policy and the recorded moves."""
+        """Rebuild the live episode `day` by applying `events` in order from its start.
+
+        `terms` are the dispatcher's settings. A new copy of the policy plays, but the moves
+        recorded in `decisions` override its choices, so that the past stays as it was.
+        """
         start = FollowedDay(terms, Decider(self._policy, terms.seed, decisions))
         day: Day = start.tracked("only the driver's word serves") if terms.confirm else start
         for event in events:
@@ -114,10 +124,11 @@ def _first(decisions: Decisions, count: int) -> Decisions:
 
 
 def _quiet_if_outdated(event: Event, release_time: float) -> Event:
-    """Return `event`, with `quiet=True` if it asked for a move at or after `release_time`.
+    """Return `event`, changed to ask for no move if a newly reported release outdates that move.
 
-    That move was chosen without knowing of the release. When the day is played again, the policy is
-    not asked at a quiet event.
+    An `Advance` event asks the policy for a move. If the event is at or after `release_time`, its
+    move was chosen without knowing of the release. The result is then a copy with `quiet=True`, at
+    which a replay of the episode does not ask the policy. Any other event is returned unchanged.
     """
     if isinstance(event, Advance) and event.time * TIED >= release_time:
         return dataclasses.replace(event, quiet=True)

@@ -46,11 +46,12 @@ class TrackedDay(Day):
         self._is_at_a_stop = False
 
     def begin(self, departure: str, event: Event | None) -> None:
-        """Switch to locating the server by reported positions, and apply the event that led to it.
+        """Start locating the server by its reported positions, in place of simulating it.
 
-        The policy is restarted from the resulting state and the reason `departure` is recorded,
-        unless the day has ended. `event` is None if reported positions are used from the start of
-        the day.
+        `event` is the event that caused this switch, and is applied here. It is None if reported
+        positions are used from the start of the episode. `departure` is a text that gives the
+        reason for the switch. Unless the episode has ended, that text is recorded, and the policy
+        is restarted from the state after `event`.
         """
         successor = self.decider.successor(departure) if self.makespan is None else None
         if event is not None:
@@ -63,7 +64,11 @@ class TrackedDay(Day):
             self._conclude(event)
 
     def take(self, event: Event) -> Day:
-        """Apply an event, and return this same day, which keeps going by reported positions."""
+        """Apply an event, such as a release or a reported position, to this live episode.
+
+        Return `self` as the object that takes the next event, since an episode that locates its
+        server by reported positions never goes back to simulating it.
+        """
         self._apply(event)
         self._conclude(event)
         return self
@@ -89,11 +94,11 @@ class TrackedDay(Day):
         self.now = self.now._replace(time=event.time, position=self.tracker.seen.point)
 
     def _conclude(self, event: Event) -> None:
-        """End the day if nothing is left to do, and set `answer` if `event` asks for a move.
+        """End the episode if nothing is left to do, and answer `event` if it asks for a move.
 
-        The day ends once every request is served or cancelled and, in the closed variant, the
-        server is near enough to the origin to count as there. Only an `Advance` event that is not
-        `quiet` asks for a move.
+        The episode ends once every request is served or cancelled and, in the closed variant, the
+        server is near enough to the origin to count as there. Only an `Advance` event with
+        `quiet=False` asks for a move. That move is stored in the attribute `answer`.
         """
         if self.makespan is None and not self._unserved().size and self._may_end_here():
             self.makespan = event.time
@@ -104,8 +109,9 @@ class TrackedDay(Day):
         """Mark a request as served because the driver says so, and put the server at its location.
 
         The server is not moved if, even at top speed, it could not have got there from its last
-        reported position. A request that is already served raises a `Refusal` with `confirm=True`,
-        and is otherwise ignored.
+        reported position. If the request is already served, nothing changes. That case raises a
+        `Refusal` (a `ValueError`) if the dispatcher has `confirm=True`, the setting in which the
+        driver must confirm every request.
         """
         if not np.isnan(self.now.served_at[event.request]):
             if self.terms.confirm:
@@ -119,9 +125,10 @@ class TrackedDay(Day):
         self._mark_served([event.request], event.time)
 
     def _take_fix(self, fix: np.ndarray, time: float) -> None:
-        """Update the server's position from the report `fix`, and serve the requests it reached.
+        """Locate the server from its position `fix` at `time`, and serve the requests reached.
 
-        With `confirm=True` none is served here, since only the driver's word serves.
+        If the dispatcher has `confirm=True`, only the position is updated, since a request then
+        counts as served only when the driver confirms it.
         """
         target = None if self._order is None else self._order.target
         reached = self.tracker.take(time, fix, self._pending(), target, self.requests)
@@ -144,7 +151,7 @@ class TrackedDay(Day):
             self._order = None
 
     def _may_end_here(self) -> bool:
-        """Return whether the route may end where the server is: anywhere if open, else at home."""
+        """Say whether the route may end here: always if open, only near the origin if closed."""
         return not self.terms.closed or self.tracker.is_near(self.terms.space.origin)
 
     def _unserved(self) -> np.ndarray:
@@ -159,10 +166,10 @@ class TrackedDay(Day):
     def _next_move(self) -> Move:
         """Return what the server should do now, which is usually the policy's move.
 
-        The server stays if the day has ended, or if it stands at a request that is yet to be
+        The server stays if the episode has ended, or if it stands at a request that is yet to be
         confirmed as served. It heads for the origin if nothing is left to serve. Otherwise the
-        policy's last move is repeated until it is carried out or outdated, and the policy is then
-        asked again.
+        policy's last move is repeated. The policy is asked for a new move once the server has
+        reached that move's target, the move's time is up, or the requests have changed.
         """
         # A server that waits at a stop for the driver's word must not be sent on by noise alone.
         factor = 2 if self._is_at_a_stop and self.terms.confirm else 1

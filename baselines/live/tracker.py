@@ -47,11 +47,12 @@ class Tracker:
 
     @property
     def next_fix_due(self) -> float:
-        """The time by which another reported position should confirm the last one.
+        """The time by which the server should report its position again, or infinity if no need.
 
-        It is infinite unless the last position was a long jump past or to a pending request, which
-        counts as reached only if the next position bears the jump out. It is then the time of the
-        jump, plus the time to drive the distance by which a reported position may be off.
+        A report is needed when requests seem to have been reached, but the last reported position
+        lies so far from the one before that it may be a GPS error. Those requests count as reached
+        only once another report confirms the position. That report is due at the time of the last
+        one, plus the time needed to drive the distance allowed for GPS error.
         """
         return self.seen.time + self._noise if self._held.size else np.inf
 
@@ -76,9 +77,10 @@ class Tracker:
         return self._space.distance(before.point, points) <= reach
 
     def are_near(self, points: np.ndarray, factor: float = 1.0) -> np.ndarray:
-        """Return, for each point, whether the server was last seen near enough to be there.
+        """Return, for each point, whether the server's last known position counts as being there.
 
-        `factor` multiplies the tolerance, which is the dispatcher's `radius` or `within`.
+        The position must lie within `factor` times the arrival tolerance of the point. The user
+        sets that tolerance with the dispatcher's argument `radius` or `within`.
         """
         by_fix = self._places.gaps(self.seen.fix, points) <= factor * self._tolerance
         return by_fix | (self._space.distance(self.seen.point, points) <= ROUNDING * self.seen.time)
@@ -95,21 +97,23 @@ class Tracker:
         target: np.ndarray | None,
         requests: Requests,
     ) -> np.ndarray:
-        """Take in the reported position `fix`, and return the requests that the server has reached.
+        """Update the server's position from a report, and return the requests it has reached.
 
-        `pending` holds the numbers of the released, unserved requests, and the result is some of
-        them. A request is reached if it is near the position. It is also reached if it lies beside
-        the shortest way from the previous position, and was already released at the time of that
-        position. There are two exceptions.
+        `fix` is the position reported at `time`. `pending` holds the numbers of the released,
+        unserved requests, and only those can be returned. `target` is the point to which the server
+        was last sent, or None. `requests` has all locations and release times.
 
-        A position that the server could not have got to in time reaches no request.
+        A request is reached if it is within the arrival tolerance of `fix`. A request that was
+        already released at the previous report is also reached if the shortest path from the
+        previous position to `fix` passes within that tolerance. There are two exceptions:
 
-        With longitudes and latitudes and a tolerance above 0, the route of a long jump (over twice
-        the error allowed in a position) is unknown. If the jump ends near `target`, where the
-        server was last sent, or `target` is None, only the requests near the position are reached.
-        Otherwise none is reached yet. Those near the position, and one at `target` if it was
-        passed, are then returned by the next call, provided that its position is possible and is no
-        long jump.
+        - If the server could not have got to `fix` in time, no request is reached.
+        - With longitudes and latitudes and a tolerance above 0, the path driven is unknown if the
+          two positions are more than twice the allowed GPS error apart. If `fix` is near `target`,
+          or `target` is None, only the requests near `fix` are then reached. Otherwise the result
+          is empty, and the requests near `fix` await confirmation, as does one at `target` if the
+          shortest path passes it. The next call returns them if its position is reachable in time
+          and at most twice the allowed GPS error away.
         """
         before = self.seen
         held = self._held
@@ -146,12 +150,12 @@ class Tracker:
     def _believed(
         self, before: Sighting, time: float, fix: np.ndarray, gap: float
     ) -> Sighting | None:
-        """Return where on the map the reported position `fix` puts the server, or None if nowhere.
+        """Match the position `fix`, reported at `time`, to a point within reach of the server.
 
-        The result holds the point nearest to `fix` that the server could reach by `time`, at top
-        speed from the time and place in `before`, with a margin for errors in positions. On a
-        street map in degrees, the points of streets within `gap` of `fix` are tried. Elsewhere only
-        `fix` itself is.
+        Return the nearest such point together with `time` and `fix`, or None if there is none. The
+        server is taken to drive at top speed from the time and place in `before`, with a margin for
+        errors in positions. On a street map in degrees, the candidates are the points of streets
+        within the distance `gap` of `fix`. Elsewhere the only candidate is `fix` itself.
         """
         points = self._places.matches(fix, gap)
         believable = points[self.could_reach(before, time, points)]

@@ -114,11 +114,15 @@ def _usual_stacks(actions: gym.spaces.Discrete) -> Iterator[gym.Env]:
 def lacks_its_statistics(model: object, stack: gym.Env) -> bool:
     """Say whether a Stable-Baselines3 model seems to have been trained on normalised observations.
 
-    Such a model needs the statistics of its `VecNormalize`, which it does not hold. The answer is
-    False unless the model kept a raw observation from its training. That alone is no proof:
-    off-policy models always keep one, and a `VecNormalize` may have been for the rewards alone. So
-    the answer is True only if the last observation that the model saw is missing, lies outside the
-    observation space of the environment `stack`, or has impossible values such as fractional flags.
+    Such a model needs the statistics of its `VecNormalize`, which are not saved in the model. The
+    answer is True if both of these hold:
+
+    - The model kept an unnormalised observation from training (`_last_original_obs`).
+    - The last observation that the model saw (`_last_obs`) is missing, lies outside the observation
+      space of the environment `stack`, or has impossible values such as fractional flags.
+
+    The first alone is no proof: off-policy models always keep such an observation, and a
+    `VecNormalize` may have normalised only the rewards.
     """
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
     if raw is None or seen is None:

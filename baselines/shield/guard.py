@@ -87,12 +87,13 @@ class Guard:
         self.allowed[action] = True
 
     def admit(self, move: Move) -> tuple[Move, bool]:
-        """Return the move to make for a proposed move, and whether the proposal was replaced.
+        """Check a policy's proposed move, and return (move to make, whether it was overridden).
 
-        A proposal that keeps the shield's bound on the competitive ratio is kept, though a wait may
-        be cut short and a move slowed. Any other gives way to the shield's own move, as does every
-        proposal after the last release or when at most 3n + 3 steps are left for n requests. That
-        does not count as a replacement if the proposal was the same action at full speed.
+        A proposal that keeps the shield's bound on the competitive ratio is accepted, though a wait
+        may be cut short and a drive slowed. Otherwise the shield's own move is returned. The shield
+        also makes every move itself after the last release, and when at most 3n + 3 steps are left
+        for n requests. The flag is True if the shield's own move is returned, unless the policy
+        proposed that same action at full speed.
         """
         view = self._view
         is_wait = move.target is None or not move.speed or view.is_at(move.target)
@@ -121,12 +122,12 @@ class Guard:
         return Move(until=until) if self._adopt_reason(here, until) else None
 
     def _admit_move(self, wish: Move) -> Move | None:
-        """Return the proposed move `wish`, or None if it breaks the shield's rule for safe moves.
+        """Return the proposal `wish` if it keeps the bound on the competitive ratio, else None.
 
-        It is safe if, from where and when it ends, the server can still meet one of the two
-        `_deadlines` that keep the bound on the competitive ratio: for serving the rest, or for
-        getting to the origin. With `robustness` below 3, the move is first slowed as needed to keep
-        the server near the origin.
+        The move keeps the bound if it ends early enough for the server either to serve the
+        remaining requests in time or to get to the origin in time, as `_deadlines` defines. If
+        `robustness`, the shield's bound for arbitrarily bad predictions, is below 3, the move is
+        first slowed as needed to keep the server near the origin.
         """
         move = self._limit.applied(wish) if self._limit else wish
         end = min(self._arrivals(wish.target[None], wish.speed).item(), wish.until)
@@ -136,7 +137,9 @@ class Guard:
     def _arrivals(self, targets: np.ndarray, speed: float = 1.0) -> np.ndarray:
         """Return the time at which the server would reach each target, driving at up to `speed`.
 
-        With `robustness` below 3, this includes the delays that keep the server near the origin.
+        If `robustness`, the shield's bound on the competitive ratio for arbitrarily bad
+        predictions, is below 3, the shield slows the server to keep it near the origin. The times
+        include those delays.
         """
         if self._limit is not None:
             return self._limit.schedule(targets, speed).arrives
@@ -146,11 +149,13 @@ class Guard:
         """Return two arrays of the latest times at which the server may safely be at each point.
 
         Meeting either time keeps the shield's bound on the competitive ratio. Let L be the
-        estimated optimal makespan. By the first time, the server can still finish by 3L/2 along
-        some order of the requests. By the second, it can get to the origin by L/2.
+        estimated optimal makespan. A server at the point by the first time can still serve the
+        remaining requests in some order and finish by 3L/2. A server there by the second time can
+        get to the origin by L/2.
 
-        With a `robustness` r below 3, the first is minus infinity if the way from the origin, by
-        the server and the point, to the order's end is longer than max(1, r - 3/2) times L.
+        Let r be `robustness`, the shield's bound for arbitrarily bad predictions. If r < 3, the
+        first time is minus infinity where these lengths sum to more than max(1, r - 3/2) × L:
+        origin to server, server to point, and the route from the point through that order.
         """
         by_order, by_home = self.outlook.deadlines(points)
         if self._limit is None:
@@ -163,13 +168,16 @@ class Guard:
         return np.where(ways + witnesses <= longest * TIED**4, by_order, -np.inf), by_home
 
     def _adopt_reason(self, point: np.ndarray, time: float) -> bool:
-        """Say whether the server is safe at `point` at `time`, and if so store how to go on.
+        """Say whether being at `point` at `time` is safe, and if so store a plan for going on.
 
-        With L the estimated optimal makespan, it is safe if some order serves the rest from there
-        by 3L/2, within the limits of `Outlook` on the length left after each unreleased request.
-        That order is then stored. Failing that, it is safe if the server can reach the origin by
-        L/2, and None is stored. Either keeps the bound on the competitive ratio, and the shield
-        follows what is stored when it has to replace a move.
+        Safe means that the shield's bound on the competitive ratio is kept. The shield follows the
+        stored plan when it has to replace a move. With L the estimated optimal makespan, two plans
+        are tried in turn:
+
+        - Serve the remaining requests in an order that ends by 3L/2. After each unreleased request,
+          at most L/2 may be left to drive, plus that request's distance to the origin if the route
+          is closed. The order is stored in `_order`.
+        - Reach the origin by L/2. `_order` is then set to None.
         """
         [by_order], [by_home] = self._deadlines(point[None])
         if self._in_time(time, by_order):
@@ -195,11 +203,12 @@ class Guard:
         self.allowed[WAIT] = deadlines[WAIT] > self._earliest_end_of_wait()
 
     def _follow_reason(self) -> Move:
-        """Return the shield's own next move, which replaces a move that would endanger its bound.
+        """Return the shield's own next move, for use when the policy's move is unsafe.
 
-        It follows the order of requests that showed the last move to be safe. Without such an
-        order, the server goes to the origin, waits until `Outlook.departure`, and then takes the
-        best route, with unreleased requests taken to be at their predictions.
+        A move is unsafe if it endangers the bound on the competitive ratio. If the check of the
+        last accepted move stored an order for serving the requests, the server follows that order.
+        Otherwise it goes to the origin, waits until the time that `Outlook.departure` gives, and
+        then takes the best route. Unreleased requests are taken to be at their predictions.
         """
         view = self._view
         if self._order is None:
@@ -214,10 +223,11 @@ class Guard:
         return Move(view.best_guesses[self._order[0]].copy())
 
     def finish(self, _: View | None = None) -> Move:
-        """Return the next move of a shortest route through the rest, once all is released.
+        """Return the next move of a shortest route through the unserved requests, all now released.
 
-        If the route takes a heuristic search, the search starts from the order of requests on which
-        the shield's bound rests, so that the result is no worse than that order.
+        If finding that route needs a heuristic search, the search starts from the order of requests
+        that the shield had planned to follow. The route is thus no worse than that plan, which
+        keeps the shield's bound on the competitive ratio. The argument is ignored.
         """
         if self._clean_up is None:
             order: Iterable[int] = self._order or ()

@@ -47,10 +47,12 @@ class WatchedEpisode(Episode):
         return self._adversary.opening.replace(locations=locations, releases=self._releases)
 
     def _drive(self, target: np.ndarray) -> int:
-        """Move towards `target`, and tell the adversary where the server is at the times it asks.
+        """Move the server towards `target`, and report its position whenever the adversary asks.
 
-        The adversary may schedule releases in reply, which can end the movement early. Return
-        `STEP_IS_OVER`, or the action that the simulator takes next without asking the policy.
+        The adversary may schedule releases in reply, which can end the movement early. Return the
+        constant `STEP_IS_OVER` if the environment's step ends with this movement. Otherwise return
+        the action that the simulator takes next by itself, as it does once all requests are served
+        or the step limit is reached.
         """
         view = self.view
         arrival = (

@@ -105,7 +105,10 @@ def _from_vertex(geometry: Geometry, vertex: np.uint32, b: _Exits) -> float:
 
 @lean_kernel
 def _from_exits(geometry: Geometry, a: _Exits, point: np.ndarray) -> float:
-    """Return the shortest distance from the point `a` of a metric graph to another point."""
+    """Return the shortest distance between two points of a metric graph, `a` and `point`.
+
+    `a` is given as its edge, that edge's end vertices, and its distances to them.
+    """
     edge, offset = place(geometry, point)
     b = _exits(geometry, edge, offset)
     via_vertices = min(

@@ -26,12 +26,15 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(edges: np.ndarray, at: Incidence) -> Skeleton | None:
-    """Describe a connected graph as a tree, rooted at the origin, with cycles at one vertex only.
+    """Describe a connected graph as a tree with loops attached at one vertex, or return None.
 
-    The result lists the tree's edges and any whole cycles in depth-first order, and says where each
-    edge of the graph lies among them. The fast exact routing algorithms need this form. Return None
-    if the graph does not have it: if the edges on or between cycles touch more than one vertex that
-    is the origin or a branching point. `at` lists the edges at each vertex.
+    The fast exact routing algorithms need this form. The tree is rooted at the origin, and each
+    loop is a whole cycle of the graph. The result lists the tree's edges and any loops in
+    depth-first order, and says where each edge of the graph lies among them. `edges` are the
+    graph's edges, and `at` lists the edges at each vertex.
+
+    The result is None if the graph has no such form. That is so if the edges on or between cycles
+    touch more than one junction, where a junction is the origin or a branching point.
     """
     vertex_of_end = np.column_stack([edges["tail"], edges["head"]]).ravel().astype(int)
     on_cycle = _cycle_edges(vertex_of_end, at)

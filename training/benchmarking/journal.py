@@ -47,12 +47,14 @@ def forget(chunks: Sequence[Chunk], journal: Path) -> None:
 
 
 def _is_of(record: Record, chunk: Chunk | None) -> bool:
-    """Say whether a saved result came from the same policy and test set as the job `chunk` uses.
+    """Say whether a saved result came from the same policy and test set as a benchmark job uses.
 
-    The test is that their checksums are equal, and the answer is False if `chunk` is None. A
-    built-in policy's checksum may change with the library's version. So if it is labelled by its
-    own name, only the checksum of the test set's file is compared. A record of format version 1
-    has no checksum, and is accepted for any built-in policy.
+    `record` is the result, and `chunk` is the job, or None, for which the answer is False. Normally
+    the two must have the same checksum of policy and test set. Built-in policies, whose checksums
+    may change with the library's version, have two exceptions:
+
+    - A record of format version 1, which has no checksum, is always accepted.
+    - If the job's label is the policy's built-in name, only the test set's checksum is compared.
     """
     if chunk is None:
         return False
@@ -67,12 +69,16 @@ def _is_of(record: Record, chunk: Chunk | None) -> bool:
 def _reusable(
     chunks: Sequence[Chunk], workers: Workers, journal: Path
 ) -> dict[str, list[TimedPlay]]:
-    """Return the results in the progress file that a resumed benchmark may reuse, by job key.
+    """Return the saved results that a resumed benchmark may reuse, by the key of their job.
 
-    A result is reused if it was saved for the same job, policy and test set. A checksum cannot see
-    all that a policy depends on, so one saved job (chunk) of each policy and task is also played
-    again. If its makespans differ, that policy's results for these jobs are deleted from the file.
-    For each policy with saved results, a warning says whether they are reused.
+    `chunks` are the benchmark's jobs, each one policy on a few instances, and `journal` is the file
+    of saved results. A result is reused if it was saved for the same job, and the checksums of the
+    policy and the test set are unchanged.
+
+    A policy can change without changing its checksum, so `workers` replay one saved job of each
+    policy and task. If the makespans differ from the saved ones, that policy's results for all of
+    `chunks` are deleted from the file. For each policy with saved results, a warning says whether
+    they are reused.
     """
     by_key = {chunk.key: chunk for chunk in chunks}
     records = [one for one in _read(journal) if one["heat"] in by_key]

@@ -31,10 +31,11 @@ class Chart:
 
     @classmethod
     def of(cls, space: Space, points: np.ndarray) -> tuple["Chart", np.ndarray]:
-        """Make a converter from the coordinates that a user's model predicts to a space's points.
+        """Return a `Chart` for a space, and the coordinates of `points` in that chart.
 
-        Return it with the coordinates of `points`. On a graph, coordinates are x and y on a map or
-        drawing. An edge of infinite length is covered only as far as the farthest of the `points`.
+        A chart converts the coordinates that a user's model predicts to points of the space. On a
+        graph, coordinates are x and y on a map or drawing. Along an edge of infinite length, the
+        chart reaches only as far out as the farthest of `points` on such an edge.
         """
         if not isinstance(space, Graph):
             return cls(space), points.copy()

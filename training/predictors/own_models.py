@@ -135,12 +135,15 @@ class OwnModule(OwnModel):
         setattr(self.module, _LEARNED_WITH, {"weights": self._checksum(), "scales": self._scales()})
 
     def take_as_it_is(self, rows: Rows) -> None:
-        """Set how the input and output of the user's module are scaled, for use without training.
+        """Choose the scaling of the input and output of a user's module that will not be trained.
 
-        A module whose weights are as `train_predictor` left them keeps the scaling that it learned
-        with. Any other module gets its features, and gives coordinates, unscaled. That comes with a
-        warning if `train_predictor` trained the module before its weights changed, or if it
-        predicts the training data in `rows` clearly better with standardised input and output.
+        If `train_predictor` trained the module and its weights are unchanged since, the scaling
+        from that training is restored. Otherwise nothing is scaled, and a warning is given in two
+        cases:
+
+        - `train_predictor` trained the module, but its weights have changed since.
+        - The module predicts the training data in `rows` clearly better with standardised input and
+          output.
         """
         note = getattr(self.module, _LEARNED_WITH, None)
         if note and note["weights"] == self._checksum():
@@ -266,7 +269,11 @@ class OwnEstimator(OwnModel):
 
 
 def own_model(model: Model, chart: Chart, features: int) -> OwnModel:
-    """Wrap a user's torch module, fitted estimator or function, so that it predicts points."""
+    """Wrap a user's torch module, fitted estimator or function as a predictor of request locations.
+
+    `features` is the number of inputs that the model takes for each request. `chart` converts the
+    coordinates that the model returns to points of the metric space.
+    """
     if isinstance(model, nn.Module):
         return OwnModule(model, chart, features)
     return OwnEstimator(model, chart, features)

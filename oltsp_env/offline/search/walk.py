@@ -48,11 +48,14 @@ class SearchRoute(NamedTuple):
 
 @kernel
 def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) -> SearchProblem:
-    """Build the local search's problem, by scaling distances and release times to integers.
+    """Build the local search's routing problem, by scaling distances and release times to integers.
 
-    The server leaves at `time`. The longest distance becomes 2^30 units, so the result is the same
-    in every unit of length. With `is_hasty`, the search will save time by moving a request only
-    beside a neighbour that is nearer than one of the two now beside it in the route.
+    `legs` holds the distances, and `time` is when the server leaves. The longest distance becomes
+    2^30 units, so the result is the same in every unit of length.
+
+    `is_hasty` makes the search faster and less thorough. It then tries to move a request next to
+    another point only if that point is nearer to the request than its present predecessor or
+    successor in the route is.
     """
     n, longest, latest = len(releases), 0.0, 0.0
     for i in range(n):
@@ -70,10 +73,11 @@ def problem_of(legs: Legs, releases: np.ndarray, time: float, is_hasty: bool) ->
 
 @kernel
 def in_steps(legs: Legs, step: float, scale: float, start: float, is_hasty: bool) -> SearchProblem:
-    """Build a search problem without release times, by rounding distances to whole units.
+    """Build the local search's routing problem with integer distances, and all release times 0.
 
-    One unit is `step` long, and `scale` is the number of units in a length of 1. `start` is the
-    time at which the server leaves.
+    The distances in `legs` are rounded to whole multiples of the length `step`, and `scale` is 1 /
+    `step`. `start` is the time at which the server leaves. `is_hasty` tells the search to try only
+    the changes to a route that are likeliest to help.
     """
     n = len(legs.first)
     distances = np.empty((n + 2, n + 2), np.int32)
@@ -180,7 +184,10 @@ def list_neighbours(problem: SearchProblem, stop: int) -> None:
 
 @lean_kernel
 def _with_key(k: tuple[int, ...], key: int) -> tuple[int, ...]:
-    """Insert `key` into a sorted tuple of ten keys and return the ten least, without a branch."""
+    """Return the ten smallest of the ten sorted integers `k` and the integer `key`, in order.
+
+    For speed, this uses only `min` and `max`, and no conditional jumps.
+    """
     return (
         min(k[0], key),
         min(k[1], max(k[0], key)),

@@ -57,7 +57,7 @@ class Provenance:
         }
 
     def instance(self, episode: int | str) -> Instance:
-        """Return the instance of an episode, and refuse a number that is out of range."""
+        """Return the instance of the episode at this index. An invalid index is an error."""
         return self.instances[checks.whole("episode", episode, 0, len(self.instances) - 1)]
 
     def replay(self, label: str, episode: int, instance: Instance, makespan: float) -> Result:

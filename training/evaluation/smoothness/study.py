@@ -87,7 +87,11 @@ class Study(Report):
 
     @cached_property
     def _pooled(self) -> list[Series]:
-        """The episodes by policy and way of predicting, with a method's training seeds merged."""
+        """The results, as one `Series` of episodes for each policy and source of predictions.
+
+        Policies that are runs of one training method with different seeds count as one policy, and
+        their episodes are merged.
+        """
         return pooled(self.series, self._members)
 
     @property

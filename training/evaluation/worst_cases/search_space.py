@@ -163,7 +163,11 @@ class SearchSpace:
         return instance
 
     def drawn_in(self, instance: Instance) -> Instance:
-        """Return a copy of an instance with its prediction errors cut to the search's limits."""
+        """Return a copy of an instance whose prediction errors are within the search's limits.
+
+        Predicted places are moved towards the true ones until the error is at most `max_eta`, and
+        predicted release times until each is off by at most `max_time_error`.
+        """
         expected = instance.predicted_releases
         expected = instance.releases if expected is None else expected
         return self.allowed(
