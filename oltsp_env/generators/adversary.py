@@ -23,6 +23,21 @@ class Adversary(ABC):
     opening
         An instance that gives the space, the predictions, and whether the tour is closed. Its own
         locations and release times play no part.
+
+    Examples
+    --------
+    This adversary looks at the server at time 1, and then releases its only request on the other
+    side of the origin. Replan is still at the origin then, so the request appears at 1.
+
+    >>> class Behind(baselines.Adversary):
+    ...     opening = oltsp_env.Instance(oltsp_env.Line(), [1.0], closed=False)
+    ...
+    ...     def script(self, release):
+    ...         [position] = yield 1.0
+    ...         release(0, 1.0, -1.0 if position > 0 else 1.0)
+    >>> result = baselines.run("replan", Behind())
+    >>> result.instance.locations.tolist(), result.ratio
+    ([[1.0]], 2.0)
     """
 
     opening: Instance
