@@ -47,11 +47,12 @@ class StructuredOracle(Oracle):
 
     @abstractmethod
     def ways(self, released: int, unreleased: int) -> Ways:
-        """Yield pairs of a request q and the sets of requests that a route may pass before q.
+        """Yield pairs of an unreleased request q and the choices of which requests to serve first.
 
-        q is the first unreleased request on the route. Only the routes that LA-SWAG's proof needs
-        are covered (the paper's sensible orders). The arguments are the sets of released and
-        unreleased requests. Every set is an integer with one bit for each request.
+        Each choice gives one visiting order: the shortest route through its released requests to q,
+        and then that through the rest. A subclass uses the shape of its space to list only the few
+        choices that LA-SWAG's bound needs. Each choice and both arguments are sets of requests,
+        written as integers with one bit for each request.
         """
 
     def additions(self, released: np.ndarray) -> np.ndarray:

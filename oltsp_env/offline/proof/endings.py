@@ -65,11 +65,12 @@ def grow(
 
 
 def _trace(legs: Legs, layers: list[Layer]) -> np.ndarray:
-    """Return the order of the requests that finishes soonest, among routes built backwards.
+    """Read one complete order of the requests out of the `layers` that `grow` has built.
 
-    `layers[k]` holds the possible last k requests of a route, as `grow` has built them. Among
-    equally good orders, this chooses by the same rule as the Held-Karp solver, which prefers the
-    request with the higher number.
+    `layers[k]` holds the possible last k requests of a route. The chosen order has the least sum of
+    its first request's earliest time and the length from there on. Later waits are ignored, so it
+    ends before the target of `grow`, but not always soonest. Of equally good orders it prefers the
+    request with the higher number, as the Held-Karp solver does.
     """
     order, rest, into = [], int(layers[-1].sets[0]), legs.first
     for sets, firsts, lengths in reversed(layers[1:]):

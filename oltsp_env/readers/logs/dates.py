@@ -44,8 +44,8 @@ def read_dates(column: Column, day_first: bool | None) -> Dates:
     and masks of the cells that lack a year, date or time of day which other cells have.
 
     `day_first` says whether 06/07 has the day first, or is None to work that out from the column. A
-    `ValueError` is raised if the order of day and month stays ambiguous, or if only some cells have
-    a time zone.
+    `ValueError` is raised if the order of day and month stays ambiguous and could change the gaps
+    between the times, or if only some cells have a time zone.
     """
     hours, codes, seconds = _by_hour(column)
     cells = [respelt(hour) for hour in hours]

@@ -117,7 +117,7 @@ def anneal(
     fewest, most = sizes
     given = [search_space.drawn_in(one) for one in starts if one.n]
     walks = [walk_of(one) for one in given]
-    if fewest > SMALL or most > QUICK:
+    if schedule.draws and (fewest > SMALL or most > QUICK):
         # Large walks are rarely bad by chance, so a search among small ones gives them a start.
         episodes = max(evaluations // 4, _FEWEST_LEADING_EPISODES)
         leading = anneal(build, search_space, (1, SMALL), episodes, seed)

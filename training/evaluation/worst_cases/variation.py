@@ -30,7 +30,11 @@ class Variation:
         self._far_goals = search_space.line_ends if is_on_line else self._samples
 
     def drawn(self, n: int) -> Walk:
-        """Draw a random instance with `n` requests, written as a route through them (a walk)."""
+        """Draw `n` random requests, as one `Stop` each, in the order in which a route visits them.
+
+        A stop holds a request's true and predicted place. It holds the release time as a share of
+        the time at which the route arrives there. `instance_of` turns the stops into an `Instance`.
+        """
         rng = self._rng
         # Near the origin no cycle offers a short cut, and there is room to grow.
         scale = rng.choice((1.0, 0.5, rng.random()))
