@@ -390,7 +390,10 @@ class Study(Report):
         The sentences in `more_notes` are added to the notes under the table of policies.
         """
         findings = {name: self.findings(name) for name in self.policies}
-        notes = [f"The search for worst cases tried up to {self._most_requests} requests."]
+        notes = [
+            "Consistency and robustness are the worst ratios that were found, and not proven "
+            f"bounds. The search tried up to {self._most_requests} requests."
+        ]
         notes += self._provenance.notes(self._groups) + more_notes
         notes += [
             f"{row} is the mean of {len(members)} runs, with intervals over the training seeds and "

@@ -86,10 +86,10 @@ def _pays(error: str, found: Findings, key: str) -> str:
     if ends[1] == 0:
         return f"at no {error}"
     if (estimate := found[f"break_even_{key}"]) is None:
-        return "not clearly; its mean does throughout"
+        return f"not clearly; on average at every {error}"
     if estimate:
-        return f"not clearly; its mean does up to {error} = {estimate:.2f}"
-    return "not clearly; its mean never does"
+        return f"not clearly; on average up to {error} = {estimate:.2f}"
+    return f"not clearly; on average behind even at {error} = 0"
 
 
 def _violations(findings: Mapping[str, Findings]) -> str:
