@@ -16,6 +16,7 @@ from benchmarks.settings import AGENTS, DOCS, SEED, kept
 from oltsp_env import Instance
 from oltsp_env.spaces.catalog import default_space
 from training.evaluation.playing.policy_set import PolicySet
+from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
 from training.evaluation.smoothness import worst_curve
 from training.evaluation.smoothness.worst_curve import EVALUATIONS
@@ -136,8 +137,10 @@ def _cell(name: str, closed: bool, eta: float, others: list[Instance]) -> str:
         alike = [one.replace(predicted_releases=one.releases) for one in alike]
     if not eta:
         alike = [one.replace(predictions=one.locations) for one in alike]
+    # The planner is told the flower's release process, as it was in its own search.
+    build = partial(Setting.read("OLTSP-Flower-v0").policy_set(name, SEED).build, name)
     with collected_notices():
-        played = [(one.n, run(name, one).ratio) for one in alike]
+        played = [(one.n, run(build(), one).ratio) for one in alike]
     by_size = worst_by_size([*map(tuple, found["by_size"]), *played])
     ratio, bound = max(by_size.values()), make_policy(name).guarantee(own, eta)
     if ratio >= 100:
