@@ -47,6 +47,7 @@ def train_predictor(**given: Any) -> None:
     from baselines.models.imported import made_by
     from baselines.repeatability.seeding import borrowed_generators, seed_shared_generators
     from training.cli import inputs, output
+    from training.predictors.run import PREDICTING
 
     passed_on = "out", "objective", "times", "policy", "steps", "train_rows", "train_share"
     arguments = {key: given[key] for key in passed_on}
@@ -57,7 +58,7 @@ def train_predictor(**given: Any) -> None:
     arguments |= inputs.task_of(given) | inputs.run_arguments(given)
     report = training.train_predictor(**arguments, command=line) | inputs.row_counts()
     builds_on_another = given["objective"] == "decision" and any(
-        arguments.get(key) is not None for key in ("predictor", "noise", "share")
+        arguments.get(key) is not None for key in PREDICTING
     )
     is_unused = given["objective"] == "harm" or builds_on_another
     if hasattr(model, "fit") and given["steps"] != 0 and not is_unused:

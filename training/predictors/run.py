@@ -32,7 +32,7 @@ _STEPS = 3000
 _ETA = 0.1
 _EPISODES = {"accuracy": 0, "decision": 50_000, "harm": 10_000}
 # The arguments of an environment that choose a predictor.
-_PREDICTING = "predictor", "noise", "share"
+PREDICTING = "predictor", "noise", "share"
 
 
 class Trained(dict[str, Any]):
@@ -159,7 +159,7 @@ def train_predictor(
     if times and objective == "harm":
         raise ValueError("times are learned from context, which the objective harm does not use")
     task = named_in(arguments)
-    chosen = {key: task.pop(key) for key in _PREDICTING if task.get(key) is not None}
+    chosen = {key: task.pop(key) for key in PREDICTING if task.get(key) is not None}
     base = predictor_for(**chosen) if chosen and objective == "decision" else None
     learns = objective != "harm" and base is None
     given = {"model": model, "steps": steps, "train_rows": train_rows, "times": times or None}

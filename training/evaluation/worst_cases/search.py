@@ -27,7 +27,14 @@ from training.evaluation.playing.episodes import check_fit
 from training.evaluation.playing.policy_set import PolicySet
 from training.evaluation.playing.setting import Setting
 from training.evaluation.playing.workers import Workers
-from training.evaluation.worst_cases.annealing import QUICK, REFINING, SMALL, anneal
+from training.evaluation.worst_cases.annealing import (
+    EXPLORING,
+    QUICK,
+    REFINING,
+    SMALL,
+    Schedule,
+    anneal,
+)
 from training.evaluation.worst_cases.result import WorstCase
 from training.evaluation.worst_cases.scoring import Build, ratio_on
 from training.evaluation.worst_cases.search_space import SearchSpace
@@ -175,12 +182,12 @@ def _searched(
     are played in all.
     """
 
-    def job(run: _Start, share: float, name: str) -> partial[list[Instance]]:
+    def job(run: _Start, share: float, name: str, schedule: Schedule) -> partial[list[Instance]]:
         episodes = math.ceil(share * (evaluations or _usual_evaluations(run.sizes)))
         terms = run.search_space, run.sizes, episodes, f"{seed} {name}", run.instances
-        return partial(anneal, build, *terms)
+        return partial(anneal, build, *terms, schedule)
 
-    jobs = [job(run, _EXPLORING_SHARE, str(k)) for k, run in enumerate(runs)]
+    jobs = [job(run, _EXPLORING_SHARE, str(k), EXPLORING) for k, run in enumerate(runs)]
     explored = list(zip(runs, workers.map("Searching", jobs), strict=True))
     best_first = sorted(explored, key=lambda pair: -max(ratio_on(build, one)[0] for one in pair[1]))
     again = []
@@ -189,7 +196,7 @@ def _searched(
         alike = [own for other, own in best_first[k::_REFINING_RUNS] if other[:2] == run[:2]]
         again.append(run._replace(instances=[one for own in alike for one in own]))
     share = (1 - _EXPLORING_SHARE) * _RUNS / _REFINING_RUNS
-    jobs = [partial(job(run, share, f"again {k}"), REFINING) for k, run in enumerate(again)]
+    jobs = [job(run, share, f"again {k}", REFINING) for k, run in enumerate(again)]
     return explored + list(zip(again, workers.map("Refining", jobs), strict=True))
 
 
